@@ -1,0 +1,194 @@
+"""Build a Design from a formula and a table, accounting for every row that is left out."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DataError, DesignError, Log, check_choice, count_of, listing, suggestion
+from .cells import arrange_cells, cells_by_group
+from .endpoints import code_endpoint
+from .factors import caution_on_lookalikes, code_factor, code_ordered, crossed
+from .formula import Variable, parse_formula
+from .structure import Design, Endpoint, Factor, Term, Variables
+from .subjects import identify_subjects, infer_within
+from .table import Evaluator, Table
+
+
+def build_design(
+    formula: str, table: Table, namespace: Any, subject: Any, within: Any, missing: str, log: Log
+) -> Design:
+    check_choice("missing", missing, ("available", "drop", "raise"))
+    variables = _read_variables(formula, table, namespace, subject, within, log)
+    design = _assemble(_usable_rows(variables, missing, log), log)
+    design = _apply_missing_policy(design, missing, log)
+    for before, after in zip(variables.factors, design.factors, strict=True):
+        if after.size < before.size:
+            kept = set(after.levels)
+            lost = listing(level for level in before.levels if level not in kept)
+            log.note(f"Levels of {before.name!r} without usable data are left out: {lost}.")
+    if design.has_replicates:
+        log.note(
+            "Some subjects have several rows in one cell. They are treated as dependent "
+            "replicates, and each subject counts once in its cell."
+        )
+    return design
+
+
+def restrict(design: Design, keep: Array, endpoints: Sequence[int] | None = None) -> Design:
+    """The design of some rows and endpoints, as if the others had never been in the data."""
+    if endpoints is not None:
+        design = replace(design, endpoints=tuple(design.endpoints[j] for j in endpoints))
+    keep = keep & np.logical_or.reduce([endpoint.observed for endpoint in design.endpoints])
+    if keep.all():
+        return design
+    if not keep.any():
+        raise DataError(
+            "No row has a value for every endpoint, which this analysis needs. Analyse the "
+            "endpoints one at a time."
+        )
+    return _assemble(design.take(keep), Log())
+
+
+def _names(value: Any) -> list[str]:
+    if value is None:
+        return []
+    return [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
+
+
+def _read_variables(
+    text: str, table: Table, namespace: Any, subject: Any, within: Any, log: Log
+) -> Variables:
+    formula = parse_formula(text, table.columns)
+    evaluator = Evaluator(table, formula.names, namespace, log)
+
+    def endpoint(variable: Variable) -> Endpoint:
+        levels = evaluator.options(variable).get("levels")
+        coded = code_endpoint(evaluator.values(variable), variable.label, levels)
+        return replace(coded, decreasing=variable.marker == "decreasing")
+
+    def factor(variable: Variable) -> Factor:
+        values, options = evaluator.values(variable), evaluator.options(variable)
+        if variable.marker:
+            return code_ordered(values, variable.label, variable.marker, options)
+        return code_factor(values, variable.label, options.get("levels"))
+
+    endpoints = tuple(map(endpoint, formula.endpoints))
+    factors, strata = list(map(factor, formula.factors)), list(map(factor, formula.strata))
+    if hasattr(subject, "shape") and subject.shape:
+        raise DesignError("subject= takes the name of a column, such as subject='id'.")
+    ids = [code_factor(table.column(name), name) for name in _names(subject)]
+    for coded in (*factors, *strata, *ids):
+        caution_on_lookalikes(coded, log)
+    if len(ids) == 1 and ids[0].name in [coded.name for coded in (*factors, *strata)]:
+        raise DesignError(
+            f"{ids[0].name!r} is both subject= and in the formula. Keep one: subject= for "
+            f"repeated measures, or '| {ids[0].name}' to rank inside each subject."
+        )
+    return Variables(
+        text,
+        endpoints,
+        tuple(map(endpoint, formula.covariates)),
+        tuple(factors),
+        formula.terms,
+        crossed(strata),
+        crossed(ids),
+        _within(within, factors, bool(ids)),
+        np.arange(len(endpoints[0].values)),
+    )
+
+
+def _within(within: Any, factors: list[Factor], has_subject: bool) -> Term | None:
+    if within is None:
+        return None
+    if not has_subject:
+        raise DesignError("within= needs subject=, the column that says whose row it is.")
+    known = [factor.name for factor in factors]
+    for name in _names(within):
+        if name not in known:
+            raise DesignError(
+                f"within= names {name!r}, which is not a factor of the formula."
+                f"{suggestion(name, known)} The factors are {listing(known)}."
+            )
+    return tuple(sorted({known.index(name) for name in _names(within)}))
+
+
+def _usable_rows(variables: Variables, missing: str, log: Log) -> Variables:
+    """Drop rows without a label or without any value, so that a NaN equals an absent row."""
+    if not variables.nobs:
+        raise DataError("The data have no rows.")
+    for endpoint in variables.endpoints:
+        if not endpoint.observed.any():
+            raise DataError(f"Every value of {endpoint.name!r} is missing. Check the column.")
+    labelled = [f for f in (*variables.factors, variables.strata, variables.ids) if f]
+    needs = {f"{f.name!r}": f.codes >= 0 for f in labelled}
+    needs |= {f"{c.name!r}": c.observed for c in variables.covariates}
+    endpoints = variables.endpoints
+    any_value = f"{endpoints[0].name!r}" if len(endpoints) == 1 else "every endpoint"
+    needs[any_value] = np.logical_or.reduce([endpoint.observed for endpoint in endpoints])
+    keep, reasons = np.ones(variables.nobs, bool), []
+    for name, present in needs.items():
+        if lost := np.count_nonzero(keep & ~present):
+            reasons.append(f"{name} is missing in {count_of(lost, 'row')}")
+            keep &= present
+    if not reasons:
+        return replace(variables, factors=tuple(_used(f) for f in variables.factors),
+                       strata=variables.strata and _used(variables.strata))
+    if missing == "raise":
+        raise _missing_error("; ".join(reasons))
+    if not keep.any():
+        raise DataError(f"No row is usable: {'; '.join(reasons)}. Check those columns.")
+    left_out = variables.nobs - np.count_nonzero(keep)
+    log.note(f"Left out {left_out:,} of {variables.nobs:,} rows: {'; '.join(reasons)}.")
+    return variables.take(keep)
+
+
+def _used(factor: Factor) -> Factor:
+    return factor.take(slice(None))
+
+
+def _missing_error(what: str) -> DataError:
+    return DataError(
+        f"There are missing values, and missing='raise': {what}. Pass missing='available' to use "
+        "every value, or missing='drop' to keep complete subjects only."
+    )
+
+
+def _assemble(variables: Variables, log: Log) -> Design:
+    within: Term = ()
+    subject = None
+    if variables.ids:
+        within = infer_within(variables, variables.ids, log)
+        subject = identify_subjects(variables, variables.ids, within, log)
+    cell, grid = arrange_cells(variables)
+    carried = {field.name: getattr(variables, field.name) for field in fields(Variables)}
+    return Design(
+        **carried | {"within": within},
+        grid=grid,
+        cell=cell,
+        subject=subject,
+        group_cells=cells_by_group(grid, within),
+    )
+
+
+def _apply_missing_policy(design: Design, missing: str, log: Log) -> Design:
+    if design.subject is None and design.complete_rows.all():
+        return design
+    incomplete = design.gaps > 0
+    if not incomplete.any():
+        return design
+    subjects = count_of(int(incomplete.sum()), "subject")
+    found = f"{count_of(int(design.gaps.sum()), 'value')} missing in {subjects}"
+    if missing == "raise":
+        raise _missing_error(found)
+    if missing == "available":
+        log.note(f"{found} of {design.n_subjects:,}; their other values are used.")
+        return design
+    if incomplete.all():
+        raise DataError("No subject is complete. Pass missing='available' to use every value.")
+    keep = ~(incomplete if design.subject is None else incomplete[design.subject])
+    rows = count_of(int((~keep).sum()), "row")
+    log.note(f"Left out {subjects} with missing values ({rows}), since missing='drop'.")
+    return restrict(design, keep)

@@ -1,0 +1,112 @@
+"""Arrange rows in cells, and refuse a crossed design with empty ones."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+from numbers import Real
+
+import numpy as np
+
+from ..arrays import Array, cross, starts_of
+from ..errors import DesignError, listing
+from .names import as_typed
+from .structure import Factor, Term, Variables
+
+
+def parents(terms: tuple[Term, ...], factor: int) -> Term:
+    """The factors in which this one is nested: it never appears without them, as b in a / b."""
+    companions = set.intersection(*(set(term) for term in terms if factor in term))
+    elsewhere = {other for term in terms if factor not in term for other in term}
+    return tuple(sorted(companions & elsewhere))
+
+
+def arrange_cells(variables: Variables) -> tuple[Array, Array]:
+    """Each row's cell, and each cell's level codes."""
+    for factor in variables.factors:
+        _check_levels(factor)
+    cell, grid = cross([factor.codes for factor in variables.factors])
+    if len(grid) < math.prod(factor.size for factor in variables.factors):
+        _refuse_empty_cells(variables, grid)
+    return cell, grid
+
+
+def _check_levels(factor: Factor) -> None:
+    if factor.size < 2:
+        raise DesignError(
+            f"{factor.name!r} has only the level {factor.levels[0]!r} among the usable rows, so "
+            "there is nothing to compare. Remove it from the formula, or check the data."
+        )
+    if factor.scores is not None and np.ptp(factor.scores) == 0:
+        raise DesignError(f"The scores of {factor.name!r} are all equal; a pattern must vary.")
+    if factor.peak is not None and factor.peak not in factor.levels:
+        raise DesignError(
+            f"The peak {factor.peak!r} of {factor.name!r} has no data. Choose another level, or "
+            "leave peak= out to search for it."
+        )
+
+
+def _refuse_empty_cells(variables: Variables, grid: Array) -> None:
+    observed = set(map(tuple, grid.tolist()))
+    expected = _expected_cells(variables, observed)
+    empty = list(islice((cell for cell in expected if cell not in observed), 9))
+    if not empty:
+        return
+    first, second = (as_typed(factor.name) for factor in variables.factors[:2])
+    raise DesignError(
+        f"Some cells are empty: {listing(map(variables.describe_cell, empty), quote=False)}. "
+        "Crossed factors need data in every combination. Drop or merge levels, join the factors "
+        f"into one column, nest one in another ('{first} / {second}'), or make one a stratum "
+        f"('{first} | {second}').{continuous_hint(variables)}"
+    )
+
+
+def _expected_cells(
+    variables: Variables, observed: set[tuple[int, ...]]
+) -> Iterator[tuple[int, ...]]:
+    """Lazily, since a continuous variable can make the full grid enormous."""
+    nesting = [parents(variables.terms, index) for index in range(len(variables.factors))]
+    present: dict[tuple[int, ...], set[int]] = defaultdict(set)
+    for cell in observed:
+        for index, above in enumerate(nesting):
+            present[(index, *(cell[parent] for parent in above))].add(cell[index])
+    order = sorted(range(len(nesting)), key=lambda index: len(nesting[index]))
+
+    def extend(chosen: dict[int, int]) -> Iterator[tuple[int, ...]]:
+        if len(chosen) == len(order):
+            yield tuple(chosen[index] for index in range(len(order)))
+            return
+        index = order[len(chosen)]
+        for code in sorted(present[(index, *(chosen[p] for p in nesting[index]))]) or [0]:
+            yield from extend(chosen | {index: code})
+
+    return extend({})
+
+
+def looks_continuous(factor: Factor) -> bool:
+    """Numbers, many of which occur only once."""
+    singles = int((np.bincount(factor.codes) == 1).sum())
+    return isinstance(factor.levels[0], Real) and singles > max(4, factor.size // 4)
+
+
+def continuous_hint(variables: Variables) -> str:
+    for factor in variables.factors:
+        if looks_continuous(factor) and not factor.shape:
+            name = as_typed(factor.name)
+            return (
+                f" {factor.name!r} has {factor.size:,} distinct values and looks continuous, but "
+                f"every variable after '~' is a factor. Test it with trend({name}), adjust for "
+                f"it with covariate({name}), or group it with pd.cut."
+            )
+    return ""
+
+
+def cells_by_group(grid: Array, within: Term) -> Array:
+    """The cells of each combination of between-subject levels, padded with -1."""
+    between = [column for index, column in enumerate(grid.T) if index not in within]
+    group = cross(between)[0] if between else np.zeros(len(grid), np.intp)
+    sizes = np.bincount(group)
+    order = np.argsort(group, kind="stable")
+    table = np.full((len(sizes), sizes.max()), -1)
+    table[group[order], np.arange(len(grid)) - starts_of(sizes)[group[order]]] = order
+    return table

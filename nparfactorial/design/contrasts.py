@@ -1,0 +1,226 @@
+"""Matrices over the cells: a term's hypothesis, its levels' means, and the user's contrasts."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from ..arrays import Array, cross, starts_of
+from ..errors import DesignError, listing, suggestion
+from ..limits import check_entries
+from .cells import parents
+from .factors import find_level
+from .structure import Design, Term
+
+_ZERO = 1e-9
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The cells in which some factors are held at given levels."""
+
+    held: Term
+    label: tuple[Any, ...]
+    cells: Array
+
+
+def find_factors(design: Design, term: Any, option: str = "term") -> Term:
+    """Resolve "a", "a:b" or ["a", "b"]; markers such as trend() may be left on."""
+    names = [factor.name for factor in design.factors]
+    if isinstance(term, list | tuple):
+        parts = list(map(str, term))
+    else:
+        parts = [str(term)] if str(term) in names else str(term).split(":")
+    found = []
+    for part in parts:
+        bare = re.sub(r"^(?:C|trend|umbrella)\(([^,]*).*\)$", r"\1", part.strip()).strip("`")
+        if part not in names and bare not in names:
+            raise DesignError(
+                f"{option}={term!r}: {part!r} is not a factor of the model."
+                f"{suggestion(part, names)} The factors are {listing(names)}."
+            )
+        found.append(names.index(part if part in names else bare))
+    if not found or len(set(found)) < len(found):
+        raise DesignError(f"{option}={term!r} must name one or more factors, each once.")
+    return tuple(found)
+
+
+def whole(design: Design) -> Slice:
+    return Slice((), (), np.arange(design.n_cells))
+
+
+def slices_by(design: Design, by: Any, term: Term = ()) -> list[Slice]:
+    if by is None:
+        return [whole(design)]
+    held = find_factors(design, by, "by")
+    _check_something_varies(design, held, term, "by")
+    codes, table = cross(list(design.grid[:, held].T))
+    labels = design.labels(held, table)
+    return [Slice(held, label, np.flatnonzero(codes == i)) for i, label in enumerate(labels)]
+
+
+def slice_at(design: Design, at: Any, term: Term) -> Slice:
+    if at is None:
+        return whole(design)
+    if not isinstance(at, Mapping) or not at:
+        raise DesignError("at= is a dict of factors and their levels, such as at={'area': 'D1'}.")
+    held = find_factors(design, list(at), "at")
+    _check_something_varies(design, held, term, "at")
+    codes = [level_code(design, i, label) for i, label in zip(held, at.values(), strict=True)]
+    cells = np.flatnonzero((design.grid[:, held] == codes).all(axis=1))
+    if not len(cells):
+        raise DesignError(f"No cell has the levels at={at!r}; choose levels that occur together.")
+    return Slice(held, design.labels(held, np.array([codes]))[0], cells)
+
+
+def _check_something_varies(design: Design, held: Term, term: Term, option: str) -> None:
+    if set(held) & set(term) or len(held) == len(design.factors):
+        raise DesignError(
+            f"{option}= holds {design.term_name(held)!r} fixed, which leaves the tested factor "
+            f"nothing to compare. {option}= takes another factor of the formula."
+        )
+
+
+def position_of(levels: Any, label: Any, what: str) -> int:
+    try:
+        return find_level(levels, label, what)
+    except LookupError as error:
+        raise DesignError(str(error)) from None
+
+
+def level_code(design: Design, index: int, label: Any) -> int:
+    factor = design.factors[index]
+    return position_of(factor.levels, label, repr(factor.name))
+
+
+def level_means(design: Design, term: Term, part: Slice) -> tuple[list[tuple[Any, ...]], Array]:
+    """The term's levels, and the matrix that averages each one's cells with equal weights."""
+    codes, table = cross(list(design.grid[part.cells][:, term].T))
+    check_entries(len(table) * design.n_cells, "Averaging over the cells", "Merge some levels.")
+    means = np.zeros((len(table), design.n_cells))
+    means[codes, part.cells] = 1 / np.bincount(codes)[codes]
+    return design.labels(term, table), means
+
+
+def orthonormal(columns: Array, scale: float | None = None) -> Array:
+    """An orthonormal basis of the columns' span."""
+    vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, lengths > _ZERO * (lengths.max(initial=0) if scale is None else scale)]
+
+
+def terms_inside(design: Design, part: Slice) -> list[Term]:
+    """The formula's terms once the slice's factors are constant."""
+    reduced = [tuple(i for i in term if i not in part.held) for term in design.terms]
+    distinct = {frozenset(term): term for term in reversed(reduced) if term}
+    return sorted(distinct.values(), key=lambda term: (len(term), reduced.index(term)))
+
+
+def term_bases(design: Design, part: Slice) -> dict[Term, Array]:
+    """For each term, orthonormal columns K over all cells; its hypothesis is K'p = 0."""
+    terms = terms_inside(design, part)
+    columns = _sum_coded(design, part, terms)
+    bases = {}
+    for term in terms:
+        lower = [columns[other] for other in terms if set(other) < set(term)]
+        removed = orthonormal(np.column_stack([np.ones(len(part.cells)), *lower]))
+        own = orthonormal(columns[term] - removed @ (removed.T @ columns[term]), scale=1.0)
+        bases[term] = np.zeros((design.n_cells, own.shape[1]))
+        bases[term][part.cells] = own
+    return bases
+
+
+def _sum_coded(design: Design, part: Slice, terms: list[Term]) -> dict[Term, Array]:
+    """patsy's columns for each term, with a row for each cell."""
+    grid = design.grid[part.cells]
+    data, factors = {}, {}
+    for index in {index for term in terms for index in term}:
+        # Numbering a nested factor inside each parent keeps its columns few.
+        above = [grid[:, parent] for parent in parents(design.terms, index)]
+        parent = cross(above)[0] if above else np.zeros(len(grid), np.intp)
+        codes, table = cross([parent, grid[:, index]])
+        codes = codes - starts_of(np.bincount(table[:, 0]))[parent]
+        data[f"f{index}"] = codes
+        factors[index] = patsy.LookupFactor(
+            f"f{index}", True, patsy.Sum, list(range(max(codes.max() + 1, 2)))
+        )
+    coded = {term: patsy.Term([factors[index] for index in term]) for term in terms}
+    matrix = patsy.dmatrix(patsy.ModelDesc([], [patsy.INTERCEPT, *coded.values()]), data)
+    places = matrix.design_info.term_slices
+    return {term: np.asarray(matrix)[:, places[coded[term]]] for term in terms}
+
+
+def contrast_matrix(
+    contrast: Any, labels: list[tuple[Any, ...]], what: str
+) -> tuple[list[str], Array]:
+    """The row names and coefficients of a contrast given as an array or by label."""
+    if isinstance(contrast, Mapping):
+        nested = all(isinstance(row, Mapping | list | tuple | np.ndarray) for row in contrast.values())
+        if nested and contrast:
+            rows = [contrast_matrix(row, labels, what)[1] for row in contrast.values()]
+            return list(map(str, contrast)), np.vstack(rows)
+        contrast = pd.Series(dict(contrast))
+    if isinstance(contrast, pd.Series):
+        contrast = contrast.to_frame("contrast" if contrast.name is None else contrast.name).T
+    shown = [label[0] if len(label) == 1 else label for label in labels]
+    shape = f"A contrast has a finite number for each of the {len(shown)} {what}: {listing(shown)}."
+    try:
+        matrix = np.atleast_2d(np.asarray(contrast, float))
+    except (TypeError, ValueError):
+        raise DesignError(shape) from None
+    names = [f"c{row + 1}" for row in range(len(matrix))]
+    if isinstance(contrast, pd.DataFrame):
+        if not isinstance(contrast.index, pd.RangeIndex):
+            names = list(map(str, contrast.index))
+        places = [position_of(shown, label, f"the {what}") for label in contrast.columns]
+        given, matrix = matrix, np.zeros((len(matrix), len(shown)))
+        np.add.at(matrix.T, places, given.T)
+    if matrix.shape[1:] != (len(shown),) or not len(matrix) or not np.isfinite(matrix).all():
+        raise DesignError(shape)
+    check_sums_to_zero(matrix)
+    return names, matrix
+
+
+def check_sums_to_zero(matrix: Array) -> None:
+    size = abs(matrix).sum(axis=1)
+    if (size == 0).any() or (abs(matrix.sum(axis=1)) > 1e-6 * size).any():
+        raise DesignError(
+            "Each row of a contrast must sum to zero without being all zeros, as [-1, 0, 1] does. "
+            "Write thirds as 1/3."
+        )
+
+
+def cell_contrasts(
+    design: Design, contrast: Any, term: Term | None, part: Slice
+) -> tuple[list[str], Array]:
+    """A contrast of a term's levels, or of the slice's cells, as rows over all cells."""
+    free = tuple(index for index in design.all_factors if index not in part.held)
+    labels, means = level_means(design, term or free, part)
+    what = f"levels of {design.term_name(term)!r}" if term else "cells"
+    names, matrix = contrast_matrix(contrast, labels, what)
+    return names, matrix @ means
+
+
+def spans_endpoints(design: Design, contrast: Any) -> bool:
+    """Whether a contrast is written over every (endpoint, cell) pair, as `params` is."""
+    if len(design.endpoints) == 1:
+        return False
+    if isinstance(contrast, pd.Series | pd.DataFrame):
+        return contrast.axes[-1].nlevels == len(design.factors) + 1
+    if isinstance(contrast, Mapping):
+        return all(isinstance(k, tuple) and len(k) == len(design.factors) + 1 for k in contrast)
+    width = np.asarray(contrast, object).shape[-1:]
+    return width == (len(design.endpoints) * design.n_cells,)
+
+
+def effect_contrasts(design: Design, contrast: Any) -> tuple[list[str], Array]:
+    """A contrast over every (endpoint, cell) pair; it must compare cells inside endpoints."""
+    cells = design.labels(design.all_factors, design.grid)
+    labels = [(name, *cell) for name in design.endpoint_names for cell in cells]
+    names, matrix = contrast_matrix(contrast, labels, "effects")
+    blocks = matrix.reshape(-1, design.n_cells)
+    check_sums_to_zero(blocks[blocks.any(axis=1)])
+    return names, matrix

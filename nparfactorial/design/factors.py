@@ -1,0 +1,217 @@
+"""Turn a column into level codes, in the order that the user means."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, cross
+from ..errors import DataError, FormulaError, Log, listing, suggestion
+from .names import as_typed
+from .structure import Factor
+from .text import decoded, is_missing_number, natural_key, numbers_in_labels, read_with_decimal
+
+# Nobody reads this many labels in order, and a natural sort costs a Python call for each.
+_MAX_NATURALLY_SORTED = 10_000
+
+
+def factorize(column: pd.Series, name: str) -> tuple[Array, pd.Index]:
+    """Codes, -1 where missing, and the distinct values: a Categorical's in its own order."""
+    if isinstance(column.dtype, pd.ArrowDtype) and hasattr(column.dtype.pyarrow_dtype, "ordered"):
+        column = column.array.__arrow_array__().to_pandas()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        used = column.cat.remove_unused_categories() if _has_unused(column) else column
+        return used.cat.codes.to_numpy(np.intp), used.cat.categories
+    if column.dtype.kind == "f":
+        column = pd.Series(_as_written(column))
+    try:
+        codes, distinct = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise DataError(f"{name!r} holds lists or the like; give one value in each row.") from None
+    return codes, distinct
+
+
+def _has_unused(column: pd.Series) -> bool:
+    used = np.zeros(len(column.cat.categories) + 1, bool)
+    used[column.cat.codes.to_numpy()] = True
+    return not used[:-1].all()
+
+
+def _as_written(column: pd.Series) -> Array:
+    """Doubles, in which a single-precision 0.1 is still 0.1."""
+    if column.dtype.itemsize != 4:
+        return column.to_numpy(np.float64, na_value=np.nan)
+    distinct, codes = np.unique(column.to_numpy(np.float32, na_value=np.nan), return_inverse=True)
+    return distinct.astype(str).astype(float)[codes]
+
+
+def _cleaned(codes: Array, distinct: pd.Index) -> tuple[Array, pd.Index]:
+    """Decode bytes, and make blank labels missing, as well as SAS's "." among numbers."""
+    kind = pd.api.types.infer_dtype(distinct)
+    if kind == "floating" and np.all((abs(distinct) < 2**53) & (distinct == np.floor(distinct))):
+        return codes, distinct.astype(np.int64)  # one NaN must not turn 1993 into 1993.0
+    if kind not in ("string", "bytes", "mixed", "mixed-integer"):
+        return codes, distinct
+    if kind != "string":
+        distinct = pd.Index(list(map(decoded, distinct)), dtype=object, tupleize_cols=False)
+    text = pd.Series(distinct.astype(str), dtype=object)
+    blank = (text.str.strip() == "").to_numpy()
+    dots = (text.str.strip() == ".").to_numpy()
+    if dots.any() and not np.isnan(read_with_decimal(text[~is_missing_number(text)], ".")).any():
+        blank = blank | dots
+    if not blank.any() and distinct.is_unique:
+        return codes, distinct
+    merged, distinct = pd.factorize(distinct.astype(object).where(~blank))
+    return np.append(merged, -1)[codes], distinct
+
+
+def _natural_order(distinct: pd.Index) -> Array:
+    labels = distinct.tolist()
+    if not any(isinstance(label, str) for label in labels[:_MAX_NATURALLY_SORTED]):
+        try:
+            return distinct.argsort()
+        except TypeError:
+            pass  # mixed types are sorted as text
+    if len(labels) > _MAX_NATURALLY_SORTED:
+        return distinct.astype(str).argsort()
+    return np.array(sorted(range(len(labels)), key=lambda i: natural_key(labels[i])), np.intp)
+
+
+def _reordered(factor: Factor, order: Array) -> Factor:
+    if (order == np.arange(len(order))).all():
+        return factor
+    levels = tuple(map(factor.levels.__getitem__, order.tolist()))
+    return replace(factor, levels=levels, codes=np.append(np.argsort(order), -1)[factor.codes])
+
+
+def find_level(levels: tuple[Any, ...] | list[Any], label: Any, what: str) -> int:
+    """The position of a label. Its text will do, since a command line has nothing else."""
+    for matches in (lambda level: level == label, lambda level: str(level) == str(label)):
+        found = [i for i, level in enumerate(levels) if np.all(matches(level))]
+        if len(found) == 1 and not isinstance(label, list | np.ndarray):
+            return found[0]
+    raise LookupError(
+        f"{label!r} is not a level of {what}.{suggestion(label, levels)} "
+        f"The levels in the data are {listing(levels, 12)}."
+    )
+
+
+def _declared(factor: Factor, levels: Any) -> Factor:
+    if not pd.api.types.is_list_like(levels) or isinstance(levels, set | frozenset):
+        raise FormulaError(f"levels= of {factor.name!r} must be a list, in order, not {levels!r}.")
+    declared = tuple(decoded(v.item() if isinstance(v, np.number) else v) for v in levels)
+    try:
+        places = {level: place for place, level in enumerate(declared)}
+    except TypeError:
+        raise FormulaError(f"levels= of {factor.name!r} must be a flat list of labels.") from None
+    if len(places) < len(declared):
+        raise FormulaError(f"levels= of {factor.name!r} names a level twice: {listing(declared)}.")
+    by_text = {str(level): place for level, place in places.items()}
+    found = [places.get(level, by_text.get(str(level))) for level in factor.levels]
+    if unlisted := [level for level, at in zip(factor.levels, found, strict=True) if at is None]:
+        raise DataError(
+            f"{factor.name!r} has values that levels= does not list: {listing(unlisted)}."
+            f"{suggestion(unlisted[0], declared)} List them, or remove their rows."
+        )
+    return replace(factor, levels=declared, codes=np.array([*found, -1])[factor.codes])
+
+
+def code_factor(column: pd.Series, name: str, levels: Any = None) -> Factor:
+    codes, distinct = _cleaned(*factorize(column, name))
+    factor = Factor(name, tuple(distinct.tolist()), codes)
+    if levels is not None:
+        return _declared(factor, levels)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return factor
+    return _reordered(factor, _natural_order(distinct))
+
+
+def code_ordered(column: pd.Series, name: str, shape: str, options: dict[str, Any]) -> Factor:
+    """A factor inside trend() or umbrella(), whose order must not be a guess."""
+    factor = code_factor(column, name, options.get("levels"))
+    is_ordered = getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "ordered", False)
+    if options.get("levels") is None and not is_ordered and factor.size > 1:
+        factor = _reordered(factor, _evident_order(factor, shape))
+    scores, peak = options.get("scores"), options.get("peak")
+    if peak is not None:
+        try:
+            peak = factor.levels[find_level(factor.levels, peak, repr(name))]
+        except LookupError as error:
+            raise FormulaError(f"peak= names a level, not a position: {error}") from None
+    factor = replace(factor, shape=shape, peak=peak)
+    return factor if scores is None else replace(factor, scores=_scores(factor, scores, column))
+
+
+def _evident_order(factor: Factor, shape: str) -> Array:
+    if not any(isinstance(level, str) for level in factor.levels):
+        return _natural_order(pd.Index(factor.levels, tupleize_cols=False))
+    numbers = numbers_in_labels(list(factor.levels))
+    if numbers is None:
+        raise DataError(
+            f"The order of {factor.name!r} is unknown: its levels are the text "
+            f"{listing(factor.levels)}, and sorting them could reverse the result. Write "
+            f"{shape}({as_typed(factor.name)}, levels=[lowest, ..., highest]), or make the "
+            "column an ordered Categorical."
+        )
+    return np.argsort(numbers)
+
+
+def _scores(factor: Factor, scores: Any, column: pd.Series) -> Array:
+    wanted = (
+        f"scores= of {factor.name!r} must be 'values', or a list or dict with a finite number "
+        f"for each of the levels {listing(factor.levels)}"
+    )
+    if isinstance(scores, str):
+        numbers = numbers_in_labels(list(factor.levels)) if scores == "values" else None
+        if numbers is None:
+            extra = "; the labels have no numbers of their own" if scores == "values" else ""
+            raise FormulaError(f"{wanted}{extra}.")
+        scores = numbers
+    elif isinstance(scores, Mapping | pd.Series):
+        by_text = {str(key): value for key, value in scores.items()}
+        scores = [scores.get(level, by_text.get(str(level))) for level in factor.levels]
+    scores = list(scores) if pd.api.types.is_list_like(scores) else []
+    categories = list(getattr(column.dtype, "categories", ()))
+    if len(scores) == len(categories) > factor.size and set(factor.levels) <= set(categories):
+        scores = [scores[categories.index(level)] for level in factor.levels]
+    numeric = all(isinstance(score, Real) and np.isfinite(float(score)) for score in scores)
+    if len(scores) != factor.size or not numeric:
+        raise FormulaError(f"{wanted}.")
+    return np.array(scores, float)
+
+
+def crossed(factors: list[Factor]) -> Factor | None:
+    """Several stratum or id columns as one, with a level for each combination."""
+    if len(factors) < 2:
+        return factors[0] if factors else None
+    labelled = np.logical_and.reduce([factor.codes >= 0 for factor in factors])
+    codes, levels = np.full(len(labelled), -1), ()
+    if labelled.any():
+        codes[labelled], table = cross([factor.codes[labelled] for factor in factors])
+        columns = [
+            map(factor.levels.__getitem__, column.tolist())
+            for factor, column in zip(factors, table.T, strict=True)
+        ]
+        levels = tuple(zip(*columns, strict=True))
+    return Factor(" x ".join(factor.name for factor in factors), levels, codes)
+
+
+def caution_on_lookalikes(factor: Factor, log: Log) -> None:
+    """Labels that differ only by case, outer spaces or rounding are usually one level."""
+    labels = pd.Index(factor.levels, tupleize_cols=False)
+    if labels.dtype.kind == "f":
+        keys = pd.Index(np.char.mod("%.12g", labels.to_numpy()))
+    elif labels.dtype.kind in "OUT" and len(labels):
+        keys = labels.astype(str).str.strip().str.lower()
+    else:
+        return
+    if not keys.is_unique:
+        alike = keys.duplicated(keep=False)
+        log.caution(
+            f"{factor.name!r} has labels that differ only by case, outer spaces or rounding: "
+            f"{listing(labels[alike][keys[alike].argsort()].tolist(), 12)}. They are kept apart; "
+            "if they mean the same, make them equal."
+        )

@@ -1,0 +1,270 @@
+"""Parse a formula into endpoints, factors, terms, covariates and strata. Nothing is evaluated."""
+
+import ast
+import re
+import tokenize
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+import patsy
+
+from ..errors import FormulaError, listing
+from .names import Names, blank_strings
+from .structure import Term
+
+_MARKER_OPTIONS = {
+    "decreasing": (),
+    "covariate": (),
+    "C": ("contrast", "levels"),
+    "trend": ("levels", "scores"),
+    "umbrella": ("peak", "levels"),
+}
+_EXAMPLE = "'y ~ group * time' or 'y1 + y2 ~ trend(dose) | centre'"
+_SUBJECT_CALL = "rank_model('y ~ group * time', data, subject='{}', within={})"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An expression without its markers, whose arguments are kept in `options`."""
+
+    label: str
+    expression: ast.expr
+    marker: str | None = None
+    options: dict[str, ast.expr] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Formula:
+    endpoints: list[Variable]
+    factors: list[Variable]
+    terms: tuple[Term, ...]
+    covariates: list[Variable]
+    strata: list[Variable]
+    names: Names
+
+
+def parse_formula(text: str, columns: Collection[str]) -> Formula:
+    if not isinstance(text, str):
+        raise FormulaError(
+            f"The formula comes first and is text, such as {_EXAMPLE}; got {type(text).__name__}."
+        )
+    names = Names(columns)
+    masked = re.sub(r"[\r\n]", " ", names.mask(text))
+    _refuse_foreign_syntax(masked, names)
+    sides = _split_outside_brackets(masked, "~")
+    if len(sides) != 2 or not all(sides):
+        raise FormulaError(
+            f"{text!r} needs one '~' with endpoints before it and factors after it, "
+            f"as in {_EXAMPLE}."
+        )
+    left = _split_outside_brackets(sides[0], "|")
+    if len(left) > 1:
+        working = names.restore(f"{' + '.join(left)} ~ {sides[1]}")
+        raise FormulaError(f"Join endpoints with '+', since '|' marks strata: {working!r}.")
+    right, *strata_parts = _split_outside_brackets(sides[1], "|")
+    if len(strata_parts) > 1 or not all([right, *strata_parts]):
+        raise FormulaError(
+            f"{text!r} needs factors before one '|' and strata after it: 'y ~ dose | site + sex'."
+        )
+    endpoints = _endpoints(_parse_python(sides[0], names), names)
+    factors, terms, covariates = _right_side(right, names)
+    strata = _strata(strata_parts[0], names) if strata_parts else []
+    labels = [variable.label for variable in (*endpoints, *factors, *covariates, *strata)]
+    if len(set(labels)) < len(labels):
+        twice = next(label for label in labels if labels.count(label) > 1)
+        raise FormulaError(
+            f"{twice!r} appears twice in {text!r}. A variable is one endpoint, factor, covariate "
+            "or stratum; keep one of its roles."
+        )
+    return Formula(endpoints, factors, terms, covariates, strata, names)
+
+
+def _refuse_foreign_syntax(masked: str, names: Names) -> None:
+    """Answer R's ways of writing a design with ours."""
+    code = blank_strings(masked)
+    error = re.search(r"\bError\(\s*([\w.]+)\s*(?:/([^~|]*?))?\)", code)
+    random = re.search(r"(?:^|[~+])\s*\(([^()|]*)\|+\s*([\w.]+)[^()]*\)", code.partition("~")[2])
+    if error or random:
+        subject, repeated = (error[1], error[2]) if error else (random[2], "")  # type: ignore[index]
+        within = re.findall(r"[\w.]+", repeated or "") or ["time"]
+        call = names.restore(_SUBJECT_CALL.format(subject, within))
+        raise FormulaError(
+            f"{'Error()' if error else 'A random effect'} is not part of the formula language. "
+            f"Name the subject as an argument: {call}. For blocks, write 'y ~ group | block'."
+        )
+    for pattern, advice in (
+        (r"%in%", "Write nesting as 'a / b', not with %in%."),
+        (r"\)\s*\^\s*\d+\s*($|[+|-])", "Write '(a + b + c) ** 2', not '^'."),
+        (r"[~+]\s*\.\s*($|[+|-])", "'.' is not supported; name each factor."),
+        (r"`", "A backtick is not closed. Write a name with spaces as `body weight`."),
+        (r"#", "'#' would hide the rest of the formula. Write such a name as `visit #`."),
+    ):
+        if re.search(pattern, code):
+            raise FormulaError(advice)
+
+
+def _split_outside_brackets(text: str, separator: str) -> list[str]:
+    pieces, depth, start = [], 0, 0
+    for position, character in enumerate(blank_strings(text)):
+        depth += (character in "([{") - (character in ")]}")
+        if character == separator and depth == 0:
+            pieces.append(text[start:position].strip())
+            start = position + 1
+    if depth:
+        raise FormulaError("The formula's brackets do not match; close each one that is opened.")
+    return [*pieces, text[start:].strip()]
+
+
+def _parse_python(code: str, names: Names) -> ast.expr:
+    try:
+        return ast.parse(code.strip(), mode="eval").body
+    except (SyntaxError, ValueError):
+        raise FormulaError(
+            f"Cannot read {names.restore(code)!r} in the formula. Check that it is a column's "
+            "exact name, and join variables with '+'. A name with spaces goes in backticks: "
+            "`body weight`."
+        ) from None
+
+
+def _called_name(node: ast.AST) -> str | None:
+    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
+
+
+def _endpoints(node: ast.expr, names: Names) -> list[Variable]:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+        return _endpoints(node.left, names) + _endpoints(node.right, names)
+    if isinstance(node, ast.Call) and _called_name(node) == "cbind":
+        if node.keywords or not node.args:
+            raise FormulaError("cbind() takes a list of endpoints: 'cbind(y1, y2) ~ group'.")
+        return [endpoint for part in node.args for endpoint in _endpoints(part, names)]
+    text = names.restore(ast.unparse(node))
+    if isinstance(node, ast.BinOp | ast.UnaryOp):
+        raise FormulaError(
+            f"{text!r} before '~' is ambiguous. For arithmetic write 'I({text}) ~ ...'; for an "
+            "endpoint that falls as the others rise, 'y1 + decreasing(y2) ~ ...'."
+        )
+    if isinstance(node, ast.Tuple | ast.List | ast.Constant):
+        raise FormulaError(
+            f"{text} is not an endpoint. Join columns with '+', without quotes, and put a name "
+            "that is a number or has spaces in backticks: 'y1 + `1993` ~ group'."
+        )
+    return [_variable(node, names, "before '~'", ("decreasing",))]
+
+
+class _ResolveQuoting(ast.NodeTransformer):
+    """Turn Q("a b") into the name's stand-in."""
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if _called_name(node) != "Q":
+            return self.generic_visit(node)
+        if len(node.args) != 1 or not isinstance(node.args[0], ast.Constant):
+            raise FormulaError('Q() takes one quoted column name, as in Q("body weight").')
+        return ast.Name(self.names.stand_in(str(node.args[0].value)), ast.Load())
+
+
+def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]) -> Variable:
+    node = _ResolveQuoting(names).visit(node)
+    marker: str | None = None
+    options: dict[str, ast.expr] = {}
+    while isinstance(node, ast.Call) and (name := _called_name(node)) in _MARKER_OPTIONS:
+        if name != "C":
+            if name not in allowed or marker:
+                raise FormulaError(
+                    f"{name}() cannot be used {f'inside {marker}()' if marker else place}. The "
+                    "markers go as in 'y1 + decreasing(y2) ~ trend(dose) + covariate(x) | site'."
+                )
+            marker = name
+        options |= _marker_options(node, str(name))
+        node = node.args[0]
+    for inner in ast.walk(node):
+        if (name := _called_name(inner)) in _MARKER_OPTIONS:
+            raise FormulaError(f"{name}() must be outermost, as in '{name}(np.log(x))'.")
+    contrast = options.pop("contrast", None)
+    if contrast is not None and ast.unparse(contrast) not in ("Sum", "Sum()", "None"):
+        raise FormulaError(
+            "C() takes no coding here, since the tests do not depend on one. Order the levels "
+            "with C(x, levels=[...]), and name a reference with posthoc(..., control=...)."
+        )
+    return Variable(names.restore(ast.unparse(node)), node, marker, options)
+
+
+def _marker_options(call: ast.Call, marker: str) -> dict[str, ast.expr]:
+    known = _MARKER_OPTIONS[marker]
+    given = dict(zip(known, call.args[1:], strict=False))
+    unusable = [k.arg for k in call.keywords if k.arg not in known or k.arg in given]
+    if unusable or not 1 <= len(call.args) <= len(known) + 1:
+        signature = ", ".join(["x", *(f"{option}=..." for option in known)])
+        extra = f" It cannot take {listing(unusable)}." if unusable else ""
+        raise FormulaError(f"{marker}() takes one variable: {marker}({signature}).{extra}")
+    return given | {str(keyword.arg): keyword.value for keyword in call.keywords}
+
+
+def _patsy_terms(code: str, names: Names) -> list[list[str]]:
+    try:
+        terms = patsy.ModelDesc.from_formula(code).rhs_termlist
+    except patsy.PatsyError as error:
+        place = ""
+        if error.origin is not None:
+            before = names.restore(code[: error.origin.start])
+            place = f"\n    {names.restore(code)}\n    {' ' * len(before)}^"
+        raise FormulaError(
+            f"Cannot read the terms: {error.message}. They look like {_EXAMPLE}.{place}"
+        ) from None
+    except (tokenize.TokenError, SyntaxError, ValueError, AssertionError):
+        raise FormulaError(
+            f"Cannot read {names.restore(code)!r}. A formula looks like {_EXAMPLE}."
+        ) from None
+    if patsy.INTERCEPT not in terms:
+        raise FormulaError("Rank effects have no intercept to remove; leave out '0 +' or '- 1'.")
+    return [[factor.code for factor in term.factors] for term in terms if term.factors]
+
+
+def _right_side(
+    code: str, names: Names
+) -> tuple[list[Variable], tuple[Term, ...], list[Variable]]:
+    factors: dict[str, Variable] = {}
+    terms: dict[frozenset[int], Term] = {}
+    covariates = []
+    for codes in _patsy_terms(code, names):
+        members = [
+            _variable(_parse_python(c, names), names, "after '~'", ("trend", "umbrella", "covariate"))
+            for c in codes
+        ]
+        if any(member.marker == "covariate" for member in members):
+            if len(members) > 1:
+                raise FormulaError(
+                    "covariate() cannot be in an interaction, since its slope is common to all "
+                    "cells. Add it as its own term: 'y ~ a * b + covariate(x)'."
+                )
+            covariates += members
+            continue
+        for member in members:
+            factors[member.label] = _merged(factors.get(member.label, member), member)
+        term = tuple(dict.fromkeys(list(factors).index(member.label) for member in members))
+        terms.setdefault(frozenset(term), term)
+    if not factors:
+        raise FormulaError(f"There is no factor after '~'. A formula looks like {_EXAMPLE}.")
+    return list(factors.values()), tuple(sorted(terms.values(), key=len)), covariates
+
+
+def _merged(first: Variable, second: Variable) -> Variable:
+    """A factor may be marked once and then named plainly: `trend(dose) + dose:sex`."""
+    markers = {first.marker, second.marker} - {None}
+    shared = first.options.keys() & second.options.keys()
+    if len(markers) > 1 or any(
+        ast.dump(first.options[key]) != ast.dump(second.options[key]) for key in shared
+    ):
+        raise FormulaError(f"{first.label!r} is declared in two different ways; keep one.")
+    return replace(
+        first, marker=first.marker or second.marker, options=first.options | second.options
+    )
+
+
+def _strata(code: str, names: Names) -> list[Variable]:
+    codes = dict.fromkeys(factor for term in _patsy_terms(code, names) for factor in term)
+    if not codes:
+        raise FormulaError("There is no stratum after '|'. Write 'y ~ group | centre'.")
+    return [_variable(_parse_python(c, names), names, "after '|'", ()) for c in codes]

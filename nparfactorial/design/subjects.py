@@ -1,0 +1,68 @@
+"""Work out who is who: the repeated factors, and the subject of each row."""
+
+import numpy as np
+
+from ..arrays import Array, cross, varies_inside
+from ..errors import DesignError, Log, listing
+from .structure import Factor, Term, Variables
+
+_RESHAPE = (
+    "If each visit is a column, reshape to one row a visit first: "
+    "data.melt(id_vars=['id', 'group'], var_name='visit', value_name='y')."
+)
+
+
+def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
+    """The repeated factors: those named, or the only one that varies inside ids."""
+    factors, strata = variables.factors, variables.strata
+    if ids.size == variables.nobs:
+        message = f"subject={ids.name!r} has one row per subject, so nothing is repeated"
+        if variables.within:
+            raise DesignError(f"{message}. {_RESHAPE}")
+        log.caution(f"{message} and the rows are analysed as independent. {_RESHAPE}")
+        return ()
+    varying = tuple(i for i, f in enumerate(factors) if varies_inside(f.codes, ids.codes))
+    if variables.within is not None:
+        return variables.within
+    names = [factors[index].name for index in varying]
+    if strata and varies_inside(strata.codes, ids.codes):
+        names.append(strata.name)
+    elif len(varying) < 2:
+        return varying
+    raise DesignError(
+        f"Inside one value of {ids.name!r}, these vary: {listing(names)}. Either they are repeated "
+        "or the ids restart in each group or stratum, and the data look the same both ways. Name "
+        "the factors measured on the same subject with within=[...]."
+    )
+
+
+def identify_subjects(variables: Variables, ids: Factor, within: Term, log: Log) -> Array | None:
+    """A subject is its id, its stratum and its between-subject levels."""
+    between = [f.codes for index, f in enumerate(variables.factors) if index not in within]
+    subject, table = cross([variables.stratum, *between, ids.codes])
+    for index in within:
+        factor = variables.factors[index]
+        if not varies_inside(factor.codes, subject):
+            raise DesignError(
+                f"within= names {factor.name!r}, but no subject has two of its levels. Leave it "
+                f"out of within=, or check {ids.name!r}. {_RESHAPE}"
+            )
+    if len(table) > ids.size and within:
+        _caution_on_split_ids(variables, ids, within, subject, table[:, -1], log)
+    return None if len(table) == variables.nobs else subject
+
+
+def _caution_on_split_ids(
+    variables: Variables, ids: Factor, within: Term, subject: Array, id_of_subject: Array, log: Log
+) -> None:
+    """Restarted ids share their visits; a mistyped group leaves an id in disjoint pieces."""
+    visit = cross([variables.factors[index].codes for index in within])[0]
+    by_subject = np.bincount(id_of_subject[cross([subject, visit])[1][:, 0]])
+    by_id = np.bincount(cross([ids.codes, visit])[1][:, 0])
+    split = np.flatnonzero((np.bincount(id_of_subject) > 1) & (by_subject == by_id))
+    if len(split):
+        log.caution(
+            f"{ids.name} {listing(ids.levels[code] for code in split)}: the same id is in several "
+            "groups or strata with no visit in common, and counts as a subject in each. If it is "
+            "one subject, correct its group, or add the factor that changes to within=."
+        )

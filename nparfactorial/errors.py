@@ -1,0 +1,93 @@
+"""Errors, warnings and the small helpers that word them."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from itertools import islice
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+
+class FormulaError(ValueError):
+    """The formula is malformed, or names something that is not in the data."""
+
+
+class DataError(ValueError):
+    """The values in the data or in a file cannot be used as they are."""
+
+
+class DesignError(ValueError):
+    """The design does not allow the analysis or the option that was asked for."""
+
+
+class RankWarning(UserWarning):
+    """A result was computed, but needs a second look."""
+
+
+USER_ERRORS = (FormulaError, DataError, DesignError)
+_PACKAGE = str(Path(__file__).parent)
+
+
+@dataclass
+class Log:
+    """What a result has to tell its reader. Cautions are also raised, as one warning."""
+
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def caution(self, message: str) -> None:
+        if message not in self.cautions:
+            self.cautions.append(message)
+        self.note(message)
+
+    def warn(self) -> None:
+        """Raise the cautions at the first line outside this package."""
+        if not self.cautions:
+            return
+        frame, level = inspect.currentframe(), 1
+        while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(" ".join(self.cautions), RankWarning, stacklevel=level)
+
+
+def listing(items: Iterable[Any], limit: int = 8, quote: bool = True) -> str:
+    """Join the first few items for a message."""
+    shown = [repr(item) if quote else str(item) for item in islice(items, limit + 1)]
+    return ", ".join([*shown[:limit], "..."] if len(shown) > limit else shown)
+
+
+def count_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def suggestion(name: Any, known: Iterable[Any]) -> str:
+    """A sentence that names the nearest known name, or nothing."""
+    folded = {str(item).strip().casefold(): item for item in known}
+    nearest = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
+    return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+
+
+def check_choice(option: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise DesignError(
+            f"{option} must be one of {listing(choices, 20)}, not {value!r}."
+            + suggestion(value, choices)
+        )
+
+
+def check_flag(option: str, value: Any) -> None:
+    """Text such as "no" would otherwise count as true."""
+    if isinstance(value, str) or value not in (True, False):
+        raise DesignError(f"{option} must be True or False, not {value!r}.")
+
+
+def check_alpha(alpha: Any) -> None:
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise DesignError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")

@@ -1,0 +1,27 @@
+"""The documented size limits, checked before the memory is taken."""
+
+from .errors import DesignError
+
+MAX_EFFECTS = 3_000  # endpoints x cells, wherever their covariance matrix is needed
+MAX_COMPARISONS = 3_000
+MAX_ARRAY_ENTRIES = 2**26  # 512 MiB of floats
+MAX_ENUMERATED = 5_000_000
+MAX_LATTICE_STATES = 30_000_000
+MAX_LATTICE_WORK = 2e10  # about one operation on one array entry each
+MAX_JACKKNIFE_ROWS = 5_000
+MAX_MISALIGNED_STRATA = 50
+
+# Endpoints in a closed test that visits all 2^p subsets, by the cost of one subset.
+MAX_CLOSED_SUM = 22
+MAX_CLOSED_LOOPED = 12
+MAX_CLOSED_INTEGRATED = 8
+
+CHUNK_ENTRIES = 2**21  # working arrays hold about this many numbers
+
+
+def check_entries(entries: float, what: str, way_out: str) -> None:
+    if entries > MAX_ARRAY_ENTRIES:
+        raise DesignError(
+            f"{what} would need an array of {entries:,.0f} numbers, and the limit is "
+            f"{MAX_ARRAY_ENTRIES:,}. {way_out}"
+        )
