@@ -1,0 +1,1 @@
+"""A Design in; ranks, effects, covariances, alignment and shifts out. Internal."""

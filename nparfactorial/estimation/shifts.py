@@ -1,0 +1,109 @@
+"""Alignment of strata, and the shifts between levels and between strata (Larock 2023).
+
+An estimator takes many samples at once, as rows of `values`. In each, the observations are sorted
+by cell and then by value, and `sizes` counts them by cell.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import TypeAlias
+
+import numpy as np
+
+from ..arrays import Array, starts_of, value_per_group
+from ..design.structure import Endpoint
+from ..errors import DesignError
+from .conditional import Layout
+from .medians import hodges_lehmann_centres, median_difference, median_of_sums, rows_of
+from .ranking import tie_codes
+
+Estimator: TypeAlias = Callable[[Array, Array, Layout], Array]  # -> [samples, estimates]
+
+
+def metric_values(endpoint: Endpoint, purpose: str) -> Array:
+    values = endpoint.values.astype(float)
+    if not endpoint.metric or not (abs(values[endpoint.observed]) < 1e150).all():
+        problem = "has infinite or enormous values" if endpoint.metric else "is not a number"
+        raise DesignError(
+            f"{purpose} works on differences of the values, but {endpoint.name!r} {problem}. "
+            "Convert it to finite numbers, or use a method that needs only ranks."
+        )
+    return values
+
+
+def aligned_codes(values: Array, codes: Array, layout: Layout) -> Array:
+    """Tie codes of all rows together, after each stratum's centre is subtracted."""
+    # Tied values must stay tied, whatever rounding error told them apart.
+    representative = np.full(int(codes.max()) + 1, np.inf)
+    np.minimum.at(representative, codes, values)
+    values = representative[codes]
+    by_stratum = values[np.argsort(layout.stratum)]
+    centres = hodges_lehmann_centres(by_stratum[None], layout.stratum_sizes)[0][layout.stratum]
+    slack = 8 * np.finfo(float).eps * np.maximum(abs(values), abs(centres))
+    return tie_codes(values - centres, slack)[0]
+
+
+def _aligned(values: Array, sizes: Array, layout: Layout) -> Array:
+    stratum_sizes = np.bincount(layout.cell_stratum, sizes).astype(np.intp)
+    return values - np.repeat(hodges_lehmann_centres(values, stratum_sizes), stratum_sizes, axis=1)
+
+
+def paired_cells(layout: Layout) -> Array:
+    """The first level's cell in each stratum that has both of two levels."""
+    return np.flatnonzero(np.diff(layout.cell_stratum) == 0)
+
+
+def _two_sample(first: Array, second: Array) -> Array:
+    start = np.zeros(first.shape[1], np.intp)
+    return median_of_sums(-first, second, start, start + second.shape[1])
+
+
+def van_elteren_shift(values: Array, sizes: Array, layout: Layout) -> Array:
+    first = paired_cells(layout)
+    return median_difference(values, sizes, first, first + 1)[:, None]
+
+
+def rashid_shift(values: Array, sizes: Array, layout: Layout) -> Array:
+    first = paired_cells(layout)
+    shapes = np.column_stack([sizes[first], sizes[first + 1]])
+    total, starts = np.zeros(len(values)), starts_of(sizes)
+    for m, n in np.unique(shapes, axis=0):
+        cells = first[(shapes == (m, n)).all(axis=1)]
+        block = values[:, starts[cells, None] + np.arange(m + n)].reshape(-1, m + n)
+        shifts = _two_sample(block[:, :m], block[:, m:]).reshape(len(values), -1)
+        total += m * n / (m + n) * shifts.sum(axis=1)
+    return (total / (shapes.prod(axis=1) / shapes.sum(axis=1)).sum())[:, None]
+
+
+def aligned_shift(values: Array, sizes: Array, layout: Layout) -> Array:
+    aligned = _aligned(values, sizes, layout)
+    rows = [rows_of(np.flatnonzero(layout.cell_level == level), sizes)[1] for level in (0, 1)]
+    return _two_sample(aligned[:, rows[0]], np.sort(aligned[:, rows[1]]))[:, None]
+
+
+SHIFTS: dict[str, Estimator] = {
+    "van-elteren": van_elteren_shift,
+    "rashid": rashid_shift,
+    "aligned": aligned_shift,
+}
+
+
+def misalignments(values: Array, sizes: Array, layout: Layout) -> Array:
+    """What alignment leaves between each pair of strata, later less earlier, made coherent."""
+    aligned = _aligned(values, sizes, layout)
+    places = layout.cell_stratum * layout.n_levels + layout.cell_level
+    cell_at = value_per_group(np.arange(layout.n_cells) + 1, places, layout.counts.size) - 1
+    cell_at = cell_at.reshape(layout.counts.shape)
+    pairs = np.array(list(combinations(range(layout.n_strata), 2)))
+    shared = (cell_at[pairs] >= 0).all(axis=1)
+    linked = shared.any(axis=1)
+    direct = np.column_stack(
+        [
+            median_difference(aligned, sizes, cell_at[low, levels], cell_at[high, levels])
+            for (low, high), levels in zip(pairs[linked], shared[linked], strict=True)
+        ]
+    )
+    if len(pairs) == 1:
+        return direct
+    differences = np.eye(layout.n_strata)[pairs[:, 1]] - np.eye(layout.n_strata)[pairs[:, 0]]
+    return direct @ (differences @ np.linalg.pinv(differences[linked])).T
