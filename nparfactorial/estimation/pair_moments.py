@@ -1,0 +1,153 @@
+"""Exact permutation moments, ties included, of sums over pairs of weight times sign(y_b - y_a).
+
+Covariances are [endpoint, candidate, endpoint, candidate]. Unaligned strata add up with weights
+1 / (N + 1).
+"""
+
+import numpy as np
+
+from ..arrays import Array, centre_inside, divide, group_grams, group_sums
+from ..limits import check_entries
+from .concordance import sign_balance, sign_products
+from .conditional import Layout, stratum_products
+from .medians import rows_of
+from .ranking import Ordering, order_inside
+
+# Of some antisymmetric pair scores, by stratum: the products summed over ordered pairs, and the
+# products of their row sums summed over rows.
+_Products = tuple[Array, Array]
+
+
+def _sign_products(orderings: list[Ordering]) -> _Products:
+    balance = np.column_stack([sign_balance(ordering) for ordering in orderings])
+    first = orderings[0]
+    return sign_products(orderings), group_grams(balance, first.stratum, first.n_strata)
+
+
+def _covariance(weights: _Products, signs: _Products, sizes: Array, scale: Array) -> Array:
+    n = sizes.astype(float)
+    (a2, a_rows), (b2, b_rows) = weights, signs
+    pairs, triples = divide(scale**2, 2 * n * (n - 1), 0.0), divide(scale**2, n * (n - 1) * (n - 2), 0.0)
+    return stratum_products(pairs, b2, a2) + stratum_products(triples, b_rows - b2, a_rows - a2)
+
+
+def kendall_moments(pattern: Ordering, endpoints: list[Ordering]) -> tuple[Array, Array]:
+    """The statistics and their covariance, where a pair's weight is the sign of the pattern."""
+    pairs, rows = _sign_products([pattern, *endpoints])
+    sizes = pattern.stratum_sizes
+    weights, signs = ((pairs[:, s, s], rows[:, s, s]) for s in (slice(1), slice(1, None)))
+    values = (1 / (sizes + 1)) @ pairs[:, 0, 1:] / 2
+    return values[:, None], _covariance(weights, signs, sizes, 1 / (sizes + 1))
+
+
+def weighted_covariance(
+    layout: Layout, table: Array, cell_weight: Array, endpoints: list[Ordering]
+) -> Array:
+    """For pairs inside strata, weighted by table[:, level a, level b] and by their two cells."""
+    weight = np.zeros(layout.counts.shape)
+    weight[layout.cell_stratum, layout.cell_level] = cell_weight
+    squared, m = layout.counts * weight**2, len(table)
+    check_entries(weight.size * m, "These strata, levels and peaks", "Use method='linear-rank'.")
+    row_sums = np.einsum("mij,hj->hmi", table, layout.counts * weight, optimize=True)
+    pairs = np.empty((layout.n_strata, m, m))
+    for a, b in zip(*np.triu_indices(m), strict=True):
+        pairs[:, a, b] = pairs[:, b, a] = (squared @ (table[a] * table[b]) * squared).sum(axis=1)
+    rows = row_sums * squared[:, None] @ row_sums.swapaxes(1, 2)
+    sizes = layout.stratum_sizes
+    return _covariance((pairs, rows), _sign_products(endpoints), sizes, 1 / (sizes + 1))
+
+
+def aligned_moments(
+    layout: Layout, table: Array, order: Array | None, endpoints: list[Ordering], conditional: bool
+) -> tuple[Array, Array]:
+    """The mean and covariance when pairs across strata count too.
+
+    Pairs inside a level have the weight `order[stratum a, stratum b]`.
+    """
+    counts, n = layout.counts, len(layout.cell)
+    if conditional or order is not None:
+        check_entries(
+            8 * n * layout.n_strata * max(len(table), len(endpoints)),
+            f"The conditional moments of pairs across {layout.n_strata:,} aligned strata",
+            "Use method='linear-rank', or conditional=False without strata_order=.",
+        )
+        order = np.zeros((layout.n_strata,) * 2) if order is None else order
+        # Each cell's weights, summed over the rows of every stratum: [cell, stratum, candidate].
+        reach = np.einsum("mij,lj->ilm", table, counts)[layout.cell_level]
+        reach += (order[layout.cell_stratum] * counts.T[layout.cell_level])[..., None]
+        blocks = np.einsum("hi,aij,bij,lj->hlab", counts, table, table, counts, optimize=True)
+        blocks += (order**2 * (counts @ counts.T))[..., None, None]
+        if conditional:
+            return _conditional_moments(layout, reach, blocks, endpoints)
+        row_sums, pairs = reach.sum(axis=1), blocks.sum(axis=(0, 1))
+    else:
+        sizes = layout.level_sizes
+        row_sums = (table @ sizes).T[layout.cell_level]
+        pairs = np.einsum("i,aij,bij,j->ab", sizes, table, table, sizes, optimize=True)
+    weights = (pairs[None], (row_sums.T * layout.cell_sizes @ row_sums)[None])
+    return np.zeros(1), _covariance(weights, _sign_products(endpoints), np.array([n]), np.ones(1))
+
+
+def _conditional_moments(
+    layout: Layout, reach: Array, blocks: Array, endpoints: list[Ordering]
+) -> tuple[Array, Array]:
+    """Split each block of pairs into its mean, its row and column effects, and the rest.
+
+    Under permutation inside strata these parts are uncorrelated, and the row effects of all
+    blocks of one stratum form a single linear statistic.
+    """
+    sizes, count = layout.stratum_sizes, layout.n_strata
+    balance = np.stack([_balance_by_stratum(o, layout) for o in endpoints], axis=2)
+    w_mean, w_rows, w_rest = _split_blocks(reach[layout.cell], blocks, layout)
+    s_mean, s_rows, s_rest = _split_blocks(balance, _sign_blocks(endpoints, layout), layout)
+    mean = np.einsum("hlj,hlm,h,l->jm", s_mean, w_mean, sizes, sizes) / 2
+    free = np.outer(sizes - 1, sizes - 1) - np.diag(sizes - 1)
+    flat = [rest.reshape(count**2, *rest.shape[2:]) for rest in (s_rest, w_rest)]
+    covariance = stratum_products(divide(0.5, free, 0.0).ravel(), *flat)
+    row_of_cell = np.zeros(layout.counts.shape, np.intp)
+    row_of_cell[layout.stratum, layout.cell_level[layout.cell]] = np.arange(len(layout.cell))
+    for level in range(layout.n_levels):
+        weight = divide(layout.counts[:, level], sizes - 1, 0.0)[layout.stratum]
+        own = w_rows[row_of_cell[layout.stratum, level]] / sizes[:, None]
+        terms = (s_rows.swapaxes(1, 2) @ own).reshape(len(weight), -1)
+        covariance += (terms.T * weight @ terms).reshape(covariance.shape)
+    # The parts are differences, so a variance of zero comes out as rounding error.
+    varies = np.einsum("jmjm->jm", covariance) > 1e-10 * np.einsum("hlmm->m", blocks)
+    return mean, covariance * varies * varies[..., None, None]
+
+
+def _split_blocks(row_sums: Array, products: Array, layout: Layout) -> tuple[Array, Array, Array]:
+    """The blocks' means, the centred row sums, and the products of the doubly centred rest."""
+    sizes, count = layout.stratum_sizes.astype(float), layout.n_strata
+    flat, width = row_sums.reshape(len(row_sums), -1), row_sums.shape[2]
+    areas = np.outer(sizes, sizes)[..., None]
+    means = group_sums(flat, layout.stratum, count).reshape(count, count, width) / areas
+    centred = centre_inside(flat, layout.stratum, count).reshape(row_sums.shape)
+    block = (layout.stratum[:, None] * count + np.arange(count)).ravel()
+    rows = group_grams(centred.reshape(-1, width), block, count**2).reshape(products.shape)
+    rows /= sizes[:, None, None]
+    level = (areas * means)[..., None] * means[..., None, :]
+    return means, centred, products - level - rows - rows.swapaxes(0, 1)
+
+
+def _balance_by_stratum(ordering: Ordering, layout: Layout) -> Array:
+    """For each row, how many of each stratum lie above it, less how many lie below."""
+    count = layout.n_strata
+    ties = np.bincount(ordering.codes * count + layout.stratum, minlength=ordering.size * count)
+    ties = ties.reshape(-1, count)
+    return (layout.stratum_sizes - 2.0 * np.cumsum(ties, axis=0) + ties)[ordering.codes]
+
+
+def _sign_blocks(endpoints: list[Ordering], layout: Layout) -> Array:
+    """Products of signs over the pairs from stratum h to stratum l: [h, l, endpoint, endpoint]."""
+    count, by_stratum = layout.n_strata, np.argsort(layout.stratum)
+    inside = sign_products([order_inside(o.codes, layout.stratum, count) for o in endpoints])
+    blocks = np.zeros((count, *inside.shape))
+    blocks[np.diag_indices(count)] = inside
+    if count > 1:
+        # Each pair of strata is treated as one, and its own two blocks are then taken away.
+        low, high = np.triu_indices(count, 1)
+        place, rows = rows_of(np.column_stack([low, high]).ravel(), layout.stratum_sizes)
+        joined = [order_inside(o.codes[by_stratum[rows]], place // 2, len(low)) for o in endpoints]
+        blocks[low, high] = blocks[high, low] = (sign_products(joined) - inside[low] - inside[high]) / 2
+    return blocks

@@ -1,0 +1,1 @@
+"""Estimates in; statistics, p-values, closure and post-hoc tests out. Internal."""

@@ -1,0 +1,177 @@
+"""Closed tests: over subsets of the endpoints, or down through the levels of a trend."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, divide
+from ..errors import DesignError, Log, listing
+from ..estimation.fit import Fit
+from ..limits import CHUNK_ENTRIES, MAX_CLOSED_INTEGRATED, MAX_CLOSED_LOOPED, MAX_CLOSED_SUM
+from .directional.statistics import Context
+from .directional.trend import DirectionalTests, trend_test
+from .distributions import chi2_sf, f_sf
+from .hypotheses import no_variance, null_hypothesis, project, term_hypotheses
+from .outcomes import Intersections, Outcome, Rows
+from .resampling.effects import effect_resampler
+from .resampling.engine import Plan, resampled_pvalues
+from .terms import anova_row, check_denominator, require_pivotal
+
+
+@dataclass(frozen=True)
+class Closure:
+    outcome: Outcome
+    intersections: Intersections
+
+
+def _all_subsets(count: int) -> Array:
+    """Row s holds the bits of s + 1, so endpoint j alone is row 2**j - 1."""
+    numbers = np.arange(1, 2**count, dtype="<u4").view(np.uint8).reshape(-1, 4)
+    return np.unpackbits(numbers, axis=1, count=count, bitorder="little").view(bool)
+
+
+def _check_size(count: int, limit: int, shortcut: str) -> None:
+    if count > limit:
+        raise DesignError(
+            f"A closed test of {count} endpoints has 2^{count} - 1 subsets, and the limit with "
+            f"these options is {limit} endpoints. {shortcut}"
+        )
+
+
+def _rows(
+    name: str, labels: Any, statistic: Array, pvalue: Array, adjusted: Array, alpha: float, plan: Plan
+) -> Rows:
+    columns = {"statistic": statistic, "pvalue": pvalue, "pvalue_adj": adjusted}
+    errors = {"pvalue_adj_se": column for column in plan.error_columns(adjusted).values()}
+    return Rows.flat(name, labels, **columns, reject=adjusted <= alpha, **errors)
+
+
+def _largest_by_member(members: Array, pvalue: Array) -> Array:
+    """A subset that cannot be tested cannot be rejected."""
+    known = np.nan_to_num(pvalue, nan=1.0)
+    return np.array([known.max(where=column, initial=0) for column in members.T])
+
+
+def close_directional(context: Context, alpha: float) -> Closure:
+    request, plan, names = context.request, context.plan, context.fit.design.endpoint_names
+    stepwise = request.combine in ("max", "tippett")
+    if not stepwise:
+        shortcut = "tippett" if request.method == "npc" else "max"
+        advice = f"Use combine={shortcut!r}, whose step-down shortcut serves any number."
+        varying = sum(codes.max() > 0 for codes in context.fit.codes)
+        _check_size(varying, _subset_limit(context), advice)
+    tests = DirectionalTests(context)
+    count = len(tests.endpoints)
+    members, statistic, pvalue = np.zeros((0, 0), bool), np.empty(0), np.empty(0)
+    table = [tests.spread(statistic if not count else np.zeros(count)) for _ in range(3)]
+    if count:
+        members = members if stepwise else _all_subsets(count)
+        single, joint = tests.test(None if stepwise else members)
+        statistic, pvalue = joint.statistic, joint.pvalue
+        if stepwise:
+            place = np.argsort(tests.engine.chain())
+            members = place >= np.arange(count)[:, None]
+        else:
+            pvalue[2 ** np.arange(count) - 1] = single.pvalue
+        adjusted = np.maximum(_largest_by_member(members, pvalue), single.pvalue)
+        table = [tests.spread(column) for column in (single.statistic, single.pvalue, adjusted)]
+    outcome = tests.describe(_rows("endpoint", names, *table, alpha, plan), "Closed test")
+    tested = [names[j] for j in tests.endpoints]
+    return Closure(outcome, Intersections(tested, members, statistic, pvalue))
+
+
+def _subset_limit(context: Context) -> int:
+    request, factor = context.request, context.factor
+    searching = factor.shape == "umbrella" and factor.peak is None
+    if request.combine == "chibar" or (searching and context.plan.inference == "asymptotic"):
+        return MAX_CLOSED_INTEGRATED
+    vectorised = request.combine == "sum" and request.method != "sim-johnson"
+    return MAX_CLOSED_SUM if vectorised and context.plan.inference == "asymptotic" else MAX_CLOSED_LOOPED
+
+
+def close_over_levels(context: Context, alpha: float) -> Closure:
+    """Test the trend up to each level, from the highest down, ranking again each time."""
+    factor = context.factor
+    if factor.shape != "trend":
+        raise DesignError("over='levels' steps down a monotone trend. Write trend(), not umbrella().")
+    steps = []
+    for top in range(1, factor.size):
+        if np.ptp(factor.pattern[: top + 1]) == 0:
+            context.log.note(f"The scores are equal up to {factor.levels[top]!r}: nothing is tested.")
+            steps.append((np.nan, np.nan))
+            continue
+        lower = context.fit.restricted(factor.codes <= top)
+        verdict = trend_test(replace(context, fit=lower)).verdict
+        steps.append((verdict.statistic, verdict.pvalue))
+    statistic, pvalue = np.transpose(steps)
+    adjusted = np.maximum.accumulate(np.nan_to_num(pvalue[::-1], nan=1.0))[::-1]
+    rows = _rows(factor.name, factor.levels[1:], statistic, pvalue, adjusted, alpha, context.plan)
+    outcome = DirectionalTests(context).describe(rows, "Step-down test over levels")
+    members = np.tri(factor.size, dtype=bool)[1:]
+    return Closure(outcome, Intersections(list(factor.levels), members, statistic, pvalue))
+
+
+def close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, log: Log) -> Closure:
+    """Close the ANOVA-type test of one term; its traces add up over the endpoints."""
+    design, p = fit.design, len(fit.codes)
+    check_denominator(fit, df_denom, plan)
+    if len(design.factors) > 1 or fit.options.hypothesis == "H0p":
+        require_pivotal(fit, plan, "the ANOVA-type test of a factorial term or under H0p")
+    simple = plan.inference == "asymptotic" and df_denom != "finite"
+    advice = "Adjust ats(by_endpoint=True) by Holm's method, or use a trend with combine='max'."
+    _check_size(p, MAX_CLOSED_SUM - 2 if simple else MAX_CLOSED_LOOPED, advice)
+    if term is None and len(design.terms) > 1:
+        raise DesignError(
+            f"Name the term to test with term=: {listing(map(design.term_name, design.terms))}."
+        )
+    fit.check_covariance(pooled=fit.options.cov_type == "pooled")
+    (hypothesis,) = term_hypotheses(design, term, None, None)[1]
+    basis, r = hypothesis.basis, hypothesis.basis.shape[1] // p
+    parts = fit.test_covariance(basis, log)
+    estimate, covariance = project(fit, basis, parts, log)
+    squares, traces = (column[0] for column in _by_endpoint(estimate[None], covariance[None], p))
+    kept, names = np.flatnonzero(traces > 0), design.endpoint_names
+    if len(kept) < p:
+        log.caution(no_variance(fit, listing(n for j, n in enumerate(names) if j not in kept)))
+    members, alone = _all_subsets(len(kept)), 2 ** np.arange(len(kept)) - 1
+    products = (covariance**2).reshape(p, r, p, r).sum(axis=(1, 3))[np.ix_(kept, kept)]
+    statistic, df_num, trace = np.empty((3, len(members)))
+    for at in range(0, len(members), CHUNK_ENTRIES // 32):
+        chunk = slice(at, at + CHUNK_ENTRIES // 32)
+        sets = members[chunk].astype(float)
+        trace[chunk] = sets @ traces[kept]
+        statistic[chunk] = sets @ squares[kept] / trace[chunk]
+        df_num[chunk] = trace[chunk] ** 2 / (sets @ products * sets).sum(axis=1)
+    pvalue = chi2_sf(statistic * df_num, df_num)
+    if plan.inference != "asymptotic" and len(kept):
+
+        def evidence(draws: tuple[Array, Array]) -> Array:
+            return divide(*(column[:, kept] @ members.T for column in _by_endpoint(*draws, p)))
+
+        resampler = effect_resampler(fit, basis, plan, "the closed ANOVA-type test")
+        pvalue = resampled_pvalues(resampler, evidence, statistic, plan)
+    elif len(kept):
+        for s in range(len(members) if df_denom == "finite" else 0):
+            spread = parts.trace_spread(np.hstack([np.hsplit(basis, p)[j] for j in kept[members[s]]]))
+            pvalue[s] = f_sf(statistic[s], df_num[s], trace[s] ** 2 / spread)
+        # One endpoint has its own rows and degrees of freedom, as in ats(by_endpoint=True).
+        for s, j in zip(alone, kept, strict=True):
+            own = fit.restricted(endpoints=[j])
+            row = anova_row(own, term_hypotheses(own.design, term, None, None)[1][0], df_denom, log)
+            statistic[s], pvalue[s] = row["statistic"], row["pvalue"]
+    table = np.full((3, p), np.nan)
+    table[:, kept] = statistic[alone], pvalue[alone], _largest_by_member(members, pvalue)
+    outcome = Outcome(
+        f"Closed test: ANOVA-type test of {hypothesis.label[-1]}",
+        null_hypothesis(fit, f"{hypothesis.label[-1]} has no effect"),
+        plan.describe("F"),
+        _rows("endpoint", names, table[0], table[1], table[2], alpha, plan),
+    )
+    return Closure(outcome, Intersections([names[j] for j in kept], members, statistic, pvalue))
+
+
+def _by_endpoint(estimate: Array, covariance: Array, p: int) -> tuple[Array, Array]:
+    """Each endpoint's numerator and trace, for a batch."""
+    squares = (estimate**2).reshape(len(estimate), p, -1).sum(axis=2)
+    return squares, np.einsum("baa->ba", covariance).reshape(len(covariance), p, -1).sum(axis=2)

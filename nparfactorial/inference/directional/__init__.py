@@ -1,0 +1,1 @@
+"""Tests against ordered and umbrella alternatives. Internal."""

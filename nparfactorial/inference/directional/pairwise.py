@@ -1,0 +1,121 @@
+"""Directional methods that sum a weight times sign(y_b - y_a) over pairs of rows."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Array, divide, starts_of
+from ...estimation import pair_moments
+from ...estimation.one_way import OneWay
+from ...estimation.ranking import order_inside
+from ...limits import check_entries
+from ..resampling.engine import Resampler
+from ..resampling.lattice import pairwise_support
+from ..resampling.permutations import Shuffler
+from .patterns import level_classes, pair_weights
+from .statistics import Context, Statistics, draws_with
+from .strata_order import strata_signs
+
+
+@dataclass(frozen=True)
+class _Weights:
+    """A pair in cells a and b counts table[:, class a, class b] * of_cell[a] * of_cell[b]."""
+
+    table: Array
+    class_of_cell: Array
+    of_cell: Array
+    of_stratum: Array  # of the strata that the ranks are taken in
+
+
+class _PairSums:
+    """The sums [draws, endpoint, candidate] for cells dealt to the rows in a given order."""
+
+    def __init__(self, one_way: OneWay, weights: _Weights, order: Array) -> None:
+        self._weights, self._passes = weights, []
+        for ordering in one_way.orderings:
+            ascending = np.argsort(ordering.codes[order])
+            codes, stratum = ordering.codes[order][ascending], ordering.stratum[order][ascending]
+            first = starts_of(ordering.stratum_sizes)[stratum] if ordering.n_strata > 1 else None
+            tie = starts_of(ordering.tie_sizes)[codes]
+            self._passes.append((ascending, first, tie, weights.of_stratum[stratum]))
+
+    def __call__(self, cells: Array) -> Array:
+        weights = self._weights
+        sums = np.zeros((len(cells), len(self._passes), len(weights.table)))
+        passed = np.zeros((len(cells), cells.shape[1] + 1))
+        for j, (ascending, first, tie, row_weight) in enumerate(self._passes):
+            dealt = cells[:, ascending]
+            classes, own = weights.class_of_cell[dealt], weights.of_cell[dealt]
+            counted = own * row_weight
+            for lower in range(weights.table.shape[1]):
+                np.cumsum((classes == lower) * own, axis=1, out=passed[:, 1:])
+                below = passed[:, tie] if first is None else passed[:, tie] - passed[:, first]
+                below *= counted
+                for m, table in enumerate(weights.table):
+                    sums[:, j, m] += np.einsum("bn,bn->b", below, table[lower].take(classes))
+        return sums
+
+
+def pairwise(context: Context) -> Statistics:
+    one_way, layout, method = context.fit.one_way, context.fit.one_way.layout, context.request.method
+    one_way.note_rows(context.log)
+    signs, mean = strata_signs(context), np.zeros(1)
+    if context.factor.shape == "trend" and method != "tsai-koziol" and not one_way.aligned:
+        # As Kendall's S between pattern and endpoint, this needs no table of pairs of levels.
+        classes = level_classes(context.factor.pattern)[layout.cell_level[layout.cell]]
+        ordering = order_inside(classes, layout.stratum, layout.n_strata)
+        values, covariance = pair_moments.kendall_moments(ordering, one_way.orderings)
+    else:
+        weights = _weights(context, signs)
+        values = _PairSums(one_way, weights, np.arange(len(layout.cell)))(layout.cell[None])[0]
+        if one_way.aligned:
+            mean, covariance = pair_moments.aligned_moments(
+                layout, _level_table(context), signs, one_way.orderings, context.request.conditional
+            )
+        else:
+            covariance = pair_moments.weighted_covariance(
+                layout, weights.table, weights.of_cell, one_way.orderings
+            )
+
+    def resampler(_: bool) -> Resampler:
+        shuffler, weights = Shuffler(layout, one_way.codes), _weights(context, signs)
+        convolve = None
+        if len(one_way.codes) == 1 and not one_way.aligned:
+            codes = one_way.codes[0][shuffler.order]
+            convolve = partial(
+                pairwise_support, layout, weights.table, weights.of_cell, weights.of_stratum, codes
+            )
+        return Resampler(
+            shuffler,
+            _PairSums(one_way, weights, shuffler.order),
+            lambda sums: draws_with(sums - mean, covariance),
+            values.size + 8 * shuffler.size,
+            convolve,
+        )
+
+    weighting = "raw" if method == "jonckheere" else "standardised"
+    return Statistics(values - mean, covariance, resampler, weighting=weighting)
+
+
+def _level_table(context: Context) -> Array:
+    one_way, method = context.fit.one_way, context.request.method
+    table = pair_weights(context.factor, across_peak=method != "mack-wolfe")
+    if method == "tsai-koziol" and one_way.aligned:
+        sizes = one_way.layout.level_sizes
+        return divide(table, np.outer(sizes, sizes), 0.0)
+    return table
+
+
+def _weights(context: Context, signs: Array | None) -> _Weights:
+    one_way, layout = context.fit.one_way, context.fit.one_way.layout
+    table, level, ones = _level_table(context), layout.cell_level, np.ones(layout.n_cells)
+    if not one_way.aligned:
+        of_cell = ones / layout.cell_sizes if context.request.method == "tsai-koziol" else ones
+        return _Weights(table, level, of_cell, 1 / (layout.stratum_sizes + 1))
+    if signs is None:
+        return _Weights(table, level, ones, np.ones(1))
+    check_entries(len(table) * layout.n_cells**2, "Weights for all pairs of cells", "Merge strata.")
+    inside_levels = signs[np.ix_(layout.cell_stratum, layout.cell_stratum)] * (level == level[:, None])
+    by_cell = table[:, level][:, :, level] + inside_levels
+    return _Weights(by_cell, np.arange(layout.n_cells), ones, np.ones(1))

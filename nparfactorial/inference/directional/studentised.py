@@ -1,0 +1,157 @@
+"""Directional methods that estimate their covariance: Bathke's, O'Brien's and Brunner-Puri's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array, centre_inside, divide, group_grams, group_sums
+from ...design.cells import parents
+from ...design.contrasts import level_means, slice_at
+from ...errors import DesignError
+from ...estimation.conditional import Layout
+from ...estimation.ranking import order_inside
+from ...limits import check_entries
+from ..hypotheses import project
+from ..resampling.effects import effect_resampler
+from ..resampling.engine import Resampler
+from ..resampling.linear import cell_products
+from ..resampling.permutations import Shuffler
+from .patterns import level_classes, level_scores
+from .statistics import Context, Draws, Statistics, draws_with
+
+
+def bathke(context: Context) -> Statistics:
+    """The covariance of the pattern's ranks with each endpoint's; summed, Melese's M_v."""
+    fit, design = context.fit, context.fit.design
+    if design.cell_sizes.min() < 2:
+        raise DesignError(
+            "The method 'bathke' needs two values of each endpoint at every level. Use "
+            "method='linear-rank'."
+        )
+    observed = np.column_stack([codes >= 0 for codes in fit.codes])
+    ranks = np.zeros(observed.shape)
+    for j, codes in enumerate(fit.codes):
+        own = order_inside(codes[observed[:, j]]).weight_below()
+        ranks[observed[:, j], j] = own - len(own) / 2
+    k, p = design.n_cells, len(fit.codes)
+    scores = level_scores(context.factor, np.bincount(design.cell).astype(float))
+    classes = [level_classes(candidate) for candidate in scores]
+    check_entries((p * len(scores)) ** 2, "The statistics' covariance", "Use fewer endpoints.")
+    centred, scaled = _pattern_ranks(classes, design.cell_sizes)
+    values = np.einsum("mji,ij->jm", centred, group_sums(ranks, design.cell, k))
+    products = group_grams(ranks, design.cell, k)
+    covariance = np.einsum("mji,nli,ijl->jmln", scaled, scaled, products)
+
+    def resampler(with_covariance: bool) -> Resampler:
+        first, second = np.triu_indices(p) if with_covariance else np.diag_indices(p)
+        check_entries(design.nobs * len(first), "Permuting these endpoints", "Use combine='max'.")
+        shuffler = Shuffler(Layout.of(design.stratum, design.cell, k), fit.codes)
+        own = ranks[shuffler.order]
+        features = [own, own[:, first] * own[:, second]]
+        if not observed.all():
+            features.append(observed[shuffler.order])
+        # Where all endpoints share the level sizes, two sums a candidate replace one a level.
+        basis = np.vstack([centred[:, 0], scaled[:, 0] ** 2]).T if observed.all() else np.eye(k)
+
+        def finish(sums: Array) -> Draws:
+            linear, squares, sizes = np.split(sums, [p, p + len(first)], axis=1)
+            if observed.all():
+                drawn, moments = linear[..., : len(scores)], squares[..., len(scores) :]
+            else:
+                c, s = _pattern_ranks(classes, sizes)
+                drawn = np.einsum("mbji,bji->bjm", c, linear)
+                moments = np.einsum("mbxi,mbxi,bxi->bxm", s[:, :, first], s[:, :, second], squares)
+            moments, matrix = moments.swapaxes(1, 2), None
+            if with_covariance:
+                matrix = np.empty((*moments.shape[:2], p, p))
+                matrix[..., first, second] = matrix[..., second, first] = moments
+            return Draws(drawn.swapaxes(1, 2), moments[..., first == second], matrix)
+
+        width = 3 * len(first) * basis.shape[1] * len(scores)
+        return Resampler(shuffler, cell_products(basis, np.hstack(features)), finish, width)
+
+    return Statistics(values, covariance, resampler)
+
+
+def _pattern_ranks(classes: list[Array], sizes: Array) -> tuple[Array, Array]:
+    """The pattern's centred mid-ranks, plain and times sqrt(n / (n - 1)): [candidate, ..., level]."""
+    centred = []
+    for own in classes:
+        order = np.argsort(own)
+        passed = np.insert(np.cumsum(sizes[..., order], axis=-1), 0, 0, axis=-1)
+        below, through = (passed[..., np.searchsorted(own[order], own, s)] for s in ("left", "right"))
+        centred.append((below + through - passed[..., -1:]) / 2)
+    return np.array(centred), np.array(centred) * np.sqrt(sizes / np.maximum(sizes - 1, 1))
+
+
+def obrien(context: Context) -> Statistics:
+    """The pattern's contrast of mean ranks, with a pooled covariance; summed, O'Brien's t."""
+    one_way, layout = context.fit.one_way, context.fit.one_way.layout
+    one_way.note_rows(context.log)
+    sizes, df = layout.cell_sizes, len(layout.cell) - layout.n_cells
+    if df < 1:
+        raise DesignError(
+            "The method 'obrien' needs a level with two observations. Use method='linear-rank'."
+        )
+    scores = level_scores(context.factor, layout.level_sizes)[:, layout.cell_level]
+    contrast = (scores - scores.mean(axis=1, keepdims=True)) / sizes
+    design_part = contrast * sizes @ contrast.T / df
+    ranks = one_way.scores() - 0.5
+    residuals = centre_inside(ranks, layout.cell, layout.n_cells)
+    values = group_sums(ranks, layout.cell, layout.n_cells).T @ contrast.T
+    covariance = np.einsum("jl,mn->jmln", residuals.T @ residuals, design_part)
+    total = ranks.T @ ranks
+
+    def finish(sums: Array) -> Draws:
+        within = total - sums / sizes @ sums.swapaxes(1, 2)
+        within[abs(within) < 1e-12 * total.max()] = 0
+        matrix = within[:, None] * design_part.diagonal()[:, None, None]
+        return Draws(contrast @ sums.swapaxes(1, 2), np.einsum("bmjj->bmj", matrix), matrix)
+
+    def resampler(_: bool) -> Resampler:
+        shuffler = Shuffler(layout, one_way.codes)
+        reduce = cell_products(np.eye(layout.n_cells), ranks[shuffler.order])
+        return Resampler(shuffler, reduce, finish, total.size * len(scores) + len(total) * len(sizes))
+
+    return Statistics(values, covariance, resampler, df, "raw")
+
+
+def pattern(context: Context) -> Statistics:
+    """The centred pattern as a contrast of the factor's main effect."""
+    fit, design, factor = context.fit, context.fit.design, context.factor
+    fit.check_covariance(pooled=fit.options.cov_type == "pooled")
+    part = slice_at(design, context.request.at, (context.index,))
+    labels, means = level_means(design, (context.index,), part)
+    _check_crossed(context, part.held, means)
+    scores = level_scores(factor, np.ones(factor.size))
+    scores = scores[:, [factor.levels.index(label) for (label,) in labels]]
+    p, m = len(fit.codes), len(scores)
+    columns = np.kron(np.eye(p), ((scores - scores.mean(axis=1, keepdims=True)) @ means).T)
+    parts = fit.test_covariance(columns, context.log)
+    values, covariance = project(fit, columns, parts, context.log)
+    variance = covariance.diagonal()
+    df = np.where(variance > 0, divide(variance**2, parts.contrast_spread(columns), np.inf), np.inf)
+
+    def resampler(_: bool) -> Resampler:
+        inner = effect_resampler(fit, columns, context.plan, "the method 'pattern'")
+
+        def finish(packed: Array) -> Draws:
+            estimate, matrix = inner.finish(packed)
+            return draws_with(estimate.reshape(-1, p, m), matrix.reshape(-1, p, m, p, m))
+
+        return replace(inner, finish=finish)
+
+    by_endpoint = df.reshape(p, m).min(axis=1)
+    return Statistics(values.reshape(p, m), covariance.reshape(p, m, p, m), resampler, by_endpoint)
+
+
+def _check_crossed(context: Context, held: tuple[int, ...], means: Array) -> None:
+    """Levels that occur under different parents would mix the parents' effect into the trend."""
+    design = context.fit.design
+    for parent in set(parents(design.terms, context.index)) - set(held):
+        if len({frozenset(design.grid[row > 0, parent].tolist()) for row in means}) > 1:
+            outer = design.factors[parent]
+            raise DesignError(
+                f"{context.factor.name!r} has different levels under each {outer.name!r}, so it "
+                f"has no common trend. Test one with at={{{outer.name!r}: {outer.levels[0]!r}}}."
+            )

@@ -1,0 +1,72 @@
+"""Families of post-hoc comparisons between levels, and compact letters for all pairs."""
+
+import string
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array
+
+FAMILIES = ("tukey", "dunnett", "sequen", "williams", "changepoint", "grandmean")
+_Sides = tuple[list[int], list[int]]
+
+
+def family_size(family: str, k: int) -> int:
+    return {"tukey": k * (k - 1) // 2, "grandmean": k}.get(family, k - 1)
+
+
+def _sides(family: str, k: int, control: int) -> list[_Sides]:
+    """For each comparison, the levels that are subtracted and those they are subtracted from."""
+    levels = list(range(k))
+    others = [level for level in levels if level != control]
+    if family == "tukey":
+        return [([low], [high]) for low, high in combinations(levels, 2)]
+    if family == "dunnett":
+        return [([control], [level]) for level in others]
+    if family == "sequen":
+        return [([level], [level + 1]) for level in levels[:-1]]
+    if family == "williams":
+        return [([control], others[-top:]) for top in range(1, k)]
+    if family == "changepoint":
+        return [(levels[:cut], levels[cut:]) for cut in range(1, k)]
+    return [(levels, [level]) for level in levels]
+
+
+def family_matrix(
+    family: str, labels: list[str], sizes: Array, control: int
+) -> tuple[list[str], Array]:
+    """The comparisons' names and coefficients; levels are pooled by their sizes."""
+
+    def name(side: list[int]) -> str:
+        if len(side) in (1, len(labels)):
+            return labels[side[0]] if len(side) == 1 else "mean"
+        shown = [labels[level] for level in side]
+        return "mean(" + ", ".join(shown if len(shown) < 5 else [shown[0], "...", shown[-1]]) + ")"
+
+    sides = _sides(family, len(labels), control)
+    matrix = np.zeros((len(sides), len(labels)))
+    for row, (earlier, later) in zip(matrix, sides, strict=True):
+        row[later] += sizes[later] / sizes[later].sum()
+        row[earlier] -= sizes[earlier] / sizes[earlier].sum()
+    return [f"{name(later)} - {name(earlier)}" for earlier, later in sides], matrix
+
+
+def compact_letters(differs: Array, k: int) -> list[str]:
+    """Two levels share a letter exactly if they do not differ; pairs are in Tukey's order."""
+    alike = np.ones((k, k), bool)
+    alike[np.triu_indices(k, 1)] = ~differs
+    alike &= alike.T
+    covered, groups = np.zeros((k, k), bool), []
+    for first, second in zip(*np.nonzero(np.triu(alike)), strict=True):
+        lone = first == second and alike[first].sum() == 1
+        if covered[first, second] or (first == second and not lone):
+            continue
+        group = sorted({first, second})
+        for level in range(k):
+            if level not in group and alike[level, group].all():
+                group.append(level)
+        covered[np.ix_(group, group)] = True
+        groups.append(group)
+    names = list(string.ascii_letters) + [f"z{number}" for number in range(len(groups))]
+    gap = "" if len(groups) <= len(string.ascii_letters) else " "
+    return [gap.join(names[g] for g, group in enumerate(groups) if i in group) for i in range(k)]

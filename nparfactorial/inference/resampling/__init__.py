@@ -1,0 +1,1 @@
+"""Permutation, exact, wild and bootstrap reference distributions. Internal."""
