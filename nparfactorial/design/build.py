@@ -134,8 +134,11 @@ def _usable_rows(variables: Variables, missing: str, log: Log) -> Variables:
             reasons.append(f"{name} is missing in {count_of(lost, 'row')}")
             keep &= present
     if not reasons:
-        return replace(variables, factors=tuple(_used(f) for f in variables.factors),
-                       strata=variables.strata and _used(variables.strata))
+        return replace(
+            variables,
+            factors=tuple(_used(f) for f in variables.factors),
+            strata=variables.strata and _used(variables.strata),
+        )
     if missing == "raise":
         raise _missing_error("; ".join(reasons))
     if not keep.any():

@@ -145,7 +145,7 @@ def _sum_coded(design: Design, part: Slice, terms: list[Term]) -> dict[Term, Arr
         codes = codes - starts_of(np.bincount(table[:, 0]))[parent]
         data[f"f{index}"] = codes
         factors[index] = patsy.LookupFactor(
-            f"f{index}", True, patsy.Sum, list(range(max(codes.max() + 1, 2)))
+            f"f{index}", True, patsy.Sum, range(max(codes.max() + 1, 2))
         )
     coded = {term: patsy.Term([factors[index] for index in term]) for term in terms}
     matrix = patsy.dmatrix(patsy.ModelDesc([], [patsy.INTERCEPT, *coded.values()]), data)
@@ -158,7 +158,9 @@ def contrast_matrix(
 ) -> tuple[list[str], Array]:
     """The row names and coefficients of a contrast given as an array or by label."""
     if isinstance(contrast, Mapping):
-        nested = all(isinstance(row, Mapping | list | tuple | np.ndarray) for row in contrast.values())
+        nested = all(
+            isinstance(row, Mapping | list | tuple | np.ndarray) for row in contrast.values()
+        )
         if nested and contrast:
             rows = [contrast_matrix(row, labels, what)[1] for row in contrast.values()]
             return list(map(str, contrast)), np.vstack(rows)

@@ -222,15 +222,15 @@ def _patsy_terms(code: str, names: Names) -> list[list[str]]:
     return [[factor.code for factor in term.factors] for term in terms if term.factors]
 
 
-def _right_side(
-    code: str, names: Names
-) -> tuple[list[Variable], tuple[Term, ...], list[Variable]]:
+def _right_side(code: str, names: Names) -> tuple[list[Variable], tuple[Term, ...], list[Variable]]:
     factors: dict[str, Variable] = {}
     terms: dict[frozenset[int], Term] = {}
     covariates = []
     for codes in _patsy_terms(code, names):
         members = [
-            _variable(_parse_python(c, names), names, "after '~'", ("trend", "umbrella", "covariate"))
+            _variable(
+                _parse_python(c, names), names, "after '~'", ("trend", "umbrella", "covariate")
+            )
             for c in codes
         ]
         if any(member.marker == "covariate" for member in members):

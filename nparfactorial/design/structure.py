@@ -161,8 +161,9 @@ class Design(Variables):
         """By subject, the number of (endpoint, visit) pairs without a value."""
         if self.subject is None:
             return np.sum([~endpoint.observed for endpoint in self.endpoints], axis=0)
-        group = value_per_group(cell_places(self.group_cells)[0][self.cell], self.subject,
-                                self.n_subjects)
+        group = value_per_group(
+            cell_places(self.group_cells)[0][self.cell], self.subject, self.n_subjects
+        )
         gaps = (self.group_cells >= 0).sum(axis=1)[group] * len(self.endpoints)
         visit = self.subject * self.n_cells + self.cell
         for endpoint in self.endpoints:

@@ -154,7 +154,9 @@ class SharedCovariance:
 
     def by_stratum(self, basis: Array) -> Array:
         rows = self._split(basis)
-        parts = np.einsum("ijl,ic,jcr,lcs->irs", self.spread, self.loading, rows, rows, optimize=True)
+        parts = np.einsum(
+            "ijl,ic,jcr,lcs->irs", self.spread, self.loading, rows, rows, optimize=True
+        )
         return parts.reshape(self.n_strata, -1, *parts.shape[1:]).sum(axis=1)
 
 

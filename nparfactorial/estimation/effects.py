@@ -67,9 +67,11 @@ class Weighting:
 
     @cached_property
     def stratum_sizes(self) -> Array:
-        return np.bincount(self.place, minlength=self.subjects.size).reshape(
-            self.subjects.shape
-        ).sum(axis=1)
+        return (
+            np.bincount(self.place, minlength=self.subjects.size)
+            .reshape(self.subjects.shape)
+            .sum(axis=1)
+        )
 
     def in_cell(self, at: Array | slice = slice(None)) -> Array:
         """u, which sums to 1 in each cell."""

@@ -41,7 +41,9 @@ class Options:
     def changed(self) -> list[str]:
         """The options that only the cell-effects model honours, where they are not the default."""
         names = ("effect", "hypothesis", "cov_type")
-        return [f"{n}={getattr(self, n)!r}" for n in names if getattr(self, n) != getattr(Options, n)]
+        return [
+            f"{n}={getattr(self, n)!r}" for n in names if getattr(self, n) != getattr(Options, n)
+        ]
 
     def covariance(self, sample: Sample, endpoints: list[EndpointEffects]) -> Covariance:
         """The estimator that the tests use."""
@@ -76,7 +78,9 @@ class Fit:
         elif one_way_obstacle(self.design) or self.options.changed:
             _ = self.weightings
 
-    def restricted(self, keep: Array | None = None, endpoints: Sequence[int] | None = None) -> "Fit":
+    def restricted(
+        self, keep: Array | None = None, endpoints: Sequence[int] | None = None
+    ) -> "Fit":
         keep = np.ones(self.design.nobs, bool) if keep is None else keep
         design = restrict(self.design, keep, endpoints)
         return self if design is self.design else Fit(design, self.options)
@@ -156,7 +160,9 @@ class Fit:
     @cached_property
     def weightings(self) -> list[Weighting]:
         design = self.design
-        check_entries(design.n_strata * design.n_cells, "Every cell in every stratum", "Merge some.")
+        check_entries(
+            design.n_strata * design.n_cells, "Every cell in every stratum", "Merge some."
+        )
         unweighted = self.options.effect == "unweighted"
         weightings = [weigh(self.sample, codes, unweighted) for codes in self.codes]
         if design.strata and (thin := self._cells_below(2, weightings)):

@@ -64,7 +64,9 @@ class _CellDistributions:
         rows, column, factor = rows[order], column[order], factor[order]
         place = self._weighting.place[rows]
         own = factor * self._weighting.in_cell(rows) * self.ranked.deviations[rows]
-        out += np.bincount(place % len(out) * out.shape[1] + column, own, out.size).reshape(out.shape)
+        out += np.bincount(place % len(out) * out.shape[1] + column, own, out.size).reshape(
+            out.shape
+        )
         overall = factor * self._weighting.overall(rows)
         for c, heights in enumerate(self._heights(self.ranked.ordering.codes[rows])):
             heights -= self._means[c][place]

@@ -62,7 +62,12 @@ def _first_reaching(left: Array, right: Array, start: Array, stop: Array, bound:
 
 
 def _select(
-    left: Array, right: Array, start: Array, stop: Array, weight: Array, targets: tuple[float, float]
+    left: Array,
+    right: Array,
+    start: Array,
+    stop: Array,
+    weight: Array,
+    targets: tuple[float, float],
 ) -> float:
     rng = np.random.default_rng(0)  # steers the search, never the result
     low, high = targets

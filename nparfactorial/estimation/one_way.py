@@ -46,7 +46,9 @@ class OneWay:
             self.codes = [aligned_codes(values, column, self.layout) for values, column in pairs]
 
     def values(self, purpose: str) -> Array:
-        return np.column_stack([metric_values(e, purpose)[self.rows] for e in self.design.endpoints])
+        return np.column_stack(
+            [metric_values(e, purpose)[self.rows] for e in self.design.endpoints]
+        )
 
     @cached_property
     def orderings(self) -> list[Ordering]:

@@ -27,7 +27,10 @@ def _sign_products(orderings: list[Ordering]) -> _Products:
 def _covariance(weights: _Products, signs: _Products, sizes: Array, scale: Array) -> Array:
     n = sizes.astype(float)
     (a2, a_rows), (b2, b_rows) = weights, signs
-    pairs, triples = divide(scale**2, 2 * n * (n - 1), 0.0), divide(scale**2, n * (n - 1) * (n - 2), 0.0)
+    pairs, triples = (
+        divide(scale**2, 2 * n * (n - 1), 0.0),
+        divide(scale**2, n * (n - 1) * (n - 2), 0.0),
+    )
     return stratum_products(pairs, b2, a2) + stratum_products(triples, b_rows - b2, a_rows - a2)
 
 
@@ -149,5 +152,7 @@ def _sign_blocks(endpoints: list[Ordering], layout: Layout) -> Array:
         low, high = np.triu_indices(count, 1)
         place, rows = rows_of(np.column_stack([low, high]).ravel(), layout.stratum_sizes)
         joined = [order_inside(o.codes[by_stratum[rows]], place // 2, len(low)) for o in endpoints]
-        blocks[low, high] = blocks[high, low] = (sign_products(joined) - inside[low] - inside[high]) / 2
+        blocks[low, high] = blocks[high, low] = (
+            sign_products(joined) - inside[low] - inside[high]
+        ) / 2
     return blocks

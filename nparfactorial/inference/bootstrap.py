@@ -91,7 +91,9 @@ class Bootstrap:
         if method == "bca":
             # Medians are discrete, so replicates that equal the estimate count half.
             gaps, margin = replicates - self.estimate, 0.5 / len(replicates)
-            below = ((gaps < -self.rounding).mean(axis=0) + (gaps <= self.rounding).mean(axis=0)) / 2
+            below = (
+                (gaps < -self.rounding).mean(axis=0) + (gaps <= self.rounding).mean(axis=0)
+            ) / 2
             bias = special.ndtri(below.clip(margin, 1 - margin))[:, None]
             shifted = bias + special.ndtri(levels)
             stretch = np.maximum(1 - self._acceleration[:, None] * shifted, 1e-9)

@@ -6,23 +6,56 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, divide
-from ..errors import DesignError, Log, listing
+from ..errors import DesignError, Log, check_alpha, check_choice, listing
 from ..estimation.fit import Fit
 from ..limits import CHUNK_ENTRIES, MAX_CLOSED_INTEGRATED, MAX_CLOSED_LOOPED, MAX_CLOSED_SUM
-from .directional.statistics import Context
+from .directional.request import TITLES, Request
+from .directional.statistics import Context, make_context
 from .directional.trend import DirectionalTests, trend_test
 from .distributions import chi2_sf, f_sf
 from .hypotheses import no_variance, null_hypothesis, project, term_hypotheses
 from .outcomes import Intersections, Outcome, Rows
 from .resampling.effects import effect_resampler
-from .resampling.engine import Plan, resampled_pvalues
+from .resampling.engine import Plan, make_plan, resampled_pvalues
 from .terms import anova_row, check_denominator, require_pivotal
 
 
 @dataclass(frozen=True)
 class Closure:
+    method: str
     outcome: Outcome
     intersections: Intersections
+    over_levels: bool = False
+
+
+def closed_test(
+    fit: Fit,
+    request: Request,
+    over: str,
+    df_denom: str,
+    alpha: float,
+    resampling: tuple[Any, ...],
+    log: Log,
+) -> Closure:
+    check_alpha(alpha)
+    check_choice("over", over, ("endpoints", "levels"))
+    if request.method is not None:
+        check_choice("method", request.method, ("ats", *TITLES))
+    directional = bool(fit.design.ordered_factors) or over == "levels"
+    if request.method != "ats" and (directional or request.method is not None):
+        if df_denom != "auto":
+            raise DesignError("df_denom= applies only to method='ats'. Leave it out.")
+        context = make_context(fit, request, resampling, log)
+        return (close_over_levels if over == "levels" else close_directional)(context, alpha)
+    given = [name for name in request.given if name not in ("method", "term")]
+    if unused := given + ["over"] * (over == "levels"):
+        raise DesignError(
+            f"{unused[0]}= does not apply to the ANOVA-type test, which has no direction. Leave it "
+            "out, or use a directional method on a trend() or umbrella()."
+        )
+    inference, *others = resampling
+    plan = make_plan("asymptotic" if inference is None else inference, *others)
+    return _close_term(fit, request.term, df_denom, alpha, plan, log)
 
 
 def _all_subsets(count: int) -> Array:
@@ -40,7 +73,13 @@ def _check_size(count: int, limit: int, shortcut: str) -> None:
 
 
 def _rows(
-    name: str, labels: Any, statistic: Array, pvalue: Array, adjusted: Array, alpha: float, plan: Plan
+    name: str,
+    labels: Any,
+    statistic: Array,
+    pvalue: Array,
+    adjusted: Array,
+    alpha: float,
+    plan: Plan,
 ) -> Rows:
     columns = {"statistic": statistic, "pvalue": pvalue, "pvalue_adj": adjusted}
     errors = {"pvalue_adj_se": column for column in plan.error_columns(adjusted).values()}
@@ -78,7 +117,7 @@ def close_directional(context: Context, alpha: float) -> Closure:
         table = [tests.spread(column) for column in (single.statistic, single.pvalue, adjusted)]
     outcome = tests.describe(_rows("endpoint", names, *table, alpha, plan), "Closed test")
     tested = [names[j] for j in tests.endpoints]
-    return Closure(outcome, Intersections(tested, members, statistic, pvalue))
+    return Closure(request.method, outcome, Intersections(tested, members, statistic, pvalue))
 
 
 def _subset_limit(context: Context) -> int:
@@ -87,18 +126,26 @@ def _subset_limit(context: Context) -> int:
     if request.combine == "chibar" or (searching and context.plan.inference == "asymptotic"):
         return MAX_CLOSED_INTEGRATED
     vectorised = request.combine == "sum" and request.method != "sim-johnson"
-    return MAX_CLOSED_SUM if vectorised and context.plan.inference == "asymptotic" else MAX_CLOSED_LOOPED
+    return (
+        MAX_CLOSED_SUM
+        if vectorised and context.plan.inference == "asymptotic"
+        else MAX_CLOSED_LOOPED
+    )
 
 
 def close_over_levels(context: Context, alpha: float) -> Closure:
     """Test the trend up to each level, from the highest down, ranking again each time."""
     factor = context.factor
     if factor.shape != "trend":
-        raise DesignError("over='levels' steps down a monotone trend. Write trend(), not umbrella().")
+        raise DesignError(
+            "over='levels' steps down a monotone trend. Write trend(), not umbrella()."
+        )
     steps = []
     for top in range(1, factor.size):
         if np.ptp(factor.pattern[: top + 1]) == 0:
-            context.log.note(f"The scores are equal up to {factor.levels[top]!r}: nothing is tested.")
+            context.log.note(
+                f"The scores are equal up to {factor.levels[top]!r}: nothing is tested."
+            )
             steps.append((np.nan, np.nan))
             continue
         lower = context.fit.restricted(factor.codes <= top)
@@ -109,10 +156,11 @@ def close_over_levels(context: Context, alpha: float) -> Closure:
     rows = _rows(factor.name, factor.levels[1:], statistic, pvalue, adjusted, alpha, context.plan)
     outcome = DirectionalTests(context).describe(rows, "Step-down test over levels")
     members = np.tri(factor.size, dtype=bool)[1:]
-    return Closure(outcome, Intersections(list(factor.levels), members, statistic, pvalue))
+    family = Intersections(list(factor.levels), members, statistic, pvalue)
+    return Closure(context.request.method, outcome, family, over_levels=True)
 
 
-def close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, log: Log) -> Closure:
+def _close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, log: Log) -> Closure:
     """Close the ANOVA-type test of one term; its traces add up over the endpoints."""
     design, p = fit.design, len(fit.codes)
     check_denominator(fit, df_denom, plan)
@@ -153,7 +201,9 @@ def close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, log
         pvalue = resampled_pvalues(resampler, evidence, statistic, plan)
     elif len(kept):
         for s in range(len(members) if df_denom == "finite" else 0):
-            spread = parts.trace_spread(np.hstack([np.hsplit(basis, p)[j] for j in kept[members[s]]]))
+            spread = parts.trace_spread(
+                np.hstack([np.hsplit(basis, p)[j] for j in kept[members[s]]])
+            )
             pvalue[s] = f_sf(statistic[s], df_num[s], trace[s] ** 2 / spread)
         # One endpoint has its own rows and degrees of freedom, as in ats(by_endpoint=True).
         for s, j in zip(alone, kept, strict=True):
@@ -168,7 +218,9 @@ def close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, log
         plan.describe("F"),
         _rows("endpoint", names, table[0], table[1], table[2], alpha, plan),
     )
-    return Closure(outcome, Intersections([names[j] for j in kept], members, statistic, pvalue))
+    return Closure(
+        "ats", outcome, Intersections([names[j] for j in kept], members, statistic, pvalue)
+    )
 
 
 def _by_endpoint(estimate: Array, covariance: Array, p: int) -> tuple[Array, Array]:

@@ -52,7 +52,11 @@ def homogeneity_test(
     name, factor = _classical_name(one_way, rank_scores), fit.design.factors[0].name
     error = plan.error_columns(np.array([pvalue]))
     rows = Rows.flat("term", [factor], statistic=[statistic], df=[df], pvalue=[pvalue], **error)
-    inside = "" if layout.n_strata == 1 else " in each " + ("subject" if fit.design.within else "stratum")
+    inside = (
+        ""
+        if layout.n_strata == 1
+        else " in each " + ("subject" if fit.design.within else "stratum")
+    )
     hypothesis = f"H0F: all levels of {factor} have the same distribution{inside}"
     outcome = Outcome(f"{name} test", hypothesis, plan.describe("chi-square(df)"), rows)
     se = error["pvalue_se"].item() if error else None
@@ -85,7 +89,9 @@ def _classical_name(one_way: OneWay, rank_scores: str) -> str:
         name = {"normal": "van der Waerden", "savage": "Savage", "median": "Brown-Mood median"}[
             rank_scores
         ]
-        name = ("Aligned " if one_way.aligned else "Stratified " if layout.n_strata > 1 else "") + name
+        name = (
+            "Aligned " if one_way.aligned else "Stratified " if layout.n_strata > 1 else ""
+        ) + name
     elif one_way.aligned:
         name = "Hodges-Lehmann aligned rank"
     elif layout.n_strata == 1:

@@ -54,7 +54,9 @@ def multivariate_tests(fit: Fit, plan: Plan, log: Log) -> tuple[Outcome, Verdict
     rows = Rows.flat("test", _TESTS, **columns, **plan.error_columns(pvalue))
     hypothesis = null_hypothesis(fit, f"{fit.design.factors[0].name} has no effect")
     chi2, df = (n - a) * observed[1], ranks.shape[1] * (a - 1)
-    outcome = Outcome("Multivariate rank tests", hypothesis, plan.describe("F(df_num, df_denom)"), rows)
+    outcome = Outcome(
+        "Multivariate rank tests", hypothesis, plan.describe("F(df_num, df_denom)"), rows
+    )
     return outcome, Verdict("chi2", float(chi2), df, float(chi2_sf(chi2, df)))
 
 

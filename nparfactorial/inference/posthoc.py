@@ -40,7 +40,14 @@ class Comparisons:
 
 
 def posthoc_tests(
-    fit: Fit, term: Any, family: Any, control: Any, by: Any, alternative: str, alpha: float, log: Log
+    fit: Fit,
+    term: Any,
+    family: Any,
+    control: Any,
+    by: Any,
+    alternative: str,
+    alpha: float,
+    log: Log,
 ) -> Comparisons:
     check_alpha(alpha)
     check_choice("alternative", alternative, _SIGNS)
@@ -129,11 +136,17 @@ def _estimates(
             (True, "the groups do not overlap, so their variance under H0F stands in"),
             (False, "there is no variance, so they are NaN; use an exact homogeneity_test()"),
         ):
-            named = [" ".join(map(str, labels[i])) for i in flat if (covariance[i, i] > 0) == varies]
+            named = [
+                " ".join(map(str, labels[i])) for i in flat if (covariance[i, i] > 0) == varies
+            ]
             if named:
                 log.caution(f"For the comparisons {listing(named)} {message}.")
     variance = covariance.diagonal()
-    return estimate, covariance, float(divide(variance**2, spread, np.inf)[variance > 0].min(initial=np.inf))
+    return (
+        estimate,
+        covariance,
+        float(divide(variance**2, spread, np.inf)[variance > 0].min(initial=np.inf)),
+    )
 
 
 def _simultaneous(

@@ -233,10 +233,16 @@ def contrast_tests(fit: Fit, contrast: Any, term: Any, log: Log) -> Rows:
     if (variance == 0).any():
         log.caution(no_variance(fit, listing(np.array(names)[variance == 0].tolist())))
     se = np.sqrt(variance)
-    return Rows.flat("contrast", names, estimate=estimate, se=se, statistic=divide(estimate, se), df=df)
+    return Rows.flat(
+        "contrast", names, estimate=estimate, se=se, statistic=divide(estimate, se), df=df
+    )
 
 
 def _single_contrast(fit: Fit, row: Array, log: Log) -> tuple[float, float, float]:
     parts = fit.test_covariance(row[:, None], log)
     estimate, variance = (value.item() for value in project(fit, row[:, None], parts, log))
-    return estimate, variance, float(divide(variance**2, parts.contrast_spread(row[:, None])[0], np.inf))
+    return (
+        estimate,
+        variance,
+        float(divide(variance**2, parts.contrast_spread(row[:, None])[0], np.inf)),
+    )

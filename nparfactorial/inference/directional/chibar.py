@@ -20,7 +20,7 @@ def orthant_fit(z: Array, correlation: Array) -> tuple[Array, Array]:
     precision = np.broadcast_to(precision, (*z.shape, p)).reshape(-1, p, p)
     pull = np.einsum("bij,bj->bi", precision, z.reshape(-1, p))
     free, theta, open_ = z.reshape(-1, p) > 0, np.zeros(pull.shape), np.arange(len(pull))
-    for step in range(2**min(p, 12) + 10):
+    for step in range(2 ** min(p, 12) + 10):
         own, matrix = free[open_], precision[open_]
         system = np.where(own[:, :, None] & own[:, None], matrix, np.eye(p))
         theta[open_] = fitted = np.linalg.solve(system, (pull[open_] * own)[..., None])[..., 0]

@@ -82,7 +82,9 @@ class Combination:
 
     def chain(self) -> Array:
         """The endpoints from the strongest evidence to the weakest."""
-        return np.argsort(-self._strength(_z(self._observed))[0].max(axis=0).round(10), kind="stable")
+        return np.argsort(
+            -self._strength(_z(self._observed))[0].max(axis=0).round(10), kind="stable"
+        )
 
     def _strength(self, signed: Array) -> Array:
         return abs(signed) if self._two_sided else signed
@@ -175,7 +177,9 @@ class Combination:
         return self._largest(value, self._correlation(own), own)
 
     def _largest(self, value: float, correlation: Array, own: Array) -> float:
-        return Maximum(correlation, self.df[own].min(), self._two_sided).sf(np.array([value])).item()
+        return (
+            Maximum(correlation, self.df[own].min(), self._two_sided).sf(np.array([value])).item()
+        )
 
     def _asymptotic_sums(self, observed: Array, members: Array) -> Array:
         if len(self.candidates) > 1:

@@ -30,7 +30,11 @@ class NonparametricCombination:
         classes = level_classes(context.factor.pattern)[layout.cell_level]
         cuts = np.unique(classes)[:-1]
         check_entries(layout.n_cells * len(cuts), "A test for every cut", "Group the levels.")
-        self._upper = layout.centred((classes[:, None] > cuts) * 1.0) if len(cuts) else np.zeros((layout.n_cells, 1))
+        self._upper = (
+            layout.centred((classes[:, None] > cuts) * 1.0)
+            if len(cuts)
+            else np.zeros((layout.n_cells, 1))
+        )
         if request.partial == "mean":
             scores = one_way.values("partial='mean'")
         else:

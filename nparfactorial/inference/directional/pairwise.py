@@ -58,7 +58,11 @@ class _PairSums:
 
 
 def pairwise(context: Context) -> Statistics:
-    one_way, layout, method = context.fit.one_way, context.fit.one_way.layout, context.request.method
+    one_way, layout, method = (
+        context.fit.one_way,
+        context.fit.one_way.layout,
+        context.request.method,
+    )
     one_way.note_rows(context.log)
     signs, mean = strata_signs(context), np.zeros(1)
     if context.factor.shape == "trend" and method != "tsai-koziol" and not one_way.aligned:
@@ -116,6 +120,8 @@ def _weights(context: Context, signs: Array | None) -> _Weights:
     if signs is None:
         return _Weights(table, level, ones, np.ones(1))
     check_entries(len(table) * layout.n_cells**2, "Weights for all pairs of cells", "Merge strata.")
-    inside_levels = signs[np.ix_(layout.cell_stratum, layout.cell_stratum)] * (level == level[:, None])
+    inside_levels = signs[np.ix_(layout.cell_stratum, layout.cell_stratum)] * (
+        level == level[:, None]
+    )
     by_cell = table[:, level][:, :, level] + inside_levels
     return _Weights(by_cell, np.arange(layout.n_cells), ones, np.ones(1))

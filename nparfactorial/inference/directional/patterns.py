@@ -32,7 +32,9 @@ def shares_below(k: int, peak: int) -> Array:
 
 def _all_shares(factor: Factor) -> Array:
     peaks = candidate_peaks(factor)
-    check_entries(16 * len(peaks) * factor.size**2, f"An umbrella over {factor.size:,} levels", _FEWER_LEVELS)
+    check_entries(
+        16 * len(peaks) * factor.size**2, f"An umbrella over {factor.size:,} levels", _FEWER_LEVELS
+    )
     return np.array([shares_below(factor.size, peak) for peak in peaks])
 
 
@@ -51,7 +53,9 @@ def level_classes(scores: Array) -> Array:
 def pair_weights(factor: Factor, across_peak: bool) -> Array:
     """[candidate, a, b]: antisymmetric, and positive where level b should lie above level a."""
     if factor.shape == "trend":
-        check_entries(4 * factor.size**2, f"Weights for all pairs of {factor.size:,} levels", _FEWER_LEVELS)
+        check_entries(
+            4 * factor.size**2, f"Weights for all pairs of {factor.size:,} levels", _FEWER_LEVELS
+        )
         classes = level_classes(factor.pattern)
         return np.sign(classes - classes[:, None]).astype(float)[None]
     shares = _all_shares(factor)

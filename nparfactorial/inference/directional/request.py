@@ -1,6 +1,6 @@
 """The options of a directional test: their defaults for a design, and which of them apply."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ...design.contrasts import find_factors
@@ -46,6 +46,12 @@ class Request:
     conditional: bool = True
     partial: Any = None
     combine_splits: Any = None
+
+    @property
+    def given(self) -> list[str]:
+        """The options that differ from their defaults."""
+        pairs = ((field.name, getattr(self, field.name), field.default) for field in fields(self))
+        return [name for name, value, default in pairs if repr(value) != repr(default)]
 
     @property
     def two_sided(self) -> bool:
@@ -126,7 +132,9 @@ def _resolve_combination(request: Request) -> Request:
 
 def _resolve_npc(request: Request) -> Request:
     defaults = {"partial": "rank", "combine": "liptak", "combine_splits": "iterated"}
-    chosen = {k: v if getattr(request, k) is None else getattr(request, k) for k, v in defaults.items()}
+    chosen = {
+        k: v if getattr(request, k) is None else getattr(request, k) for k, v in defaults.items()
+    }
     check_choice("partial", chosen["partial"], ("rank", "mean", "ks"))
     check_choice("combine", chosen["combine"], COMBINING_FUNCTIONS)
     check_choice("combine_splits", chosen["combine_splits"], COMBINING_FUNCTIONS)
@@ -170,7 +178,9 @@ def _check_alignment(fit: Fit, request: Request, method: str, shape: str | None)
             "align=True changes ranks, and this method uses the raw values. Use the default fit()."
         )
     if not request.conditional and method not in _ALIGNED_PAIRS:
-        raise DesignError(f"conditional=False applies only to the methods {listing(_ALIGNED_PAIRS)}.")
+        raise DesignError(
+            f"conditional=False applies only to the methods {listing(_ALIGNED_PAIRS)}."
+        )
     if not ordered:
         return
     if shape != "umbrella":

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from ...arrays import Array
 from ...design.structure import Factor
 from ...errors import Log
 from ...estimation.fit import Fit
-from ..resampling.engine import Plan, Resampler
-from .request import Request, ordered_factor
+from ..resampling.engine import Plan, Resampler, make_plan
+from .request import Request, ordered_factor, resolve
 
 
 class Draws(NamedTuple):
@@ -27,7 +27,9 @@ def draws_with(values: Array, covariance: Array) -> Draws:
     if covariance.ndim == 4:
         covariance = covariance[None]
     inside_candidates = np.einsum("bjmlm->bmjl", covariance)
-    return Draws(values.swapaxes(1, 2), np.einsum("bmjj->bmj", inside_candidates), inside_candidates)
+    return Draws(
+        values.swapaxes(1, 2), np.einsum("bmjj->bmj", inside_candidates), inside_candidates
+    )
 
 
 @dataclass(frozen=True)
@@ -65,3 +67,12 @@ class Context:
     @property
     def direction(self) -> float:
         return -1.0 if self.request.alternative == "decreasing" else 1.0
+
+
+def make_context(fit: Fit, request: Request, resampling: tuple[Any, ...], log: Log) -> Context:
+    """`resampling` is the user's inference, n_resamples, rng and n_jobs."""
+    inference, n_resamples, rng, n_jobs = resampling
+    if inference is None:
+        inference = "permutation" if request.method == "npc" else "asymptotic"
+    plan = make_plan(inference, n_resamples, rng, n_jobs, draws_anyway=request.is_adaptive)
+    return Context(fit, resolve(fit, request, plan), plan, log)

@@ -79,7 +79,9 @@ def _pattern_ranks(classes: list[Array], sizes: Array) -> tuple[Array, Array]:
     for own in classes:
         order = np.argsort(own)
         passed = np.insert(np.cumsum(sizes[..., order], axis=-1), 0, 0, axis=-1)
-        below, through = (passed[..., np.searchsorted(own[order], own, s)] for s in ("left", "right"))
+        below, through = (
+            passed[..., np.searchsorted(own[order], own, s)] for s in ("left", "right")
+        )
         centred.append((below + through - passed[..., -1:]) / 2)
     return np.array(centred), np.array(centred) * np.sqrt(sizes / np.maximum(sizes - 1, 1))
 
@@ -111,7 +113,9 @@ def obrien(context: Context) -> Statistics:
     def resampler(_: bool) -> Resampler:
         shuffler = Shuffler(layout, one_way.codes)
         reduce = cell_products(np.eye(layout.n_cells), ranks[shuffler.order])
-        return Resampler(shuffler, reduce, finish, total.size * len(scores) + len(total) * len(sizes))
+        return Resampler(
+            shuffler, reduce, finish, total.size * len(scores) + len(total) * len(sizes)
+        )
 
     return Statistics(values, covariance, resampler, df, "raw")
 

@@ -89,7 +89,9 @@ class DirectionalTests:
 
     def peak(self, candidate: int) -> Any:
         factor = self.context.factor
-        return None if factor.shape == "trend" else factor.levels[candidate_peaks(factor)[candidate]]
+        return (
+            None if factor.shape == "trend" else factor.levels[candidate_peaks(factor)[candidate]]
+        )
 
     @property
     def searches_peak(self) -> bool:
@@ -128,7 +130,9 @@ class DirectionalTests:
         reference = "t" if df is not None and np.isfinite(df) else "standard normal"
         if self._is_maximum:
             reference = f"maximum of correlated {reference} statistics"
-        reference = {"quadratic": "chi-square", "chibar": "chi-bar-square"}.get(request.combine, reference)
+        reference = {"quadratic": "chi-square", "chibar": "chi-bar-square"}.get(
+            request.combine, reference
+        )
         kind = "a trend" if context.factor.shape == "trend" else "an umbrella"
         facts = {"Alternative": self._alternative()} | self._settings()
         hypothesis = context.fit.options.hypothesis + f": {context.factor.name} has no effect"
@@ -142,7 +146,9 @@ class DirectionalTests:
         factor, alternative = self.context.factor, self.context.request.alternative
         order = listing(factor.levels, quote=False)
         if factor.shape == "umbrella":
-            turn = {"increasing": "a peak", "decreasing": "a valley"}.get(alternative, "a peak or valley")
+            turn = {"increasing": "a peak", "decreasing": "a valley"}.get(
+                alternative, "a peak or valley"
+            )
             text = f"{turn} at {'some level' if factor.peak is None else factor.peak} of {order}"
         elif factor.scores is None:
             text = f"{'a rise or fall' if alternative == 'two-sided' else alternative} over {order}"
@@ -166,6 +172,7 @@ class DirectionalTests:
 
 @dataclass(frozen=True)
 class Trend:
+    method: str
     outcome: Outcome
     verdict: Verdict
     peak: Any
@@ -178,7 +185,10 @@ def trend_test(context: Context) -> Trend:
     if count:
         single, joint = tests.test(np.ones((1, count), bool))
         statistic, pvalue = joint.statistic.item(), joint.pvalue.item()
-        columns = {"statistic": tests.spread(single.statistic), "pvalue": tests.spread(single.pvalue)}
+        columns = {
+            "statistic": tests.spread(single.statistic),
+            "pvalue": tests.spread(single.pvalue),
+        }
         peak = peak if np.isnan(statistic) else tests.peak(joint.candidate.item())
     else:
         statistic, pvalue, blank = np.nan, tests.pvalue_if_constant, tests.spread(np.empty(0))
@@ -189,5 +199,7 @@ def trend_test(context: Context) -> Trend:
         columns["peak"][tests.endpoints] = [tests.peak(found) for found in single.candidate]
     rows = Rows.flat("endpoint", context.fit.design.endpoint_names, **columns)
     error = plan.error_columns(np.array(pvalue)).get("pvalue_se")
-    verdict = Verdict(tests.symbol, statistic, tests.df, pvalue, None if error is None else float(error))
-    return Trend(tests.describe(rows), verdict, peak, tests.searches_peak)
+    verdict = Verdict(
+        tests.symbol, statistic, tests.df, pvalue, None if error is None else float(error)
+    )
+    return Trend(context.request.method, tests.describe(rows), verdict, peak, tests.searches_peak)

@@ -26,7 +26,9 @@ def effect_resampler(fit: Fit, basis: Array, plan: Plan, test: str) -> Resampler
     if plan.inference == "wild":
         return _wild(fit, basis)
     if design.subject is not None:
-        plan.require(f"{test} with dependent rows, which are not exchangeable", "wild", "asymptotic")
+        plan.require(
+            f"{test} with dependent rows, which are not exchangeable", "wild", "asymptotic"
+        )
     if not design.complete_rows.all():
         plan.require(f"{test} with endpoints missing in some rows", "wild", "asymptotic")
     return _studentised(fit, basis)

@@ -44,7 +44,9 @@ class Plan:
     def require(self, test: str, *valid: str) -> None:
         if self.inference not in valid:
             options = " or ".join(f"inference={name!r}" for name in valid)
-            raise DesignError(f"inference={self.inference!r} is not valid for {test}. Use {options}.")
+            raise DesignError(
+                f"inference={self.inference!r} is not valid for {test}. Use {options}."
+            )
 
     def describe(self, asymptotic: str) -> str:
         return {
@@ -59,6 +61,9 @@ class Plan:
         if not self.is_random:
             return {}
         return {"pvalue_se": np.sqrt(pvalues * (1 - pvalues) / self.n_resamples)}
+
+
+ASYMPTOTIC = Plan("asymptotic", DEFAULT_RESAMPLES, (), 1)
 
 
 def make_plan(

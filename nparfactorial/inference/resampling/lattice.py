@@ -127,7 +127,11 @@ def linear_support(layout: Layout, regressors: Array, scores: Array) -> Support 
     for cells, own in _strata(layout, scores):
         score = _column_integers(own - own.min(axis=0))
         regressor = _column_integers(regressors[cells] - regressors[cells].min(axis=0))
-        if score is None or regressor is None or int(score[0].max()) * int(regressor[0].max()) > 1e9:
+        if (
+            score is None
+            or regressor is None
+            or int(score[0].max()) * int(regressor[0].max()) > 1e9
+        ):
             return None
         sizes = layout.cell_sizes[cells]
         a, c = np.sort(score[0], axis=0), np.sort(np.repeat(regressor[0], sizes, axis=0), axis=0)
@@ -167,7 +171,9 @@ def _convolved(deals: list[_Deal], shape: tuple[int, int]) -> Support | None:
     if common is None or costs[:, 1].max() > MAX_LATTICE_STATES:
         return None
     multiples, unit = common
-    spans = np.cumsum([m * (d.high - d.low) * 1.0 for m, d in zip(multiples, deals, strict=True)], 0)
+    spans = np.cumsum(
+        [m * (d.high - d.low) * 1.0 for m, d in zip(multiples, deals, strict=True)], 0
+    )
     if np.log(spans[-1] + 1).sum() > np.log(MAX_LATTICE_STATES):
         return None
     box = spans[-1].astype(np.int64) + 1

@@ -1,0 +1,26 @@
+"""Rank-based analysis of factorial, repeated-measures, multi-endpoint and stratified studies.
+
+The names in ``__all__``, and their members without a leading underscore, are the public
+interface. The subpackages other than ``datasets`` are internal.
+"""
+
+from . import datasets
+from .errors import DataError, DesignError, FormulaError, RankWarning
+from .model import RankModel, rank_model
+from .reading import read_data
+from .results import RankResults
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DataError",
+    "DesignError",
+    "FormulaError",
+    "RankModel",
+    "RankResults",
+    "RankWarning",
+    "__version__",
+    "datasets",
+    "rank_model",
+    "read_data",
+]

@@ -1,0 +1,255 @@
+"""The command line: nparfactorial FORMULA FILE."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import RankModel, RankResults, __version__, datasets, read_data
+from .errors import USER_ERRORS, DesignError
+from .report import render
+from .report.summary import sections_or_reason
+
+_EXAMPLES = """\
+examples:
+  nparfactorial "SDH + SGOT + decreasing(SGPT) ~ trend(dose)" --example rat_enzymes
+  nparfactorial "vitality ~ area * year" --example roof --subject tree --plot roof.png
+  nparfactorial "CGI ~ treatment" --example panic --posthoc treatment --format html
+  nparfactorial "SDH ~ trend(dose)" --example rat_enzymes --inference permutation --rng 1
+
+The formula is Python code; run only formulas that you trust."""
+
+_FILE = ("sep", "decimal", "encoding", "skiprows", "sheet", "na_values")
+_MODEL = ("subject", "within", "missing")
+_FIT = ("effect", "hypothesis", "cov_type", "align")
+_TREND = ("method", "combine", "alternative")
+_POSTHOC = ("contrasts", "control", "by")
+_RESAMPLING = ("inference", "n_resamples", "rng", "n_jobs")
+_FORMATS = {
+    "text": render.as_text,
+    "html": render.as_html,
+    "latex": render.as_latex,
+    "json": render.as_json,
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"nparfactorial: error: {message} (see --help)\n")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="nparfactorial",
+        usage="%(prog)s FORMULA (FILE | --example NAME) [options]",
+        description="Rank-based analysis of a study: effects, tests and a summary.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add: Any = parser.add_argument
+    add("formula", metavar="FORMULA", help='such as "y1 + y2 ~ trend(dose) | site"')
+    add("file", metavar="FILE", nargs="?", help="CSV, TSV, xlsx, sas7bdat, xpt, sav or dta")
+    add("--example", metavar="NAME", help=f"bundled data: {', '.join(datasets.names())}")
+    add("--version", action="version", version=f"nparfactorial {__version__}")
+    add = parser.add_argument_group("model").add_argument
+    add("--subject", metavar="COLUMN", help="the id of subjects with several rows")
+    add("--within", metavar="A,B", type=_names, action="extend", help="the repeated factors")
+    add("--missing", choices=["available", "drop", "raise"], help="default: available")
+    add("--effect", choices=["weighted", "unweighted"], help="ranks (default) or pseudo-ranks")
+    add("--hypothesis", choices=["H0F", "H0p"], help="test distributions (default) or effects")
+    add("--cov-type", choices=["unstructured", "pooled", "cs"], help="default: unstructured")
+    add("--align", action="store_true", default=None, help="align the strata, then rank together")
+    add("--alpha", type=float, default=0.05, help="of intervals and family-wise tests (0.05)")
+    add = parser.add_argument_group("further tests, printed after the summary").add_argument
+    add("--method", help="a trend test, such as jonckheere or npc")
+    add("--combine", help="how it joins endpoints, such as sum or max")
+    add(
+        "--alternative",
+        choices=["increasing", "decreasing", "two-sided"],
+        help="of trend and post-hoc tests",
+    )
+    add("--posthoc", metavar="TERM", help="compare this term's levels")
+    add(
+        "--contrasts",
+        metavar="FAMILY",
+        help="tukey (default), dunnett, sequen, williams, changepoint, grandmean",
+    )
+    add("--control", metavar="LEVEL", help="for dunnett and williams")
+    add(
+        "--by",
+        metavar="A,B",
+        type=_names,
+        action="extend",
+        help="compare inside these factors' levels",
+    )
+    add(
+        "--inference",
+        choices=["asymptotic", "permutation", "exact", "wild"],
+        help="repeat each test for which it is valid",
+    )
+    add("--n-resamples", metavar="N", type=int, help="default: 9999")
+    add("--rng", "--seed", metavar="SEED", type=int, help="makes resampling repeatable")
+    add("--n-jobs", metavar="N", type=int, help="workers; -1 for all processors")
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=list(_FORMATS), default="text", help="default: text")
+    add("--plot", metavar="FILE", help="save the plot of effects as png, pdf or svg")
+    add = parser.add_argument_group("reading FILE, where it is ambiguous").add_argument
+    add(
+        "--sep",
+        type=lambda text: "\t" if text in ("tab", r"\t") else text,
+        help="between fields; 'tab' for a tab",
+    )
+    add("--decimal", metavar="MARK", help="'.' or ','")
+    add("--encoding", help="such as cp1250")
+    add("--skiprows", metavar="N", type=int, help="the number of lines above the header")
+    add("--sheet", help="a worksheet's name")
+    add(
+        "--na-values",
+        metavar="A,B",
+        type=_names,
+        action="extend",
+        help="texts that mean missing, in place of NA and '.'",
+    )
+    return parser
+
+
+def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _check_flags(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
+    if (arguments.file is None) == (arguments.example is None):
+        parser.error("give either a FILE or --example NAME after the formula")
+    draws = arguments.inference not in (None, "asymptotic") or arguments.method == "npc"
+    for names, applies, needed in (
+        (_FILE, arguments.file, "a FILE"),
+        (_POSTHOC, arguments.posthoc, "--posthoc TERM"),
+        (_RESAMPLING[1:], draws, "--inference permutation or wild"),
+    ):
+        if not applies and (unused := list(_given(arguments, names))):
+            parser.error(f"{_flag(unused[0])} needs {needed}")
+    if arguments.plot and not Path(arguments.plot).suffix:
+        parser.error("--plot needs a file name that ends in .png, .pdf or .svg")
+
+
+def _further_sections(results: RankResults, arguments: argparse.Namespace) -> list[render.Section]:
+    trend, resampling = _given(arguments, _TREND), _given(arguments, _RESAMPLING)
+    directional = {"Trend test": partial(results.trend_test, **trend, **resampling)}
+    if len(results.model.endog_names) > 1:
+        directional["Closed test"] = partial(
+            results.closed_test, alpha=arguments.alpha, **trend, **resampling
+        )
+    is_ordered = bool(results._design.ordered_factors)
+    only_for_posthoc = arguments.posthoc and not is_ordered and list(trend) == ["alternative"]
+    sections = []
+    if trend and not only_for_posthoc:
+        sections = [section for test in directional.values() for section in test()._sections()]
+    if arguments.inference not in (None, "asymptotic"):
+        tests = {
+            "ANOVA-type test": partial(results.ats, **resampling),
+            "Wald-type test": partial(results.wald, **resampling),
+        }
+        if len(results._design.factors) == 1 and not results._fit.is_conditional:
+            tests["Homogeneity test"] = partial(results.homogeneity_test, **resampling)
+        tests |= directional if is_ordered and not trend else {}
+        tried = [
+            s
+            for title, test in tests.items()
+            for s in sections_or_reason(f"{title}, resampled", test)
+        ]
+        sections = tried + sections
+        if all(section.table is None for section in sections):
+            raise DesignError(sections[0].notes[0].removeprefix("Not computed. "))
+    if arguments.posthoc:
+        options = _given(arguments, (*_POSTHOC, "alternative", "alpha"))
+        sections += results.posthoc(arguments.posthoc, **options)._sections()
+    return sections
+
+
+def _save_plot(results: RankResults, arguments: argparse.Namespace) -> None:
+    os.environ["MPLBACKEND"] = "agg"
+    axes = results.plot(alpha=arguments.alpha)
+    figure = getattr(axes, "flat", [axes])[0].figure
+    try:
+        figure.savefig(arguments.plot, dpi=200)
+    except (OSError, ValueError) as error:
+        raise DesignError(f"Cannot write the plot to {arguments.plot!r}: {error}") from None
+
+
+def _analyse(arguments: argparse.Namespace) -> str:
+    if arguments.file is None:
+        data = datasets.load(arguments.example)
+    else:
+        data = read_data(arguments.file, **_given(arguments, _FILE))
+    for note in data.attrs.get("notes", []):
+        _tell("note", note)
+    results = _model(arguments.formula, data, **_given(arguments, _MODEL)).fit(
+        **_given(arguments, _FIT)
+    )
+    sections = results.summary(arguments.alpha)._sections() + _further_sections(results, arguments)
+    if arguments.plot:
+        _save_plot(results, arguments)
+    output = _FORMATS[arguments.format](sections)
+    # Character references need no declaration of the file's encoding.
+    return (
+        output.encode("ascii", "xmlcharrefreplace").decode()
+        if arguments.format == "html"
+        else output
+    )
+
+
+def _model(_formula: str, _data: Any, **_options: Any) -> RankModel:
+    """A formula sees its caller's names, so these must not look like a column's."""
+    return RankModel.from_formula(_formula, _data, **_options)
+
+
+def _tell(kind: str, message: object) -> None:
+    """On standard error, with the library's options spelt as flags."""
+    options = "|".join((*_FILE, *_MODEL, *_FIT, *_TREND, *_POSTHOC, *_RESAMPLING))
+    text = re.sub(
+        rf"(?<![\w(])({options})=(?=(\S?))",
+        lambda m: _flag(m[1]) + " " * (m[2] not in ".,"),
+        str(message),
+    )
+    text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text).replace("--align True", "--align")
+    text = text.replace("--na-values []", "--na-values ''")
+    print(f"nparfactorial: {kind}: {text}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments = parser.parse_intermixed_args(argv)
+    _check_flags(parser, arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            output = _analyse(arguments)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(output.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except (*USER_ERRORS, ImportError) as error:
+        _tell("error", error)
+        return 2
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,121 @@
+"""The model: a formula bound to data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import patsy
+
+from .design.build import build_design
+from .design.structure import Design
+from .design.table import Table
+from .errors import Log
+from .estimation.fit import Fit, Options
+from .report.render import Section, as_text
+from .report.summary import design_facts
+from .results import RankResults
+
+
+class RankModel:
+    """A rank-based model. Make one with :func:`rank_model` or :meth:`from_formula`.
+
+    Attributes
+    ----------
+    formula : str
+    endog_names : list of str
+        The endpoints.
+    """
+
+    def __init__(self, design: Design, index: pd.Index, notes: list[str], /) -> None:
+        self._design, self._index, self._notes = design, index, notes
+        self.formula, self.endog_names = design.formula, design.endpoint_names
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        subject: str | Sequence[str] | None = None,
+        within: str | Sequence[str] | None = None,
+        missing: str = "available",
+    ) -> "RankModel":
+        """Bind a formula to data.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y1 + y2 ~ trend(dose) | site"``. It is Python code, evaluated among the
+            data's columns and your own names, so never pass one from a source you do not trust.
+        data : pandas or polars DataFrame, or dict of columns
+            One row for each observation. It is not modified.
+        subject : str or list of str, optional
+            The column or columns that identify a subject with several rows.
+        within : str or list of str, optional
+            The repeated factors. Needed if several factors vary inside one id.
+        missing : {"available", "drop", "raise"}
+            Use every value, use complete subjects only, or refuse missing values.
+
+        Raises
+        ------
+        FormulaError, DataError, DesignError
+            With the cause and the way out.
+
+        References
+        ----------
+        Brunner and Puri (2001), Nonparametric methods in factorial designs.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> roof = npf.datasets.load("roof")
+        >>> res = npf.rank_model("vitality ~ area * year", roof, subject="tree").fit()
+        >>> res.nobs, res.n_subjects
+        (288, 72)
+        """
+        namespace, table, log = patsy.EvalEnvironment.capture(1).namespace, Table(data), Log()
+        design = build_design(formula, table, namespace, subject, within, missing, log)
+        log.warn()
+        return cls(design, table.index, log.notes)
+
+    def fit(
+        self,
+        *,
+        effect: str = "weighted",
+        hypothesis: str = "H0F",
+        cov_type: str = "unstructured",
+        align: bool = False,
+    ) -> RankResults:
+        """Rank the data. The defaults give the numbers of SAS's ``ANOVAF`` and R's nparLD.
+
+        Parameters
+        ----------
+        effect : {"weighted", "unweighted"}
+            Ordinary ranks, or pseudo-ranks, whose effects do not depend on the cell sizes.
+        hypothesis : {"H0F", "H0p"}
+            Test the distributions, or the relative effects, which allows unequal spread.
+        cov_type : {"unstructured", "pooled", "cs"}
+            A covariance for each group, one variance for all cells of independent data, or
+            compound symmetry for complete repeated measures.
+        align : bool
+            Subtract each stratum's Hodges-Lehmann centre and rank all rows together
+            (Larock 2023). For one factor and metric endpoints.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> model = npf.rank_model("corpora_lutea ~ treatment", npf.datasets.load("fertility"))
+        >>> model.fit(effect="unweighted").params.mean().round(6).item()
+        0.5
+        """
+        fit = Fit(self._design, Options(effect, hypothesis, cov_type, align))
+        fit.check_usable()
+        return RankResults(self, fit, self._index, self._notes)
+
+    def __repr__(self) -> str:
+        return as_text(
+            [Section("Rank model, not yet fitted", design_facts(self._design), None, self._notes)]
+        )
+
+
+rank_model = RankModel.from_formula

@@ -1,0 +1,218 @@
+"""Find the header in rows of cells, and give each column its type."""
+
+import codecs
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..design.text import exact_integers, is_missing_number, read_with_decimal
+from ..errors import DataError, Log, count_of, listing
+
+QUOTED_NA = "\ue000NA"  # R quotes the label NA, and not the missing value
+SAMPLE_ROWS = 200
+Row = tuple[int, list[str]]  # a line number, and the cells
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    sep: Any
+    decimal: Any
+    encoding: Any
+    skiprows: Any
+    sheet: Any
+    na_values: Any
+
+    def __post_init__(self) -> None:
+        if self.sep is not None and (not isinstance(self.sep, str) or len(self.sep) != 1):
+            raise DataError(f"sep= is one character, such as ';' or a tab, not {self.sep!r}.")
+        if self.decimal not in (None, ".", ","):
+            raise DataError(f"decimal= is '.' or ',', not {self.decimal!r}.")
+        if self.skiprows is not None and (not isinstance(self.skiprows, int) or self.skiprows < 0):
+            raise DataError(f"skiprows= counts the lines above the header, not {self.skiprows!r}.")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise DataError(
+                f"encoding={self.encoding!r} is unknown. Try 'utf-8' or 'cp1252'."
+            ) from None
+
+
+def numeric_cells(cells: list[str]) -> Array:
+    text = pd.Series(cells, dtype=object)
+    return ~np.isnan(read_with_decimal(text, ".")) | ~np.isnan(read_with_decimal(text, ","))
+
+
+def find_header(rows: list[Row]) -> tuple[int, bool]:
+    """The header's position, and whether it lacks a cell above R's row names."""
+    sample = [cells for _, cells in rows[:SAMPLE_ROWS]]
+    body = sample[len(sample) // 2 :]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    body = [cells for cells in body if len(cells) == width]
+    used = sum(any(column) for column in zip(*body, strict=True))
+    numeric = [
+        index
+        for index, column in enumerate(zip(*body, strict=True))
+        if (given := [cell for cell in column if cell not in ("", "NA", ".")])
+        and numeric_cells(given).mean() > 0.5
+    ]
+
+    def names_numbers(cells: list[str]) -> bool:
+        above = pd.Series([cells[i] for i in numeric if i < len(cells)], dtype=object)
+        return bool((~numeric_cells(above.tolist()) & ~is_missing_number(above)).any())
+
+    for position, cells in enumerate(sample[:-1]):
+        filled, following = sum(map(bool, cells)), sample[position + 1]
+        is_title = filled < min(2, used) or filled <= (used - 1) / 2 or len(cells) < width - 1
+        fuller = sum(map(bool, following)) > filled and len(following) >= width - 1
+        if is_title or ((fuller or cells[0].startswith("#")) and names_numbers(following)):
+            continue
+        short = len(cells) == width - 1 and any(row[-1] for row in body)
+        if numeric and not names_numbers([""] * short + cells) and numeric != [0] * short:
+            raise DataError(
+                f"line {rows[position][0]} looks like data, not like column names: "
+                f"{listing(cells, 5)}. Add a header, or if this is it, pass "
+                f"skiprows={rows[position][0] - 1}."
+            )
+        return position, short
+    raise DataError("there is no header with rows of data below it. If there is, pass skiprows=.")
+
+
+def table_from_rows(
+    rows: list[Row], options: ReadOptions, prefer_point: bool, log: Log
+) -> pd.DataFrame:
+    """`rows` holds no empty row, and none that skiprows= leaves out."""
+    if len(rows) < 2:
+        raise DataError("there are no rows of data below a header. Check the file.")
+    if options.skiprows is None:
+        position, short = find_header(rows)
+    else:
+        position, short = (
+            0,
+            all(len(c) == len(rows[0][1]) + 1 for _, c in rows[1:])
+            and any(c[-1] for _, c in rows[1:]),
+        )
+    if position:
+        log.note(
+            f"Skipped {count_of(position, 'line')} above the header, which is line {rows[position][0]}."
+        )
+    (_, header), body = rows[position], rows[position + 1 :]
+    names = [""] * short + [name.replace(QUOTED_NA, "NA") for name in header]
+    columns = _columns(body, header, names)
+    if short and len(set(columns[0])) < len(body):
+        raise DataError(
+            f"the header has {len(header)} names, but the rows have {len(names)} fields. Name "
+            "every column, or check sep= (decimal commas need ';' between fields)."
+        )
+    kept = [i for i, column in enumerate(columns) if names[i] or any(column)]
+    names, columns = [names[i] or f"unnamed{i + 1}" for i in kept], [columns[i] for i in kept]
+    index = None
+    if names[0] == "unnamed1" and len(names) > 1 and len(set(columns[0])) == len(body):
+        log.note("The first column has no name, and is read as row names.")
+        index, names, columns = pd.Index(columns[0]), names[1:], columns[1:]
+    data = pd.concat(_typed(names, columns, options, prefer_point, log), axis=1)
+    return data.set_axis(names, axis=1).set_axis(data.index if index is None else index)
+
+
+def _columns(body: list[Row], header: list[str], names: list[str]) -> list[tuple[str, ...]]:
+    needed = max(index for index, name in enumerate(names) if name) + 1
+    for line, cells in body:
+        if len(cells) != len(names):
+            if len(cells) < needed or any(cells[len(names) :]):
+                raise DataError(
+                    f"line {line} has {count_of(len(cells), 'field')}, but the header has "
+                    f"{len(names)}: {listing(cells, 5)}. Correct or remove that line, or check sep= "
+                    "and skiprows=."
+                )
+            cells[:] = (cells + [""] * len(names))[: len(names)]
+        if cells == header:
+            raise DataError(f"line {line} repeats the header. Remove it, and any title before it.")
+    return list(zip(*(cells for _, cells in body), strict=True))
+
+
+def _typed(
+    names: list[str],
+    columns: list[tuple[str, ...]],
+    options: ReadOptions,
+    prefer_point: bool,
+    log: Log,
+) -> list[pd.Series]:
+    parsed = [_Column(name, cells, options) for name, cells in zip(names, columns, strict=True)]
+    evident = {mark for column in parsed if len(column.readings) == 1 for mark in column.readings}
+    return [column.series(evident, prefer_point, log) for column in parsed]
+
+
+class _Column:
+    """A column's distinct texts, and their values under each decimal mark that fits them all."""
+
+    def __init__(self, name: str, cells: tuple[str, ...], options: ReadOptions) -> None:
+        self._name = name
+        self._codes, distinct = pd.factorize(np.array(cells, object))
+        raw = pd.Series(distinct, dtype=object)
+        self._text = raw.where(raw != QUOTED_NA, "NA")
+        if options.na_values is None:
+            self._no_label, self._no_number = (
+                raw.isin(["", "NA", "."]).to_numpy(),
+                is_missing_number(self._text),
+            )
+        else:
+            tokens = (
+                [options.na_values] if isinstance(options.na_values, str) else options.na_values
+            )
+            self._no_label = self._no_number = self._text.isin(["", *map(str, tokens)]).to_numpy()
+        self._given = self._text[~self._no_number]
+        self.readings: dict[str, Array] = {}
+        # Leading zeros and very long digits mark ids, which numbers would merge.
+        if not self._given.str.fullmatch(r"0[0-9]+|[0-9]{19,}").any():
+            for mark in options.decimal or ".,":
+                if not np.isnan(read_with_decimal(self._given[:50], mark)).any():
+                    values = read_with_decimal(self._given, mark)
+                    if not np.isnan(values).any():
+                        self.readings[mark] = values
+
+    def series(self, evident: set[str], prefer_point: bool, log: Log) -> pd.Series:
+        if not self.readings:
+            return self._labels(log)
+        numbers = np.full(len(self._text), np.nan)
+        numbers[~self._no_number] = self._chosen_reading(evident, prefer_point)
+        whole = exact_integers(self._given) if len(self._given) else None
+        if whole is None or (self._no_number.any() and abs(whole).max() <= 2**53):
+            return pd.Series(numbers[self._codes])
+        integers = np.zeros(len(self._text), np.int64)
+        integers[~self._no_number] = whole
+        values = pd.Series(integers[self._codes])
+        return (
+            values.astype("Int64").mask(self._no_number[self._codes])
+            if self._no_number.any()
+            else values
+        )
+
+    def _chosen_reading(self, evident: set[str], prefer_point: bool) -> Array:
+        first, *others = self.readings.values()
+        if not others or (first == others[0]).all():
+            return first
+        if len(evident) == 1:
+            return self.readings[next(iter(evident))]
+        if prefer_point and not self._given.str.contains(",", regex=False).any():
+            return self.readings["."]
+        example = self._given[first != others[0]].iloc[0]
+        raise DataError(
+            f"in the column {self._name!r}, the mark in {example!r} may stand for decimals or for "
+            "thousands. Pass decimal=',' or decimal='.'."
+        )
+
+    def _labels(self, log: Log) -> pd.Series:
+        labels = self._text.where(~self._no_label)
+        if (self._no_label & (self._text == "NA").to_numpy()).any():
+            log.note(
+                f"In {self._name!r}, NA is read as missing. If it is a label, pass na_values=[]."
+            )
+        if set(labels.dropna()) in ({"TRUE", "FALSE"}, {"True", "False"}):
+            truth = labels.str.upper().map({"TRUE": True, "FALSE": False})
+            return pd.Series(
+                truth.to_numpy()[self._codes], dtype="boolean" if self._no_label.any() else bool
+            )
+        return pd.Series(labels.to_numpy()[self._codes])

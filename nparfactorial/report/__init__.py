@@ -1,0 +1,1 @@
+"""Labelled tables, the summary and plots. Internal, but for the result classes."""

@@ -1,0 +1,226 @@
+"""Plots. Colours are Okabe and Ito's, and markers and line styles repeat what they say."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..design.structure import Design, Term
+from ..errors import DesignError
+from ..inference.outcomes import Intersections
+from .tables import pvalue_phrase
+
+_BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#666666"
+_COLOURS = (_BLUE, _RED, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS, _LINES = "osD^vP<X>*h", ("-", "--", "-.", ":")
+_MAX_PANELS, _MAX_LATTICE_NODES = 36, 31
+_LITERAL = {"parse_math": False}  # a $ in a label is not mathematics
+
+
+def _panels(count: int, ax: Any, size: tuple[float, float], share_y: bool = False) -> Array:
+    if ax is not None:
+        axes = np.ravel(ax)
+        if len(axes) != count:
+            raise DesignError(
+                f"This plot has {count} panel(s), so ax= takes {count}, not {len(axes)}."
+            )
+        return axes
+    if count > _MAX_PANELS:
+        raise DesignError(
+            f"{count} panels are too many to read; plot up to {_MAX_PANELS} at a time."
+        )
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        raise ImportError(
+            "Plots need matplotlib. Install it, or the extra nparfactorial[plot]."
+        ) from None
+    columns = count if count <= 3 else int(np.ceil(count**0.5))
+    rows, width = -(-count // columns), size[0] * (1 if count == 1 else 0.65)
+    grid = plt.subplots(
+        rows,
+        columns,
+        figsize=(width * columns, size[1] * rows),
+        layout="constrained",
+        sharey=share_y,
+        squeeze=False,
+    )[1].ravel()
+    for unused in grid[count:]:
+        unused.remove()
+    for panel in grid[:count]:
+        panel.spines[["top", "right"]].set_visible(False)
+    return grid[:count]
+
+
+def _legend(ax: Any, handles: list[Any], labels: list[str], title: str) -> None:
+    # The texts are set afterwards, since matplotlib would hide a label that starts with "_".
+    legend = ax.legend(
+        handles,
+        ["x"] * len(handles),
+        title=title,
+        frameon=False,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        alignment="left",
+    )
+    legend.get_title().set(**_LITERAL)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **_LITERAL)
+
+
+def effects(design: Design, term: Term, table: pd.DataFrame, caption: str, ax: Any) -> Any:
+    """Profiles over the repeated or ordered factor, one for each combination of the others."""
+    along = max(
+        term,
+        key=lambda i: (i in design.within, bool(design.factors[i].shape), design.factors[i].size),
+    )
+    factor, others = design.factors[along], [index for index in term if index != along]
+    axes = _panels(len(design.endpoints), ax, (6.0, 3.8), share_y=True)
+    per_panel = len(table) // len(axes)
+    labels = [label if table.index.nlevels > 1 else (label,) for label in table.index[:per_panel]]
+    labels = [dict(zip(term, label[-len(term) :], strict=True)) for label in labels]
+    place = {level: position for position, level in enumerate(factor.levels)}
+    x = np.array([place[label[along]] for label in labels])
+    profile, names = pd.factorize(pd.Series([", ".join(str(a[i]) for i in others) for a in labels]))
+    joined = bool(others or factor.shape or along in design.within)
+    dodge = (np.arange(len(names)) - (len(names) - 1) / 2) * min(0.08, 0.6 / len(names))
+    ticks = np.arange(0, factor.size, -(-factor.size // 20))
+    texts = [str(factor.levels[tick]) for tick in ticks]
+    crowded = max(map(len, texts)) * len(texts) > (55 if len(axes) == 1 else 38)
+    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    for j, panel in enumerate(axes):
+        own, handles = table.iloc[j * per_panel : (j + 1) * per_panel], []
+        panel.axhline(0.5, color=_GREY, linewidth=0.8, linestyle=":")
+        for s in range(len(names)):
+            rows, at, colour = (
+                own[profile == s],
+                x[profile == s] + dodge[s],
+                _COLOURS[s % len(_COLOURS)],
+            )
+            panel.vlines(at, rows["lower"], rows["upper"], color=colour, linewidth=1.2)
+            style = {
+                "marker": _MARKERS[s % len(_MARKERS)],
+                "linestyle": _LINES[s % 4] if joined else "",
+            }
+            handles += panel.plot(
+                at, rows["effect"].to_numpy(), color=colour, markersize=5.5, **style
+            )
+        panel.set_xticks(ticks, texts, **slant, **_LITERAL)
+        panel.set_xlabel(factor.name, **_LITERAL)
+        panel.set_title(design.endpoints[j].name, **_LITERAL)
+        values = table[["effect", "lower", "upper"]]
+        panel.set(
+            xlim=(-0.5, factor.size - 0.5),
+            ylim=(min(0, values.min().min()), max(1, values.max().max())),
+        )
+        spec = panel.get_subplotspec()
+        if j == 0 or spec is None or spec.is_first_col():
+            panel.set_ylabel(caption)
+    if others:
+        _legend(axes[-1], handles, list(names), ", ".join(design.factors[i].name for i in others))
+    return axes[0] if len(axes) == 1 else axes
+
+
+def _rows_from_top(ax: Any, labels: Any) -> None:
+    ax.set_yticks(range(len(labels)), list(map(str, labels)), **_LITERAL)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+
+
+def comparisons(table: pd.DataFrame, alpha: float, ax: Any) -> Any:
+    (ax,) = _panels(1, ax, (6.8, min(1.3 + 0.28 * len(table), 60)))
+    y, differs = np.arange(len(table)), (table["pvalue"] <= alpha).to_numpy()
+    ax.axvline(0, color=_GREY, linewidth=0.8, linestyle=":")
+    handles, labels = [], []
+    for rows, colour, fill, sign in ((differs, _BLUE, _BLUE, "≤"), (~differs, _GREY, "white", ">")):
+        if rows.any():
+            bounds = table.loc[rows, ["lower", "upper"]].clip(-9, 9)
+            ax.hlines(y[rows], bounds["lower"], bounds["upper"], color=colour)
+            handles += ax.plot(
+                table["estimate"][rows].to_numpy(), y[rows], "o", color=colour, mfc=fill
+            )
+            labels.append(f"{sign} {alpha:g}")
+    _rows_from_top(ax, table.index)
+    ax.set_xlabel(
+        f"Difference of relative effects\n({100 * (1 - alpha):g}% simultaneous intervals)"
+    )
+    _legend(ax, handles, labels, "Adjusted p")
+    return ax
+
+
+def closed_test(family: Intersections, table: pd.DataFrame, alpha: float, ax: Any) -> Any:
+    members = family.members
+    if not 0 < len(members) <= _MAX_LATTICE_NODES or members.shape[1] > 8:
+        return _adjusted_pvalues(table, alpha, ax)
+    sizes = members.sum(axis=1)
+    widest = np.bincount(sizes).max()
+    (ax,) = _panels(1, ax, (max(5.0, 1.35 * widest + 0.6), 1.15 * len(set(sizes)) + 0.7))
+    x = np.array([((sizes[:s] == n).sum() + 0.5) / (sizes == n).sum() for s, n in enumerate(sizes)])
+    contains = (members[:, None] >= members).all(axis=2)
+    for upper, lower in np.argwhere(contains & (sizes[:, None] == sizes + 1)):
+        ax.plot(x[[upper, lower]], sizes[[upper, lower]], color="#AAAAAA", linewidth=0.8, zorder=1)
+    for s, row in enumerate(members):
+        rejected = (family.pvalue[contains[:, s]] <= alpha).all()
+        items = ", ".join(
+            str(item) for item, inside in zip(family.items, row, strict=True) if inside
+        )
+        box = {"boxstyle": "round,pad=0.4", "facecolor": _BLUE if rejected else "white"}
+        ax.text(
+            x[s],
+            sizes[s],
+            f"{textwrap.fill(items, 18 if (sizes == sizes[s]).sum() > 1 else 45)}\n{pvalue_phrase(family.pvalue[s])}",
+            ha="center",
+            va="center",
+            fontsize=9,
+            color="white" if rejected else "black",
+            bbox=box | {"edgecolor": _BLUE if rejected else _GREY},
+            **_LITERAL,
+        )
+    ax.set(xlim=(0, 1), ylim=(sizes.min() - 0.5, sizes.max() + 0.5))
+    ax.set_title(f"Filled: rejected at the family-wise level {alpha:g}", fontsize=10)
+    ax.set_axis_off()
+    return ax
+
+
+def _adjusted_pvalues(table: pd.DataFrame, alpha: float, ax: Any) -> Any:
+    (ax,) = _panels(1, ax, (6.4, min(1.2 + 0.25 * len(table), 60)))
+    y, raw, adjusted = (
+        np.arange(len(table)),
+        *table[["pvalue", "pvalue_adj"]].clip(1e-300).to_numpy().T,
+    )
+    ax.hlines(y, raw, adjusted, color="#AAAAAA")
+    handles = ax.plot(raw, y, "o", color=_GREY, mfc="white") + ax.plot(
+        adjusted, y, "s", color=_BLUE, markersize=4
+    )
+    handles.append(ax.axvline(alpha, color=_RED, linestyle="--", linewidth=1))
+    ax.set(xscale="log", xlabel="p-value")
+    _rows_from_top(ax, table.index)
+    _legend(ax, handles, ["unadjusted", "adjusted", f"level {alpha:g}"], "")
+    return ax
+
+
+def bootstrap(table: pd.DataFrame, replicates: Array, interval: str, ax: Any) -> Any:
+    axes = _panels(len(table), ax, (6.4, 3.4))
+    for panel, values, ((endpoint, name), row) in zip(
+        axes, replicates.T, table.iterrows(), strict=True
+    ):
+        panel.hist(values, _bin_edges(values), color="#56B4E9", edgecolor="white", linewidth=0.3)
+        handles = [
+            panel.axvline(row["estimate"], color="black"),
+            panel.axvspan(row["lower"], row["upper"], color="#E5E5E5", zorder=0),
+            panel.axvline(0, color=_RED, linestyle="--"),
+        ]
+        panel.set_xlabel(f"{endpoint}: {name}", **_LITERAL)
+        panel.set_ylabel("Bootstrap resamples")
+    _legend(axes[-1], handles, ["estimate", f"95% {interval} interval", "no difference"], "")
+    return axes[0] if len(axes) == 1 else axes
+
+
+def _bin_edges(values: Array) -> Array:
+    """Medians lie on a grid; bins that ignore it would show a comb."""
+    span = float(np.ptp(values)) or 1.0
+    gaps = np.diff(np.unique(values))
+    step = gaps[gaps > 1e-9 * span].min(initial=span)
+    width = step * max(np.ceil(span / 30 / step), 1)
+    return values.min() - step / 2 + width * np.arange(int((span + step / 2) / width) + 2)

@@ -1,0 +1,76 @@
+"""The output formats that every result and the summary share."""
+
+from typing import Any
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from . import render
+from .render import Section
+
+
+class Printable:
+    def _sections(self) -> list[Section]:
+        raise NotImplementedError
+
+    def as_text(self) -> str:
+        """Plain text, as ``print`` shows it."""
+        return render.as_text(self._sections())
+
+    def as_html(self) -> str:
+        """An HTML fragment, as a notebook shows it."""
+        return render.as_html(self._sections())
+
+    def as_latex(self) -> str:
+        """A LaTeX fragment; it needs the ``booktabs`` package."""
+        return render.as_latex(self._sections())
+
+    def as_csv(self) -> str:
+        """CSV with unrounded numbers, safe to open in a spreadsheet."""
+        return render.as_csv(self._sections())
+
+    def __str__(self) -> str:
+        return self.as_text()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    def _repr_latex_(self) -> str:
+        return self.as_latex()
+
+
+class _Table(SimpleTable):
+    """statsmodels' table, but for the formats in which it would not escape labels."""
+
+    def __init__(self, section: Section) -> None:
+        if section.table is None:
+            header, rows = None, [list(fact) for fact in section.facts.items()]
+        else:
+            header, *rows = render.formatted(section.table, blank_repeats=False)
+        super().__init__(rows, headers=header, title=section.title)
+        self._section = section
+
+    def as_html(self, **_: Any) -> str:
+        return render.as_html([self._section])
+
+    def as_latex_tabular(self, *_: Any, **__: Any) -> str:
+        return render.as_latex([self._section])
+
+    def as_csv(self, **_: Any) -> str:
+        return render.as_csv([self._section])
+
+
+class RankSummary(Printable, Summary):
+    def __init__(self, sections: list[Section]) -> None:
+        Summary.__init__(self)
+        self._own = sections
+        self.tables = [_Table(s) for s in sections if s.table is not None or s.facts]
+
+    def _sections(self) -> list[Section]:
+        added = (
+            [Section("Further notes", notes=self.extra_txt.split("\n"))] if self.extra_txt else []
+        )
+        return self._own + added

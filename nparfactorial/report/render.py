@@ -1,0 +1,245 @@
+"""Sections as text, HTML, LaTeX, CSV or JSON. Labels stay text in every one of them."""
+
+import csv
+import html
+import io
+import json
+import math
+import re
+import textwrap
+import unicodedata
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .tables import format_cell
+
+WIDTH = 78
+_MAX_SHOWN_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    facts: dict[str, str] = field(default_factory=dict)
+    table: pd.DataFrame | None = None
+    notes: list[str] = field(default_factory=list)
+    numbers: dict[str, Any] = field(default_factory=dict)  # what the facts round, for JSON
+
+
+def _labels(table: pd.DataFrame) -> list[tuple[Any, ...]]:
+    return [label if table.index.nlevels > 1 else (label,) for label in table.index]
+
+
+def formatted(table: pd.DataFrame, blank_repeats: bool = True) -> list[list[str]]:
+    """The header and rows of a table for reading, labels first."""
+    shown = table.head(_MAX_SHOWN_ROWS)
+    rows, previous = [[*map(str, table.index.names), *table.columns]], ()
+    for label, values in zip(_labels(shown), shown.itertuples(index=False), strict=True):
+        repeats = [
+            blank_repeats and label[: i + 1] == previous[: i + 1] for i in range(len(label) - 1)
+        ]
+        stubs = [
+            "" if repeat else str(part)
+            for part, repeat in zip(label, [*repeats, False], strict=True)
+        ]
+        cells = [format_cell(*pair) for pair in zip(table.columns, values, strict=True)]
+        rows.append([" ".join(text.splitlines()) for text in (*stubs, *cells)])
+        previous = label
+    return rows
+
+
+def _notes(section: Section) -> list[str]:
+    if section.table is None or len(section.table) <= _MAX_SHOWN_ROWS:
+        return section.notes
+    cut = f"The first {_MAX_SHOWN_ROWS} of {len(section.table):,} rows are shown; the result's table has all."
+    return [cut, *section.notes]
+
+
+def _wrapped(text: str, first: str) -> list[str]:
+    return textwrap.wrap(
+        text,
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=" " * len(first),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _columns_wide(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(
+        (unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c)) for c in text
+    )
+
+
+def _text_table(table: pd.DataFrame) -> list[str]:
+    rows, stubs = formatted(table), table.index.nlevels
+    widths = [max(map(_columns_wide, column)) for column in zip(*rows, strict=True)]
+    gap = " " * (3 if sum(widths) + 3 * len(widths) <= WIDTH else 2)
+    lines = []
+    for row in rows:
+        pads = [
+            " " * (width - _columns_wide(text)) for text, width in zip(row, widths, strict=True)
+        ]
+        cells = [
+            t + pad if i < stubs else pad + t
+            for i, (t, pad) in enumerate(zip(row, pads, strict=True))
+        ]
+        lines.append(gap.join(cells).rstrip())
+    return [lines[0], "-" * (sum(widths) + len(gap) * (len(widths) - 1)), *lines[1:]]
+
+
+def as_text(sections: list[Section]) -> str:
+    blocks = []
+    for section in sections:
+        indent = max(map(len, section.facts), default=0) + 2
+        facts = [
+            line for k, v in section.facts.items() for line in _wrapped(v, f"{k}:".ljust(indent))
+        ]
+        table = [] if section.table is None else _text_table(section.table)
+        notes = [line for note in _notes(section) for line in _wrapped(note, "* ")]
+        body = "\n\n".join("\n".join(part) for part in (facts, table, notes) if part)
+        blocks.append(f"{section.title}\n{'=' * WIDTH}\n{body}")
+    return "\n\n".join(blocks)
+
+
+def _html_text(text: str) -> str:
+    # MathJax pairs dollar signs only inside one element.
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def _html_row(row: list[str], stubs: int, tag: str) -> str:
+    cells = (
+        f'<th style="text-align:left;padding:2px 10px">{_html_text(text)}</th>'
+        if index < stubs
+        else f'<{tag} style="text-align:right;padding:2px 10px">{_html_text(text)}</{tag}>'
+        for index, text in enumerate(row)
+    )
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def as_html(sections: list[Section]) -> str:
+    parts = ['<div class="nparfactorial tex2jax_ignore mathjax_ignore" style="max-width:56em">']
+    for section in sections:
+        parts.append(f'<h4 style="margin:1.2em 0 0.3em">{_html_text(section.title)}</h4>')
+        parts += [
+            f"<div><b>{_html_text(k)}:</b> {_html_text(v)}</div>" for k, v in section.facts.items()
+        ]
+        if section.table is not None:
+            (header, *rows), stubs = formatted(section.table), section.table.index.nlevels
+            parts += [
+                '<table style="border-collapse:collapse;margin:0.5em 0;border-top:1px solid;'
+                'border-bottom:1px solid;font-variant-numeric:tabular-nums">',
+                f'<thead style="border-bottom:1px solid">{_html_row(header, stubs, "th")}</thead>',
+                "<tbody>",
+                *(_html_row(row, stubs, "td") for row in rows),
+                "</tbody></table>",
+            ]
+        if notes := _notes(section):
+            items = "".join(f"<li>{_html_text(note)}</li>" for note in notes)
+            parts.append(f'<ul style="margin:0.3em 0;font-size:90%">{items}</ul>')
+    return "\n".join([*parts, "</div>"])
+
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after \\ a bracket or a star would be read as an argument
+    "*": "{*}",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "−": "$-$",
+    "µ": r"$\mu$",
+}
+
+
+def _latex_character(character: str) -> str:
+    greek = re.fullmatch(r"GREEK SMALL LETTER (\w+)", unicodedata.name(character, ""))
+    if greek and greek[1] != "OMICRON":
+        return "$\\" + greek[1].lower().replace("lamda", "lambda") + "$"
+    return _LATEX.get(character, character)
+
+
+def _latex_text(text: str) -> str:
+    escaped = "".join(map(_latex_character, " ".join(text.split())))
+    return re.sub(r"(?<![^\s(=])-(?=\d)", "$-$", escaped)
+
+
+def as_latex(sections: list[Section]) -> str:
+    lines = [r"% Needs \usepackage{booktabs}"]
+    for section in sections:
+        heading = [rf"\textbf{{{_latex_text(section.title)}}}"]
+        heading += [f"{_latex_text(k)}: {_latex_text(v)}" for k, v in section.facts.items()]
+        lines += [r"\par\medskip\noindent", " \\\\\n".join(heading), ""]
+        if section.table is not None:
+            header, *rows = (
+                " & ".join(map(_latex_text, r)) + r" \\" for r in formatted(section.table)
+            )
+            columns = "l" * section.table.index.nlevels + "r" * section.table.shape[1]
+            # A tabular cannot break across pages, so a long table is set in pieces.
+            for at in range(0, len(rows), 36):
+                lines += [
+                    r"\nopagebreak\smallskip\noindent",
+                    rf"\begin{{tabular}}{{{columns}}}",
+                    r"\toprule",
+                    header,
+                ]
+                lines += [r"\midrule", *rows[at : at + 36], r"\bottomrule", r"\end{tabular}", ""]
+        lines += [
+            rf"\smallskip\noindent{{\footnotesize {_latex_text(n)}\par}}" for n in _notes(section)
+        ]
+    return "\n".join(lines)
+
+
+def _csv_cell(value: Any) -> Any:
+    """Spreadsheets run text that starts like a formula; an apostrophe keeps it text."""
+    return (
+        f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
+    )
+
+
+def as_csv(sections: list[Section]) -> str:
+    rows: list[Any] = []
+    for section in sections:
+        rows += [[section.title], *section.facts.items()]
+        if (table := section.table) is not None:
+            rows.append([*table.index.names, *table.columns])
+            pairs = zip(_labels(table), table.itertuples(index=False), strict=True)
+            rows += [[*label, *values] for label, values in pairs]
+        rows += [*([note] for note in section.notes), []]
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows[:-1])
+    return out.getvalue()
+
+
+def _json_value(value: Any) -> Any:
+    """JSON has neither NaN nor infinity: they become null and "inf"."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, Real) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value if value is None or isinstance(value, str | Real) else str(value)
+
+
+def as_json(sections: list[Section]) -> str:
+    out = []
+    for section in sections:
+        entry: dict[str, Any] = {"title": section.title, "facts": section.facts}
+        entry |= {name: _json_value(value) for name, value in section.numbers.items()}
+        if (table := section.table) is not None:
+            entry["table"] = [
+                {"labels": dict(zip(table.index.names, map(_json_value, label), strict=True))}
+                | dict(zip(table.columns, map(_json_value, values), strict=True))
+                for label, values in zip(_labels(table), table.itertuples(index=False), strict=True)
+            ]
+        out.append(entry | {"notes": section.notes})
+    return json.dumps({"sections": out}, indent=2, allow_nan=False)

@@ -1,0 +1,580 @@
+"""The fitted model. Each method calls a test and labels its outcome."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+from statsmodels.stats.contrast import ContrastResults
+
+from .design.contrasts import find_factors
+from .errors import Log, check_alpha
+from .estimation import descriptives
+from .estimation.fit import Fit
+from .inference import bootstrap, closure, terms
+from .inference.directional.request import Request
+from .inference.directional.statistics import make_context
+from .inference.directional.trend import trend_test
+from .inference.homogeneity import homogeneity_test
+from .inference.multivariate import multivariate_tests
+from .inference.posthoc import posthoc_tests
+from .inference.resampling.engine import make_plan
+from .report import plots
+from .report.printable import RankSummary
+from .report.render import as_text
+from .report.results import (
+    ClosedTest,
+    HomogeneityTest,
+    MultivariateTests,
+    PosthocTests,
+    TermTests,
+    TrendTest,
+)
+from .report.shifts import ShiftEstimate
+from .report.summary import design_section, effects_frame, summary_sections
+from .report.tables import effect_index
+
+Factors: TypeAlias = str | Sequence[str] | None
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+_T = TypeVar("_T")
+
+
+def _warned(result: _T, log: Log) -> _T:
+    log.warn()
+    return result
+
+
+class RankResults:
+    """A fitted rank model, from :meth:`RankModel.fit`.
+
+    Cells are ordered by the factors as the formula names them, the last changing fastest. Several
+    endpoints form an outer index level.
+
+    Every test takes ``inference``: ``"asymptotic"`` or, where valid, ``"permutation"``,
+    ``"exact"`` or ``"wild"``. ``n_resamples`` counts the random draws, ``rng`` is a seed or a
+    ``Generator``, and ``n_jobs`` is the number of joblib workers, which never changes a result.
+
+    Attributes
+    ----------
+    model : RankModel
+    nobs, n_subjects : int
+        The rows and the subjects that are used.
+    """
+
+    def __init__(self, model: Any, fit: Fit, index: pd.Index, notes: list[str], /) -> None:
+        self.model, self.nobs, self.n_subjects = model, fit.design.nobs, fit.design.n_subjects
+        self._fit, self._design, self._index, self._notes = fit, fit.design, index, notes
+
+    def __repr__(self) -> str:
+        return f"{as_text([design_section(self._fit)])}\n\nsummary() shows the effects and tests."
+
+    @property
+    def params(self) -> pd.Series:
+        """The cells' relative effects."""
+        return pd.Series(self._fit.effects, effect_index(self._design), name="effect", copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The effects' standard errors."""
+        return self.effects()["se"]
+
+    @property
+    def ranks(self) -> pd.Series | pd.DataFrame:
+        """The ranks or pseudo-ranks on the data's index, NaN where a row is not used.
+
+        With strata they are ranks inside strata, or of the aligned values. Several endpoints give
+        a DataFrame.
+        """
+        values = np.full((len(self._index), len(self._design.endpoints)), np.nan)
+        values[self._design.rows] = descriptives.ranks(self._fit)
+        ranks = pd.DataFrame(values, self._index, self._design.endpoint_names)
+        return ranks.iloc[:, 0] if values.shape[1] == 1 else ranks
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of ``params``, without assuming a hypothesis.
+
+        For one factor inside strata it is the permutation covariance.
+        """
+        index = effect_index(self._design)
+        return pd.DataFrame(self._fit.general_covariance.total, index, index, copy=True)
+
+    def conf_int(self, alpha: float = 0.05, *, ci: str = "logit") -> pd.DataFrame:
+        """The intervals of :meth:`effects`, in columns 0 and 1 as in statsmodels."""
+        return self.effects(alpha=alpha, ci=ci)[["lower", "upper"]].set_axis([0, 1], axis=1)
+
+    def effects(
+        self, term: Factors = None, *, alpha: float = 0.05, ci: str = "logit"
+    ) -> pd.DataFrame:
+        """Relative effects: ``n, rank_mean, effect, se, lower, upper``.
+
+        Parameters
+        ----------
+        term : str, optional
+            Such as ``"a"`` or ``"a:b"``, for the unweighted means of its levels' cells. By
+            default, the cells.
+        alpha : float
+            The intervals cover with probability ``1 - alpha``, each by itself.
+        ci : {"logit", "normal", "bounded"}
+            ``"bounded"`` stays inside the range that an effect can attain.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> data = npf.datasets.load("fertility")
+        >>> res = npf.rank_model("corpora_lutea ~ treatment * year", data).fit()
+        >>> res.effects("treatment")["effect"].round(2).to_dict()
+        {'placebo': 0.46, 'dose1': 0.39, 'dose2': 0.63}
+        """
+        log, factors = Log(), None if term is None else find_factors(self._design, term)
+        return _warned(effects_frame(self._fit, factors, alpha, ci, log), log)
+
+    def bias(self) -> pd.Series:
+        """The estimated bias of each effect in complete repeated measures.
+
+        References
+        ----------
+        Brunner and Puri (2001), section 2.2.
+        """
+        return pd.Series(descriptives.bias(self._fit), effect_index(self._design), name="bias")
+
+    def wald(
+        self,
+        term: Factors = None,
+        *,
+        contrast: Any = None,
+        by: Factors = None,
+        by_endpoint: bool = False,
+        use_f: bool = False,
+        inference: str = "asymptotic",
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+    ) -> TermTests:
+        """Wald-type tests: ``statistic, df, pvalue`` for each term.
+
+        In small samples the chi-square approximation rejects too often; prefer :meth:`ats` or
+        resampling there. ``term``, ``contrast``, ``by`` and ``by_endpoint`` are as in :meth:`ats`.
+
+        Parameters
+        ----------
+        use_f : bool
+            Refer to an F distribution, with the columns of :meth:`ats`. For ``cov_type="pooled"``
+            and for one group of repeated measures.
+
+        References
+        ----------
+        Brunner and Puri (2001), sections 1 and 2.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> data = npf.datasets.load("fertility")
+        >>> npf.rank_model("corpora_lutea ~ treatment * year", data).fit().wald("treatment").report()
+        'Wald-type test: treatment, chi2(2) = 6.909, p = 0.0316.'
+        """
+        log, plan = Log(), make_plan(inference, n_resamples, rng, n_jobs)
+        selection = terms.Selection(term, contrast, by, by_endpoint)
+        return _warned(
+            TermTests(terms.wald_tests(self._fit, selection, use_f, plan, log), log), log
+        )
+
+    def ats(
+        self,
+        term: Factors = None,
+        *,
+        contrast: Any = None,
+        by: Factors = None,
+        by_endpoint: bool = False,
+        df_denom: str = "auto",
+        inference: str = "asymptotic",
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+    ) -> TermTests:
+        """ANOVA-type tests: ``statistic, df_num, df_denom, pvalue`` for each term.
+
+        Parameters
+        ----------
+        term : str, optional
+            One term of the formula. By default, all.
+        contrast : array, Series, DataFrame or dict, optional
+            Rows that sum to zero, over the levels of ``term`` or else over the cells. They are
+            tested together. Levels that a labelled contrast leaves out count 0.
+        by : str or list of str, optional
+            Repeat the test inside each level of these factors, keeping the overall ranks.
+        by_endpoint : bool
+            Test each endpoint by itself, not all jointly.
+        df_denom : {"auto", "finite", "inf"}
+            ``"auto"`` is finite for one endpoint and a term without a repeated factor.
+            ``"finite"`` is what SAS's ``ANOVAF`` prints.
+
+        References
+        ----------
+        Brunner and Puri (2001), sections 1 and 2.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> roof = npf.datasets.load("roof")
+        >>> res = npf.rank_model("vitality ~ area * year", roof, subject="tree").fit()
+        >>> res.ats().table["statistic"].round(2).to_dict()
+        {'area': 2.35, 'year': 21.39, 'area:year': 3.11}
+        """
+        log, plan = Log(), make_plan(inference, n_resamples, rng, n_jobs)
+        selection = terms.Selection(term, contrast, by, by_endpoint)
+        outcome = terms.anova_tests(self._fit, selection, df_denom, plan, log)
+        return _warned(TermTests(outcome, log), log)
+
+    def t_test(self, contrast: Any, term: Factors = None) -> ContrastResults:
+        """Two-sided t tests of each row of a contrast, with Satterthwaite's degrees of freedom.
+
+        ``contrast`` and ``term`` are as in :meth:`ats`. The variance is that of the fit's
+        hypothesis, and the p-values are not adjusted.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("SDH ~ dose", npf.datasets.load("rat_enzymes")).fit()
+        >>> res.t_test({0: -1, 15000: 1}).effect.round(3)
+        array([0.3...])
+        """
+        log = Log()
+        rows = terms.contrast_tests(self._fit, contrast, term, log)
+        estimate, se, statistic, df = rows.columns.values()
+        result = ContrastResults(
+            effect=estimate, sd=se, t=statistic, df_denom=df if len(df) > 1 else df.item()
+        )
+        result.c_names = [name for (name,) in rows.labels]
+        return _warned(result, log)
+
+    def homogeneity_test(
+        self,
+        *,
+        rank_scores: str = "wilcoxon",
+        inference: str = "asymptotic",
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+    ) -> HomogeneityTest:
+        """The classical test of one factor: Kruskal-Wallis, Wilcoxon, van Elteren or Friedman.
+
+        Parameters
+        ----------
+        rank_scores : {"wilcoxon", "normal", "savage", "median"}
+
+        References
+        ----------
+        Terpstra (1982).
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("vitality ~ year | tree", npf.datasets.load("roof")).fit()
+        >>> res.homogeneity_test().report()
+        'Friedman test: chi2(3) = 52.646, p = 2.2e-11.'
+        """
+        log, plan = Log(), make_plan(inference, n_resamples, rng, n_jobs)
+        return _warned(
+            HomogeneityTest(*homogeneity_test(self._fit, rank_scores, plan, log), log), log
+        )
+
+    def mv_test(
+        self,
+        *,
+        inference: str = "asymptotic",
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+    ) -> MultivariateTests:
+        """The ANOVA-type, Lawley-Hotelling, Pillai and Wilks tests of one factor, on ranks.
+
+        References
+        ----------
+        Melese (2021), chapter 2.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("CGI + PGI ~ treatment", npf.datasets.load("panic")).fit()
+        >>> list(res.mv_test().table.index)
+        ['anova', 'lawley-hotelling', 'pillai', 'wilks']
+        """
+        log, plan = Log(), make_plan(inference, n_resamples, rng, n_jobs)
+        return _warned(MultivariateTests(*multivariate_tests(self._fit, plan, log), log), log)
+
+    def trend_test(
+        self,
+        method: str | None = None,
+        *,
+        alternative: str = "increasing",
+        combine: str | None = None,
+        term: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        rank_scores: str | None = None,
+        strata_order: Sequence[Any] | str | None = None,
+        conditional: bool = True,
+        partial: str | None = None,
+        combine_splits: str | None = None,
+        inference: str | None = None,
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+    ) -> TrendTest:
+        """Test the formula's ``trend()`` or ``umbrella()``, for all endpoints together.
+
+        Parameters
+        ----------
+        method : str, optional
+            ``"bathke"``, ``"linear-rank"``, ``"pattern"``, ``"jonckheere"``, ``"kendall"``,
+            ``"mack-wolfe"``, ``"tsai-koziol"``, ``"obrien"``, ``"sim-johnson"`` or ``"npc"``.
+            The default is ``"pattern"`` with further factors, subjects, covariates or changed fit
+            options; else ``"linear-rank"`` with strata, an umbrella or a level with one value;
+            else ``"bathke"``.
+        alternative : {"increasing", "decreasing", "two-sided"}
+            For an umbrella, ``"decreasing"`` is a valley.
+        combine : {"sum", "max", "quadratic", "chibar"}, optional
+            How endpoints are joined. The default is ``"sum"``, and for ``"tsai-koziol"`` the
+            two-sided ``"quadratic"``. ``"npc"`` takes ``"liptak"`` (its default), ``"fisher"``,
+            ``"tippett"`` or ``"iterated"``.
+        term : str, optional
+            The ordered factor, if the formula has several.
+        at : dict, optional
+            Levels of other factors at which to test, for ``"pattern"``.
+        rank_scores : {"wilcoxon", "normal", "savage", "median"}, optional
+            For ``"linear-rank"`` and ``"npc"``.
+        strata_order : list or "adaptive", optional
+            The aligned strata from lowest to highest, for Larock's partial extremal sets.
+        conditional : bool
+            False takes the moments of aligned strata as if there were one, as Larock does.
+        partial : {"rank", "mean", "ks"}, optional
+            The two-sample statistic of ``"npc"``.
+        combine_splits : str, optional
+            How ``"npc"`` joins the cuts of the levels; by default ``"iterated"``.
+        inference : str, optional
+            By default ``"asymptotic"``, and ``"permutation"`` for ``"npc"``.
+
+        References
+        ----------
+        Terpstra (1982); Brunner and Puri (2001); Finos, Salmaso and Solari (2007); Melese (2021);
+        Larock (2023).
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> rats = npf.datasets.load("rat_enzymes")
+        >>> res = npf.rank_model("SDH + SGOT + decreasing(SGPT) ~ trend(dose)", rats).fit()
+        >>> test = res.trend_test()
+        >>> test.method, round(test.statistic, 3), round(test.pvalue, 4)
+        ('bathke', 3.354, 0.0004)
+        """
+        request = Request(
+            method,
+            alternative,
+            combine,
+            term,
+            at,
+            rank_scores,
+            strata_order,
+            conditional,
+            partial,
+            combine_splits,
+        )
+        log = Log()
+        context = make_context(self._fit, request, (inference, n_resamples, rng, n_jobs), log)
+        return _warned(TrendTest(trend_test(context), log), log)
+
+    def closed_test(
+        self,
+        method: str | None = None,
+        *,
+        alpha: float = 0.05,
+        over: str = "endpoints",
+        alternative: str = "increasing",
+        combine: str | None = None,
+        term: Factors = None,
+        at: Mapping[str, Any] | None = None,
+        rank_scores: str | None = None,
+        strata_order: Sequence[Any] | str | None = None,
+        conditional: bool = True,
+        partial: str | None = None,
+        combine_splits: str | None = None,
+        df_denom: str = "auto",
+        inference: str | None = None,
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+    ) -> ClosedTest:
+        """Find the endpoints or doses with an effect, at a family-wise error rate of ``alpha``.
+
+        Options that are not listed here are those of :meth:`trend_test`.
+
+        Parameters
+        ----------
+        method : str, optional
+            A method of :meth:`trend_test`, or ``"ats"``, the default without an ordered factor.
+        over : {"endpoints", "levels"}
+            Test every subset of the endpoints, or step down through the levels of a trend to the
+            minimum effective dose.
+        combine : str, optional
+            ``"max"`` and ``"tippett"`` step down, and so serve any number of endpoints.
+        term, df_denom : str, optional
+            For ``"ats"``, as in :meth:`ats`.
+
+        References
+        ----------
+        Melese (2021), chapter 4.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> rats = npf.datasets.load("rat_enzymes")
+        >>> res = npf.rank_model("SDH + SGOT + decreasing(SGPT) ~ trend(dose)", rats).fit()
+        >>> res.closed_test().table["pvalue_adj"].round(4).to_dict()
+        {'SDH': 0.0152, 'SGOT': 0.0868, 'SGPT': 0.0012}
+        """
+        request = Request(
+            method,
+            alternative,
+            combine,
+            term,
+            at,
+            rank_scores,
+            strata_order,
+            conditional,
+            partial,
+            combine_splits,
+        )
+        log, resampling = Log(), (inference, n_resamples, rng, n_jobs)
+        closed = closure.closed_test(self._fit, request, over, df_denom, alpha, resampling, log)
+        return _warned(ClosedTest(closed, alpha, log), log)
+
+    def posthoc(
+        self,
+        term: Factors,
+        contrasts: Any = "tukey",
+        *,
+        control: Any = None,
+        by: Factors = None,
+        alternative: str = "two-sided",
+        alpha: float = 0.05,
+        inference: str = "asymptotic",
+    ) -> PosthocTests:
+        """Differences of effects, with simultaneous intervals and adjusted p-values.
+
+        One family spans all levels of ``by`` and all endpoints.
+
+        Parameters
+        ----------
+        term : str
+            A factor, or ``"a:b"`` for an interaction's cells.
+        contrasts : str or matrix
+            ``"tukey"`` (all pairs), ``"dunnett"`` (each against the control), ``"sequen"``
+            (neighbours), ``"williams"`` (the top levels against the control), ``"changepoint"``,
+            ``"grandmean"``, or rows over the term's levels as in :meth:`ats`.
+        control : label, optional
+            For ``"dunnett"`` and ``"williams"``; by default the first level.
+        by : str or list of str, optional
+            Compare inside each level of these factors.
+        alternative : {"two-sided", "greater", "less"}
+            Of the later level less the earlier. ``"increasing"`` and ``"decreasing"`` work too.
+        inference : {"asymptotic"}
+            Post-hoc tests are not resampled.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
+        >>> list(res.posthoc("treatment", "dunnett", control="placebo").table.index)
+        ['clomipramine - placebo', 'exercise - placebo']
+        """
+        make_plan(inference, 9999, None, 1).require("posthoc()", "asymptotic")
+        log = Log()
+        comparisons = posthoc_tests(
+            self._fit, term, contrasts, control, by, alternative, alpha, log
+        )
+        return _warned(PosthocTests(comparisons, alpha, log), log)
+
+    def shift(
+        self,
+        method: str = "van-elteren",
+        *,
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+    ) -> ShiftEstimate:
+        """The shift from the first of two levels to the second, in the endpoint's units.
+
+        Parameters
+        ----------
+        method : {"van-elteren", "rashid", "aligned"}
+            The weighted median of differences inside strata, the weighted mean of the strata's
+            medians, or the median of all differences after alignment. Without strata each is
+            the Hodges-Lehmann estimate.
+
+        References
+        ----------
+        Larock (2023), section 5.2.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> data = {"arm": list("aaabbb"), "y": [1, 2, 4, 4, 5, 9]}
+        >>> npf.rank_model("y ~ arm", data).fit().shift().estimate
+        3.0
+        """
+        log, plan = Log(), make_plan("permutation", n_resamples, rng, n_jobs)
+        estimated = bootstrap.shift_bootstrap(self._fit, method, plan, log)
+        return ShiftEstimate(method, self._design.endpoint_names, *estimated, log)
+
+    def misalignment(
+        self, *, n_resamples: int = 9999, rng: Seed = None, n_jobs: int | None = 1
+    ) -> ShiftEstimate:
+        """The shift that alignment leaves between each pair of strata, inside the levels.
+
+        It is not zero where strata hold the levels in different proportions.
+
+        References
+        ----------
+        Larock (2023), section 5.3.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> trial = npf.datasets.load("dose_trial")
+        >>> res = npf.rank_model("endpoint1 ~ dose | stratum", trial).fit(align=True)
+        >>> res.misalignment(n_resamples=999, rng=1).conf_int().shape
+        (3, 2)
+        """
+        log, plan = Log(), make_plan("permutation", n_resamples, rng, n_jobs)
+        estimated = bootstrap.misalignment_bootstrap(self._fit, plan, log)
+        return ShiftEstimate("misalignment", self._design.endpoint_names, *estimated, log)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The design in words, the effects, the default tests and notes.
+
+        A part that cannot be computed says why. The statsmodels ``Summary`` has ``as_text``,
+        ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("CGI + PGI ~ trend(treatment)", npf.datasets.load("panic")).fit()
+        >>> "M_v = 4.010" in res.summary().as_text()
+        True
+        """
+        check_alpha(alpha)
+        return RankSummary(summary_sections(self._fit, self._notes, alpha))
+
+    def plot(
+        self, term: Factors = None, ax: Any = None, *, alpha: float = 0.05, ci: str = "logit"
+    ) -> Any:
+        """Plot :meth:`effects` as profiles over the repeated or ordered factor.
+
+        Returns the matplotlib axes, or an array of them with one for each endpoint; ``ax`` takes
+        the same.
+        """
+        factors = self._design.all_factors if term is None else find_factors(self._design, term)
+        table = self.effects(term, alpha=alpha, ci=ci)
+        caption = f"Relative effect ({100 * (1 - alpha):g}% CI)"
+        return plots.effects(self._design, factors, table, caption, ax)
