@@ -148,7 +148,7 @@ def _check_flags(parser: argparse.ArgumentParser, arguments: argparse.Namespace)
 
 def _further_sections(results: RankResults, arguments: argparse.Namespace) -> list[render.Section]:
     trend, resampling = _given(arguments, _TREND), _given(arguments, _RESAMPLING)
-    directional = {"Trend test": partial(results.trend_test, **trend, **resampling)}
+    directional: dict[str, Any] = {"Trend test": partial(results.trend_test, **trend, **resampling)}
     if len(results.model.endog_names) > 1:
         directional["Closed test"] = partial(
             results.closed_test, alpha=arguments.alpha, **trend, **resampling
@@ -159,7 +159,7 @@ def _further_sections(results: RankResults, arguments: argparse.Namespace) -> li
     if trend and not only_for_posthoc:
         sections = [section for test in directional.values() for section in test()._sections()]
     if arguments.inference not in (None, "asymptotic"):
-        tests = {
+        tests: dict[str, Any] = {
             "ANOVA-type test": partial(results.ats, **resampling),
             "Wald-type test": partial(results.wald, **resampling),
         }

@@ -1,6 +1,7 @@
 """Operations on arrays of integer group codes, shared by every layer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -94,3 +95,8 @@ def divide(numerator: Any, denominator: Any, otherwise: float = np.nan) -> Array
     """Divide where the denominator is positive."""
     out = np.full(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)), otherwise, float)
     return np.divide(numerator, denominator, out=out, where=np.asarray(denominator) > 0)
+
+
+def add_up(arrays: Iterable[Array]) -> Array:
+    """The sum of arrays that are made one at a time."""
+    return reduce(np.add, arrays)

@@ -170,7 +170,8 @@ class RankResults:
         --------
         >>> import nparfactorial as npf
         >>> data = npf.datasets.load("fertility")
-        >>> npf.rank_model("corpora_lutea ~ treatment * year", data).fit().wald("treatment").report()
+        >>> res = npf.rank_model("corpora_lutea ~ treatment * year", data).fit()
+        >>> res.wald("treatment").report()
         'Wald-type test: treatment, chi2(2) = 6.909, p = 0.0316.'
         """
         log, plan = Log(), make_plan(inference, n_resamples, rng, n_jobs)

@@ -34,7 +34,8 @@ def names() -> list[str]:
 def _file(name: str, suffix: str) -> Traversable:
     if name not in names():
         raise DataError(
-            f"There is no data set {name!r}.{suggestion(name, names())} There are {listing(names())}."
+            f"There is no data set {name!r}.{suggestion(name, names())} "
+            f"There are {listing(names())}."
         )
     return resources.files(__name__) / f"{name}.{suffix}"
 

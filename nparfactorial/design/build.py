@@ -130,7 +130,7 @@ def _usable_rows(variables: Variables, missing: str, log: Log) -> Variables:
     needs[any_value] = np.logical_or.reduce([endpoint.observed for endpoint in endpoints])
     keep, reasons = np.ones(variables.nobs, bool), []
     for name, present in needs.items():
-        if lost := np.count_nonzero(keep & ~present):
+        if lost := int(np.count_nonzero(keep & ~present)):
             reasons.append(f"{name} is missing in {count_of(lost, 'row')}")
             keep &= present
     if not reasons:
@@ -167,8 +167,9 @@ def _assemble(variables: Variables, log: Log) -> Design:
         subject = identify_subjects(variables, variables.ids, within, log)
     cell, grid = arrange_cells(variables)
     carried = {field.name: getattr(variables, field.name) for field in fields(Variables)}
+    carried["within"] = within
     return Design(
-        **carried | {"within": within},
+        **carried,
         grid=grid,
         cell=cell,
         subject=subject,

@@ -188,7 +188,8 @@ def crossed(factors: list[Factor]) -> Factor | None:
     if len(factors) < 2:
         return factors[0] if factors else None
     labelled = np.logical_and.reduce([factor.codes >= 0 for factor in factors])
-    codes, levels = np.full(len(labelled), -1), ()
+    codes = np.full(len(labelled), -1)
+    levels: tuple[Any, ...] = ()
     if labelled.any():
         codes[labelled], table = cross([factor.codes[labelled] for factor in factors])
         columns = [

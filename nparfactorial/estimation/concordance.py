@@ -16,7 +16,7 @@ def sign_balance(ordering: Ordering) -> Array:
 def sign_products(orderings: list[Ordering]) -> Array:
     """The sum over ordered pairs of sign(x_b - x_a) sign(y_b - y_a): [strata, x, y]."""
     first = orderings[0]
-    if 1 < len(orderings) and first.stratum_sizes.max() <= 8 * len(orderings):
+    if len(orderings) > 1 and first.stratum_sizes.max() <= 8 * len(orderings):
         return _by_lags(orderings)
     products = np.empty((first.n_strata, len(orderings), len(orderings)))
     for j, ordering in enumerate(orderings):

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array, centre_inside, divide, group_grams
+from ..arrays import Array, add_up, centre_inside, divide, group_grams
 from ..design.structure import cell_places
 from ..limits import check_entries
 from .effects import ROUNDING, EndpointEffects, Sample
@@ -122,7 +122,7 @@ class UnstructuredCovariance:
         group = self._sample.subject_group
         shares = divide(_subject_deviations(self._sample, self._endpoints)[0], self._seen[group], 0)
         rows, in_stratum = self._rows_by_group(basis), group % len(self._members)
-        return sum(shares[:, [a]] * rows[in_stratum, a] for a in range(shares.shape[1]))
+        return add_up(shares[:, [a]] * rows[in_stratum, a] for a in range(shares.shape[1]))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, compact, group_grams, value_per_group
+from ..arrays import Array, add_up, compact, group_grams, value_per_group
 from ..design.structure import cell_places
 from ..errors import DesignError
 from .ranking import Ordering, order_inside
@@ -157,7 +157,7 @@ class EndpointEffects:
     @property
     def by_stratum(self) -> Array:
         pairs = zip(self.coefficients, self.variables, strict=True)
-        return 0.5 + sum(slope[:, None] * (ranked.effects - 0.5) for slope, ranked in pairs)
+        return 0.5 + add_up(slope[:, None] * (ranked.effects - 0.5) for slope, ranked in pairs)
 
     @property
     def combined(self) -> Array:

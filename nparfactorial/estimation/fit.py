@@ -106,8 +106,8 @@ class Fit:
         design, options = self.design, self.options
         if options.align and not self.is_conditional:
             raise DesignError(
-                "align=True needs strata and one factor, as in 'y ~ dose | site', without subject=, "
-                "covariates or other fit options. Leave it out to rank inside the strata."
+                "align=True needs strata and one factor, as in 'y ~ dose | site', without "
+                "subject=, covariates or other fit options. Leave it out to rank inside the strata."
             )
         for covariate in design.covariates:
             if not varies_inside(covariate.values, design.cell):

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, group_grams, group_sums
+from ..arrays import Array, add_up, group_grams, group_sums
 from ..limits import CHUNK_ENTRIES, check_entries
 from .effects import ROUNDING, EndpointEffects, Ranked, Sample, Weighting
 
@@ -95,7 +95,7 @@ class GeneralCovariance:
         order = np.argsort(sample.subject)
         starts = np.arange(0, sample.n_subjects, step)
         chunks = np.split(order, np.searchsorted(sample.subject[order], starts[1:]))
-        for start, rows in zip(starts, chunks, strict=True):
+        for start, rows in zip(starts.tolist(), chunks, strict=True):
             subjects = np.arange(start, min(start + step, sample.n_subjects))
             yield subjects, rows, sample.subject[rows] - start
 
@@ -132,7 +132,7 @@ class GeneralCovariance:
 
     @cached_property
     def total(self) -> Array:
-        return sum(terms.T @ terms for _, terms in self._scaled())
+        return add_up(terms.T @ terms for _, terms in self._scaled())
 
     def trace_spread(self, basis: Array) -> float:
         parts = sum(group_grams(t @ basis, group, len(self._df)) for group, t in self._scaled())
@@ -146,7 +146,7 @@ class GeneralCovariance:
 
     def by_stratum(self, basis: Array) -> Array:
         per_stratum, n_strata = len(self._sample.group_cells), self._sample.n_strata
-        return sum(group_grams(t @ basis, g // per_stratum, n_strata) for g, t in self._scaled())
+        return add_up(group_grams(t @ basis, g // per_stratum, n_strata) for g, t in self._scaled())
 
     def subject_terms(self, basis: Array) -> Array:
         """Each subject's centred contribution to basis' p."""

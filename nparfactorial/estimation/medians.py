@@ -103,7 +103,7 @@ def _select(
 
 
 def hodges_lehmann_centres(values: Array, sizes: Array) -> Array:
-    """The median of (x_j + x_l) / 2, j <= l, in consecutive runs of each sample: [samples, runs]."""
+    """The median of (x_j + x_l) / 2, j <= l, in runs of each sample: [samples, runs]."""
     centres, starts = np.empty((len(values), len(sizes))), starts_of(sizes)
     for size in np.unique(sizes):
         runs = np.flatnonzero(sizes == size)

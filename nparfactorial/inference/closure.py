@@ -1,5 +1,6 @@
 """Closed tests: over subsets of the endpoints, or down through the levels of a trend."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -72,17 +73,10 @@ def _check_size(count: int, limit: int, shortcut: str) -> None:
         )
 
 
-def _rows(
-    name: str,
-    labels: Any,
-    statistic: Array,
-    pvalue: Array,
-    adjusted: Array,
-    alpha: float,
-    plan: Plan,
-) -> Rows:
+def _rows(name: str, labels: Any, table: Iterable[Array], alpha: float, plan: Plan) -> Rows:
+    statistic, pvalue, adjusted = table
     columns = {"statistic": statistic, "pvalue": pvalue, "pvalue_adj": adjusted}
-    errors = {"pvalue_adj_se": column for column in plan.error_columns(adjusted).values()}
+    errors = plan.error_columns(adjusted, "pvalue_adj_se")
     return Rows.flat(name, labels, **columns, reject=adjusted <= alpha, **errors)
 
 
@@ -115,7 +109,7 @@ def close_directional(context: Context, alpha: float) -> Closure:
             pvalue[2 ** np.arange(count) - 1] = single.pvalue
         adjusted = np.maximum(_largest_by_member(members, pvalue), single.pvalue)
         table = [tests.spread(column) for column in (single.statistic, single.pvalue, adjusted)]
-    outcome = tests.describe(_rows("endpoint", names, *table, alpha, plan), "Closed test")
+    outcome = tests.describe(_rows("endpoint", names, table, alpha, plan), "Closed test")
     tested = [names[j] for j in tests.endpoints]
     return Closure(request.method, outcome, Intersections(tested, members, statistic, pvalue))
 
@@ -153,7 +147,7 @@ def close_over_levels(context: Context, alpha: float) -> Closure:
         steps.append((verdict.statistic, verdict.pvalue))
     statistic, pvalue = np.transpose(steps)
     adjusted = np.maximum.accumulate(np.nan_to_num(pvalue[::-1], nan=1.0))[::-1]
-    rows = _rows(factor.name, factor.levels[1:], statistic, pvalue, adjusted, alpha, context.plan)
+    rows = _rows(factor.name, factor.levels[1:], [statistic, pvalue, adjusted], alpha, context.plan)
     outcome = DirectionalTests(context).describe(rows, "Step-down test over levels")
     members = np.tri(factor.size, dtype=bool)[1:]
     family = Intersections(list(factor.levels), members, statistic, pvalue)
@@ -195,7 +189,8 @@ def _close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, lo
     if plan.inference != "asymptotic" and len(kept):
 
         def evidence(draws: tuple[Array, Array]) -> Array:
-            return divide(*(column[:, kept] @ members.T for column in _by_endpoint(*draws, p)))
+            numerators, denominators = _by_endpoint(*draws, p)
+            return divide(numerators[:, kept] @ members.T, denominators[:, kept] @ members.T)
 
         resampler = effect_resampler(fit, basis, plan, "the closed ANOVA-type test")
         pvalue = resampled_pvalues(resampler, evidence, statistic, plan)
@@ -206,7 +201,7 @@ def _close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, lo
             )
             pvalue[s] = f_sf(statistic[s], df_num[s], trace[s] ** 2 / spread)
         # One endpoint has its own rows and degrees of freedom, as in ats(by_endpoint=True).
-        for s, j in zip(alone, kept, strict=True):
+        for s, j in zip(alone.tolist(), kept.tolist(), strict=True):
             own = fit.restricted(endpoints=[j])
             row = anova_row(own, term_hypotheses(own.design, term, None, None)[1][0], df_denom, log)
             statistic[s], pvalue[s] = row["statistic"], row["pvalue"]
@@ -216,7 +211,7 @@ def _close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, lo
         f"Closed test: ANOVA-type test of {hypothesis.label[-1]}",
         null_hypothesis(fit, f"{hypothesis.label[-1]} has no effect"),
         plan.describe("F"),
-        _rows("endpoint", names, table[0], table[1], table[2], alpha, plan),
+        _rows("endpoint", names, table, alpha, plan),
     )
     return Closure(
         "ats", outcome, Intersections([names[j] for j in kept], members, statistic, pvalue)

@@ -45,8 +45,9 @@ def multivariate_tests(fit: Fit, plan: Plan, log: Log) -> tuple[Outcome, Verdict
         resampler = Resampler(shuffler, reduce, criteria, a * (a + features.shape[1]))
         pvalue = resampled_pvalues(resampler, np.asarray, observed, plan)
     if np.isnan(statistic).any():
+        undefined = listing(np.array(_TESTS)[np.isnan(statistic)].tolist())
         log.caution(
-            f"The F statistic is NaN for {listing(np.array(_TESTS)[np.isnan(statistic)].tolist())}: "
+            f"The F statistic is NaN for {undefined}: "
             "there are too few subjects for this many endpoints, or an endpoint is constant inside "
             "groups or repeats others. Use the 'anova' row, or fewer endpoints."
         )

@@ -97,7 +97,7 @@ def table_from_rows(
         )
     if position:
         log.note(
-            f"Skipped {count_of(position, 'line')} above the header, which is line {rows[position][0]}."
+            f"Skipped {count_of(position, 'line')} above the header in line {rows[position][0]}."
         )
     (_, header), body = rows[position], rows[position + 1 :]
     names = [""] * short + [name.replace(QUOTED_NA, "NA") for name in header]
@@ -124,8 +124,8 @@ def _columns(body: list[Row], header: list[str], names: list[str]) -> list[tuple
             if len(cells) < needed or any(cells[len(names) :]):
                 raise DataError(
                     f"line {line} has {count_of(len(cells), 'field')}, but the header has "
-                    f"{len(names)}: {listing(cells, 5)}. Correct or remove that line, or check sep= "
-                    "and skiprows=."
+                    f"{len(names)}: {listing(cells, 5)}. Correct or remove that line, or check "
+                    "sep= and skiprows=."
                 )
             cells[:] = (cells + [""] * len(names))[: len(names)]
         if cells == header:

@@ -157,7 +157,7 @@ def closed_test(family: Intersections, table: pd.DataFrame, alpha: float, ax: An
     widest = np.bincount(sizes).max()
     (ax,) = _panels(1, ax, (max(5.0, 1.35 * widest + 0.6), 1.15 * len(set(sizes)) + 0.7))
     x = np.array([((sizes[:s] == n).sum() + 0.5) / (sizes == n).sum() for s, n in enumerate(sizes)])
-    contains = (members[:, None] >= members).all(axis=2)
+    contains: Any = (members[:, None] >= members).all(axis=2)
     for upper, lower in np.argwhere(contains & (sizes[:, None] == sizes + 1)):
         ax.plot(x[[upper, lower]], sizes[[upper, lower]], color="#AAAAAA", linewidth=0.8, zorder=1)
     for s, row in enumerate(members):
@@ -165,11 +165,12 @@ def closed_test(family: Intersections, table: pd.DataFrame, alpha: float, ax: An
         items = ", ".join(
             str(item) for item, inside in zip(family.items, row, strict=True) if inside
         )
+        items = textwrap.fill(items, 18 if (sizes == sizes[s]).sum() > 1 else 45)
         box = {"boxstyle": "round,pad=0.4", "facecolor": _BLUE if rejected else "white"}
         ax.text(
             x[s],
             sizes[s],
-            f"{textwrap.fill(items, 18 if (sizes == sizes[s]).sum() > 1 else 45)}\n{pvalue_phrase(family.pvalue[s])}",
+            f"{items}\n{pvalue_phrase(family.pvalue[s])}",
             ha="center",
             va="center",
             fontsize=9,
@@ -185,10 +186,8 @@ def closed_test(family: Intersections, table: pd.DataFrame, alpha: float, ax: An
 
 def _adjusted_pvalues(table: pd.DataFrame, alpha: float, ax: Any) -> Any:
     (ax,) = _panels(1, ax, (6.4, min(1.2 + 0.25 * len(table), 60)))
-    y, raw, adjusted = (
-        np.arange(len(table)),
-        *table[["pvalue", "pvalue_adj"]].clip(1e-300).to_numpy().T,
-    )
+    y = np.arange(len(table))
+    raw, adjusted = table[["pvalue", "pvalue_adj"]].clip(1e-300).to_numpy().T
     ax.hlines(y, raw, adjusted, color="#AAAAAA")
     handles = ax.plot(raw, y, "o", color=_GREY, mfc="white") + ax.plot(
         adjusted, y, "s", color=_BLUE, markersize=4

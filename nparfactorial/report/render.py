@@ -55,8 +55,8 @@ def formatted(table: pd.DataFrame, blank_repeats: bool = True) -> list[list[str]
 def _notes(section: Section) -> list[str]:
     if section.table is None or len(section.table) <= _MAX_SHOWN_ROWS:
         return section.notes
-    cut = f"The first {_MAX_SHOWN_ROWS} of {len(section.table):,} rows are shown; the result's table has all."
-    return [cut, *section.notes]
+    shown = f"The first {_MAX_SHOWN_ROWS} of {len(section.table):,} rows are shown"
+    return [f"{shown}; the result's table has all.", *section.notes]
 
 
 def _wrapped(text: str, first: str) -> list[str]:

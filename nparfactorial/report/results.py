@@ -235,11 +235,13 @@ class PosthocTests(Result):
 
     def _findings(self) -> str:
         significant = self.table[self.table["pvalue"] <= self.alpha]
+        interval = f"{100 * (1 - self.alpha):g}% simultaneous CI"
         clauses = [
-            f"{_name(label)} (difference of effects {row['estimate']:.3f}, "
-            f"{100 * (1 - self.alpha):g}% simultaneous CI {row['lower']:.3f} to {row['upper']:.3f}, "
+            f"{_name(label)} (difference of effects {row['estimate']:.3f}, {interval} "
+            f"{row['lower']:.3f} to {row['upper']:.3f}, "
             f"{pvalue_phrase(row['pvalue'], 'adjusted p')})"
             for label, row in significant.iterrows()
         ]
-        count = f"{len(significant)} of {len(self.table)} significant at the family-wise level {self.alpha:g}"
-        return ", namely ".join([count, "; ".join(clauses)] if clauses else [count])
+        count = f"{len(significant)} of {len(self.table)} significant"
+        named = f", namely {'; '.join(clauses)}" if clauses else ""
+        return f"{count} at the family-wise level {self.alpha:g}{named}"

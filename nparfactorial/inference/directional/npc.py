@@ -41,7 +41,7 @@ class NonparametricCombination:
             scores = one_way.scores(request.rank_scores or "wilcoxon")
         scores = scores * context.flips * context.direction
         centred = centre_inside(scores, layout.stratum, layout.n_strata)
-        compared = self._upper.any(axis=1)[layout.cell]
+        compared = np.count_nonzero(self._upper, axis=1)[layout.cell] > 0
         self.endpoints = np.flatnonzero(centred[compared].any(axis=0))
         self._scores = (scores if request.partial == "ks" else centred)[:, self.endpoints]
         self._singles = np.empty(0)

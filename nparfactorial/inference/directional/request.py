@@ -132,7 +132,7 @@ def _resolve_combination(request: Request) -> Request:
 
 def _resolve_npc(request: Request) -> Request:
     defaults = {"partial": "rank", "combine": "liptak", "combine_splits": "iterated"}
-    chosen = {
+    chosen: dict[str, Any] = {
         k: v if getattr(request, k) is None else getattr(request, k) for k, v in defaults.items()
     }
     check_choice("partial", chosen["partial"], ("rank", "mean", "ks"))

@@ -47,7 +47,7 @@ def bathke(context: Context) -> Statistics:
         check_entries(design.nobs * len(first), "Permuting these endpoints", "Use combine='max'.")
         shuffler = Shuffler(Layout.of(design.stratum, design.cell, k), fit.codes)
         own = ranks[shuffler.order]
-        features = [own, own[:, first] * own[:, second]]
+        features: list[Array] = [own, own[:, first] * own[:, second]]
         if not observed.all():
             features.append(observed[shuffler.order])
         # Where all endpoints share the level sizes, two sums a candidate replace one a level.
@@ -74,7 +74,7 @@ def bathke(context: Context) -> Statistics:
 
 
 def _pattern_ranks(classes: list[Array], sizes: Array) -> tuple[Array, Array]:
-    """The pattern's centred mid-ranks, plain and times sqrt(n / (n - 1)): [candidate, ..., level]."""
+    """The pattern's centred ranks, plain and times sqrt(n / (n - 1)): [candidate, ..., level]."""
     centred = []
     for own in classes:
         order = np.argsort(own)

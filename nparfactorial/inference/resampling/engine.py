@@ -16,7 +16,7 @@ from typing import Any, Protocol
 import joblib
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, add_up
 from ...errors import DesignError, check_choice
 from ...limits import CHUNK_ENTRIES, MAX_ENUMERATED, check_entries
 from .permutations import Shuffler
@@ -56,11 +56,11 @@ class Plan:
             "wild": f"wild bootstrap, {self.n_resamples:,} resamples",
         }[self.inference]
 
-    def error_columns(self, pvalues: Array) -> dict[str, Array]:
+    def error_columns(self, pvalues: Array, name: str = "pvalue_se") -> dict[str, Array]:
         """The Monte Carlo standard error, where there is one."""
         if not self.is_random:
             return {}
-        return {"pvalue_se": np.sqrt(pvalues * (1 - pvalues) / self.n_resamples)}
+        return {name: np.sqrt(pvalues * (1 - pvalues) / self.n_resamples)}
 
 
 ASYMPTOTIC = Plan("asymptotic", DEFAULT_RESAMPLES, (), 1)
@@ -156,7 +156,7 @@ def _batch(
     measured = _evaluate(resampler, measure, width, _pieces(resampler.source, plan, start, stop))
     if threshold is None:
         return np.concatenate(list(measured))
-    return sum(_reaches(values, threshold).sum(axis=0) for values in measured)
+    return add_up(_reaches(values, threshold).sum(axis=0) for values in measured)
 
 
 def _reaches(values: Array, threshold: Array) -> Array:
@@ -204,7 +204,8 @@ def _total_draws(resampler: Resampler, plan: Plan, way_out: str) -> int:
         raise DesignError(
             f"The exact distribution is out of reach: there are {shown} arrangements of "
             f"{resampler.source.size:,} rows (the limit is {MAX_ENUMERATED:,} of up to 50 rows), "
-            f"and no lattice of scores small enough to convolve. Use inference='permutation'.{way_out}"
+            "and no lattice of scores small enough to convolve. "
+            f"Use inference='permutation'.{way_out}"
         )
     return int(count)
 

@@ -181,7 +181,7 @@ def _convolved(deals: list[_Deal], shape: tuple[int, int]) -> Support | None:
     merging = np.array([deal.extent for deal in deals[1:]]) @ (spans[:-1] @ radix + 1)
     if costs[:, 0].sum() + merging > MAX_LATTICE_WORK:
         return None
-    total = np.ones(1)
+    total: Array = np.ones(1)
     for multiple, deal in zip(multiples, deals, strict=True):
         points, chances = deal.distribution()
         shifts = (points * multiple) @ radix

@@ -40,9 +40,9 @@ class Shuffler:
         pairs = (layout.stratum_sizes.astype(float) ** 2).sum() / 2
         for dtype, bits, tolerated in ((np.uint32, 32, 0.1), (np.uint64, 64, 3.0)):
             if pairs / 2.0 ** (bits - label_bits - stratum_bits) <= tolerated:
-                fixed = self._labels.astype(dtype)
+                fixed: Array = self._labels.astype(dtype)
                 if stratum_bits:
-                    stratum = layout.cell_stratum[self._labels].astype(dtype)
+                    stratum: Array = layout.cell_stratum[self._labels].astype(dtype)
                     fixed |= stratum << dtype(bits - stratum_bits)
                 random_mask = 2 ** (bits - stratum_bits) - 2**label_bits
                 return fixed, np.array(random_mask, dtype), np.array(2**label_bits - 1, dtype)

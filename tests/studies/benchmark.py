@@ -1,0 +1,193 @@
+"""Speed as ratios from one run, and peak memory: python tests/studies/benchmark.py [--quick].
+
+Every time counts from the formula to the result, and is the best of several runs that alternate
+with the yardstick's. R's coin takes part if Rscript has it.
+"""
+
+import argparse
+import os
+import platform
+import shutil
+import subprocess
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import scipy
+import statsmodels.formula.api as smf
+from scipy import stats
+from statsmodels.stats.anova import anova_lm
+
+import nparfactorial as npf
+
+COIN = """
+suppressMessages(library(coin))
+a <- commandArgs(TRUE); d <- read.csv(a[1]); d$site <- factor(d$site)
+run <- function() system.time(pvalue(independence_test(
+  y1 + y2 + y3 ~ dose | site, data = d, alternative = "greater",
+  ytrafo = function(y) trafo(y, numeric_trafo = rank_trafo, block = d$site),
+  distribution = approximate(nresample = as.integer(a[2])))))[["elapsed"]]
+cat(min(replicate(3, run())))
+"""
+
+
+def simulated(rows, endpoints=1):
+    rng = np.random.default_rng(0)
+    data = {f"y{j + 1}": rng.normal(size=rows) for j in range(endpoints)}
+    labels = {"a": 3, "dose": 4, "site": 2}
+    return pd.DataFrame(data | {name: rng.integers(k, size=rows) for name, k in labels.items()})
+
+
+def best_times(*jobs, repeats=5):
+    times = np.empty((repeats, len(jobs)))
+    for repeat in range(repeats):
+        for index, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            times[repeat, index] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def peak_bytes(job):
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def show(work, value, unit, target=None, at_least=False):
+    goal = ""
+    if target is not None:
+        met = value >= target if at_least else value <= target
+        goal = f"{'at least' if at_least else 'at most'} {target:.3g}: {'met' if met else 'MISSED'}"
+    print(f"| {work} | {value:.3g} {unit} | {goal} |", flush=True)
+
+
+def fit(formula, data, **options):
+    return npf.rank_model(formula, data).fit(**options)
+
+
+def against_one_sort(rows):
+    data = simulated(rows)
+    data["small"] = np.arange(rows) // 10
+    data["many"] = np.random.default_rng(1).integers(5000, size=rows)
+    jobs = {
+        "3 x 4 design, `ats()`": (lambda: fit("y1 ~ a * dose", data).ats(), 2),
+        "the same, `summary()`": (lambda: str(fit("y1 ~ a * dose", data).summary()), 5),
+        "Jonckheere, 4 levels": (lambda: fit("y1 ~ trend(dose)", data).trend_test("jonckheere"), 3),
+        "Jonckheere, 5,000 levels": (
+            lambda: fit("y1 ~ trend(many)", data).trend_test("jonckheere"),
+            None,
+        ),
+        "strata of 10 rows, `summary()`": (
+            lambda: str(fit("y1 ~ trend(dose) | small", data).summary()),
+            None,
+        ),
+        "2 aligned strata, `trend_test()`": (
+            lambda: fit("y1 ~ trend(dose) | site", data, align=True).trend_test(),
+            None,
+        ),
+    }
+    for work, (job, target) in jobs.items():
+        ours, sort = best_times(job, lambda: stats.rankdata(data["y1"]))
+        show(f"{rows:,} rows, {work}", ours / sort, "x `rankdata`", target)
+
+
+def against_ols():
+    data = simulated(240)
+    ours, ols = best_times(
+        lambda: fit("y1 ~ a * dose", data).ats(),
+        lambda: anova_lm(smf.ols("y1 ~ C(a) * C(dose)", data).fit()),
+        repeats=100,
+    )
+    show("240 rows, `ats()`", ours / ols, "x `ols` with `anova_lm`", 0.5)
+
+
+def permutation_test(formula, data, draws):
+    return lambda: fit(formula, data).trend_test(inference="permutation", n_resamples=draws, rng=1)
+
+
+def coin_seconds(data, draws):
+    if not shutil.which("Rscript"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        script, table = Path(folder, "coin.R"), Path(folder, "data.csv")
+        script.write_text(COIN)
+        data.to_csv(table, index=False)
+        run = subprocess.run(["Rscript", script, table, str(draws)], capture_output=True, text=True)
+    return float(run.stdout) if run.returncode == 0 else None
+
+
+def against_coin(draws):
+    for rows in (200, 2000):
+        data = simulated(rows, 3)
+        work = f"{draws:,} permutations, {rows:,} rows, 3 endpoints, 2 strata"
+        if (coin := coin_seconds(data, draws)) is None:
+            print(f"| {work} | not measured: Rscript with coin was not found | |")
+            continue
+        job = permutation_test("y1 + y2 + y3 ~ trend(dose) | site", data, draws)
+        show(work, coin / best_times(job, repeats=3)[0], "x as fast as coin", 2, at_least=True)
+
+
+def against_scipy(draws):
+    data = simulated(200)
+
+    def with_scipy():
+        dose = data["dose"].to_numpy(float)
+        stats.permutation_test(
+            [stats.rankdata(data["y1"])],
+            lambda ranks, axis: ranks @ dose,
+            permutation_type="pairings",
+            vectorized=True,
+            n_resamples=draws,
+            alternative="greater",
+            rng=1,
+        )
+
+    ours, theirs = best_times(permutation_test("y1 ~ trend(dose)", data, draws), with_scipy)
+    work = f"{draws:,} permutations, 200 rows, 1 endpoint"
+    show(work, theirs / ours, "x as fast as `permutation_test`", 5, at_least=True)
+
+
+def growth(rows):
+    times = []
+    for size in (rows, 10 * rows):
+        data = simulated(size)
+        jobs = {
+            "`ats()`": lambda d=data: fit("y1 ~ a * dose", d).ats(),
+            "`summary()`": lambda d=data: fit("y1 ~ a * dose", d).summary(),
+            "Jonckheere": lambda d=data: fit("y1 ~ trend(dose)", d).trend_test("jonckheere"),
+        }
+        column = data["y1"].to_numpy()
+        sorts = (lambda c=column: np.argsort(c), lambda c=column: stats.rankdata(c))
+        times.append(best_times(*jobs.values(), *sorts, repeats=3))
+    *ours, sort, rankdata = times[1] / times[0]
+    show(f"{10 * rows:,} rows against {rows:,}, `np.argsort`", sort, "x the time")
+    show("the same, `rankdata`", rankdata, "x the time")
+    for (work, job), factor in zip(jobs.items(), ours, strict=True):
+        show(f"the same, {work}", factor, "x the time", sort)
+        show(f"peak memory, {work}", peak_bytes(job) / len(data), "bytes a row", 150)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
+    rows, draws = (20_000, 2000) if parser.parse_args().quick else (10**6, 10**5)
+    print(
+        f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}, "
+        f"pandas {pd.__version__}; {platform.machine()}, {os.cpu_count()} processors\n"
+    )
+    print("| work | measured | target |\n|---|---|---|")
+    against_one_sort(rows)
+    against_ols()
+    against_coin(draws)
+    against_scipy(draws)
+    growth(rows)
+
+
+if __name__ == "__main__":
+    main()
