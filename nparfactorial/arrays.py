@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .limits import check_entries
 
@@ -47,6 +48,12 @@ def value_per_group(values: Array, group: Array, n_groups: int) -> Array:
 
 def varies_inside(values: Array, group: Array) -> bool:
     return bool((value_per_group(values, group, int(group.max()) + 1)[group] != values).any())
+
+
+def order_by(codes: Array) -> Array:
+    """A stable argsort of codes in linear time: building a sparse matrix is a counting sort."""
+    rows = np.arange(len(codes))
+    return sparse.csr_matrix((np.ones(len(codes), bool), (codes, rows))).indices.astype(np.intp)
 
 
 def starts_of(sizes: Array) -> Array:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .factors import find_level
 from .structure import Design, Term
 
 _ZERO = 1e-9
+_MAX_CACHED_CELLS = 200
 
 
 @dataclass(frozen=True)
@@ -121,25 +123,36 @@ def terms_inside(design: Design, part: Slice) -> list[Term]:
 
 def term_bases(design: Design, part: Slice) -> dict[Term, Array]:
     """For each term, orthonormal columns K over all cells; its hypothesis is K'p = 0."""
-    terms = terms_inside(design, part)
-    columns = _sum_coded(design, part, terms)
-    bases = {}
-    for term in terms:
-        lower = [columns[other] for other in terms if set(other) < set(term)]
-        removed = orthonormal(np.column_stack([np.ones(len(part.cells)), *lower]))
-        own = orthonormal(columns[term] - removed @ (removed.T @ columns[term]), scale=1.0)
-        bases[term] = np.zeros((design.n_cells, own.shape[1]))
+    terms, grid = tuple(terms_inside(design, part)), design.grid[part.cells]
+    nesting = tuple(parents(design.terms, index) for index in design.all_factors)
+    on_grid = bases_on_grid if len(grid) <= _MAX_CACHED_CELLS else bases_on_grid.__wrapped__
+    found = on_grid(tuple(map(tuple, grid.tolist())), terms, nesting)
+    bases = {term: np.zeros((design.n_cells, own.shape[1])) for term, own in found.items()}
+    for term, own in found.items():
         bases[term][part.cells] = own
     return bases
 
 
-def _sum_coded(design: Design, part: Slice, terms: list[Term]) -> dict[Term, Array]:
+@lru_cache(maxsize=32)  # patsy takes most of a small test's time, and loops repeat one design
+def bases_on_grid(
+    cells: tuple[tuple[int, ...], ...], terms: tuple[Term, ...], nesting: tuple[Term, ...]
+) -> dict[Term, Array]:
+    columns, bases = _sum_coded(np.array(cells), terms, nesting), {}
+    for term in terms:
+        lower = [columns[other] for other in terms if set(other) < set(term)]
+        removed = orthonormal(np.column_stack([np.ones(len(cells)), *lower]))
+        bases[term] = orthonormal(columns[term] - removed @ (removed.T @ columns[term]), scale=1.0)
+    return bases
+
+
+def _sum_coded(
+    grid: Array, terms: tuple[Term, ...], nesting: tuple[Term, ...]
+) -> dict[Term, Array]:
     """patsy's columns for each term, with a row for each cell."""
-    grid = design.grid[part.cells]
     data, factors = {}, {}
     for index in {index for term in terms for index in term}:
         # Numbering a nested factor inside each parent keeps its columns few.
-        above = [grid[:, parent] for parent in parents(design.terms, index)]
+        above = [grid[:, parent] for parent in nesting[index]]
         parent = cross(above)[0] if above else np.zeros(len(grid), np.intp)
         codes, table = cross([parent, grid[:, index]])
         codes = codes - starts_of(np.bincount(table[:, 0]))[parent]

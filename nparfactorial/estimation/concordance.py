@@ -52,19 +52,26 @@ def concordance(x: Ordering, y: Ordering) -> Array:
         x, y = y, x
     bits = (y.size - 1).bit_length()
     keys = np.sort(x.codes << bits | y.codes)
-    stratum = np.repeat(np.arange(x.n_strata), x.stratum_sizes)
-    runs = np.flatnonzero(np.diff(keys, prepend=-1))
-    lengths = np.diff(runs, append=len(keys))
-    tied_in_both = np.bincount(stratum[runs], lengths**2, x.n_strata)
-    untied = untied_pairs(x) + untied_pairs(y) - (x.stratum_sizes**2 - tied_in_both)
-    first_code = np.searchsorted(y.tie_stratum, np.arange(y.n_strata))
-    return untied - 4 * _inversions((keys & (2**bits - 1)) - first_code[stratum], x.stratum_sizes)
+    sizes = x.stratum_sizes
+    untied = untied_pairs(x) + untied_pairs(y) - (sizes**2 - _equal_pairs(keys, sizes))
+    keys &= 2**bits - 1
+    keys -= np.repeat(np.searchsorted(y.tie_stratum, np.arange(y.n_strata)), sizes)
+    return untied - 4 * _inversions(keys, sizes)
+
+
+def _equal_pairs(ascending: Array, sizes: Array) -> Array:
+    """Ordered pairs of equal values in each run, a value with itself included."""
+    repeats = np.flatnonzero(ascending[1:] == ascending[:-1]) + 1
+    earlier = repeats - np.searchsorted(ascending, ascending[repeats])
+    run = np.searchsorted(np.cumsum(sizes), repeats, "right")
+    return sizes + 2 * np.bincount(run, earlier, len(sizes))
 
 
 def _inversions(values: Array, sizes: Array) -> Array:
     """Pairs in each run whose later value is smaller, counted at the first bit that differs."""
     bits = int(values.max()).bit_length()
-    keys = np.repeat(np.arange(len(sizes)), sizes) << bits | values
+    keys = np.repeat(np.arange(len(sizes)) << bits, sizes) | values
+    keys = keys.astype(np.int32) if len(sizes) << bits < 2**31 else keys
     counts, starts = np.zeros(len(sizes)), starts_of(sizes)
     for bit in reversed(range(bits)):
         # Rows that share a run and all higher bits are adjacent here, in their first order.

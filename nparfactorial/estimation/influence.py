@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, add_up, group_grams, group_sums
+from ..arrays import Array, add_up, group_grams, group_sums, order_by, starts_of
 from ..limits import CHUNK_ENTRIES, check_entries
 from .effects import ROUNDING, EndpointEffects, Ranked, Sample, Weighting
 
@@ -37,8 +37,8 @@ class _CellDistributions:
             "Merge strata, or use the H0F tests alone.",
         )
         codes, cell = ranked.ordering.codes, weighting.place % n_cells
-        ascending = np.argsort(codes)
-        by_cell = ascending[np.argsort(cell[ascending].astype(np.int16), kind="stable")]
+        ascending = order_by(codes)
+        by_cell = ascending[order_by(cell[ascending])]
         self._steps = [
             _steps(codes[rows], weighting.in_cell(rows))
             for rows in np.split(by_cell, np.cumsum(np.bincount(cell))[:-1])
@@ -52,11 +52,12 @@ class _CellDistributions:
 
     def _heights(self, ascending: Array) -> Iterator[Array]:
         """Each cell's function at sorted codes."""
+        low, high = ascending[0], ascending[-1] + 1
+        rows_below = starts_of(np.bincount(ascending - low))
         for knots, heights in self._steps:
-            first, last = np.searchsorted(knots, [ascending[0], ascending[-1] + 1])
-            edges = np.searchsorted(ascending, knots[first:last])
-            lengths = np.diff(edges, prepend=0, append=len(ascending))
-            yield np.repeat(heights[first : last + 1], lengths)
+            first, last = np.searchsorted(knots, [low, high])
+            edges = np.concatenate([[0], rows_below[knots[first:last] - low], [len(ascending)]])
+            yield np.repeat(heights[first : last + 1], edges[1:] - edges[:-1])
 
     def add_influence(self, out: Array, rows: Array, column: Array, factor: Array) -> None:
         """Add factor times the influence of each row to its subject's column of `out`."""
@@ -64,9 +65,7 @@ class _CellDistributions:
         rows, column, factor = rows[order], column[order], factor[order]
         place = self._weighting.place[rows]
         own = factor * self._weighting.in_cell(rows) * self.ranked.deviations[rows]
-        out += np.bincount(place % len(out) * out.shape[1] + column, own, out.size).reshape(
-            out.shape
-        )
+        np.add.at(out.reshape(-1), place % len(out) * out.shape[1] + column, own)
         overall = factor * self._weighting.overall(rows)
         for c, heights in enumerate(self._heights(self.ranked.ordering.codes[rows])):
             heights -= self._means[c][place]
@@ -87,12 +86,12 @@ class GeneralCovariance:
         sample, step = self._sample, max(CHUNK_ENTRIES // 2 // self._size, 1)
         if sample.subject is None:
             # In sorted order a chunk meets only a few steps of each distribution function.
-            order = np.argsort(sample.responses[0])
+            order = order_by(sample.responses[0] + 1)
             for start in range(0, len(order), step):
                 rows = order[start : start + step]
                 yield rows, rows, np.arange(len(rows))
             return
-        order = np.argsort(sample.subject)
+        order = order_by(sample.subject)
         starts = np.arange(0, sample.n_subjects, step)
         chunks = np.split(order, np.searchsorted(sample.subject[order], starts[1:]))
         for start, rows in zip(starts.tolist(), chunks, strict=True):

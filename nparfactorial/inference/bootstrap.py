@@ -1,5 +1,6 @@
 """Shifts and misalignments with their bootstrap inside cells, and percentile and BCa intervals."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -27,9 +28,10 @@ class _InsideCells:
     def size(self) -> int:
         return int(self.sizes.sum())
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        offsets = (rng.random((count, self.size)) * np.repeat(self.sizes, self.sizes)).astype(int)
-        return np.sort(np.repeat(starts_of(self.sizes), self.sizes) + offsets)
+    def draw(self, rng: np.random.Generator, counts: list[int]) -> Iterator[Array]:
+        start, size = np.repeat([starts_of(self.sizes), self.sizes], self.sizes, axis=1)
+        for count in counts:
+            yield np.sort(start + (rng.random((count, self.size)) * size).astype(np.intp))
 
 
 class Bootstrap:

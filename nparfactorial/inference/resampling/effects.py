@@ -3,6 +3,7 @@
 Each resampler here yields an estimate [draws, r] and its covariance [draws or 1, r, r].
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -84,8 +85,8 @@ def _studentised(fit: Fit, basis: Array) -> Resampler:
 class _Signs:
     size: int
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        return rng.integers(0, 2, (count, self.size), np.int8) * 2.0 - 1
+    def draw(self, rng: np.random.Generator, counts: list[int]) -> Iterator[Array]:
+        return (rng.integers(0, 2, (count, self.size), np.int8) * 2.0 - 1 for count in counts)
 
 
 def _wild(fit: Fit, basis: Array) -> Resampler:

@@ -23,6 +23,7 @@ from .permutations import Shuffler
 
 DEFAULT_RESAMPLES = 9999
 _CACHE_ENTRIES = 2**16  # draws are made and reduced in pieces that fit the processor's cache
+_MAX_BATCH = 8192
 _ALWAYS_ENUMERATED = 20_000
 _SILENT_SECONDS = 2.0
 _TOLERANCE = 1e-9
@@ -100,8 +101,8 @@ class Source(Protocol):
     @property
     def size(self) -> int: ...
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """[count, size]"""
+    def draw(self, rng: np.random.Generator, counts: list[int]) -> Iterator[Array]:
+        """An array [count, size] for each count."""
 
 
 @dataclass(frozen=True)
@@ -140,8 +141,7 @@ def _pieces(source: Source, plan: Plan, start: int, stop: int) -> Iterator[Array
         yield source.arrangements(start, stop)
         return
     rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence([*plan.entropy, start])))
-    for at in range(start, stop, step):
-        yield source.draw(rng, min(step, stop - at))
+    yield from source.draw(rng, [min(step, stop - at) for at in range(start, stop, step)])
 
 
 def _batch(
@@ -165,7 +165,7 @@ def _reaches(values: Array, threshold: Array) -> Array:
 
 
 def _run(task: Callable[[int, int], Array], source: Source, total: int, plan: Plan) -> list[Array]:
-    size = 16 * _piece_size(source)
+    size = min(64 * _piece_size(source), _MAX_BATCH)
     spans = [(start, min(start + size, total)) for start in range(0, total, size)]
     results: list[Array] = []
     started, bar = time.monotonic(), None

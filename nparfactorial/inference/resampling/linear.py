@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, centre_inside
+from ...estimation.conditional import Layout
 from .engine import Resampler
 from .lattice import linear_support
 from .permutations import Shuffler
@@ -13,10 +14,23 @@ from .permutations import Shuffler
 
 def cell_products(regressors: Array, features: Array) -> Callable[[Array], Array]:
     """A function from drawn cells to sums [draws, feature, regressor]; features in drawn order."""
-    columns = np.ascontiguousarray(regressors.T)
+    # Two regressors are fetched at once, as the parts of a complex number; that costs little more
+    # than fetching one.
+    m, pairs = regressors.shape[1], regressors.shape[1] // 2
+    doubles = (regressors[:, 0 : 2 * pairs : 2] + 1j * regressors[:, 1 : 2 * pairs : 2]).T.copy()
+    interleaved, last = (
+        np.kron(features, np.eye(2)) if pairs else features,
+        regressors[:, -1].copy(),
+    )
 
     def reduce(cells: Array) -> Array:
-        return np.stack([column.take(cells, mode="wrap") @ features for column in columns], axis=2)
+        sums = np.empty((len(cells), features.shape[1], m))
+        for pair, values in enumerate(doubles):
+            both = values.take(cells).view(float) @ interleaved
+            sums[:, :, 2 * pair : 2 * pair + 2] = both.reshape(len(cells), -1, 2)
+        if m % 2:
+            sums[:, :, -1] = last.take(cells) @ features
+        return sums
 
     return reduce
 
@@ -29,8 +43,23 @@ def linear_resampler(
     centred = centre_inside(scores, layout.stratum, layout.n_strata)[shuffler.order]
     return Resampler(
         shuffler,
-        cell_products(layout.centred(regressors), centred),
+        _equal_steps(layout, regressors, centred)
+        or cell_products(layout.centred(regressors), centred),
         finish,
         scores.shape[1] * regressors.shape[1],
         lambda: linear_support(layout, regressors, scores[shuffler.order]),
     )
+
+
+def _equal_steps(
+    layout: Layout, regressors: Array, centred: Array
+) -> Callable[[Array], Array] | None:
+    """If one regressor rises by equal steps in every stratum, the cells' numbers can stand for it.
+
+    That saves fetching its values. Many cells would make the numbers large, and cost precision.
+    """
+    steps = np.diff(regressors[:, 0])[np.diff(layout.cell_stratum) == 0]
+    if regressors.shape[1] > 1 or layout.n_cells > 256 or not len(steps) or np.ptp(steps):
+        return None
+    scaled = centred * steps[0]
+    return lambda cells: (cells.astype(float) @ scaled)[:, :, None]

@@ -1,13 +1,14 @@
 """Permute the cells' labels inside strata, at random or through every distinct arrangement."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from ...arrays import Array, starts_of
-from ...errors import DesignError
 from ...estimation.conditional import Layout
+from .keys import KeySorter
 
 
 def log_arrangements(layout: Layout) -> Array:
@@ -26,47 +27,13 @@ class Shuffler:
         self.layout = layout
         self.order = np.lexsort([*reversed(codes), layout.stratum])
         self.size = len(self.order)
-        self._labels = np.repeat(np.arange(layout.n_cells), layout.cell_sizes)
 
     @cached_property
-    def _key_parts(self) -> tuple[Array, Array, Array]:
-        """Keys are [stratum | random bits | label]: sorting them shuffles inside strata.
+    def _sorter(self) -> KeySorter:
+        return KeySorter(self.layout)
 
-        That is several times as fast as Generator.permuted.
-        """
-        layout = self.layout
-        label_bits = (layout.n_cells - 1).bit_length()
-        stratum_bits = (layout.n_strata - 1).bit_length()
-        pairs = (layout.stratum_sizes.astype(float) ** 2).sum() / 2
-        for dtype, bits, tolerated in ((np.uint32, 32, 0.1), (np.uint64, 64, 3.0)):
-            if pairs / 2.0 ** (bits - label_bits - stratum_bits) <= tolerated:
-                fixed: Array = self._labels.astype(dtype)
-                if stratum_bits:
-                    stratum: Array = layout.cell_stratum[self._labels].astype(dtype)
-                    fixed |= stratum << dtype(bits - stratum_bits)
-                random_mask = 2 ** (bits - stratum_bits) - 2**label_bits
-                return fixed, np.array(random_mask, dtype), np.array(2**label_bits - 1, dtype)
-        raise DesignError(
-            "There are too many rows and levels to permute uniformly. At this size the default, "
-            "inference='asymptotic', is accurate."
-        )
-
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        fixed, random_mask, label_mask = self._key_parts
-        words = -(-count * self.size * fixed.itemsize // 8)
-        keys = rng.bit_generator.random_raw(words).view(fixed.dtype)[: count * self.size]
-        keys = keys.reshape(count, self.size)
-        keys &= random_mask
-        keys |= fixed
-        keys.sort()
-        # Equal random bits would let the labels decide the order, so such draws are made again.
-        gaps = keys[:, 1:] ^ keys[:, :-1]
-        collided = np.flatnonzero(gaps.min(axis=1) <= label_mask)
-        keys &= label_mask
-        labels = keys.astype(np.intp)
-        if len(collided):
-            labels[collided] = self.draw(rng, len(collided))
-        return labels
+    def draw(self, rng: np.random.Generator, counts: list[int]) -> Iterator[Array]:
+        return self._sorter.draw(rng, counts)
 
     @cached_property
     def n_arrangements(self) -> float:
@@ -75,7 +42,7 @@ class Shuffler:
     def arrangements(self, start: int, stop: int) -> Array:
         """The distinct arrangements with these numbers."""
         layout, number = self.layout, np.arange(start, stop)
-        labels = np.tile(self._labels, (len(number), 1))
+        labels = np.tile(np.repeat(np.arange(layout.n_cells), layout.cell_sizes), (len(number), 1))
         counts = np.round(np.exp(log_arrangements(layout))).astype(np.int64)
         for stratum in np.flatnonzero(counts > 1):
             number, own = np.divmod(number, counts[stratum])

@@ -1,0 +1,186 @@
+"""Special cases that SciPy or statsmodels compute in their own way."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from reference import study
+from scipy import stats
+from statsmodels.multivariate.manova import MANOVA
+from statsmodels.stats.anova import AnovaRM, anova_lm
+from statsmodels.stats.contingency_tables import StratifiedTable
+from statsmodels.stats.multivariate import test_mvmean as hotelling
+
+import nparfactorial as npf
+
+
+def groups(data, by="g"):
+    return [part["y"].to_numpy() for _, part in data.groupby(by)]
+
+
+def test_kruskal_wallis():
+    data = study(digits=0)
+    test = npf.rank_model("y ~ g", data).fit().homogeneity_test()
+    assert test.method == "Kruskal-Wallis"
+    assert_allclose([test.statistic, test.pvalue], stats.kruskal(*groups(data)))
+
+
+def test_wilcoxon_mann_whitney():
+    data = study(sizes=(9, 12), digits=0)
+    res, (a, b) = npf.rank_model("y ~ trend(g)", data).fit(), groups(data)
+    options = {"method": "asymptotic", "use_continuity": False}
+    assert res.homogeneity_test().method == "Wilcoxon-Mann-Whitney"
+    assert_allclose(res.homogeneity_test().pvalue, stats.mannwhitneyu(a, b, **options).pvalue)
+    one_sided = stats.mannwhitneyu(b, a, alternative="greater", **options)
+    for method in ("linear-rank", "jonckheere", "kendall", "mack-wolfe"):
+        assert_allclose(res.trend_test(method).pvalue, one_sided.pvalue)
+    assert_allclose(np.diff(res.params) + 0.5, one_sided.statistic / (9 * 12))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"), [("y ~ trend(t) | id", {}), ("y ~ trend(t)", {"subject": "id"})]
+)
+def test_friedman_and_page(formula, options):
+    data = study(sizes=(12,), visits=4, digits=6)
+    res = npf.rank_model(formula, data, **options).fit()
+    wide, test = data.pivot(index="id", columns="t", values="y").to_numpy(), res.homogeneity_test()
+    assert test.method == "Friedman"
+    assert_allclose([test.statistic, test.pvalue], stats.friedmanchisquare(*wide.T))
+    for method in ("asymptotic", "exact"):
+        expected = stats.page_trend_test(wide, method=method).pvalue
+        assert_allclose(res.trend_test("linear-rank", inference=method).pvalue, expected)
+
+
+def test_brunner_munzel():
+    data = study(sizes=(8, 15), digits=0)
+    res, expected = (
+        npf.rank_model("y ~ g", data).fit(hypothesis="H0p"),
+        stats.brunnermunzel(*groups(data)),
+    )
+    assert_allclose(
+        res.ats().table[["statistic", "pvalue"]].iloc[0], [expected.statistic**2, expected.pvalue]
+    )
+    test = res.t_test([-1, 1])
+    assert_allclose([test.tvalue.item(), test.pvalue.item()], expected)
+
+
+def test_two_by_two_chi_square_and_fisher():
+    table = np.array([[12, 5], [7, 14]])
+    data = {
+        "g": np.repeat([0, 0, 1, 1], table.ravel()),
+        "y": np.repeat([False, True] * 2, table.ravel()),
+    }
+    res, n = npf.rank_model("y ~ trend(g)", data).fit(), table.sum()
+    pearson = stats.chi2_contingency(table, correction=False).statistic
+    assert_allclose(res.homogeneity_test().statistic, pearson * (n - 1) / n)
+    fisher = stats.fisher_exact(table, "greater").pvalue
+    assert_allclose(res.trend_test("linear-rank", inference="exact").pvalue, fisher)
+
+
+def test_cochran_mantel_haenszel_with_equal_strata():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(
+        {"s": np.repeat(range(3), 30), "g": rng.integers(2, size=90), "y": rng.integers(2, size=90)}
+    )
+    expected = StratifiedTable(
+        [pd.crosstab(d["g"], d["y"]).to_numpy() for _, d in data.groupby("s")]
+    )
+    # Rank scores of two values differ by N / 2 whatever the margins.
+    statistic = npf.rank_model("y ~ g | s", data).fit().homogeneity_test().statistic
+    assert_allclose(statistic, expected.test_null_odds().statistic)
+
+
+def test_jonckheere_is_kendalls_test_and_linear_rank_is_a_correlation():
+    data = study(sizes=(6, 9, 4, 7), digits=0)
+    res = npf.rank_model("y ~ trend(g)", data).fit()
+    kendall = stats.kendalltau(data["g"], data["y"], method="asymptotic", alternative="greater")
+    assert_allclose(res.trend_test("jonckheere").pvalue, kendall.pvalue)
+    r = stats.pearsonr(data["g"], data["y"].rank()).statistic
+    assert_allclose(res.trend_test("linear-rank").statistic, r * np.sqrt(len(data) - 1))
+
+
+def test_jonckheere_with_thousands_of_levels():
+    rng = np.random.default_rng(2)
+    data = {"x": rng.integers(5000, size=30_000), "y": rng.integers(9000, size=30_000)}
+    test = (
+        npf.rank_model("y ~ trend(x)", data).fit().trend_test("jonckheere", alternative="two-sided")
+    )
+    assert_allclose(test.pvalue, stats.kendalltau(data["x"], data["y"]).pvalue)
+
+
+@pytest.mark.parametrize("kind", ["normal", "savage", "median"])
+def test_rank_scores_are_averaged_over_ties(kind):
+    data = study(digits=0).sort_values("y")
+    n, i = len(data), np.arange(1, len(data) + 1)
+    untied = {
+        "normal": stats.norm.ppf(i / (n + 1)),
+        "savage": np.cumsum(1 / (n - i + 1)),
+        "median": 1.0 * (i > (n + 1) / 2),
+    }
+    data["score"] = data.assign(a=untied[kind]).groupby("y")["a"].transform("mean")
+    test = npf.rank_model("y ~ g", data).fit().homogeneity_test(rank_scores=kind)
+    assert_allclose(test.statistic, (n - 1) * smf.ols("score ~ C(g)", data).fit().rsquared)
+
+
+def test_pooled_is_type_three_anova_of_the_ranks():
+    data = study(visits=2).iloc[3:]
+    res = npf.rank_model("y ~ g * t", data).fit(cov_type="pooled")
+    expected = anova_lm(smf.ols("r ~ C(g, Sum) * C(t, Sum)", data.assign(r=res.ranks)).fit(), typ=3)
+    table = res.wald(use_f=True).table
+    assert_allclose(
+        table[["statistic", "df_num", "pvalue"]], expected[["F", "df", "PR(>F)"]].iloc[1:4]
+    )
+    assert_allclose(res.ats().table["df_denom"], len(data) - 6)
+
+
+def test_one_group_of_repeated_measures():
+    data = study(sizes=(11,), visits=4)
+    data["r"] = data["y"].rank()
+    model, wide = (
+        npf.rank_model("y ~ t", data, subject="id"),
+        data.pivot(index="id", columns="t", values="r"),
+    )
+    expected = hotelling(np.diff(wide))
+    assert_allclose(
+        model.fit().wald(use_f=True).table[["statistic", "pvalue"]].iloc[0],
+        [expected.statistic, expected.pvalue],
+    )
+    # Brunner and Puri's (2.11) leaves the visits' own sum of squares in the denominator.
+    f = AnovaRM(data, "r", "id", ["t"]).fit().anova_table["F Value"].item()
+    assert_allclose(model.fit(cov_type="cs").wald().table["statistic"], 33 * f / (f + 10))
+
+
+def test_mv_test_is_manova_of_the_ranks():
+    data = study(sizes=(9, 12, 10, 8))
+    test = npf.rank_model("y + z ~ g", data).fit().mv_test()
+    ranked = data.assign(y=data["y"].rank(), z=data["z"].rank())
+    expected = (
+        MANOVA.from_formula("y + z ~ C(g)", ranked).mv_test().results["C(g)"]["stat"].astype(float)
+    )
+    for ours, theirs in (
+        ("wilks", "Wilks' lambda"),
+        ("lawley-hotelling", "Hotelling-Lawley trace"),
+    ):
+        assert_allclose(
+            test.table.loc[ours], expected.loc[theirs, ["F Value", "Num DF", "Den DF", "Pr > F"]]
+        )
+    assert_allclose(test.chi2, (len(data) - 4) * expected.loc["Hotelling-Lawley trace", "Value"])
+
+
+def test_obrien_is_a_t_test_of_rank_sums():
+    data = study(sizes=(7, 10))
+    sums = data.assign(y=data["y"].rank() - data["z"].rank())
+    expected = stats.ttest_ind(*groups(sums)[::-1], alternative="greater")
+    test = npf.rank_model("y + decreasing(z) ~ trend(g)", data).fit().trend_test("obrien")
+    assert_allclose([test.statistic, test.pvalue, test.df], [*expected, 15])
+
+
+def test_covariates_are_ancova_of_the_ranks():
+    data = study(sizes=(9, 12, 10))
+    n, res = len(data), npf.rank_model("y ~ g + covariate(x)", data).fit()
+    ranked = data.assign(y=(data["y"].rank() - 0.5) / n, x=(data["x"].rank() - 0.5) / n - 0.5)
+    ols = smf.ols("y ~ 0 + C(g) + x", ranked).fit()
+    assert_allclose(res.params, ols.params.iloc[:3])
+    variances = (ols.resid.groupby(data["g"]).sem() ** 2).to_numpy() * 28 * 27 / (27 * 26)
+    assert_allclose(res.t_test([-1, 0, 1]).sd, np.sqrt(variances[0] + variances[2]))

@@ -1,0 +1,211 @@
+"""Effects, covariances and term tests against the definitions, for every kind of design."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from reference import Definition, anova_type, count, projection, study, wald_type
+from scipy import linalg, stats
+
+import nparfactorial as npf
+from nparfactorial.estimation import influence
+
+CASES = list(product([["y"], ["y", "z"]], [1, 2], [0.0, 0.1], [1, 3], ["weighted", "unweighted"]))
+
+
+def combined(data, endpoints, within, unweighted):
+    """Strata weighted by the harmonic mean of each endpoint's cell sizes."""
+    strata = [part for _, part in data.groupby("s")]
+    fits = [Definition(part, endpoints, ["g"], within, unweighted) for part in strata]
+    weights = np.array(
+        [
+            [
+                stats.hmean(s.dropna(subset=e).groupby(["g", *within])["id"].nunique())
+                for e in endpoints
+            ]
+            for s in strata
+        ]
+    )
+    weights = np.repeat(
+        weights / weights.sum(axis=0), len(fits[0].effects) // len(endpoints), axis=1
+    )
+    pairs = list(zip(weights, fits, strict=True))
+    parts = {
+        name: [np.outer(w, w) * v for w, fit in pairs for v in getattr(fit, kind)]
+        for name, kind in (("H0F", "null"), ("H0p", "general"))
+    }
+    return sum(w * fit.effects for w, fit in pairs), parts, np.concatenate([f.sizes for f in fits])
+
+
+@pytest.mark.parametrize(("endpoints", "strata", "missing", "replicates", "effect"), CASES)
+def test_split_plot_matches_the_definition(endpoints, strata, missing, replicates, effect):
+    data = study(1, sizes=(9, 12), visits=3, strata=strata, missing=missing, replicates=replicates)
+    formula = " + ".join(endpoints) + " ~ g * t" + " | s" * (strata > 1)
+    effects, parts, sizes = combined(data, endpoints, ["t"], effect == "unweighted")
+    for hypothesis in ("H0F", "H0p"):
+        res = npf.rank_model(formula, data, subject="id").fit(effect=effect, hypothesis=hypothesis)
+        assert_allclose(res.params, effects)
+        assert_allclose(res.cov_params(), sum(parts["H0p"]), atol=1e-14)
+        ats, wald = res.ats(df_denom="finite").table, res.wald().table
+        for term, levels in (("g", (2, -3)), ("t", (-2, 3)), ("g:t", (2, 3))):
+            t = np.kron(np.eye(len(endpoints)), projection(*levels))
+            assert_allclose(ats.loc[term], anova_type(effects, parts[hypothesis], sizes, t))
+            assert_allclose(wald.loc[term], wald_type(effects, parts[hypothesis], t))
+
+
+@pytest.mark.parametrize("subject", [None, "id"])
+def test_chunks_do_not_change_the_covariance(monkeypatch, subject):
+    visits = 3 if subject else 1
+    data = study(2, sizes=(9, 12, 8), visits=visits, missing=0.1, digits=0)
+    monkeypatch.setattr(influence, "CHUNK_ENTRIES", 60)
+    res = npf.rank_model("y + z ~ g * t" if subject else "y + z ~ g", data, subject=subject).fit()
+    expected = Definition(data, ["y", "z"], ["g"], ["t"] if subject else [])
+    assert_allclose(res.cov_params(), sum(expected.general), atol=1e-14)
+
+
+def test_slices_contrasts_and_endpoints_restrict_the_hypothesis():
+    data = study(3, sizes=(8, 9, 7), visits=3, missing=0.1)
+    res, slow = (
+        npf.rank_model("y ~ g * trend(t)", data, subject="id").fit(),
+        Definition(data, ["y"], ["g"], ["t"]),
+    )
+    sliced = res.ats("t", by="g", df_denom="finite").table
+    for g in range(3):
+        t = np.kron(np.diag(np.arange(3) == g), projection(3))
+        assert_allclose(sliced.loc[(g, "t")], anova_type(slow.effects, slow.null, slow.sizes, t))
+    q = np.kron([0, 1, 0], [-1, 0, 1])
+    expected = anova_type(slow.effects, slow.null, slow.sizes, np.outer(q, q) / 2)
+    for contrast in (q, {(1, 0): -1, (1, 2): 1}, pd.Series(q, res.params.index).iloc[::-1]):
+        assert_allclose(res.ats(contrast=contrast, df_denom="finite").table.iloc[0], expected)
+        assert_allclose(res.t_test(contrast).pvalue, expected[3])
+    assert_allclose(
+        res.ats("t", contrast=[-1, 0, 1], by="g", df_denom="finite").table.iloc[1], expected
+    )
+    assert_allclose(res.trend_test(at={"g": 1}, alternative="two-sided").pvalue, expected[3])
+    both = npf.rank_model("y + z ~ g * t", data, subject="id").fit()
+    assert_allclose(both.ats(by_endpoint=True).table.loc["y"], res.ats().table)
+    assert_allclose(both.wald(contrast=np.r_[q, 0 * q]).table["statistic"], expected[0])
+
+
+def test_denominator_is_finite_only_between_subjects():
+    res = npf.rank_model("y ~ g * t", study(visits=2), subject="id").fit()
+    assert np.isfinite(res.ats().table["df_denom"]).tolist() == [True, False, False]
+    assert np.isfinite(res.ats("g", by="t").table["df_denom"]).all()
+    assert np.isfinite(res.ats("g", contrast=[1, -1, 0]).table["df_denom"]).all()
+    assert np.isinf(res.ats("t", contrast=[1, -1]).table["df_denom"]).all()
+
+
+@pytest.mark.parametrize("shared_labels", [True, False])
+def test_nested_levels_may_differ_between_parents(shared_labels):
+    data = study(4, sizes=(5, 6), visits=3).query("g == 0 or t < 2")
+    data = data.assign(id=range(len(data)), b=data["t"] + (0 if shared_labels else 10 * data["g"]))
+    slow, table = (
+        Definition(data, ["y"], ["g", "b"]),
+        npf.rank_model("y ~ g / b", data).fit().ats().table,
+    )
+    q = np.array([1 / 3] * 3 + [-1 / 2] * 2)
+    for term, t in (
+        ("g", np.outer(q, q) / (q @ q)),
+        ("g:b", linalg.block_diag(projection(3), projection(2))),
+    ):
+        assert_allclose(table.loc[term], anova_type(slow.effects, slow.null, slow.sizes, t))
+
+
+def test_repeated_factor_nested_in_groups():
+    data = study(4, sizes=(8, 9), visits=3).query("g == 0 or t < 2")
+    slow = Definition(data, ["y"], ["g"], ["t"])
+    table = npf.rank_model("y ~ g / t", data, subject="id").fit().ats(df_denom="finite").table
+    t = linalg.block_diag(projection(3), projection(2))
+    assert_allclose(table.loc["g:t"], anova_type(slow.effects, slow.null, slow.sizes, t))
+
+
+def test_terms_say_what_is_tested_and_not_how():
+    data = study(5, visits=2, strata=2)
+    full = npf.rank_model("y ~ g * t * s", data).fit().ats().table
+    for formula in ("y ~ g + t + s", "y ~ (g + t + s) ** 2", "y ~ g * t * s - g:t:s"):
+        table = npf.rank_model(formula, data).fit().ats().table
+        assert_allclose(table, full.loc[table.index])
+    cells = npf.rank_model("y ~ cell", data.assign(cell=data["g"] * 2 + data["t"])).fit()
+    assert_allclose(npf.rank_model("y ~ g:t", data).fit().ats().table, cells.ats().table)
+
+
+def test_one_stratum_gives_the_ordinary_effects_and_kruskal_wallis():
+    data = study(6)
+    res = npf.rank_model("y ~ g | s", data).fit()
+    assert_allclose(res.params, npf.rank_model("y ~ g", data).fit().params)
+    assert_allclose(
+        res.wald().table["statistic"], stats.kruskal(*(d["y"] for _, d in data.groupby("g")))[0]
+    )
+
+
+def test_conditional_effects_are_a_weighted_regression_inside_strata():
+    data = study(7, strata=4).iloc[:30]
+    sizes = data.groupby("s")["y"].transform("size")
+    score = (data.groupby("s")["y"].rank() - 0.5) / sizes
+    columns = np.column_stack([pd.get_dummies(data["g"]), pd.get_dummies(data["s"])]) * 1.0
+    root = np.sqrt(sizes / (sizes + 1)).to_numpy()
+    slopes = np.linalg.lstsq(columns * root[:, None], score * root, rcond=None)[0][:3]
+    res = npf.rank_model("y ~ g | s", data).fit()
+    assert_allclose(res.params, 0.5 + slopes - slopes[data["g"]].mean())
+    assert_allclose(res.wald().table["statistic"], res.homogeneity_test().statistic)
+
+
+def test_pseudo_ranks_and_intervals():
+    data = study(8)
+    res = npf.rank_model("y ~ g", data).fit(effect="unweighted")
+    mean = np.mean(
+        [count(data["y"].to_numpy(), d["y"].to_numpy()).mean(axis=1) for _, d in data.groupby("g")],
+        axis=0,
+    )
+    assert_allclose(res.ranks, len(data) * mean + 0.5)
+    p, margin = res.params.to_numpy()[:, None], np.outer(res.bse, [-1, 1]) * stats.norm.isf(0.05)
+    assert_allclose(res.conf_int(0.1, ci="normal"), p + margin)
+    for ci, low in (("logit", 0), ("bounded", 1 / 6)):
+        q, width = (p - low) / (1 - 2 * low), 1 - 2 * low
+        odds = q / (1 - q) * np.exp(margin / width / (q * (1 - q)))
+        assert_allclose(res.conf_int(0.1, ci=ci), low + width * odds / (1 + odds))
+
+
+def test_a_terms_effects_average_its_cells():
+    res = npf.rank_model("y + z ~ g * t", study(9, visits=2), subject="id").fit()
+    means = np.kron(np.eye(2), np.kron(np.full((1, 3), 1 / 3), np.eye(2)))
+    assert_allclose(res.effects("t")["effect"], means @ res.params)
+    assert_allclose(
+        res.effects("t")["se"] ** 2, np.diag(means @ res.cov_params().to_numpy() @ means.T)
+    )
+    assert_allclose(res.effects("t:g").loc[("z", 1, 2)], res.effects().loc[("z", 2, 1)])
+
+
+def test_bias_is_what_pairs_inside_a_subject_add():
+    data = study(10, sizes=(9,), visits=3)
+    res, wide = (
+        npf.rank_model("y ~ t", data, subject="id").fit(),
+        data.pivot(index="id", columns="t", values="y").to_numpy(),
+    )
+    unbiased = np.mean(
+        [count(wide[k], np.delete(wide, k, 0).ravel()).mean(axis=1) for k in range(9)], axis=0
+    )
+    assert_allclose(res.params - res.bias(), unbiased)
+
+
+def test_adjusted_covariance_is_that_of_the_combined_effects():
+    data = study(11, sizes=(12, 14, 9))
+    joint, adjusted = (npf.rank_model(f, data).fit() for f in ("y + x ~ g", "y ~ g + covariate(x)"))
+    slope = ((joint.params["y"] - adjusted.params) / (joint.params["x"] - 0.5)).iloc[0]
+    mix = np.kron([1, -slope], np.eye(3))
+    assert_allclose(adjusted.cov_params(), mix @ joint.cov_params().to_numpy() @ mix.T * 32 / 30)
+
+
+def test_indefinite_covariance_is_clipped_with_a_note():
+    for seed in range(200):
+        data = study(seed, sizes=(4,), visits=4, missing=0.25)
+        if data.groupby("t")["y"].count().min() > 1:
+            slow, t = Definition(data, ["y"], [], ["t"]), projection(4)
+            values = np.linalg.eigvalsh(t @ slow.null[0] @ t)
+            if values[0] < -1e-6:
+                break
+    test = npf.rank_model("y ~ t", data, subject="id").fit().ats()
+    assert "indefinite" in test.notes[0]
+    assert_allclose(test.table["statistic"], slow.effects @ t @ slow.effects / values.clip(0).sum())
