@@ -37,7 +37,7 @@ def _check_levels(factor: Factor) -> None:
             f"{factor.name!r} has only the level {factor.levels[0]!r} among the usable rows, so "
             "there is nothing to compare. Remove it from the formula, or check the data."
         )
-    if factor.scores is not None and np.ptp(factor.scores) == 0:
+    if factor.scores is not None and (factor.scores == factor.scores[0]).all():
         raise DesignError(f"The scores of {factor.name!r} are all equal; a pattern must vary.")
     if factor.peak is not None and factor.peak not in factor.levels:
         raise DesignError(

@@ -116,8 +116,11 @@ class Evaluator:
             outside = self._namespace.get(name)
             if name in table.columns or not pd.api.types.is_list_like(outside):
                 return table.column(name)
-        if isinstance(node, ast.Attribute) and not self._is_known(variable.label.split(".")[0]):
-            raise table.unknown(variable.label)
+        owner = variable.label.split(".")[0]
+        if isinstance(node, ast.Attribute) and (
+            owner in table.columns or owner not in self._namespace
+        ):
+            raise table.unknown(variable.label)  # a misspelt name with dots
         inputs = self._bind_columns(node)
         result = table.as_column(self._run(node, inputs, variable.label), variable.label)
         if inputs:
@@ -138,9 +141,6 @@ class Evaluator:
             inputs = {} if own else self._bind_columns(node)
             options[key] = self._run(node, inputs, f"{key}= of {variable.label}")
         return options
-
-    def _is_known(self, name: str) -> bool:
-        return name in self._table.columns or name in self._namespace or name in _DEFAULTS
 
     def _bind_columns(self, node: ast.expr) -> dict[str, pd.Series]:
         """Rename the columns in the expression, so that one called I or C hides no function."""

@@ -136,7 +136,7 @@ def close_over_levels(context: Context, alpha: float) -> Closure:
         )
     steps = []
     for top in range(1, factor.size):
-        if np.ptp(factor.pattern[: top + 1]) == 0:
+        if (factor.pattern[: top + 1] == factor.pattern[0]).all():
             context.log.note(
                 f"The scores are equal up to {factor.levels[top]!r}: nothing is tested."
             )

@@ -1,7 +1,7 @@
 """The distribution of the largest of correlated normal or t statistics, singular ones too.
 
 The bulk is an average over fixed directions on the sphere, with the radius integrated exactly.
-In a far tail of many dimensions few directions matter, so there we sample given that one
+In a far tail few directions matter, so there we sample given that one
 statistic exceeds the threshold, and correct for the others that do. Both use fixed Sobol points.
 """
 
@@ -14,7 +14,7 @@ from scipy.stats import qmc
 from ..arrays import Array
 from .distributions import f_sf, t_isf, t_sf
 
-_HEIGHTS = 2048  # directions are averaged into this many heights
+_HEIGHTS = 512  # directions are averaged into this many heights
 _TAIL_QUANTILES = 256
 _TAIL_GRID = 32
 
@@ -52,7 +52,7 @@ class Maximum:
         self._factor = _factor(correlation)
         self._size, self._rank = self._factor.shape
         self._df, self._sides = df, 1 + two_sided
-        self._power = 16 if self._size <= 128 else 14
+        self._power = 16 if self._rank > 4 and self._size <= 128 else 14
 
     def sf(self, thresholds: Array) -> Array:
         """P(largest > t) for each t."""
@@ -118,7 +118,7 @@ class Maximum:
             return float(1 - below.sum() / len(heights))
         chances = f_sf((threshold / heights[heights > 0]) ** 2 / self._rank, self._rank, self._df)
         effective = chances.sum() ** 2 / max((chances**2).sum(), 1e-300)
-        is_tail = self._rank > 3 and chances.sum() < 0.2 * len(heights)
+        is_tail = chances.sum() < 0.2 * len(heights)
         return np.nan if is_tail and effective < _HEIGHTS / 12 else chances.sum() / len(heights)
 
     @cached_property

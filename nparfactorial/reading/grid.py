@@ -68,7 +68,9 @@ def find_header(rows: list[Row]) -> tuple[int, bool]:
         filled, following = sum(map(bool, cells)), sample[position + 1]
         is_title = filled < min(2, used) or filled <= (used - 1) / 2 or len(cells) < width - 1
         fuller = sum(map(bool, following)) > filled and len(following) >= width - 1
-        if is_title or ((fuller or cells[0].startswith("#")) and names_numbers(following)):
+        uncommented = next((row for row in sample[position:] if not row[0].startswith("#")), cells)
+        is_comment = cells[0].startswith("#") and names_numbers(uncommented)
+        if is_title or is_comment or (fuller and names_numbers(following)):
             continue
         short = len(cells) == width - 1 and any(row[-1] for row in body)
         if numeric and not names_numbers([""] * short + cells) and numeric != [0] * short:
@@ -166,7 +168,8 @@ class _Column:
         self._given = self._text[~self._no_number]
         self.readings: dict[str, Array] = {}
         # Leading zeros and very long digits mark ids, which numbers would merge.
-        if not self._given.str.fullmatch(r"0[0-9]+|[0-9]{19,}").any():
+        is_id = self._given.str.fullmatch(r"0[0-9]+|[0-9]{19,}").any()
+        if not is_id and (len(self._given) or self._no_label.all()):
             for mark in options.decimal or ".,":
                 if not np.isnan(read_with_decimal(self._given[:50], mark)).any():
                     values = read_with_decimal(self._given, mark)

@@ -67,7 +67,9 @@ class Combination:
         observed = self._strength(statistic)
         if plan.inference == "asymptotic":
             alone = self._asymptotic_sums(observed[:p], np.eye(p, dtype=bool))
-            pvalue = np.concatenate([alone, self._asymptotic(observed[p:], members, chain)])
+            same = p == 1 and self._combine in ("sum", "max")
+            together = alone if same else self._asymptotic(observed[p:], members, chain)
+            pvalue = np.concatenate([alone, together])
         else:
             resampler = self._statistics.resampler(self._combine != "max" or p == 1)
             width = signed.size * (1 if self._combine == "max" else p)

@@ -41,7 +41,8 @@ def _all_shares(factor: Factor) -> Array:
 def level_scores(factor: Factor, sizes: Array) -> Array:
     """[candidate, level]. An umbrella's are each level's mean rank over its orderings."""
     if factor.shape == "trend":
-        return factor.pattern[None]
+        # A power of two rescales exactly, and keeps extreme scores from overflowing.
+        return np.ldexp(factor.pattern, -np.frexp(abs(factor.pattern).max())[1])[None]
     return _all_shares(factor) @ sizes + (sizes + 1) / 2
 
 

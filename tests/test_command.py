@@ -1,0 +1,102 @@
+"""The command line."""
+
+import json
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import nparfactorial as npf
+from nparfactorial.__main__ import main
+
+RATS = "'SDH + SGOT + decreasing(SGPT) ~ trend(dose)' --example rat_enzymes"
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def command(line):
+        try:
+            code = main(shlex.split(line))
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return command
+
+
+def test_the_module_prints_the_summary():
+    command = [sys.executable, "-m", "nparfactorial", *shlex.split(RATS)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "M_v = 3.354" in done.stdout
+    assert "Closed test" in done.stdout
+    assert done.stderr == ""
+
+
+def test_flags_reach_the_model(run):
+    roof = npf.datasets.load("roof")
+    roof.to_csv("roof.csv", sep=";", index=False)
+    code, out, _ = run(
+        "'vitality ~ area * year' --subject tree roof.csv --within year --effect unweighted --hypothesis H0p --alpha 0.1"
+    )
+    res = npf.rank_model("vitality ~ area * year", roof, subject="tree").fit(
+        effect="unweighted", hypothesis="H0p"
+    )
+    assert (code, out) == (0, f"{res.summary(0.1)}\n")
+
+
+def test_json_has_the_unrounded_numbers(run):
+    flags = "--format json --method jonckheere --inference permutation --n-resamples 99 --rng 1"
+    out = run(f"{RATS} {flags} --posthoc dose --contrasts dunnett --control 1500")[1]
+    sections = {section["title"]: section for section in json.loads(out)["sections"]}
+    res = npf.rank_model(shlex.split(RATS)[0], npf.datasets.load("rat_enzymes")).fit()
+    expected = res.trend_test("jonckheere", inference="permutation", n_resamples=99, rng=1)
+    assert sections["Jonckheere-Terpstra test for a trend"]["pvalue"] == expected.pvalue
+    rows = sections["Post-hoc comparisons of dose: Dunnett contrasts"]["table"]
+    assert [row["pvalue"] for row in rows] == res.posthoc("dose", "dunnett", control=1500).table[
+        "pvalue"
+    ].tolist()
+
+
+def test_formats_plot_and_version(run, tmp_path):
+    assert run(f"{RATS} --format html")[1].startswith("<div")
+    assert r"\begin{tabular}" in run(f"{RATS} --format latex --plot a.png")[1]
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert run("--version")[:2] == (0, f"nparfactorial {npf.__version__}\n")
+
+
+def test_the_examples_in_the_help_run(run):
+    examples = [
+        line for line in run("--help")[1].splitlines() if line.startswith('  nparfactorial "')
+    ]
+    assert len(examples) == 4
+    assert [run(line.removeprefix("  nparfactorial"))[0] for line in examples] == [0] * 4
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("'SDH ~ dos' --example rat_enzymes", "Did you mean 'dose'"),
+        ("'y ~ g' --example nope", "rat_enzymes"),
+        ("'y ~ g' absent.csv", "no file"),
+        ("'y ~ g' .", "Cannot read"),
+        ("'y ~ g'", "FILE or --example"),
+        (f"{RATS} --align", "--align needs strata"),
+        (f"{RATS} --rng 1", "--rng needs --inference"),
+        (f"{RATS} --control 0", "--control needs --posthoc"),
+        (f"{RATS} --within dose", "--within needs --subject"),
+        (f"{RATS} --alpha 2", "between 0 and 1"),
+        (f"{RATS} --inference permutation --n-resamples 0", "positive whole number"),
+        (f"{RATS} --plot nowhere/a.png", "Cannot write the plot"),
+        (
+            "'vitality ~ area * year' --example roof --subject tree --inference exact",
+            "--inference 'wild'",
+        ),
+    ],
+)
+def test_a_mistake_gives_one_message(run, line, message):
+    code, out, err = run(line)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
