@@ -52,6 +52,8 @@ def varies_inside(values: Array, group: Array) -> bool:
 
 def order_by(codes: Array) -> Array:
     """A stable argsort of codes in linear time: building a sparse matrix is a counting sort."""
+    if len(codes) < 4096:
+        return np.argsort(codes, kind="stable")
     rows = np.arange(len(codes))
     return sparse.csr_matrix((np.ones(len(codes), bool), (codes, rows))).indices.astype(np.intp)
 

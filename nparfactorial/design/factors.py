@@ -51,8 +51,10 @@ def _as_written(column: pd.Series) -> Array:
 def _cleaned(codes: Array, distinct: pd.Index) -> tuple[Array, pd.Index]:
     """Decode bytes, and make blank labels missing, as well as SAS's "." among numbers."""
     kind = pd.api.types.infer_dtype(distinct)
-    if kind == "floating" and np.all((abs(distinct) < 2**53) & (distinct == np.floor(distinct))):
-        return codes, distinct.astype(np.int64)  # one NaN must not turn 1993 into 1993.0
+    if kind == "floating":
+        numbers = distinct.to_numpy(float)
+        if np.all((abs(numbers) < 2**53) & (numbers == np.floor(numbers))):
+            return codes, distinct.astype(np.int64)  # one NaN must not turn 1993 into 1993.0
     if kind not in ("string", "bytes", "mixed", "mixed-integer"):
         return codes, distinct
     if kind != "string":

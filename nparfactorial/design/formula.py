@@ -66,7 +66,9 @@ def parse_formula(text: str, columns: Collection[str]) -> Formula:
         raise FormulaError(
             f"{text!r} needs factors before one '|' and strata after it: 'y ~ dose | site + sex'."
         )
-    endpoints = _endpoints(_parse_python(sides[0], names), names)
+    # Piece by piece, since one sum of a thousand endpoints is too deep for Python's parser.
+    pieces = _split_outside_brackets(sides[0], "+")
+    endpoints = [e for piece in pieces for e in _endpoints(_parse_python(piece, names), names)]
     factors, terms, covariates = _right_side(right, names)
     strata = _strata(strata_parts[0], names) if strata_parts else []
     labels = [variable.label for variable in (*endpoints, *factors, *covariates, *strata)]
@@ -118,7 +120,7 @@ def _split_outside_brackets(text: str, separator: str) -> list[str]:
 def _parse_python(code: str, names: Names) -> ast.expr:
     try:
         return ast.parse(code.strip(), mode="eval").body
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, RecursionError):
         raise FormulaError(
             f"Cannot read {names.restore(code)!r} in the formula. Check that it is a column's "
             "exact name, and join variables with '+'. A name with spaces goes in backticks: "

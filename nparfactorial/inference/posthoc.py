@@ -69,9 +69,12 @@ def posthoc_tests(
     kind = _TITLES.get(family, family.capitalize()) if isinstance(family, str) else "given"
     shape = "normal" if df == np.inf else f"t({df:.4g})"
     side = {0: "two-sided", 1: "one-sided (greater)", -1: "one-sided (less)"}[sign]
+    null = "H0p: the difference of relative effects is 0"
+    if fit.is_conditional:
+        null = "H0F: the levels have the same distribution inside strata"
     outcome = Outcome(
         f"Post-hoc comparisons of {design.term_name(factors)}: {kind} contrasts",
-        f"H0p: the difference of relative effects is 0; {side}",
+        f"{null}; {side}",
         f"maximum of a multivariate {shape}, on Fisher's scale",
         Rows([*outer, "contrast"], labels, table),
         {"Intervals": f"{100 * (1 - alpha):g}% simultaneous; p-values are adjusted"},

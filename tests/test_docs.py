@@ -1,0 +1,34 @@
+"""Every example in the README and the docs runs, and prints what the page shows."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+from nparfactorial.__main__ import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(python|console|text)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+def test_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "console":
+            for command in re.findall(r'nparfactorial (".*)', code):
+                assert main(shlex.split(command)) == 0
+        else:
+            printed = " ".join(capsys.readouterr().out.split())
+            for part in code.split("[...]"):
+                assert " ".join(part.split()) in printed
+    plt.close("all")
