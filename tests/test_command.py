@@ -39,7 +39,8 @@ def test_flags_reach_the_model(run):
     roof = npf.datasets.load("roof")
     roof.to_csv("roof.csv", sep=";", index=False)
     code, out, _ = run(
-        "'vitality ~ area * year' --subject tree roof.csv --within year --effect unweighted --hypothesis H0p --alpha 0.1"
+        "'vitality ~ area * year' --subject tree roof.csv --within year "
+        "--effect unweighted --hypothesis H0p --alpha 0.1"
     )
     res = npf.rank_model("vitality ~ area * year", roof, subject="tree").fit(
         effect="unweighted", hypothesis="H0p"

@@ -75,6 +75,12 @@ def test_a_stray_column_does_not_capture_an_interaction():
     assert len(params("y ~ g:t", DATA.assign(**{"g:t": 0}))) == 6
 
 
+def test_thousands_of_endpoints_can_be_named():
+    data = {f"e{j}": [1, 2] for j in range(1200)}
+    model = npf.rank_model(" + ".join(data) + " ~ g", data | {"g": [0, 1]})
+    assert model.endog_names == list(data)
+
+
 def test_several_strata_are_crossed():
     assert_allclose(
         params("y ~ g | s + t"), params("y ~ g | both", DATA.assign(both=DATA["s"] * 2 + DATA["t"]))
@@ -118,6 +124,7 @@ def test_scores(scores):
         ("y ~ trend(g, scores=[1, 2])", "each of the levels"),
         ("y ~ umbrella(g, peak=7)", "not a level"),
         ("y ~ C(g, Treatment(1))", "control="),
+        ("y ~ " + " * ".join(f"f{i}" for i in range(25)), "limit"),
         ("y ~ g %in% t", "a / b"),
         ("y ~ (g + t)^2", r"\*\* 2"),
     ],

@@ -155,6 +155,11 @@ def test_text_without_an_evident_order_is_refused(labels, marker):
         levels(labels, f"{marker}(g)")
 
 
+def test_numeric_categories_keep_an_odd_order_with_a_warning():
+    with pytest.warns(npf.RankWarning, match="order of its categories"):
+        assert levels(pd.Categorical([1, 2], [2, 1]), "trend(g)") == [2, 1]
+
+
 def test_the_declared_order_gives_the_right_trend():
     data = {"dose": np.repeat(DOSES, 6), "y": RESPONSES.split()}
     for order, z in ((DOSES, 4.155), (sorted(DOSES), -3.69)):

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from reference import study
 
 import nparfactorial as npf
+from nparfactorial.inference.directional.request import TITLES
 
 OUR_ERRORS = (npf.FormulaError, npf.DataError, npf.DesignError)
 MODELS = st.sampled_from(
@@ -68,7 +69,6 @@ def everything(res, draw):
         )
 
     def directional():
-        methods = "bathke linear-rank pattern jonckheere kendall mack-wolfe tsai-koziol obrien sim-johnson npc"
         options = some(
             combine=["max", "quadratic", "chibar", "tippett"],
             alternative=["decreasing", "two-sided"],
@@ -81,7 +81,7 @@ def everything(res, draw):
                 rank_scores=["median", "normal"],
                 at=[{"t": 0}],
             )
-        return {"method": draw(st.sampled_from([None, *methods.split()]))} | options | resampling()
+        return {"method": draw(st.sampled_from([None, *TITLES]))} | options | resampling()
 
     selection = {
         "term": ["g", "t", "g:t"],
@@ -243,7 +243,10 @@ def test_any_column_gives_a_result_or_our_error(data, name, column, dtype):
     exercise(formula, table, data.draw(st.sampled_from([{}, {"subject": "x"}])), {}, data.draw)
 
 
-TOKENS = "y z g t s nope + + - * : / ** | ~ ( ) , = 0 1 2 . ` ' \\ [ ] trend( umbrella( covariate( decreasing( C( Q( I( cbind( levels= scores= peak= None 'g' np.log( é \n"
+TOKENS = (
+    "y z g t s nope + + - * : / ** | ~ ( ) , = 0 1 2 . ` ' \\ [ ] trend( umbrella( "
+    "covariate( decreasing( C( Q( I( cbind( levels= scores= peak= None 'g' np.log( é \n"
+)
 
 
 @settings(max_examples=10 * settings().max_examples)

@@ -7,7 +7,21 @@ from pathlib import Path
 import nparfactorial as npf
 
 PACKAGE = Path(npf.__file__).parent
-LAYERS = ["errors", "limits", "arrays", "design", "estimation", "inference", "report", "results", "model", "datasets", "reading", "__init__", "__main__"]
+LAYERS = [
+    "errors",
+    "limits",
+    "arrays",
+    "design",
+    "estimation",
+    "inference",
+    "report",
+    "results",
+    "model",
+    "datasets",
+    "reading",
+    "__init__",
+    "__main__",
+]
 
 
 def imports(file):
@@ -34,7 +48,8 @@ def test_public_members():
     expected = {
         res.model: "endog_names fit formula from_formula",
         res: "ats bias bse closed_test conf_int cov_params effects homogeneity_test misalignment "
-        "model mv_test n_subjects nobs params plot posthoc ranks shift summary t_test trend_test wald",
+        "model mv_test n_subjects nobs params plot posthoc ranks shift summary t_test "
+        "trend_test wald",
         res.ats(): "as_csv as_html as_latex as_text hypothesis method notes reference report "
         "summary table",
     }

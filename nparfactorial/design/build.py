@@ -72,7 +72,7 @@ def _read_variables(
     def factor(variable: Variable) -> Factor:
         values, options = evaluator.values(variable), evaluator.options(variable)
         if variable.marker:
-            return code_ordered(values, variable.label, variable.marker, options)
+            return code_ordered(values, variable.label, variable.marker, options, log)
         return code_factor(values, variable.label, options.get("levels"))
 
     endpoints = tuple(map(endpoint, formula.endpoints))

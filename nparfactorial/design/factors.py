@@ -131,12 +131,22 @@ def code_factor(column: pd.Series, name: str, levels: Any = None) -> Factor:
     return _reordered(factor, _natural_order(distinct))
 
 
-def code_ordered(column: pd.Series, name: str, shape: str, options: dict[str, Any]) -> Factor:
+def code_ordered(
+    column: pd.Series, name: str, shape: str, options: dict[str, Any], log: Log
+) -> Factor:
     """A factor inside trend() or umbrella(), whose order must not be a guess."""
     factor = code_factor(column, name, options.get("levels"))
     is_ordered = getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "ordered", False)
     if options.get("levels") is None and not is_ordered and factor.size > 1:
-        factor = _reordered(factor, _evident_order(factor, shape))
+        evident = _reordered(factor, _evident_order(factor, shape))
+        has_text = any(isinstance(level, str) for level in factor.levels)
+        if has_text or not isinstance(column.dtype, pd.CategoricalDtype):
+            factor = evident
+        elif evident is not factor:
+            log.caution(
+                f"{name!r} follows the order of its categories, {listing(factor.levels)}, which is "
+                "not that of their values. Confirm or change it with levels=."
+            )
     scores, peak = options.get("scores"), options.get("peak")
     if peak is not None:
         try:

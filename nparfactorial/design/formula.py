@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import patsy
 
 from ..errors import FormulaError, listing
+from ..limits import MAX_EFFECTS
 from .names import Names, blank_strings
 from .structure import Term
 
@@ -20,7 +21,10 @@ _MARKER_OPTIONS = {
     "umbrella": ("peak", "levels"),
 }
 _EXAMPLE = "'y ~ group * time' or 'y1 + y2 ~ trend(dose) | centre'"
-_SUBJECT_CALL = "rank_model('y ~ group * time', data, subject='{}', within={})"
+_SUBJECT_SYNTAX = {
+    "Error()": r"\bError\(\s*(?P<id>[\w.]+)\s*(?:/(?P<within>[^~|]*?))?\)",
+    "A random effect": r"~(?:.*\+)?\s*\([^()|]*\|+\s*(?P<id>[\w.]+)[^()]*\)",
+}
 
 
 @dataclass(frozen=True)
@@ -84,16 +88,14 @@ def parse_formula(text: str, columns: Collection[str]) -> Formula:
 def _refuse_foreign_syntax(masked: str, names: Names) -> None:
     """Answer R's ways of writing a design with ours."""
     code = blank_strings(masked)
-    error = re.search(r"\bError\(\s*([\w.]+)\s*(?:/([^~|]*?))?\)", code)
-    random = re.search(r"(?:^|[~+])\s*\(([^()|]*)\|+\s*([\w.]+)[^()]*\)", code.partition("~")[2])
-    if error or random:
-        subject, repeated = (error[1], error[2]) if error else (random[2], "")  # type: ignore[index]
-        within = re.findall(r"[\w.]+", repeated or "") or ["time"]
-        call = names.restore(_SUBJECT_CALL.format(subject, within))
-        raise FormulaError(
-            f"{'Error()' if error else 'A random effect'} is not part of the formula language. "
-            f"Name the subject as an argument: {call}. For blocks, write 'y ~ group | block'."
-        )
+    for what, pattern in _SUBJECT_SYNTAX.items():
+        if found := re.search(pattern, code):
+            within = re.findall(r"[\w.]+", found.groupdict().get("within") or "") or ["time"]
+            call = f"rank_model('y ~ group * time', data, subject='{found['id']}', within={within})"
+            raise FormulaError(
+                f"{what} is not part of the formula language. Name the subject as an argument: "
+                f"{names.restore(call)}. For blocks, write 'y ~ group | block'."
+            )
     for pattern, advice in (
         (r"%in%", "Write nesting as 'a / b', not with %in%."),
         (r"\)\s*\^\s*\d+\s*($|[+|-])", "Write '(a + b + c) ** 2', not '^'."),
@@ -205,6 +207,12 @@ def _marker_options(call: ast.Call, marker: str) -> dict[str, ast.expr]:
 
 
 def _patsy_terms(code: str, names: Names) -> list[list[str]]:
+    products = _split_outside_brackets(blank_strings(code).replace("**", ""), "+")
+    if 2 ** (1 + max(product.count("*") for product in products)) > 2 * MAX_EFFECTS:
+        raise FormulaError(
+            f"Crossing this many factors gives more cells than the limit of {MAX_EFFECTS:,}. Use "
+            "fewer factors, or make some of them strata."
+        )
     try:
         terms = patsy.ModelDesc.from_formula(code).rhs_termlist
     except patsy.PatsyError as error:

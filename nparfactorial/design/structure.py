@@ -172,6 +172,11 @@ class Design(Variables):
         return gaps
 
 
+def group_membership(group_cells: Array) -> Array:
+    """[groups, cells]: whether the cell belongs to the group."""
+    return cell_places(group_cells)[0] == np.arange(len(group_cells))[:, None]
+
+
 def cell_places(group_cells: Array) -> tuple[Array, Array]:
     """Each cell's group, and its visit: its position inside that group."""
     group, visit = np.nonzero(group_cells >= 0)

@@ -6,12 +6,12 @@ degrees of freedom. Vectors run over (endpoint, cell) pairs.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from ..arrays import Array, add_up, centre_inside, divide, group_grams
-from ..design.structure import cell_places
+from ..design.structure import cell_places, group_membership
 from ..limits import check_entries
 from .effects import ROUNDING, EndpointEffects, Sample
 
@@ -28,6 +28,12 @@ class Covariance(Protocol):
 
     def by_stratum(self, basis: Array) -> Array:
         """Each stratum's share of basis' V basis."""
+
+
+@runtime_checkable
+class SumOverSubjects(Protocol):
+    def subject_terms(self, basis: Array) -> Array:
+        """Each subject's centred contribution to basis' p."""
 
 
 @dataclass(frozen=True)
@@ -118,7 +124,6 @@ class UnstructuredCovariance:
         return np.tensordot(self._blocks, outer, 3)
 
     def subject_terms(self, basis: Array) -> Array:
-        """Each subject's centred contribution to basis' p."""
         group = self._sample.subject_group
         shares = divide(_subject_deviations(self._sample, self._endpoints)[0], self._seen[group], 0)
         rows, in_stratum = self._rows_by_group(basis), group % len(self._members)
@@ -180,8 +185,7 @@ def symmetric_covariance(sample: Sample, endpoints: list[EndpointEffects]) -> Sh
     )
     centred = centre_inside(values, sample.subject, sample.n_subjects)
     centred[abs(centred) < ROUNDING * endpoints[0].scale.min()] = 0
-    in_group = cell_places(sample.group_cells)[0] == np.arange(len(sample.group_cells))[:, None]
-    in_group = np.tile(in_group, (sample.n_strata, 1))
+    in_group = np.tile(group_membership(sample.group_cells), (sample.n_strata, 1))
     df = np.maximum(sample.group_sizes * (in_group.sum(axis=1) - 1), 1)
     spread = group_grams(centred, sample.subject_group[sample.subject], sample.n_groups)
     loading = in_group / sample.group_sizes[:, None]

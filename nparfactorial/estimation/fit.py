@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, varies_inside
 from ..design.build import restrict
 from ..design.cells import continuous_hint
-from ..design.structure import Design, Endpoint, cell_places
+from ..design.structure import Design, Endpoint, group_membership
 from ..errors import DesignError, Log, check_choice, check_flag, count_of, listing
 from ..limits import MAX_EFFECTS, check_entries
 from .covariance import (
@@ -269,6 +269,6 @@ class Fit:
 
     def _inside_subjects(self, contrasts: Array) -> bool:
         design = self.design
-        in_group = cell_places(design.group_cells)[0] == np.arange(len(design.group_cells))[:, None]
-        sums = in_group @ contrasts.reshape(len(design.endpoints), design.n_cells, -1)
+        by_endpoint = contrasts.reshape(len(design.endpoints), design.n_cells, -1)
+        sums = group_membership(design.group_cells) @ by_endpoint
         return bool((abs(sums) <= 1e-6 * abs(contrasts).max(initial=0)).all())

@@ -148,7 +148,6 @@ class GeneralCovariance:
         return add_up(group_grams(t @ basis, g // per_stratum, n_strata) for g, t in self._scaled())
 
     def subject_terms(self, basis: Array) -> Array:
-        """Each subject's centred contribution to basis' p."""
         terms = np.empty((self._sample.n_subjects, basis.shape[1]))
         for subjects, influence in self._influences():
             terms[subjects] = influence @ basis

@@ -76,6 +76,10 @@ class Bootstrap:
         return divide(third, 6 * second**1.5, 0.0)
 
     @property
+    def has_run(self) -> bool:
+        return "replicates" in vars(self)
+
+    @property
     def allows_bca(self) -> bool:
         return self._values.shape[1] <= MAX_JACKKNIFE_ROWS
 

@@ -71,11 +71,16 @@ class ShiftEstimate(Printable):
         return "BCa" if self._bootstrap.allows_bca else "percentile"
 
     def _tabulate(self, log: Log) -> pd.DataFrame:
-        try:
-            bounds = self._bootstrap.interval(0.05, self._interval_name.lower(), log)
-        except DesignError as error:
-            log.note(str(error))
-            bounds = np.full((len(self._index), 2), np.nan)
+        bounds = np.full((len(self._index), 2), np.nan)
+        if not (self._bootstrap.allows_bca or self._bootstrap.has_run):
+            log.note(
+                "With this many rows the bootstrap is slow; conf_int(method='percentile') runs it."
+            )
+        else:
+            try:
+                bounds = self._bootstrap.interval(0.05, self._interval_name.lower(), log)
+            except DesignError as error:
+                log.note(str(error))
         values = np.column_stack([self._bootstrap.estimate, bounds])
         return pd.DataFrame(values, self._index, ["estimate", *Interval._fields])
 
@@ -114,4 +119,5 @@ class ShiftEstimate(Printable):
 
     def plot(self, ax: Any = None) -> "Axes | np.ndarray":
         """The bootstrap distribution with the estimate and its interval, a panel for each."""
-        return plots.bootstrap(self.table, self._bootstrap.replicates, self._interval_name, ax)
+        replicates = self._bootstrap.replicates
+        return plots.bootstrap(self.table, replicates, self._interval_name, ax)

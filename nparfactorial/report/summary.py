@@ -84,7 +84,13 @@ def _context(fit: Fit, name: str, log: Log) -> Context:
 
 
 def _trend(fit: Fit, name: str, log: Log) -> TrendTest:
-    return TrendTest(trend_test(_context(fit, name, log)), log)
+    trend = trend_test(_context(fit, name, log))
+    if trend.verdict.pvalue > 0.975:
+        log.note(
+            "This test is one-sided, and the data point the other way. trend_test() also takes "
+            "alternative='decreasing' and 'two-sided'."
+        )
+    return TrendTest(trend, log)
 
 
 def _closed(fit: Fit, name: str, alpha: float, log: Log) -> ClosedTest:

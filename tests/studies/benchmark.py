@@ -22,6 +22,7 @@ from scipy import stats
 from statsmodels.stats.anova import anova_lm
 
 import nparfactorial as npf
+from nparfactorial.design.contrasts import bases_on_grid
 
 COIN = """
 suppressMessages(library(coin))
@@ -99,16 +100,22 @@ def against_one_sort(rows):
 
 def against_ols():
     data = simulated(240)
+
+    def first_call():
+        bases_on_grid.cache_clear()
+        fit("y1 ~ a * dose", data).ats()
+
     ours, ols = best_times(
-        lambda: fit("y1 ~ a * dose", data).ats(),
+        first_call,
         lambda: anova_lm(smf.ols("y1 ~ C(a) * C(dose)", data).fit()),
         repeats=100,
     )
     show("240 rows, `ats()`", ours / ols, "x `ols` with `anova_lm`", 0.5)
 
 
-def permutation_test(formula, data, draws):
-    return lambda: fit(formula, data).trend_test(inference="permutation", n_resamples=draws, rng=1)
+def permutation_test(formula, data, draws, method=None):
+    options = {"inference": "permutation", "n_resamples": draws, "rng": 1}
+    return lambda: fit(formula, data).trend_test(method, **options)
 
 
 def coin_seconds(data, draws):
@@ -134,23 +141,30 @@ def against_coin(draws):
 
 
 def against_scipy(draws):
+    """SciPy gets the same statistic, in the quickest form that we found for it."""
     data = simulated(200)
-
-    def with_scipy():
-        dose = data["dose"].to_numpy(float)
-        stats.permutation_test(
-            [stats.rankdata(data["y1"])],
-            lambda ranks, axis: ranks @ dose,
-            permutation_type="pairings",
-            vectorized=True,
-            n_resamples=draws,
-            alternative="greater",
-            rng=1,
+    dose, sizes = data["dose"].to_numpy(float), data.groupby("dose")["dose"].transform("size")
+    pattern = stats.rankdata(dose) - 100.5
+    spread = pattern**2 * (sizes / (sizes - 1)).to_numpy()
+    statistics = {
+        "bathke": lambda ranks, axis: ranks @ pattern / np.sqrt(ranks**2 @ spread),
+        "linear-rank": lambda ranks, axis: ranks @ dose,
+    }
+    for method, statistic in statistics.items():
+        ours, theirs = best_times(
+            permutation_test("y1 ~ trend(dose)", data, draws, method),
+            lambda statistic=statistic: stats.permutation_test(
+                [stats.rankdata(data["y1"]) - 100.5],
+                statistic,
+                permutation_type="pairings",
+                vectorized=True,
+                n_resamples=draws,
+                alternative="greater",
+                rng=1,
+            ),
         )
-
-    ours, theirs = best_times(permutation_test("y1 ~ trend(dose)", data, draws), with_scipy)
-    work = f"{draws:,} permutations, 200 rows, 1 endpoint"
-    show(work, theirs / ours, "x as fast as `permutation_test`", 5, at_least=True)
+        work = f"{draws:,} permutations, 200 rows, 1 endpoint, `{method}`"
+        show(work, theirs / ours, "x as fast as `permutation_test`", 5, at_least=True)
 
 
 def growth(rows):

@@ -74,7 +74,10 @@ def ordered_factor(fit: Fit, term: Any) -> int:
         )
     chosen = tuple(ordered) if term is None else find_factors(design, term)
     if len(chosen) > 1 or chosen[0] not in ordered:
-        raise DesignError(f"Name one ordered factor with term=; they are {listing(names)}.")
+        raise DesignError(
+            f"Name one ordered factor with term=; they are {listing(names)}. Other terms are "
+            "tested by ats() and closed_test('ats')."
+        )
     return chosen[0]
 
 

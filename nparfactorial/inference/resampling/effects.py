@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Array, starts_of
 from ...errors import DesignError
 from ...estimation.conditional import Layout
+from ...estimation.covariance import SumOverSubjects
 from ...estimation.effects import estimate_effects, weigh
 from ...estimation.fit import Fit
 from ...limits import check_entries
@@ -98,7 +99,8 @@ def _wild(fit: Fit, basis: Array) -> Resampler:
     sample, r = fit.sample, basis.shape[1]
     check_entries(sample.n_subjects * r, "The wild bootstrap", "Use inference='asymptotic'.")
     covariance = fit.general_covariance if fit.options.hypothesis == "H0p" else fit.null_covariance
-    terms = covariance.subject_terms(basis)  # type: ignore[attr-defined]
+    assert isinstance(covariance, SumOverSubjects)
+    terms = covariance.subject_terms(basis)
     # Subjects are numbered by their ids, and rows are put in order of value, so that a seed does
     # not depend on the order of the data.
     keys = [*sample.responses, *sample.covariates] if sample.subject is None else []
