@@ -5,5 +5,8 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["plot"] + extras["excel"] + extras["spss"]:
+# The newest pyarrow cannot be imported beside the oldest NumPy.
+arrow = [requirement for requirement in extras["test"] if requirement.startswith("pyarrow")]
+optional = extras["plot"] + extras["excel"] + extras["spss"] + arrow
+for requirement in project["dependencies"] + optional:
     print(requirement.replace(">=", "=="))
