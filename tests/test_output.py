@@ -135,3 +135,13 @@ def test_without_matplotlib_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"nparfactorial\[plot\]"):
         RES.plot()
+
+
+@pytest.mark.parametrize(("size", "expected"), [(8, True), (60, False)])
+def test_the_summary_names_weaknesses_only_at_small_sizes(size, expected):
+    data = study(sizes=(size,) * 3, visits=2)
+    for subject, option in ((None, "permutation"), ("id", "wild")):
+        res = npf.rank_model("y ~ g * t", data, subject=subject).fit()
+        text = " ".join(str(res.summary()).split())
+        assert (f"wald(inference='{option}')" in text) == expected
+        assert ("ci='bounded'" in text) == expected
