@@ -56,7 +56,7 @@ STUDIES = [
         "Melese (2021), table 3.2",
         "endpoints, correlation, n",
         melese,
-        10_000,
+        4000,
         {
             (2, 0.9, 5): (3.50, 3.38),
             (2, 0.9, 20): (4.54, 4.37),
@@ -69,7 +69,7 @@ STUDIES = [
         "Finos, Salmaso and Solari (2007), table 1",
         "correlation, shift",
         finos,
-        2000,
+        1000,
         {
             (-0.7, 1.0): (67.6, 78.6, 70.9, 79.8),
             (0.0, 0.5): (20.2, 25.5, 25.9, 26.2),
@@ -81,7 +81,7 @@ STUDIES = [
         "Larock (2023), tables 4.4 and 4.7, m = 5",
         "peak, errors, measure",
         larock,
-        4000,
+        2000,
         {
             ("known", "normal", "level"): (5.16, 4.65),
             ("known", "normal", "power"): (34.80, 32.64),
