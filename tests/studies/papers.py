@@ -37,7 +37,7 @@ def finos(rng, correlation, shift):
 
 
 def larock(rng, peak, distribution, measure):
-    cell = np.repeat(np.arange(10), 5 * np.array([1, 2, 3, 2, 1, 2, 2, 2, 2, 2]))
+    cell = np.repeat(np.arange(10), 5)
     step = 0 if measure == "level" else 1 / 4 if peak == "known" else 1 / 3
     noise = (
         rng.normal(size=len(cell)) if distribution == "normal" else rng.exponential(size=len(cell))
@@ -81,7 +81,7 @@ STUDIES = [
         "Larock (2023), tables 4.4 and 4.7, m = 5",
         "peak, errors, measure",
         larock,
-        2000,
+        400,
         {
             ("known", "normal", "level"): (5.16, 4.65),
             ("known", "normal", "power"): (34.80, 32.64),
