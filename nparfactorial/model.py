@@ -7,8 +7,8 @@ import pandas as pd
 import patsy
 
 from .design.build import build_design
+from .design.columns import Table
 from .design.structure import Design
-from .design.table import Table
 from .errors import Log
 from .estimation.fit import Fit, Options
 from .report.render import Section, as_text

@@ -23,7 +23,7 @@ from .inference.resampling.engine import make_plan
 from .report import plots
 from .report.printable import RankSummary
 from .report.render import as_text
-from .report.results import (
+from .report.result_classes import (
     ClosedTest,
     HomogeneityTest,
     MultivariateTests,
@@ -31,7 +31,7 @@ from .report.results import (
     TermTests,
     TrendTest,
 )
-from .report.shifts import ShiftEstimate
+from .report.shift_result import ShiftEstimate
 from .report.summary import design_section, effects_frame, summary_sections
 from .report.tables import effect_index
 

@@ -14,7 +14,7 @@ from scipy import stats
 
 import nparfactorial as npf
 from nparfactorial.estimation.conditional import Layout
-from nparfactorial.inference.resampling import engine, keys
+from nparfactorial.inference.resampling import engine, key_sort
 from nparfactorial.inference.resampling.permutations import Shuffler
 
 STRATUM, LEVEL = np.array([0, 0, 0, 0, 0, 1, 1, 1, 2]), np.array([0, 0, 1, 1, 2, 0, 1, 1, 2])
@@ -27,9 +27,9 @@ def shuffler():
 @pytest.mark.parametrize("short", [512, 5, 2])
 @pytest.mark.parametrize("random_bits", [None, 5])
 def test_permutations_are_uniform_with_halving_and_with_collisions(monkeypatch, short, random_bits):
-    monkeypatch.setattr(keys, "_SHORT", short)
+    monkeypatch.setattr(key_sort, "_SHORT", short)
     layout = Layout.of(STRATUM, LEVEL, 3)
-    sorter = keys.KeySorter(layout)
+    sorter = key_sort.KeySorter(layout)
     if random_bits:  # about a third of the draws now collide
         sorter._random_mask &= np.uint32((2**random_bits - 1) << 8)
     drawn = Counter(
@@ -45,7 +45,7 @@ def test_permutations_are_uniform_with_halving_and_with_collisions(monkeypatch, 
 def test_large_draws_keep_each_stratums_labels(sizes, levels):
     rng, stratum = np.random.default_rng(1), np.repeat(np.arange(len(sizes)), sizes)
     layout = Layout.of(stratum, rng.integers(levels, size=len(stratum)), levels)
-    for cells in next(keys.KeySorter(layout).draw(rng, [3])):
+    for cells in next(key_sort.KeySorter(layout).draw(rng, [3])):
         assert_array_equal(layout.cell_stratum[cells], stratum)
         assert_array_equal(np.bincount(cells), layout.cell_sizes)
         assert abs(stats.spearmanr(layout.cell_level[cells], np.arange(len(cells)))[0]) < 0.07

@@ -9,12 +9,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DataError, DesignError, Log, check_choice, count_of, listing, suggestion
 from .cells import arrange_cells, cells_by_group
+from .columns import Evaluator, Table
 from .endpoints import code_endpoint
 from .factors import caution_on_lookalikes, code_factor, code_ordered, crossed
 from .formula import Variable, parse_formula
 from .structure import Design, Endpoint, Factor, Term, Variables
 from .subjects import identify_subjects, infer_within
-from .table import Evaluator, Table
 
 
 def build_design(

@@ -16,8 +16,8 @@ from .directional.trend import DirectionalTests, trend_test
 from .distributions import chi2_sf, f_sf
 from .hypotheses import no_variance, null_hypothesis, project, term_hypotheses
 from .outcomes import Intersections, Outcome, Rows
-from .resampling.effects import effect_resampler
 from .resampling.engine import Plan, make_plan, resampled_pvalues
+from .resampling.redraws import effect_resampler
 from .terms import anova_row, check_denominator, require_pivotal
 
 

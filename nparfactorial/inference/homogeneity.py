@@ -12,8 +12,8 @@ from ..limits import MAX_EFFECTS
 from .distributions import chi2_sf
 from .outcomes import Outcome, Rows, Verdict
 from .quadratic import wald_form
+from .resampling.cell_sums import linear_resampler
 from .resampling.engine import Plan, resampled_pvalues
-from .resampling.linear import linear_resampler
 from .resampling.permutations import Shuffler
 
 

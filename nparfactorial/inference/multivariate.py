@@ -9,8 +9,8 @@ from .distributions import chi2_sf, f_sf
 from .hypotheses import null_hypothesis
 from .outcomes import Outcome, Rows, Verdict
 from .quadratic import ZERO_EIGENVALUE
+from .resampling.cell_sums import cell_products
 from .resampling.engine import Plan, Resampler, resampled_pvalues
-from .resampling.linear import cell_products
 from .resampling.permutations import Shuffler
 
 _TESTS = ("anova", "lawley-hotelling", "pillai", "wilks")

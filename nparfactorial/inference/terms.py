@@ -17,8 +17,8 @@ from .distributions import chi2_sf, f_sf
 from .hypotheses import Hypothesis, no_variance, null_hypothesis, project, term_hypotheses
 from .outcomes import Outcome, Rows
 from .quadratic import anova_form, wald_form
-from .resampling.effects import effect_resampler
 from .resampling.engine import Plan, resampled_pvalues
+from .resampling.redraws import effect_resampler
 
 Row = dict[str, float]
 

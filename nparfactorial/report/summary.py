@@ -21,7 +21,7 @@ from ..inference.terms import Selection, anova_tests, wald_tests
 from .advice import advice
 from .printable import Printable
 from .render import Section
-from .results import ClosedTest, TermTests, TrendTest
+from .result_classes import ClosedTest, TermTests, TrendTest
 from .tables import effect_index
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...estimation.conditional import linear_moments
+from ..resampling.cell_sums import linear_resampler
 from ..resampling.engine import Resampler
-from ..resampling.linear import linear_resampler
 from ..resampling.permutations import Shuffler
 from .patterns import level_classes, level_scores
 from .statistics import Context, Statistics, draws_with

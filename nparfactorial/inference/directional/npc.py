@@ -12,8 +12,8 @@ from scipy import special
 from ...arrays import Array, centre_inside
 from ...estimation.ranking import tie_codes
 from ...limits import check_entries
+from ..resampling.cell_sums import cell_products
 from ..resampling.engine import Resampler, collect
-from ..resampling.linear import cell_products
 from ..resampling.permutations import Shuffler
 from .combination import Tested
 from .patterns import level_classes

@@ -12,10 +12,10 @@ from ...estimation.conditional import Layout
 from ...estimation.ranking import order_inside
 from ...limits import check_entries
 from ..hypotheses import project
-from ..resampling.effects import effect_resampler
+from ..resampling.cell_sums import cell_products
 from ..resampling.engine import Resampler
-from ..resampling.linear import cell_products
 from ..resampling.permutations import Shuffler
+from ..resampling.redraws import effect_resampler
 from .patterns import level_classes, level_scores
 from .statistics import Context, Draws, Statistics, draws_with
 

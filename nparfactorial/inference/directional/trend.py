@@ -12,7 +12,7 @@ from ..outcomes import Outcome, Rows, Verdict
 from . import linear, studentised
 from .combination import Combination, Tested
 from .npc import NonparametricCombination
-from .pairwise import pairwise
+from .pair_signs import pairwise
 from .patterns import candidate_peaks
 from .request import TITLES
 from .statistics import Context, Statistics

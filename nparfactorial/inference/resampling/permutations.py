@@ -8,7 +8,7 @@ from scipy import special
 
 from ...arrays import Array, starts_of
 from ...estimation.conditional import Layout
-from .keys import KeySorter
+from .key_sort import KeySorter
 
 
 def log_arrangements(layout: Layout) -> Array:

@@ -15,8 +15,8 @@ from ...estimation.covariance import SumOverSubjects
 from ...estimation.effects import estimate_effects, weigh
 from ...estimation.fit import Fit
 from ...limits import check_entries
+from .cell_sums import linear_resampler
 from .engine import Plan, Resampler
-from .linear import linear_resampler
 from .permutations import Shuffler
 
 
