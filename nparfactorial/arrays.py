@@ -1,23 +1,28 @@
 """Operations on arrays of integer group codes, shared by every layer."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .limits import check_entries
+from .limits import CHUNK_ENTRIES, check_entries
 
 Array: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.floating]
+Ints: TypeAlias = NDArray[np.integer]
+Bools: TypeAlias = NDArray[np.bool_]
+Numbers: TypeAlias = Floats | Ints | Bools
+_Item = TypeVar("_Item", bound=np.generic)
 
 
-def compact(codes: Array, size: int) -> tuple[Array, Array]:
+def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:
     """Renumber codes without gaps, keeping their order. Also return the old codes in use."""
-    if size > 4 * len(codes) + 1024:
+    if size > 4 * codes.size + 1024:
         present, dense = np.unique(codes, return_inverse=True)
-        return dense, present
+        return dense.reshape(codes.shape), present
     used = np.zeros(size, bool)
     used[codes] = True
     if used.all():
@@ -25,7 +30,7 @@ def compact(codes: Array, size: int) -> tuple[Array, Array]:
     return (np.cumsum(used) - 1)[codes], np.flatnonzero(used)
 
 
-def cross(columns: Sequence[Array]) -> tuple[Array, Array]:
+def cross(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
     """Number the combinations that occur, the last column changing fastest.
 
     Returns each row's number, and a table with the codes of each combination.
@@ -39,18 +44,28 @@ def cross(columns: Sequence[Array]) -> tuple[Array, Array]:
     return codes, table
 
 
-def value_per_group(values: Array, group: Array, n_groups: int) -> Array:
+def stacked(codes: Ints, size: int, count: int) -> Ints:
+    """[count, rows]: codes below `size`, numbered on from each endpoint to the next."""
+    return np.atleast_2d(codes) if count == 1 else codes + size * np.arange(count)[:, None]
+
+
+def for_rows(by_stratum: NDArray[_Item], stratum: Ints) -> NDArray[_Item]:
+    """Each row's value of its stratum, on the last axis. One stratum is left to broadcasting."""
+    return by_stratum if by_stratum.shape[-1] == 1 else by_stratum.take(stratum, axis=-1)
+
+
+def value_per_group(values: NDArray[_Item], group: Ints, n_groups: int) -> NDArray[_Item]:
     """One of each group's values: the value, where it is constant inside groups."""
     chosen = np.zeros(n_groups, values.dtype)
     chosen[group] = values
     return chosen
 
 
-def varies_inside(values: Array, group: Array) -> bool:
+def varies_inside(values: NDArray[np.number], group: Ints) -> bool:
     return bool((value_per_group(values, group, int(group.max()) + 1)[group] != values).any())
 
 
-def order_by(codes: Array) -> Array:
+def order_by(codes: Ints) -> Ints:
     """A stable argsort of codes in linear time: building a sparse matrix is a counting sort."""
     if len(codes) < 4096:
         return np.argsort(codes, kind="stable")
@@ -58,16 +73,34 @@ def order_by(codes: Array) -> Array:
     return sparse.csr_matrix((np.ones(len(codes), bool), (codes, rows))).indices.astype(np.intp)
 
 
-def starts_of(sizes: Array) -> Array:
+def starts_of(sizes: Ints) -> Ints:
     return np.cumsum(sizes) - sizes
 
 
-def group_sums(values: Array, group: Array, n_groups: int) -> Array:
-    """Column sums of a matrix by group: [groups, columns]."""
-    return np.column_stack([np.bincount(group, column, n_groups) for column in values.T])
+def chunks(count: int, entries_each: int) -> Iterator[slice]:
+    """Split `count` items so that the working arrays of one chunk stay small."""
+    step = max(CHUNK_ENTRIES // entries_each, 1)
+    return (slice(at, at + step) for at in range(0, count, step))
 
 
-def centre_inside(values: Array, group: Array, n_groups: int) -> Array:
+def totals(codes: Ints, weights: Numbers | None, size: int) -> Floats:
+    """The weight of each code, from arrays of any one shape."""
+    flat = None if weights is None else weights.ravel()
+    return np.bincount(codes.ravel(), flat, size).astype(float, copy=False)
+
+
+def sums_by(values: Numbers, group: Ints, n_groups: int) -> Floats:
+    """From [endpoints, rows] to [endpoints, groups]."""
+    count = len(values)
+    return totals(stacked(group, n_groups, count), values, count * n_groups).reshape(count, -1)
+
+
+def group_sums(values: Numbers, group: Ints, n_groups: int) -> Floats:
+    """From [rows, columns] to [groups, columns]."""
+    return sums_by(values.T, group, n_groups).T
+
+
+def centre_inside(values: Floats, group: Ints, n_groups: int) -> Floats:
     """Subtract each group's column means; a constant column becomes exactly zero."""
     anchor = np.zeros((n_groups, values.shape[1]))
     anchor[group] = values
@@ -76,7 +109,7 @@ def centre_inside(values: Array, group: Array, n_groups: int) -> Array:
     return shifted - (group_sums(shifted, group, n_groups) / sizes[:, None])[group]
 
 
-def group_grams(values: Array, group: Array, n_groups: int) -> Array:
+def group_grams(values: Floats, group: Ints, n_groups: int) -> Floats:
     """X'X for each group of rows: [groups, columns, columns]."""
     width = values.shape[1]
     check_entries(
@@ -100,12 +133,12 @@ def group_grams(values: Array, group: Array, n_groups: int) -> Array:
     return grams
 
 
-def divide(numerator: Any, denominator: Any, otherwise: float = np.nan) -> Array:
+def divide(top: Numbers | float, bottom: Numbers | float, otherwise: float = np.nan) -> Floats:
     """Divide where the denominator is positive."""
-    out = np.full(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)), otherwise, float)
-    return np.divide(numerator, denominator, out=out, where=np.asarray(denominator) > 0)
+    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise, float)
+    return np.divide(top, bottom, out=out, where=np.asarray(bottom) > 0)
 
 
-def add_up(arrays: Iterable[Array]) -> Array:
+def add_up(arrays: Iterable[NDArray[_Item]]) -> NDArray[_Item]:
     """The sum of arrays that are made one at a time."""
     return reduce(np.add, arrays)

@@ -28,7 +28,7 @@ class RankModel:
 
     def __init__(self, design: Design, index: pd.Index, notes: list[str], /) -> None:
         self._design, self._index, self._notes = design, index, notes
-        self.formula, self.endog_names = design.formula, design.endpoint_names
+        self.formula, self.endog_names = design.formula, list(design.endpoints.names)
 
     @classmethod
     def from_formula(

@@ -88,7 +88,7 @@ class RankResults:
         """
         values = np.full((len(self._index), len(self._design.endpoints)), np.nan)
         values[self._design.rows] = descriptives.ranks(self._fit)
-        ranks = pd.DataFrame(values, self._index, self._design.endpoint_names)
+        ranks = pd.DataFrame(values, self._index, self._design.endpoints.names)
         return ranks.iloc[:, 0] if values.shape[1] == 1 else ranks
 
     def cov_params(self) -> pd.DataFrame:
@@ -526,7 +526,7 @@ class RankResults:
         """
         log, plan = Log(), make_plan("permutation", n_resamples, rng, n_jobs)
         estimated = bootstrap.shift_bootstrap(self._fit, method, plan, log)
-        return ShiftEstimate(method, self._design.endpoint_names, *estimated, log)
+        return ShiftEstimate(method, self._design.endpoints.names, *estimated, log)
 
     def misalignment(
         self, *, n_resamples: int = 9999, rng: Seed = None, n_jobs: int | None = 1
@@ -549,7 +549,7 @@ class RankResults:
         """
         log, plan = Log(), make_plan("permutation", n_resamples, rng, n_jobs)
         estimated = bootstrap.misalignment_bootstrap(self._fit, plan, log)
-        return ShiftEstimate("misalignment", self._design.endpoint_names, *estimated, log)
+        return ShiftEstimate("misalignment", self._design.endpoints.names, *estimated, log)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The design in words, the effects, the default tests and notes.

@@ -10,7 +10,7 @@ from reference import Definition, anova_type, count, projection, study, wald_typ
 from scipy import linalg, stats
 
 import nparfactorial as npf
-from nparfactorial.estimation import influence
+from nparfactorial import arrays
 
 CASES = list(product([["y"], ["y", "z"]], [1, 2], [0.0, 0.1], [1, 3], ["weighted", "unweighted"]))
 
@@ -59,7 +59,7 @@ def test_split_plot_matches_the_definition(endpoints, strata, missing, replicate
 def test_chunks_do_not_change_the_covariance(monkeypatch, subject):
     visits = 3 if subject else 1
     data = study(2, sizes=(9, 12, 8), visits=visits, missing=0.1, digits=0)
-    monkeypatch.setattr(influence, "CHUNK_ENTRIES", 60)
+    monkeypatch.setattr(arrays, "CHUNK_ENTRIES", 60)
     res = npf.rank_model("y + z ~ g * t" if subject else "y + z ~ g", data, subject=subject).fit()
     expected = Definition(data, ["y", "z"], ["g"], ["t"] if subject else [])
     assert_allclose(res.cov_params(), sum(expected.general), atol=1e-14)

@@ -21,7 +21,7 @@ STRATUM, LEVEL = np.array([0, 0, 0, 0, 0, 1, 1, 1, 2]), np.array([0, 0, 1, 1, 2,
 
 
 def shuffler():
-    return Shuffler(Layout.of(STRATUM, LEVEL, 3), [np.arange(9)])
+    return Shuffler(Layout.of(STRATUM, LEVEL, 3), np.arange(9)[None])
 
 
 @pytest.mark.parametrize("short", [512, 5, 2])

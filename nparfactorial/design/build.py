@@ -1,6 +1,5 @@
 """Build a Design from a formula and a table, accounting for every row that is left out."""
 
-from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -10,10 +9,10 @@ from ..arrays import Array
 from ..errors import DataError, DesignError, Log, check_choice, count_of, listing, suggestion
 from .cells import arrange_cells, cells_by_group
 from .columns import Evaluator, Table
-from .endpoints import code_endpoint
+from .endpoints import Column, code_endpoint, stack_columns
 from .factors import caution_on_lookalikes, code_factor, code_ordered, crossed
 from .formula import Variable, parse_formula
-from .structure import Design, Endpoint, Factor, Term, Variables
+from .structure import Design, Endpoints, Factor, Term, Variables
 from .subjects import identify_subjects, infer_within
 
 
@@ -37,11 +36,11 @@ def build_design(
     return design
 
 
-def restrict(design: Design, keep: Array, endpoints: Sequence[int] | None = None) -> Design:
-    """The design of some rows and endpoints, as if the others had never been in the data."""
-    if endpoints is not None:
-        design = replace(design, endpoints=tuple(design.endpoints[j] for j in endpoints))
-    keep = keep & np.logical_or.reduce([endpoint.observed for endpoint in design.endpoints])
+def restrict(design: Design, keep: Array, endpoint: int | None = None) -> Design:
+    """The design of some rows or one endpoint, as if the others had never been in the data."""
+    if endpoint is not None:
+        design = replace(design, endpoints=design.endpoints.only(endpoint))
+    keep = keep & design.endpoints.observed.any(axis=0)
     if keep.all():
         return design
     if not keep.any():
@@ -64,10 +63,13 @@ def _read_variables(
     formula = parse_formula(text, table.columns)
     evaluator = Evaluator(table, formula.names, namespace, log)
 
-    def endpoint(variable: Variable) -> Endpoint:
+    def column(variable: Variable) -> Column:
         levels = evaluator.options(variable).get("levels")
-        coded = code_endpoint(evaluator.values(variable), variable.label, levels)
-        return replace(coded, decreasing=variable.marker == "decreasing")
+        return code_endpoint(evaluator.values(variable), variable.label, levels)
+
+    def stack(variables: list[Variable]) -> Endpoints:
+        columns = {variable.label: column(variable) for variable in variables}
+        return stack_columns(columns, [v.marker == "decreasing" for v in variables], table.n_rows)
 
     def factor(variable: Variable) -> Factor:
         values, options = evaluator.values(variable), evaluator.options(variable)
@@ -75,7 +77,7 @@ def _read_variables(
             return code_ordered(values, variable.label, variable.marker, options, log)
         return code_factor(values, variable.label, options.get("levels"))
 
-    endpoints = tuple(map(endpoint, formula.endpoints))
+    endpoints = stack(formula.endpoints)
     factors, strata = list(map(factor, formula.factors)), list(map(factor, formula.strata))
     if hasattr(subject, "shape") and subject.shape:
         raise DesignError("subject= takes the name of a column, such as subject='id'.")
@@ -90,13 +92,13 @@ def _read_variables(
     return Variables(
         text,
         endpoints,
-        tuple(map(endpoint, formula.covariates)),
+        stack(formula.covariates),
         tuple(factors),
         formula.terms,
         crossed(strata),
         crossed(ids),
         _within(within, factors, bool(ids)),
-        np.arange(len(endpoints[0].values)),
+        np.arange(table.n_rows),
     )
 
 
@@ -119,15 +121,15 @@ def _usable_rows(variables: Variables, missing: str, log: Log) -> Variables:
     """Drop rows without a label or without any value, so that a NaN equals an absent row."""
     if not variables.nobs:
         raise DataError("The data have no rows.")
-    for endpoint in variables.endpoints:
-        if not endpoint.observed.any():
-            raise DataError(f"Every value of {endpoint.name!r} is missing. Check the column.")
+    endpoints, covariates = variables.endpoints, variables.covariates
+    if (empty := ~endpoints.observed.any(axis=1)).any():
+        name = endpoints.names[empty.argmax()]
+        raise DataError(f"Every value of {name!r} is missing. Check the column.")
     labelled = [f for f in (*variables.factors, variables.strata, variables.ids) if f]
     needs = {f"{f.name!r}": f.codes >= 0 for f in labelled}
-    needs |= {f"{c.name!r}": c.observed for c in variables.covariates}
-    endpoints = variables.endpoints
-    any_value = f"{endpoints[0].name!r}" if len(endpoints) == 1 else "every endpoint"
-    needs[any_value] = np.logical_or.reduce([endpoint.observed for endpoint in endpoints])
+    needs |= dict(zip(map(repr, covariates.names), covariates.observed, strict=True))
+    any_value = repr(endpoints.names[0]) if len(endpoints) == 1 else "every endpoint"
+    needs[any_value] = endpoints.observed.any(axis=0)
     keep, reasons = np.ones(variables.nobs, bool), []
     for name, present in needs.items():
         if lost := int(np.count_nonzero(keep & ~present)):

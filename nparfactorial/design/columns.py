@@ -60,6 +60,11 @@ class Table:
         self.columns = {str(key): key for key in keys}
         self.index: pd.Index | None = data.index if isinstance(data, pd.DataFrame) else None
 
+    @property
+    def n_rows(self) -> int:
+        """Of a dict, known once a column has been read."""
+        return 0 if self.index is None else len(self.index)
+
     def column(self, name: str) -> pd.Series:
         if name not in self.columns:
             raise self.unknown(name)

@@ -234,7 +234,7 @@ def spans_endpoints(design: Design, contrast: Any) -> bool:
 def effect_contrasts(design: Design, contrast: Any) -> tuple[list[str], Array]:
     """A contrast over every (endpoint, cell) pair; it must compare cells inside endpoints."""
     cells = design.labels(design.all_factors, design.grid)
-    labels = [(name, *cell) for name in design.endpoint_names for cell in cells]
+    labels = [(name, *cell) for name in design.endpoints.names for cell in cells]
     names, matrix = contrast_matrix(contrast, labels, "effects")
     blocks = matrix.reshape(-1, design.n_cells)
     check_sums_to_zero(blocks[blocks.any(axis=1)])

@@ -6,23 +6,42 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, compact, value_per_group
+from ..arrays import Array, Bools, Floats, Ints, compact, cross, stacked, sums_by, value_per_group
 
 Term: TypeAlias = tuple[int, ...]  # positions in Variables.factors
 
 
 @dataclass(frozen=True)
-class Endpoint:
-    """Numbers in the order of a column's values. Where not `observed` they mean nothing."""
+class Endpoints:
+    """Columns as numbers in the order of their values. The covariates are held in the same way."""
 
-    name: str
-    values: Array
-    observed: Array
-    metric: bool  # differences between the values have a meaning
-    decreasing: bool = False
+    names: list[str]
+    values: Floats  # [endpoints, rows], NaN where missing
+    metric: Bools  # by endpoint: differences between the values have a meaning
+    decreasing: Bools
+    places: Floats | None = None  # sorted in place of `values`, which round integers past 2^53
 
-    def take(self, rows: Array) -> "Endpoint":
-        return replace(self, values=self.values[rows], observed=self.observed[rows])
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def observed(self) -> Bools:
+        return ~np.isnan(self.values)
+
+    @property
+    def sortable(self) -> Floats:
+        return self.values if self.places is None else self.places
+
+    def take(self, rows: Bools) -> "Endpoints":
+        places = None if self.places is None else self.places.compress(rows, axis=1)
+        return replace(self, values=self.values.compress(rows, axis=1), places=places)
+
+    def only(self, endpoint: int) -> "Endpoints":
+        one = slice(endpoint, endpoint + 1)
+        places = None if self.places is None else self.places[one]
+        return Endpoints(
+            self.names[one], self.values[one], self.metric[one], self.decreasing[one], places
+        )
 
 
 @dataclass(frozen=True)
@@ -59,8 +78,8 @@ class Variables:
     """The model's columns, before cells and subjects are worked out."""
 
     formula: str
-    endpoints: tuple[Endpoint, ...]
-    covariates: tuple[Endpoint, ...]
+    endpoints: Endpoints
+    covariates: Endpoints
     factors: tuple[Factor, ...]
     terms: tuple[Term, ...]
     strata: Factor | None
@@ -71,8 +90,8 @@ class Variables:
     def take(self, keep: Array) -> "Variables":
         return Variables(
             self.formula,
-            tuple(endpoint.take(keep) for endpoint in self.endpoints),
-            tuple(covariate.take(keep) for covariate in self.covariates),
+            self.endpoints.take(keep),
+            self.covariates.take(keep),
             tuple(factor.take(keep) for factor in self.factors),
             self.terms,
             self.strata and self.strata.take(keep),
@@ -94,16 +113,12 @@ class Variables:
         return self.strata.codes if self.strata else np.zeros(self.nobs, np.intp)
 
     @property
-    def endpoint_names(self) -> list[str]:
-        return [endpoint.name for endpoint in self.endpoints]
-
-    @property
     def ordered_factors(self) -> list[int]:
         return [index for index, factor in enumerate(self.factors) if factor.shape]
 
     @cached_property
     def complete_rows(self) -> Array:
-        return np.logical_and.reduce([endpoint.observed for endpoint in self.endpoints])
+        return self.endpoints.observed.all(axis=0)
 
     def term_name(self, term: Term) -> str:
         return ":".join(self.factors[index].name for index in term)
@@ -145,31 +160,31 @@ class Design(Variables):
     @cached_property
     def cell_sizes(self) -> Array:
         """Values by endpoint and cell."""
-        return np.array(
-            [np.bincount(self.cell[e.observed], minlength=self.n_cells) for e in self.endpoints]
-        )
+        observed = self.endpoints.observed
+        cells = stacked(self.cell, self.n_cells, len(observed))[observed]
+        return np.bincount(cells, minlength=len(observed) * self.n_cells).reshape(-1, self.n_cells)
 
     @cached_property
     def has_replicates(self) -> bool:
-        if self.subject is None:
-            return False
-        visits = compact(self.subject * self.n_cells + self.cell, self.n_subjects * self.n_cells)
-        return len(visits[1]) < self.nobs
+        return self.subject is not None and len(visits(self.subject, self.cell)[1]) < self.nobs
 
     @cached_property
-    def gaps(self) -> Array:
+    def gaps(self) -> Ints:
         """By subject, the number of (endpoint, visit) pairs without a value."""
+        observed = self.endpoints.observed
         if self.subject is None:
-            return np.sum([~endpoint.observed for endpoint in self.endpoints], axis=0)
-        group = value_per_group(
-            cell_places(self.group_cells)[0][self.cell], self.subject, self.n_subjects
-        )
-        gaps = (self.group_cells >= 0).sum(axis=1)[group] * len(self.endpoints)
-        visit = self.subject * self.n_cells + self.cell
-        for endpoint in self.endpoints:
-            seen = compact(visit[endpoint.observed], self.n_subjects * self.n_cells)[1]
-            gaps -= np.bincount(seen // self.n_cells, minlength=self.n_subjects)
-        return gaps
+            return (~observed).sum(axis=0)
+        visit, owner = visits(self.subject, self.cell)
+        seen = np.nonzero(sums_by(observed, visit, len(owner)))[1]
+        group = cell_places(self.group_cells)[0][self.cell]
+        planned = (self.group_cells >= 0).sum(axis=1)[group] * len(observed)
+        return value_per_group(planned, self.subject, self.n_subjects) - np.bincount(owner[seen])
+
+
+def visits(subject: Ints, cell: Ints) -> tuple[Ints, Ints]:
+    """A number for each row that its subject's other rows in the cell share, and their subjects."""
+    visit, table = cross([subject, cell])
+    return visit, table[:, 0]
 
 
 def group_membership(group_cells: Array) -> Array:

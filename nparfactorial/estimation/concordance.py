@@ -1,65 +1,65 @@
 """Sums over pairs of rows of products of signs, by stratum and without listing the pairs."""
 
-from itertools import combinations
-
 import numpy as np
 
-from ..arrays import Array, group_grams, starts_of
+from ..arrays import Floats, Ints, chunks, for_rows, group_grams, starts_of
 from .ranking import Ordering
 
 
-def sign_balance(ordering: Ordering) -> Array:
-    """For each row, how many of its stratum lie below it, less how many lie above."""
-    return 2 * ordering.weight_below() - ordering.stratum_sizes[ordering.stratum]
+def sign_balance(ordering: Ordering) -> Floats:
+    """For each value, how many of its stratum lie below it, less how many lie above."""
+    return 2 * ordering.weight_below() - for_rows(ordering.stratum_sizes, ordering.stratum)
 
 
-def sign_products(orderings: list[Ordering]) -> Array:
+def sign_products(ordering: Ordering) -> Floats:
     """The sum over ordered pairs of sign(x_b - x_a) sign(y_b - y_a): [strata, x, y]."""
-    first = orderings[0]
-    if len(orderings) > 1 and first.stratum_sizes.max() <= 8 * len(orderings):
-        return _by_lags(orderings)
-    products = np.empty((first.n_strata, len(orderings), len(orderings)))
-    for j, ordering in enumerate(orderings):
-        products[:, j, j] = untied_pairs(ordering)
-    for j, other in combinations(range(len(orderings)), 2):
-        value = concordance(orderings[j], orderings[other])
-        products[:, j, other] = products[:, other, j] = value
+    p, n = ordering.codes.shape
+    if p > 1 and ordering.stratum_sizes.max() <= 8 * p:
+        return _by_lags(ordering)
+    products = _untied_pairs(ordering).T[:, :, None] * np.eye(p)
+    first, second = np.triu_indices(p, 1)
+    for chunk in chunks(len(first), 8 * n):
+        x, y = first[chunk], second[chunk]
+        products[:, x, y] = products[:, y, x] = concordance(ordering.take(x), ordering.take(y)).T
     return products
 
 
-def untied_pairs(ordering: Ordering) -> Array:
-    """Ordered pairs of unequal values, by stratum."""
-    tied = np.bincount(ordering.tie_stratum, ordering.tie_sizes**2, ordering.n_strata)
-    return ordering.stratum_sizes**2 - tied
+def _untied_pairs(ordering: Ordering) -> Floats:
+    """Ordered pairs of unequal values: [endpoints, strata]."""
+    tied = np.add.reduceat(ordering.tie_sizes**2, ordering.first_ties)
+    return (ordering.stratum_sizes**2 - tied.reshape(-1, ordering.n_strata)).astype(float)
 
 
-def _by_lags(orderings: list[Ordering]) -> Array:
+def _by_lags(ordering: Ordering) -> Floats:
     """Pair each row with the one `lag` places on: quickest for small strata or many endpoints."""
-    first = orderings[0]
-    order = np.argsort(first.codes)
-    codes, stratum = np.column_stack([o.codes[order] for o in orderings]), first.stratum[order]
-    total = np.zeros((first.n_strata, len(orderings), len(orderings)))
-    for lag in range(1, first.stratum_sizes.max()):
+    order = np.argsort(ordering.codes[0])
+    codes, stratum = ordering.codes.T[order], ordering.stratum[order]
+    total = np.zeros((ordering.n_strata, codes.shape[1], codes.shape[1]))
+    for lag in range(1, ordering.stratum_sizes.max()):
         rows = np.flatnonzero(stratum[lag:] == stratum[:-lag])
         signs = np.sign(codes[rows + lag] - codes[rows]).astype(float)
-        total += group_grams(signs, stratum[rows], first.n_strata)
+        total += group_grams(signs, stratum[rows], ordering.n_strata)
     return 2 * total
 
 
-def concordance(x: Ordering, y: Ordering) -> Array:
-    """Twice the concordant less the discordant pairs of each stratum, as in Kendall's tau."""
+def concordance(x: Ordering, y: Ordering) -> Floats:
+    """Twice the concordant less the discordant pairs, as in Kendall's tau: [endpoints, strata].
+
+    Each endpoint of x is paired with the same endpoint of y.
+    """
     if x.size < y.size:
         x, y = y, x
     bits = (y.size - 1).bit_length()
-    keys = np.sort(x.codes << bits | y.codes)
-    sizes = x.stratum_sizes
-    untied = untied_pairs(x) + untied_pairs(y) - (sizes**2 - _equal_pairs(keys, sizes))
+    keys = np.sort(x.codes << bits | y.codes).ravel()
+    sizes = np.tile(x.stratum_sizes, len(x.codes))
+    untied_in_either = sizes**2 - _equal_pairs(keys, sizes)
     keys &= 2**bits - 1
-    keys -= np.repeat(np.searchsorted(y.tie_stratum, np.arange(y.n_strata)), sizes)
-    return untied - 4 * _inversions(keys, sizes)
+    keys -= np.repeat(y.first_ties, sizes)
+    against = (untied_in_either + 4 * _inversions(keys, sizes)).reshape(-1, x.n_strata)
+    return _untied_pairs(x) + _untied_pairs(y) - against
 
 
-def _equal_pairs(ascending: Array, sizes: Array) -> Array:
+def _equal_pairs(ascending: Ints, sizes: Ints) -> Floats:
     """Ordered pairs of equal values in each run, a value with itself included."""
     repeats = np.flatnonzero(ascending[1:] == ascending[:-1]) + 1
     earlier = repeats - np.searchsorted(ascending, ascending[repeats])
@@ -67,7 +67,7 @@ def _equal_pairs(ascending: Array, sizes: Array) -> Array:
     return sizes + 2 * np.bincount(run, earlier, len(sizes))
 
 
-def _inversions(values: Array, sizes: Array) -> Array:
+def _inversions(values: Ints, sizes: Ints) -> Floats:
     """Pairs in each run whose later value is smaller, counted at the first bit that differs."""
     bits = int(values.max()).bit_length()
     keys = np.repeat(np.arange(len(sizes)) << bits, sizes) | values

@@ -10,29 +10,29 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from ..arrays import Array, add_up, centre_inside, divide, group_grams
+from ..arrays import Bools, Floats, add_up, centre_inside, divide, for_rows, group_grams, sums_by
 from ..design.structure import cell_places, group_membership
 from ..limits import check_entries
-from .effects import ROUNDING, EndpointEffects, Sample
+from .effects import ROUNDING, Effects, Sample
 
 
 class Covariance(Protocol):
     @property
-    def total(self) -> Array: ...
+    def total(self) -> Floats: ...
 
-    def trace_spread(self, basis: Array) -> float:
+    def trace_spread(self, basis: Floats) -> float:
         """The sum over parts of tr(T V_i T V_i) / df_i, where T = basis basis'."""
 
-    def contrast_spread(self, contrasts: Array) -> Array:
+    def contrast_spread(self, contrasts: Floats) -> Floats:
         """For each column q, the sum over parts of (q' V_i q)^2 / df_i."""
 
-    def by_stratum(self, basis: Array) -> Array:
+    def by_stratum(self, basis: Floats) -> Floats:
         """Each stratum's share of basis' V basis."""
 
 
 @runtime_checkable
 class SumOverSubjects(Protocol):
-    def subject_terms(self, basis: Array) -> Array:
+    def subject_terms(self, basis: Floats) -> Floats:
         """Each subject's centred contribution to basis' p."""
 
 
@@ -40,53 +40,43 @@ class SumOverSubjects(Protocol):
 class KnownCovariance:
     """An exact permutation covariance, which costs no degrees of freedom."""
 
-    total: Array
+    total: Floats
 
-    def trace_spread(self, basis: Array) -> float:
+    def trace_spread(self, basis: Floats) -> float:
         return 0.0
 
-    def contrast_spread(self, contrasts: Array) -> Array:
+    def contrast_spread(self, contrasts: Floats) -> Floats:
         return np.zeros(contrasts.shape[1])
 
-    def by_stratum(self, basis: Array) -> Array:
+    def by_stratum(self, basis: Floats) -> Floats:
         return (basis.T @ self.total @ basis)[None]
 
 
-def _subject_deviations(sample: Sample, endpoints: list[EndpointEffects]) -> tuple[Array, Array]:
+def _subject_deviations(sample: Sample, effects: Effects) -> tuple[Floats, Bools]:
     """D, and where it is observed: [subjects, endpoints x visits]."""
-    n, visits = sample.n_subjects, sample.group_cells.shape[1]
-    check_entries(n * visits * len(endpoints), "The subjects' profiles", "Use fewer endpoints.")
-    deviations = np.zeros((len(endpoints), visits, n))
-    observed = np.zeros(deviations.shape, bool)
-    for j, endpoint in enumerate(endpoints):
-        weighting = endpoint.weighting
-        scale = endpoint.scale
-        values = endpoint.deviations * (scale[weighting.stratum] if len(scale) > 1 else scale)
-        if sample.subject is None:
-            deviations[j, 0, weighting.rows], observed[j, 0, weighting.rows] = values, True
-            continue
-        if weighting.replicates is not None:
-            values /= weighting.replicates
-        visit = cell_places(sample.group_cells)[1][sample.cell[weighting.rows]]
-        slot = visit * n + sample.subject[weighting.rows]
-        deviations[j].flat = np.bincount(slot, values, visits * n)
-        observed[j].reshape(-1)[slot] = True
-    if sample.subject is not None:  # replicates can cancel
-        deviations[abs(deviations) < ROUNDING * min(e.scale.min() for e in endpoints)] = 0
-    return deviations.reshape(-1, n).T, observed.reshape(-1, n).T
+    n, weighting = sample.n_subjects, effects.weighting
+    slots = n * sample.group_cells.shape[1]
+    check_entries(slots * len(sample.responses), "The subjects' profiles", "Use fewer endpoints.")
+    values = effects.deviations * for_rows(effects.scale, sample.stratum)
+    if sample.subject is None:
+        return values.T, weighting.observed.T
+    slot = cell_places(sample.group_cells)[1][sample.cell] * n + sample.subject
+    means = sums_by(values if weighting.share is None else values * weighting.share, slot, slots)
+    means[abs(means) < ROUNDING * effects.scale.min()] = 0  # replicates can cancel
+    return means.reshape(-1, n).T, sums_by(weighting.observed, slot, slots).reshape(-1, n).T > 0
 
 
 class UnstructuredCovariance:
     """One block for each group, over its visits and the endpoints."""
 
-    def __init__(self, sample: Sample, endpoints: list[EndpointEffects]) -> None:
-        self._sample, self._endpoints = sample, endpoints
-        self._size = len(endpoints) * sample.n_cells
+    def __init__(self, sample: Sample, effects: Effects) -> None:
+        self._sample, self._effects = sample, effects
+        self._size = len(sample.responses) * sample.n_cells
         cells = sample.group_cells[:, None, :]
-        offsets = sample.n_cells * np.arange(len(endpoints))[:, None]
+        offsets = sample.n_cells * np.arange(len(sample.responses))[:, None]
         # Padding points one past the end, at a row of zeros.
         self._members = np.where(cells < 0, self._size, cells + offsets).reshape(len(cells), -1)
-        deviations, observed = _subject_deviations(sample, endpoints)
+        deviations, observed = _subject_deviations(sample, effects)
         group, n_groups = sample.subject_group, sample.n_groups
         products = group_grams(deviations, group, n_groups)
         if observed.all():
@@ -100,32 +90,32 @@ class UnstructuredCovariance:
         self._df = sample.group_sizes.reshape(sample.n_strata, -1) - 1
 
     @cached_property
-    def total(self) -> Array:
+    def total(self) -> Floats:
         padded = np.zeros((self._size + 1, self._size + 1))
         padded[self._members[:, :, None], self._members[:, None, :]] = self._blocks.sum(axis=0)
         return padded[:-1, :-1]
 
-    def _rows_by_group(self, matrix: Array) -> Array:
+    def _rows_by_group(self, matrix: Floats) -> Floats:
         return np.vstack([matrix, np.zeros(matrix.shape[1])])[self._members]
 
-    def trace_spread(self, basis: Array) -> float:
+    def trace_spread(self, basis: Floats) -> float:
         rows = self._rows_by_group(basis)
         product = rows @ rows.swapaxes(1, 2) @ self._blocks
         return float((np.einsum("hgab,hgba->hg", product, product) / self._df).sum())
 
-    def contrast_spread(self, contrasts: Array) -> Array:
+    def contrast_spread(self, contrasts: Floats) -> Floats:
         columns = np.moveaxis(self._rows_by_group(contrasts), 2, 0)
         parts = (np.einsum("ga,hgab,gb->hg", q, self._blocks, q) for q in columns)
         return np.array([(part**2 / self._df).sum() for part in parts])
 
-    def by_stratum(self, basis: Array) -> Array:
+    def by_stratum(self, basis: Floats) -> Floats:
         rows = self._rows_by_group(basis)
         outer = np.einsum("gar,gbs->gabrs", rows, rows)
         return np.tensordot(self._blocks, outer, 3)
 
-    def subject_terms(self, basis: Array) -> Array:
+    def subject_terms(self, basis: Floats) -> Floats:
         group = self._sample.subject_group
-        shares = divide(_subject_deviations(self._sample, self._endpoints)[0], self._seen[group], 0)
+        shares = divide(_subject_deviations(self._sample, self._effects)[0], self._seen[group], 0)
         rows, in_stratum = self._rows_by_group(basis), group % len(self._members)
         return add_up(shares[:, [a]] * rows[in_stratum, a] for a in range(shares.shape[1]))
 
@@ -134,30 +124,30 @@ class UnstructuredCovariance:
 class SharedCovariance:
     """Uncorrelated cells that share a variance: part i is `spread[i]` (x) diag(`loading[i]`)."""
 
-    spread: Array  # [parts, endpoints, endpoints]
-    loading: Array  # [parts, cells]
-    df: Array  # [parts]
+    spread: Floats  # [parts, endpoints, endpoints]
+    loading: Floats  # [parts, cells]
+    df: Floats  # [parts]
     n_strata: int
 
     @cached_property
-    def total(self) -> Array:
+    def total(self) -> Floats:
         diagonals = np.einsum("ijl,ic->jcl", self.spread, self.loading)
         full = diagonals[..., None] * np.eye(self.loading.shape[1])[:, None, :]
         return full.reshape(full.shape[0] * full.shape[1], -1)
 
-    def _split(self, matrix: Array) -> Array:
+    def _split(self, matrix: Floats) -> Floats:
         return matrix.reshape(self.spread.shape[1], self.loading.shape[1], -1)
 
-    def trace_spread(self, basis: Array) -> float:
+    def trace_spread(self, basis: Floats) -> float:
         rows = self._split(basis)
         diagonals = np.einsum("jcr,lcr->cjl", rows, rows, optimize=True)
         product = self.spread @ np.tensordot(self.loading, diagonals, 1)
         return float((np.einsum("ijl,ilj->i", product, product) / self.df).sum())
 
-    def contrast_spread(self, contrasts: Array) -> Array:
+    def contrast_spread(self, contrasts: Floats) -> Floats:
         return np.array([self.trace_spread(column[:, None]) for column in contrasts.T])
 
-    def by_stratum(self, basis: Array) -> Array:
+    def by_stratum(self, basis: Floats) -> Floats:
         rows = self._split(basis)
         parts = np.einsum(
             "ijl,ic,jcr,lcs->irs", self.spread, self.loading, rows, rows, optimize=True
@@ -165,26 +155,22 @@ class SharedCovariance:
         return parts.reshape(self.n_strata, -1, *parts.shape[1:]).sum(axis=1)
 
 
-def pooled_covariance(sample: Sample, endpoints: list[EndpointEffects]) -> SharedCovariance:
+def pooled_covariance(sample: Sample, effects: Effects) -> SharedCovariance:
     """One variance for all cells of a stratum: Brunner and Puri's (1.24)."""
-    sizes = endpoints[0].weighting.subjects
+    sizes = effects.weighting.subjects[0]
     df = sizes.sum(axis=1) - sample.n_cells
-    deviations = _subject_deviations(sample, endpoints)[0]
+    deviations = _subject_deviations(sample, effects)[0]
     spread = group_grams(deviations, sample.stratum, sample.n_strata) / df[:, None, None]
     return SharedCovariance(spread, 1 / sizes, df, sample.n_strata)
 
 
-def symmetric_covariance(sample: Sample, endpoints: list[EndpointEffects]) -> SharedCovariance:
+def symmetric_covariance(sample: Sample, effects: Effects) -> SharedCovariance:
     """Compound symmetry, for contrasts inside subjects: Brunner and Puri's (2.11)."""
     assert sample.subject is not None
-    values = np.column_stack(
-        [
-            (e.deviations + e.by_stratum.ravel()[e.weighting.place]) * e.scale[sample.stratum]
-            for e in endpoints
-        ]
-    )
-    centred = centre_inside(values, sample.subject, sample.n_subjects)
-    centred[abs(centred) < ROUNDING * endpoints[0].scale.min()] = 0
+    values = effects.deviations + effects.by_stratum.ravel()[effects.weighting.place]
+    values *= for_rows(effects.scale, sample.stratum)
+    centred = centre_inside(values.T, sample.subject, sample.n_subjects)
+    centred[abs(centred) < ROUNDING * effects.scale.min()] = 0
     in_group = np.tile(group_membership(sample.group_cells), (sample.n_strata, 1))
     df = np.maximum(sample.group_sizes * (in_group.sum(axis=1) - 1), 1)
     spread = group_grams(centred, sample.subject_group[sample.subject], sample.n_groups)

@@ -5,42 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, divide
+from ..arrays import Array, divide, sums_by, totals
 from ..design.contrasts import level_means, whole
 from ..design.structure import Term
 from ..errors import DesignError, Log, check_alpha, check_choice
-from .effects import ROUNDING, mean_distribution
+from .effects import ROUNDING
 from .fit import Fit
 from .ranking import order_inside
 
 
 def ranks(fit: Fit) -> Array:
     """The ranks behind the effects, NaN where unused: [rows, endpoints]."""
-    out = np.full((fit.design.nobs, len(fit.codes)), np.nan)
+    out = np.full(fit.codes.shape, np.nan)
     if fit.is_conditional:
-        out[fit.one_way.rows] = np.column_stack([o.midranks() for o in fit.one_way.orderings])
-        return out
-    for j, endpoint in enumerate(fit.endpoints):
-        weighting, ordering = endpoint.weighting, endpoint.variables[0].ordering
-        if weighting.unweighted:
-            sizes = weighting.stratum_sizes[weighting.stratum]
-            out[weighting.rows, j] = sizes * mean_distribution(ordering, weighting) + 0.5
-        else:
-            out[weighting.rows, j] = ordering.midranks()
-    return out
+        out[:, fit.one_way.rows] = fit.one_way.ordering.midranks()
+        return out.T
+    own = fit.weightings.ranks(fit.endpoints.variables[0].ordering)
+    return np.where(fit.weightings.observed, own, np.nan).T
 
 
 def _cell_rank_means(fit: Fit) -> Array:
     design = fit.design
     if fit.is_conditional:
-        sums = [np.bincount(design.cell, np.nan_to_num(column)) for column in ranks(fit).T]
-        return np.array(sums) / fit.cell_sizes
-    means = []
-    for endpoint in fit.endpoints:
-        weighting = endpoint.weighting
-        by_stratum = weighting.stratum_sizes[:, None] * endpoint.variables[0].effects + 0.5
-        means.append(np.average(by_stratum, axis=0, weights=weighting.subjects))
-    return np.array(means)
+        return sums_by(np.nan_to_num(ranks(fit).T), design.cell, design.n_cells) / fit.cell_sizes
+    weighting = fit.weightings
+    by_stratum = weighting.stratum_sizes[..., None] * fit.endpoints.variables[0].effects + 0.5
+    return np.average(by_stratum, axis=1, weights=weighting.subjects)
 
 
 def effect_covariance(fit: Fit, log: Log) -> Array | None:
@@ -115,11 +105,9 @@ def _attainable_minimum(fit: Fit, term: Term | None) -> Array:
             "ci='bounded' needs the range that an effect can attain, which is unknown for "
             "conditional and covariate-adjusted effects. Use ci='logit'."
         )
-    shares = []
-    for endpoint in fit.endpoints:
-        weighting = endpoint.weighting
-        mass = np.bincount(weighting.place, weighting.overall())
-        shares.append(endpoint.stratum_weights @ mass.reshape(weighting.subjects.shape))
+    weighting = fit.weightings
+    mass = totals(weighting.place, weighting.overall(), weighting.subjects.size)
+    shares = fit.endpoints.combine(mass.reshape(weighting.subjects.shape))
     if term is None:
         return np.array(shares) / 2
     minima = []
@@ -144,16 +132,14 @@ def bias(fit: Fit) -> Array:
             "bias() is known only for weighted effects of complete repeated measures, without "
             "strata, covariates or replicates. For incomplete subjects, pass missing='drop'."
         )
-    sample, estimates = fit.sample, []
-    sizes = fit.weightings[0].subjects[0]
-    for codes, weighting in zip(fit.codes, fit.weightings, strict=True):
-        in_subject = order_inside(codes, design.subject, design.n_subjects)
-        in_group = order_inside(codes, sample.subject_group[design.subject], sample.n_groups)
-        inner, outer = (
-            weighting.cell_means(o.weight_below() / o.stratum_sizes[o.stratum])[0]
-            for o in (in_subject, in_group)
-        )
-        estimates.append(divide(sizes, design.n_subjects * (sizes - 1)) * (inner - outer))
+    sample, weighting = fit.sample, fit.weightings
+    sizes = weighting.subjects[0, 0]
     if (sizes < 2).any():
         raise DesignError("bias() needs two subjects in every group. Merge or drop small groups.")
-    return np.concatenate(estimates)
+    in_subject = order_inside(fit.codes, design.subject, design.n_subjects)
+    in_group = order_inside(fit.codes, sample.subject_group[design.subject], sample.n_groups)
+    inner, outer = (
+        weighting.cell_means(o.weight_below() / o.stratum_sizes[o.stratum])
+        for o in (in_subject, in_group)
+    )
+    return (sizes / (design.n_subjects * (sizes - 1)) * (inner - outer)).ravel()

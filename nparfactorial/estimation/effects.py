@@ -1,7 +1,7 @@
-"""Relative effects of the cells in each stratum, adjusted for covariates.
+"""Relative effects of the cells, for every endpoint and stratum, adjusted for covariates.
 
-Independent, repeated, replicated and incomplete data differ only in the weights of their rows
-(Brunner and Puri 2001).
+Independent, repeated, replicated and incomplete data differ only in the weights of their values
+(Brunner and Puri 2001). A missing value has the weight 0.
 """
 
 from dataclasses import dataclass
@@ -9,8 +9,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, add_up, compact, group_grams, value_per_group
-from ..design.structure import cell_places
+from ..arrays import (
+    Bools,
+    Floats,
+    Ints,
+    add_up,
+    divide,
+    for_rows,
+    group_grams,
+    stacked,
+    sums_by,
+    totals,
+    value_per_group,
+)
+from ..design.structure import cell_places, visits
 from ..errors import DesignError
 from .ranking import Ordering, order_inside
 
@@ -20,16 +32,16 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Sample:
-    """Rows as arrays. `responses` and `covariates` are tie codes, -1 where missing."""
+    """Rows as arrays. `responses` and `covariates` are tie codes, with a row for each variable."""
 
-    responses: list[Array]
-    covariates: list[Array]
-    cell: Array
+    responses: Ints
+    covariates: Ints
+    cell: Ints
     n_cells: int
-    stratum: Array
+    stratum: Ints
     n_strata: int
-    subject: Array | None
-    group_cells: Array
+    subject: Ints | None
+    group_cells: Ints
 
     @property
     def n_subjects(self) -> int:
@@ -41,7 +53,7 @@ class Sample:
         return self.n_strata * len(self.group_cells)
 
     @cached_property
-    def subject_group(self) -> Array:
+    def subject_group(self) -> Ints:
         group = cell_places(self.group_cells)[0][self.cell]
         if self.n_strata > 1:
             group += self.stratum * len(self.group_cells)
@@ -50,152 +62,145 @@ class Sample:
         return value_per_group(group, self.subject, self.n_subjects)
 
     @cached_property
-    def group_sizes(self) -> Array:
+    def group_sizes(self) -> Ints:
         return np.bincount(self.subject_group, minlength=self.n_groups)
 
 
-@dataclass(frozen=True)
 class Weighting:
-    """The rows in which an endpoint is observed, and how much each counts."""
+    """How much each value counts. `at` picks positions in the flattened [endpoints, rows]."""
 
-    rows: Array | slice
-    stratum: Array
-    place: Array  # stratum * cells + cell
-    subjects: Array  # [strata, cells]: lambda
-    replicates: Array | None  # by row: m
-    unweighted: bool
+    def __init__(self, sample: Sample, unweighted: bool) -> None:
+        self.unweighted, self.stratum = unweighted, sample.stratum
+        self.observed: Bools = sample.responses >= 0
+        shape = (len(sample.responses), sample.n_strata, sample.n_cells)
+        place = sample.cell if sample.n_strata == 1 else sample.stratum * shape[2] + sample.cell
+        self.place = stacked(place, shape[1] * shape[2], shape[0])  # in an array of that shape
+        self._mask = None if self.observed.all() else self.observed
+        values = totals(self.place, self._mask, int(np.prod(shape))).reshape(shape)
+        self.stratum_sizes = values.sum(axis=2)
+        self.share: Floats | Bools | None = self._mask  # 1 / m; None if that is 1 throughout
+        self.subjects = values  # lambda
+        if sample.subject is not None:
+            visit, owner = visits(sample.subject, sample.cell)
+            if len(owner) < len(visit):
+                replicates = sums_by(self.observed, visit, len(owner)).take(visit, axis=1)
+                self.share = divide(self.observed, replicates, 0.0)
+                self.subjects = totals(self.place, self.share, values.size).round().reshape(shape)
 
-    @cached_property
-    def stratum_sizes(self) -> Array:
-        return (
-            np.bincount(self.place, minlength=self.subjects.size)
-            .reshape(self.subjects.shape)
-            .sum(axis=1)
-        )
-
-    def in_cell(self, at: Array | slice = slice(None)) -> Array:
+    def in_cell(self, at: Ints | slice = slice(None)) -> Floats:
         """u, which sums to 1 in each cell."""
-        weight = (1 / np.maximum(self.subjects.ravel(), 1))[self.place[at]]
-        return weight if self.replicates is None else weight / self.replicates[at]
+        weight = (1 / self.subjects.ravel())[self.place.ravel()[at]]
+        return weight if self.share is None else weight * self.share.ravel()[at]
 
-    def overall(self, at: Array | slice = slice(None)) -> Array:
+    def overall(self, at: Ints | slice = slice(None)) -> Floats:
         """h, which sums to 1 in each stratum."""
+        n_cells = self.subjects.shape[2]
         if self.unweighted:
-            return self.in_cell(at) / self.subjects.shape[1]
-        return 1 / self.stratum_sizes[self.stratum[at]]
+            return self.in_cell(at) / n_cells
+        weight = np.repeat(1 / self.stratum_sizes, n_cells)[self.place.ravel()[at]]
+        return weight if self._mask is None else weight * self._mask.ravel()[at]
 
-    def cell_means(self, values: Array) -> Array:
-        if self.replicates is not None:
-            values = values / self.replicates
-        sums = np.bincount(self.place, values, self.subjects.size).reshape(self.subjects.shape)
-        return sums / self.subjects
+    def cell_means(self, values: Floats) -> Floats:
+        """[endpoints, strata, cells]"""
+        shares = values if self.share is None else values * self.share
+        sums = totals(self.place, shares, self.subjects.size)
+        return sums.reshape(self.subjects.shape) / self.subjects
 
+    def ranks(self, ordering: Ordering) -> Floats:
+        """N H + 1/2: ranks or pseudo-ranks."""
+        if not self.unweighted:
+            return ordering.midranks(self._mask)
+        return for_rows(self.stratum_sizes, self.stratum) * self.mean_distribution(ordering) + 0.5
 
-def weigh(sample: Sample, response: Array, unweighted: bool) -> Weighting:
-    observed = response >= 0
-    rows = slice(None) if observed.all() else np.flatnonzero(observed)
-    stratum, place = sample.stratum[rows], sample.cell[rows]
-    if sample.n_strata > 1:
-        place = stratum * sample.n_cells + place
-    counted, replicates = place, None
-    if sample.subject is not None:
-        visit = sample.subject[rows] * sample.n_cells + sample.cell[rows]
-        visit, used = compact(visit, sample.n_subjects * sample.n_cells)
-        if len(used) < len(visit):
-            counted = value_per_group(place, visit, len(used))
-            replicates = np.bincount(visit)[visit]
-    subjects = np.bincount(counted, minlength=sample.n_strata * sample.n_cells)
-    subjects = subjects.reshape(sample.n_strata, -1)
-    return Weighting(rows, stratum, place, subjects, replicates, unweighted)
+    def mean_distribution(self, ordering: Ordering) -> Floats:
+        """H at each value."""
+        if self.unweighted:
+            return ordering.weight_below(self.overall())
+        return ordering.weight_below(self._mask) / for_rows(self.stratum_sizes, self.stratum)
 
 
 @dataclass(frozen=True)
 class Ranked:
-    """One variable on an endpoint's rows."""
+    """The endpoints, or one covariate on the rows of each endpoint."""
 
     ordering: Ordering
-    effects: Array  # [strata, cells]
-    deviations: Array  # by row: H(X) less its cell's effect
+    effects: Floats  # [endpoints, strata, cells]
+    deviations: Floats  # [endpoints, rows]: H(X) less its cell's effect, and 0 where missing
 
 
-def mean_distribution(ordering: Ordering, weighting: Weighting) -> Array:
-    """H at each observation; N H + 1/2 is its rank or pseudo-rank."""
-    if weighting.unweighted:
-        return ordering.weight_below(weighting.overall())
-    sizes = weighting.stratum_sizes
-    return ordering.weight_below() / (sizes[weighting.stratum] if len(sizes) > 1 else sizes)
-
-
-def _rank(codes: Array, weighting: Weighting) -> Ranked:
-    ordering = order_inside(codes[weighting.rows], weighting.stratum, len(weighting.subjects))
-    values = mean_distribution(ordering, weighting)
+def _rank(codes: Ints, sample: Sample, weighting: Weighting) -> Ranked:
+    if codes.ndim == 1:
+        codes = np.tile(codes, (len(sample.responses), 1))
+    ordering = order_inside(codes, sample.stratum, sample.n_strata)
+    values = weighting.mean_distribution(ordering)
     effects = weighting.cell_means(values)
     values -= effects.ravel()[weighting.place]
-    values[abs(values) < ROUNDING] = 0
+    values[(abs(values) < ROUNDING) | ~weighting.observed] = 0
     return Ranked(ordering, effects, values)
 
 
 @dataclass(frozen=True)
-class EndpointEffects:
-    """An endpoint as a sum of ranked variables: itself, less the slopes times its covariates."""
+class Effects:
+    """Each endpoint as a sum of ranked variables: itself, less the slopes times the covariates."""
 
     weighting: Weighting
     variables: list[Ranked]
-    coefficients: Array  # [variables, strata]
-    inflation: Array  # [strata]: the price of estimating the slopes, as a factor on variances
+    coefficients: Floats  # [variables, endpoints, strata]
+    inflation: Floats  # [endpoints, strata]: what estimating the slopes costs in variance
 
     @cached_property
-    def stratum_weights(self) -> Array:
-        harmonic = 1 / (1 / self.weighting.subjects).sum(axis=1)
-        return harmonic / harmonic.sum()
+    def stratum_weights(self) -> Floats:
+        """[endpoints, strata]"""
+        harmonic = 1 / (1 / self.weighting.subjects).sum(axis=2)
+        return harmonic / harmonic.sum(axis=1, keepdims=True)
 
     @property
-    def scale(self) -> Array:
-        """By stratum, the factor on standard deviations in the combined covariance."""
+    def scale(self) -> Floats:
+        """[endpoints, strata]: the factor on standard deviations in the combined covariance."""
         return self.stratum_weights * np.sqrt(self.inflation)
 
     @property
-    def by_stratum(self) -> Array:
+    def by_stratum(self) -> Floats:
         pairs = zip(self.coefficients, self.variables, strict=True)
-        return 0.5 + add_up(slope[:, None] * (ranked.effects - 0.5) for slope, ranked in pairs)
+        return 0.5 + add_up(slope[..., None] * (ranked.effects - 0.5) for slope, ranked in pairs)
+
+    def combine(self, by_stratum: Floats) -> Floats:
+        """From [endpoints, strata, cells] to [endpoints, cells]."""
+        return np.einsum("jh,jhc->jc", self.stratum_weights, by_stratum)
 
     @property
-    def combined(self) -> Array:
-        return self.stratum_weights @ self.by_stratum
-
-    @property
-    def deviations(self) -> Array:
-        own, *covariates = self.variables
-        if not covariates:
-            return own.deviations
-        pairs = zip(self.coefficients[1:], covariates, strict=True)
-        adjusted = own.deviations + sum(c[self.weighting.stratum] * r.deviations for c, r in pairs)
+    def deviations(self) -> Floats:
+        if len(self.variables) == 1:
+            return self.variables[0].deviations
+        pairs = zip(self.coefficients, self.variables, strict=True)
+        adjusted = add_up(for_rows(c, self.weighting.stratum) * r.deviations for c, r in pairs)
         return np.where(abs(adjusted) < ROUNDING, 0, adjusted)
 
 
-def estimate_effects(sample: Sample, response: Array, weighting: Weighting) -> EndpointEffects:
-    variables = [_rank(codes, weighting) for codes in (response, *sample.covariates)]
-    ones = np.ones(sample.n_strata)
-    if not sample.covariates:
-        return EndpointEffects(weighting, variables, ones[None], ones)
-    deviations = np.column_stack([ranked.deviations for ranked in variables])
-    grams = group_grams(deviations, weighting.stratum, sample.n_strata)
+def estimate_effects(sample: Sample, weighting: Weighting) -> Effects:
+    variables = [_rank(c, sample, weighting) for c in (sample.responses, *sample.covariates)]
+    ones = np.ones(weighting.stratum_sizes.shape)
+    if len(variables) == 1:
+        return Effects(weighting, variables, ones[None], ones)
+    deviations = np.column_stack([ranked.deviations.ravel() for ranked in variables])
+    grams = group_grams(deviations, weighting.place.ravel() // sample.n_cells, ones.size)
     # A covariate that is constant, or repeats others, costs no degree of freedom.
     m = np.linalg.matrix_rank(grams[:, 1:, 1:], hermitian=True, tol=ROUNDING**1.5)
     inverse = np.linalg.pinv(grams[:, 1:, 1:], 1e-11, hermitian=True)
-    slopes = (inverse @ grams[:, 1:, :1])[:, :, 0]
+    slopes = (inverse @ grams[:, 1:, :1])[:, :, 0].T.reshape(-1, *ones.shape)
     nu = _subjects_by_stratum(sample, weighting) - len(sample.group_cells)
-    if (nu - m < 2).any():
+    left = nu - m.reshape(ones.shape)
+    if (left < 2).any():
         raise DesignError(
             f"Too few subjects for {len(sample.covariates)} covariate(s): each stratum needs two "
             "more subjects than it has groups and covariates together. Use fewer covariates."
         )
-    inflation = nu * (nu - 1) / ((nu - m) * (nu - m - 1))
-    return EndpointEffects(weighting, variables, np.vstack([ones, -slopes.T]), inflation)
+    inflation = nu * (nu - 1) / (left * (left - 1))
+    return Effects(weighting, variables, np.concatenate([ones[None], -slopes]), inflation)
 
 
-def _subjects_by_stratum(sample: Sample, weighting: Weighting) -> Array:
+def _subjects_by_stratum(sample: Sample, weighting: Weighting) -> Floats:
     if sample.subject is None:
         return weighting.stratum_sizes
-    groups = sample.subject_group[np.unique(sample.subject[weighting.rows])]
-    return np.bincount(groups // len(sample.group_cells), minlength=sample.n_strata)
+    seen = sums_by(weighting.observed, sample.subject, sample.n_subjects) > 0
+    return sums_by(seen, sample.subject_group // len(sample.group_cells), sample.n_strata)

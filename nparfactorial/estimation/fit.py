@@ -1,6 +1,5 @@
 """A design with its fit options, and everything estimated from them, computed on first use."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +8,7 @@ import numpy as np
 from ..arrays import Array, varies_inside
 from ..design.build import restrict
 from ..design.cells import continuous_hint
-from ..design.structure import Design, Endpoint, group_membership
+from ..design.structure import Design, group_membership
 from ..errors import DesignError, Log, check_choice, check_flag, count_of, listing
 from ..limits import MAX_EFFECTS, check_entries
 from .covariance import (
@@ -18,7 +17,7 @@ from .covariance import (
     pooled_covariance,
     symmetric_covariance,
 )
-from .effects import EndpointEffects, Sample, Weighting, estimate_effects, weigh
+from .effects import Effects, Sample, Weighting, estimate_effects
 from .influence import GeneralCovariance
 from .one_way import OneWay, one_way_obstacle
 from .ranking import tie_codes
@@ -45,7 +44,7 @@ class Options:
             f"{n}={getattr(self, n)!r}" for n in names if getattr(self, n) != getattr(Options, n)
         ]
 
-    def covariance(self, sample: Sample, endpoints: list[EndpointEffects]) -> Covariance:
+    def covariance(self, sample: Sample, endpoints: Effects) -> Covariance:
         """The estimator that the tests use."""
         if self.hypothesis == "H0p":
             return GeneralCovariance(sample, endpoints)
@@ -67,9 +66,10 @@ class Fit:
         plain = len(design.factors) == 1 and design.subject is None and not design.covariates
         self.is_conditional = bool(design.strata and plain and not options.changed)
         self._check_options()
-        self._rounded: dict[str, int] = {}
-        self.codes = [self._tie_codes(endpoint) for endpoint in design.endpoints]
-        self._covariate_codes = [self._tie_codes(covariate) for covariate in design.covariates]
+        self.codes, rounded = tie_codes(design.endpoints.sortable)
+        self._covariate_codes, also_rounded = tie_codes(design.covariates.sortable)
+        names, counts = design.endpoints.names + design.covariates.names, [*rounded, *also_rounded]
+        self._rounded = {name: int(n) for name, n in zip(names, counts, strict=True) if n}
 
     def check_usable(self) -> None:
         """Refuse at once what no test could use."""
@@ -78,22 +78,10 @@ class Fit:
         elif one_way_obstacle(self.design) or self.options.changed:
             _ = self.weightings
 
-    def restricted(
-        self, keep: Array | None = None, endpoints: Sequence[int] | None = None
-    ) -> "Fit":
+    def restricted(self, keep: Array | None = None, endpoint: int | None = None) -> "Fit":
         keep = np.ones(self.design.nobs, bool) if keep is None else keep
-        design = restrict(self.design, keep, endpoints)
+        design = restrict(self.design, keep, endpoint)
         return self if design is self.design else Fit(design, self.options)
-
-    def _tie_codes(self, variable: Endpoint) -> Array:
-        if variable.observed.all():
-            codes, rounded = tie_codes(variable.values)
-        else:
-            codes = np.full(len(variable.values), -1)
-            codes[variable.observed], rounded = tie_codes(variable.values[variable.observed])
-        if rounded:
-            self._rounded[variable.name] = rounded
-        return codes
 
     def note_rounding(self, log: Log) -> None:
         for name, count in self._rounded.items():
@@ -109,15 +97,15 @@ class Fit:
                 "align=True needs strata and one factor, as in 'y ~ dose | site', without "
                 "subject=, covariates or other fit options. Leave it out to rank inside the strata."
             )
-        for covariate in design.covariates:
-            if not varies_inside(covariate.values, design.cell):
+        for name, values in zip(design.covariates.names, design.covariates.sortable, strict=True):
+            if not varies_inside(values, design.cell):
                 raise DesignError(
-                    f"The covariate {covariate.name!r} is constant inside every cell, so its slope "
+                    f"The covariate {name!r} is constant inside every cell, so its slope "
                     "cannot be estimated. Remove it."
                 )
-            if design.subject is not None and varies_inside(covariate.values, design.subject):
+            if design.subject is not None and varies_inside(values, design.subject):
                 raise DesignError(
-                    f"The covariate {covariate.name!r} changes within subjects, but adjustment is "
+                    f"The covariate {name!r} changes within subjects, but adjustment is "
                     "valid only for a baseline value. Give each subject's rows its baseline."
                 )
         if options.cov_type != "unstructured" and (obstacle := self._shared_variance_obstacle()):
@@ -158,13 +146,13 @@ class Fit:
         )
 
     @cached_property
-    def weightings(self) -> list[Weighting]:
+    def weightings(self) -> Weighting:
         design = self.design
         check_entries(
             design.n_strata * design.n_cells, "Every cell in every stratum", "Merge some."
         )
         unweighted = self.options.effect == "unweighted"
-        weightings = [weigh(self.sample, codes, unweighted) for codes in self.codes]
+        weightings = Weighting(self.sample, unweighted)
         if design.strata and (thin := self._cells_below(2, weightings)):
             raise DesignError(
                 "With further factors, subject=, covariates or other fit options, every cell needs "
@@ -178,14 +166,14 @@ class Fit:
             )
         return weightings
 
-    def _cells_below(self, needed: int, weightings: list[Weighting]) -> str:
+    def _cells_below(self, needed: int, weightings: Weighting) -> str:
         design = self.design
-        thin = np.argwhere(np.array([weighting.subjects for weighting in weightings]) < needed)
+        thin = np.argwhere(weightings.subjects < needed)
         return listing(
             (
                 design.describe_cell(design.grid[cell])
                 + (f" in {design.strata.name}={design.strata.levels[h]}" if design.strata else "")
-                + (f" for {design.endpoints[j].name}" if len(weightings) > 1 else "")
+                + (f" for {design.endpoints.names[j]}" if len(self.codes) > 1 else "")
                 for j, h, cell in thin[:6]
             ),
             5,
@@ -193,16 +181,15 @@ class Fit:
         )
 
     @cached_property
-    def endpoints(self) -> list[EndpointEffects]:
-        pairs = zip(self.codes, self.weightings, strict=True)
-        return [estimate_effects(self.sample, codes, weighting) for codes, weighting in pairs]
+    def endpoints(self) -> Effects:
+        return estimate_effects(self.sample, self.weightings)
 
     @cached_property
     def effects(self) -> Array:
         """One vector over (endpoint, cell) pairs."""
         if self.is_conditional:
             return self.one_way.effects
-        return np.concatenate([endpoint.combined for endpoint in self.endpoints])
+        return self.endpoints.combine(self.endpoints.by_stratum).ravel()
 
     @property
     def cell_sizes(self) -> Array:

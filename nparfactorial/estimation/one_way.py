@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, compact
+from ..arrays import Array, Floats, Ints, compact
 from ..design.cells import continuous_hint
 from ..design.structure import Design
 from ..errors import DataError, DesignError, Log, count_of, listing
@@ -28,7 +28,7 @@ def one_way_obstacle(design: Design) -> str | None:
 class OneWay:
     """With a repeated factor, the subjects are the strata."""
 
-    def __init__(self, design: Design, codes: list[Array], aligned: bool) -> None:
+    def __init__(self, design: Design, codes: Ints, aligned: bool) -> None:
         self.design, self.aligned = design, aligned
         complete = design.complete_rows
         if not complete.any():
@@ -40,26 +40,25 @@ class OneWay:
         stratum = (design.stratum if design.subject is None else design.subject)[self.rows]
         stratum, self.strata_used = compact(stratum, int(stratum.max()) + 1)
         self.layout = Layout.of(stratum, design.cell[self.rows], design.n_cells)
-        self.codes = [column[self.rows] for column in codes]
+        self.codes = np.ascontiguousarray(codes[:, self.rows])
         if aligned:
-            pairs = zip(self.values("align=True").T, self.codes, strict=True)
-            self.codes = [aligned_codes(values, column, self.layout) for values, column in pairs]
+            self.codes = aligned_codes(self.values("align=True"), self.codes, self.layout)
 
-    def values(self, purpose: str) -> Array:
-        return np.column_stack(
-            [metric_values(e, purpose)[self.rows] for e in self.design.endpoints]
-        )
+    def values(self, purpose: str) -> Floats:
+        """[endpoints, rows]"""
+        return metric_values(self.design.endpoints, purpose)[:, self.rows]
 
     @cached_property
-    def orderings(self) -> list[Ordering]:
+    def ordering(self) -> Ordering:
         if self.aligned or self.layout.n_strata == 1:
-            return [order_inside(codes) for codes in self.codes]
-        return [order_inside(c, self.layout.stratum, self.layout.n_strata) for c in self.codes]
+            return order_inside(self.codes)
+        return order_inside(self.codes, self.layout.stratum, self.layout.n_strata)
 
-    def scores(self, kind: str = "wilcoxon") -> Array:
+    def scores(self, kind: str = "wilcoxon") -> Floats:
+        """[rows, endpoints]"""
         if self.aligned and kind == "wilcoxon":
-            return np.column_stack([o.midranks() / len(o.codes) for o in self.orderings])
-        return np.column_stack([ordering.scores(kind) for ordering in self.orderings])
+            return self.ordering.midranks().T / self.codes.shape[1]
+        return self.ordering.scores(kind).T
 
     def note_rows(self, log: Log) -> None:
         layout = self.layout

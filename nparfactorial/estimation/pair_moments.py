@@ -6,25 +6,24 @@ Covariances are [endpoint, candidate, endpoint, candidate]. Unaligned strata add
 
 import numpy as np
 
-from ..arrays import Array, centre_inside, divide, group_grams, group_sums
+from ..arrays import Floats, Ints, centre_inside, divide, group_grams, group_sums, totals
 from ..limits import check_entries
-from .concordance import sign_balance, sign_products
+from .concordance import concordance, sign_balance, sign_products
 from .conditional import Layout, stratum_products
 from .medians import rows_of
 from .ranking import Ordering, order_inside
 
 # Of some antisymmetric pair scores, by stratum: the products summed over ordered pairs, and the
 # products of their row sums summed over rows.
-_Products = tuple[Array, Array]
+_Products = tuple[Floats, Floats]
 
 
-def _sign_products(orderings: list[Ordering]) -> _Products:
-    balance = np.column_stack([sign_balance(ordering) for ordering in orderings])
-    first = orderings[0]
-    return sign_products(orderings), group_grams(balance, first.stratum, first.n_strata)
+def _sign_products(ordering: Ordering) -> _Products:
+    rows = group_grams(sign_balance(ordering).T, ordering.stratum, ordering.n_strata)
+    return sign_products(ordering), rows
 
 
-def _covariance(weights: _Products, signs: _Products, sizes: Array, scale: Array) -> Array:
+def _covariance(weights: _Products, signs: _Products, sizes: Ints, scale: Floats) -> Floats:
     n = sizes.astype(float)
     (a2, a_rows), (b2, b_rows) = weights, signs
     pairs, triples = (
@@ -34,18 +33,17 @@ def _covariance(weights: _Products, signs: _Products, sizes: Array, scale: Array
     return stratum_products(pairs, b2, a2) + stratum_products(triples, b_rows - b2, a_rows - a2)
 
 
-def kendall_moments(pattern: Ordering, endpoints: list[Ordering]) -> tuple[Array, Array]:
+def kendall_moments(pattern: Ordering, endpoints: Ordering) -> tuple[Floats, Floats]:
     """The statistics and their covariance, where a pair's weight is the sign of the pattern."""
-    pairs, rows = _sign_products([pattern, *endpoints])
-    sizes = pattern.stratum_sizes
-    weights, signs = ((pairs[:, s, s], rows[:, s, s]) for s in (slice(1), slice(1, None)))
-    values = (1 / (sizes + 1)) @ pairs[:, 0, 1:] / 2
-    return values[:, None], _covariance(weights, signs, sizes, 1 / (sizes + 1))
+    sizes, for_each = pattern.stratum_sizes, np.zeros(len(endpoints.codes), np.intp)
+    scale = 1 / (sizes + 1)
+    values = concordance(pattern.take(for_each), endpoints) @ scale[:, None] / 2
+    return values, _covariance(_sign_products(pattern), _sign_products(endpoints), sizes, scale)
 
 
 def weighted_covariance(
-    layout: Layout, table: Array, cell_weight: Array, endpoints: list[Ordering]
-) -> Array:
+    layout: Layout, table: Floats, cell_weight: Floats, endpoints: Ordering
+) -> Floats:
     """For pairs inside strata, weighted by table[:, level a, level b] and by their two cells."""
     weight = np.zeros(layout.counts.shape)
     weight[layout.cell_stratum, layout.cell_level] = cell_weight
@@ -61,8 +59,8 @@ def weighted_covariance(
 
 
 def aligned_moments(
-    layout: Layout, table: Array, order: Array | None, endpoints: list[Ordering], conditional: bool
-) -> tuple[Array, Array]:
+    layout: Layout, table: Floats, order: Floats | None, endpoints: Ordering, conditional: bool
+) -> tuple[Floats, Floats]:
     """The mean and covariance when pairs across strata count too.
 
     Pairs inside a level have the weight `order[stratum a, stratum b]`.
@@ -70,7 +68,7 @@ def aligned_moments(
     counts, n = layout.counts, len(layout.cell)
     if conditional or order is not None:
         check_entries(
-            8 * n * layout.n_strata * max(len(table), len(endpoints)),
+            8 * n * layout.n_strata * max(len(table), len(endpoints.codes)),
             f"The conditional moments of pairs across {layout.n_strata:,} aligned strata",
             "Use method='linear-rank', or conditional=False without strata_order=.",
         )
@@ -92,15 +90,15 @@ def aligned_moments(
 
 
 def _conditional_moments(
-    layout: Layout, reach: Array, blocks: Array, endpoints: list[Ordering]
-) -> tuple[Array, Array]:
+    layout: Layout, reach: Floats, blocks: Floats, endpoints: Ordering
+) -> tuple[Floats, Floats]:
     """Split each block of pairs into its mean, its row and column effects, and the rest.
 
     Under permutation inside strata these parts are uncorrelated, and the row effects of all
     blocks of one stratum form a single linear statistic.
     """
     sizes, count = layout.stratum_sizes, layout.n_strata
-    balance = np.stack([_balance_by_stratum(o, layout) for o in endpoints], axis=2)
+    balance = _balance_by_stratum(endpoints, layout)
     w_mean, w_rows, w_rest = _split_blocks(reach[layout.cell], blocks, layout)
     s_mean, s_rows, s_rest = _split_blocks(balance, _sign_blocks(endpoints, layout), layout)
     mean = np.einsum("hlj,hlm,h,l->jm", s_mean, w_mean, sizes, sizes) / 2
@@ -119,7 +117,9 @@ def _conditional_moments(
     return mean, covariance * varies * varies[..., None, None]
 
 
-def _split_blocks(row_sums: Array, products: Array, layout: Layout) -> tuple[Array, Array, Array]:
+def _split_blocks(
+    row_sums: Floats, products: Floats, layout: Layout
+) -> tuple[Floats, Floats, Floats]:
     """The blocks' means, the centred row sums, and the products of the doubly centred rest."""
     sizes, count = layout.stratum_sizes.astype(float), layout.n_strata
     flat, width = row_sums.reshape(len(row_sums), -1), row_sums.shape[2]
@@ -133,26 +133,27 @@ def _split_blocks(row_sums: Array, products: Array, layout: Layout) -> tuple[Arr
     return means, centred, products - level - rows - rows.swapaxes(0, 1)
 
 
-def _balance_by_stratum(ordering: Ordering, layout: Layout) -> Array:
-    """For each row, how many of each stratum lie above it, less how many lie below."""
-    count = layout.n_strata
-    ties = np.bincount(ordering.codes * count + layout.stratum, minlength=ordering.size * count)
+def _balance_by_stratum(ordering: Ordering, layout: Layout) -> Floats:
+    """How many of a stratum lie above a row, less how many lie below: [row, stratum, endpoint]."""
+    count, sizes = layout.n_strata, layout.stratum_sizes
+    ties = totals(ordering.codes * count + layout.stratum, None, ordering.size * count)
     ties = ties.reshape(-1, count)
-    return (layout.stratum_sizes - 2.0 * np.cumsum(ties, axis=0) + ties)[ordering.codes]
+    earlier_endpoints = sizes[:, None] * np.arange(len(ordering.codes))
+    balance = (sizes - 2 * np.cumsum(ties, axis=0) + ties)[ordering.codes]
+    return np.moveaxis(balance, 0, 2) + 2 * earlier_endpoints
 
 
-def _sign_blocks(endpoints: list[Ordering], layout: Layout) -> Array:
+def _sign_blocks(endpoints: Ordering, layout: Layout) -> Floats:
     """Products of signs over the pairs from stratum h to stratum l: [h, l, endpoint, endpoint]."""
     count, by_stratum = layout.n_strata, np.argsort(layout.stratum)
-    inside = sign_products([order_inside(o.codes, layout.stratum, count) for o in endpoints])
+    inside = sign_products(order_inside(endpoints.codes, layout.stratum, count))
     blocks = np.zeros((count, *inside.shape))
     blocks[np.diag_indices(count)] = inside
     if count > 1:
         # Each pair of strata is treated as one, and its own two blocks are then taken away.
         low, high = np.triu_indices(count, 1)
         place, rows = rows_of(np.column_stack([low, high]).ravel(), layout.stratum_sizes)
-        joined = [order_inside(o.codes[by_stratum[rows]], place // 2, len(low)) for o in endpoints]
-        blocks[low, high] = blocks[high, low] = (
-            sign_products(joined) - inside[low] - inside[high]
-        ) / 2
+        joined = order_inside(endpoints.codes.take(by_stratum[rows], axis=1), place // 2, len(low))
+        across = sign_products(joined) - inside[low] - inside[high]
+        blocks[low, high] = blocks[high, low] = across / 2
     return blocks

@@ -1,94 +1,112 @@
-"""The one ranking routine: sort once into tie codes, then count.
+"""The one ranking routine: sort [endpoints, rows] once into tie codes, then count.
 
 A tie code numbers the distinct values from the smallest. Ranks, pseudo-ranks and empirical
 distribution functions are all cumulative sums of weights over these codes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, compact, starts_of, value_per_group
+from ..arrays import Floats, Ints, Numbers, compact, for_rows, stacked, starts_of, totals
 
 RANK_SCORES = ("wilcoxon", "normal", "savage", "median")
 _TIE_TOLERANCE = 1e-12
 
 
-def tie_codes(values: Array, slack: Array | None = None) -> tuple[Array, int]:
-    """Each value's tie code, and how many distinct values were tied as rounding error.
+def tie_codes(values: Floats, slack: Floats | None = None) -> tuple[Ints, Ints]:
+    """The tie codes, -1 for NaN, and how many values of each endpoint were tied as rounding error.
 
     `slack` is an absolute error of each value, on top of the relative tolerance.
     """
-    order = np.argsort(values)
-    ascending = values[order]
-    rises = ascending[1:] != ascending[:-1]
-    rounded = 0
-    if values.dtype.kind == "f":
-        close = _differ_by_rounding(ascending, rises, None if slack is None else slack[order])
-        rises[close], rounded = False, len(close)
+    missing = np.isnan(values)
+    if missing.any():  # NaN would put NumPy on a slower sort
+        values = np.where(missing, np.inf, values)
+    order = stacked(np.argsort(values), values.shape[1], len(values))
+    ascending = values.take(order)
+    rises = ascending[:, 1:] != ascending[:, :-1]
+    endpoint, place = _near_ties(ascending, rises, None if slack is None else slack.take(order))
+    rises[endpoint, place] = False
     del ascending
-    codes = np.zeros(len(values), np.intp)
-    codes[order[1:]] = np.cumsum(rises)
-    return codes, rounded
+    codes = np.zeros(values.shape, np.intp)
+    codes.reshape(-1)[order[:, 1:]] = np.cumsum(rises, axis=1)
+    codes[missing] = -1
+    return codes, np.bincount(endpoint, minlength=len(values))
 
 
-def _differ_by_rounding(ascending: Array, rises: Array, slack: Array | None) -> Array:
-    low, high = ascending[:-1], ascending[1:]
+def _near_ties(ascending: Floats, rises: Numbers, slack: Floats | None) -> tuple[Ints, Ints]:
+    """Where neighbours differ only by rounding error."""
+    low, high = ascending[:, :-1], ascending[:, 1:]
     with np.errstate(invalid="ignore", over="ignore"):  # infinite values
         allowed = _TIE_TOLERANCE * abs(high)
         if slack is not None:
-            allowed += np.maximum(slack[:-1], slack[1:])
-        close = np.flatnonzero(rises & (high - low < allowed))
-    low, high = low[close], high[close]
-    # Whole numbers are counts or ids that one NaN has turned into floats.
+            allowed += np.maximum(slack[:, :-1], slack[:, 1:])
+        close = np.flatnonzero((high - low < allowed) & rises)
+    endpoint, place = np.divmod(close, low.shape[1])
+    low, high = low[endpoint, place], high[endpoint, place]
+    # Whole numbers are counts or ids, which have no rounding error.
     whole = (low == np.floor(low)) & (high == np.floor(high)) & (abs(high) <= 2.0**53)
-    return close[~whole]
+    return endpoint[~whole], place[~whole]
 
 
 @dataclass(frozen=True)
 class Ordering:
-    """Tie codes that run through the first stratum, then the second, and so on."""
+    """Tie codes that run on through blocks: the strata of the first endpoint, then of the next."""
 
-    codes: Array
-    size: int
-    stratum: Array
-    n_strata: int
+    codes: Ints  # [endpoints, rows]
+    n_ties: Ints  # [endpoints, strata]
+    stratum: Ints  # by row
+
+    @property
+    def n_strata(self) -> int:
+        return self.n_ties.shape[1]
+
+    @property
+    def size(self) -> int:
+        return int(self.n_ties.sum())
+
+    @property
+    def first_ties(self) -> Ints:
+        """By block."""
+        return starts_of(self.n_ties.ravel())
 
     @cached_property
-    def tie_sizes(self) -> Array:
-        return np.bincount(self.codes, minlength=self.size)
+    def tie_sizes(self) -> Ints:
+        return np.bincount(self.codes.ravel())
 
     @cached_property
-    def tie_stratum(self) -> Array:
-        return value_per_group(self.stratum, self.codes, self.size)
+    def stratum_sizes(self) -> Ints:
+        return np.bincount(self.stratum) if self.n_strata > 1 else np.array([len(self.stratum)])
 
-    @cached_property
-    def stratum_sizes(self) -> Array:
-        if self.n_strata == 1:
-            return np.array([len(self.codes)])
-        return np.bincount(self.stratum, minlength=self.n_strata)
+    def take(self, endpoints: Ints) -> "Ordering":
+        """Of some endpoints, which may repeat."""
+        if len(endpoints) == len(self.codes) == 1:
+            return self
+        counts = self.n_ties.sum(axis=1)
+        shift = starts_of(counts[endpoints]) - starts_of(counts)[endpoints]
+        codes = self.codes[endpoints] + shift[:, None]
+        return replace(self, codes=codes, n_ties=self.n_ties[endpoints])
 
-    def weight_below(self, weights: Array | None = None) -> Array:
-        """For each row, the weight of its stratum's smaller values plus half that of its ties."""
-        mass = np.bincount(self.codes, weights, self.size).astype(float, copy=False)
-        below = np.cumsum(mass)
-        below -= mass
-        if self.n_strata > 1:
-            first_tie = np.searchsorted(self.tie_stratum, np.arange(self.n_strata))
-            below -= below[first_tie[self.tie_stratum]]
-        below += mass / 2
+    def weight_below(self, weights: Numbers | None = None) -> Floats:
+        """For each value, the weight of its block's smaller values plus half that of its ties."""
+        mass, first = totals(self.codes, weights, self.size), self.first_ties
+        below = mass.copy()
+        # Starting again in each block keeps the running sum, and so its rounding error, small.
+        below[first[1:]] -= np.add.reduceat(mass, first)[:-1]
+        np.cumsum(below, out=below)
+        below -= mass / 2
         return below[self.codes]
 
-    def midranks(self) -> Array:
-        return self.weight_below() + 0.5
+    def midranks(self, weights: Numbers | None = None) -> Floats:
+        return self.weight_below(weights) + 0.5
 
-    def scores(self, kind: str) -> Array:
+    def scores(self, kind: str) -> Floats:
         """Rank scores inside strata, averaged over ties."""
         sizes = self.stratum_sizes
         if kind == "wilcoxon":
-            return self.midranks() / (sizes + 1)[self.stratum]
+            return self.midranks() / for_rows(sizes + 1, self.stratum)
         n = np.repeat(sizes, sizes)
         rank = np.arange(1, len(n) + 1) - np.repeat(starts_of(sizes), sizes)
         if kind == "normal":
@@ -97,15 +115,22 @@ class Ordering:
             untied = special.digamma(n + 1) - special.digamma(n - rank + 1) - 1
         else:
             untied = (2 * rank > n + 1).astype(float)
-        return (np.add.reduceat(untied, starts_of(self.tie_sizes)) / self.tie_sizes)[self.codes]
+        sums = np.add.reduceat(np.tile(untied, len(self.codes)), starts_of(self.tie_sizes))
+        return (sums / self.tie_sizes)[self.codes]
 
 
-def order_inside(codes: Array, stratum: Array | None = None, n_strata: int = 1) -> Ordering:
-    """Order any subset of rows inside strata, from the tie codes of all rows."""
-    size = int(codes.max()) + 1
+def order_inside(codes: Ints, stratum: Ints | None = None, n_strata: int = 1) -> Ordering:
+    """Order any subset of rows inside strata, none of them empty, from the tie codes of all rows.
+
+    A missing value comes first, and it is for the caller to give it no weight.
+    """
+    if (lowest := codes.min(axis=1, keepdims=True)).any():
+        codes = codes - lowest
+    size, n_blocks = int(codes.max()) + 1, len(codes) * n_strata
     if stratum is None or n_strata == 1:
-        stratum = np.broadcast_to(np.intp(0), codes.shape)
+        stratum = np.broadcast_to(np.intp(0), codes.shape[1:])
     else:
         codes = stratum * size + codes
-    dense, used = compact(codes, size * n_strata)
-    return Ordering(dense, len(used), stratum, n_strata)
+    dense, used = compact(stacked(codes, size * n_strata, len(codes)), size * n_blocks)
+    n_ties = np.diff(np.searchsorted(used, size * np.arange(n_blocks + 1)))
+    return Ordering(dense, n_ties.reshape(len(codes), n_strata), stratum)

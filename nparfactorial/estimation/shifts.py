@@ -10,60 +10,62 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, starts_of, value_per_group
-from ..design.structure import Endpoint
+from ..arrays import Floats, Ints, for_rows, stacked, starts_of, value_per_group
+from ..design.structure import Endpoints
 from ..errors import DesignError
 from .conditional import Layout
 from .medians import hodges_lehmann_centres, median_difference, median_of_sums, rows_of
 from .ranking import tie_codes
 
-Estimator: TypeAlias = Callable[[Array, Array, Layout], Array]  # -> [samples, estimates]
+Estimator: TypeAlias = Callable[[Floats, Ints, Layout], Floats]  # -> [samples, estimates]
 
 
-def metric_values(endpoint: Endpoint, purpose: str) -> Array:
-    values = endpoint.values.astype(float)
-    if not endpoint.metric or not (abs(values[endpoint.observed]) < 1e150).all():
-        problem = "has infinite or enormous values" if endpoint.metric else "is not a number"
+def metric_values(endpoints: Endpoints, purpose: str) -> Floats:
+    unusable = ~endpoints.metric | (abs(endpoints.values) >= 1e150).any(axis=1)
+    if unusable.any():
+        j = unusable.argmax()
+        problem = "has infinite or enormous values" if endpoints.metric[j] else "is not a number"
         raise DesignError(
-            f"{purpose} works on differences of the values, but {endpoint.name!r} {problem}. "
+            f"{purpose} works on differences of the values, but {endpoints.names[j]!r} {problem}. "
             "Convert it to finite numbers, or use a method that needs only ranks."
         )
-    return values
+    return endpoints.values
 
 
-def aligned_codes(values: Array, codes: Array, layout: Layout) -> Array:
+def aligned_codes(values: Floats, codes: Ints, layout: Layout) -> Ints:
     """Tie codes of all rows together, after each stratum's centre is subtracted."""
     # Tied values must stay tied, whatever rounding error told them apart.
-    representative = np.full(int(codes.max()) + 1, np.inf)
-    np.minimum.at(representative, codes, values)
-    values = representative[codes]
-    by_stratum = values[np.argsort(layout.stratum)]
-    centres = hodges_lehmann_centres(by_stratum[None], layout.stratum_sizes)[0][layout.stratum]
+    ties = stacked(codes, int(codes.max()) + 1, len(codes))
+    representative = np.full(int(ties.max()) + 1, np.inf)
+    np.minimum.at(representative, ties.ravel(), values.ravel())
+    values = representative[ties]
+    by_stratum = values.take(np.argsort(layout.stratum), axis=1)
+    centres = for_rows(hodges_lehmann_centres(by_stratum, layout.stratum_sizes), layout.stratum)
     slack = 8 * np.finfo(float).eps * np.maximum(abs(values), abs(centres))
     return tie_codes(values - centres, slack)[0]
 
 
-def _aligned(values: Array, sizes: Array, layout: Layout) -> Array:
+def _aligned(values: Floats, sizes: Ints, layout: Layout) -> Floats:
     stratum_sizes = np.bincount(layout.cell_stratum, sizes).astype(np.intp)
     return values - np.repeat(hodges_lehmann_centres(values, stratum_sizes), stratum_sizes, axis=1)
 
 
-def paired_cells(layout: Layout) -> Array:
+def paired_cells(layout: Layout) -> Ints:
     """The first level's cell in each stratum that has both of two levels."""
     return np.flatnonzero(np.diff(layout.cell_stratum) == 0)
 
 
-def _two_sample(first: Array, second: Array) -> Array:
+def _two_sample(first: Floats, second: Floats) -> Floats:
     start = np.zeros(first.shape[1], np.intp)
     return median_of_sums(-first, second, start, start + second.shape[1])
 
 
-def van_elteren_shift(values: Array, sizes: Array, layout: Layout) -> Array:
+def van_elteren_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
     first = paired_cells(layout)
     return median_difference(values, sizes, first, first + 1)[:, None]
 
 
-def rashid_shift(values: Array, sizes: Array, layout: Layout) -> Array:
+def rashid_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
     first = paired_cells(layout)
     shapes = np.column_stack([sizes[first], sizes[first + 1]])
     total, starts = np.zeros(len(values)), starts_of(sizes)
@@ -75,7 +77,7 @@ def rashid_shift(values: Array, sizes: Array, layout: Layout) -> Array:
     return (total / (shapes.prod(axis=1) / shapes.sum(axis=1)).sum())[:, None]
 
 
-def aligned_shift(values: Array, sizes: Array, layout: Layout) -> Array:
+def aligned_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
     aligned = _aligned(values, sizes, layout)
     rows = [rows_of(np.flatnonzero(layout.cell_level == level), sizes)[1] for level in (0, 1)]
     return _two_sample(aligned[:, rows[0]], np.sort(aligned[:, rows[1]]))[:, None]
@@ -88,7 +90,7 @@ SHIFTS: dict[str, Estimator] = {
 }
 
 
-def misalignments(values: Array, sizes: Array, layout: Layout) -> Array:
+def misalignments(values: Floats, sizes: Ints, layout: Layout) -> Floats:
     """What alignment leaves between each pair of strata, later less earlier, made coherent."""
     aligned = _aligned(values, sizes, layout)
     places = layout.cell_stratum * layout.n_levels + layout.cell_level

@@ -8,13 +8,13 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, divide, starts_of
+from ..arrays import Array, Floats, Ints, chunks, divide, starts_of
 from ..errors import DesignError, Log, check_alpha, check_choice
 from ..estimation.conditional import Layout
 from ..estimation.fit import Fit
 from ..estimation.one_way import one_way_obstacle
 from ..estimation.shifts import SHIFTS, Estimator, misalignments, paired_cells
-from ..limits import CHUNK_ENTRIES, MAX_JACKKNIFE_ROWS, MAX_MISALIGNED_STRATA
+from ..limits import MAX_JACKKNIFE_ROWS, MAX_MISALIGNED_STRATA
 from .resampling.engine import Plan, Resampler, collect
 
 
@@ -39,13 +39,16 @@ class Bootstrap:
 
     def __init__(self, estimator: Estimator, values: Array, layout: Layout, plan: Plan) -> None:
         self._estimator, self._layout, self.plan = estimator, layout, plan
-        self._values = np.array([column[np.lexsort([column, layout.cell])] for column in values.T])
-        self.estimate = self._estimate(np.arange(len(values))[None], layout.cell_sizes)[0]
-        scale = np.repeat(abs(values).max(axis=0), len(self.estimate) // values.shape[1])
+        order = np.lexsort([values, np.broadcast_to(layout.cell, values.shape)])
+        self._values = np.take_along_axis(values, order, axis=1)
+        self.estimate = self._estimate(np.arange(values.shape[1])[None], layout.cell_sizes)[0]
+        scale = np.repeat(abs(values).max(axis=1), len(self.estimate) // len(values))
         self.rounding = 64 * np.finfo(float).eps * scale
 
-    def _estimate(self, rows: Array, sizes: Array) -> Array:
-        return np.hstack([self._estimator(own[rows], sizes, self._layout) for own in self._values])
+    def _estimate(self, rows: Ints, sizes: Ints) -> Floats:
+        """[samples, endpoints x estimates], for samples of rows."""
+        samples = self._values.take(rows, axis=1).swapaxes(0, 1).reshape(-1, rows.shape[1])
+        return self._estimator(samples, sizes, self._layout).reshape(len(rows), -1)
 
     @cached_property
     def replicates(self) -> Array:
@@ -56,7 +59,9 @@ class Bootstrap:
                 "can give no interval. Use the estimate with homogeneity_test(), or merge strata."
             )
         source = _InsideCells(sizes)
-        resampler = Resampler(source, lambda rows: self._estimate(rows, sizes), np.asarray, 1)
+        resampler = Resampler(
+            source, lambda rows: self._estimate(rows, sizes), np.asarray, self._values.size
+        )
         return collect(resampler, self.plan, len(self.estimate))
 
     @cached_property
@@ -67,9 +72,9 @@ class Bootstrap:
         for cell in np.flatnonzero(sizes > 1):
             size, fewer = sizes[cell], sizes - (np.arange(len(sizes)) == cell)
             left_out = starts_of(sizes)[cell] + np.arange(size)[:, None]
-            chunks = np.array_split(left_out, 1 + size * n // CHUNK_ENTRIES)
             kept = np.arange(n - 1)
-            values = np.vstack([self._estimate(kept + (kept >= rows), fewer) for rows in chunks])
+            samples = (kept + (kept >= left_out[part]) for part in chunks(size, self._values.size))
+            values = np.vstack([self._estimate(rows, fewer) for rows in samples])
             influence = (values.mean(axis=0) - values) * (size - 1) / size
             influence[abs(influence) < self.rounding] = 0
             second, third = second + (influence**2).sum(axis=0), third + (influence**3).sum(axis=0)

@@ -87,12 +87,12 @@ def _largest_by_member(members: Array, pvalue: Array) -> Array:
 
 
 def close_directional(context: Context, alpha: float) -> Closure:
-    request, plan, names = context.request, context.plan, context.fit.design.endpoint_names
+    request, plan, names = context.request, context.plan, context.fit.design.endpoints.names
     stepwise = request.combine in ("max", "tippett")
     if not stepwise:
         shortcut = "tippett" if request.method == "npc" else "max"
         advice = f"Use combine={shortcut!r}, whose step-down shortcut serves any number."
-        varying = sum(codes.max() > 0 for codes in context.fit.codes)
+        varying = int((context.fit.codes.max(axis=1) > 0).sum())
         _check_size(varying, _subset_limit(context), advice)
     tests = DirectionalTests(context)
     count = len(tests.endpoints)
@@ -173,7 +173,7 @@ def _close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, lo
     parts = fit.test_covariance(basis, log)
     estimate, covariance = project(fit, basis, parts, log)
     squares, traces = (column[0] for column in _by_endpoint(estimate[None], covariance[None], p))
-    kept, names = np.flatnonzero(traces > 0), design.endpoint_names
+    kept, names = np.flatnonzero(traces > 0), design.endpoints.names
     if len(kept) < p:
         log.caution(no_variance(fit, listing(n for j, n in enumerate(names) if j not in kept)))
     members, alone = _all_subsets(len(kept)), 2 ** np.arange(len(kept)) - 1
@@ -202,7 +202,7 @@ def _close_term(fit: Fit, term: Any, df_denom: str, alpha: float, plan: Plan, lo
             pvalue[s] = f_sf(statistic[s], df_num[s], trace[s] ** 2 / spread)
         # One endpoint has its own rows and degrees of freedom, as in ats(by_endpoint=True).
         for s, j in zip(alone.tolist(), kept.tolist(), strict=True):
-            own = fit.restricted(endpoints=[j])
+            own = fit.restricted(endpoint=j)
             row = anova_row(own, term_hypotheses(own.design, term, None, None)[1][0], df_denom, log)
             statistic[s], pvalue[s] = row["statistic"], row["pvalue"]
     table = np.full((3, p), np.nan)

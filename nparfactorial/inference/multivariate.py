@@ -22,7 +22,7 @@ def multivariate_tests(fit: Fit, plan: Plan, log: Log) -> tuple[Outcome, Verdict
     complete = _complete_cases(fit, log)
     one_way, layout = complete.one_way, complete.one_way.layout
     sizes, a, n = layout.cell_sizes, layout.n_cells, len(layout.cell)
-    ranks = np.column_stack([ordering.midranks() for ordering in one_way.orderings]) - (n + 1) / 2
+    ranks = one_way.ordering.midranks().T - (n + 1) / 2
     total = ranks.T @ ranks
     varying = np.linalg.eigvalsh(total)
     is_regular = varying[0] > ZERO_EIGENVALUE * varying[-1]

@@ -98,7 +98,7 @@ def _blocks(
     if named:
         _check_size(p * sum(family_size(family, len(levels)) for _, levels, _ in sliced))
     blocks = []
-    for j, endpoint in enumerate(design.endpoint_names):
+    for j, endpoint in enumerate(design.endpoints.names):
         for part, levels, means in sliced:
             if named:
                 shown = [level[0] if len(level) == 1 else level for level in levels]

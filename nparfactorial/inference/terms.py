@@ -104,7 +104,7 @@ def _rows(
     labels: list[tuple[Any, ...]] = []
     rows: list[Row] = []
     for j in range(len(fit.codes) if split else 1):
-        own = fit.restricted(endpoints=[j]) if split else fit
+        own = fit.restricted(endpoint=j) if split else fit
         own.check_covariance(pooled=own.options.cov_type == "pooled")
         if own.is_conditional and own.design.n_cells > own.design.nobs / 2:
             _refuse_continuous(own)
@@ -114,7 +114,7 @@ def _rows(
         own_rows = [row(own, hypothesis) for hypothesis in hypotheses]
         if plan.inference != "asymptotic":
             _resample(own, hypotheses, own_rows, statistic, plan, test)
-        prefix = (fit.design.endpoints[j].name,) if split else ()
+        prefix = (fit.design.endpoints.names[j],) if split else ()
         labels += [(*prefix, *hypothesis.label) for hypothesis in hypotheses]
         rows += own_rows
     columns = {key: np.array([entry[key] for entry in rows]) for key in rows[0]}
@@ -144,7 +144,7 @@ def _resample(
     observed = np.array([row["statistic"] for row in rows])
     tested = np.flatnonzero(~np.isnan(observed))
     if not len(tested):
-        if plan.inference != "wild" and all(codes.max() == 0 for codes in fit.codes):
+        if plan.inference != "wild" and fit.codes.max() == 0:
             for row in rows:
                 row["pvalue"] = 1.0  # every permutation of constant values is the same
         return
@@ -209,7 +209,7 @@ def _placement_df(fit: Fit) -> float | None:
     plain = design.subject is None and not design.strata and not design.covariates
     if fit.options.hypothesis != "H0p" or not plain or len(fit.codes) > 1:
         return None
-    inner = order_inside(fit.codes[0], design.cell, design.n_cells).midranks()
+    inner = order_inside(fit.codes, design.cell, design.n_cells).midranks()[0]
     placement, sizes = ranks(fit)[:, 0] - inner, design.cell_sizes[0]
     placement -= (np.bincount(design.cell, placement) / sizes)[design.cell]
     squares = group_sums(placement[:, None] ** 2, design.cell, design.n_cells)[:, 0]
@@ -227,7 +227,7 @@ def contrast_tests(fit: Fit, contrast: Any, term: Any, log: Log) -> Rows:
         factors = None if term is None else contrasts.find_factors(design, term)
         names, matrix = contrasts.cell_contrasts(design, contrast, factors, contrasts.whole(design))
         if len(fit.codes) > 1:
-            names = [f"{endpoint}: {name}" for endpoint in design.endpoint_names for name in names]
+            names = [f"{endpoint}: {name}" for endpoint in design.endpoints.names for name in names]
             matrix = np.kron(np.eye(len(fit.codes)), matrix)
     estimate, variance, df = np.transpose([_single_contrast(fit, row, log) for row in matrix])
     if (variance == 0).any():

@@ -109,7 +109,7 @@ def effects(design: Design, term: Term, table: pd.DataFrame, caption: str, ax: A
             )
         panel.set_xticks(ticks, texts, **slant, **_LITERAL)
         panel.set_xlabel(factor.name, **_LITERAL)
-        panel.set_title(design.endpoints[j].name, **_LITERAL)
+        panel.set_title(design.endpoints.names[j], **_LITERAL)
         values = table[["effect", "lower", "upper"]]
         panel.set(
             xlim=(-0.5, factor.size - 0.5),

@@ -111,7 +111,8 @@ def _factor_in_words(design: Design, index: int) -> str:
 
 
 def design_facts(design: Design) -> dict[str, str]:
-    names = [e.name + " (decreasing)" * e.decreasing for e in design.endpoints]
+    marked = zip(design.endpoints.names, design.endpoints.decreasing, strict=True)
+    names = [f"{name} (decreasing)" if falls else name for name, falls in marked]
     facts = {
         "Formula": design.formula,
         "Endpoint" + "s" * (len(names) > 1): listing(names, 12, False),
@@ -121,9 +122,7 @@ def design_facts(design: Design) -> dict[str, str]:
             design, index
         )
     if design.covariates:
-        facts["Covariates"] = listing(
-            (covariate.name for covariate in design.covariates), 12, False
-        )
+        facts["Covariates"] = listing(design.covariates.names, 12, False)
     if design.strata:
         sizes = _range(np.bincount(design.stratum))
         facts["Strata"] = f"{design.strata.name}: {design.n_strata:,}, of {sizes} rows"

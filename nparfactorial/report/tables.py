@@ -30,7 +30,7 @@ def effect_index(
     )
     if len(design.endpoints) == 1:
         return label_index(names, labels)
-    inside = [(endpoint, *label) for endpoint in design.endpoint_names for label in labels]
+    inside = [(endpoint, *label) for endpoint in design.endpoints.names for label in labels]
     return label_index(["endpoint", *names], inside)
 
 

@@ -29,7 +29,7 @@ def sim_johnson(context: Context) -> Statistics:
     sizes = np.bincount(classes, layout.level_sizes)
     passed = np.concatenate([[0], np.cumsum(sizes)])
     contrast = -np.diff(np.sqrt(passed * (passed[-1] - passed))) / np.maximum(sizes, 1)
-    values = one_way.values("The method 'sim-johnson'")
+    values = one_way.values("The method 'sim-johnson'").T
     return _statistics(context, contrast[classes[layout.cell_level], None], values, "inverse")
 
 

@@ -36,7 +36,7 @@ class NonparametricCombination:
             else np.zeros((layout.n_cells, 1))
         )
         if request.partial == "mean":
-            scores = one_way.values("partial='mean'")
+            scores = one_way.values("partial='mean'").T
         else:
             scores = one_way.scores(request.rank_scores or "wilcoxon")
         scores = scores * context.flips * context.direction
@@ -52,16 +52,13 @@ class NonparametricCombination:
         if self._context.request.partial != "ks":
             sums = cell_products(self._upper, scores / abs(scores).max(axis=0))
             return lambda cells: abs(sums(cells)) if two_sided else sums(cells)
-        codes = [tie_codes(column)[0] for column in scores.T]
-        passes = [(np.argsort(own), np.cumsum(np.bincount(own)) - 1) for own in codes]
+        codes = tie_codes(scores.T)[0]
+        ascending, ends_tie = np.argsort(codes), np.diff(np.sort(codes), append=-1) != 0
 
         def distances(cells: Array) -> Array:
-            out = np.empty((len(cells), len(passes), self._upper.shape[1]))
-            for j, (ascending, tie_ends) in enumerate(passes):
-                for cut, upper in enumerate(self._upper.T):
-                    gap = -np.cumsum(upper[cells[:, ascending]], axis=1)[:, tie_ends]
-                    out[:, j, cut] = (abs(gap) if two_sided else gap).max(axis=1)
-            return out
+            dealt = cells[:, ascending]
+            gaps = (-np.cumsum(upper[dealt], axis=2) * ends_tie for upper in self._upper.T)
+            return np.stack([(abs(gap) if two_sided else gap).max(axis=2) for gap in gaps], axis=2)
 
         return distances
 
@@ -70,7 +67,11 @@ class NonparametricCombination:
         shuffler = Shuffler(one_way.layout, one_way.codes)
         reduce = self._partial_tests(shuffler.order)
         columns = len(self.endpoints) * self._upper.shape[1]
-        drawn = collect(Resampler(shuffler, reduce, np.asarray, columns), context.plan, columns)
+        drawn = collect(
+            Resampler(shuffler, reduce, np.asarray, columns + self._scores.size),
+            context.plan,
+            columns,
+        )
         drawn = np.concatenate([reduce(one_way.layout.cell[shuffler.order][None]), drawn])
         # An enumeration already holds the observed arrangement.
         reference = slice(0 if context.plan.is_random else 1, None)

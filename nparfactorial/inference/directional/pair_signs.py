@@ -32,28 +32,30 @@ class _PairSums:
     """The sums [draws, endpoint, candidate] for cells dealt to the rows in a given order."""
 
     def __init__(self, one_way: OneWay, weights: _Weights, order: Array) -> None:
-        self._weights, self._passes = weights, []
-        for ordering in one_way.orderings:
-            ascending = np.argsort(ordering.codes[order])
-            codes, stratum = ordering.codes[order][ascending], ordering.stratum[order][ascending]
-            first = starts_of(ordering.stratum_sizes)[stratum] if ordering.n_strata > 1 else None
-            tie = starts_of(ordering.tie_sizes)[codes]
-            self._passes.append((ascending, first, tie, weights.of_stratum[stratum]))
+        ordering, self._weights = one_way.ordering, weights
+        self._shape = p, _ = ordering.codes.shape
+        # The rows are listed for one endpoint after another, sorted by stratum and value.
+        self._rows = np.argsort(ordering.codes.take(order, axis=1)).ravel()
+        sizes = np.tile(ordering.stratum_sizes, p)
+        self._block_start = np.repeat(starts_of(sizes), sizes) if len(sizes) > 1 else slice(1)
+        self._tie_start = np.repeat(starts_of(ordering.tie_sizes), ordering.tie_sizes)
+        self._row_weight = np.repeat(np.tile(weights.of_stratum, p), sizes)
 
     def __call__(self, cells: Array) -> Array:
-        weights = self._weights
-        sums = np.zeros((len(cells), len(self._passes), len(weights.table)))
-        passed = np.zeros((len(cells), cells.shape[1] + 1))
-        for j, (ascending, first, tie, row_weight) in enumerate(self._passes):
-            dealt = cells[:, ascending]
-            classes, own = weights.class_of_cell[dealt], weights.of_cell[dealt]
-            counted = own * row_weight
-            for lower in range(weights.table.shape[1]):
-                np.cumsum((classes == lower) * own, axis=1, out=passed[:, 1:])
-                below = passed[:, tie] if first is None else passed[:, tie] - passed[:, first]
-                below *= counted
-                for m, table in enumerate(weights.table):
-                    sums[:, j, m] += np.einsum("bn,bn->b", below, table[lower].take(classes))
+        weights, dealt = self._weights, cells.take(self._rows, axis=1)
+        shape = (len(cells), *self._shape)
+        sums = np.zeros((*shape[:2], len(weights.table)))
+        passed = np.zeros((len(cells), len(self._rows) + 1))
+        classes, own = weights.class_of_cell[dealt], weights.of_cell[dealt]
+        counted = own * self._row_weight
+        for lower in range(weights.table.shape[1]):
+            np.cumsum((classes == lower) * own, axis=1, out=passed[:, 1:])
+            below = passed.take(self._tie_start, axis=1)
+            below -= passed[:, self._block_start]
+            below *= counted
+            for m, table in enumerate(weights.table):
+                weight = table[lower].take(classes).reshape(shape)
+                sums[:, :, m] += np.einsum("bjn,bjn->bj", below.reshape(shape), weight)
         return sums
 
 
@@ -68,18 +70,18 @@ def pairwise(context: Context) -> Statistics:
     if context.factor.shape == "trend" and method != "tsai-koziol" and not one_way.aligned:
         # As Kendall's S between pattern and endpoint, this needs no table of pairs of levels.
         classes = level_classes(context.factor.pattern)[layout.cell_level[layout.cell]]
-        ordering = order_inside(classes, layout.stratum, layout.n_strata)
-        values, covariance = pair_moments.kendall_moments(ordering, one_way.orderings)
+        ordering = order_inside(classes[None], layout.stratum, layout.n_strata)
+        values, covariance = pair_moments.kendall_moments(ordering, one_way.ordering)
     else:
         weights = _weights(context, signs)
         values = _PairSums(one_way, weights, np.arange(len(layout.cell)))(layout.cell[None])[0]
         if one_way.aligned:
             mean, covariance = pair_moments.aligned_moments(
-                layout, _level_table(context), signs, one_way.orderings, context.request.conditional
+                layout, _level_table(context), signs, one_way.ordering, context.request.conditional
             )
         else:
             covariance = pair_moments.weighted_covariance(
-                layout, weights.table, weights.of_cell, one_way.orderings
+                layout, weights.table, weights.of_cell, one_way.ordering
             )
 
     def resampler(_: bool) -> Resampler:
@@ -94,7 +96,7 @@ def pairwise(context: Context) -> Statistics:
             shuffler,
             _PairSums(one_way, weights, shuffler.order),
             lambda sums: draws_with(sums - mean, covariance),
-            values.size + 8 * shuffler.size,
+            values.size + 8 * one_way.codes.size,
             convolve,
         )
 

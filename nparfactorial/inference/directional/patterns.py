@@ -48,7 +48,7 @@ def level_scores(factor: Factor, sizes: Array) -> Array:
 
 def level_classes(scores: Array) -> Array:
     """Levels numbered in the order of their scores, equal scores alike."""
-    return tie_codes(scores)[0]
+    return tie_codes(scores[None])[0][0]
 
 
 def pair_weights(factor: Factor, across_peak: bool) -> Array:

@@ -191,7 +191,7 @@ def _check_alignment(fit: Fit, request: Request, method: str, shape: str | None)
             "strata_order= refines an umbrella's ordering. For a monotone trend, write "
             "umbrella(x, peak=<its last level>)."
         )
-    mixed = len({endpoint.decreasing for endpoint in fit.design.endpoints}) > 1
+    mixed = len(set(fit.design.endpoints.decreasing)) > 1
     if request.two_sided or request.combine == "quadratic" or mixed:
         raise DesignError(
             "strata_order= needs one direction for the whole test. Use a one-sided alternative "

@@ -62,7 +62,7 @@ class Context:
     @property
     def flips(self) -> Array:
         """By endpoint, -1 inside decreasing()."""
-        return np.array([-1.0 if e.decreasing else 1.0 for e in self.fit.design.endpoints])
+        return np.where(self.fit.design.endpoints.decreasing, -1.0, 1.0)
 
     @property
     def direction(self) -> float:

@@ -28,11 +28,9 @@ def bathke(context: Context) -> Statistics:
             "The method 'bathke' needs two values of each endpoint at every level. Use "
             "method='linear-rank'."
         )
-    observed = np.column_stack([codes >= 0 for codes in fit.codes])
-    ranks = np.zeros(observed.shape)
-    for j, codes in enumerate(fit.codes):
-        own = order_inside(codes[observed[:, j]]).weight_below()
-        ranks[observed[:, j], j] = own - len(own) / 2
+    seen = design.endpoints.observed
+    below = order_inside(fit.codes).weight_below(seen)
+    ranks, observed = ((below - seen.sum(axis=1, keepdims=True) / 2) * seen).T, seen.T
     k, p = design.n_cells, len(fit.codes)
     scores = level_scores(context.factor, np.bincount(design.cell).astype(float))
     classes = [level_classes(candidate) for candidate in scores]

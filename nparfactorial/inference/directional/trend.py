@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class DirectionalTests:
         self._caution_on_constants()
 
     def _caution_on_constants(self) -> None:
-        names, method = self.context.fit.design.endpoint_names, self.context.request.method
+        names, method = self.context.fit.design.endpoints.names, self.context.request.method
         flat = [name for j, name in enumerate(names) if j not in self.endpoints]
         if not flat:
             return
@@ -84,7 +85,7 @@ class DirectionalTests:
     def pvalue_if_constant(self) -> float:
         """Every permutation of tied values is the same."""
         context = self.context
-        tied = context.request.method != "obrien" or max(c.max() for c in context.fit.codes) == 0
+        tied = context.request.method != "obrien" or context.fit.codes.max() == 0
         return 1.0 if tied and context.plan.inference in ("permutation", "exact") else np.nan
 
     def peak(self, candidate: int) -> Any:
@@ -155,7 +156,8 @@ class DirectionalTests:
         else:
             scores = listing((f"{score:g}" for score in factor.scores), quote=False)
             text = f"{alternative} with the scores {scores} of {order}"
-        flipped = [e.name for e in self.context.fit.design.endpoints if e.decreasing]
+        endpoints = self.context.fit.design.endpoints
+        flipped = list(compress(endpoints.names, endpoints.decreasing))
         return text + (f"; reversed for {listing(flipped, quote=False)}" if flipped else "")
 
     def _settings(self) -> dict[str, str]:
@@ -197,7 +199,7 @@ def trend_test(context: Context) -> Trend:
     if count and tests.searches_peak and len(context.fit.codes) > 1:
         columns["peak"] = np.full(len(context.fit.codes), None, object)
         columns["peak"][tests.endpoints] = [tests.peak(found) for found in single.candidate]
-    rows = Rows.flat("endpoint", context.fit.design.endpoint_names, **columns)
+    rows = Rows.flat("endpoint", context.fit.design.endpoints.names, **columns)
     error = plan.error_columns(np.array(pvalue)).get("pvalue_se")
     verdict = Verdict(
         tests.symbol, statistic, tests.df, pvalue, None if error is None else float(error)

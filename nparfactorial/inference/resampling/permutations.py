@@ -23,9 +23,9 @@ class Shuffler:
     That order depends only on the values, so a seed means the same for any order of the data.
     """
 
-    def __init__(self, layout: Layout, codes: list[Array]) -> None:
+    def __init__(self, layout: Layout, codes: Array) -> None:
         self.layout = layout
-        self.order = np.lexsort([*reversed(codes), layout.stratum])
+        self.order = np.lexsort(np.vstack([codes[::-1], layout.stratum]))
         self.size = len(self.order)
 
     @cached_property

@@ -12,7 +12,7 @@ from ...arrays import Array, starts_of
 from ...errors import DesignError
 from ...estimation.conditional import Layout
 from ...estimation.covariance import SumOverSubjects
-from ...estimation.effects import estimate_effects, weigh
+from ...estimation.effects import Weighting, estimate_effects
 from ...estimation.fit import Fit
 from ...limits import check_entries
 from .cell_sums import linear_resampler
@@ -57,22 +57,21 @@ def _studentised(fit: Fit, basis: Array) -> Resampler:
     """Estimate everything again, with each permutation as a further set of strata."""
     sample, options = fit.sample, fit.options
     layout = Layout.of(sample.stratum, sample.cell, sample.n_cells)
-    shuffler = Shuffler(layout, [*sample.responses, *sample.covariates])
+    shuffler = Shuffler(layout, np.vstack([sample.responses, sample.covariates]))
     order, n_strata = shuffler.order, sample.n_strata
 
     def reduce(cells: Array) -> Array:
         draws = len(cells)
         stacked = replace(
             sample,
-            responses=[np.tile(codes[order], draws) for codes in sample.responses],
-            covariates=[np.tile(codes[order], draws) for codes in sample.covariates],
+            responses=np.tile(sample.responses.take(order, axis=1), draws),
+            covariates=np.tile(sample.covariates.take(order, axis=1), draws),
             cell=layout.cell_level[cells.ravel()],
             stratum=(np.arange(draws)[:, None] * n_strata + sample.stratum[order]).ravel(),
             n_strata=draws * n_strata,
         )
-        weighting = weigh(stacked, stacked.responses[0], options.effect == "unweighted")
-        endpoints = [estimate_effects(stacked, codes, weighting) for codes in stacked.responses]
-        effects = np.hstack([e.by_stratum * e.stratum_weights[:, None] for e in endpoints])
+        endpoints = estimate_effects(stacked, Weighting(stacked, options.effect == "unweighted"))
+        effects = np.hstack(endpoints.by_stratum * endpoints.stratum_weights[..., None])
         covariance = options.covariance(stacked, endpoints).by_stratum(basis)
         # The strata's weights sum to 1 over all draws together, hence the factors.
         packed = np.concatenate([(effects @ basis)[:, None] * draws, covariance * draws**2], axis=1)
