@@ -1,6 +1,7 @@
 """The command line: nparfactorial FORMULA FILE."""
 
 import argparse
+import math
 import os
 import re
 import sys
@@ -8,10 +9,13 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
 from . import RankModel, RankResults, __version__, datasets, read_data
 from .errors import USER_ERRORS, DesignError
+from .inference.methods import ATS, HOMOGENEITY, METHODS, WALD
+from .inference.references import resamples
+from .options import CovType, Direction, Effect, Family, Inference, Missing, NullHypothesis
 from .report import render
 from .report.summary import sections_or_reason
 
@@ -64,26 +68,23 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("model").add_argument
     add("--subject", metavar="COLUMN", help="the id of subjects with several rows")
     add("--within", metavar="A,B", type=_names, action="extend", help="the repeated factors")
-    add("--missing", choices=["available", "drop", "raise"], help="default: available")
-    add("--effect", choices=["weighted", "unweighted"], help="ranks (default) or pseudo-ranks")
-    add("--hypothesis", choices=["H0F", "H0p"], help="test distributions (default) or effects")
-    add("--cov-type", choices=["unstructured", "pooled", "cs"], help="default: unstructured")
+    add("--missing", choices=get_args(Missing), help="default: available")
+    add("--effect", choices=get_args(Effect), help="ranks (default) or pseudo-ranks")
+    add(
+        "--hypothesis",
+        choices=get_args(NullHypothesis),
+        help="test distributions (default) or effects",
+    )
+    add("--cov-type", choices=get_args(CovType), help="default: unstructured")
     add("--align", action="store_true", default=None, help="align the strata, then rank together")
     add("--alpha", type=float, default=0.05, help="of intervals and family-wise tests (0.05)")
     add = parser.add_argument_group("further tests, printed after the summary").add_argument
     add("--method", help="a trend test, such as jonckheere or npc")
     add("--combine", help="how it joins endpoints, such as sum or max")
-    add(
-        "--alternative",
-        choices=["increasing", "decreasing", "two-sided"],
-        help="of trend and post-hoc tests",
-    )
+    add("--alternative", choices=get_args(Direction), help="of trend and post-hoc tests")
     add("--posthoc", metavar="TERM", help="compare this term's levels")
-    add(
-        "--contrasts",
-        metavar="FAMILY",
-        help="tukey (default), dunnett, sequen, williams, changepoint, grandmean",
-    )
+    families = ", ".join(get_args(Family)).replace(",", " (default),", 1)
+    add("--contrasts", metavar="FAMILY", help=families)
     add("--control", metavar="LEVEL", help="for dunnett and williams")
     add(
         "--by",
@@ -92,11 +93,7 @@ def _parser() -> argparse.ArgumentParser:
         action="extend",
         help="compare inside these factors' levels",
     )
-    add(
-        "--inference",
-        choices=["asymptotic", "permutation", "exact", "wild"],
-        help="repeat each test for which it is valid",
-    )
+    add("--inference", choices=get_args(Inference), help="repeat each test for which it is valid")
     add("--n-resamples", metavar="N", type=int, help="default: 9999")
     add("--rng", "--seed", metavar="SEED", type=int, help="makes resampling repeatable")
     add("--n-jobs", metavar="N", type=int, help="workers; -1 for all processors")
@@ -134,7 +131,8 @@ def _flag(name: str) -> str:
 def _check_flags(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
     if (arguments.file is None) == (arguments.example is None):
         parser.error("give either a FILE or --example NAME after the formula")
-    draws = arguments.inference not in (None, "asymptotic") or arguments.method == "npc"
+    default = METHODS[arguments.method].references[:1] if arguments.method in METHODS else ()
+    draws = any(map(resamples, (arguments.inference, *default)))
     for names, applies, needed in (
         (_FILE, arguments.file, "a FILE"),
         (_POSTHOC, arguments.posthoc, "--posthoc TERM"),
@@ -158,13 +156,14 @@ def _further_sections(results: RankResults, arguments: argparse.Namespace) -> li
     sections = []
     if trend and not only_for_posthoc:
         sections = [section for test in directional.values() for section in test()._sections()]
-    if arguments.inference not in (None, "asymptotic"):
+    if resamples(arguments.inference):
         tests: dict[str, Any] = {
-            "ANOVA-type test": partial(results.ats, **resampling),
-            "Wald-type test": partial(results.wald, **resampling),
+            ATS.title: partial(results.ats, **resampling),
+            WALD.title: partial(results.wald, **resampling),
         }
-        if len(results._design.factors) == 1 and not results._fit.is_conditional:
-            tests["Homogeneity test"] = partial(results.homogeneity_test, **resampling)
+        # With an exact covariance, Wald's test is the homogeneity test.
+        if len(results._design.factors) == 1 and math.isfinite(results._fit.estimator.df):
+            tests[HOMOGENEITY.title] = partial(results.homogeneity_test, **resampling)
         tests |= directional if is_ordered and not trend else {}
         tried = [
             s

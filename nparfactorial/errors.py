@@ -3,12 +3,10 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
-from numbers import Real
 from pathlib import Path
-from typing import Any
 
 
 class FormulaError(ValueError):
@@ -57,7 +55,7 @@ class Log:
         warnings.warn(" ".join(self.cautions), RankWarning, stacklevel=level)
 
 
-def listing(items: Iterable[Any], limit: int = 8, quote: bool = True) -> str:
+def listing(items: Iterable[object], limit: int = 8, quote: bool = True) -> str:
     """Join the first few items for a message."""
     shown = [repr(item) if quote else str(item) for item in islice(items, limit + 1)]
     return ", ".join([*shown[:limit], "..."] if len(shown) > limit else shown)
@@ -67,27 +65,8 @@ def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
-def suggestion(name: Any, known: Iterable[Any]) -> str:
+def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence that names the nearest known name, or nothing."""
     folded = {str(item).strip().casefold(): item for item in known}
     nearest = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
     return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
-
-
-def check_choice(option: str, value: Any, choices: Collection[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise DesignError(
-            f"{option} must be one of {listing(choices, 20)}, not {value!r}."
-            + suggestion(value, choices)
-        )
-
-
-def check_flag(option: str, value: Any) -> None:
-    """Text such as "no" would otherwise count as true."""
-    if isinstance(value, str) or value not in (True, False):
-        raise DesignError(f"{option} must be True or False, not {value!r}.")
-
-
-def check_alpha(alpha: Any) -> None:
-    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise DesignError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")

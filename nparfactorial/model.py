@@ -10,7 +10,9 @@ from .design.build import build_design
 from .design.columns import Table
 from .design.structure import Design
 from .errors import Log
-from .estimation.fit import Fit, Options
+from .estimation.estimator import FitOptions
+from .estimation.fit import Fit
+from .options import CovType, Effect, Missing, NullHypothesis
 from .report.render import Section, as_text
 from .report.summary import design_facts
 from .results import RankResults
@@ -38,7 +40,7 @@ class RankModel:
         *,
         subject: str | Sequence[str] | None = None,
         within: str | Sequence[str] | None = None,
-        missing: str = "available",
+        missing: Missing = "available",
     ) -> "RankModel":
         """Bind a formula to data.
 
@@ -81,9 +83,9 @@ class RankModel:
     def fit(
         self,
         *,
-        effect: str = "weighted",
-        hypothesis: str = "H0F",
-        cov_type: str = "unstructured",
+        effect: Effect = "weighted",
+        hypothesis: NullHypothesis = "H0F",
+        cov_type: CovType = "unstructured",
         align: bool = False,
     ) -> RankResults:
         """Rank the data. The defaults give the numbers of SAS's ``ANOVAF`` and R's nparLD.
@@ -108,8 +110,8 @@ class RankModel:
         >>> model.fit(effect="unweighted").params.mean().round(6).item()
         0.5
         """
-        fit = Fit(self._design, Options(effect, hypothesis, cov_type, align))
-        fit.check_usable()
+        fit = Fit(self._design, FitOptions(effect, hypothesis, cov_type, align))
+        fit.estimator.check_usable()
         return RankResults(self, fit, self._index, self._notes)
 
     def __repr__(self) -> str:

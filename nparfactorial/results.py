@@ -1,26 +1,40 @@
-"""The fitted model. Each method calls a test and labels its outcome."""
+"""The fitted model: signatures and docstrings. Each method hands its work to the layers below."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal, TypeVar
 
-import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
-from .design.contrasts import find_factors
-from .errors import Log, check_alpha
-from .estimation import descriptives
 from .estimation.fit import Fit
-from .inference import bootstrap, closure, terms
-from .inference.directional.request import Request
-from .inference.directional.statistics import make_context
+from .inference import closure, descriptives, methods
+from .inference.directional.interface import Request
 from .inference.directional.trend import trend_test
-from .inference.homogeneity import homogeneity_test
-from .inference.multivariate import multivariate_tests
-from .inference.posthoc import posthoc_tests
-from .inference.resampling.engine import make_plan
-from .report import plots
+from .inference.methods import DirectionalName, run
+from .inference.posthoc import Comparing
+from .inference.references import Plan
+from .inference.terms import Selection
+from .options import (
+    Combine,
+    CombiningFunction,
+    Contrast,
+    Denominator,
+    Direction,
+    EffectInterval,
+    Factors,
+    Family,
+    Inference,
+    Over,
+    PartialTest,
+    RankScores,
+    Seed,
+    ShiftMethod,
+    Side,
+    StrataOrder,
+    check_alpha,
+)
+from .report import plots, tables
 from .report.printable import RankSummary
 from .report.render import as_text
 from .report.result_classes import (
@@ -28,20 +42,19 @@ from .report.result_classes import (
     HomogeneityTest,
     MultivariateTests,
     PosthocTests,
+    Result,
     TermTests,
     TrendTest,
 )
 from .report.shift_result import ShiftEstimate
-from .report.summary import design_section, effects_frame, summary_sections
-from .report.tables import effect_index
+from .report.summary import design_section, summary_sections
+from .report.wording import word
 
-Factors: TypeAlias = str | Sequence[str] | None
-Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
-_T = TypeVar("_T")
+_Result = TypeVar("_Result", bound=Result)
 
 
-def _warned(result: _T, log: Log) -> _T:
-    log.warn()
+def _warned(result: _Result) -> _Result:
+    result._log.warn()
     return result
 
 
@@ -72,7 +85,7 @@ class RankResults:
     @property
     def params(self) -> pd.Series:
         """The cells' relative effects."""
-        return pd.Series(self._fit.effects, effect_index(self._design), name="effect", copy=True)
+        return tables.effect_series(self._design, self._fit.estimator.effects, "effect")
 
     @property
     def bse(self) -> pd.Series:
@@ -86,25 +99,22 @@ class RankResults:
         With strata they are ranks inside strata, or of the aligned values. Several endpoints give
         a DataFrame.
         """
-        values = np.full((len(self._index), len(self._design.endpoints)), np.nan)
-        values[self._design.rows] = descriptives.ranks(self._fit)
-        ranks = pd.DataFrame(values, self._index, self._design.endpoints.names)
-        return ranks.iloc[:, 0] if values.shape[1] == 1 else ranks
+        return tables.ranks_frame(self._design, self._fit.estimator.ranks, self._index)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``, without assuming a hypothesis.
 
         For one factor inside strata it is the permutation covariance.
         """
-        index = effect_index(self._design)
-        return pd.DataFrame(self._fit.general_covariance.total, index, index, copy=True)
+        total, index = self._fit.estimator.general_covariance.total, self.params.index
+        return pd.DataFrame(total, index, index, copy=True)
 
-    def conf_int(self, alpha: float = 0.05, *, ci: str = "logit") -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, *, ci: EffectInterval = "logit") -> pd.DataFrame:
         """The intervals of :meth:`effects`, in columns 0 and 1 as in statsmodels."""
         return self.effects(alpha=alpha, ci=ci)[["lower", "upper"]].set_axis([0, 1], axis=1)
 
     def effects(
-        self, term: Factors = None, *, alpha: float = 0.05, ci: str = "logit"
+        self, term: Factors = None, *, alpha: float = 0.05, ci: EffectInterval = "logit"
     ) -> pd.DataFrame:
         """Relative effects: ``n, rank_mean, effect, se, lower, upper``.
 
@@ -126,8 +136,9 @@ class RankResults:
         >>> res.effects("treatment")["effect"].round(2).to_dict()
         {'placebo': 0.46, 'dose1': 0.39, 'dose2': 0.63}
         """
-        log, factors = Log(), None if term is None else find_factors(self._design, term)
-        return _warned(effects_frame(self._fit, factors, alpha, ci, log), log)
+        rows, findings = descriptives.effect_table(self._fit, term, alpha, ci)
+        word(findings).warn()
+        return tables.frame(rows)
 
     def bias(self) -> pd.Series:
         """The estimated bias of each effect in complete repeated measures.
@@ -136,17 +147,17 @@ class RankResults:
         ----------
         Brunner and Puri (2001), section 2.2.
         """
-        return pd.Series(descriptives.bias(self._fit), effect_index(self._design), name="bias")
+        return tables.effect_series(self._design, descriptives.bias(self._fit), "bias")
 
     def wald(
         self,
         term: Factors = None,
         *,
-        contrast: Any = None,
+        contrast: Contrast | None = None,
         by: Factors = None,
         by_endpoint: bool = False,
         use_f: bool = False,
-        inference: str = "asymptotic",
+        inference: Inference = "asymptotic",
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = 1,
@@ -174,21 +185,19 @@ class RankResults:
         >>> res.wald("treatment").report()
         'Wald-type test: treatment, chi2(2) = 6.909, p = 0.0316.'
         """
-        log, plan = Log(), make_plan(inference, n_resamples, rng, n_jobs)
-        selection = terms.Selection(term, contrast, by, by_endpoint)
-        return _warned(
-            TermTests(terms.wald_tests(self._fit, selection, use_f, plan, log), log), log
-        )
+        selection = Selection(term, contrast, by, by_endpoint, use_f=use_f)
+        plan = Plan(inference, n_resamples, rng, n_jobs)
+        return _warned(TermTests(run(methods.WALD, self._fit, selection, plan)))
 
     def ats(
         self,
         term: Factors = None,
         *,
-        contrast: Any = None,
+        contrast: Contrast | None = None,
         by: Factors = None,
         by_endpoint: bool = False,
-        df_denom: str = "auto",
-        inference: str = "asymptotic",
+        df_denom: Denominator = "auto",
+        inference: Inference = "asymptotic",
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = 1,
@@ -222,12 +231,11 @@ class RankResults:
         >>> res.ats().table["statistic"].round(2).to_dict()
         {'area': 2.35, 'year': 21.39, 'area:year': 3.11}
         """
-        log, plan = Log(), make_plan(inference, n_resamples, rng, n_jobs)
-        selection = terms.Selection(term, contrast, by, by_endpoint)
-        outcome = terms.anova_tests(self._fit, selection, df_denom, plan, log)
-        return _warned(TermTests(outcome, log), log)
+        selection = Selection(term, contrast, by, by_endpoint, df_denom=df_denom)
+        plan = Plan(inference, n_resamples, rng, n_jobs)
+        return _warned(TermTests(run(methods.ATS, self._fit, selection, plan)))
 
-    def t_test(self, contrast: Any, term: Factors = None) -> ContrastResults:
+    def t_test(self, contrast: Contrast, term: Factors = None) -> ContrastResults:
         """Two-sided t tests of each row of a contrast, with Satterthwaite's degrees of freedom.
 
         ``contrast`` and ``term`` are as in :meth:`ats`. The variance is that of the fit's
@@ -240,20 +248,15 @@ class RankResults:
         >>> res.t_test({0: -1, 15000: 1}).effect.round(3)
         array([0.3...])
         """
-        log = Log()
-        rows = terms.contrast_tests(self._fit, contrast, term, log)
-        estimate, se, statistic, df = rows.columns.values()
-        result = ContrastResults(
-            effect=estimate, sd=se, t=statistic, df_denom=df if len(df) > 1 else df.item()
-        )
-        result.c_names = [name for (name,) in rows.labels]
-        return _warned(result, log)
+        rows, findings = run(methods.T_TEST, self._fit, Selection(term, contrast), Plan())
+        word(findings).warn()
+        return tables.contrast_results(rows)
 
     def homogeneity_test(
         self,
         *,
-        rank_scores: str = "wilcoxon",
-        inference: str = "asymptotic",
+        rank_scores: RankScores = "wilcoxon",
+        inference: Inference = "asymptotic",
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = 1,
@@ -275,15 +278,13 @@ class RankResults:
         >>> res.homogeneity_test().report()
         'Friedman test: chi2(3) = 52.646, p = 2.2e-11.'
         """
-        log, plan = Log(), make_plan(inference, n_resamples, rng, n_jobs)
-        return _warned(
-            HomogeneityTest(*homogeneity_test(self._fit, rank_scores, plan, log), log), log
-        )
+        plan = Plan(inference, n_resamples, rng, n_jobs)
+        return _warned(HomogeneityTest(run(methods.HOMOGENEITY, self._fit, rank_scores, plan)))
 
     def mv_test(
         self,
         *,
-        inference: str = "asymptotic",
+        inference: Inference = "asymptotic",
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = 1,
@@ -301,23 +302,23 @@ class RankResults:
         >>> list(res.mv_test().table.index)
         ['anova', 'lawley-hotelling', 'pillai', 'wilks']
         """
-        log, plan = Log(), make_plan(inference, n_resamples, rng, n_jobs)
-        return _warned(MultivariateTests(*multivariate_tests(self._fit, plan, log), log), log)
+        plan = Plan(inference, n_resamples, rng, n_jobs)
+        return _warned(MultivariateTests(run(methods.MULTIVARIATE, self._fit, None, plan)))
 
     def trend_test(
         self,
-        method: str | None = None,
+        method: DirectionalName | None = None,
         *,
-        alternative: str = "increasing",
-        combine: str | None = None,
+        alternative: Direction = "increasing",
+        combine: Combine | CombiningFunction | None = None,
         term: str | None = None,
-        at: Mapping[str, Any] | None = None,
-        rank_scores: str | None = None,
-        strata_order: Sequence[Any] | str | None = None,
+        at: Mapping[str, Hashable] | None = None,
+        rank_scores: RankScores | None = None,
+        strata_order: StrataOrder | None = None,
         conditional: bool = True,
-        partial: str | None = None,
-        combine_splits: str | None = None,
-        inference: str | None = None,
+        partial: PartialTest | None = None,
+        combine_splits: CombiningFunction | None = None,
+        inference: Inference | None = None,
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = 1,
@@ -369,39 +370,26 @@ class RankResults:
         >>> test.method, round(test.statistic, 3), round(test.pvalue, 4)
         ('bathke', 3.354, 0.0004)
         """
-        request = Request(
-            method,
-            alternative,
-            combine,
-            term,
-            at,
-            rank_scores,
-            strata_order,
-            conditional,
-            partial,
-            combine_splits,
-        )
-        log = Log()
-        context = make_context(self._fit, request, (inference, n_resamples, rng, n_jobs), log)
-        return _warned(TrendTest(trend_test(context), log), log)
+        request, plan = Request.among(locals()), Plan(inference, n_resamples, rng, n_jobs)
+        return _warned(TrendTest(trend_test(self._fit, request, plan)))
 
     def closed_test(
         self,
-        method: str | None = None,
+        method: DirectionalName | Literal["ats"] | None = None,
         *,
         alpha: float = 0.05,
-        over: str = "endpoints",
-        alternative: str = "increasing",
-        combine: str | None = None,
+        over: Over = "endpoints",
+        alternative: Direction = "increasing",
+        combine: Combine | CombiningFunction | None = None,
         term: Factors = None,
-        at: Mapping[str, Any] | None = None,
-        rank_scores: str | None = None,
-        strata_order: Sequence[Any] | str | None = None,
+        at: Mapping[str, Hashable] | None = None,
+        rank_scores: RankScores | None = None,
+        strata_order: StrataOrder | None = None,
         conditional: bool = True,
-        partial: str | None = None,
-        combine_splits: str | None = None,
-        df_denom: str = "auto",
-        inference: str | None = None,
+        partial: PartialTest | None = None,
+        combine_splits: CombiningFunction | None = None,
+        df_denom: Denominator = "auto",
+        inference: Inference | None = None,
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = 1,
@@ -434,32 +422,21 @@ class RankResults:
         >>> res.closed_test().table["pvalue_adj"].round(4).to_dict()
         {'SDH': 0.0152, 'SGOT': 0.0868, 'SGPT': 0.0012}
         """
-        request = Request(
-            method,
-            alternative,
-            combine,
-            term,
-            at,
-            rank_scores,
-            strata_order,
-            conditional,
-            partial,
-            combine_splits,
-        )
-        log, resampling = Log(), (inference, n_resamples, rng, n_jobs)
-        closed = closure.closed_test(self._fit, request, over, df_denom, alpha, resampling, log)
-        return _warned(ClosedTest(closed, alpha, log), log)
+        check_alpha(alpha)
+        request, plan = Request.among(locals()), Plan(inference, n_resamples, rng, n_jobs)
+        closed = closure.closed_test(self._fit, request, plan, over, df_denom)
+        return _warned(ClosedTest(closed, alpha))
 
     def posthoc(
         self,
         term: Factors,
-        contrasts: Any = "tukey",
+        contrasts: Family | Contrast = "tukey",
         *,
-        control: Any = None,
+        control: Hashable = None,
         by: Factors = None,
-        alternative: str = "two-sided",
+        alternative: Side = "two-sided",
         alpha: float = 0.05,
-        inference: str = "asymptotic",
+        inference: Literal["asymptotic"] = "asymptotic",
     ) -> PosthocTests:
         """Differences of effects, with simultaneous intervals and adjusted p-values.
 
@@ -489,16 +466,12 @@ class RankResults:
         >>> list(res.posthoc("treatment", "dunnett", control="placebo").table.index)
         ['clomipramine - placebo', 'exercise - placebo']
         """
-        make_plan(inference, 9999, None, 1).require("posthoc()", "asymptotic")
-        log = Log()
-        comparisons = posthoc_tests(
-            self._fit, term, contrasts, control, by, alternative, alpha, log
-        )
-        return _warned(PosthocTests(comparisons, alpha, log), log)
+        comparing = Comparing(term, contrasts, control, by, alternative, alpha)
+        return _warned(PosthocTests(run(methods.POSTHOC, self._fit, comparing, Plan(inference))))
 
     def shift(
         self,
-        method: str = "van-elteren",
+        method: ShiftMethod = "van-elteren",
         *,
         n_resamples: int = 9999,
         rng: Seed = None,
@@ -524,9 +497,8 @@ class RankResults:
         >>> npf.rank_model("y ~ arm", data).fit().shift().estimate
         3.0
         """
-        log, plan = Log(), make_plan("permutation", n_resamples, rng, n_jobs)
-        estimated = bootstrap.shift_bootstrap(self._fit, method, plan, log)
-        return ShiftEstimate(method, self._design.endpoints.names, *estimated, log)
+        plan = Plan(None, n_resamples, rng, n_jobs)
+        return ShiftEstimate(run(methods.SHIFT, self._fit, method, plan))
 
     def misalignment(
         self, *, n_resamples: int = 9999, rng: Seed = None, n_jobs: int | None = 1
@@ -547,9 +519,8 @@ class RankResults:
         >>> res.misalignment(n_resamples=999, rng=1).conf_int().shape
         (3, 2)
         """
-        log, plan = Log(), make_plan("permutation", n_resamples, rng, n_jobs)
-        estimated = bootstrap.misalignment_bootstrap(self._fit, plan, log)
-        return ShiftEstimate("misalignment", self._design.endpoints.names, *estimated, log)
+        plan = Plan(None, n_resamples, rng, n_jobs)
+        return ShiftEstimate(run(methods.MISALIGNMENT, self._fit, None, plan))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The design in words, the effects, the default tests and notes.
@@ -568,14 +539,17 @@ class RankResults:
         return RankSummary(summary_sections(self._fit, self._notes, alpha))
 
     def plot(
-        self, term: Factors = None, ax: Any = None, *, alpha: float = 0.05, ci: str = "logit"
-    ) -> Any:
+        self,
+        term: Factors = None,
+        ax: "plots.Panels | None" = None,
+        *,
+        alpha: float = 0.05,
+        ci: EffectInterval = "logit",
+    ) -> plots.Panels:
         """Plot :meth:`effects` as profiles over the repeated or ordered factor.
 
         Returns the matplotlib axes, or an array of them with one for each endpoint; ``ax`` takes
         the same.
         """
-        factors = self._design.all_factors if term is None else find_factors(self._design, term)
         table = self.effects(term, alpha=alpha, ci=ci)
-        caption = f"Relative effect ({100 * (1 - alpha):g}% CI)"
-        return plots.effects(self._design, factors, table, caption, ax)
+        return plots.effects(self._design, term, table, alpha, ax)

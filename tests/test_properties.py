@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from reference import study
 
 import nparfactorial as npf
-from nparfactorial.inference.directional.request import TITLES
+from nparfactorial.inference.methods import directional_methods
 
 OUR_ERRORS = (npf.FormulaError, npf.DataError, npf.DesignError)
 MODELS = st.sampled_from(
@@ -81,7 +81,11 @@ def everything(res, draw):
                 rank_scores=["median", "normal"],
                 at=[{"t": 0}],
             )
-        return {"method": draw(st.sampled_from([None, *TITLES]))} | options | resampling()
+        return (
+            {"method": draw(st.sampled_from([None, *directional_methods()]))}
+            | options
+            | resampling()
+        )
 
     selection = {
         "term": ["g", "t", "g:t"],

@@ -13,9 +13,9 @@ from reference import arrangements, projection, study
 from scipy import stats
 
 import nparfactorial as npf
-from nparfactorial.estimation.conditional import Layout
-from nparfactorial.inference.resampling import engine, key_sort
-from nparfactorial.inference.resampling.permutations import Shuffler
+from nparfactorial.design.layout import Layout
+from nparfactorial.resampling import engine, key_sort
+from nparfactorial.resampling.permutations import Shuffler
 
 STRATUM, LEVEL = np.array([0, 0, 0, 0, 0, 1, 1, 1, 2]), np.array([0, 0, 1, 1, 2, 0, 1, 1, 2])
 

@@ -1,25 +1,33 @@
 """Build a Design from a formula and a table, accounting for every row that is left out."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import DataError, DesignError, Log, check_choice, count_of, listing, suggestion
+from ..arrays import Bools
+from ..errors import DataError, DesignError, Log, count_of, listing, suggestion
+from ..options import Factors, Missing, check_choice
 from .cells import arrange_cells, cells_by_group
 from .columns import Evaluator, Table
 from .endpoints import Column, code_endpoint, stack_columns
 from .factors import caution_on_lookalikes, code_factor, code_ordered, crossed
 from .formula import Variable, parse_formula
-from .structure import Design, Endpoints, Factor, Term, Variables
+from .structure import Design, Endpoints, Factor, Shape, Term, Variables
 from .subjects import identify_subjects, infer_within
 
 
 def build_design(
-    formula: str, table: Table, namespace: Any, subject: Any, within: Any, missing: str, log: Log
+    formula: str,
+    table: Table,
+    namespace: Mapping[str, object],
+    subject: Factors,
+    within: Factors,
+    missing: Missing,
+    log: Log,
 ) -> Design:
-    check_choice("missing", missing, ("available", "drop", "raise"))
+    check_choice("missing", missing, Missing)
     variables = _read_variables(formula, table, namespace, subject, within, log)
     design = _assemble(_usable_rows(variables, missing, log), log)
     design = _apply_missing_policy(design, missing, log)
@@ -36,7 +44,7 @@ def build_design(
     return design
 
 
-def restrict(design: Design, keep: Array, endpoint: int | None = None) -> Design:
+def restrict(design: Design, keep: Bools, endpoint: int | None = None) -> Design:
     """The design of some rows or one endpoint, as if the others had never been in the data."""
     if endpoint is not None:
         design = replace(design, endpoints=design.endpoints.only(endpoint))
@@ -51,14 +59,19 @@ def restrict(design: Design, keep: Array, endpoint: int | None = None) -> Design
     return _assemble(design.take(keep), Log())
 
 
-def _names(value: Any) -> list[str]:
+def _names(value: Factors) -> list[str]:
     if value is None:
         return []
     return [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
 
 
 def _read_variables(
-    text: str, table: Table, namespace: Any, subject: Any, within: Any, log: Log
+    text: str,
+    table: Table,
+    namespace: Mapping[str, object],
+    subject: Factors,
+    within: Factors,
+    log: Log,
 ) -> Variables:
     formula = parse_formula(text, table.columns)
     evaluator = Evaluator(table, formula.names, namespace, log)
@@ -74,12 +87,12 @@ def _read_variables(
     def factor(variable: Variable) -> Factor:
         values, options = evaluator.values(variable), evaluator.options(variable)
         if variable.marker:
-            return code_ordered(values, variable.label, variable.marker, options, log)
+            return code_ordered(values, variable.label, cast(Shape, variable.marker), options, log)
         return code_factor(values, variable.label, options.get("levels"))
 
     endpoints = stack(formula.endpoints)
     factors, strata = list(map(factor, formula.factors)), list(map(factor, formula.strata))
-    if hasattr(subject, "shape") and subject.shape:
+    if getattr(subject, "shape", ()):
         raise DesignError("subject= takes the name of a column, such as subject='id'.")
     ids = [code_factor(table.column(name), name) for name in _names(subject)]
     for coded in (*factors, *strata, *ids):
@@ -102,7 +115,7 @@ def _read_variables(
     )
 
 
-def _within(within: Any, factors: list[Factor], has_subject: bool) -> Term | None:
+def _within(within: Factors, factors: list[Factor], has_subject: bool) -> Term | None:
     if within is None:
         return None
     if not has_subject:
@@ -117,7 +130,7 @@ def _within(within: Any, factors: list[Factor], has_subject: bool) -> Term | Non
     return tuple(sorted({known.index(name) for name in _names(within)}))
 
 
-def _usable_rows(variables: Variables, missing: str, log: Log) -> Variables:
+def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
     """Drop rows without a label or without any value, so that a NaN equals an absent row."""
     if not variables.nobs:
         raise DataError("The data have no rows.")
@@ -129,7 +142,7 @@ def _usable_rows(variables: Variables, missing: str, log: Log) -> Variables:
     needs = {f"{f.name!r}": f.codes >= 0 for f in labelled}
     needs |= dict(zip(map(repr, covariates.names), covariates.observed, strict=True))
     any_value = repr(endpoints.names[0]) if len(endpoints) == 1 else "every endpoint"
-    needs[any_value] = endpoints.observed.any(axis=0)
+    needs[any_value] = np.any(endpoints.observed, axis=0)
     keep, reasons = np.ones(variables.nobs, bool), []
     for name, present in needs.items():
         if lost := int(np.count_nonzero(keep & ~present)):
@@ -179,7 +192,7 @@ def _assemble(variables: Variables, log: Log) -> Design:
     )
 
 
-def _apply_missing_policy(design: Design, missing: str, log: Log) -> Design:
+def _apply_missing_policy(design: Design, missing: Missing, log: Log) -> Design:
     if design.subject is None and design.complete_rows.all():
         return design
     incomplete = design.gaps > 0

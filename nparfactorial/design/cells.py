@@ -8,7 +8,7 @@ from numbers import Real
 
 import numpy as np
 
-from ..arrays import Array, cross, starts_of
+from ..arrays import Ints, cross, starts_of
 from ..errors import DesignError, listing
 from .names import as_typed
 from .structure import Factor, Term, Variables
@@ -21,7 +21,7 @@ def parents(terms: tuple[Term, ...], factor: int) -> Term:
     return tuple(sorted(companions & elsewhere))
 
 
-def arrange_cells(variables: Variables) -> tuple[Array, Array]:
+def arrange_cells(variables: Variables) -> tuple[Ints, Ints]:
     """Each row's cell, and each cell's level codes."""
     for factor in variables.factors:
         _check_levels(factor)
@@ -46,7 +46,7 @@ def _check_levels(factor: Factor) -> None:
         )
 
 
-def _refuse_empty_cells(variables: Variables, grid: Array) -> None:
+def _refuse_empty_cells(variables: Variables, grid: Ints) -> None:
     observed = set(map(tuple, grid.tolist()))
     expected = _expected_cells(variables, observed)
     empty = list(islice((cell for cell in expected if cell not in observed), 9))
@@ -101,7 +101,7 @@ def continuous_hint(variables: Variables) -> str:
     return ""
 
 
-def cells_by_group(grid: Array, within: Term) -> Array:
+def cells_by_group(grid: Ints, within: Term) -> Ints:
     """The cells of each combination of between-subject levels, padded with -1."""
     between = [column for index, column in enumerate(grid.T) if index not in within]
     group = cross(between)[0] if between else np.zeros(len(grid), np.intp)

@@ -27,7 +27,7 @@ _R_FUNCTIONS = {
 }
 
 
-def _is_polars(data: Any) -> bool:
+def _is_polars(data: object) -> bool:
     return type(data).__module__.startswith("polars")
 
 
@@ -111,7 +111,9 @@ class Table:
 class Evaluator:
     """Evaluates a formula's expressions: columns first, then the caller's own names."""
 
-    def __init__(self, table: Table, names: Names, namespace: Any, log: Log) -> None:
+    def __init__(
+        self, table: Table, names: Names, namespace: Mapping[str, object], log: Log
+    ) -> None:
         self._table, self._names, self._namespace, self._log = table, names, namespace, log
 
     def values(self, variable: Variable) -> pd.Series:

@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from ..arrays import Array, cross, starts_of
+from ..arrays import Floats, Ints, cross, starts_of
 from ..errors import DesignError, listing, suggestion
 from ..limits import check_entries
+from ..options import Label
 from .cells import parents
 from .factors import find_level
 from .structure import Design, Term
@@ -21,16 +21,18 @@ _ZERO = 1e-9
 _MAX_CACHED_CELLS = 200
 
 
-@dataclass(frozen=True)
-class Slice:
+class Slice(NamedTuple):
     """The cells in which some factors are held at given levels."""
 
     held: Term
-    label: tuple[Any, ...]
-    cells: Array
+    label: Label
+    cells: Ints | slice
 
 
-def find_factors(design: Design, term: Any, option: str = "term") -> Term:
+_WHOLE = Slice((), (), slice(None))
+
+
+def find_factors(design: Design, term: object, option: str = "term") -> Term:
     """Resolve "a", "a:b" or ["a", "b"]; markers such as trend() may be left on."""
     names = [factor.name for factor in design.factors]
     if isinstance(term, list | tuple):
@@ -51,13 +53,9 @@ def find_factors(design: Design, term: Any, option: str = "term") -> Term:
     return tuple(found)
 
 
-def whole(design: Design) -> Slice:
-    return Slice((), (), np.arange(design.n_cells))
-
-
-def slices_by(design: Design, by: Any, term: Term = ()) -> list[Slice]:
+def slices_by(design: Design, by: object, term: Term = ()) -> list[Slice]:
     if by is None:
-        return [whole(design)]
+        return [_WHOLE]
     held = find_factors(design, by, "by")
     _check_something_varies(design, held, term, "by")
     codes, table = cross(list(design.grid[:, held].T))
@@ -65,14 +63,15 @@ def slices_by(design: Design, by: Any, term: Term = ()) -> list[Slice]:
     return [Slice(held, label, np.flatnonzero(codes == i)) for i, label in enumerate(labels)]
 
 
-def slice_at(design: Design, at: Any, term: Term) -> Slice:
+def slice_at(design: Design, at: object, term: Term) -> Slice:
     if at is None:
-        return whole(design)
+        return _WHOLE
     if not isinstance(at, Mapping) or not at:
         raise DesignError("at= is a dict of factors and their levels, such as at={'area': 'D1'}.")
     held = find_factors(design, list(at), "at")
     _check_something_varies(design, held, term, "at")
-    codes = [level_code(design, i, label) for i, label in zip(held, at.values(), strict=True)]
+    pairs = zip((design.factors[index] for index in held), at.values(), strict=True)
+    codes = [find_level(f.levels, label, repr(f.name)) for f, label in pairs]
     cells = np.flatnonzero((design.grid[:, held] == codes).all(axis=1))
     if not len(cells):
         raise DesignError(f"No cell has the levels at={at!r}; choose levels that occur together.")
@@ -87,28 +86,16 @@ def _check_something_varies(design: Design, held: Term, term: Term, option: str)
         )
 
 
-def position_of(levels: Any, label: Any, what: str) -> int:
-    try:
-        return find_level(levels, label, what)
-    except LookupError as error:
-        raise DesignError(str(error)) from None
-
-
-def level_code(design: Design, index: int, label: Any) -> int:
-    factor = design.factors[index]
-    return position_of(factor.levels, label, repr(factor.name))
-
-
-def level_means(design: Design, term: Term, part: Slice) -> tuple[list[tuple[Any, ...]], Array]:
+def level_means(design: Design, term: Term, part: Slice = _WHOLE) -> tuple[list[Label], Floats]:
     """The term's levels, and the matrix that averages each one's cells with equal weights."""
     codes, table = cross(list(design.grid[part.cells][:, term].T))
     check_entries(len(table) * design.n_cells, "Averaging over the cells", "Merge some levels.")
     means = np.zeros((len(table), design.n_cells))
-    means[codes, part.cells] = 1 / np.bincount(codes)[codes]
+    means[codes, np.arange(design.n_cells)[part.cells]] = 1 / np.bincount(codes)[codes]
     return design.labels(term, table), means
 
 
-def orthonormal(columns: Array, scale: float | None = None) -> Array:
+def orthonormal(columns: Floats, scale: float | None = None) -> Floats:
     """An orthonormal basis of the columns' span."""
     vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
     return vectors[:, lengths > _ZERO * (lengths.max(initial=0) if scale is None else scale)]
@@ -121,14 +108,15 @@ def terms_inside(design: Design, part: Slice) -> list[Term]:
     return sorted(distinct.values(), key=lambda term: (len(term), reduced.index(term)))
 
 
-def term_bases(design: Design, part: Slice) -> dict[Term, Array]:
+def term_bases(design: Design, part: Slice) -> dict[Term, Floats]:
     """For each term, orthonormal columns K over all cells; its hypothesis is K'p = 0."""
     terms, grid = tuple(terms_inside(design, part)), design.grid[part.cells]
     nesting = tuple(parents(design.terms, index) for index in design.all_factors)
     on_grid = bases_on_grid if len(grid) <= _MAX_CACHED_CELLS else bases_on_grid.__wrapped__
     found = on_grid(tuple(map(tuple, grid.tolist())), terms, nesting)
-    bases = {term: np.zeros((design.n_cells, own.shape[1])) for term, own in found.items()}
+    bases: dict[Term, Floats] = {}
     for term, own in found.items():
+        bases[term] = np.zeros((design.n_cells, own.shape[1]))
         bases[term][part.cells] = own
     return bases
 
@@ -136,7 +124,7 @@ def term_bases(design: Design, part: Slice) -> dict[Term, Array]:
 @lru_cache(maxsize=32)  # patsy takes most of a small test's time, and loops repeat one design
 def bases_on_grid(
     cells: tuple[tuple[int, ...], ...], terms: tuple[Term, ...], nesting: tuple[Term, ...]
-) -> dict[Term, Array]:
+) -> dict[Term, Floats]:
     columns, bases = _sum_coded(np.array(cells), terms, nesting), {}
     for term in terms:
         lower = [columns[other] for other in terms if set(other) < set(term)]
@@ -146,8 +134,8 @@ def bases_on_grid(
 
 
 def _sum_coded(
-    grid: Array, terms: tuple[Term, ...], nesting: tuple[Term, ...]
-) -> dict[Term, Array]:
+    grid: Ints, terms: tuple[Term, ...], nesting: tuple[Term, ...]
+) -> dict[Term, Floats]:
     """patsy's columns for each term, with a row for each cell."""
     data, factors = {}, {}
     for index in {index for term in terms for index in term}:
@@ -157,24 +145,19 @@ def _sum_coded(
         codes, table = cross([parent, grid[:, index]])
         codes = codes - starts_of(np.bincount(table[:, 0]))[parent]
         data[f"f{index}"] = codes
-        factors[index] = patsy.LookupFactor(
-            f"f{index}", True, patsy.Sum, range(max(codes.max() + 1, 2))
-        )
+        levels = range(max(codes.max() + 1, 2))
+        factors[index] = patsy.LookupFactor(f"f{index}", True, patsy.Sum, levels)
     coded = {term: patsy.Term([factors[index] for index in term]) for term in terms}
     matrix = patsy.dmatrix(patsy.ModelDesc([], [patsy.INTERCEPT, *coded.values()]), data)
     places = matrix.design_info.term_slices
     return {term: np.asarray(matrix)[:, places[coded[term]]] for term in terms}
 
 
-def contrast_matrix(
-    contrast: Any, labels: list[tuple[Any, ...]], what: str
-) -> tuple[list[str], Array]:
+def contrast_matrix(contrast: Any, labels: list[Label], what: str) -> tuple[list[str], Floats]:
     """The row names and coefficients of a contrast given as an array or by label."""
     if isinstance(contrast, Mapping):
-        nested = all(
-            isinstance(row, Mapping | list | tuple | np.ndarray) for row in contrast.values()
-        )
-        if nested and contrast:
+        nested = (isinstance(row, Mapping | list | tuple | np.ndarray) for row in contrast.values())
+        if contrast and all(nested):
             rows = [contrast_matrix(row, labels, what)[1] for row in contrast.values()]
             return list(map(str, contrast)), np.vstack(rows)
         contrast = pd.Series(dict(contrast))
@@ -190,7 +173,7 @@ def contrast_matrix(
     if isinstance(contrast, pd.DataFrame):
         if not isinstance(contrast.index, pd.RangeIndex):
             names = list(map(str, contrast.index))
-        places = [position_of(shown, label, f"the {what}") for label in contrast.columns]
+        places = [find_level(shown, label, f"the {what}") for label in contrast.columns]
         given, matrix = matrix, np.zeros((len(matrix), len(shown)))
         np.add.at(matrix.T, places, given.T)
     if matrix.shape[1:] != (len(shown),) or not len(matrix) or not np.isfinite(matrix).all():
@@ -199,7 +182,7 @@ def contrast_matrix(
     return names, matrix
 
 
-def check_sums_to_zero(matrix: Array) -> None:
+def check_sums_to_zero(matrix: Floats) -> None:
     size = abs(matrix).sum(axis=1)
     if (size == 0).any() or (abs(matrix.sum(axis=1)) > 1e-6 * size).any():
         raise DesignError(
@@ -209,8 +192,8 @@ def check_sums_to_zero(matrix: Array) -> None:
 
 
 def cell_contrasts(
-    design: Design, contrast: Any, term: Term | None, part: Slice
-) -> tuple[list[str], Array]:
+    design: Design, contrast: object, term: Term | None, part: Slice = _WHOLE
+) -> tuple[list[str], Floats]:
     """A contrast of a term's levels, or of the slice's cells, as rows over all cells."""
     free = tuple(index for index in design.all_factors if index not in part.held)
     labels, means = level_means(design, term or free, part)
@@ -219,7 +202,7 @@ def cell_contrasts(
     return names, matrix @ means
 
 
-def spans_endpoints(design: Design, contrast: Any) -> bool:
+def spans_endpoints(design: Design, contrast: object) -> bool:
     """Whether a contrast is written over every (endpoint, cell) pair, as `params` is."""
     if len(design.endpoints) == 1:
         return False
@@ -231,11 +214,9 @@ def spans_endpoints(design: Design, contrast: Any) -> bool:
     return width == (len(design.endpoints) * design.n_cells,)
 
 
-def effect_contrasts(design: Design, contrast: Any) -> tuple[list[str], Array]:
+def effect_contrasts(design: Design, contrast: object) -> tuple[list[str], Floats]:
     """A contrast over every (endpoint, cell) pair; it must compare cells inside endpoints."""
-    cells = design.labels(design.all_factors, design.grid)
-    labels = [(name, *cell) for name in design.endpoints.names for cell in cells]
-    names, matrix = contrast_matrix(contrast, labels, "effects")
+    names, matrix = contrast_matrix(contrast, design.effect_labels()[1], "effects")
     blocks = matrix.reshape(-1, design.n_cells)
     check_sums_to_zero(blocks[blocks.any(axis=1)])
     return names, matrix

@@ -1,6 +1,6 @@
 """Turn a column into level codes, in the order that the user means."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, cross
-from ..errors import DataError, FormulaError, Log, listing, suggestion
+from ..arrays import Floats, Ints, cross
+from ..errors import DataError, DesignError, FormulaError, Log, listing, suggestion
 from .names import as_typed
-from .structure import Factor
+from .structure import Factor, Shape
 from .text import decoded, is_missing_number, natural_key, numbers_in_labels, read_with_decimal
 
 # Nobody reads this many labels in order, and a natural sort costs a Python call for each.
 _MAX_NATURALLY_SORTED = 10_000
 
 
-def factorize(column: pd.Series, name: str) -> tuple[Array, pd.Index]:
+def factorize(column: pd.Series, name: str) -> tuple[Ints, pd.Index]:
     """Codes, -1 where missing, and the distinct values: a Categorical's in its own order."""
     if isinstance(column.dtype, pd.ArrowDtype) and hasattr(column.dtype.pyarrow_dtype, "ordered"):
         column = column.array.__arrow_array__().to_pandas()
@@ -40,7 +40,7 @@ def _has_unused(column: pd.Series) -> bool:
     return not used[:-1].all()
 
 
-def _as_written(column: pd.Series) -> Array:
+def _as_written(column: pd.Series) -> Floats:
     """Doubles, in which a single-precision 0.1 is still 0.1."""
     if column.dtype.itemsize != 4:
         return column.to_numpy(np.float64, na_value=np.nan)
@@ -48,7 +48,7 @@ def _as_written(column: pd.Series) -> Array:
     return distinct.astype(str).astype(float)[codes]
 
 
-def _cleaned(codes: Array, distinct: pd.Index) -> tuple[Array, pd.Index]:
+def _cleaned(codes: Ints, distinct: pd.Index) -> tuple[Ints, pd.Index]:
     """Decode bytes, and make blank labels missing, as well as SAS's "." among numbers."""
     kind = pd.api.types.infer_dtype(distinct)
     if kind == "floating":
@@ -70,7 +70,7 @@ def _cleaned(codes: Array, distinct: pd.Index) -> tuple[Array, pd.Index]:
     return np.append(merged, -1)[codes], distinct
 
 
-def _natural_order(distinct: pd.Index) -> Array:
+def _natural_order(distinct: pd.Index) -> Ints:
     labels = distinct.tolist()
     if not any(isinstance(label, str) for label in labels[:_MAX_NATURALLY_SORTED]):
         try:
@@ -82,20 +82,20 @@ def _natural_order(distinct: pd.Index) -> Array:
     return np.array(sorted(range(len(labels)), key=lambda i: natural_key(labels[i])), np.intp)
 
 
-def _reordered(factor: Factor, order: Array) -> Factor:
+def _reordered(factor: Factor, order: Ints) -> Factor:
     if (order == np.arange(len(order))).all():
         return factor
     levels = tuple(map(factor.levels.__getitem__, order.tolist()))
     return replace(factor, levels=levels, codes=np.append(np.argsort(order), -1)[factor.codes])
 
 
-def find_level(levels: tuple[Any, ...] | list[Any], label: Any, what: str) -> int:
+def find_level(levels: Sequence[object], label: object, what: str) -> int:
     """The position of a label. Its text will do, since a command line has nothing else."""
     for matches in (lambda level: level == label, lambda level: str(level) == str(label)):
         found = [i for i, level in enumerate(levels) if np.all(matches(level))]
         if len(found) == 1 and not isinstance(label, list | np.ndarray):
             return found[0]
-    raise LookupError(
+    raise DesignError(
         f"{label!r} is not a level of {what}.{suggestion(label, levels)} "
         f"The levels in the data are {listing(levels, 12)}."
     )
@@ -121,7 +121,7 @@ def _declared(factor: Factor, levels: Any) -> Factor:
     return replace(factor, levels=declared, codes=np.array([*found, -1])[factor.codes])
 
 
-def code_factor(column: pd.Series, name: str, levels: Any = None) -> Factor:
+def code_factor(column: pd.Series, name: str, levels: object = None) -> Factor:
     codes, distinct = _cleaned(*factorize(column, name))
     factor = Factor(name, tuple(distinct.tolist()), codes)
     if levels is not None:
@@ -132,7 +132,7 @@ def code_factor(column: pd.Series, name: str, levels: Any = None) -> Factor:
 
 
 def code_ordered(
-    column: pd.Series, name: str, shape: str, options: dict[str, Any], log: Log
+    column: pd.Series, name: str, shape: Shape, options: dict[str, Any], log: Log
 ) -> Factor:
     """A factor inside trend() or umbrella(), whose order must not be a guess."""
     factor = code_factor(column, name, options.get("levels"))
@@ -151,16 +151,16 @@ def code_ordered(
     if peak is not None:
         try:
             peak = factor.levels[find_level(factor.levels, peak, repr(name))]
-        except LookupError as error:
+        except DesignError as error:
             raise FormulaError(f"peak= names a level, not a position: {error}") from None
     factor = replace(factor, shape=shape, peak=peak)
     return factor if scores is None else replace(factor, scores=_scores(factor, scores, column))
 
 
-def _evident_order(factor: Factor, shape: str) -> Array:
+def _evident_order(factor: Factor, shape: Shape) -> Ints:
     if not any(isinstance(level, str) for level in factor.levels):
         return _natural_order(pd.Index(factor.levels, tupleize_cols=False))
-    numbers = numbers_in_labels(list(factor.levels))
+    numbers = numbers_in_labels(factor.levels)
     if numbers is None:
         raise DataError(
             f"The order of {factor.name!r} is unknown: its levels are the text "
@@ -171,13 +171,13 @@ def _evident_order(factor: Factor, shape: str) -> Array:
     return np.argsort(numbers)
 
 
-def _scores(factor: Factor, scores: Any, column: pd.Series) -> Array:
+def _scores(factor: Factor, scores: Any, column: pd.Series) -> Floats:
     wanted = (
         f"scores= of {factor.name!r} must be 'values', or a list or dict with a finite number "
         f"for each of the levels {listing(factor.levels)}"
     )
     if isinstance(scores, str):
-        numbers = numbers_in_labels(list(factor.levels)) if scores == "values" else None
+        numbers = numbers_in_labels(factor.levels) if scores == "values" else None
         if numbers is None:
             extra = "; the labels have no numbers of their own" if scores == "values" else ""
             raise FormulaError(f"{wanted}{extra}.")
@@ -201,7 +201,7 @@ def crossed(factors: list[Factor]) -> Factor | None:
         return factors[0] if factors else None
     labelled = np.logical_and.reduce([factor.codes >= 0 for factor in factors])
     codes = np.full(len(labelled), -1)
-    levels: tuple[Any, ...] = ()
+    levels: tuple[Hashable, ...] = ()
     if labelled.any():
         codes[labelled], table = cross([factor.codes[labelled] for factor in factors])
         columns = [

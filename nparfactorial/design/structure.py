@@ -1,14 +1,17 @@
 """The coded form of a study, which is all that the later layers see."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Bools, Floats, Ints, compact, cross, stacked, sums_by, value_per_group
+from ..arrays import Bools, Floats, Ints, compact, cross, stacked, sums_by, value_per_group
+from ..options import Label
 
 Term: TypeAlias = tuple[int, ...]  # positions in Variables.factors
+Shape: TypeAlias = Literal["trend", "umbrella"]
 
 
 @dataclass(frozen=True)
@@ -49,21 +52,25 @@ class Factor:
     """A column as positions in `levels`; -1 is a missing label."""
 
     name: str
-    levels: tuple[Any, ...]
-    codes: Array
-    shape: str | None = None  # "trend" or "umbrella"
-    scores: Array | None = None
-    peak: Any = None
+    levels: tuple[Hashable, ...]
+    codes: Ints
+    shape: Shape | None = None
+    scores: Floats | None = None
+    peak: Hashable = None
 
     @property
     def size(self) -> int:
         return len(self.levels)
 
     @property
-    def pattern(self) -> Array:
+    def pattern(self) -> Floats:
         return np.arange(1.0, self.size + 1) if self.scores is None else self.scores
 
-    def take(self, rows: Array | slice) -> "Factor":
+    @property
+    def searches_peak(self) -> bool:
+        return self.shape == "umbrella" and self.peak is None
+
+    def take(self, rows: Bools | slice) -> "Factor":
         """Keep some labelled rows, and the levels that they use."""
         codes, used = compact(self.codes[rows], self.size)
         if len(used) == self.size:
@@ -85,9 +92,9 @@ class Variables:
     strata: Factor | None
     ids: Factor | None
     within: Term | None  # None: still to be inferred
-    rows: Array  # positions in the user's table
+    rows: Ints  # positions in the user's table
 
-    def take(self, keep: Array) -> "Variables":
+    def take(self, keep: Bools) -> "Variables":
         return Variables(
             self.formula,
             self.endpoints.take(keep),
@@ -109,7 +116,7 @@ class Variables:
         return self.strata.size if self.strata else 1
 
     @property
-    def stratum(self) -> Array:
+    def stratum(self) -> Ints:
         return self.strata.codes if self.strata else np.zeros(self.nobs, np.intp)
 
     @property
@@ -117,20 +124,20 @@ class Variables:
         return [index for index, factor in enumerate(self.factors) if factor.shape]
 
     @cached_property
-    def complete_rows(self) -> Array:
-        return self.endpoints.observed.all(axis=0)
+    def complete_rows(self) -> Bools:
+        return np.all(self.endpoints.observed, axis=0)
 
     def term_name(self, term: Term) -> str:
         return ":".join(self.factors[index].name for index in term)
 
-    def labels(self, term: Term, table: Array) -> list[tuple[Any, ...]]:
+    def labels(self, term: Term, table: Ints) -> list[Label]:
         """The level labels for a table of codes with a column for each factor of the term."""
         return [
             tuple(self.factors[index].levels[code] for index, code in zip(term, row, strict=True))
             for row in table.tolist()
         ]
 
-    def describe_cell(self, codes: Any) -> str:
+    def describe_cell(self, codes: Iterable[int]) -> str:
         pairs = zip(self.factors, codes, strict=True)
         return "(" + ", ".join(f"{f.name}={f.levels[code]}" for f, code in pairs) + ")"
 
@@ -140,10 +147,10 @@ class Design(Variables):
     """Variables arranged in cells. A group is a combination of between-subject levels."""
 
     within: Term
-    grid: Array  # [cells, factors]: the level codes of each cell
-    cell: Array  # by row
-    subject: Array | None  # by row; None when each row is a subject
-    group_cells: Array  # [groups, visits]: each group's cells, padded with -1
+    grid: Ints  # [cells, factors]: the level codes of each cell
+    cell: Ints  # by row
+    subject: Ints | None  # by row; None when each row is a subject
+    group_cells: Ints  # [groups, visits]: each group's cells, padded with -1
 
     @property
     def n_cells(self) -> int:
@@ -153,12 +160,21 @@ class Design(Variables):
     def all_factors(self) -> Term:
         return tuple(range(len(self.factors)))
 
+    def effect_labels(self, term: Term | None = None) -> tuple[list[str], list[Label]]:
+        """Names and labels of a term's levels or the cells, inside the endpoints if several."""
+        term = term or self.all_factors
+        names = [self.factors[index].name for index in term]
+        labels = self.labels(term, cross(list(self.grid[:, term].T))[1])
+        if len(self.endpoints) == 1:
+            return names, labels
+        return ["endpoint", *names], [(e, *label) for e in self.endpoints.names for label in labels]
+
     @cached_property
     def n_subjects(self) -> int:
         return self.nobs if self.subject is None else int(self.subject.max()) + 1
 
     @cached_property
-    def cell_sizes(self) -> Array:
+    def cell_sizes(self) -> Ints:
         """Values by endpoint and cell."""
         observed = self.endpoints.observed
         cells = stacked(self.cell, self.n_cells, len(observed))[observed]
@@ -187,12 +203,12 @@ def visits(subject: Ints, cell: Ints) -> tuple[Ints, Ints]:
     return visit, table[:, 0]
 
 
-def group_membership(group_cells: Array) -> Array:
+def group_membership(group_cells: Ints) -> Bools:
     """[groups, cells]: whether the cell belongs to the group."""
     return cell_places(group_cells)[0] == np.arange(len(group_cells))[:, None]
 
 
-def cell_places(group_cells: Array) -> tuple[Array, Array]:
+def cell_places(group_cells: Ints) -> tuple[Ints, Ints]:
     """Each cell's group, and its visit: its position inside that group."""
     group, visit = np.nonzero(group_cells >= 0)
     order = np.argsort(group_cells[group, visit])

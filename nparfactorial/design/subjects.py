@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, cross, varies_inside
+from ..arrays import Ints, cross, varies_inside
 from ..errors import DesignError, Log, listing
 from .structure import Factor, Term, Variables
 
@@ -36,7 +36,7 @@ def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
     )
 
 
-def identify_subjects(variables: Variables, ids: Factor, within: Term, log: Log) -> Array | None:
+def identify_subjects(variables: Variables, ids: Factor, within: Term, log: Log) -> Ints | None:
     """A subject is its id, its stratum and its between-subject levels."""
     between = [f.codes for index, f in enumerate(variables.factors) if index not in within]
     subject, table = cross([variables.stratum, *between, ids.codes])
@@ -53,7 +53,7 @@ def identify_subjects(variables: Variables, ids: Factor, within: Term, log: Log)
 
 
 def _caution_on_split_ids(
-    variables: Variables, ids: Factor, within: Term, subject: Array, id_of_subject: Array, log: Log
+    variables: Variables, ids: Factor, within: Term, subject: Ints, id_of_subject: Ints, log: Log
 ) -> None:
     """Restarted ids share their visits; a mistyped group leaves an id in disjoint pieces."""
     visit = cross([variables.factors[index].codes for index in within])[0]

@@ -1,12 +1,13 @@
 """Read numbers out of text, and put text labels in their natural order."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Bools, Floats, Ints
 
 # The last alternative is SAS's missing value, with its special forms .A to .Z and ._
 MISSING_NUMBER = r"|NA|N/A|n/a|#N/A|NaN|nan|NULL|null|<NA>|\.[A-Z_]?"
@@ -18,7 +19,7 @@ class AmbiguousNumber(ValueError):
     """Text such as "1,500", which is a number under either decimal mark."""
 
 
-def decoded(label: Any) -> Any:
+def decoded(label: object) -> object:
     if not isinstance(label, bytes):
         return label
     try:
@@ -27,11 +28,11 @@ def decoded(label: Any) -> Any:
         return label.decode("cp1252", errors="replace")
 
 
-def is_missing_number(text: pd.Series) -> Array:
+def is_missing_number(text: pd.Series) -> Bools:
     return text.str.strip().str.fullmatch(MISSING_NUMBER).to_numpy(bool)
 
 
-def read_with_decimal(text: pd.Series, decimal: str) -> Array:
+def read_with_decimal(text: pd.Series, decimal: str) -> Floats:
     """Numbers under one decimal mark, the other marking thousands. NaN where that fails."""
     grouping = "," if decimal == "." else "."
     point = re.escape(decimal)
@@ -45,7 +46,7 @@ def read_with_decimal(text: pd.Series, decimal: str) -> Array:
     return values
 
 
-def read_numbers(text: pd.Series) -> Array:
+def read_numbers(text: pd.Series) -> Floats:
     """Numbers from text that has no missing values; NaN marks text that is no number."""
     with_point = read_with_decimal(text, ".")
     if not text.str.contains(",", regex=False).any():
@@ -64,7 +65,7 @@ def read_numbers(text: pd.Series) -> Array:
     return np.where(point_fails, with_comma, with_point)
 
 
-def exact_integers(text: pd.Series) -> Array | None:
+def exact_integers(text: pd.Series) -> Ints | None:
     """Whole numbers without the detour through floats, which would tie long ones."""
     text = text.str.strip()
     if not text.str.fullmatch(r"[-+]?[0-9]{1,18}").all():
@@ -72,7 +73,7 @@ def exact_integers(text: pd.Series) -> Array | None:
     return text.to_numpy(object).astype(np.int64)
 
 
-def natural_key(label: Any) -> tuple[Any, ...]:
+def natural_key(label: object) -> tuple[list[Any], str]:
     """Sorts "week 2" before "week 10"."""
     parts: list[Any] = _NUMBER_IN_LABEL.split(str(label))
     parts[::2] = [part.casefold() for part in parts[::2]]
@@ -80,7 +81,7 @@ def natural_key(label: Any) -> tuple[Any, ...]:
     return parts, str(label)
 
 
-def numbers_in_labels(labels: list[Any]) -> Array | None:
+def numbers_in_labels(labels: Iterable[object]) -> Floats | None:
     """The labels' numbers, if they are the same text around one number that tells them apart."""
     text = pd.Series([str(label) for label in labels], dtype=object)
     try:
@@ -97,5 +98,5 @@ def numbers_in_labels(labels: list[Any]) -> Array | None:
             numbers = read_numbers(pd.Series(varying[0], dtype=object))
     except AmbiguousNumber:
         return None
-    distinct = len(np.unique(numbers)) == len(labels) and not np.isnan(numbers).any()
+    distinct = len(np.unique(numbers)) == len(text) and not np.isnan(numbers).any()
     return numbers if distinct else None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, chunks, for_rows, group_grams, starts_of
+from ..arrays import Floats, Ints, chunks, for_rows, group_grams, starts_of, totals
 from .ranking import Ordering
 
 
@@ -64,7 +64,7 @@ def _equal_pairs(ascending: Ints, sizes: Ints) -> Floats:
     repeats = np.flatnonzero(ascending[1:] == ascending[:-1]) + 1
     earlier = repeats - np.searchsorted(ascending, ascending[repeats])
     run = np.searchsorted(np.cumsum(sizes), repeats, "right")
-    return sizes + 2 * np.bincount(run, earlier, len(sizes))
+    return sizes + 2 * totals(run, earlier, len(sizes))
 
 
 def _inversions(values: Ints, sizes: Ints) -> Floats:

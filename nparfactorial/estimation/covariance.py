@@ -6,7 +6,6 @@ degrees of freedom. Vectors run over (endpoint, cell) pairs.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -16,40 +15,31 @@ from ..limits import check_entries
 from .effects import ROUNDING, Effects, Sample
 
 
-class Covariance(Protocol):
+class Covariance:
+    """By itself, an exact permutation covariance, which costs no degrees of freedom."""
+
+    def __init__(self, total: Floats) -> None:
+        self._total = total
+
     @property
-    def total(self) -> Floats: ...
+    def total(self) -> Floats:
+        return self._total
 
     def trace_spread(self, basis: Floats) -> float:
         """The sum over parts of tr(T V_i T V_i) / df_i, where T = basis basis'."""
-
-    def contrast_spread(self, contrasts: Floats) -> Floats:
-        """For each column q, the sum over parts of (q' V_i q)^2 / df_i."""
-
-    def by_stratum(self, basis: Floats) -> Floats:
-        """Each stratum's share of basis' V basis."""
-
-
-@runtime_checkable
-class SumOverSubjects(Protocol):
-    def subject_terms(self, basis: Floats) -> Floats:
-        """Each subject's centred contribution to basis' p."""
-
-
-@dataclass(frozen=True)
-class KnownCovariance:
-    """An exact permutation covariance, which costs no degrees of freedom."""
-
-    total: Floats
-
-    def trace_spread(self, basis: Floats) -> float:
         return 0.0
 
     def contrast_spread(self, contrasts: Floats) -> Floats:
-        return np.zeros(contrasts.shape[1])
+        """For each column q, the sum over parts of (q' V_i q)^2 / df_i."""
+        return np.array([self.trace_spread(column[:, None]) for column in contrasts.T])
 
     def by_stratum(self, basis: Floats) -> Floats:
+        """Each stratum's share of basis' V basis."""
         return (basis.T @ self.total @ basis)[None]
+
+    def subject_terms(self, basis: Floats) -> Floats:
+        """Each subject's centred contribution to basis' p, if the parts are sums over subjects."""
+        raise NotImplementedError
 
 
 def _subject_deviations(sample: Sample, effects: Effects) -> tuple[Floats, Bools]:
@@ -66,7 +56,7 @@ def _subject_deviations(sample: Sample, effects: Effects) -> tuple[Floats, Bools
     return means.reshape(-1, n).T, sums_by(weighting.observed, slot, slots).reshape(-1, n).T > 0
 
 
-class UnstructuredCovariance:
+class UnstructuredCovariance(Covariance):
     """One block for each group, over its visits and the endpoints."""
 
     def __init__(self, sample: Sample, effects: Effects) -> None:
@@ -80,7 +70,7 @@ class UnstructuredCovariance:
         group, n_groups = sample.subject_group, sample.n_groups
         products = group_grams(deviations, group, n_groups)
         if observed.all():
-            jointly = sample.group_sizes[:, None, None]
+            jointly: Floats = sample.group_sizes[:, None, None].astype(float)
         else:
             jointly = group_grams(observed.astype(float), group, n_groups)
         self._seen = np.einsum("gaa->ga", jointly)
@@ -103,11 +93,6 @@ class UnstructuredCovariance:
         product = rows @ rows.swapaxes(1, 2) @ self._blocks
         return float((np.einsum("hgab,hgba->hg", product, product) / self._df).sum())
 
-    def contrast_spread(self, contrasts: Floats) -> Floats:
-        columns = np.moveaxis(self._rows_by_group(contrasts), 2, 0)
-        parts = (np.einsum("ga,hgab,gb->hg", q, self._blocks, q) for q in columns)
-        return np.array([(part**2 / self._df).sum() for part in parts])
-
     def by_stratum(self, basis: Floats) -> Floats:
         rows = self._rows_by_group(basis)
         outer = np.einsum("gar,gbs->gabrs", rows, rows)
@@ -120,8 +105,8 @@ class UnstructuredCovariance:
         return add_up(shares[:, [a]] * rows[in_stratum, a] for a in range(shares.shape[1]))
 
 
-@dataclass(frozen=True)
-class SharedCovariance:
+@dataclass
+class SharedCovariance(Covariance):
     """Uncorrelated cells that share a variance: part i is `spread[i]` (x) diag(`loading[i]`)."""
 
     spread: Floats  # [parts, endpoints, endpoints]
@@ -144,14 +129,10 @@ class SharedCovariance:
         product = self.spread @ np.tensordot(self.loading, diagonals, 1)
         return float((np.einsum("ijl,ilj->i", product, product) / self.df).sum())
 
-    def contrast_spread(self, contrasts: Floats) -> Floats:
-        return np.array([self.trace_spread(column[:, None]) for column in contrasts.T])
-
     def by_stratum(self, basis: Floats) -> Floats:
         rows = self._split(basis)
-        parts = np.einsum(
-            "ijl,ic,jcr,lcs->irs", self.spread, self.loading, rows, rows, optimize=True
-        )
+        factors = (self.spread, self.loading, rows, rows)
+        parts = np.einsum("ijl,ic,jcr,lcs->irs", *factors, optimize=True)
         return parts.reshape(self.n_strata, -1, *parts.shape[1:]).sum(axis=1)
 
 

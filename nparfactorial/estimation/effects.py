@@ -22,7 +22,7 @@ from ..arrays import (
     totals,
     value_per_group,
 )
-from ..design.structure import cell_places, visits
+from ..design.structure import Design, cell_places, visits
 from ..errors import DesignError
 from .ranking import Ordering, order_inside
 
@@ -37,11 +37,19 @@ class Sample:
     responses: Ints
     covariates: Ints
     cell: Ints
-    n_cells: int
     stratum: Ints
     n_strata: int
     subject: Ints | None
     group_cells: Ints
+
+    @classmethod
+    def of(cls, design: Design, responses: Ints, covariates: Ints) -> "Sample":
+        rows = (design.cell, design.stratum, design.n_strata, design.subject)
+        return cls(responses, covariates, *rows, design.group_cells)
+
+    @cached_property
+    def n_cells(self) -> int:
+        return int(self.group_cells.max()) + 1
 
     @property
     def n_subjects(self) -> int:

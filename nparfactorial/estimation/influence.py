@@ -21,13 +21,14 @@ from ..arrays import (
     starts_of,
 )
 from ..limits import check_entries
+from .covariance import Covariance
 from .effects import ROUNDING, Effects, Ranked, Sample, Weighting
 
 
 def _steps(ascending: Ints, weights: Floats) -> tuple[Ints, Floats]:
     """Knots and heights: half a step on reaching a value, and the other half just after it."""
     first = np.flatnonzero(np.diff(ascending, prepend=-1))
-    knots = (ascending[first, None] + [0, 1]).ravel()
+    knots = (ascending[first, None] + np.arange(2)).ravel()
     halves = np.repeat(np.add.reduceat(weights, first) / 2, 2)
     return knots, np.concatenate([[0], np.cumsum(halves)])
 
@@ -85,7 +86,7 @@ class _CellDistributions:
             out[c] -= np.bincount(column, heights, out.shape[1])
 
 
-class GeneralCovariance:
+class GeneralCovariance(Covariance):
     """The sum over groups of n / (n - 1) times the subjects' outer products of influence."""
 
     def __init__(self, sample: Sample, effects: Effects) -> None:

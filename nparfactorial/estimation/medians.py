@@ -6,13 +6,12 @@ samples at once; many pairs are narrowed down by selection.
 
 import numpy as np
 
-from ..arrays import Array, starts_of
-from ..limits import CHUNK_ENTRIES
+from ..arrays import Floats, Ints, chunks, starts_of
 
 _MAX_LISTED = 50_000
 
 
-def _ranges(start: Array, stop: Array) -> tuple[Array, Array]:
+def _ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
     """Every (i, j) with start[i] <= j < stop[i]."""
     lengths = stop - start
     row = np.repeat(np.arange(len(start)), lengths)
@@ -20,8 +19,8 @@ def _ranges(start: Array, stop: Array) -> tuple[Array, Array]:
 
 
 def median_of_sums(
-    left: Array, right: Array, start: Array, stop: Array, weight: Array | None = None
-) -> Array:
+    left: Floats, right: Floats, start: Ints, stop: Ints, weight: Floats | None = None
+) -> Floats:
     """The weighted median for each sample (the first axis); the midpoint on an exact tie."""
     if weight is None or np.ptp(weight) == 0:
         weight = np.ones(len(start))
@@ -32,16 +31,11 @@ def median_of_sums(
         pairs = zip(left, right, strict=True)
         return np.array([_select(x, y, start, stop, weight, targets) for x, y in pairs])
     i, j = _ranges(start, stop)
-    step = max(CHUNK_ENTRIES // len(i), 1)
-    return np.concatenate(
-        [
-            _middle(left[at : at + step, i] + right[at : at + step, j], weight[i], targets)
-            for at in range(0, len(left), step)
-        ]
-    )
+    sums = (left[part, i] + right[part, j] for part in chunks(len(left), len(i)))
+    return np.concatenate([_middle(part, weight[i], targets) for part in sums])
 
 
-def _middle(sums: Array, weight: Array, targets: tuple[float, float]) -> Array:
+def _middle(sums: Floats, weight: Floats, targets: tuple[float, float]) -> Floats:
     """The mean of the two values at which the cumulative weight passes the targets."""
     if np.ptp(weight) == 0:
         return np.sort(sums, axis=1)[:, np.searchsorted(np.cumsum(weight), targets)].mean(axis=1)
@@ -51,7 +45,7 @@ def _middle(sums: Array, weight: Array, targets: tuple[float, float]) -> Array:
     return np.take_along_axis(sums, np.take_along_axis(order, passed, 1), 1).mean(axis=1)
 
 
-def _first_reaching(left: Array, right: Array, start: Array, stop: Array, bound: float) -> Array:
+def _first_reaching(left: Floats, right: Floats, start: Ints, stop: Ints, bound: float) -> Ints:
     """For each row the first j whose sum is at least `bound`, by bisection on the sums."""
     position = start.copy()
     for power in reversed(range(int((stop - start).max()).bit_length())):
@@ -62,11 +56,11 @@ def _first_reaching(left: Array, right: Array, start: Array, stop: Array, bound:
 
 
 def _select(
-    left: Array,
-    right: Array,
-    start: Array,
-    stop: Array,
-    weight: Array,
+    left: Floats,
+    right: Floats,
+    start: Ints,
+    stop: Ints,
+    weight: Floats,
     targets: tuple[float, float],
 ) -> float:
     rng = np.random.default_rng(0)  # steers the search, never the result
@@ -102,7 +96,7 @@ def _select(
     return float(_middle((left[i] + right[j])[None], weight[i], (low, high))[0])
 
 
-def hodges_lehmann_centres(values: Array, sizes: Array) -> Array:
+def hodges_lehmann_centres(values: Floats, sizes: Ints) -> Floats:
     """The median of (x_j + x_l) / 2, j <= l, in runs of each sample: [samples, runs]."""
     centres, starts = np.empty((len(values), len(sizes))), starts_of(sizes)
     for size in np.unique(sizes):
@@ -113,13 +107,13 @@ def hodges_lehmann_centres(values: Array, sizes: Array) -> Array:
     return centres
 
 
-def rows_of(cells: Array, sizes: Array) -> tuple[Array, Array]:
+def rows_of(cells: Ints, sizes: Ints) -> tuple[Ints, Ints]:
     """For rows sorted by cell: each listed cell's place in the list, and its rows."""
     starts = starts_of(sizes)[cells]
     return _ranges(starts, starts + sizes[cells])
 
 
-def median_difference(values: Array, sizes: Array, first: Array, second: Array) -> Array:
+def median_difference(values: Floats, sizes: Ints, first: Ints, second: Ints) -> Floats:
     """Van Elteren's shift from each cell in `first` to its partner in `second`.
 
     Rows are sorted by cell, then value. A pair of cells with N rows has weight 1 / (N + 1).

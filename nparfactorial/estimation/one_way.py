@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints, compact
-from ..design.cells import continuous_hint
+from ..arrays import Floats, Ints, compact
+from ..design.layout import Layout
 from ..design.structure import Design
-from ..errors import DataError, DesignError, Log, count_of, listing
-from .conditional import Layout, linear_moments, sums_to_effects
-from .covariance import KnownCovariance
+from ..errors import DataError
+from ..findings import Finding, IncompleteRows, OneLevelStrata
+from ..options import RankScores
+from ..resampling.permutations import Shuffler
 from .ranking import Ordering, order_inside
 from .shifts import aligned_codes, metric_values
 
@@ -54,55 +55,23 @@ class OneWay:
             return order_inside(self.codes)
         return order_inside(self.codes, self.layout.stratum, self.layout.n_strata)
 
-    def scores(self, kind: str = "wilcoxon") -> Floats:
+    def scores(self, kind: RankScores = "wilcoxon") -> Floats:
         """[rows, endpoints]"""
         if self.aligned and kind == "wilcoxon":
             return self.ordering.midranks().T / self.codes.shape[1]
         return self.ordering.scores(kind).T
 
-    def note_rows(self, log: Log) -> None:
+    @cached_property
+    def shuffler(self) -> Shuffler:
+        return Shuffler(self.layout, self.codes)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """What these tests cannot use."""
         layout = self.layout
+        found: list[Finding] = []
         if incomplete := self.design.nobs - len(layout.cell):
-            log.note(
-                "Conditional tests and effects need rows with every endpoint, which leaves out "
-                f"{count_of(incomplete, 'row')}."
-            )
-        if lone := np.count_nonzero(np.bincount(layout.cell_stratum) == 1):
-            units = "strata" if self.design.subject is None else "subjects"
-            log.note(
-                f"{lone:,} of {layout.n_strata:,} {units} hold only one level, and add nothing to "
-                "comparisons inside them."
-            )
-
-    def check_connected(self) -> None:
-        component = self.layout.connected_levels()
-        if np.ptp(component):
-            factor = self.design.factors[0]
-            apart = [
-                listing(factor.levels[code] for code in np.flatnonzero(side))
-                for side in (component == component[0], component != component[0])
-            ]
-            raise DesignError(
-                f"No stratum, and no chain of strata, connects the levels {apart[0]} of "
-                f"{factor.name!r} with {apart[1]}, so they cannot be compared. Merge strata, or "
-                f"analyse the parts separately.{continuous_hint(self.design)}"
-            )
-
-    @cached_property
-    def to_effects(self) -> Array:
-        self.check_connected()
-        return sums_to_effects(self.layout, self.aligned)
-
-    @cached_property
-    def _moments(self) -> tuple[Array, Array]:
-        return linear_moments(self.layout, self.layout.indicators(), self.scores())
-
-    @cached_property
-    def effects(self) -> Array:
-        return 0.5 + (self._moments[0] @ self.to_effects.T).ravel()
-
-    @cached_property
-    def covariance(self) -> KnownCovariance:
-        matrix = self.to_effects
-        total = np.einsum("ca,jalb,eb->jcle", matrix, self._moments[1], matrix, optimize=True)
-        return KnownCovariance(total.reshape(len(self.effects), -1))
+            found.append(IncompleteRows(incomplete))
+        if lone := int((np.bincount(layout.cell_stratum) == 1).sum()):
+            found.append(OneLevelStrata(lone, layout.n_strata, self.design.subject is not None))
+        return found

@@ -7,9 +7,10 @@ Covariances are [endpoint, candidate, endpoint, candidate]. Unaligned strata add
 import numpy as np
 
 from ..arrays import Floats, Ints, centre_inside, divide, group_grams, group_sums, totals
+from ..design.layout import Layout
 from ..limits import check_entries
 from .concordance import concordance, sign_balance, sign_products
-from .conditional import Layout, stratum_products
+from .linear_moments import stratum_products
 from .medians import rows_of
 from .ranking import Ordering, order_inside
 

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Ints, Numbers, compact, for_rows, stacked, starts_of, totals
+from ..arrays import Bools, Floats, Ints, Numbers, compact, for_rows, stacked, starts_of, totals
+from ..options import RankScores
 
-RANK_SCORES = ("wilcoxon", "normal", "savage", "median")
 _TIE_TOLERANCE = 1e-12
 
 
@@ -36,7 +36,7 @@ def tie_codes(values: Floats, slack: Floats | None = None) -> tuple[Ints, Ints]:
     return codes, np.bincount(endpoint, minlength=len(values))
 
 
-def _near_ties(ascending: Floats, rises: Numbers, slack: Floats | None) -> tuple[Ints, Ints]:
+def _near_ties(ascending: Floats, rises: Bools, slack: Floats | None) -> tuple[Ints, Ints]:
     """Where neighbours differ only by rounding error."""
     low, high = ascending[:, :-1], ascending[:, 1:]
     with np.errstate(invalid="ignore", over="ignore"):  # infinite values
@@ -102,7 +102,7 @@ class Ordering:
     def midranks(self, weights: Numbers | None = None) -> Floats:
         return self.weight_below(weights) + 0.5
 
-    def scores(self, kind: str) -> Floats:
+    def scores(self, kind: RankScores) -> Floats:
         """Rank scores inside strata, averaged over ties."""
         sizes = self.stratum_sizes
         if kind == "wilcoxon":

@@ -11,13 +11,14 @@ from typing import TypeAlias
 import numpy as np
 
 from ..arrays import Floats, Ints, for_rows, stacked, starts_of, value_per_group
+from ..design.layout import Layout
 from ..design.structure import Endpoints
 from ..errors import DesignError
-from .conditional import Layout
+from ..options import ShiftMethod
 from .medians import hodges_lehmann_centres, median_difference, median_of_sums, rows_of
 from .ranking import tie_codes
 
-Estimator: TypeAlias = Callable[[Floats, Ints, Layout], Floats]  # -> [samples, estimates]
+ShiftEstimator: TypeAlias = Callable[[Floats, Ints, Layout], Floats]  # -> [samples, estimates]
 
 
 def metric_values(endpoints: Endpoints, purpose: str) -> Floats:
@@ -83,7 +84,7 @@ def aligned_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
     return _two_sample(aligned[:, rows[0]], np.sort(aligned[:, rows[1]]))[:, None]
 
 
-SHIFTS: dict[str, Estimator] = {
+SHIFTS: dict[ShiftMethod, ShiftEstimator] = {
     "van-elteren": van_elteren_shift,
     "rashid": rashid_shift,
     "aligned": aligned_shift,

@@ -1,1 +1,1 @@
-"""Estimates in; statistics, p-values, closure and post-hoc tests out. Internal."""
+"""Estimates in; statistics, p-values and findings out. Internal."""

@@ -1,32 +1,32 @@
 """Upper tails of the t, F and chi-square distributions, with infinite degrees of freedom too."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Floats
 
 _AS_INFINITE = 1e10
 
 
-def t_sf(statistic: Any, df: Any) -> Array:
-    finite = np.asarray(df) < _AS_INFINITE
+def t_sf(statistic: ArrayLike, df: ArrayLike) -> Floats:
+    finite, lower = np.less(df, _AS_INFINITE), np.negative(statistic)
     if not finite.any():
-        return special.ndtr(-np.asarray(statistic))
-    student = special.stdtr(np.where(finite, df, 1), -np.asarray(statistic))
-    return np.where(finite, student, special.ndtr(-np.asarray(statistic)))
+        return special.ndtr(lower)
+    return np.where(finite, special.stdtr(np.where(finite, df, 1), lower), special.ndtr(lower))
 
 
-def t_isf(probability: Any, df: float) -> Array:
+def t_isf(probability: ArrayLike, df: float) -> Floats:
     return -(special.stdtrit(df, probability) if df < _AS_INFINITE else special.ndtri(probability))
 
 
-def chi2_sf(statistic: Any, df: Any) -> Array:
+def chi2_sf(statistic: ArrayLike, df: ArrayLike) -> Floats:
     return special.chdtrc(df, np.maximum(statistic, 0))
 
 
-def f_sf(statistic: Any, df_num: float, df_denom: float) -> Array:
-    if df_denom >= _AS_INFINITE:
-        return chi2_sf(np.asarray(statistic) * df_num, df_num)
-    return special.fdtrc(df_num, df_denom, statistic)
+def f_sf(statistic: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike) -> Floats:
+    infinite = np.greater_equal(df_denom, _AS_INFINITE)
+    if not infinite.any():
+        return special.fdtrc(df_num, df_denom, statistic)
+    limit = chi2_sf(np.multiply(statistic, df_num), df_num)
+    return np.where(infinite, limit, f_sf(statistic, df_num, np.where(infinite, np.nan, df_denom)))

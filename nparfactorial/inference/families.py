@@ -5,9 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Bools, Floats, Ints
 
-FAMILIES = ("tukey", "dunnett", "sequen", "williams", "changepoint", "grandmean")
 _Sides = tuple[list[int], list[int]]
 
 
@@ -33,8 +32,8 @@ def _sides(family: str, k: int, control: int) -> list[_Sides]:
 
 
 def family_matrix(
-    family: str, labels: list[str], sizes: Array, control: int
-) -> tuple[list[str], Array]:
+    family: str, labels: list[str], sizes: Ints, control: int
+) -> tuple[list[str], Floats]:
     """The comparisons' names and coefficients; levels are pooled by their sizes."""
 
     def name(side: list[int]) -> str:
@@ -51,7 +50,7 @@ def family_matrix(
     return [f"{name(later)} - {name(earlier)}" for earlier, later in sides], matrix
 
 
-def compact_letters(differs: Array, k: int) -> list[str]:
+def compact_letters(differs: Bools, k: int) -> list[str]:
     """Two levels share a letter exactly if they do not differ; pairs are in Tukey's order."""
     alike = np.ones((k, k), bool)
     alike[np.triu_indices(k, 1)] = ~differs

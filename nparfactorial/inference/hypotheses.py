@@ -1,28 +1,25 @@
 """Turn term=, contrast= and by= into hypotheses K'p = 0 about the effects."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats
 from ..design import contrasts
 from ..design.structure import Design, Term
-from ..errors import DesignError, Log, listing
-from ..estimation.covariance import Covariance
-from ..estimation.fit import Fit
-from .quadratic import clipped
+from ..errors import DesignError, listing
+from ..options import Contrast, Factors, Label
 
 
 @dataclass(frozen=True)
 class Hypothesis:
-    label: tuple[Any, ...]  # the levels of by=, then the term
-    basis: Array  # orthonormal columns over (endpoint, cell) pairs
+    label: Label  # the levels of by=, then the term
+    basis: Floats  # orthonormal columns over (endpoint, cell) pairs
     repeated: bool  # compares visits of the same subjects
 
 
 def term_hypotheses(
-    design: Design, term: Any, contrast: Any, by: Any
+    design: Design, term: Factors, contrast: Contrast | None, by: Factors
 ) -> tuple[list[str], list[Hypothesis]]:
     """The names of the labels' parts, and a hypothesis for each slice and term."""
     wanted = None if term is None else contrasts.find_factors(design, term)
@@ -45,7 +42,7 @@ def term_hypotheses(
     return names, [Hypothesis(label, np.kron(each, basis), rep) for label, basis, rep in found]
 
 
-def _chosen(design: Design, bases: dict[Term, Array], wanted: Term | None) -> dict[Term, Array]:
+def _chosen(design: Design, bases: dict[Term, Floats], wanted: Term | None) -> dict[Term, Floats]:
     if wanted is None:
         return bases
     chosen = {term: basis for term, basis in bases.items() if set(term) == set(wanted)}
@@ -57,47 +54,10 @@ def _chosen(design: Design, bases: dict[Term, Array], wanted: Term | None) -> di
     return chosen
 
 
-def _compares_visits(design: Design, basis: Array) -> bool:
+def _compares_visits(design: Design, basis: Floats) -> bool:
     """Whether two visits of one group have different coefficients, other than zero."""
     columns = np.hstack(np.split(basis, len(basis) // design.n_cells))
     rows = np.vstack([columns, np.zeros(columns.shape[1])])[design.group_cells]
     used = (abs(rows) > 1e-9).any(axis=2)
     first = rows[np.arange(len(rows)), used.argmax(axis=1)]
     return bool((used & (abs(rows - first[:, None]) > 1e-9).any(axis=2)).any())
-
-
-def project(fit: Fit, columns: Array, covariance: Covariance, log: Log) -> tuple[Array, Array]:
-    """The estimates of some contrasts, and their covariance without noise or negative parts."""
-    total = covariance.total
-    matrix = columns.T @ total @ columns
-    varies = abs(matrix.diagonal()) > 1e-12 * (total.diagonal() @ columns**2)
-    matrix *= np.outer(varies, varies)
-    if fit.design.within or len(fit.codes) > 1:
-        repaired = clipped(matrix) if fit.design.gaps.any() else matrix
-        if repaired is not matrix:
-            log.note(
-                "Missing values made the estimated covariance indefinite; its negative "
-                "eigenvalues are set to zero."
-            )
-            matrix = repaired
-    return columns.T @ fit.effects, matrix
-
-
-def no_variance(fit: Fit, what: str) -> str:
-    other = "homogeneity_test()" if len(fit.design.factors) == 1 else "a one-factor model"
-    if fit.options.hypothesis == "H0p":
-        return (
-            f"There is no variance to test {what}, so the result is NaN: its cells are constant "
-            f"or do not overlap. Use hypothesis='H0F', or {other} with inference='exact'."
-        )
-    return (
-        f"There is no variance to test {what}, so the result is NaN: the ranks behind it are the "
-        f"same for all subjects of a cell. If the cells differ, use {other} with inference='exact'."
-    )
-
-
-def null_hypothesis(fit: Fit, what: str) -> str:
-    if fit.options.hypothesis == "H0p":
-        return f"H0p: {what} on the relative effects"
-    inside = " inside strata" if fit.design.strata else ""
-    return f"H0F: {what} on the distributions{inside}"

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special
 from scipy.stats import qmc
 
-from ..arrays import Array
+from ..arrays import Floats, Ints
 from .distributions import f_sf, t_isf, t_sf
 
 _HEIGHTS = 512  # directions are averaged into this many heights
@@ -20,19 +20,19 @@ _TAIL_GRID = 32
 
 
 @lru_cache(maxsize=8)
-def sobol_normals(dimension: int, power: int) -> Array:
+def sobol_normals(dimension: int, power: int) -> Floats:
     """[dimension, 2**power], the same on every call."""
     uniform = qmc.Sobol(dimension, rng=np.random.default_rng(1)).random_base2(power)
     return np.ascontiguousarray(special.ndtri(uniform.clip(1e-12, 1 - 1e-12)).T)
 
 
 @lru_cache(maxsize=8)
-def _directions(dimension: int, power: int) -> Array:
+def _directions(dimension: int, power: int) -> Floats:
     normals = sobol_normals(dimension, power)
     return normals / np.linalg.norm(normals, axis=0)
 
 
-def _factor(correlation: Array) -> Array:
+def _factor(correlation: Floats) -> Floats:
     """Cholesky's factor without its null columns.
 
     Eigenvectors would do, but rounding error can rotate them, and the digits would then depend on
@@ -48,13 +48,13 @@ def _factor(correlation: Array) -> Array:
 
 
 class Maximum:
-    def __init__(self, correlation: Array, df: float, two_sided: bool) -> None:
+    def __init__(self, correlation: Floats, df: float, two_sided: bool) -> None:
         self._factor = _factor(correlation)
         self._size, self._rank = self._factor.shape
         self._df, self._sides = df, 1 + two_sided
         self._power = 16 if self._rank > 4 and self._size <= 128 else 14
 
-    def sf(self, thresholds: Array) -> Array:
+    def sf(self, thresholds: Floats) -> Floats:
         """P(largest > t) for each t."""
         thresholds = np.asarray(thresholds, float)
         if self._size == 1:
@@ -82,7 +82,7 @@ class Maximum:
             return float(low if excess(low) <= 0 else high)
         return float(optimize.brentq(excess, low, high, xtol=1e-7))
 
-    def step_down(self, thresholds: Array, width: int) -> Array:
+    def step_down(self, thresholds: Floats, width: int) -> Floats:
         """Step s leaves out the first s blocks of `width` statistics."""
         pvalues, largest = np.empty(len(thresholds)), np.full(2**self._power, -np.inf)
         for step in reversed(range(len(thresholds))):
@@ -94,23 +94,23 @@ class Maximum:
                 pvalues[step] = self._tail_share(threshold, first) * bound
         return self._bounded(pvalues, thresholds, self._size - width * np.arange(len(thresholds)))
 
-    def _single(self, thresholds: Array | float) -> Array:
+    def _single(self, thresholds: Floats | float) -> Floats:
         return np.minimum(self._sides * t_sf(thresholds, self._df), 1)
 
-    def _bounded(self, pvalues: Array, thresholds: Array, count: Array | int) -> Array:
+    def _bounded(self, pvalues: Floats, thresholds: Floats, count: Ints | int) -> Floats:
         single = self._single(thresholds)
         return pvalues.clip(single, np.minimum(count * single, 1))
 
-    def _largest(self, block: slice) -> Array:
+    def _largest(self, block: slice) -> Floats:
         projected = self._factor[block] @ _directions(self._rank, self._power)
         return (abs(projected) if self._sides == 2 else projected).max(axis=0)
 
     @cached_property
-    def _heights(self) -> Array:
+    def _heights(self) -> Floats:
         blocks = (self._largest(slice(at, at + 32)) for at in range(0, self._size, 32))
         return _averaged(np.maximum.reduce(list(blocks)))
 
-    def _bulk(self, threshold: float, heights: Array) -> float:
+    def _bulk(self, threshold: float, heights: Floats) -> float:
         """NaN where too few directions carry the probability."""
         if threshold <= 0:
             falling = heights[heights < 0]
@@ -122,14 +122,14 @@ class Maximum:
         return np.nan if is_tail and effective < _HEIGHTS / 12 else chances.sum() / len(heights)
 
     @cached_property
-    def _tail_draws(self) -> tuple[Array, Array, Array, Array]:
+    def _tail_draws(self) -> tuple[Floats, Ints, Floats, Floats]:
         normals = sobol_normals(self._rank + 3, 13 if self._size <= 256 else 11)
         pick, depth, spread = special.ndtr(normals[:3])
         chi2 = special.chdtri(self._df + 1, spread) if self._df < 1e10 else np.empty(0)
         return pick, (depth * _TAIL_QUANTILES).astype(int), chi2, normals[3:].T @ self._factor.T
 
     @cached_property
-    def _correlation(self) -> Array:
+    def _correlation(self) -> Floats:
         return self._factor @ self._factor.T
 
     def _tail_share(self, threshold: float, first: int) -> float:
@@ -148,5 +148,5 @@ class Maximum:
         return float((1 / np.maximum(exceeding, 1)).mean())
 
 
-def _averaged(largest: Array) -> Array:
+def _averaged(largest: Floats) -> Floats:
     return np.sort(largest).reshape(_HEIGHTS, -1).mean(axis=1)

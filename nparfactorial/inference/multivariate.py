@@ -1,25 +1,30 @@
 """Rank versions of the four MANOVA tests, with F approximations for small samples."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
-from ..arrays import Array, divide, group_grams, group_sums
-from ..errors import DesignError, Log, count_of, listing
-from ..estimation.fit import Fit
+from ..arrays import Floats, Ints, divide, group_sums
+from ..findings import CompleteCasesOnly, UndefinedCriteria
+from ..resampling.cell_sums import cell_sum_resampler
 from .distributions import chi2_sf, f_sf
-from .hypotheses import null_hypothesis
-from .outcomes import Outcome, Rows, Verdict
+from .outcomes import Rows, SingleOutcome, Verdict
 from .quadratic import ZERO_EIGENVALUE
-from .resampling.cell_sums import cell_products
-from .resampling.engine import Plan, Resampler, resampled_pvalues
-from .resampling.permutations import Shuffler
+from .records import Call
+from .references import Test
 
 _TESTS = ("anova", "lawley-hotelling", "pillai", "wilks")
 
 
-def multivariate_tests(fit: Fit, plan: Plan, log: Log) -> tuple[Outcome, Verdict]:
-    """The four tests, and the chi-square form of Lawley and Hotelling's."""
-    plan.require("mv_test()", "permutation", "exact", "asymptotic")
-    complete = _complete_cases(fit, log)
+def multivariate_tests(call: Call[None]) -> SingleOutcome:
+    """The four tests, and as the verdict the chi-square form of Lawley and Hotelling's."""
+    design = call.fit.design
+    complete = call.fit.restricted(design.complete_rows)
+    if lost := design.nobs - complete.design.nobs:
+        call.findings.append(CompleteCasesOnly(lost, design.n_cells - complete.design.n_cells))
+    reference = replace(call, fit=complete).choose()
+    covariance = complete.estimator.null_covariance.total
     one_way, layout = complete.one_way, complete.one_way.layout
     sizes, a, n = layout.cell_sizes, layout.n_cells, len(layout.cell)
     ranks = one_way.ordering.midranks().T - (n + 1) / 2
@@ -28,60 +33,26 @@ def multivariate_tests(fit: Fit, plan: Plan, log: Log) -> tuple[Outcome, Verdict
     is_regular = varying[0] > ZERO_EIGENVALUE * varying[-1]
     whiten = np.linalg.inv(np.linalg.cholesky(total)) if is_regular else total * np.nan
     features = np.column_stack([ranks, (ranks**2).sum(axis=1)])
-
-    def criteria(sums: Array) -> Array:
-        return _criteria(sums, sizes, whiten)
-
+    criteria = partial(_criteria, sizes=sizes, whiten=whiten)
     observed = criteria(group_sums(features, layout.cell, a).T[None])[0]
-    means = group_sums(ranks, layout.cell, a) / sizes[:, None]
-    within = group_grams(ranks - means[layout.cell], layout.cell, a)
-    spread = (within / (sizes * (sizes - 1))[:, None, None]).mean(axis=0)
+    spread = np.einsum("jala->jl", covariance.reshape(len(total), a, -1, a))
     statistic, df_num, df_denom = np.transpose(_as_f(observed, spread, sizes))
-    if plan.inference == "asymptotic":
-        pvalue = np.array([f_sf(*row) for row in zip(statistic, df_num, df_denom, strict=True)])
-    else:
-        shuffler = Shuffler(layout, one_way.codes)
-        reduce = cell_products(layout.indicators(), features[shuffler.order])
-        resampler = Resampler(shuffler, reduce, criteria, a * (a + features.shape[1]))
-        pvalue = resampled_pvalues(resampler, np.asarray, observed, plan)
     if np.isnan(statistic).any():
-        undefined = listing(np.array(_TESTS)[np.isnan(statistic)].tolist())
-        log.caution(
-            f"The F statistic is NaN for {undefined}: "
-            "there are too few subjects for this many endpoints, or an endpoint is constant inside "
-            "groups or repeats others. Use the 'anova' row, or fewer endpoints."
-        )
-    columns = {"statistic": statistic, "df_num": df_num, "df_denom": df_denom, "pvalue": pvalue}
-    rows = Rows.flat("test", _TESTS, **columns, **plan.error_columns(pvalue))
-    hypothesis = null_hypothesis(fit, f"{fit.design.factors[0].name} has no effect")
-    chi2, df = (n - a) * observed[1], ranks.shape[1] * (a - 1)
-    outcome = Outcome(
-        "Multivariate rank tests", hypothesis, plan.describe("F(df_num, df_denom)"), rows
+        call.findings.append(UndefinedCriteria(np.array(_TESTS)[np.isnan(statistic)].tolist()))
+    test = Test(
+        observed,
+        lambda _: f_sf(statistic, df_num, df_denom),
+        lambda _: cell_sum_resampler(one_way.shuffler, np.eye(a), features).then(criteria, a * a),
+        n - a,
     )
-    return outcome, Verdict("chi2", float(chi2), df, float(chi2_sf(chi2, df)))
+    pvalue = reference.pvalues(test)
+    columns = {"statistic": statistic, "df_num": df_num, "df_denom": df_denom, "pvalue": pvalue}
+    rows = Rows.flat("test", _TESTS, **columns, **reference.errors(pvalue))
+    chi2, df = float((n - a) * observed[1]), len(total) * (a - 1)
+    return SingleOutcome(call, reference, rows, Verdict(chi2, df, float(chi2_sf(chi2, df))))
 
 
-def _complete_cases(fit: Fit, log: Log) -> Fit:
-    design = fit.design
-    if len(design.factors) > 1 or design.subject is not None or design.strata or design.covariates:
-        raise DesignError(
-            "mv_test() needs one factor of independent groups, without strata or covariates. "
-            "ats() and wald() test several endpoints jointly in any design."
-        )
-    if fit.options.changed:
-        raise DesignError(f"mv_test() cannot honour {fit.options.changed[0]}. Use ats() or wald().")
-    complete = fit.restricted(design.complete_rows)
-    if lost := design.nobs - complete.design.nobs:
-        levels = design.n_cells - complete.design.n_cells
-        log.note(
-            f"mv_test() needs rows with every endpoint, which leaves out {count_of(lost, 'row')}"
-            + (f" and {count_of(levels, 'level')}." if levels else ".")
-        )
-    complete.check_covariance()
-    return complete
-
-
-def _criteria(sums: Array, sizes: Array, whiten: Array) -> Array:
+def _criteria(sums: Floats, sizes: Ints, whiten: Floats) -> Floats:
     """From each group's sums of ranks and of their squares: [draws, test], large if extreme."""
     means, a = sums[:, :-1] / sizes, len(sizes)
     within = (sums[:, -1] - sizes * (means**2).sum(axis=1)) / (sizes * (sizes - 1))
@@ -98,7 +69,7 @@ def _criteria(sums: Array, sizes: Array, whiten: Array) -> Array:
     return np.column_stack([anova, *others])
 
 
-def _as_f(criteria: Array, spread: Array, sizes: Array) -> list[tuple[float, ...]]:
+def _as_f(criteria: Floats, spread: Floats, sizes: Ints) -> list[tuple[float, ...]]:
     anova, lawley, pillai, log_wilks = criteria.tolist()
     a, n, p = len(sizes), int(sizes.sum()), len(spread)
     k, g, undefined = p * (a - 1), min(a - 1, p), (np.nan,) * 3

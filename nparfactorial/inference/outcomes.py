@@ -1,11 +1,18 @@
-"""What a test hands to the report layer: labelled numbers, and the words that go with them."""
+"""What a test hands to the report layer: labelled numbers, and the call that holds its findings."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Array
+from ..arrays import Bools, Floats
+from ..findings import Finding
+from ..options import Label
+from .directional.interface import Context
+from .records import Call
+from .references import Reference
 
 
 @dataclass(frozen=True)
@@ -13,40 +20,66 @@ class Rows:
     """A table: a label for each row, with one part for each of `names`."""
 
     names: list[str]
-    labels: list[tuple[Any, ...]]
-    columns: dict[str, Array]
+    labels: list[Label]
+    columns: Mapping[str, NDArray[np.generic]]
 
     @classmethod
-    def flat(cls, name: str, labels: Any, **columns: Any) -> "Rows":
+    def flat(cls, name: str, labels: Iterable[Hashable], **columns: ArrayLike) -> "Rows":
         arrays = {key: np.asarray(column) for key, column in columns.items()}
         return cls([name], [(label,) for label in labels], arrays)
 
 
-@dataclass(frozen=True)
-class Outcome:
-    title: str
-    hypothesis: str
-    reference: str
+class Described(NamedTuple):
     rows: Rows
-    facts: dict[str, str] = field(default_factory=dict)  # further lines of the heading
+    findings: list[Finding]
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """The one test of a result that also has a row for each endpoint."""
-
-    symbol: str
+class Verdict(NamedTuple):
     statistic: float
     df: float | None
     pvalue: float
-    pvalue_se: float | None = None
+
+
+class Intersections(NamedTuple):
+    """The hypotheses of a closed test; row s of `members` marks the items that s joins."""
+
+    items: list[Hashable]
+    members: Bools
+    statistic: Floats
+    pvalue: Floats
 
 
 @dataclass(frozen=True)
-class Intersections:
-    """The hypotheses of a closed test; row s of `members` marks the items that s joins."""
+class Outcome:
+    call: Call
+    reference: Reference
+    rows: Rows
 
-    items: list[Any]
-    members: Array
-    statistic: Array
-    pvalue: Array
+
+@dataclass(frozen=True)
+class SingleOutcome(Outcome):
+    verdict: Verdict  # the one test of all that `rows` holds
+
+
+@dataclass(frozen=True)
+class Trend(SingleOutcome):
+    call: Context
+    n_joined: int  # the endpoints that vary
+    peak: Hashable
+
+
+@dataclass(frozen=True)
+class Closure(Outcome):
+    term: str
+    n_joined: int
+    df: float | None
+    intersections: Intersections
+    by_level: bool = False
+
+
+@dataclass(frozen=True)
+class Comparisons(Outcome):
+    term: str
+    letters: Rows | None
+    df: float
+    critical_value: float

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Array, divide
+from ..arrays import Floats, divide
 
 ZERO_EIGENVALUE = 1e-10  # relative to the largest
 
 
-def wald_form(estimate: Array, covariance: Array) -> tuple[Array, Array]:
+def wald_form(estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """x' V^+ x, and the rank of V. Negative eigenvalues count as zero."""
     values, vectors = np.linalg.eigh(covariance)
     kept = values > ZERO_EIGENVALUE * values[..., -1:].clip(0)
@@ -18,11 +18,11 @@ def wald_form(estimate: Array, covariance: Array) -> tuple[Array, Array]:
     return (rotated**2 * divide(kept, values, 0.0)).sum(axis=-1), kept.sum(axis=-1)
 
 
-def anova_form(estimate: Array, covariance: Array) -> Array:
+def anova_form(estimate: Floats, covariance: Floats) -> Floats:
     return divide((estimate**2).sum(axis=-1), np.einsum("...aa->...", covariance))
 
 
-def clipped(covariance: Array) -> Array:
+def clipped(covariance: Floats) -> Floats:
     """The matrix itself, or a copy without its negative eigenvalues."""
     values, vectors = np.linalg.eigh(covariance)
     if values.min(initial=0) >= -ZERO_EIGENVALUE * abs(values).max(initial=0):
@@ -30,6 +30,6 @@ def clipped(covariance: Array) -> Array:
     return vectors * values.clip(0) @ vectors.T
 
 
-def correlation_of(covariance: Array) -> Array:
+def correlation_of(covariance: Floats) -> Floats:
     deviation = np.sqrt(np.einsum("...aa->...a", covariance).clip(0))
     return divide(covariance, deviation[..., None] * deviation[..., None, :], 0.0)

@@ -4,6 +4,7 @@ import gzip
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -50,7 +51,7 @@ def read_data(
     path: str | os.PathLike[str],
     *,
     sep: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     skiprows: int | None = None,
     sheet: str | int | None = None,

@@ -5,6 +5,7 @@ import io
 import tempfile
 import warnings
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import pandas as pd
@@ -16,7 +17,7 @@ from .grid import ReadOptions, table_from_rows
 _XPORT_CARD = 80
 
 
-def _require(module: str, extra: str) -> Any:
+def _require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -49,14 +50,14 @@ def read_excel(content: bytes, options: ReadOptions, log: Log) -> pd.DataFrame:
 _TIMESTAMP = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?"
 
 
-def _cell_text(cell: Any, decimal: str) -> str:
+def _cell_text(cell: object, decimal: str) -> str:
     if not isinstance(cell, float):
         return str(cell).strip()
     text = "" if pd.isna(cell) else repr(cell).replace(".", decimal)
     return text + "0" if text[-4:-3] == decimal and "e" not in text else text
 
 
-def _sheet_name(sheets: dict[str, pd.DataFrame], sheet: Any) -> str:
+def _sheet_name(sheets: dict[str, pd.DataFrame], sheet: str | int | None) -> str:
     names = list(sheets)
     if sheet is None:
         filled = [name for name in names if not sheets[name].empty] or names[:1]
@@ -73,7 +74,7 @@ def _sheet_name(sheets: dict[str, pd.DataFrame], sheet: Any) -> str:
 def _with_text(data: pd.DataFrame, encoding: str | None) -> pd.DataFrame:
     """SAS stores text as padded bytes, and a missing label as blanks."""
 
-    def label(value: Any) -> Any:
+    def label(value: object) -> object:
         text = value.decode(encoding) if encoding and isinstance(value, bytes) else decoded(value)
         return (text.strip() or None) if isinstance(text, str) else text
 

@@ -2,13 +2,13 @@
 
 import codecs
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Bools, Floats
 from ..design.text import exact_integers, is_missing_number, read_with_decimal
 from ..errors import DataError, Log, count_of, listing
 
@@ -19,12 +19,12 @@ Row = tuple[int, list[str]]  # a line number, and the cells
 
 @dataclass(frozen=True)
 class ReadOptions:
-    sep: Any
-    decimal: Any
-    encoding: Any
-    skiprows: Any
-    sheet: Any
-    na_values: Any
+    sep: str | None
+    decimal: str | None
+    encoding: str | None
+    skiprows: int | None
+    sheet: str | int | None
+    na_values: Sequence[str] | None
 
     def __post_init__(self) -> None:
         if self.sep is not None and (not isinstance(self.sep, str) or len(self.sep) != 1):
@@ -41,7 +41,7 @@ class ReadOptions:
             ) from None
 
 
-def numeric_cells(cells: list[str]) -> Array:
+def numeric_cells(cells: list[str]) -> Bools:
     text = pd.Series(cells, dtype=object)
     return ~np.isnan(read_with_decimal(text, ".")) | ~np.isnan(read_with_decimal(text, ","))
 
@@ -166,7 +166,7 @@ class _Column:
             )
             self._no_label = self._no_number = self._text.isin(["", *map(str, tokens)]).to_numpy()
         self._given = self._text[~self._no_number]
-        self.readings: dict[str, Array] = {}
+        self.readings: dict[str, Floats] = {}
         # Leading zeros and very long digits mark ids, which numbers would merge.
         is_id = self._given.str.fullmatch(r"0[0-9]+|[0-9]{19,}").any()
         if not is_id and (len(self._given) or self._no_label.all()):
@@ -193,7 +193,7 @@ class _Column:
             else values
         )
 
-    def _chosen_reading(self, evident: set[str], prefer_point: bool) -> Array:
+    def _chosen_reading(self, evident: set[str], prefer_point: bool) -> Floats:
         first, *others = self.readings.values()
         if not others or (first == others[0]).all():
             return first

@@ -1,27 +1,40 @@
 """Plots. Colours are Okabe and Ito's, and markers and line styles repeat what they say."""
 
+from __future__ import annotations
+
 import textwrap
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..design.structure import Design, Term
+from ..arrays import Floats
+from ..design.contrasts import find_factors
+from ..design.structure import Design
 from ..errors import DesignError
 from ..inference.outcomes import Intersections
-from .tables import pvalue_phrase
+from ..options import Factors
+from .tables import label_text, pvalue_phrase
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"  # several if the plot has several
 
 _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#666666"
 _COLOURS = (_BLUE, _RED, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS, _LINES = "osD^vP<X>*h", ("-", "--", "-.", ":")
 _MAX_PANELS, _MAX_LATTICE_NODES = 36, 31
-_LITERAL = {"parse_math": False}  # a $ in a label is not mathematics
+_LITERAL: dict[str, Any] = {"parse_math": False}  # a $ in a label is not mathematics
 
 
-def _panels(count: int, ax: Any, size: tuple[float, float], share_y: bool = False) -> Array:
+def _panels(
+    count: int, ax: Panels | None, size: tuple[float, float], share_y: bool = False
+) -> np.ndarray:
     if ax is not None:
-        axes = np.ravel(ax)
+        axes = np.array(ax, object).ravel()
         if len(axes) != count:
             raise DesignError(
                 f"This plot has {count} panel(s), so ax= takes {count}, not {len(axes)}."
@@ -54,7 +67,7 @@ def _panels(count: int, ax: Any, size: tuple[float, float], share_y: bool = Fals
     return grid[:count]
 
 
-def _legend(ax: Any, handles: list[Any], labels: list[str], title: str) -> None:
+def _legend(ax: Axes, handles: Sequence[Artist], labels: list[str], title: str) -> None:
     # The texts are set afterwards, since matplotlib would hide a label that starts with "_".
     legend = ax.legend(
         handles,
@@ -70,8 +83,11 @@ def _legend(ax: Any, handles: list[Any], labels: list[str], title: str) -> None:
         text.set(text=label, **_LITERAL)
 
 
-def effects(design: Design, term: Term, table: pd.DataFrame, caption: str, ax: Any) -> Any:
+def effects(
+    design: Design, factors: Factors, table: pd.DataFrame, alpha: float, ax: Panels | None
+) -> Panels:
     """Profiles over the repeated or ordered factor, one for each combination of the others."""
+    term = design.all_factors if factors is None else find_factors(design, factors)
     along = max(
         term,
         key=lambda i: (i in design.within, bool(design.factors[i].shape), design.factors[i].size),
@@ -117,19 +133,19 @@ def effects(design: Design, term: Term, table: pd.DataFrame, caption: str, ax: A
         )
         spec = panel.get_subplotspec()
         if j == 0 or spec is None or spec.is_first_col():
-            panel.set_ylabel(caption)
+            panel.set_ylabel(f"Relative effect ({100 * (1 - alpha):g}% CI)")
     if others:
         _legend(axes[-1], handles, list(names), ", ".join(design.factors[i].name for i in others))
     return axes[0] if len(axes) == 1 else axes
 
 
-def _rows_from_top(ax: Any, labels: Any) -> None:
-    ax.set_yticks(range(len(labels)), list(map(str, labels)), **_LITERAL)
+def _rows_from_top(ax: Axes, labels: pd.Index) -> None:
+    ax.set_yticks(range(len(labels)), list(map(label_text, labels)), **_LITERAL)
     ax.set_ylim(len(labels) - 0.5, -0.5)
 
 
-def comparisons(table: pd.DataFrame, alpha: float, ax: Any) -> Any:
-    (ax,) = _panels(1, ax, (6.8, min(1.3 + 0.28 * len(table), 60)))
+def comparisons(table: pd.DataFrame, alpha: float, given: Axes | None) -> Axes:
+    (ax,) = _panels(1, given, (6.8, min(1.3 + 0.28 * len(table), 60)))
     y, differs = np.arange(len(table)), (table["pvalue"] <= alpha).to_numpy()
     ax.axvline(0, color=_GREY, linewidth=0.8, linestyle=":")
     handles, labels = [], []
@@ -149,15 +165,17 @@ def comparisons(table: pd.DataFrame, alpha: float, ax: Any) -> Any:
     return ax
 
 
-def closed_test(family: Intersections, table: pd.DataFrame, alpha: float, ax: Any) -> Any:
+def closed_test(
+    family: Intersections, table: pd.DataFrame, alpha: float, given: Axes | None
+) -> Axes:
     members = family.members
     if not 0 < len(members) <= _MAX_LATTICE_NODES or members.shape[1] > 8:
-        return _adjusted_pvalues(table, alpha, ax)
+        return _adjusted_pvalues(table, alpha, given)
     sizes = members.sum(axis=1)
     widest = np.bincount(sizes).max()
-    (ax,) = _panels(1, ax, (max(5.0, 1.35 * widest + 0.6), 1.15 * len(set(sizes)) + 0.7))
+    (ax,) = _panels(1, given, (max(5.0, 1.35 * widest + 0.6), 1.15 * len(set(sizes)) + 0.7))
     x = np.array([((sizes[:s] == n).sum() + 0.5) / (sizes == n).sum() for s, n in enumerate(sizes)])
-    contains: Any = (members[:, None] >= members).all(axis=2)
+    contains = np.all(members[:, None] >= members, axis=2)
     for upper, lower in np.argwhere(contains & (sizes[:, None] == sizes + 1)):
         ax.plot(x[[upper, lower]], sizes[[upper, lower]], color="#AAAAAA", linewidth=0.8, zorder=1)
     for s, row in enumerate(members):
@@ -184,8 +202,8 @@ def closed_test(family: Intersections, table: pd.DataFrame, alpha: float, ax: An
     return ax
 
 
-def _adjusted_pvalues(table: pd.DataFrame, alpha: float, ax: Any) -> Any:
-    (ax,) = _panels(1, ax, (6.4, min(1.2 + 0.25 * len(table), 60)))
+def _adjusted_pvalues(table: pd.DataFrame, alpha: float, given: Axes | None) -> Axes:
+    (ax,) = _panels(1, given, (6.4, min(1.2 + 0.25 * len(table), 60)))
     y = np.arange(len(table))
     raw, adjusted = table[["pvalue", "pvalue_adj"]].clip(1e-300).to_numpy().T
     ax.hlines(y, raw, adjusted, color="#AAAAAA")
@@ -199,7 +217,7 @@ def _adjusted_pvalues(table: pd.DataFrame, alpha: float, ax: Any) -> Any:
     return ax
 
 
-def bootstrap(table: pd.DataFrame, replicates: Array, interval: str, ax: Any) -> Any:
+def bootstrap(table: pd.DataFrame, replicates: Floats, interval: str, ax: Panels | None) -> Panels:
     axes = _panels(len(table), ax, (6.4, 3.4))
     for panel, values, ((endpoint, name), row) in zip(
         axes, replicates.T, table.iterrows(), strict=True
@@ -216,7 +234,7 @@ def bootstrap(table: pd.DataFrame, replicates: Array, interval: str, ax: Any) ->
     return axes[0] if len(axes) == 1 else axes
 
 
-def _bin_edges(values: Array) -> Array:
+def _bin_edges(values: Floats) -> Floats:
     """Medians lie on a grid; bins that ignore it would show a comb."""
     span = float(np.ptp(values)) or 1.0
     gaps = np.diff(np.unique(values))

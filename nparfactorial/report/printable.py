@@ -1,7 +1,5 @@
 """The output formats that every result and the summary share."""
 
-from typing import Any
-
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
@@ -53,13 +51,13 @@ class _Table(SimpleTable):
         super().__init__(rows, headers=header, title=section.title)
         self._section = section
 
-    def as_html(self, **_: Any) -> str:
+    def as_html(self, **_: object) -> str:
         return render.as_html([self._section])
 
-    def as_latex_tabular(self, *_: Any, **__: Any) -> str:
+    def as_latex_tabular(self, *_: object, **__: object) -> str:
         return render.as_latex([self._section])
 
-    def as_csv(self, **_: Any) -> str:
+    def as_csv(self, **_: object) -> str:
         return render.as_csv([self._section])
 
 
@@ -74,3 +72,9 @@ class RankSummary(Printable, Summary):
             [Section("Further notes", notes=self.extra_txt.split("\n"))] if self.extra_txt else []
         )
         return self._own + added
+
+
+class Reported(Printable):
+    def summary(self) -> Summary:
+        """The printed form, as a statsmodels ``Summary``."""
+        return RankSummary(self._sections())

@@ -8,13 +8,14 @@ import math
 import re
 import textwrap
 import unicodedata
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..options import Label
 from .tables import format_cell
 
 WIDTH = 78
@@ -27,26 +28,25 @@ class Section:
     facts: dict[str, str] = field(default_factory=dict)
     table: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
-    numbers: dict[str, Any] = field(default_factory=dict)  # what the facts round, for JSON
+    numbers: dict[str, object] = field(default_factory=dict)  # what the facts round, for JSON
 
 
-def _labels(table: pd.DataFrame) -> list[tuple[Any, ...]]:
-    return [label if table.index.nlevels > 1 else (label,) for label in table.index]
+def _records(table: pd.DataFrame) -> Iterator[tuple[Label, tuple[object, ...]]]:
+    """Each row's label and values."""
+    labels = table.index if table.index.nlevels > 1 else zip(table.index)
+    return zip(labels, table.itertuples(index=False), strict=True)
 
 
 def formatted(table: pd.DataFrame, blank_repeats: bool = True) -> list[list[str]]:
     """The header and rows of a table for reading, labels first."""
-    shown = table.head(_MAX_SHOWN_ROWS)
-    rows, previous = [[*map(str, table.index.names), *table.columns]], ()
-    for label, values in zip(_labels(shown), shown.itertuples(index=False), strict=True):
-        repeats = [
-            blank_repeats and label[: i + 1] == previous[: i + 1] for i in range(len(label) - 1)
-        ]
-        stubs = [
-            "" if repeat else str(part)
-            for part, repeat in zip(label, [*repeats, False], strict=True)
-        ]
-        cells = [format_cell(*pair) for pair in zip(table.columns, values, strict=True)]
+    shown, previous = table.head(_MAX_SHOWN_ROWS), None
+    rows = [[*map(str, table.index.names), *table.columns]]
+    for label, values in _records(shown):
+        stubs = list(map(str, label))
+        for i in range(len(label) - 1):
+            if blank_repeats and previous and label[: i + 1] == previous[: i + 1]:
+                stubs[i] = ""
+        cells = map(format_cell, table.columns, values)
         rows.append([" ".join(text.splitlines()) for text in (*stubs, *cells)])
         previous = label
     return rows
@@ -201,7 +201,7 @@ def as_latex(sections: list[Section]) -> str:
     return "\n".join(lines)
 
 
-def _csv_cell(value: Any) -> Any:
+def _csv_cell(value: object) -> object:
     """Spreadsheets run text that starts like a formula; an apostrophe keeps it text."""
     return (
         f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
@@ -209,20 +209,19 @@ def _csv_cell(value: Any) -> Any:
 
 
 def as_csv(sections: list[Section]) -> str:
-    rows: list[Any] = []
+    rows: list[Sequence[object]] = []
     for section in sections:
         rows += [[section.title], *section.facts.items()]
         if (table := section.table) is not None:
             rows.append([*table.index.names, *table.columns])
-            pairs = zip(_labels(table), table.itertuples(index=False), strict=True)
-            rows += [[*label, *values] for label, values in pairs]
+            rows += [[*label, *values] for label, values in _records(table)]
         rows += [*([note] for note in section.notes), []]
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows[:-1])
     return out.getvalue()
 
 
-def _json_value(value: Any) -> Any:
+def _json_value(value: object) -> object:
     """JSON has neither NaN nor infinity: they become null and "inf"."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, Real) and not math.isfinite(value):
@@ -233,13 +232,13 @@ def _json_value(value: Any) -> Any:
 def as_json(sections: list[Section]) -> str:
     out = []
     for section in sections:
-        entry: dict[str, Any] = {"title": section.title, "facts": section.facts}
+        entry: dict[str, object] = {"title": section.title, "facts": section.facts}
         entry |= {name: _json_value(value) for name, value in section.numbers.items()}
         if (table := section.table) is not None:
             entry["table"] = [
                 {"labels": dict(zip(table.index.names, map(_json_value, label), strict=True))}
                 | dict(zip(table.columns, map(_json_value, values), strict=True))
-                for label, values in zip(_labels(table), table.itertuples(index=False), strict=True)
+                for label, values in _records(table)
             ]
         out.append(entry | {"notes": section.notes})
     return json.dumps({"sections": out}, indent=2, allow_nan=False)

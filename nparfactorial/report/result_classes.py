@@ -2,38 +2,29 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
-from ..errors import Log
-from ..inference.closure import Closure
-from ..inference.directional.trend import Trend
-from ..inference.outcomes import Outcome, Verdict
-from ..inference.posthoc import Comparisons
-from . import plots
-from .printable import Printable, RankSummary
+from ..inference.outcomes import Closure, Comparisons, Outcome, SingleOutcome, Trend, Verdict
+from . import headings, plots
+from .printable import Reported
 from .render import Section
-from .tables import format_df, format_number, frame, pvalue_phrase
+from .tables import format_df, format_number, frame, label_text, pvalue_phrase
+from .wording import word
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _statement(verdict: Verdict) -> str:
+def _statement(symbol: str, verdict: Verdict) -> str:
     """Such as "t(26) = -5.945, p = 1.4e-06"."""
     df = f"({format_df(verdict.df)})" if verdict.df is not None and np.isfinite(verdict.df) else ""
-    value = format_number(verdict.statistic, 3)
-    return f"{verdict.symbol}{df} = {value}, {pvalue_phrase(verdict.pvalue)}"
+    return f"{symbol}{df} = {format_number(verdict.statistic, 3)}, {pvalue_phrase(verdict.pvalue)}"
 
 
-def _name(label: Any) -> str:
-    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-
-
-class Result(Printable):
+class Result(Reported):
     """What every test returns. It prints as a table in terminals and notebooks.
 
     Attributes
@@ -46,39 +37,43 @@ class Result(Printable):
         What was left out or adjusted, and every warning.
     """
 
-    def __init__(self, outcome: Outcome, log: Log) -> None:
-        self.table = frame(outcome.rows)
-        self.method, self.hypothesis = outcome.title, outcome.hypothesis
-        self.reference, self.notes = outcome.reference, list(log.notes)
-        self._title, self._facts = outcome.title, dict(outcome.facts)
+    def __init__(self, outcome: Outcome, heading: headings.Heading) -> None:
+        self.table, self._log = frame(outcome.rows), word(outcome.call.findings)
+        self.method, self.hypothesis, self.notes = (
+            heading.title,
+            heading.hypothesis,
+            self._log.notes,
+        )
+        self.reference = headings.reference_in_words(outcome.reference, heading.approximation)
+        self._title, self._facts = heading.title, dict(heading.facts)
+        self._source = f" ({self.reference})" if outcome.reference.resamples else ""
 
     def _sections(self) -> list[Section]:
         facts = {"Hypothesis": self.hypothesis, "Reference": self.reference} | self._facts
         return [Section(self._title, facts, self.table, self.notes)]
 
-    def summary(self) -> Summary:
-        """The printed form, as a statsmodels ``Summary``."""
-        return RankSummary(self._sections())
-
     def report(self) -> str:
         """One sentence for the results section of a paper."""
-        resampled = "permutation" in self.reference or "bootstrap" in self.reference
-        source = f" ({self.reference})" if resampled else ""
-        return f"{self._title}{source}: {self._findings()}."
+        return f"{self._title}{self._source}: {self._clauses()}."
 
-    def _findings(self) -> str:
+    def _clauses(self) -> str:
         clauses = []
         for label, row in self.table.iterrows():
             symbol = f"chi2({format_df(row['df'])})" if "df" in row else "F"
             if "df_num" in row:
                 symbol += f"({format_df(row['df_num'])}, {format_df(row['df_denom'])})"
             value = format_number(row["statistic"], 3)
-            clauses.append(f"{_name(label)}, {symbol} = {value}, {pvalue_phrase(row['pvalue'])}")
+            clauses.append(
+                f"{label_text(label)}, {symbol} = {value}, {pvalue_phrase(row['pvalue'])}"
+            )
         return "; ".join(clauses)
 
 
 class TermTests(Result):
     """The result of ``wald`` and ``ats``: a row of ``table`` for each term."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome, headings.of_terms(outcome))
 
 
 class MultivariateTests(Result):
@@ -90,21 +85,22 @@ class MultivariateTests(Result):
         Lawley and Hotelling's test in its large-sample form.
     """
 
-    def __init__(self, outcome: Outcome, verdict: Verdict, log: Log) -> None:
-        super().__init__(outcome, log)
-        self.chi2, self.chi2_df, self.chi2_pvalue = verdict.statistic, verdict.df, verdict.pvalue
-        self._facts["Large samples"] = f"Lawley-Hotelling {_statement(verdict)}"
+    def __init__(self, outcome: SingleOutcome) -> None:
+        super().__init__(outcome, headings.of_multivariate(outcome))
+        self.chi2, self.chi2_df, self.chi2_pvalue = outcome.verdict
+        self._facts["Large samples"] = f"Lawley-Hotelling {_statement('chi2', outcome.verdict)}"
 
 
 class _SingleTest(Result):
-    def __init__(self, method: str, outcome: Outcome, verdict: Verdict, log: Log) -> None:
-        super().__init__(outcome, log)
-        self.method, self._verdict = method, verdict
-        self.statistic, self.df = verdict.statistic, verdict.df
-        self.pvalue, self.pvalue_se = verdict.pvalue, verdict.pvalue_se
+    def __init__(self, outcome: SingleOutcome, symbol: str, heading: headings.Heading) -> None:
+        super().__init__(outcome, heading)
+        self.statistic, self.df, self.pvalue = outcome.verdict
+        errors = outcome.reference.errors(np.array(self.pvalue))
+        self.pvalue_se = float(errors["pvalue_se"]) if errors else None
+        self._statement = _statement(symbol, outcome.verdict)
 
-    def _findings(self) -> str:
-        return _statement(self._verdict)
+    def _clauses(self) -> str:
+        return self._statement
 
 
 class HomogeneityTest(_SingleTest):
@@ -118,6 +114,10 @@ class HomogeneityTest(_SingleTest):
     method : str
         The classical name, such as ``"Kruskal-Wallis"``.
     """
+
+    def __init__(self, outcome: SingleOutcome) -> None:
+        super().__init__(outcome, "chi2", headings.of_homogeneity(outcome))
+        self.method = self._title.removesuffix(" test")
 
 
 class TrendTest(_SingleTest):
@@ -137,13 +137,15 @@ class TrendTest(_SingleTest):
         The method that was used, such as ``"bathke"``.
     """
 
-    def __init__(self, trend: Trend, log: Log) -> None:
-        super().__init__(trend.method, trend.outcome, trend.verdict, log)
-        self.peak, self._searched = trend.peak, trend.searched and trend.peak is not None
+    def __init__(self, trend: Trend) -> None:
+        context = trend.call
+        super().__init__(trend, *headings.of_direction(context, trend.n_joined, trend.verdict.df))
+        self.method, self.peak = context.method.name, trend.peak
+        self._searched = context.factor.searches_peak and trend.peak is not None
         if self._searched:
             self._facts["Turns at"] = str(self.peak)
         error = "" if self.pvalue_se is None else f" (standard error {self.pvalue_se:.2g})"
-        self._facts["Result"] = _statement(trend.verdict) + error
+        self._facts["Result"] = self._statement + error
 
     def _sections(self) -> list[Section]:
         numbers = {
@@ -151,9 +153,9 @@ class TrendTest(_SingleTest):
         }
         return [replace(super()._sections()[0], numbers=numbers)]
 
-    def _findings(self) -> str:
+    def _clauses(self) -> str:
         found = f", turning at {self.peak}" if self._searched else ""
-        return f"{super()._findings()}{found} (alternative: {self._facts['Alternative']})"
+        return f"{super()._clauses()}{found} (alternative: {self._facts['Alternative']})"
 
 
 class ClosedTest(Result):
@@ -167,14 +169,16 @@ class ClosedTest(Result):
         With ``over="levels"``, the lowest level that is rejected.
     """
 
-    def __init__(self, closure: Closure, alpha: float, log: Log) -> None:
-        super().__init__(closure.outcome, log)
-        self.method, self.alpha, self._family = closure.method, alpha, closure.intersections
-        by_level = closure.over_levels
+    def __init__(self, closure: Closure, alpha: float) -> None:
+        super().__init__(closure, headings.of_closure(closure))
+        self.method, self.alpha = closure.call.method.name, alpha
+        self._family, adjusted = closure.intersections, self.table["pvalue_adj"].to_numpy()
+        errors = closure.reference.errors(adjusted, "pvalue_adj_se")
+        self.table = self.table.assign(reject=adjusted <= alpha, **errors)
         rejected = self.table.index[self.table["reject"]].tolist()
-        self.minimum_effective_dose = rejected[0] if by_level and rejected else None
+        self.minimum_effective_dose = rejected[0] if closure.by_level and rejected else None
         self._facts["Family-wise level"] = f"{alpha:g}"
-        if by_level:
+        if closure.by_level:
             self._facts["Minimum effective dose"] = str(rejected[0]) if rejected else "none"
 
     @cached_property
@@ -191,7 +195,7 @@ class ClosedTest(Result):
         """The lattice of intersections; for a large family, raw and adjusted p-values."""
         return plots.closed_test(self._family, self.table, self.alpha, ax)
 
-    def _findings(self) -> str:
+    def _clauses(self) -> str:
         clauses = [
             f"{label} ({pvalue_phrase(value, 'adjusted p')})"
             for label, value in self.table["pvalue_adj"].items()
@@ -214,12 +218,11 @@ class PosthocTests(Result):
         Of the multivariate t distribution behind the intervals.
     """
 
-    def __init__(self, comparisons: Comparisons, alpha: float, log: Log) -> None:
-        super().__init__(comparisons.outcome, log)
-        self.df, self.critical_value, self.alpha = comparisons.df, comparisons.critical_value, alpha
-        self.letters = (
-            None if comparisons.letters is None else frame(comparisons.letters)["letters"]
-        )
+    def __init__(self, outcome: Comparisons) -> None:
+        super().__init__(outcome, headings.of_comparisons(outcome))
+        self.df, self.critical_value = outcome.df, outcome.critical_value
+        self.alpha: float = outcome.call.options.alpha
+        self.letters = None if outcome.letters is None else frame(outcome.letters)["letters"]
 
     def _sections(self) -> list[Section]:
         if self.letters is None:
@@ -229,15 +232,13 @@ class PosthocTests(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The simultaneous intervals."""
-        return plots.comparisons(
-            self.table.set_axis(list(map(_name, self.table.index))), self.alpha, ax
-        )
+        return plots.comparisons(self.table, self.alpha, ax)
 
-    def _findings(self) -> str:
+    def _clauses(self) -> str:
         significant = self.table[self.table["pvalue"] <= self.alpha]
         interval = f"{100 * (1 - self.alpha):g}% simultaneous CI"
         clauses = [
-            f"{_name(label)} (difference of effects {row['estimate']:.3f}, {interval} "
+            f"{label_text(label)} (difference of effects {row['estimate']:.3f}, {interval} "
             f"{row['lower']:.3f} to {row['upper']:.3f}, "
             f"{pvalue_phrase(row['pvalue'], 'adjusted p')})"
             for label, row in significant.iterrows()

@@ -1,20 +1,26 @@
 """The result of shift() and misalignment(), as users hold it."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
-from ..errors import DesignError, Log
-from ..inference.bootstrap import Bootstrap
+from ..errors import DesignError
+from ..inference.bootstrap import Shifts
+from ..options import ShiftInterval
 from . import plots
-from .printable import Printable, RankSummary
+from .printable import Reported
 from .render import Section
 from .tables import label_index
+from .wording import word
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+_SLOW = "With this many rows the bootstrap is slow; conf_int(method='percentile') runs it."
+_ESTIMATORS = {
+    "van-elteren": " (van Elteren estimator)",
+    "rashid": " (Rashid estimator)",
+    "aligned": " (aligned Hodges-Lehmann estimator)",
+}
 
 
 class Interval(NamedTuple):
@@ -22,7 +28,7 @@ class Interval(NamedTuple):
     upper: float
 
 
-class ShiftEstimate(Printable):
+class ShiftEstimate(Reported):
     """A shift in the endpoint's own units. The bootstrap runs when it is first needed.
 
     With several endpoints or pairs of strata, ``estimate`` is a Series, and ``conf_int`` and
@@ -36,11 +42,14 @@ class ShiftEstimate(Printable):
     notes : list of str
     """
 
-    def __init__(
-        self, method: str, endpoints: list[str], names: list[str], bootstrap: Bootstrap, log: Log
-    ) -> None:
-        self.method, self.notes, self._bootstrap = method, list(log.notes), bootstrap
-        labels = [(endpoint, name) for endpoint in endpoints for name in names]
+    def __init__(self, shifts: Shifts) -> None:
+        call, names, bootstrap = shifts
+        self.method: str = call.options or call.method.name
+        self.notes, self._bootstrap = word(call.findings).notes, bootstrap
+        self._title = call.method.title + _ESTIMATORS.get(self.method, "")
+        self._interval: ShiftInterval = "bca" if bootstrap.allows_bca else "percentile"
+        self._interval_name = self._interval.replace("bca", "BCa")
+        labels = list(product(call.fit.design.endpoints.names, names))
         self._index = label_index(["endpoint", "difference"], labels)
         self._single = len(labels) == 1
         estimate = pd.Series(bootstrap.estimate, self._index, name="estimate", copy=True)
@@ -52,11 +61,10 @@ class ShiftEstimate(Printable):
         replicates = self._bootstrap.replicates.copy()
         return replicates[:, 0] if self._single else pd.DataFrame(replicates, columns=self._index)
 
-    def conf_int(self, alpha: float = 0.05, method: str = "bca") -> Any:
+    def conf_int(self, alpha: float = 0.05, method: ShiftInterval = "bca") -> Any:
         """The ``"bca"`` or ``"percentile"`` interval, as ``(lower, upper)``."""
-        log = Log()
-        bounds = self._bootstrap.interval(alpha, method, log)
-        log.warn()
+        bounds, findings = self._bootstrap.interval(alpha, method)
+        word(findings).warn()
         if self._single:
             return Interval(*bounds[0].tolist())
         return pd.DataFrame(bounds, self._index, list(Interval._fields))
@@ -64,49 +72,28 @@ class ShiftEstimate(Printable):
     @property
     def table(self) -> pd.DataFrame:
         """``estimate, lower, upper``, with the 95% interval that is printed."""
-        return self._tabulate(Log())
+        return self._tabulate()[0]
 
-    @property
-    def _interval_name(self) -> str:
-        return "BCa" if self._bootstrap.allows_bca else "percentile"
-
-    def _tabulate(self, log: Log) -> pd.DataFrame:
-        bounds = np.full((len(self._index), 2), np.nan)
-        if not (self._bootstrap.allows_bca or self._bootstrap.has_run):
-            log.note(
-                "With this many rows the bootstrap is slow; conf_int(method='percentile') runs it."
-            )
-        else:
+    def _tabulate(self) -> tuple[pd.DataFrame, list[str]]:
+        bootstrap, bounds = self._bootstrap, np.full((len(self._index), 2), np.nan)
+        notes = [_SLOW]
+        if bootstrap.allows_bca or bootstrap.has_run:
             try:
-                bounds = self._bootstrap.interval(0.05, self._interval_name.lower(), log)
+                bounds, findings = bootstrap.interval(0.05, self._interval)
+                notes = word(findings).notes
             except DesignError as error:
-                log.note(str(error))
-        values = np.column_stack([self._bootstrap.estimate, bounds])
-        return pd.DataFrame(values, self._index, ["estimate", *Interval._fields])
-
-    @property
-    def _title(self) -> str:
-        if self.method == "misalignment":
-            return "Misalignment of the aligned strata"
-        names = {
-            "van-elteren": "van Elteren",
-            "rashid": "Rashid",
-            "aligned": "aligned Hodges-Lehmann",
-        }
-        return f"Shift between the levels ({names[self.method]} estimator)"
+                notes = [str(error)]
+        values = np.column_stack([bootstrap.estimate, bounds])
+        return pd.DataFrame(values, self._index, ["estimate", *Interval._fields]), notes
 
     def _sections(self) -> list[Section]:
-        log = Log(list(self.notes))
+        table, notes = self._tabulate()
         facts = {
             "Model": "the distributions differ by a shift, the same throughout",
-            "Interval": f"95% {self._interval_name}, from {self._bootstrap.plan.n_resamples:,} "
-            "bootstrap resamples inside cells",
+            "Interval": f"95% {self._interval_name}, from "
+            f"{self._bootstrap.sampling.n_resamples:,} bootstrap resamples inside cells",
         }
-        return [Section(self._title, facts, self._tabulate(log), log.notes)]
-
-    def summary(self) -> Summary:
-        """The printed form, as a statsmodels ``Summary``."""
-        return RankSummary(self._sections())
+        return [Section(self._title, facts, table, self.notes + notes)]
 
     def report(self) -> str:
         """One sentence for the results section of a paper."""
@@ -117,7 +104,7 @@ class ShiftEstimate(Printable):
         ]
         return f"{self._title}: {'; '.join(clauses)}."
 
-    def plot(self, ax: Any = None) -> "Axes | np.ndarray":
+    def plot(self, ax: "plots.Panels | None" = None) -> "plots.Panels":
         """The bootstrap distribution with the estimate and its interval, a panel for each."""
         replicates = self._bootstrap.replicates
         return plots.bootstrap(self.table, replicates, self._interval_name, ax)

@@ -5,29 +5,29 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
+from ..arrays import Ints
 from ..design.cells import parents
-from ..design.structure import Design, Term
-from ..errors import USER_ERRORS, Log, count_of, listing
-from ..estimation.descriptives import effect_table
+from ..design.structure import Design
+from ..errors import USER_ERRORS, count_of, listing
 from ..estimation.fit import Fit
-from ..inference.closure import close_directional
-from ..inference.directional.request import Request, resolve
-from ..inference.directional.statistics import Context
+from ..inference.closure import closed_test
+from ..inference.descriptives import effect_table
+from ..inference.directional.interface import Request
 from ..inference.directional.trend import trend_test
-from ..inference.resampling.engine import ASYMPTOTIC
-from ..inference.terms import Selection, anova_tests, wald_tests
-from .advice import advice
+from ..inference.methods import ATS, WALD, run
+from ..inference.references import Plan
+from ..inference.terms import Selection
 from .printable import Printable
 from .render import Section
 from .result_classes import ClosedTest, TermTests, TrendTest
-from .tables import effect_index
+from .tables import frame
+from .wording import word
 
-
-def effects_frame(fit: Fit, term: Term | None, alpha: float, ci: str, log: Log) -> pd.DataFrame:
-    table = effect_table(fit, term, alpha, ci, log)
-    return pd.DataFrame(table.columns, effect_index(fit.design, term, table.labels))
+_COVARIANCES = {
+    "cs": "compound symmetry",
+    "permutation": "exact under permutation inside strata, also for the standard errors",
+}
 
 
 def sections_or_reason(title: str, compute: Callable[[], Printable | Section]) -> list[Section]:
@@ -40,61 +40,51 @@ def sections_or_reason(title: str, compute: Callable[[], Printable | Section]) -
 
 
 def summary_sections(fit: Fit, model_notes: list[str], alpha: float) -> list[Section]:
-    parts: dict[str, Callable[[Log], Printable | Section]] = {
+    plan = Plan()
+    parts: dict[str, Callable[[], Printable | Section]] = {
         "Relative effects": partial(_effects, fit, alpha),
-        "ANOVA-type test": lambda log: TermTests(
-            anova_tests(fit, Selection(), "auto", ASYMPTOTIC, log), log
-        ),
-        "Wald-type test": lambda log: TermTests(
-            wald_tests(fit, Selection(), False, ASYMPTOTIC, log), log
-        ),
+        ATS.title: lambda: TermTests(run(ATS, fit, Selection(), plan)),
+        WALD.title: lambda: TermTests(run(WALD, fit, Selection(), plan)),
     }
     for index in fit.design.ordered_factors:
         name = fit.design.factors[index].name
-        parts[f"Trend test of {name}"] = partial(_trend, fit, name)
+        request = Request(term=[name])
+        parts[f"Trend test of {name}"] = partial(_trend, fit, request, plan)
         if len(fit.codes) > 1:
-            parts[f"Closed test of {name}"] = partial(_closed, fit, name, alpha)
-    general = Log(list(model_notes))
-    fit.note_rounding(general)
-    if fit.is_conditional:
-        fit.one_way.note_rows(general)
-    sections, told = [design_section(fit)], set(general.notes)
+            parts[f"Closed test of {name}"] = partial(_closed, fit, request, plan, alpha)
+    general = model_notes + word(fit.findings + fit.estimator.findings).notes
+    sections, told = [design_section(fit)], set(general)
     for title, compute in parts.items():
-        for section in sections_or_reason(title, partial(compute, Log())):
+        for section in sections_or_reason(title, compute):
             fresh = [n for n in section.notes if n not in told or section.table is None]
             sections.append(replace(section, notes=fresh))
             told |= set(fresh)
-    notes = general.notes + advice(fit)
+    notes = general + word(fit.estimator.weaknesses()).notes
     return sections + [Section("Notes", notes=notes)] * bool(notes)
 
 
-def _effects(fit: Fit, alpha: float, log: Log) -> Section:
+def _effects(fit: Fit, alpha: float) -> Section:
     facts = {
         "Effect": "the chance that a value of the cell exceeds one of the mean distribution, ties "
         "counting half; 0.5 is no tendency",
         "Intervals": f"{100 * (1 - alpha):g}%, on the logit scale, not simultaneous",
     }
-    return Section(
-        "Relative effects", facts, effects_frame(fit, None, alpha, "logit", log), log.notes
-    )
+    rows, findings = effect_table(fit, None, alpha, "logit")
+    return Section("Relative effects", facts, frame(rows), word(findings).notes)
 
 
-def _context(fit: Fit, name: str, log: Log) -> Context:
-    return Context(fit, resolve(fit, Request(term=[name]), ASYMPTOTIC), ASYMPTOTIC, log)
-
-
-def _trend(fit: Fit, name: str, log: Log) -> TrendTest:
-    trend = trend_test(_context(fit, name, log))
-    if trend.verdict.pvalue > 0.975:
-        log.note(
+def _trend(fit: Fit, request: Request, plan: Plan) -> TrendTest:
+    test = TrendTest(trend_test(fit, request, plan))
+    if test.pvalue > 0.975:
+        test.notes.append(
             "This test is one-sided, and the data point the other way. trend_test() also takes "
             "alternative='decreasing' and 'two-sided'."
         )
-    return TrendTest(trend, log)
+    return test
 
 
-def _closed(fit: Fit, name: str, alpha: float, log: Log) -> ClosedTest:
-    return ClosedTest(close_directional(_context(fit, name, log), alpha), alpha, log)
+def _closed(fit: Fit, request: Request, plan: Plan, alpha: float) -> ClosedTest:
+    return ClosedTest(closed_test(fit, request, plan), alpha)
 
 
 def _factor_in_words(design: Design, index: int) -> str:
@@ -144,13 +134,11 @@ def design_section(fit: Fit) -> Section:
     )
     if fit.design.strata:
         ranks += ", after aligning the strata" if options.align else ", inside strata"
-    covariance = {"cs": "compound symmetry"}.get(options.cov_type, options.cov_type)
-    if fit.is_conditional:
-        covariance = "exact under permutation inside strata, also for the standard errors"
+    covariance = _COVARIANCES.get(fit.estimator.covariance_name, options.cov_type)
     return Section(
         "Rank-based analysis", design_facts(fit.design) | {"Ranks": ranks, "Covariance": covariance}
     )
 
 
-def _range(sizes: np.ndarray) -> str:
+def _range(sizes: Ints) -> str:
     return f"{sizes.min():,}" + (f" to {sizes.max():,}" if np.ptp(sizes) else "")

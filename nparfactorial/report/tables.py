@@ -1,16 +1,19 @@
 """Label arrays as pandas objects, and format their numbers."""
 
+from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.stats.contrast import ContrastResults
 
-from ..design.structure import Design, Term
+from ..arrays import Floats
+from ..design.structure import Design
 from ..inference.outcomes import Rows
+from ..options import Label
 
 
-def label_index(names: list[str], labels: list[tuple[Any, ...]]) -> pd.Index:
+def label_index(names: list[str], labels: Sequence[Label]) -> pd.Index:
     """Levels keep the model's order, so that unstacking and sorting keep it too."""
     parts = [pd.Index(part, tupleize_cols=False) for part in zip(*labels, strict=True)]
     if len(names) == 1:
@@ -19,23 +22,30 @@ def label_index(names: list[str], labels: list[tuple[Any, ...]]) -> pd.Index:
     return pd.MultiIndex(levels, codes, names=names)
 
 
-def effect_index(
-    design: Design, term: Term | None = None, labels: list[tuple[Any, ...]] | None = None
-) -> pd.Index:
-    """Over the cells or a term's levels, inside the endpoints if there are several."""
-    term = term or design.all_factors
-    names, labels = (
-        [design.factors[i].name for i in term],
-        labels or design.labels(term, design.grid),
-    )
-    if len(design.endpoints) == 1:
-        return label_index(names, labels)
-    inside = [(endpoint, *label) for endpoint in design.endpoints.names for label in labels]
-    return label_index(["endpoint", *names], inside)
-
-
 def frame(rows: Rows) -> pd.DataFrame:
     return pd.DataFrame(rows.columns, index=label_index(rows.names, rows.labels))
+
+
+def effect_series(design: Design, values: Floats, name: str) -> pd.Series:
+    return pd.Series(values.ravel(), label_index(*design.effect_labels()), name=name, copy=True)
+
+
+def ranks_frame(design: Design, ranks: Floats, index: pd.Index) -> pd.Series | pd.DataFrame:
+    values = np.full((len(index), len(ranks)), np.nan)
+    values[design.rows] = ranks.T
+    table = pd.DataFrame(values, index, design.endpoints.names)
+    return table.iloc[:, 0] if len(ranks) == 1 else table
+
+
+def contrast_results(rows: Rows) -> ContrastResults:
+    effect, sd, t, df = rows.columns.values()
+    result = ContrastResults(effect=effect, sd=sd, t=t, df_denom=df if len(df) > 1 else df.item())
+    result.c_names = [name for (name,) in rows.labels]
+    return result
+
+
+def label_text(label: object) -> str:
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def format_pvalue(value: float) -> str:
@@ -60,7 +70,7 @@ def format_number(value: float, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}" if 10.0**-decimals <= abs(value) < 1e9 else f"{value:.1e}"
 
 
-def format_cell(column: str, value: Any) -> str:
+def format_cell(column: str, value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Integral) or not isinstance(value, Real) or column == "peak":

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...limits import CHUNK_ENTRIES
+from ...arrays import Floats, Ints, chunks
 from ..distributions import chi2_sf
 from ..maximum import sobol_normals
 from ..quadratic import correlation_of
 
 
-def orthant_fit(z: Array, correlation: Array) -> tuple[Array, Array]:
+def orthant_fit(z: Floats, correlation: Floats) -> tuple[Floats, Ints]:
     """The statistic, and the number of positive components of the fit, on the leading axes.
 
     Solves min (z - theta)' P (z - theta) over theta >= 0 by principal pivoting.
@@ -35,14 +34,14 @@ def orthant_fit(z: Array, correlation: Array) -> tuple[Array, Array]:
     return (theta * pull).sum(axis=1).reshape(z.shape[:-1]), free.sum(axis=1).reshape(z.shape[:-1])
 
 
-def _orthant_probability(covariance: Array) -> float:
+def _orthant_probability(covariance: Floats) -> float:
     """Closed form, for up to three dimensions."""
     p = len(covariance)
     angles = np.arcsin(correlation_of(covariance)[np.triu_indices(p, 1)].clip(-1, 1))
     return float(0.5**p + angles.sum() / (2 ** (p - 1) * np.pi))
 
 
-def mixture_weights(correlation: Array) -> Array:
+def mixture_weights(correlation: Floats) -> Floats:
     """The probability that the fit has 0, 1, ... positive components."""
     p = len(correlation)
     weights = np.zeros(p + 1)
@@ -53,12 +52,12 @@ def mixture_weights(correlation: Array) -> Array:
         weights[1:p] = {1: [], 2: [0.5], 3: [0.5 - weights[p], 0.5 - weights[0]]}[p]
         return weights
     z = (np.linalg.cholesky(correlation) @ sobol_normals(p, 15)).T
-    for chunk in np.array_split(z, 1 + len(z) * p**2 // CHUNK_ENTRIES):
-        weights += np.bincount(orthant_fit(chunk, correlation)[1], minlength=p + 1)
+    for chunk in chunks(len(z), p**2):
+        weights += np.bincount(orthant_fit(z[chunk], correlation)[1], minlength=p + 1)
     return weights / len(z)
 
 
-def chibar_sf(statistic: float, correlation: Array) -> float:
+def chibar_sf(statistic: float, correlation: Floats) -> float:
     if statistic < 1e-12:
         return 1.0
     weights = mixture_weights(correlation)

@@ -2,49 +2,46 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...estimation.conditional import linear_moments
-from ..resampling.cell_sums import linear_resampler
-from ..resampling.engine import Resampler
-from ..resampling.permutations import Shuffler
+from ...arrays import Floats
+from ...estimation.linear_moments import linear_moments
+from ...resampling.cell_sums import linear_resampler
+from ...resampling.engine import Resampler
+from .interface import Context, Draws, Statistics, draws_with
 from .patterns import level_classes, level_scores
-from .statistics import Context, Statistics, draws_with
 from .strata_order import strata_signs
 
 
 def linear_rank(context: Context) -> Statistics:
-    one_way, layout = context.fit.one_way, context.fit.one_way.layout
+    one_way, layout = context.one_way, context.one_way.layout
     regressors = level_scores(context.factor, layout.level_sizes).T[layout.cell_level]
     if (signs := strata_signs(context)) is not None:
         lower_less_higher = -signs @ layout.counts
         regressors += lower_less_higher[layout.cell_stratum, layout.cell_level, None] / 2
-    scores = one_way.scores(context.request.rank_scores or "wilcoxon")
-    return _statistics(context, regressors, scores, "standardised")
+    scores = one_way.scores(context.options.rank_scores or "wilcoxon")
+    return linear_statistics(context, regressors, scores)
 
 
 def sim_johnson(context: Context) -> Statistics:
     """Equations (11) and (13) of Finos, Salmaso and Solari (2007), on the raw values."""
-    one_way, layout = context.fit.one_way, context.fit.one_way.layout
+    one_way, layout = context.one_way, context.one_way.layout
     classes = level_classes(context.factor.pattern)
     sizes = np.bincount(classes, layout.level_sizes)
     passed = np.concatenate([[0], np.cumsum(sizes)])
     contrast = -np.diff(np.sqrt(passed * (passed[-1] - passed))) / np.maximum(sizes, 1)
-    values = one_way.values("The method 'sim-johnson'").T
-    return _statistics(context, contrast[classes[layout.cell_level], None], values, "inverse")
+    values = one_way.values(context.method.called).T
+    return linear_statistics(context, contrast[classes[layout.cell_level], None], values)
 
 
-def _statistics(context: Context, regressors: Array, scores: Array, weighting: str) -> Statistics:
-    one_way, layout = context.fit.one_way, context.fit.one_way.layout
-    one_way.note_rows(context.log)
+def linear_statistics(context: Context, regressors: Floats, scores: Floats) -> Statistics:
+    """The sums of `regressors` [occupied cell, candidate] times `scores` [row, endpoint]."""
+    one_way, layout = context.one_way, context.one_way.layout
     values, covariance = centred, _ = linear_moments(layout, regressors, scores)
-    if not context.request.conditional:
+    if not context.options.conditional:
         values, covariance = linear_moments(layout.as_one_stratum(), regressors, scores)
     offset = values - centred
 
-    def resampler(_: bool) -> Resampler:
-        shuffler = Shuffler(layout, one_way.codes)
-        return linear_resampler(
-            shuffler, regressors, scores, lambda sums: draws_with(sums + offset, covariance)
-        )
+    def resampler(_: bool) -> Resampler[Draws]:
+        drawn = linear_resampler(one_way.shuffler, regressors, scores)
+        return drawn.then(lambda sums: draws_with(sums + offset, covariance))
 
-    return Statistics(values, covariance, resampler, weighting=weighting)
+    return Statistics(values, covariance, resampler)

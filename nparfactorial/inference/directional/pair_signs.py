@@ -5,16 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array, divide, starts_of
+from ...arrays import Floats, Ints, divide, starts_of
 from ...estimation import pair_moments
 from ...estimation.one_way import OneWay
 from ...estimation.ranking import order_inside
 from ...limits import check_entries
-from ..resampling.engine import Resampler
-from ..resampling.lattice import pairwise_support
-from ..resampling.permutations import Shuffler
+from ...resampling.engine import Resampler
+from ...resampling.lattice import pairwise_support
+from .interface import Context, Draws, Statistics, draws_with
 from .patterns import level_classes, pair_weights
-from .statistics import Context, Statistics, draws_with
 from .strata_order import strata_signs
 
 
@@ -22,16 +21,16 @@ from .strata_order import strata_signs
 class _Weights:
     """A pair in cells a and b counts table[:, class a, class b] * of_cell[a] * of_cell[b]."""
 
-    table: Array
-    class_of_cell: Array
-    of_cell: Array
-    of_stratum: Array  # of the strata that the ranks are taken in
+    table: Floats
+    class_of_cell: Ints
+    of_cell: Floats
+    of_stratum: Floats  # of the strata that the ranks are taken in
 
 
 class _PairSums:
     """The sums [draws, endpoint, candidate] for cells dealt to the rows in a given order."""
 
-    def __init__(self, one_way: OneWay, weights: _Weights, order: Array) -> None:
+    def __init__(self, one_way: OneWay, weights: _Weights, order: Ints) -> None:
         ordering, self._weights = one_way.ordering, weights
         self._shape = p, _ = ordering.codes.shape
         # The rows are listed for one endpoint after another, sorted by stratum and value.
@@ -41,7 +40,7 @@ class _PairSums:
         self._tie_start = np.repeat(starts_of(ordering.tie_sizes), ordering.tie_sizes)
         self._row_weight = np.repeat(np.tile(weights.of_stratum, p), sizes)
 
-    def __call__(self, cells: Array) -> Array:
+    def __call__(self, cells: Ints) -> Floats:
         weights, dealt = self._weights, cells.take(self._rows, axis=1)
         shape = (len(cells), *self._shape)
         sums = np.zeros((*shape[:2], len(weights.table)))
@@ -59,33 +58,36 @@ class _PairSums:
         return sums
 
 
-def pairwise(context: Context) -> Statistics:
-    one_way, layout, method = (
-        context.fit.one_way,
-        context.fit.one_way.layout,
-        context.request.method,
-    )
-    one_way.note_rows(context.log)
-    signs, mean = strata_signs(context), np.zeros(1)
-    if context.factor.shape == "trend" and method != "tsai-koziol" and not one_way.aligned:
+def pair_signs(context: Context, across_peak: bool = True, by_sizes: bool = False) -> Statistics:
+    """`by_sizes` divides the weight of a pair by the sizes of its two levels."""
+    one_way, layout = context.one_way, context.one_way.layout
+    signs = strata_signs(context)
+    mean: Floats | float = 0.0
+
+    def level_table() -> Floats:
+        table, sizes = pair_weights(context.factor, across_peak), layout.level_sizes
+        return divide(table, np.outer(sizes, sizes), 0.0) if by_sizes and one_way.aligned else table
+
+    if context.factor.shape == "trend" and not by_sizes and not one_way.aligned:
         # As Kendall's S between pattern and endpoint, this needs no table of pairs of levels.
         classes = level_classes(context.factor.pattern)[layout.cell_level[layout.cell]]
         ordering = order_inside(classes[None], layout.stratum, layout.n_strata)
         values, covariance = pair_moments.kendall_moments(ordering, one_way.ordering)
     else:
-        weights = _weights(context, signs)
+        table = level_table()
+        weights = _weights(one_way, table, signs, by_sizes)
         values = _PairSums(one_way, weights, np.arange(len(layout.cell)))(layout.cell[None])[0]
         if one_way.aligned:
             mean, covariance = pair_moments.aligned_moments(
-                layout, _level_table(context), signs, one_way.ordering, context.request.conditional
+                layout, table, signs, one_way.ordering, context.options.conditional
             )
         else:
             covariance = pair_moments.weighted_covariance(
-                layout, weights.table, weights.of_cell, one_way.ordering
+                layout, table, weights.of_cell, one_way.ordering
             )
 
-    def resampler(_: bool) -> Resampler:
-        shuffler, weights = Shuffler(layout, one_way.codes), _weights(context, signs)
+    def resampler(_: bool) -> Resampler[Draws]:
+        shuffler, weights = one_way.shuffler, _weights(one_way, level_table(), signs, by_sizes)
         convolve = None
         if len(one_way.codes) == 1 and not one_way.aligned:
             codes = one_way.codes[0][shuffler.order]
@@ -100,24 +102,14 @@ def pairwise(context: Context) -> Statistics:
             convolve,
         )
 
-    weighting = "raw" if method == "jonckheere" else "standardised"
-    return Statistics(values - mean, covariance, resampler, weighting=weighting)
+    return Statistics(values - mean, covariance, resampler)
 
 
-def _level_table(context: Context) -> Array:
-    one_way, method = context.fit.one_way, context.request.method
-    table = pair_weights(context.factor, across_peak=method != "mack-wolfe")
-    if method == "tsai-koziol" and one_way.aligned:
-        sizes = one_way.layout.level_sizes
-        return divide(table, np.outer(sizes, sizes), 0.0)
-    return table
-
-
-def _weights(context: Context, signs: Array | None) -> _Weights:
-    one_way, layout = context.fit.one_way, context.fit.one_way.layout
-    table, level, ones = _level_table(context), layout.cell_level, np.ones(layout.n_cells)
+def _weights(one_way: OneWay, table: Floats, signs: Floats | None, by_sizes: bool) -> _Weights:
+    layout = one_way.layout
+    level, ones = layout.cell_level, np.ones(layout.n_cells)
     if not one_way.aligned:
-        of_cell = ones / layout.cell_sizes if context.request.method == "tsai-koziol" else ones
+        of_cell = ones / layout.cell_sizes if by_sizes else ones
         return _Weights(table, level, of_cell, 1 / (layout.stratum_sizes + 1))
     if signs is None:
         return _Weights(table, level, ones, np.ones(1))

@@ -6,7 +6,7 @@ There is one candidate for a trend or a known peak, and one for each level if th
 import numpy as np
 from scipy import stats
 
-from ...arrays import Array
+from ...arrays import Floats, Ints
 from ...design.structure import Factor
 from ...estimation.ranking import tie_codes
 from ...limits import check_entries
@@ -18,7 +18,7 @@ def candidate_peaks(factor: Factor) -> list[int]:
     return list(range(factor.size)) if factor.peak is None else [factor.levels.index(factor.peak)]
 
 
-def shares_below(k: int, peak: int) -> Array:
+def shares_below(k: int, peak: int) -> Floats:
     """[i, j]: the share of the umbrella's orderings in which level j lies below level i."""
     i, j = np.indices((k, k))
     rising, falling = (i <= peak) & (j <= peak), (i >= peak) & (j >= peak)
@@ -30,7 +30,7 @@ def shares_below(k: int, peak: int) -> Array:
     return shares
 
 
-def _all_shares(factor: Factor) -> Array:
+def _all_shares(factor: Factor) -> Floats:
     peaks = candidate_peaks(factor)
     check_entries(
         16 * len(peaks) * factor.size**2, f"An umbrella over {factor.size:,} levels", _FEWER_LEVELS
@@ -38,7 +38,7 @@ def _all_shares(factor: Factor) -> Array:
     return np.array([shares_below(factor.size, peak) for peak in peaks])
 
 
-def level_scores(factor: Factor, sizes: Array) -> Array:
+def level_scores(factor: Factor, sizes: Floats) -> Floats:
     """[candidate, level]. An umbrella's are each level's mean rank over its orderings."""
     if factor.shape == "trend":
         # A power of two rescales exactly, and keeps extreme scores from overflowing.
@@ -46,12 +46,12 @@ def level_scores(factor: Factor, sizes: Array) -> Array:
     return _all_shares(factor) @ sizes + (sizes + 1) / 2
 
 
-def level_classes(scores: Array) -> Array:
+def level_classes(scores: Floats) -> Ints:
     """Levels numbered in the order of their scores, equal scores alike."""
     return tie_codes(scores[None])[0][0]
 
 
-def pair_weights(factor: Factor, across_peak: bool) -> Array:
+def pair_weights(factor: Factor, across_peak: bool) -> Floats:
     """[candidate, a, b]: antisymmetric, and positive where level b should lie above level a."""
     if factor.shape == "trend":
         check_entries(

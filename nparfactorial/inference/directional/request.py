@@ -1,198 +1,97 @@
-"""The options of a directional test: their defaults for a design, and which of them apply."""
+"""Complete the options of a directional test from its record, and refuse what would be ignored."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import replace
 
-from ...design.contrasts import find_factors
-from ...errors import DesignError, check_choice, check_flag, listing
+from ...errors import DesignError
 from ...estimation.fit import Fit
-from ...estimation.one_way import one_way_obstacle
-from ...estimation.ranking import RANK_SCORES
-from ..resampling.engine import Plan
+from ...options import (
+    CombiningFunction,
+    Direction,
+    PartialTest,
+    RankScores,
+    check_choice,
+    check_flag,
+)
+from ..methods import admit, directional_methods, one_of
+from ..references import Plan
+from .interface import Context, Directional, Request
 
-TITLES = {
-    "bathke": "Bathke's rank test",
-    "linear-rank": "Terpstra's linear rank test",
-    "pattern": "Brunner-Puri pattern test",
-    "jonckheere": "Jonckheere-Terpstra test",
-    "kendall": "Kendall-distance test",
-    "mack-wolfe": "Mack-Wolfe test",
-    "tsai-koziol": "Tsai-Koziol test",
-    "obrien": "O'Brien's rank-sum test",
-    "sim-johnson": "Sim-Johnson test",
-    "npc": "Nonparametric combination",
-}
-COMBINATIONS = ("sum", "max", "quadratic", "chibar")
-COMBINING_FUNCTIONS = ("fisher", "liptak", "tippett", "iterated")
-_ALIGNED_PAIRS = ("linear-rank", "jonckheere", "kendall", "mack-wolfe", "tsai-koziol")
-_APPLIES_TO = {
-    "at": ("pattern",),
-    "rank_scores": ("linear-rank", "npc"),
-    "strata_order": ("linear-rank", "kendall"),
-    "partial": ("npc",),
-    "combine_splits": ("npc",),
-}
+_CHOICES = {"rank_scores": RankScores, "partial": PartialTest, "combine_splits": CombiningFunction}
 
 
-@dataclass(frozen=True)
-class Request:
-    method: Any = None
-    alternative: str = "increasing"
-    combine: Any = None
-    term: Any = None
-    at: Any = None
-    rank_scores: Any = None
-    strata_order: Any = None
-    conditional: bool = True
-    partial: Any = None
-    combine_splits: Any = None
-
-    @property
-    def given(self) -> list[str]:
-        """The options that differ from their defaults."""
-        pairs = ((field.name, getattr(self, field.name), field.default) for field in fields(self))
-        return [name for name, value, default in pairs if repr(value) != repr(default)]
-
-    @property
-    def two_sided(self) -> bool:
-        return self.alternative == "two-sided"
-
-    @property
-    def is_adaptive(self) -> bool:
-        return isinstance(self.strata_order, str) and self.strata_order == "adaptive"
-
-
-def ordered_factor(fit: Fit, term: Any) -> int:
-    design = fit.design
-    ordered = design.ordered_factors
-    names = [design.factors[index].name for index in ordered]
-    if not ordered:
-        name = design.factors[0].name
+def make_context(fit: Fit, request: Request, plan: Plan) -> Context:
+    if not fit.design.ordered_factors:
+        name = fit.design.factors[0].name
         raise DesignError(
             f"A directional test needs an ordered factor. Write trend({name}) or umbrella({name}) "
             "in the formula."
         )
-    chosen = tuple(ordered) if term is None else find_factors(design, term)
-    if len(chosen) > 1 or chosen[0] not in ordered:
-        raise DesignError(
-            f"Name one ordered factor with term=; they are {listing(names)}. Other terms are "
-            "tested by ats() and closed_test('ats')."
-        )
-    return chosen[0]
+    method = _method(request.method, fit)
+    context = Context(method, fit, _completed(request, method), plan)
+    shape = context.factor.shape
+    admit(method, fit)
+    _check_alignment(fit, context.options, shape)
+    _ = context.reference  # refused before any work is done
+    return context
 
 
-def default_method(fit: Fit, request: Request) -> str:
-    design = fit.design
-    if len(design.factors) > 1 or design.subject is not None or design.covariates:
-        return "pattern"
-    if fit.options.changed:
-        return "pattern"
-    conditional = design.strata or design.factors[0].shape == "umbrella"
-    return "linear-rank" if conditional or design.cell_sizes.min() < 2 else "bathke"
+def _method(name: str | None, fit: Fit) -> Directional:
+    methods = directional_methods()
+    if name is not None:
+        check_choice("method", name, methods)
+        return methods[name]
+    return next(
+        method
+        for method in methods.values()
+        if method.default_if is not None
+        and not any(need.obstacle(fit) for need in method.needs + method.default_if)
+    )
 
 
-def resolve(fit: Fit, request: Request, plan: Plan) -> Request:
-    """Fill in the defaults, and refuse whatever would be ignored."""
-    shape = fit.design.factors[ordered_factor(fit, request.term)].shape
-    method = default_method(fit, request) if request.method is None else request.method
-    check_choice("method", method, TITLES)
-    check_choice("alternative", request.alternative, ("increasing", "decreasing", "two-sided"))
-    for option, methods in _APPLIES_TO.items():
-        if getattr(request, option) is not None and method not in methods:
+def _completed(request: Request, method: Directional) -> Request:
+    check_choice("alternative", request.alternative, Direction)
+    check_flag("conditional", request.conditional)
+    request = replace(request, conditional=bool(request.conditional))
+    given = request.given
+    for option in given:
+        takers = [other for other in directional_methods().values() if option in other.options]
+        if takers and option not in method.options:
             raise DesignError(
-                f"{option}= does not apply to the method {method!r}. Leave it out, or use "
-                + " or ".join(f"method={name!r}" for name in methods)
-                + "."
+                f"{option}= does not apply to the method {method.name!r}. Leave it out, or use "
+                f"{one_of(takers)}."
             )
-    _check_design(fit, method, shape)
-    _check_alignment(fit, request, method, shape)
-    if method == "pattern":
-        plan.require("the method 'pattern'", "wild", "asymptotic")
-    else:
-        valid = ("permutation", "exact", "asymptotic")[: 2 if method == "npc" else 3]
-        plan.require(f"the method {method!r}", *valid)
-    if request.rank_scores is not None:
-        check_choice("rank_scores", request.rank_scores, RANK_SCORES)
-    request = replace(request, method=method)
-    return _resolve_npc(request) if method == "npc" else _resolve_combination(request)
-
-
-def _resolve_combination(request: Request) -> Request:
-    default = "quadratic" if request.method == "tsai-koziol" else "sum"
-    combine = default if request.combine is None else request.combine
-    check_choice("combine", combine, COMBINATIONS)
-    if combine == "chibar" and request.two_sided:
+        if option in _CHOICES:
+            check_choice(option, getattr(request, option), _CHOICES[option])
+    defaults = {"combine": method.combinations[0], **method.defaults}
+    request = Request.among(vars(request) | {k: v for k, v in defaults.items() if k not in given})
+    check_choice("combine", request.combine, method.combinations)
+    if request.rank_scores is not None and request.partial not in (None, "rank"):
+        raise DesignError("rank_scores= applies only to partial='rank'. Leave one of them out.")
+    if request.combine == "chibar" and request.two_sided:
         raise DesignError("combine='chibar' is one-sided. For both sides, use 'quadratic'.")
-    if combine != "quadratic":
-        return replace(request, combine=combine)
-    if request.alternative == "decreasing":
+    if request.combine == "quadratic" and request.alternative == "decreasing":
         raise DesignError(
             "combine='quadratic' has no direction, so alternative='decreasing' does not apply. "
             "Use combine='sum', 'max' or 'chibar'."
         )
-    return replace(request, combine=combine, alternative="two-sided")
+    return replace(request, alternative="two-sided") if request.combine == "quadratic" else request
 
 
-def _resolve_npc(request: Request) -> Request:
-    defaults = {"partial": "rank", "combine": "liptak", "combine_splits": "iterated"}
-    chosen: dict[str, Any] = {
-        k: v if getattr(request, k) is None else getattr(request, k) for k, v in defaults.items()
-    }
-    check_choice("partial", chosen["partial"], ("rank", "mean", "ks"))
-    check_choice("combine", chosen["combine"], COMBINING_FUNCTIONS)
-    check_choice("combine_splits", chosen["combine_splits"], COMBINING_FUNCTIONS)
-    if request.rank_scores is not None and chosen["partial"] != "rank":
-        raise DesignError("rank_scores= applies only to partial='rank'. Leave one of them out.")
-    return replace(request, **chosen)
-
-
-def _check_design(fit: Fit, method: str, shape: str | None) -> None:
-    design = fit.design
-    if method == "pattern":
-        return
-    if obstacle := one_way_obstacle(design):
-        raise DesignError(f"The method {method!r} {obstacle}. Use method='pattern'.")
-    if fit.options.changed:
-        raise DesignError(
-            f"The method {method!r} cannot honour {fit.options.changed[0]}. Use method='pattern', "
-            "or the default fit()."
-        )
-    if method in ("bathke", "obrien") and (design.strata or design.subject is not None):
-        raise DesignError(
-            f"The method {method!r} is for independent groups without strata. Use "
-            "method='linear-rank' or 'pattern'."
-        )
-    if shape == "umbrella" and method in ("jonckheere", "tsai-koziol", "sim-johnson", "npc"):
-        raise DesignError(
-            f"The method {method!r} tests a monotone trend. For an umbrella, use "
-            "method='linear-rank', 'kendall' or 'mack-wolfe'."
-        )
-
-
-def _check_alignment(fit: Fit, request: Request, method: str, shape: str | None) -> None:
-    check_flag("conditional", request.conditional)
+def _check_alignment(fit: Fit, request: Request, shape: str | None) -> None:
     ordered = request.strata_order is not None
     if (ordered or not request.conditional) and not fit.options.align:
         option = "strata_order=" if ordered else "conditional=False"
         raise DesignError(f"{option} is for aligned strata. Use fit(align=True).")
-    raw = method == "sim-johnson" or request.partial == "mean"
-    if fit.options.align and raw:
+    if fit.options.align and request.partial == "mean":
         raise DesignError(
-            "align=True changes ranks, and this method uses the raw values. Use the default fit()."
+            "align=True changes ranks, and partial='mean' uses raw values. Use the default fit()."
         )
-    if not request.conditional and method not in _ALIGNED_PAIRS:
-        raise DesignError(
-            f"conditional=False applies only to the methods {listing(_ALIGNED_PAIRS)}."
-        )
-    if not ordered:
-        return
-    if shape != "umbrella":
+    if ordered and shape != "umbrella":
         raise DesignError(
             "strata_order= refines an umbrella's ordering. For a monotone trend, write "
             "umbrella(x, peak=<its last level>)."
         )
-    mixed = len(set(fit.design.endpoints.decreasing)) > 1
-    if request.two_sided or request.combine == "quadratic" or mixed:
+    if ordered and (request.two_sided or len(set(fit.design.endpoints.decreasing)) > 1):
         raise DesignError(
             "strata_order= needs one direction for the whole test. Use a one-sided alternative "
             "and combination, and endpoints that move the same way."

@@ -1,36 +1,29 @@
 """Directional methods that estimate their covariance: Bathke's, O'Brien's and Brunner-Puri's."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...arrays import Array, centre_inside, divide, group_grams, group_sums
+from ...arrays import Floats, Ints, centre_inside, group_grams, group_sums
 from ...design.cells import parents
 from ...design.contrasts import level_means, slice_at
+from ...design.layout import Layout
 from ...errors import DesignError
-from ...estimation.conditional import Layout
+from ...estimation.estimator import Redrawn
 from ...estimation.ranking import order_inside
 from ...limits import check_entries
-from ..hypotheses import project
-from ..resampling.cell_sums import cell_products
-from ..resampling.engine import Resampler
-from ..resampling.permutations import Shuffler
-from ..resampling.redraws import effect_resampler
+from ...resampling.cell_sums import cell_sum_resampler
+from ...resampling.engine import Resampler
+from ...resampling.permutations import Shuffler
+from ..projection import Projector
+from .interface import Context, Draws, Statistics, draws_with
 from .patterns import level_classes, level_scores
-from .statistics import Context, Draws, Statistics, draws_with
 
 
 def bathke(context: Context) -> Statistics:
     """The covariance of the pattern's ranks with each endpoint's; summed, Melese's M_v."""
     fit, design = context.fit, context.fit.design
-    if design.cell_sizes.min() < 2:
-        raise DesignError(
-            "The method 'bathke' needs two values of each endpoint at every level. Use "
-            "method='linear-rank'."
-        )
     seen = design.endpoints.observed
     below = order_inside(fit.codes).weight_below(seen)
-    ranks, observed = ((below - seen.sum(axis=1, keepdims=True) / 2) * seen).T, seen.T
+    ranks, complete = ((below - seen.sum(axis=1, keepdims=True) / 2) * seen).T, seen.all()
     k, p = design.n_cells, len(fit.codes)
     scores = level_scores(context.factor, np.bincount(design.cell).astype(float))
     classes = [level_classes(candidate) for candidate in scores]
@@ -40,20 +33,17 @@ def bathke(context: Context) -> Statistics:
     products = group_grams(ranks, design.cell, k)
     covariance = np.einsum("mji,nli,ijl->jmln", scaled, scaled, products)
 
-    def resampler(with_covariance: bool) -> Resampler:
+    def resampler(with_covariance: bool) -> Resampler[Draws]:
         first, second = np.triu_indices(p) if with_covariance else np.diag_indices(p)
         check_entries(design.nobs * len(first), "Permuting these endpoints", "Use combine='max'.")
         shuffler = Shuffler(Layout.of(design.stratum, design.cell, k), fit.codes)
-        own = ranks[shuffler.order]
-        features: list[Array] = [own, own[:, first] * own[:, second]]
-        if not observed.all():
-            features.append(observed[shuffler.order])
+        features = [ranks, ranks[:, first] * ranks[:, second], *([] if complete else [seen.T])]
         # Where all endpoints share the level sizes, two sums a candidate replace one a level.
-        basis = np.vstack([centred[:, 0], scaled[:, 0] ** 2]).T if observed.all() else np.eye(k)
+        basis = np.vstack([centred[:, 0], scaled[:, 0] ** 2]).T if complete else np.eye(k)
 
-        def finish(sums: Array) -> Draws:
+        def finish(sums: Floats) -> Draws:
             linear, squares, sizes = np.split(sums, [p, p + len(first)], axis=1)
-            if observed.all():
+            if complete:
                 drawn, moments = linear[..., : len(scores)], squares[..., len(scores) :]
             else:
                 c, s = _pattern_ranks(classes, sizes)
@@ -66,12 +56,12 @@ def bathke(context: Context) -> Statistics:
             return Draws(drawn.swapaxes(1, 2), moments[..., first == second], matrix)
 
         width = 3 * len(first) * basis.shape[1] * len(scores)
-        return Resampler(shuffler, cell_products(basis, np.hstack(features)), finish, width)
+        return cell_sum_resampler(shuffler, basis, np.hstack(features)).then(finish, width)
 
     return Statistics(values, covariance, resampler)
 
 
-def _pattern_ranks(classes: list[Array], sizes: Array) -> tuple[Array, Array]:
+def _pattern_ranks(classes: list[Ints], sizes: Ints | Floats) -> tuple[Floats, Floats]:
     """The pattern's centred ranks, plain and times sqrt(n / (n - 1)): [candidate, ..., level]."""
     centred = []
     for own in classes:
@@ -86,12 +76,11 @@ def _pattern_ranks(classes: list[Array], sizes: Array) -> tuple[Array, Array]:
 
 def obrien(context: Context) -> Statistics:
     """The pattern's contrast of mean ranks, with a pooled covariance; summed, O'Brien's t."""
-    one_way, layout = context.fit.one_way, context.fit.one_way.layout
-    one_way.note_rows(context.log)
+    one_way, layout = context.one_way, context.one_way.layout
     sizes, df = layout.cell_sizes, len(layout.cell) - layout.n_cells
     if df < 1:
         raise DesignError(
-            "The method 'obrien' needs a level with two observations. Use method='linear-rank'."
+            f"{context.method.called} needs a level with two values. Use method='linear-rank'."
         )
     scores = level_scores(context.factor, layout.level_sizes)[:, layout.cell_level]
     contrast = (scores - scores.mean(axis=1, keepdims=True)) / sizes
@@ -102,52 +91,44 @@ def obrien(context: Context) -> Statistics:
     covariance = np.einsum("jl,mn->jmln", residuals.T @ residuals, design_part)
     total = ranks.T @ ranks
 
-    def finish(sums: Array) -> Draws:
+    def finish(sums: Floats) -> Draws:
         within = total - sums / sizes @ sums.swapaxes(1, 2)
         within[abs(within) < 1e-12 * total.max()] = 0
         matrix = within[:, None] * design_part.diagonal()[:, None, None]
         return Draws(contrast @ sums.swapaxes(1, 2), np.einsum("bmjj->bmj", matrix), matrix)
 
-    def resampler(_: bool) -> Resampler:
-        shuffler = Shuffler(layout, one_way.codes)
-        reduce = cell_products(np.eye(layout.n_cells), ranks[shuffler.order])
-        return Resampler(
-            shuffler, reduce, finish, total.size * len(scores) + len(total) * len(sizes)
-        )
+    def resampler(_: bool) -> Resampler[Draws]:
+        drawn = cell_sum_resampler(one_way.shuffler, np.eye(layout.n_cells), ranks)
+        return drawn.then(finish, total.size * len(scores) + len(total) * len(sizes))
 
-    return Statistics(values, covariance, resampler, df, "raw")
+    return Statistics(values, covariance, resampler, df)
 
 
 def pattern(context: Context) -> Statistics:
     """The centred pattern as a contrast of the factor's main effect."""
     fit, design, factor = context.fit, context.fit.design, context.factor
-    fit.check_covariance(pooled=fit.options.cov_type == "pooled")
-    part = slice_at(design, context.request.at, (context.index,))
+    project = Projector(context)
+    part = slice_at(design, context.options.at, (context.index,))
     labels, means = level_means(design, (context.index,), part)
     _check_crossed(context, part.held, means)
     scores = level_scores(factor, np.ones(factor.size))
     scores = scores[:, [factor.levels.index(label) for (label,) in labels]]
     p, m = len(fit.codes), len(scores)
     columns = np.kron(np.eye(p), ((scores - scores.mean(axis=1, keepdims=True)) @ means).T)
-    parts = fit.test_covariance(columns, context.log)
-    values, covariance = project(fit, columns, parts, context.log)
-    variance = covariance.diagonal()
-    df = np.where(variance > 0, divide(variance**2, parts.contrast_spread(columns), np.inf), np.inf)
+    at = project(columns)
 
-    def resampler(_: bool) -> Resampler:
-        inner = effect_resampler(fit, columns, context.plan, "the method 'pattern'")
+    def finish(drawn: Redrawn) -> Draws:
+        return draws_with(drawn[0].reshape(-1, p, m), drawn[1].reshape(-1, p, m, p, m))
 
-        def finish(packed: Array) -> Draws:
-            estimate, matrix = inner.finish(packed)
-            return draws_with(estimate.reshape(-1, p, m), matrix.reshape(-1, p, m, p, m))
-
-        return replace(inner, finish=finish)
-
-    by_endpoint = df.reshape(p, m).min(axis=1)
-    return Statistics(values.reshape(p, m), covariance.reshape(p, m, p, m), resampler, by_endpoint)
+    return Statistics(
+        at.estimate.reshape(p, m),
+        at.covariance.reshape(p, m, p, m),
+        lambda _: fit.estimator.resampler(columns, "wild").then(finish),
+        at.column_df().reshape(p, m).min(axis=1),
+    )
 
 
-def _check_crossed(context: Context, held: tuple[int, ...], means: Array) -> None:
+def _check_crossed(context: Context, held: tuple[int, ...], means: Floats) -> None:
     """Levels that occur under different parents would mix the parents' effect into the trend."""
     design = context.fit.design
     for parent in set(parents(design.terms, context.index)) - set(held):

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ...arrays import Array, starts_of
-from ...estimation.conditional import Layout
+from ..arrays import Floats, Ints, starts_of
+from ..design.layout import Layout
 from .key_sort import KeySorter
 
 
-def log_arrangements(layout: Layout) -> Array:
+def log_arrangements(layout: Layout) -> Floats:
     """By stratum."""
     repeats = np.bincount(layout.cell_stratum, special.gammaln(layout.cell_sizes + 1))
     return special.gammaln(layout.stratum_sizes + 1) - repeats
@@ -23,7 +23,7 @@ class Shuffler:
     That order depends only on the values, so a seed means the same for any order of the data.
     """
 
-    def __init__(self, layout: Layout, codes: Array) -> None:
+    def __init__(self, layout: Layout, codes: Ints) -> None:
         self.layout = layout
         self.order = np.lexsort(np.vstack([codes[::-1], layout.stratum]))
         self.size = len(self.order)
@@ -32,14 +32,14 @@ class Shuffler:
     def _sorter(self) -> KeySorter:
         return KeySorter(self.layout)
 
-    def draw(self, rng: np.random.Generator, counts: list[int]) -> Iterator[Array]:
+    def draw(self, rng: np.random.Generator, counts: list[int]) -> Iterator[Ints]:
         return self._sorter.draw(rng, counts)
 
     @cached_property
     def n_arrangements(self) -> float:
         return float(np.round(np.exp(min(log_arrangements(self.layout).sum(), 700))))
 
-    def arrangements(self, start: int, stop: int) -> Array:
+    def arrangements(self, start: int, stop: int) -> Ints:
         """The distinct arrangements with these numbers."""
         layout, number = self.layout, np.arange(start, stop)
         labels = np.tile(np.repeat(np.arange(layout.n_cells), layout.cell_sizes), (len(number), 1))
@@ -53,7 +53,7 @@ class Shuffler:
         return labels
 
 
-def _unrank(number: Array, sizes: Array, count: int) -> Array:
+def _unrank(number: Ints, sizes: Ints, count: int) -> Ints:
     """Permutations of a multiset by their lexicographic number."""
     draws, length = np.arange(len(number)), int(sizes.sum())
     left, total = np.tile(sizes[:, None], len(number)), np.full(len(number), count)

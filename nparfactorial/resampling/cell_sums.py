@@ -1,18 +1,20 @@
 """Resample linear statistics: sums over rows of a score times a value of the row's cell."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from ...arrays import Array, centre_inside
-from ...estimation.conditional import Layout
+from ..arrays import Floats, Ints, centre_inside
+from ..design.layout import Layout
 from .engine import Resampler
 from .lattice import linear_support
 from .permutations import Shuffler
 
+Reduce: TypeAlias = Callable[[Ints], Floats]
 
-def cell_products(regressors: Array, features: Array) -> Callable[[Array], Array]:
+
+def cell_products(regressors: Floats, features: Floats) -> Reduce:
     """A function from drawn cells to sums [draws, feature, regressor]; features in drawn order."""
     # Two regressors are fetched at once, as the parts of a complex number; that costs little more
     # than fetching one.
@@ -23,7 +25,7 @@ def cell_products(regressors: Array, features: Array) -> Callable[[Array], Array
         regressors[:, -1].copy(),
     )
 
-    def reduce(cells: Array) -> Array:
+    def reduce(cells: Ints) -> Floats:
         sums = np.empty((len(cells), features.shape[1], m))
         for pair, values in enumerate(doubles):
             both = values.take(cells).view(float) @ interleaved
@@ -35,25 +37,27 @@ def cell_products(regressors: Array, features: Array) -> Callable[[Array], Array
     return reduce
 
 
-def linear_resampler(
-    shuffler: Shuffler, regressors: Array, scores: Array, finish: Callable[[Array], Any]
-) -> Resampler:
-    """`finish` receives the centred statistics, [draws, endpoint, regressor]."""
+def linear_resampler(shuffler: Shuffler, regressors: Floats, scores: Floats) -> Resampler[Floats]:
+    """Of the centred statistics, [draws, endpoint, regressor]."""
     layout = shuffler.layout
     centred = centre_inside(scores, layout.stratum, layout.n_strata)[shuffler.order]
     return Resampler(
         shuffler,
         _equal_steps(layout, regressors, centred)
         or cell_products(layout.centred(regressors), centred),
-        finish,
+        np.asarray,
         scores.shape[1] * regressors.shape[1],
         lambda: linear_support(layout, regressors, scores[shuffler.order]),
     )
 
 
-def _equal_steps(
-    layout: Layout, regressors: Array, centred: Array
-) -> Callable[[Array], Array] | None:
+def cell_sum_resampler(shuffler: Shuffler, regressors: Floats, values: Floats) -> Resampler[Floats]:
+    """Of the plain sums, [draws, column of `values`, regressor]."""
+    reduce = cell_products(regressors, values[shuffler.order])
+    return Resampler(shuffler, reduce, np.asarray, values.shape[1] * regressors.shape[1])
+
+
+def _equal_steps(layout: Layout, regressors: Floats, centred: Floats) -> Reduce | None:
     """If one regressor rises by equal steps in every stratum, the cells' numbers can stand for it.
 
     That saves fetching its values. Many cells would make the numbers large, and cost precision.

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Array, starts_of
-from ...errors import DesignError
-from ...estimation.conditional import Layout
+from ..arrays import Ints, starts_of
+from ..design.layout import Layout
+from ..errors import DesignError
 
 _SHORT = 512
 _MAX_HALVED_LEVELS = 10  # beyond this, drawing the counts costs more than it saves
@@ -22,7 +22,7 @@ class KeySorter:
     def __init__(self, layout: Layout) -> None:
         sizes, widths = layout.stratum_sizes, np.bincount(layout.cell_stratum)
         stratum = np.arange(len(sizes))
-        self._halvings: list[tuple[Array, Array, Array]] = []
+        self._halvings: list[tuple[Ints, Ints, Ints]] = []
         while widths.max() <= _MAX_HALVED_LEVELS and sizes.max() > _SHORT:
             copies = 1 + (sizes > _SHORT)
             source, first = np.repeat(np.arange(len(sizes)), copies), starts_of(copies)[copies > 1]
@@ -44,14 +44,14 @@ class KeySorter:
             self._fixed = np.repeat(high | labels, layout.cell_sizes)
         self._size = int(sizes.sum())
 
-    def _set_bits(self, n_labels: int, sizes: Array, segment: Array) -> None:
+    def _set_bits(self, n_labels: int, sizes: Ints, segment: Ints) -> None:
         """The narrowest keys for which a draw is unlikely to have a collision."""
         label_bits, segment_bits = (n_labels - 1).bit_length(), int(segment.max()).bit_length()
         pairs = (sizes.astype(float) ** 2).sum() / 2
         for bits, tolerated in ((32, 0.3), (64, 2.0)):
             if pairs / 2.0 ** (bits - label_bits - segment_bits) <= tolerated:
                 self._dtype = dtype = np.dtype(f"uint{bits}")
-                self._high: Array = segment.astype(dtype) << dtype.type(bits - max(segment_bits, 1))
+                self._high: Ints = segment.astype(dtype) << dtype.type(bits - max(segment_bits, 1))
                 self._label_mask = dtype.type(2**label_bits - 1)
                 self._random_mask = dtype.type(2 ** (bits - segment_bits) - 2**label_bits)
                 return
@@ -60,7 +60,7 @@ class KeySorter:
             "inference='asymptotic', is accurate."
         )
 
-    def _halved(self, rng: np.random.Generator, count: int) -> Array:
+    def _halved(self, rng: np.random.Generator, count: int) -> Ints:
         """How often each label falls into each segment: [draws, segments x labels]."""
         counts = np.broadcast_to(self._counts[:, :, None], (*self._counts.shape, count))
         for source, first, wanted in self._halvings:
@@ -75,7 +75,7 @@ class KeySorter:
                 missing = missing - taken
         return counts.T.reshape(count, -1)
 
-    def draw(self, rng: np.random.Generator, counts: list[int]) -> Iterator[Array]:
+    def draw(self, rng: np.random.Generator, counts: list[int]) -> Iterator[Ints]:
         """For each count, [count, rows]: the cell of each row, for rows sorted by stratum."""
         if not self._halvings:
             yield from (self._shuffled(rng, self._fixed, count) for count in counts)
@@ -84,7 +84,7 @@ class KeySorter:
             fixed = np.repeat(np.tile(self._fixed, len(shares)), shares.ravel())
             yield self._shuffled(rng, fixed.reshape(len(shares), -1), len(shares))
 
-    def _shuffled(self, rng: np.random.Generator, fixed: Array, count: int) -> Array:
+    def _shuffled(self, rng: np.random.Generator, fixed: Ints, count: int) -> Ints:
         words = -(-count * self._size * self._dtype.itemsize // 8)
         flat = rng.bit_generator.random_raw(words).view(self._dtype)[: count * self._size]
         keys = flat.reshape(count, self._size)
@@ -103,7 +103,7 @@ class KeySorter:
         return keys.view(f"int{8 * keys.itemsize}")
 
 
-def _short_runs(sizes: Array) -> tuple[list[slice], Array]:
+def _short_runs(sizes: Ints) -> tuple[list[slice], Ints]:
     """Runs of whole segments that are sorted together, and each segment's number in its run."""
     ends, runs, number, first = np.cumsum(sizes), [], np.empty(len(sizes), np.intp), 0
     while first < len(sizes):

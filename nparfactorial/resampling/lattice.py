@@ -13,16 +13,16 @@ from functools import reduce
 
 import numpy as np
 
-from ...arrays import Array
-from ...estimation.conditional import Layout
-from ...limits import MAX_LATTICE_STATES, MAX_LATTICE_WORK
+from ..arrays import Floats, Ints, totals
+from ..design.layout import Layout
+from ..limits import MAX_LATTICE_STATES, MAX_LATTICE_WORK
 from .engine import Support
 
 _STEP_OVERHEAD = 8_000  # a Python step costs about as much as this many array entries
 _STRATUM_OVERHEAD = 1_000_000
 
 
-def _integers(values: Array) -> tuple[Array, float] | None:
+def _integers(values: Floats) -> tuple[Ints, float] | None:
     """Whole numbers and a unit whose product is `values`."""
     largest = float(abs(values).max())
     if largest == 0:
@@ -36,7 +36,7 @@ def _integers(values: Array) -> tuple[Array, float] | None:
     return np.round(values / largest * denominator).astype(np.int64), largest / denominator
 
 
-def _column_integers(values: Array) -> tuple[Array, Array] | None:
+def _column_integers(values: Floats) -> tuple[Ints, Floats] | None:
     columns = [found for column in values.T if (found := _integers(column)) is not None]
     if len(columns) < values.shape[1]:
         return None
@@ -49,11 +49,11 @@ class _Deal:
 
     counts: list[int]
     ties: list[int]
-    gain: Array  # [ties, levels, statistics]
-    pair_gain: Array  # [levels, levels, statistics]
-    low: Array
-    high: Array
-    unit: Array
+    gain: Ints  # [ties, levels, statistics]
+    pair_gain: Ints  # [levels, levels, statistics]
+    low: Ints
+    high: Ints
+    unit: Floats
 
     @property
     def extent(self) -> float:
@@ -67,14 +67,16 @@ class _Deal:
         steps = states[np.cumsum(self.ties) - self.ties] @ states[self.ties]
         return steps * (_STEP_OVERHEAD + self.extent / 2), states.max() * self.extent / 2
 
-    def distribution(self) -> Support:
+    def distribution(self) -> tuple[Ints, Floats]:
         """The statistics less `low`, and their probabilities."""
         shape = self.high - self.low + 1
         radix = np.cumprod([1, *shape[:0:-1]])[::-1]
         gain, pair_gain = self.gain @ radix, self.pair_gain @ radix
-        states = {(0,) * len(self.counts): (0, np.ones(1))}
+        states: dict[tuple[int, ...], tuple[int, Floats]] = {
+            (0,) * len(self.counts): (0, np.ones(1))
+        }
         for tie, size in enumerate(self.ties):
-            incoming: dict[tuple[int, ...], list[tuple[int, float, Array]]] = {}
+            incoming: dict[tuple[int, ...], list[tuple[int, float, Floats]]] = {}
             for dealt, (offset, chances) in states.items():
                 left = [count - used for count, used in zip(self.counts, dealt, strict=True)]
                 gains, hands = (gain[tie] + dealt @ pair_gain).tolist(), math.comb(sum(left), size)
@@ -99,7 +101,7 @@ def _hands(left: list[int], size: int) -> Iterator[tuple[tuple[int, ...], int]]:
             yield (taken, *rest), ways * math.comb(left[0], taken)
 
 
-def _mixture(parts: list[tuple[int, float, Array]]) -> tuple[int, Array]:
+def _mixture(parts: list[tuple[int, float, Floats]]) -> tuple[int, Floats]:
     low = min(shift for shift, _, _ in parts)
     total = np.zeros(max(shift + len(chances) for shift, _, chances in parts) - low)
     for shift, weight, chances in parts:
@@ -107,7 +109,7 @@ def _mixture(parts: list[tuple[int, float, Array]]) -> tuple[int, Array]:
     return low, total
 
 
-def _strata(layout: Layout, by_row: Array) -> Iterator[tuple[Array, Array]]:
+def _strata(layout: Layout, by_row: Floats | Ints) -> Iterator[tuple[Ints, np.ndarray]]:
     """The cells and rows of each stratum with something to permute; rows are sorted by stratum."""
     cells = np.split(np.arange(layout.n_cells), np.cumsum(np.bincount(layout.cell_stratum))[:-1])
     rows = np.split(by_row, np.cumsum(layout.stratum_sizes)[:-1])
@@ -119,7 +121,7 @@ def _is_hopeless(layout: Layout) -> bool:
     return bool((states * _STEP_OVERHEAD + _STRATUM_OVERHEAD).sum() > MAX_LATTICE_WORK)
 
 
-def linear_support(layout: Layout, regressors: Array, scores: Array) -> Support | None:
+def linear_support(layout: Layout, regressors: Floats, scores: Floats) -> Support | None:
     """Of the centred sums [endpoint, regressor]."""
     if _is_hopeless(layout) or scores.shape[1] * regressors.shape[1] > 60:
         return None
@@ -144,7 +146,7 @@ def linear_support(layout: Layout, regressors: Array, scores: Array) -> Support 
 
 
 def pairwise_support(
-    layout: Layout, weights: Array, cell_weight: Array, stratum_weight: Array, codes: Array
+    layout: Layout, weights: Floats, cell_weight: Floats, stratum_weight: Floats, codes: Ints
 ) -> Support | None:
     """Of one endpoint's sums over pairs, [1, candidate], for weights [candidate, level, level]."""
     if _is_hopeless(layout):
@@ -181,18 +183,18 @@ def _convolved(deals: list[_Deal], shape: tuple[int, int]) -> Support | None:
     merging = np.array([deal.extent for deal in deals[1:]]) @ (spans[:-1] @ radix + 1)
     if costs[:, 0].sum() + merging > MAX_LATTICE_WORK:
         return None
-    total: Array = np.ones(1)
+    total: Floats = np.ones(1)
     for multiple, deal in zip(multiples, deals, strict=True):
         points, chances = deal.distribution()
         shifts = (points * multiple) @ radix
         if len(total) == 1:
-            total = np.bincount(shifts, chances)
+            total = totals(shifts, chances, 0)
         else:
             parts = [(s, c, total) for s, c in zip(shifts, chances, strict=True)]
             # A part without weight anchors the sum at zero, so that positions stay packed values.
             total = _mixture([(0, 0.0, total[:1]), *parts])[1]
     reached = np.flatnonzero(total)
     # The strata's offsets were dropped on the way, which centring makes up for.
-    points = np.column_stack(np.unravel_index(reached, box)) * unit
+    sums = np.column_stack(np.unravel_index(reached, box)) * unit
     chances = total[reached] / total.sum()
-    return (points - chances @ points).reshape(-1, *shape), chances
+    return (sums - chances @ sums).reshape(-1, *shape), chances

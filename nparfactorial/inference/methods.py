@@ -1,0 +1,228 @@
+"""The table of methods. Defaults, refusals, hints and the manual's tables come from it."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Literal, TypeAlias, TypeVar, get_args
+
+from ..errors import DesignError
+from ..estimation.fit import Fit
+from ..estimation.one_way import one_way_obstacle
+from ..options import WILD, CombiningFunction, Inference
+from . import bootstrap, terms
+from .directional import linear, studentised
+from .directional.interface import Directional
+from .directional.npc import NonparametricCombination
+from .directional.pair_signs import pair_signs
+from .homogeneity import homogeneity_test
+from .multivariate import multivariate_tests
+from .posthoc import posthoc_tests
+from .records import Call, Method, Need
+from .references import Plan
+
+_Options = TypeVar("_Options")
+_Result = TypeVar("_Result")
+_Method = TypeVar("_Method", bound=Method)
+
+
+def _need(label: str, is_met: Callable[[Fit], object], obstacle: str) -> Need:
+    return Need(label, lambda fit: None if is_met(fit) else obstacle)
+
+
+def _unhonoured(options: Iterable[str]) -> str | None:
+    return next((f"takes the default fit(), and cannot honour {name}" for name in options), None)
+
+
+ONE_FACTOR = Need("one factor", lambda fit: one_way_obstacle(fit.design))
+DEFAULT_FIT = Need("default fit", lambda fit: _unhonoured(fit.options.changed))
+ORDINARY_RANKS = Need(
+    "ordinary ranks under H0F",
+    lambda fit: _unhonoured(name for name in fit.options.changed if "cov_type" not in name),
+)
+NO_SUBJECTS = _need(
+    "independent rows",
+    lambda fit: fit.design.subject is None,
+    "is for independent groups, and a subject's rows are dependent",
+)
+NO_STRATA = _need(
+    "no strata", lambda fit: not fit.design.strata, "is for independent groups without strata"
+)
+REPLICATED = _need(
+    "two values a level",
+    lambda fit: fit.design.cell_sizes.min() > 1,
+    "needs two values of each endpoint at every level",
+)
+TREND = _need(
+    "`trend`",
+    lambda fit: fit.design.factors[0].shape == "trend",
+    "tests a monotone trend, not an umbrella",
+)
+UNALIGNED = _need(
+    "no alignment",
+    lambda fit: not fit.options.align,
+    "uses the raw values, and align=True changes only ranks",
+)
+ONE_WAY = (ONE_FACTOR, DEFAULT_FIT)
+PLAIN_GROUPS = (*ONE_WAY, NO_SUBJECTS, NO_STRATA)
+
+METHODS: dict[str, Method] = {}
+
+
+def _add(method: _Method) -> _Method:
+    METHODS[method.name] = method
+    return method
+
+
+_ANY = get_args(Inference)
+ATS = _add(Method("ats", "ANOVA-type test", terms.anova_tests, references=_ANY, on_effects=True))
+WALD = _add(Method("wald", "Wald-type test", terms.wald_tests, references=_ANY, on_effects=True))
+HOMOGENEITY = _add(
+    Method(
+        "homogeneity_test", "Homogeneity test", homogeneity_test, needs=(ONE_FACTOR, ORDINARY_RANKS)
+    )
+)
+MULTIVARIATE = _add(
+    Method("mv_test", "Multivariate rank tests", multivariate_tests, needs=PLAIN_GROUPS)
+)
+T_TEST = _add(Method("t_test", "t tests", terms.t_tests, references=(), asks="how much"))
+POSTHOC = _add(
+    Method(
+        "posthoc",
+        "Post-hoc comparisons",
+        posthoc_tests,
+        references=("asymptotic",),
+        asks="how much",
+    )
+)
+_in_units = partial(Method, needs=(*ONE_WAY, NO_SUBJECTS), references=(), asks="how much")
+SHIFT = _add(_in_units("shift", "Shift between the levels", bootstrap.shift))
+MISALIGNMENT = _add(
+    _in_units("misalignment", "Misalignment of the aligned strata", bootstrap.misalignment)
+)
+
+_on_pairs = partial(Directional, options=("conditional",), convolves=True)
+# The default is the first whose `needs` and `default_if` are met.
+_DIRECTIONAL = [
+    Directional(
+        "bathke",
+        "Bathke's rank test",
+        studentised.bathke,
+        use="dose-response with unequal spread or missing endpoints",
+        needs=(*PLAIN_GROUPS, REPLICATED),
+        default_if=(TREND,),
+        estimates_variance=True,
+        sum_symbol="M_v",
+    ),
+    Directional(
+        "linear-rank",
+        "Terpstra's linear rank test",
+        linear.linear_rank,
+        use="strata, umbrellas, other rank scores, exact tests",
+        needs=ONE_WAY,
+        default_if=(NO_SUBJECTS,),
+        options=("rank_scores", "strata_order", "conditional"),
+        convolves=True,
+    ),
+    Directional(
+        "pattern",
+        "Brunner-Puri pattern test",
+        studentised.pattern,
+        use="further factors, subjects, covariates or changed fit options",
+        default_if=(),
+        references=WILD,
+        on_effects=True,
+        options=("at",),
+        estimates_variance=True,
+        symbol="t",
+    ),
+    _on_pairs(
+        "jonckheere",
+        "Jonckheere-Terpstra test",
+        pair_signs,
+        use="the classical trend test on pairs of values",
+        needs=(*ONE_WAY, TREND),
+        weighting="raw",
+    ),
+    _on_pairs(
+        "kendall",
+        "Kendall-distance test",
+        pair_signs,
+        use="an umbrella test on all pairs of values",
+        needs=ONE_WAY,
+        options=("strata_order", "conditional"),
+    ),
+    _on_pairs(
+        "mack-wolfe",
+        "Mack-Wolfe test",
+        partial(pair_signs, across_peak=False),
+        use="the classical umbrella test",
+        needs=ONE_WAY,
+    ),
+    _on_pairs(
+        "tsai-koziol",
+        "Tsai-Koziol test",
+        partial(pair_signs, by_sizes=True),
+        use="a trend test in which all pairs of levels count alike",
+        needs=(*ONE_WAY, TREND),
+        defaults={"combine": "quadratic"},
+    ),
+    Directional(
+        "obrien",
+        "O'Brien's rank-sum test",
+        studentised.obrien,
+        use="a t test of each subject's sum of ranks",
+        needs=PLAIN_GROUPS,
+        weighting="raw",
+        estimates_variance=True,
+        symbol="t",
+    ),
+    Directional(
+        "sim-johnson",
+        "Sim-Johnson test",
+        linear.sim_johnson,
+        use="a parametric yardstick on the raw values",
+        needs=(*ONE_WAY, TREND, UNALIGNED),
+        weighting="inverse",
+        sum_symbol="L",
+    ),
+    Directional(
+        "npc",
+        "Nonparametric combination",
+        NonparametricCombination,
+        use="trends of unknown shape, by permutation",
+        needs=(*ONE_WAY, TREND),
+        references=("permutation", "exact"),
+        options=("rank_scores", "partial", "combine_splits"),
+        defaults={"partial": "rank", "combine": "liptak", "combine_splits": "iterated"},
+        combinations=get_args(CombiningFunction),
+        symbol="T",
+    ),
+]
+METHODS |= {method.name: method for method in _DIRECTIONAL}
+
+# For editors and type checkers, which cannot read the table.
+DirectionalName: TypeAlias = (
+    Literal["bathke", "linear-rank", "pattern", "jonckheere", "kendall", "mack-wolfe"]
+    | Literal["tsai-koziol", "obrien", "sim-johnson", "npc"]
+)
+
+
+def directional_methods() -> dict[str, Directional]:
+    return {name: method for name, method in METHODS.items() if isinstance(method, Directional)}
+
+
+def one_of(methods: Iterable[Method]) -> str:
+    return " or ".join(method.called for method in methods)
+
+
+def admit(method: Method, fit: Fit) -> None:
+    """Refuse a design that the method does not take, and name those that do."""
+    if obstacle := method.obstacle(fit):
+        others = [m for m in METHODS.values() if m.asks == method.asks and not m.obstacle(fit)]
+        raise DesignError(f"{method.called} {obstacle}. Use {one_of(others[:3])}.")
+
+
+def run(
+    method: Method[Call[_Options], _Result], fit: Fit, options: _Options, plan: Plan
+) -> _Result:
+    admit(method, fit)
+    return method.function(Call(method, fit, options, plan))

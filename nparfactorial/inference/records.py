@@ -1,0 +1,64 @@
+"""What a method's record holds, and what its function is given. methods.py is the table."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Generic, Literal, NamedTuple, TypeVar
+
+from ..estimation.fit import Fit
+from ..estimation.one_way import OneWay
+from ..findings import Finding
+from ..options import PERMUTED, Inference, Limits
+from .references import Plan, Reference
+
+_Options = TypeVar("_Options")
+_Call = TypeVar("_Call")
+_Result = TypeVar("_Result")
+
+
+class Need(NamedTuple):
+    label: str  # in the manual's table
+    obstacle: Callable[[Fit], str | None]  # continues a sentence that starts with the method
+
+
+@dataclass(frozen=True)
+class Method(Generic[_Call, _Result]):
+    name: str
+    title: str
+    function: Callable[[_Call], _Result]
+    _: KW_ONLY
+    needs: tuple[Need, ...] = ()
+    references: tuple[Inference, ...] = PERMUTED
+    on_effects: bool = False  # tests the fit's effects, and so shares its estimator's limits
+    asks: Literal["whether", "how much", "which way"] = "whether"  # a refusal names the like
+
+    @property
+    def called(self) -> str:
+        """As a user writes it."""
+        return f"{self.name}()"
+
+    def obstacle(self, fit: Fit) -> str | None:
+        return next(filter(None, (need.obstacle(fit) for need in self.needs)), None)
+
+
+@dataclass(frozen=True)
+class Call(Generic[_Options]):
+    """One run of a method. A copy for a part of the data adds to the same findings."""
+
+    method: Method
+    fit: Fit
+    options: _Options
+    plan: Plan
+    findings: list[Finding] = field(default_factory=list)
+
+    def choose(self, limits: Limits | None = None, draws_anyway: bool = False) -> Reference:
+        """`limits` are those that follow from the options."""
+        known: Limits = {"": self.method.references}
+        known |= self.fit.estimator.limits if self.method.on_effects else {}
+        return self.plan.choose(self.method.called, self.fit, known | (limits or {}), draws_anyway)
+
+    @cached_property
+    def one_way(self) -> OneWay:
+        """Whoever tests the complete rows also reports what that leaves out."""
+        self.findings.extend(self.fit.one_way.findings)
+        return self.fit.one_way

@@ -1,1 +1,0 @@
-"""Permutation, exact, wild and bootstrap reference distributions. Internal."""
