@@ -2,9 +2,9 @@
 
 import gzip
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -15,29 +15,22 @@ from .grid import ReadOptions
 
 __all__ = ["read_data"]
 
-_TEXT_OPTIONS = ("sep", "decimal", "encoding", "skiprows", "na_values")
-_READERS = {
-    "text": (read_delimited, _TEXT_OPTIONS),
-    "Excel": (binary.read_excel, ("sheet", "decimal", "skiprows", "na_values")),
-    "SAS": (binary.read_sas, ("encoding",)),
-    "SAS transport": (binary.read_xport, ("encoding",)),
-    "SPSS": (binary.read_spss, ("encoding",)),
-    "Stata": (binary.read_stata, ()),
-}
-_SIGNATURES = {
-    b"PK\x03\x04": "Excel",
-    b"\0" * 12 + b"\xc2\xea\x81\x60": "SAS",
-    b"HEADER RECORD*******": "SAS transport",
-    b"$FL2": "SPSS",
-    b"$FL3": "SPSS",
-    b"<stata_dta>": "Stata",
-}
-_SUFFIXES = {
-    ".xlsx": "Excel",
-    ".sas7bdat": "SAS",
-    ".xpt": "SAS transport",
-    ".sav": "SPSS",
-    ".dta": "Stata",
+
+class _Format(NamedTuple):
+    read: Callable[[bytes, ReadOptions, Log], pd.DataFrame]
+    options: tuple[str, ...]
+    suffix: str | None = None
+    signatures: tuple[bytes, ...] = ()
+
+
+_GRID, _ENCODED = ("decimal", "skiprows", "na_values"), ("encoding",)
+_FORMATS = {
+    "text": _Format(read_delimited, ("sep", *_ENCODED, *_GRID)),
+    "Excel": _Format(binary.read_excel, ("sheet", *_GRID), ".xlsx", (b"PK\x03\x04",)),
+    "SAS": _Format(binary.read_sas, _ENCODED, ".sas7bdat", (b"\0" * 12 + b"\xc2\xea\x81\x60",)),
+    "SAS transport": _Format(binary.read_xport, _ENCODED, ".xpt", (b"HEADER RECORD*******",)),
+    "SPSS": _Format(binary.read_spss, _ENCODED, ".sav", (b"$FL2", b"$FL3")),
+    "Stata": _Format(binary.read_stata, (), ".dta", (b"<stata_dta>",)),
 }
 _UNSUPPORTED = {
     (b"\xd0\xcf\x11\xe0",): "an old or password-protected Excel file. Save it as plain xlsx or CSV",
@@ -98,14 +91,13 @@ def read_data(
     content, log = _content(path), Log()
     name = Path(path).name
     kind = _kind(content, name)
-    reader, honoured = _READERS[kind]
     for option, value in vars(options).items():
-        if value is not None and option not in honoured:
+        if value is not None and option not in _FORMATS[kind].options:
             raise DataError(
                 f"{option}= does not apply to {name!r}, which is {kind} data. Leave it out."
             )
     try:
-        data = reader(content, options, log)
+        data = _FORMATS[kind].read(content, options, log)
     except USER_ERRORS as error:
         raise DataError(f"{name}: {error}") from None
     except Exception as error:  # each library has its own errors for a damaged file
@@ -127,14 +119,11 @@ def _content(path: str | os.PathLike[str]) -> bytes:
         return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
     except FileNotFoundError:
         neighbours = os.listdir(file.parent) if os.access(file.parent, os.R_OK) else []
-        raise DataError(
-            f"There is no file {str(path)!r}.{suggestion(file.name, neighbours)}"
-        ) from None
+        message = f"There is no file {str(path)!r}.{suggestion(file.name, neighbours)}"
     except Exception as error:
         reason = getattr(error, "strerror", None) or error
-        raise DataError(
-            f"Cannot read {str(path)!r}: {reason}. Check the path and the file."
-        ) from None
+        message = f"Cannot read {str(path)!r}: {reason}. Check the path and the file."
+    raise DataError(message)
 
 
 def _kind(content: bytes, name: str) -> str:
@@ -142,7 +131,6 @@ def _kind(content: bytes, name: str) -> str:
     for signatures, what in _UNSUPPORTED.items():
         if content.startswith(signatures):
             raise DataError(f"{name} is {what}.")
-    for signature, kind in _SIGNATURES.items():
-        if content.startswith(signature):
-            return kind
-    return _SUFFIXES.get(Path(name).suffix.lower(), "text")
+    signed = [kind for kind, known in _FORMATS.items() if content.startswith(known.signatures)]
+    named = [kind for kind, known in _FORMATS.items() if Path(name).suffix.lower() == known.suffix]
+    return [*signed, *named, "text"][0]

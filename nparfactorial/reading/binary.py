@@ -15,6 +15,7 @@ from ..errors import DataError, Log, listing
 from .grid import ReadOptions, table_from_rows
 
 _XPORT_CARD = 80
+_TIMESTAMP = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?"
 
 
 def _require(module: str, extra: str) -> ModuleType:
@@ -45,9 +46,6 @@ def read_excel(content: bytes, options: ReadOptions, log: Log) -> pd.DataFrame:
         if column.dtype.kind not in "iufb" and given.astype(str).str.fullmatch(_TIMESTAMP).all():
             data.isetitem(position, pd.to_datetime(column, format="ISO8601"))
     return data
-
-
-_TIMESTAMP = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?"
 
 
 def _cell_text(cell: object, decimal: str) -> str:

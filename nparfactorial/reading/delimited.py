@@ -11,15 +11,8 @@ from itertools import islice
 import pandas as pd
 
 from ..errors import DataError, Log, listing
-from .grid import (
-    QUOTED_NA,
-    SAMPLE_ROWS,
-    ReadOptions,
-    Row,
-    find_header,
-    numeric_cells,
-    table_from_rows,
-)
+from . import grid
+from .grid import ReadOptions, Row
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,11 +30,10 @@ def read_delimited(content: bytes, options: ReadOptions, log: Log) -> pd.DataFra
     sep, skip = options.sep, options.skiprows or 0
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*[\r\n]', text):  # Excel's own hint
         sep, skip = sep or declared[1], max(skip, 1)
-    text = (
-        re.sub(r'(?<![^\s,;|])"NA"(?![^\s,;|])', f'"{QUOTED_NA}"', text) if '"NA"' in text else text
-    )
+    if '"NA"' in text:
+        text = re.sub(r'(?<![^\s,;|])"NA"(?![^\s,;|])', f'"{grid.QUOTED_NA}"', text)
     sep = sep or _separator(text, skip, options.skiprows is not None)
-    return table_from_rows(list(_rows(text, sep, skip)), options, sep != ";", log)
+    return grid.table_from_rows(list(_rows(text, sep, skip)), options, sep != ";", log)
 
 
 def _decoded(content: bytes, encoding: str | None, log: Log) -> str:
@@ -97,16 +89,16 @@ def _separator(text: str, skip: int, header_first: bool) -> str:
         for sep in candidates:
             rows: list[Row] = []
             with suppress(DataError):
-                rows.extend(islice(_rows(text, sep, skip), SAMPLE_ROWS))
+                rows.extend(islice(_rows(text, sep, skip), grid.SAMPLE_ROWS))
             if len(rows) < 2 or (split := sum(len(c) > 1 for _, c in rows)) < len(rows) / 3:
                 continue
             wide[sep] = split
             with suppress(DataError):
-                position, short = (0, False) if header_first else find_header(rows)
+                position, short = (0, False) if header_first else grid.find_header(rows)
                 header, *body = (cells for _, cells in rows[position:])
                 if len(header) > 1 and all(len(cells) >= len(header) + short for cells in body):
                     cells = [cell for row in body for cell in row]
-                    scores[sep] = (-position, numeric_cells(cells).mean())
+                    scores[sep] = (-position, grid.numeric_cells(cells).mean())
         best = [sep for sep, score in scores.items() if score == max(scores.values())]
         if len(best) > 1:
             raise DataError(f"the fields may be separated by any of {listing(best)}. Pass sep=.")

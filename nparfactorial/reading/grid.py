@@ -92,15 +92,11 @@ def table_from_rows(
     if options.skiprows is None:
         position, short = find_header(rows)
     else:
-        position, short = (
-            0,
-            all(len(c) == len(rows[0][1]) + 1 for _, c in rows[1:])
-            and any(c[-1] for _, c in rows[1:]),
-        )
+        longer = all(len(cells) == len(rows[0][1]) + 1 for _, cells in rows[1:])
+        position, short = 0, longer and any(cells[-1] for _, cells in rows[1:])
     if position:
-        log.note(
-            f"Skipped {count_of(position, 'line')} above the header in line {rows[position][0]}."
-        )
+        skipped = count_of(position, "line")
+        log.note(f"Skipped {skipped} above the header in line {rows[position][0]}.")
     (_, header), body = rows[position], rows[position + 1 :]
     names = [""] * short + [name.replace(QUOTED_NA, "NA") for name in header]
     columns = _columns(body, header, names)
@@ -115,7 +111,9 @@ def table_from_rows(
     if names[0] == "unnamed1" and len(names) > 1 and len(set(columns[0])) == len(body):
         log.note("The first column has no name, and is read as row names.")
         index, names, columns = pd.Index(columns[0]), names[1:], columns[1:]
-    data = pd.concat(_typed(names, columns, options, prefer_point, log), axis=1)
+    parsed = [_Column(name, cells, options) for name, cells in zip(names, columns, strict=True)]
+    evident = {mark for column in parsed if len(column.readings) == 1 for mark in column.readings}
+    data = pd.concat([column.series(evident, prefer_point, log) for column in parsed], axis=1)
     return data.set_axis(names, axis=1).set_axis(data.index if index is None else index)
 
 
@@ -135,18 +133,6 @@ def _columns(body: list[Row], header: list[str], names: list[str]) -> list[tuple
     return list(zip(*(cells for _, cells in body), strict=True))
 
 
-def _typed(
-    names: list[str],
-    columns: list[tuple[str, ...]],
-    options: ReadOptions,
-    prefer_point: bool,
-    log: Log,
-) -> list[pd.Series]:
-    parsed = [_Column(name, cells, options) for name, cells in zip(names, columns, strict=True)]
-    evident = {mark for column in parsed if len(column.readings) == 1 for mark in column.readings}
-    return [column.series(evident, prefer_point, log) for column in parsed]
-
-
 class _Column:
     """A column's distinct texts, and their values under each decimal mark that fits them all."""
 
@@ -155,15 +141,11 @@ class _Column:
         self._codes, distinct = pd.factorize(np.array(cells, object))
         raw = pd.Series(distinct, dtype=object)
         self._text = raw.where(raw != QUOTED_NA, "NA")
-        if options.na_values is None:
-            self._no_label, self._no_number = (
-                raw.isin(["", "NA", "."]).to_numpy(),
-                is_missing_number(self._text),
-            )
+        if (tokens := options.na_values) is None:
+            self._no_label = raw.isin(["", "NA", "."]).to_numpy()
+            self._no_number = is_missing_number(self._text)
         else:
-            tokens = (
-                [options.na_values] if isinstance(options.na_values, str) else options.na_values
-            )
+            tokens = [tokens] if isinstance(tokens, str) else tokens
             self._no_label = self._no_number = self._text.isin(["", *map(str, tokens)]).to_numpy()
         self._given = self._text[~self._no_number]
         self.readings: dict[str, Floats] = {}
@@ -186,12 +168,8 @@ class _Column:
             return pd.Series(numbers[self._codes])
         integers = np.zeros(len(self._text), np.int64)
         integers[~self._no_number] = whole
-        values = pd.Series(integers[self._codes])
-        return (
-            values.astype("Int64").mask(self._no_number[self._codes])
-            if self._no_number.any()
-            else values
-        )
+        values, missing = pd.Series(integers[self._codes]), self._no_number[self._codes]
+        return values.astype("Int64").mask(missing) if missing.any() else values
 
     def _chosen_reading(self, evident: set[str], prefer_point: bool) -> Floats:
         first, *others = self.readings.values()
@@ -215,7 +193,6 @@ class _Column:
             )
         if set(labels.dropna()) in ({"TRUE", "FALSE"}, {"True", "False"}):
             truth = labels.str.upper().map({"TRUE": True, "FALSE": False})
-            return pd.Series(
-                truth.to_numpy()[self._codes], dtype="boolean" if self._no_label.any() else bool
-            )
+            dtype = "boolean" if self._no_label.any() else bool
+            return pd.Series(truth.to_numpy()[self._codes], dtype=dtype)
         return pd.Series(labels.to_numpy()[self._codes])
