@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn, get_args
 
@@ -51,6 +52,10 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
+def _separator(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="nparfactorial",
@@ -61,20 +66,17 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add: Any = parser.add_argument
+    several = {"metavar": "A,B", "type": _names, "action": "extend"}
     add("formula", metavar="FORMULA", help='such as "y1 + y2 ~ trend(dose) | site"')
     add("file", metavar="FILE", nargs="?", help="CSV, TSV, xlsx, sas7bdat, xpt, sav or dta")
     add("--example", metavar="NAME", help=f"bundled data: {', '.join(datasets.names())}")
     add("--version", action="version", version=f"nparfactorial {__version__}")
     add = parser.add_argument_group("model").add_argument
     add("--subject", metavar="COLUMN", help="the id of subjects with several rows")
-    add("--within", metavar="A,B", type=_names, action="extend", help="the repeated factors")
+    add("--within", **several, help="the repeated factors")
     add("--missing", choices=get_args(Missing), help="default: available")
     add("--effect", choices=get_args(Effect), help="ranks (default) or pseudo-ranks")
-    add(
-        "--hypothesis",
-        choices=get_args(NullHypothesis),
-        help="test distributions (default) or effects",
-    )
+    add("--hypothesis", choices=get_args(NullHypothesis), help="distributions (default) or effects")
     add("--cov-type", choices=get_args(CovType), help="default: unstructured")
     add("--align", action="store_true", default=None, help="align the strata, then rank together")
     add("--alpha", type=float, default=0.05, help="of intervals and family-wise tests (0.05)")
@@ -86,13 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     families = ", ".join(get_args(Family)).replace(",", " (default),", 1)
     add("--contrasts", metavar="FAMILY", help=families)
     add("--control", metavar="LEVEL", help="for dunnett and williams")
-    add(
-        "--by",
-        metavar="A,B",
-        type=_names,
-        action="extend",
-        help="compare inside these factors' levels",
-    )
+    add("--by", **several, help="compare inside these factors' levels")
     add("--inference", choices=get_args(Inference), help="repeat each test for which it is valid")
     add("--n-resamples", metavar="N", type=int, help="default: 9999")
     add("--rng", "--seed", metavar="SEED", type=int, help="makes resampling repeatable")
@@ -101,22 +97,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--format", choices=list(_FORMATS), default="text", help="default: text")
     add("--plot", metavar="FILE", help="save the plot of effects as png, pdf or svg")
     add = parser.add_argument_group("reading FILE, where it is ambiguous").add_argument
-    add(
-        "--sep",
-        type=lambda text: "\t" if text in ("tab", r"\t") else text,
-        help="between fields; 'tab' for a tab",
-    )
+    add("--sep", type=_separator, help="between fields; 'tab' for a tab")
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--encoding", help="such as cp1250")
     add("--skiprows", metavar="N", type=int, help="the number of lines above the header")
     add("--sheet", help="a worksheet's name")
-    add(
-        "--na-values",
-        metavar="A,B",
-        type=_names,
-        action="extend",
-        help="texts that mean missing, in place of NA and '.'",
-    )
+    add("--na-values", **several, help="texts that mean missing, in place of NA and '.'")
     return parser
 
 
@@ -148,9 +134,8 @@ def _further_sections(results: RankResults, arguments: argparse.Namespace) -> li
     trend, resampling = _given(arguments, _TREND), _given(arguments, _RESAMPLING)
     directional: dict[str, Any] = {"Trend test": partial(results.trend_test, **trend, **resampling)}
     if len(results.model.endog_names) > 1:
-        directional["Closed test"] = partial(
-            results.closed_test, alpha=arguments.alpha, **trend, **resampling
-        )
+        closed = partial(results.closed_test, alpha=arguments.alpha)
+        directional["Closed test"] = partial(closed, **trend, **resampling)
     is_ordered = bool(results._design.ordered_factors)
     only_for_posthoc = arguments.posthoc and not is_ordered and list(trend) == ["alternative"]
     sections = []
@@ -165,12 +150,8 @@ def _further_sections(results: RankResults, arguments: argparse.Namespace) -> li
         if len(results._design.factors) == 1 and math.isfinite(results._fit.estimator.df):
             tests[HOMOGENEITY.title] = partial(results.homogeneity_test, **resampling)
         tests |= directional if is_ordered and not trend else {}
-        tried = [
-            s
-            for title, test in tests.items()
-            for s in sections_or_reason(f"{title}, resampled", test)
-        ]
-        sections = tried + sections
+        tried = (sections_or_reason(f"{title}, resampled", test) for title, test in tests.items())
+        sections = [*chain.from_iterable(tried), *sections]
         if all(section.table is None for section in sections):
             raise DesignError(sections[0].notes[0].removeprefix("Not computed. "))
     if arguments.posthoc:
@@ -196,19 +177,15 @@ def _analyse(arguments: argparse.Namespace) -> str:
         data = read_data(arguments.file, **_given(arguments, _FILE))
     for note in data.attrs.get("notes", []):
         _tell("note", note)
-    results = _model(arguments.formula, data, **_given(arguments, _MODEL)).fit(
-        **_given(arguments, _FIT)
-    )
+    model = _model(arguments.formula, data, **_given(arguments, _MODEL))
+    results = model.fit(**_given(arguments, _FIT))
     sections = results.summary(arguments.alpha)._sections() + _further_sections(results, arguments)
     if arguments.plot:
         _save_plot(results, arguments)
     output = _FORMATS[arguments.format](sections)
-    # Character references need no declaration of the file's encoding.
-    return (
-        output.encode("ascii", "xmlcharrefreplace").decode()
-        if arguments.format == "html"
-        else output
-    )
+    if arguments.format == "html":  # character references need no declared encoding
+        return output.encode("ascii", "xmlcharrefreplace").decode()
+    return output
 
 
 def _model(_formula: str, _data: Any, **_options: Any) -> RankModel:
@@ -219,11 +196,8 @@ def _model(_formula: str, _data: Any, **_options: Any) -> RankModel:
 def _tell(kind: str, message: object) -> None:
     """On standard error, with the library's options spelt as flags."""
     options = "|".join((*_FILE, *_MODEL, *_FIT, *_TREND, *_POSTHOC, *_RESAMPLING))
-    text = re.sub(
-        rf"(?<![\w(])({options})=(?=(\S?))",
-        lambda m: _flag(m[1]) + " " * (m[2] not in ".,"),
-        str(message),
-    )
+    keyword = re.compile(rf"(?<![\w(])({options})=(?=(\S?))")
+    text = keyword.sub(lambda m: _flag(m[1]) + " " * (m[2] not in ".,"), str(message))
     text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text).replace("--align True", "--align")
     text = text.replace("--na-values []", "--na-values ''")
     print(f"nparfactorial: {kind}: {text}", file=sys.stderr)
