@@ -35,8 +35,7 @@ class OneLevelStrata(Finding):
     are_subjects: bool
 
 
-class UnequalCells(Finding):
-    pass
+class UnequalCells(Finding): ...
 
 
 class FewSubjects(Finding):
@@ -49,20 +48,16 @@ class NoStandardErrors(Finding):
     refusal: ValueError
 
 
-class ZeroStandardError(Finding):
-    pass
+class ZeroStandardError(Finding): ...
 
 
-class EffectOutOfRange(Finding):
-    pass
+class EffectOutOfRange(Finding): ...
 
 
-class UnstructuredBetweenSubjects(Finding):
-    pass
+class UnstructuredBetweenSubjects(Finding): ...
 
 
-class IndefiniteCovariance(Finding):
-    pass
+class IndefiniteCovariance(Finding): ...
 
 
 class NoVariance(Finding):
@@ -92,8 +87,7 @@ class FlatEndpoints(Finding):
     remedy: str | None = None  # a method with an exact variance, if this one's is estimated
 
 
-class MirroredEndpoints(Finding):
-    pass
+class MirroredEndpoints(Finding): ...
 
 
 class AveragedStrataOrder(Finding):
@@ -104,8 +98,7 @@ class EqualScores(Finding):
     up_to: object
 
 
-class CovTypeUnused(Finding):
-    pass
+class CovTypeUnused(Finding): ...
 
 
 class FlatComparisons(Finding):
@@ -113,5 +106,4 @@ class FlatComparisons(Finding):
     vary_under_null: bool
 
 
-class IntervalWithoutWidth(Finding):
-    pass
+class IntervalWithoutWidth(Finding): ...

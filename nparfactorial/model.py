@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import patsy
 
-from .design.build import build_design
+from .design.build import build_design, read_variables
 from .design.columns import Table
 from .design.structure import Design
 from .errors import Log
@@ -76,7 +76,8 @@ class RankModel:
         (288, 72)
         """
         namespace, table, log = patsy.EvalEnvironment.capture(1).namespace, Table(data), Log()
-        design = build_design(formula, table, namespace, subject, within, missing, log)
+        variables = read_variables(formula, table, namespace, subject, within, log)
+        design = build_design(variables, missing, log)
         log.warn()
         return cls(design, table.index, log.notes)
 
@@ -115,9 +116,8 @@ class RankModel:
         return RankResults(self, fit, self._index, self._notes)
 
     def __repr__(self) -> str:
-        return as_text(
-            [Section("Rank model, not yet fitted", design_facts(self._design), None, self._notes)]
-        )
+        facts = design_facts(self._design)
+        return as_text([Section("Rank model, not yet fitted", facts, notes=self._notes)])
 
 
 rank_model = RankModel.from_formula

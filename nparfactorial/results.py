@@ -7,6 +7,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
+from . import options as opt
 from .estimation.fit import Fit
 from .inference import closure, descriptives, methods
 from .inference.directional.interface import Request
@@ -15,42 +16,15 @@ from .inference.methods import DirectionalName, run
 from .inference.posthoc import Comparing
 from .inference.references import Plan
 from .inference.terms import Selection
-from .options import (
-    Combine,
-    CombiningFunction,
-    Contrast,
-    Denominator,
-    Direction,
-    EffectInterval,
-    Factors,
-    Family,
-    Inference,
-    Over,
-    PartialTest,
-    RankScores,
-    Seed,
-    ShiftMethod,
-    Side,
-    StrataOrder,
-    check_alpha,
-)
 from .report import plots, tables
+from .report import result_classes as classes
 from .report.printable import RankSummary
 from .report.render import as_text
-from .report.result_classes import (
-    ClosedTest,
-    HomogeneityTest,
-    MultivariateTests,
-    PosthocTests,
-    Result,
-    TermTests,
-    TrendTest,
-)
 from .report.shift_result import ShiftEstimate
 from .report.summary import design_section, summary_sections
 from .report.wording import word
 
-_Result = TypeVar("_Result", bound=Result)
+_Result = TypeVar("_Result", bound=classes.Result)
 
 
 def _warned(result: _Result) -> _Result:
@@ -109,12 +83,12 @@ class RankResults:
         total, index = self._fit.estimator.general_covariance.total, self.params.index
         return pd.DataFrame(total, index, index, copy=True)
 
-    def conf_int(self, alpha: float = 0.05, *, ci: EffectInterval = "logit") -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, *, ci: opt.EffectInterval = "logit") -> pd.DataFrame:
         """The intervals of :meth:`effects`, in columns 0 and 1 as in statsmodels."""
         return self.effects(alpha=alpha, ci=ci)[["lower", "upper"]].set_axis([0, 1], axis=1)
 
     def effects(
-        self, term: Factors = None, *, alpha: float = 0.05, ci: EffectInterval = "logit"
+        self, term: opt.Factors = None, *, alpha: float = 0.05, ci: opt.EffectInterval = "logit"
     ) -> pd.DataFrame:
         """Relative effects: ``n, rank_mean, effect, se, lower, upper``.
 
@@ -151,17 +125,17 @@ class RankResults:
 
     def wald(
         self,
-        term: Factors = None,
+        term: opt.Factors = None,
         *,
-        contrast: Contrast | None = None,
-        by: Factors = None,
+        contrast: opt.Contrast | None = None,
+        by: opt.Factors = None,
         by_endpoint: bool = False,
         use_f: bool = False,
-        inference: Inference = "asymptotic",
+        inference: opt.Inference = "asymptotic",
         n_resamples: int = 9999,
-        rng: Seed = None,
+        rng: opt.Seed = None,
         n_jobs: int | None = 1,
-    ) -> TermTests:
+    ) -> classes.TermTests:
         """Wald-type tests: ``statistic, df, pvalue`` for each term.
 
         In small samples the chi-square approximation rejects too often; prefer :meth:`ats` or
@@ -187,21 +161,21 @@ class RankResults:
         """
         selection = Selection(term, contrast, by, by_endpoint, use_f=use_f)
         plan = Plan(inference, n_resamples, rng, n_jobs)
-        return _warned(TermTests(run(methods.WALD, self._fit, selection, plan)))
+        return _warned(classes.TermTests(run(methods.WALD, self._fit, selection, plan)))
 
     def ats(
         self,
-        term: Factors = None,
+        term: opt.Factors = None,
         *,
-        contrast: Contrast | None = None,
-        by: Factors = None,
+        contrast: opt.Contrast | None = None,
+        by: opt.Factors = None,
         by_endpoint: bool = False,
-        df_denom: Denominator = "auto",
-        inference: Inference = "asymptotic",
+        df_denom: opt.Denominator = "auto",
+        inference: opt.Inference = "asymptotic",
         n_resamples: int = 9999,
-        rng: Seed = None,
+        rng: opt.Seed = None,
         n_jobs: int | None = 1,
-    ) -> TermTests:
+    ) -> classes.TermTests:
         """ANOVA-type tests: ``statistic, df_num, df_denom, pvalue`` for each term.
 
         Parameters
@@ -233,9 +207,9 @@ class RankResults:
         """
         selection = Selection(term, contrast, by, by_endpoint, df_denom=df_denom)
         plan = Plan(inference, n_resamples, rng, n_jobs)
-        return _warned(TermTests(run(methods.ATS, self._fit, selection, plan)))
+        return _warned(classes.TermTests(run(methods.ATS, self._fit, selection, plan)))
 
-    def t_test(self, contrast: Contrast, term: Factors = None) -> ContrastResults:
+    def t_test(self, contrast: opt.Contrast, term: opt.Factors = None) -> ContrastResults:
         """Two-sided t tests of each row of a contrast, with Satterthwaite's degrees of freedom.
 
         ``contrast`` and ``term`` are as in :meth:`ats`. The variance is that of the fit's
@@ -255,12 +229,12 @@ class RankResults:
     def homogeneity_test(
         self,
         *,
-        rank_scores: RankScores = "wilcoxon",
-        inference: Inference = "asymptotic",
+        rank_scores: opt.RankScores = "wilcoxon",
+        inference: opt.Inference = "asymptotic",
         n_resamples: int = 9999,
-        rng: Seed = None,
+        rng: opt.Seed = None,
         n_jobs: int | None = 1,
-    ) -> HomogeneityTest:
+    ) -> classes.HomogeneityTest:
         """The classical test of one factor: Kruskal-Wallis, Wilcoxon, van Elteren or Friedman.
 
         Parameters
@@ -279,16 +253,17 @@ class RankResults:
         'Friedman test: chi2(3) = 52.646, p = 2.2e-11.'
         """
         plan = Plan(inference, n_resamples, rng, n_jobs)
-        return _warned(HomogeneityTest(run(methods.HOMOGENEITY, self._fit, rank_scores, plan)))
+        tested = run(methods.HOMOGENEITY, self._fit, rank_scores, plan)
+        return _warned(classes.HomogeneityTest(tested))
 
     def mv_test(
         self,
         *,
-        inference: Inference = "asymptotic",
+        inference: opt.Inference = "asymptotic",
         n_resamples: int = 9999,
-        rng: Seed = None,
+        rng: opt.Seed = None,
         n_jobs: int | None = 1,
-    ) -> MultivariateTests:
+    ) -> classes.MultivariateTests:
         """The ANOVA-type, Lawley-Hotelling, Pillai and Wilks tests of one factor, on ranks.
 
         References
@@ -303,26 +278,26 @@ class RankResults:
         ['anova', 'lawley-hotelling', 'pillai', 'wilks']
         """
         plan = Plan(inference, n_resamples, rng, n_jobs)
-        return _warned(MultivariateTests(run(methods.MULTIVARIATE, self._fit, None, plan)))
+        return _warned(classes.MultivariateTests(run(methods.MULTIVARIATE, self._fit, None, plan)))
 
     def trend_test(
         self,
         method: DirectionalName | None = None,
         *,
-        alternative: Direction = "increasing",
-        combine: Combine | CombiningFunction | None = None,
+        alternative: opt.Direction = "increasing",
+        combine: opt.Combine | opt.CombiningFunction | None = None,
         term: str | None = None,
         at: Mapping[str, Hashable] | None = None,
-        rank_scores: RankScores | None = None,
-        strata_order: StrataOrder | None = None,
+        rank_scores: opt.RankScores | None = None,
+        strata_order: opt.StrataOrder | None = None,
         conditional: bool = True,
-        partial: PartialTest | None = None,
-        combine_splits: CombiningFunction | None = None,
-        inference: Inference | None = None,
+        partial: opt.PartialTest | None = None,
+        combine_splits: opt.CombiningFunction | None = None,
+        inference: opt.Inference | None = None,
         n_resamples: int = 9999,
-        rng: Seed = None,
+        rng: opt.Seed = None,
         n_jobs: int | None = 1,
-    ) -> TrendTest:
+    ) -> classes.TrendTest:
         """Test the formula's ``trend()`` or ``umbrella()``, for all endpoints together.
 
         Parameters
@@ -371,29 +346,29 @@ class RankResults:
         ('bathke', 3.354, 0.0004)
         """
         request, plan = Request.among(locals()), Plan(inference, n_resamples, rng, n_jobs)
-        return _warned(TrendTest(trend_test(self._fit, request, plan)))
+        return _warned(classes.TrendTest(trend_test(self._fit, request, plan)))
 
     def closed_test(
         self,
         method: DirectionalName | Literal["ats"] | None = None,
         *,
         alpha: float = 0.05,
-        over: Over = "endpoints",
-        alternative: Direction = "increasing",
-        combine: Combine | CombiningFunction | None = None,
-        term: Factors = None,
+        over: opt.Over = "endpoints",
+        alternative: opt.Direction = "increasing",
+        combine: opt.Combine | opt.CombiningFunction | None = None,
+        term: opt.Factors = None,
         at: Mapping[str, Hashable] | None = None,
-        rank_scores: RankScores | None = None,
-        strata_order: StrataOrder | None = None,
+        rank_scores: opt.RankScores | None = None,
+        strata_order: opt.StrataOrder | None = None,
         conditional: bool = True,
-        partial: PartialTest | None = None,
-        combine_splits: CombiningFunction | None = None,
-        df_denom: Denominator = "auto",
-        inference: Inference | None = None,
+        partial: opt.PartialTest | None = None,
+        combine_splits: opt.CombiningFunction | None = None,
+        df_denom: opt.Denominator = "auto",
+        inference: opt.Inference | None = None,
         n_resamples: int = 9999,
-        rng: Seed = None,
+        rng: opt.Seed = None,
         n_jobs: int | None = 1,
-    ) -> ClosedTest:
+    ) -> classes.ClosedTest:
         """Find the endpoints or doses with an effect, at a family-wise error rate of ``alpha``.
 
         Options that are not listed here are those of :meth:`trend_test`.
@@ -422,22 +397,22 @@ class RankResults:
         >>> res.closed_test().table["pvalue_adj"].round(4).to_dict()
         {'SDH': 0.0152, 'SGOT': 0.0868, 'SGPT': 0.0012}
         """
-        check_alpha(alpha)
+        opt.check_alpha(alpha)
         request, plan = Request.among(locals()), Plan(inference, n_resamples, rng, n_jobs)
         closed = closure.closed_test(self._fit, request, plan, over, df_denom)
-        return _warned(ClosedTest(closed, alpha))
+        return _warned(classes.ClosedTest(closed, alpha))
 
     def posthoc(
         self,
-        term: Factors,
-        contrasts: Family | Contrast = "tukey",
+        term: opt.Factors,
+        contrasts: opt.Family | opt.Contrast = "tukey",
         *,
         control: Hashable = None,
-        by: Factors = None,
-        alternative: Side = "two-sided",
+        by: opt.Factors = None,
+        alternative: opt.Side = "two-sided",
         alpha: float = 0.05,
         inference: Literal["asymptotic"] = "asymptotic",
-    ) -> PosthocTests:
+    ) -> classes.PosthocTests:
         """Differences of effects, with simultaneous intervals and adjusted p-values.
 
         One family spans all levels of ``by`` and all endpoints.
@@ -467,14 +442,15 @@ class RankResults:
         ['clomipramine - placebo', 'exercise - placebo']
         """
         comparing = Comparing(term, contrasts, control, by, alternative, alpha)
-        return _warned(PosthocTests(run(methods.POSTHOC, self._fit, comparing, Plan(inference))))
+        compared = run(methods.POSTHOC, self._fit, comparing, Plan(inference))
+        return _warned(classes.PosthocTests(compared))
 
     def shift(
         self,
-        method: ShiftMethod = "van-elteren",
+        method: opt.ShiftMethod = "van-elteren",
         *,
         n_resamples: int = 9999,
-        rng: Seed = None,
+        rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> ShiftEstimate:
         """The shift from the first of two levels to the second, in the endpoint's units.
@@ -501,7 +477,7 @@ class RankResults:
         return ShiftEstimate(run(methods.SHIFT, self._fit, method, plan))
 
     def misalignment(
-        self, *, n_resamples: int = 9999, rng: Seed = None, n_jobs: int | None = 1
+        self, *, n_resamples: int = 9999, rng: opt.Seed = None, n_jobs: int | None = 1
     ) -> ShiftEstimate:
         """The shift that alignment leaves between each pair of strata, inside the levels.
 
@@ -535,16 +511,16 @@ class RankResults:
         >>> "M_v = 4.010" in res.summary().as_text()
         True
         """
-        check_alpha(alpha)
+        opt.check_alpha(alpha)
         return RankSummary(summary_sections(self._fit, self._notes, alpha))
 
     def plot(
         self,
-        term: Factors = None,
+        term: opt.Factors = None,
         ax: "plots.Panels | None" = None,
         *,
         alpha: float = 0.05,
-        ci: EffectInterval = "logit",
+        ci: opt.EffectInterval = "logit",
     ) -> plots.Panels:
         """Plot :meth:`effects` as profiles over the repeated or ordered factor.
 

@@ -7,28 +7,19 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Bools
-from ..errors import DataError, DesignError, Log, count_of, listing, suggestion
+from ..errors import DataError, DesignError, Log, count_of, listing
 from ..options import Factors, Missing, check_choice
 from .cells import arrange_cells, cells_by_group
 from .columns import Evaluator, Table
 from .endpoints import Column, code_endpoint, stack_columns
-from .factors import caution_on_lookalikes, code_factor, code_ordered, crossed
+from .factors import caution_on_lookalikes, code_factor, code_ordered, crossed, find_factor
 from .formula import Variable, parse_formula
 from .structure import Design, Endpoints, Factor, Shape, Term, Variables
 from .subjects import identify_subjects, infer_within
 
 
-def build_design(
-    formula: str,
-    table: Table,
-    namespace: Mapping[str, object],
-    subject: Factors,
-    within: Factors,
-    missing: Missing,
-    log: Log,
-) -> Design:
+def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
     check_choice("missing", missing, Missing)
-    variables = _read_variables(formula, table, namespace, subject, within, log)
     design = _assemble(_usable_rows(variables, missing, log), log)
     design = _apply_missing_policy(design, missing, log)
     for before, after in zip(variables.factors, design.factors, strict=True):
@@ -65,7 +56,7 @@ def _names(value: Factors) -> list[str]:
     return [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
 
 
-def _read_variables(
+def read_variables(
     text: str,
     table: Table,
     namespace: Mapping[str, object],
@@ -120,14 +111,7 @@ def _within(within: Factors, factors: list[Factor], has_subject: bool) -> Term |
         return None
     if not has_subject:
         raise DesignError("within= needs subject=, the column that says whose row it is.")
-    known = [factor.name for factor in factors]
-    for name in _names(within):
-        if name not in known:
-            raise DesignError(
-                f"within= names {name!r}, which is not a factor of the formula."
-                f"{suggestion(name, known)} The factors are {listing(known)}."
-            )
-    return tuple(sorted({known.index(name) for name in _names(within)}))
+    return tuple(sorted({find_factor(factors, name, "within=") for name in _names(within)}))
 
 
 def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
@@ -149,11 +133,7 @@ def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
             reasons.append(f"{name} is missing in {count_of(lost, 'row')}")
             keep &= present
     if not reasons:
-        return replace(
-            variables,
-            factors=tuple(_used(f) for f in variables.factors),
-            strata=variables.strata and _used(variables.strata),
-        )
+        return variables.take(slice(None))  # which drops the levels that no row has
     if missing == "raise":
         raise _missing_error("; ".join(reasons))
     if not keep.any():
@@ -161,10 +141,6 @@ def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
     left_out = variables.nobs - np.count_nonzero(keep)
     log.note(f"Left out {left_out:,} of {variables.nobs:,} rows: {'; '.join(reasons)}.")
     return variables.take(keep)
-
-
-def _used(factor: Factor) -> Factor:
-    return factor.take(slice(None))
 
 
 def _missing_error(what: str) -> DataError:
@@ -182,14 +158,8 @@ def _assemble(variables: Variables, log: Log) -> Design:
         subject = identify_subjects(variables, variables.ids, within, log)
     cell, grid = arrange_cells(variables)
     carried = {field.name: getattr(variables, field.name) for field in fields(Variables)}
-    carried["within"] = within
-    return Design(
-        **carried,
-        grid=grid,
-        cell=cell,
-        subject=subject,
-        group_cells=cells_by_group(grid, within),
-    )
+    carried |= {"within": within, "group_cells": cells_by_group(grid, within)}
+    return Design(**carried, grid=grid, cell=cell, subject=subject)
 
 
 def _apply_missing_policy(design: Design, missing: Missing, log: Log) -> Design:

@@ -83,15 +83,11 @@ def _expected_cells(
     return extend({})
 
 
-def looks_continuous(factor: Factor) -> bool:
-    """Numbers, many of which occur only once."""
-    singles = int((np.bincount(factor.codes) == 1).sum())
-    return isinstance(factor.levels[0], Real) and singles > max(4, factor.size // 4)
-
-
 def continuous_hint(variables: Variables) -> str:
+    """A sentence on a factor whose levels are numbers, many of which occur only once."""
     for factor in variables.factors:
-        if looks_continuous(factor) and not factor.shape:
+        many_singles = (np.bincount(factor.codes) == 1).sum() > max(4, factor.size // 4)
+        if many_singles and isinstance(factor.levels[0], Real) and not factor.shape:
             name = as_typed(factor.name)
             return (
                 f" {factor.name!r} has {factor.size:,} distinct values and looks continuous, but "

@@ -124,9 +124,8 @@ class Evaluator:
             if name in table.columns or not pd.api.types.is_list_like(outside):
                 return table.column(name)
         owner = variable.label.split(".")[0]
-        if isinstance(node, ast.Attribute) and (
-            owner in table.columns or owner not in self._namespace
-        ):
+        is_outside = owner in self._namespace and owner not in table.columns
+        if isinstance(node, ast.Attribute) and not is_outside:
             raise table.unknown(variable.label)  # a misspelt name with dots
         inputs = self._bind_columns(node)
         result = table.as_column(self._run(node, inputs, variable.label), variable.label)

@@ -1,6 +1,5 @@
 """Matrices over the cells: a term's hypothesis, its levels' means, and the user's contrasts."""
 
-import re
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -10,11 +9,11 @@ import pandas as pd
 import patsy
 
 from ..arrays import Floats, Ints, cross, starts_of
-from ..errors import DesignError, listing, suggestion
+from ..errors import DesignError, listing
 from ..limits import check_entries
 from ..options import Label
 from .cells import parents
-from .factors import find_level
+from .factors import find_factor, find_level
 from .structure import Design, Term
 
 _ZERO = 1e-9
@@ -33,21 +32,10 @@ _WHOLE = Slice((), (), slice(None))
 
 
 def find_factors(design: Design, term: object, option: str = "term") -> Term:
-    """Resolve "a", "a:b" or ["a", "b"]; markers such as trend() may be left on."""
-    names = [factor.name for factor in design.factors]
-    if isinstance(term, list | tuple):
-        parts = list(map(str, term))
-    else:
-        parts = [str(term)] if str(term) in names else str(term).split(":")
-    found = []
-    for part in parts:
-        bare = re.sub(r"^(?:C|trend|umbrella)\(([^,]*).*\)$", r"\1", part.strip()).strip("`")
-        if part not in names and bare not in names:
-            raise DesignError(
-                f"{option}={term!r}: {part!r} is not a factor of the model."
-                f"{suggestion(part, names)} The factors are {listing(names)}."
-            )
-        found.append(names.index(part if part in names else bare))
+    """Resolve "a", "a:b" or ["a", "b"]."""
+    is_name = any(str(term) == factor.name for factor in design.factors)
+    parts = term if isinstance(term, list | tuple) else [term] if is_name else str(term).split(":")
+    found = [find_factor(design.factors, str(part), f"{option}=") for part in parts]
     if not found or len(set(found)) < len(found):
         raise DesignError(f"{option}={term!r} must name one or more factors, each once.")
     return tuple(found)
@@ -101,16 +89,12 @@ def orthonormal(columns: Floats, scale: float | None = None) -> Floats:
     return vectors[:, lengths > _ZERO * (lengths.max(initial=0) if scale is None else scale)]
 
 
-def terms_inside(design: Design, part: Slice) -> list[Term]:
-    """The formula's terms once the slice's factors are constant."""
-    reduced = [tuple(i for i in term if i not in part.held) for term in design.terms]
-    distinct = {frozenset(term): term for term in reversed(reduced) if term}
-    return sorted(distinct.values(), key=lambda term: (len(term), reduced.index(term)))
-
-
 def term_bases(design: Design, part: Slice) -> dict[Term, Floats]:
     """For each term, orthonormal columns K over all cells; its hypothesis is K'p = 0."""
-    terms, grid = tuple(terms_inside(design, part)), design.grid[part.cells]
+    reduced = [tuple(i for i in term if i not in part.held) for term in design.terms]
+    distinct = {frozenset(term): term for term in reversed(reduced) if term}.values()
+    terms = tuple(sorted(distinct, key=lambda term: (len(term), reduced.index(term))))
+    grid = design.grid[part.cells]
     nesting = tuple(parents(design.terms, index) for index in design.all_factors)
     on_grid = bases_on_grid if len(grid) <= _MAX_CACHED_CELLS else bases_on_grid.__wrapped__
     found = on_grid(tuple(map(tuple, grid.tolist())), terms, nesting)

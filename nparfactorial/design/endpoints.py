@@ -68,10 +68,8 @@ def code_endpoint(column: pd.Series, name: str, levels: object = None) -> Column
 def _numbers_from_objects(objects: list[object], name: str) -> tuple[NDArray[np.number], Bools]:
     """Distinct Python objects as numbers, and which of them are not missing."""
     is_text = np.array([isinstance(item, str | bytes) for item in objects], bool)
-    text = pd.Series(
-        [str(int(o) if isinstance(o, bool | np.bool_) else decoded(o)) for o in objects],
-        dtype=object,
-    )
+    plain = (int(item) if isinstance(item, bool | np.bool_) else decoded(item) for item in objects)
+    text = pd.Series(list(map(str, plain)), dtype=object)
     present = ~is_missing_number(text)
     whole = exact_integers(text[present])
     if whole is not None:

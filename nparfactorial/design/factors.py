@@ -1,5 +1,6 @@
 """Turn a column into level codes, in the order that the user means."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -23,21 +24,15 @@ def factorize(column: pd.Series, name: str) -> tuple[Ints, pd.Index]:
     if isinstance(column.dtype, pd.ArrowDtype) and hasattr(column.dtype.pyarrow_dtype, "ordered"):
         column = column.array.__arrow_array__().to_pandas()
     if isinstance(column.dtype, pd.CategoricalDtype):
-        used = column.cat.remove_unused_categories() if _has_unused(column) else column
-        return used.cat.codes.to_numpy(np.intp), used.cat.categories
+        codes, categories = column.cat.codes.to_numpy(np.intp), column.cat.categories
+        used = np.bincount(codes + 1, minlength=len(categories) + 1)[1:] > 0
+        return np.append(np.cumsum(used) - 1, -1)[codes], categories[used]
     if column.dtype.kind == "f":
         column = pd.Series(_as_written(column))
     try:
-        codes, distinct = pd.factorize(column)
+        return pd.factorize(column)
     except (TypeError, NotImplementedError):
         raise DataError(f"{name!r} holds lists or the like; give one value in each row.") from None
-    return codes, distinct
-
-
-def _has_unused(column: pd.Series) -> bool:
-    used = np.zeros(len(column.cat.categories) + 1, bool)
-    used[column.cat.codes.to_numpy()] = True
-    return not used[:-1].all()
 
 
 def _as_written(column: pd.Series) -> Floats:
@@ -99,6 +94,18 @@ def find_level(levels: Sequence[object], label: object, what: str) -> int:
         f"{label!r} is not a level of {what}.{suggestion(label, levels)} "
         f"The levels in the data are {listing(levels, 12)}."
     )
+
+
+def find_factor(factors: Sequence[Factor], name: str, option: str) -> int:
+    """Its position; markers such as trend() may be left on."""
+    names = [factor.name for factor in factors]
+    bare = re.sub(r"^(?:C|trend|umbrella)\(([^,]*).*\)$", r"\1", name.strip()).strip("`")
+    if name not in names and bare not in names:
+        raise DesignError(
+            f"{option} names {name!r}, which is not a factor of the formula."
+            f"{suggestion(name, names)} The factors are {listing(names)}."
+        )
+    return names.index(name if name in names else bare)
 
 
 def _declared(factor: Factor, levels: Any) -> Factor:
@@ -204,10 +211,8 @@ def crossed(factors: list[Factor]) -> Factor | None:
     levels: tuple[Hashable, ...] = ()
     if labelled.any():
         codes[labelled], table = cross([factor.codes[labelled] for factor in factors])
-        columns = [
-            map(factor.levels.__getitem__, column.tolist())
-            for factor, column in zip(factors, table.T, strict=True)
-        ]
+        pairs = zip(factors, table.T.tolist(), strict=True)
+        columns = [map(factor.levels.__getitem__, column) for factor, column in pairs]
         levels = tuple(zip(*columns, strict=True))
     return Factor(" x ".join(factor.name for factor in factors), levels, codes)
 

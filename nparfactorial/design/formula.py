@@ -20,6 +20,7 @@ _MARKER_OPTIONS = {
     "trend": ("levels", "scores"),
     "umbrella": ("peak", "levels"),
 }
+_AFTER_TILDE = ("trend", "umbrella", "covariate")
 _EXAMPLE = "'y ~ group * time' or 'y1 + y2 ~ trend(dose) | centre'"
 _SUBJECT_SYNTAX = {
     "Error()": r"\bError\(\s*(?P<id>[\w.]+)\s*(?:/(?P<within>[^~|]*?))?\)",
@@ -237,12 +238,8 @@ def _right_side(code: str, names: Names) -> tuple[list[Variable], tuple[Term, ..
     terms: dict[frozenset[int], Term] = {}
     covariates = []
     for codes in _patsy_terms(code, names):
-        members = [
-            _variable(
-                _parse_python(c, names), names, "after '~'", ("trend", "umbrella", "covariate")
-            )
-            for c in codes
-        ]
+        nodes = (_parse_python(piece, names) for piece in codes)
+        members = [_variable(node, names, "after '~'", _AFTER_TILDE) for node in nodes]
         if any(member.marker == "covariate" for member in members):
             if len(members) > 1:
                 raise FormulaError(
@@ -264,13 +261,11 @@ def _merged(first: Variable, second: Variable) -> Variable:
     """A factor may be marked once and then named plainly: `trend(dose) + dose:sex`."""
     markers = {first.marker, second.marker} - {None}
     shared = first.options.keys() & second.options.keys()
-    if len(markers) > 1 or any(
-        ast.dump(first.options[key]) != ast.dump(second.options[key]) for key in shared
-    ):
+    differ = any(ast.dump(first.options[key]) != ast.dump(second.options[key]) for key in shared)
+    if len(markers) > 1 or differ:
         raise FormulaError(f"{first.label!r} is declared in two different ways; keep one.")
-    return replace(
-        first, marker=first.marker or second.marker, options=first.options | second.options
-    )
+    options = first.options | second.options
+    return replace(first, marker=first.marker or second.marker, options=options)
 
 
 def _strata(code: str, names: Names) -> list[Variable]:

@@ -1,7 +1,7 @@
 """The coded form of a study, which is all that the later layers see."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Literal, TypeAlias
 
@@ -35,16 +35,14 @@ class Endpoints:
     def sortable(self) -> Floats:
         return self.values if self.places is None else self.places
 
-    def take(self, rows: Bools) -> "Endpoints":
-        places = None if self.places is None else self.places.compress(rows, axis=1)
-        return replace(self, values=self.values.compress(rows, axis=1), places=places)
+    def take(self, rows: Bools | slice) -> "Endpoints":
+        places = None if self.places is None else self.places[:, rows]
+        return replace(self, values=np.ascontiguousarray(self.values[:, rows]), places=places)
 
     def only(self, endpoint: int) -> "Endpoints":
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
         one = slice(endpoint, endpoint + 1)
-        places = None if self.places is None else self.places[one]
-        return Endpoints(
-            self.names[one], self.values[one], self.metric[one], self.decreasing[one], places
-        )
+        return replace(self, **{k: part[one] for k, part in parts.items() if part is not None})
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,7 @@ class Variables:
     within: Term | None  # None: still to be inferred
     rows: Ints  # positions in the user's table
 
-    def take(self, keep: Bools) -> "Variables":
+    def take(self, keep: Bools | slice) -> "Variables":
         return Variables(
             self.formula,
             self.endpoints.take(keep),

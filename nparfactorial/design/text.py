@@ -53,10 +53,8 @@ def read_numbers(text: pd.Series) -> Floats:
         return with_point
     with_comma = read_with_decimal(text, ",")
     point_fails, comma_fails = np.isnan(with_point), np.isnan(with_comma)
-    needs_point, needs_comma = (
-        (comma_fails & ~point_fails).any(),
-        (point_fails & ~comma_fails).any(),
-    )
+    needs_point = (comma_fails & ~point_fails).any()
+    needs_comma = (point_fails & ~comma_fails).any()
     if needs_point != needs_comma:
         return with_point if needs_point else with_comma
     differs = ~point_fails & ~comma_fails & (with_point != with_comma)

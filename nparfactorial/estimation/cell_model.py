@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, totals
+from ..arrays import Floats, Ints, for_rows, totals
 from ..design.cells import continuous_hint
 from ..design.structure import Design
 from ..errors import DesignError, listing
@@ -31,7 +31,8 @@ class CellModel:
 
     def __init__(self, design: Design, options: FitOptions, codes: Ints, covariates: Ints) -> None:
         self._design, self._options = design, options
-        self._sample = Sample.of(design, codes, covariates)
+        rows = (design.cell, design.stratum, design.n_strata, design.subject)
+        self._sample = Sample(codes, covariates, *rows, design.group_cells)
         self.covariance_name: CovarianceName = options.cov_type
         self.findings: list[Finding] = []
         self.df: float = design.n_subjects - self._sample.n_groups
@@ -89,8 +90,13 @@ class CellModel:
 
     @cached_property
     def ranks(self) -> Floats:
-        ranks = self._weighting.ranks(self._estimated.variables[0].ordering)
-        return np.where(self._weighting.observed, ranks, np.nan)
+        """N H + 1/2. Mid-ranks are counted directly, which keeps them exact."""
+        weighting, ordering = self._weighting, self._estimated.variables[0].ordering
+        ranks = ordering.midranks(weighting.observed)
+        if weighting.unweighted:
+            sizes = for_rows(weighting.stratum_sizes, weighting.stratum)
+            ranks = sizes * weighting.mean_distribution(ordering) + 0.5
+        return np.where(weighting.observed, ranks, np.nan)
 
     @cached_property
     def cell_shares(self) -> Floats | None:

@@ -13,7 +13,7 @@ from ..resampling.cell_sums import linear_resampler
 from ..resampling.engine import Resampler, Scheme
 from .covariance import Covariance
 from .estimator import CovarianceName, Redrawn, check_effect_count
-from .linear_moments import linear_moments
+from .moments import linear_moments
 from .one_way import OneWay
 
 _VALUES_FOR_CHI_SQUARE = 10

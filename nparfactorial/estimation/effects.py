@@ -9,20 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import (
-    Bools,
-    Floats,
-    Ints,
-    add_up,
-    divide,
-    for_rows,
-    group_grams,
-    stacked,
-    sums_by,
-    totals,
-    value_per_group,
-)
-from ..design.structure import Design, cell_places, visits
+from .. import arrays
+from ..arrays import Bools, Floats, Ints, add_up, for_rows, sums_by, totals
+from ..design.structure import cell_places, visits
 from ..errors import DesignError
 from .ranking import Ordering, order_inside
 
@@ -41,11 +30,6 @@ class Sample:
     n_strata: int
     subject: Ints | None
     group_cells: Ints
-
-    @classmethod
-    def of(cls, design: Design, responses: Ints, covariates: Ints) -> "Sample":
-        rows = (design.cell, design.stratum, design.n_strata, design.subject)
-        return cls(responses, covariates, *rows, design.group_cells)
 
     @cached_property
     def n_cells(self) -> int:
@@ -67,7 +51,7 @@ class Sample:
             group += self.stratum * len(self.group_cells)
         if self.subject is None:
             return group
-        return value_per_group(group, self.subject, self.n_subjects)
+        return arrays.value_per_group(group, self.subject, self.n_subjects)
 
     @cached_property
     def group_sizes(self) -> Ints:
@@ -82,7 +66,7 @@ class Weighting:
         self.observed: Bools = sample.responses >= 0
         shape = (len(sample.responses), sample.n_strata, sample.n_cells)
         place = sample.cell if sample.n_strata == 1 else sample.stratum * shape[2] + sample.cell
-        self.place = stacked(place, shape[1] * shape[2], shape[0])  # in an array of that shape
+        self.place = arrays.stacked(place, shape[1] * shape[2], shape[0])  # in [shape]
         self._mask = None if self.observed.all() else self.observed
         values = totals(self.place, self._mask, int(np.prod(shape))).reshape(shape)
         self.stratum_sizes = values.sum(axis=2)
@@ -92,7 +76,7 @@ class Weighting:
             visit, owner = visits(sample.subject, sample.cell)
             if len(owner) < len(visit):
                 replicates = sums_by(self.observed, visit, len(owner)).take(visit, axis=1)
-                self.share = divide(self.observed, replicates, 0.0)
+                self.share = arrays.divide(self.observed, replicates, 0.0)
                 self.subjects = totals(self.place, self.share, values.size).round().reshape(shape)
 
     def in_cell(self, at: Ints | slice = slice(None)) -> Floats:
@@ -113,12 +97,6 @@ class Weighting:
         shares = values if self.share is None else values * self.share
         sums = totals(self.place, shares, self.subjects.size)
         return sums.reshape(self.subjects.shape) / self.subjects
-
-    def ranks(self, ordering: Ordering) -> Floats:
-        """N H + 1/2: ranks or pseudo-ranks."""
-        if not self.unweighted:
-            return ordering.midranks(self._mask)
-        return for_rows(self.stratum_sizes, self.stratum) * self.mean_distribution(ordering) + 0.5
 
     def mean_distribution(self, ordering: Ordering) -> Floats:
         """H at each value."""
@@ -191,7 +169,7 @@ def estimate_effects(sample: Sample, weighting: Weighting) -> Effects:
     if len(variables) == 1:
         return Effects(weighting, variables, ones[None], ones)
     deviations = np.column_stack([ranked.deviations.ravel() for ranked in variables])
-    grams = group_grams(deviations, weighting.place.ravel() // sample.n_cells, ones.size)
+    grams = arrays.group_grams(deviations, weighting.place.ravel() // sample.n_cells, ones.size)
     # A covariate that is constant, or repeats others, costs no degree of freedom.
     m = np.linalg.matrix_rank(grams[:, 1:, 1:], hermitian=True, tol=ROUNDING**1.5)
     inverse = np.linalg.pinv(grams[:, 1:, 1:], 1e-11, hermitian=True)

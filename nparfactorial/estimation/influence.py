@@ -9,17 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import (
-    Floats,
-    Ints,
-    add_up,
-    chunks,
-    group_grams,
-    group_sums,
-    order_by,
-    stacked,
-    starts_of,
-)
+from ..arrays import Floats, Ints, add_up, chunks, group_grams, group_sums, order_by, stacked
 from ..limits import check_entries
 from .covariance import Covariance
 from .effects import ROUNDING, Effects, Ranked, Sample, Weighting
@@ -66,7 +56,7 @@ class _CellDistributions:
     def _heights(self, ascending: Ints) -> Iterator[Floats]:
         """Each cell's function at sorted codes."""
         low, high = ascending[0], ascending[-1] + 1
-        rows_below = starts_of(np.bincount(ascending - low))
+        rows_below = np.cumsum(np.bincount(ascending - low + 1))
         for knots, heights in self._steps:
             first, last = np.searchsorted(knots, [low, high])
             edges = np.concatenate([[0], rows_below[knots[first:last] - low], [len(ascending)]])

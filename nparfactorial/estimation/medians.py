@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints, chunks, starts_of
 
 _MAX_LISTED = 50_000
+_Targets = tuple[float, float]  # half the total weight, less and plus a margin
 
 
 def _ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
@@ -35,7 +36,7 @@ def median_of_sums(
     return np.concatenate([_middle(part, weight[i], targets) for part in sums])
 
 
-def _middle(sums: Floats, weight: Floats, targets: tuple[float, float]) -> Floats:
+def _middle(sums: Floats, weight: Floats, targets: _Targets) -> Floats:
     """The mean of the two values at which the cumulative weight passes the targets."""
     if np.ptp(weight) == 0:
         return np.sort(sums, axis=1)[:, np.searchsorted(np.cumsum(weight), targets)].mean(axis=1)
@@ -56,12 +57,7 @@ def _first_reaching(left: Floats, right: Floats, start: Ints, stop: Ints, bound:
 
 
 def _select(
-    left: Floats,
-    right: Floats,
-    start: Ints,
-    stop: Ints,
-    weight: Floats,
-    targets: tuple[float, float],
+    left: Floats, right: Floats, start: Ints, stop: Ints, weight: Floats, targets: _Targets
 ) -> float:
     rng = np.random.default_rng(0)  # steers the search, never the result
     low, high = targets

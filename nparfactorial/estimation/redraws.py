@@ -14,16 +14,15 @@ from .covariance import Covariance
 from .effects import Effects, Sample, Weighting, estimate_effects
 from .estimator import Redrawn
 
+_CovarianceOf = Callable[[Sample, Effects], Covariance]
+
 
 def _unpack(packed: Floats) -> Redrawn:
     return packed[:, 0], packed[:, 1:]
 
 
 def permuted_effects(
-    sample: Sample,
-    unweighted: bool,
-    covariance_of: Callable[[Sample, Effects], Covariance],
-    basis: Floats,
+    sample: Sample, unweighted: bool, covariance_of: _CovarianceOf, basis: Floats
 ) -> Resampler[Redrawn]:
     """Each permutation is estimated as a further set of strata."""
     layout = Layout.of(sample.stratum, sample.cell, sample.n_cells)

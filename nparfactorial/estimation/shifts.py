@@ -100,12 +100,9 @@ def misalignments(values: Floats, sizes: Ints, layout: Layout) -> Floats:
     pairs = np.array(list(combinations(range(layout.n_strata), 2)))
     shared = (cell_at[pairs] >= 0).all(axis=1)
     linked = shared.any(axis=1)
-    direct = np.column_stack(
-        [
-            median_difference(aligned, sizes, cell_at[low, levels], cell_at[high, levels])
-            for (low, high), levels in zip(pairs[linked], shared[linked], strict=True)
-        ]
-    )
+    links = zip(pairs[linked], shared[linked], strict=True)
+    matched = (cell_at[pair][:, levels] for pair, levels in links)
+    direct = np.column_stack([median_difference(aligned, sizes, *cells) for cells in matched])
     if len(pairs) == 1:
         return direct
     differences = np.eye(layout.n_strata)[pairs[:, 1]] - np.eye(layout.n_strata)[pairs[:, 0]]

@@ -8,7 +8,7 @@ from ..arrays import Floats
 from ..design.cells import continuous_hint
 from ..errors import DesignError
 from ..estimation.estimator import check_effect_count
-from ..estimation.linear_moments import linear_moments
+from ..estimation.moments import linear_moments
 from ..findings import FlatEndpoints, SingularScores
 from ..options import RankScores, check_choice
 from ..resampling.cell_sums import linear_resampler

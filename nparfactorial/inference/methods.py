@@ -21,7 +21,6 @@ from .references import Plan
 
 _Options = TypeVar("_Options")
 _Result = TypeVar("_Result")
-_Method = TypeVar("_Method", bound=Method)
 
 
 def _need(label: str, is_met: Callable[[Fit], object], obstacle: str) -> Need:
@@ -64,44 +63,27 @@ UNALIGNED = _need(
 ONE_WAY = (ONE_FACTOR, DEFAULT_FIT)
 PLAIN_GROUPS = (*ONE_WAY, NO_SUBJECTS, NO_STRATA)
 
-METHODS: dict[str, Method] = {}
+_on_effects = partial(Method, references=get_args(Inference), on_effects=True)
+_estimate = partial(Method, references=(), asks="how much")
+_in_units = partial(_estimate, needs=(*ONE_WAY, NO_SUBJECTS))
 
-
-def _add(method: _Method) -> _Method:
-    METHODS[method.name] = method
-    return method
-
-
-_ANY = get_args(Inference)
-ATS = _add(Method("ats", "ANOVA-type test", terms.anova_tests, references=_ANY, on_effects=True))
-WALD = _add(Method("wald", "Wald-type test", terms.wald_tests, references=_ANY, on_effects=True))
-HOMOGENEITY = _add(
-    Method(
-        "homogeneity_test", "Homogeneity test", homogeneity_test, needs=(ONE_FACTOR, ORDINARY_RANKS)
-    )
+ATS = _on_effects("ats", "ANOVA-type test", terms.anova_tests)
+WALD = _on_effects("wald", "Wald-type test", terms.wald_tests)
+HOMOGENEITY = Method(
+    "homogeneity_test", "Homogeneity test", homogeneity_test, needs=(ONE_FACTOR, ORDINARY_RANKS)
 )
-MULTIVARIATE = _add(
-    Method("mv_test", "Multivariate rank tests", multivariate_tests, needs=PLAIN_GROUPS)
+MULTIVARIATE = Method("mv_test", "Multivariate rank tests", multivariate_tests, needs=PLAIN_GROUPS)
+T_TEST = _estimate("t_test", "t tests", terms.t_tests)
+POSTHOC = _estimate("posthoc", "Post-hoc comparisons", posthoc_tests, references=("asymptotic",))
+SHIFT = _in_units("shift", "Shift between the levels", bootstrap.shift)
+MISALIGNMENT = _in_units(
+    "misalignment", "Misalignment of the aligned strata", bootstrap.misalignment
 )
-T_TEST = _add(Method("t_test", "t tests", terms.t_tests, references=(), asks="how much"))
-POSTHOC = _add(
-    Method(
-        "posthoc",
-        "Post-hoc comparisons",
-        posthoc_tests,
-        references=("asymptotic",),
-        asks="how much",
-    )
-)
-_in_units = partial(Method, needs=(*ONE_WAY, NO_SUBJECTS), references=(), asks="how much")
-SHIFT = _add(_in_units("shift", "Shift between the levels", bootstrap.shift))
-MISALIGNMENT = _add(
-    _in_units("misalignment", "Misalignment of the aligned strata", bootstrap.misalignment)
-)
+_OTHERS: list[Method] = [ATS, WALD, HOMOGENEITY, MULTIVARIATE, T_TEST, POSTHOC, SHIFT, MISALIGNMENT]
 
 _on_pairs = partial(Directional, options=("conditional",), convolves=True)
 # The default is the first whose `needs` and `default_if` are met.
-_DIRECTIONAL = [
+_DIRECTIONAL: list[Method] = [
     Directional(
         "bathke",
         "Bathke's rank test",
@@ -197,7 +179,7 @@ _DIRECTIONAL = [
         symbol="T",
     ),
 ]
-METHODS |= {method.name: method for method in _DIRECTIONAL}
+METHODS = {method.name: method for method in _OTHERS + _DIRECTIONAL}
 
 # For editors and type checkers, which cannot read the table.
 DirectionalName: TypeAlias = (

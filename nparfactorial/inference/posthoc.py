@@ -1,7 +1,7 @@
 """Simultaneous intervals and tests for a family of contrasts of the effects."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from ..findings import CovTypeUnused, FlatComparisons
 from ..limits import MAX_COMPARISONS
 from ..options import Contrast, Factors, Family, Label, Side, check_alpha, check_choice
 from .families import compact_letters, family_matrix, family_size
+from .hypotheses import Projection, Projector
 from .maximum import Maximum
 from .outcomes import Comparisons, Rows
-from .projection import Projector
 from .quadratic import correlation_of
 from .records import Call
 from .references import Reference, Test
@@ -64,9 +64,8 @@ def posthoc_tests(call: Call[Comparing]) -> Comparisons:
     blocks = _blocks(fit, factors, parts, options)
     labels = [(*block.prefix, name) for block in blocks for name in block.names]
     columns = np.vstack([block.matrix for block in blocks]).T
-    estimate, covariance, df = _estimates(call, project, columns, labels)
-    reach = np.maximum(columns.clip(0).sum(axis=0), 1)
-    table, critical = _simultaneous(estimate, covariance, df, reach, options, reference)
+    at, df = _estimates(call, project(columns), labels)
+    table, critical = _simultaneous(at, df, options, reference)
     outer = ["endpoint"] * (len(fit.codes) > 1) + [design.factors[i].name for i in parts[0].held]
     letters = None
     if options.name == "tukey" and options.sign == 0:
@@ -85,6 +84,7 @@ def _blocks(
     if control is not None and family not in ("dunnett", "williams"):
         raise DesignError("control= applies only to contrasts='dunnett' and 'williams'.")
     what, p = repr(design.term_name(factors)), len(fit.codes)
+    of_levels = f"levels of {what}"
     sliced = [(part, *contrasts.level_means(design, factors, part)) for part in parts]
     sliced = [entry for entry in sliced if len(entry[1]) > 1]  # a parent may have one nested level
     if not sliced:
@@ -98,13 +98,10 @@ def _blocks(
                 shown = [level[0] if len(level) == 1 else level for level in levels]
                 at = 0 if control is None else find_level(shown, control, what)
                 text = [":".join(map(str, level)) for level in levels]
-                names, matrix = family_matrix(
-                    family, text, (means > 0) @ fit.estimator.sizes[j], at
-                )
+                sizes = (means > 0) @ fit.estimator.sizes[j]
+                names, matrix = family_matrix(family, text, sizes, at)
             else:
-                names, matrix = contrasts.contrast_matrix(
-                    options.family, levels, f"levels of {what}"
-                )
+                names, matrix = contrasts.contrast_matrix(options.family, levels, of_levels)
                 _check_size(p * len(sliced) * len(matrix))
             prefix = (endpoint,) * (p > 1) + part.label
             blocks.append(_Block(prefix, levels, names, np.kron(np.eye(p)[j], matrix @ means)))
@@ -119,32 +116,26 @@ def _check_size(count: int) -> None:
         )
 
 
-def _estimates(
-    call: Call, project: Projector, columns: Floats, labels: list[Label]
-) -> tuple[Floats, Floats, float]:
-    """The contrasts, their covariance and the smallest of their degrees of freedom."""
+def _estimates(call: Call, general: Projection, labels: list[Label]) -> tuple[Projection, float]:
+    """The contrasts with a variance wherever one can be had, and their least degrees of freedom."""
     if call.fit.options.cov_type != "unstructured":
         call.findings.append(CovTypeUnused())
-    general = project(columns)
-    covariance, df = general.covariance, general.column_df()
+    covariance, df = general.covariance.copy(), general.column_df()
     if len(flat := np.flatnonzero(covariance.diagonal() == 0)):
-        null = Projector(call, call.fit.estimator.null_covariance)(columns[:, flat])
+        null = Projector(call, call.fit.estimator.null_covariance)(general.columns[:, flat])
         covariance[np.ix_(flat, flat)], df[flat] = null.covariance, null.column_df()
         for varies in (True, False):
             if named := [labels[i] for i in flat if (covariance[i, i] > 0) == varies]:
                 call.findings.append(FlatComparisons(named, varies))
-    return general.estimate, covariance, float(df.min())
+    return replace(general, covariance=covariance), float(df.min())
 
 
 def _simultaneous(
-    estimate: Floats,
-    covariance: Floats,
-    df: float,
-    reach: Floats,
-    options: Comparing,
-    reference: Reference,
+    at: Projection, df: float, options: Comparing, reference: Reference
 ) -> tuple[dict[str, Floats], float]:
     """Tests and intervals on Fisher's scale, which keeps them inside [-reach, reach]."""
+    estimate, covariance = at.estimate, at.covariance
+    reach = np.maximum(at.columns.clip(0).sum(axis=0), 1)
     se, sign, alpha = np.sqrt(covariance.diagonal()), options.sign, options.alpha
     # Conditional and adjusted effects can leave the range; such a contrast keeps its own scale.
     inside = abs(estimate) < reach * (1 - 1e-9)
@@ -171,11 +162,9 @@ def _simultaneous(
 
 
 def _letters(blocks: list[_Block], differs: Bools, names: list[str]) -> Rows:
-    by_block = np.split(differs, np.cumsum([len(block.names) for block in blocks])[:-1])
-    letters = [
-        letter
-        for block, own in zip(blocks, by_block, strict=True)
-        for letter in compact_letters(own, len(block.levels))
-    ]
+    letters: list[str] = []
+    for block in blocks:
+        own, differs = np.split(differs, [len(block.names)])
+        letters += compact_letters(own, len(block.levels))
     labels = [(*block.prefix, *level) for block in blocks for level in block.levels]
     return Rows(names, labels, {"letters": np.array(letters, object)})

@@ -17,9 +17,8 @@ from ..estimation.ranking import order_inside
 from ..findings import NoVariance, WaldLosesRank
 from ..options import WILD, Contrast, Denominator, Factors, Label, Limits, check_choice, check_flag
 from .distributions import chi2_sf, f_sf
-from .hypotheses import Hypothesis, term_hypotheses
+from .hypotheses import Hypothesis, Projection, Projector, term_hypotheses
 from .outcomes import Described, Outcome, Rows
-from .projection import Projection, Projector
 from .quadratic import anova_form, wald_form
 from .records import Call
 from .references import Reference, Test
@@ -63,10 +62,8 @@ def anova_limits(call: Call[Selection]) -> Limits:
                 "exact there, not estimated. Leave it out."
             )
     elif not whole or fit.options.hypothesis == "H0p":
-        limits[
-            "of a factorial term or a contrast, or under H0p: unlike that of wald(), its "
-            "distribution depends on the cells' variances"
-        ] = WILD
+        what = "of a factorial term or a contrast, or under H0p: unlike that of wald(), its"
+        limits[f"{what} distribution depends on the cells' variances"] = WILD
     return limits
 
 

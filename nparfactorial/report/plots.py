@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -52,14 +53,8 @@ def _panels(
         ) from None
     columns = count if count <= 3 else int(np.ceil(count**0.5))
     rows, width = -(-count // columns), size[0] * (1 if count == 1 else 0.65)
-    grid = plt.subplots(
-        rows,
-        columns,
-        figsize=(width * columns, size[1] * rows),
-        layout="constrained",
-        sharey=share_y,
-        squeeze=False,
-    )[1].ravel()
+    figure = plt.figure(figsize=(width * columns, size[1] * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, sharey=share_y, squeeze=False).ravel()
     for unused in grid[count:]:
         unused.remove()
     for panel in grid[:count]:
@@ -69,15 +64,8 @@ def _panels(
 
 def _legend(ax: Axes, handles: Sequence[Artist], labels: list[str], title: str) -> None:
     # The texts are set afterwards, since matplotlib would hide a label that starts with "_".
-    legend = ax.legend(
-        handles,
-        ["x"] * len(handles),
-        title=title,
-        frameon=False,
-        loc="upper left",
-        bbox_to_anchor=(1.01, 1),
-        alignment="left",
-    )
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "alignment": "left"}
+    legend = ax.legend(handles, ["x"] * len(handles), title=title, frameon=False, **beside)
     legend.get_title().set(**_LITERAL)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, **_LITERAL)
@@ -88,10 +76,8 @@ def effects(
 ) -> Panels:
     """Profiles over the repeated or ordered factor, one for each combination of the others."""
     term = design.all_factors if factors is None else find_factors(design, factors)
-    along = max(
-        term,
-        key=lambda i: (i in design.within, bool(design.factors[i].shape), design.factors[i].size),
-    )
+    traits = {i: (i in design.within, bool(f.shape), f.size) for i, f in enumerate(design.factors)}
+    along = max(term, key=traits.__getitem__)
     factor, others = design.factors[along], [index for index in term if index != along]
     axes = _panels(len(design.endpoints), ax, (6.0, 3.8), share_y=True)
     per_panel = len(table) // len(axes)
@@ -106,31 +92,21 @@ def effects(
     texts = [str(factor.levels[tick]) for tick in ticks]
     crowded = max(map(len, texts)) * len(texts) > (55 if len(axes) == 1 else 38)
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    values = table[["effect", "lower", "upper"]]
     for j, panel in enumerate(axes):
         own, handles = table.iloc[j * per_panel : (j + 1) * per_panel], []
         panel.axhline(0.5, color=_GREY, linewidth=0.8, linestyle=":")
         for s in range(len(names)):
-            rows, at, colour = (
-                own[profile == s],
-                x[profile == s] + dodge[s],
-                _COLOURS[s % len(_COLOURS)],
-            )
+            rows, at = own[profile == s], x[profile == s] + dodge[s]
+            colour, marker = _COLOURS[s % len(_COLOURS)], _MARKERS[s % len(_MARKERS)]
             panel.vlines(at, rows["lower"], rows["upper"], color=colour, linewidth=1.2)
-            style = {
-                "marker": _MARKERS[s % len(_MARKERS)],
-                "linestyle": _LINES[s % 4] if joined else "",
-            }
-            handles += panel.plot(
-                at, rows["effect"].to_numpy(), color=colour, markersize=5.5, **style
-            )
+            style = {"color": colour, "marker": marker, "ls": _LINES[s % 4] if joined else ""}
+            handles += panel.plot(at, rows["effect"].to_numpy(), markersize=5.5, **style)
         panel.set_xticks(ticks, texts, **slant, **_LITERAL)
         panel.set_xlabel(factor.name, **_LITERAL)
         panel.set_title(design.endpoints.names[j], **_LITERAL)
-        values = table[["effect", "lower", "upper"]]
-        panel.set(
-            xlim=(-0.5, factor.size - 0.5),
-            ylim=(min(0, values.min().min()), max(1, values.max().max())),
-        )
+        panel.set_xlim(-0.5, factor.size - 0.5)
+        panel.set_ylim(min(0, values.min().min()), max(1, values.max().max()))
         spec = panel.get_subplotspec()
         if j == 0 or spec is None or spec.is_first_col():
             panel.set_ylabel(f"Relative effect ({100 * (1 - alpha):g}% CI)")
@@ -151,16 +127,13 @@ def comparisons(table: pd.DataFrame, alpha: float, given: Axes | None) -> Axes:
     handles, labels = [], []
     for rows, colour, fill, sign in ((differs, _BLUE, _BLUE, "≤"), (~differs, _GREY, "white", ">")):
         if rows.any():
-            bounds = table.loc[rows, ["lower", "upper"]].clip(-9, 9)
-            ax.hlines(y[rows], bounds["lower"], bounds["upper"], color=colour)
-            handles += ax.plot(
-                table["estimate"][rows].to_numpy(), y[rows], "o", color=colour, mfc=fill
-            )
+            estimate, lower, upper = table.loc[rows, ["estimate", "lower", "upper"]].to_numpy().T
+            ax.hlines(y[rows], lower.clip(-9, 9), upper.clip(-9, 9), color=colour)
+            handles += ax.plot(estimate, y[rows], "o", color=colour, mfc=fill)
             labels.append(f"{sign} {alpha:g}")
     _rows_from_top(ax, table.index)
-    ax.set_xlabel(
-        f"Difference of relative effects\n({100 * (1 - alpha):g}% simultaneous intervals)"
-    )
+    level = 100 * (1 - alpha)
+    ax.set_xlabel(f"Difference of relative effects\n({level:g}% simultaneous intervals)")
     _legend(ax, handles, labels, "Adjusted p")
     return ax
 
@@ -180,22 +153,13 @@ def closed_test(
         ax.plot(x[[upper, lower]], sizes[[upper, lower]], color="#AAAAAA", linewidth=0.8, zorder=1)
     for s, row in enumerate(members):
         rejected = (family.pvalue[contains[:, s]] <= alpha).all()
-        items = ", ".join(
-            str(item) for item, inside in zip(family.items, row, strict=True) if inside
-        )
+        items = ", ".join(map(str, compress(family.items, row)))
         items = textwrap.fill(items, 18 if (sizes == sizes[s]).sum() > 1 else 45)
-        box = {"boxstyle": "round,pad=0.4", "facecolor": _BLUE if rejected else "white"}
-        ax.text(
-            x[s],
-            sizes[s],
-            f"{items}\n{pvalue_phrase(family.pvalue[s])}",
-            ha="center",
-            va="center",
-            fontsize=9,
-            color="white" if rejected else "black",
-            bbox=box | {"edgecolor": _BLUE if rejected else _GREY},
-            **_LITERAL,
-        )
+        ink, fill, edge = ("white", _BLUE, _BLUE) if rejected else ("black", "white", _GREY)
+        box = {"boxstyle": "round,pad=0.4", "facecolor": fill, "edgecolor": edge}
+        text = f"{items}\n{pvalue_phrase(family.pvalue[s])}"
+        node = ax.text(x[s], sizes[s], text, color=ink, bbox=box, **_LITERAL)
+        node.set(ha="center", va="center", fontsize=9)
     ax.set(xlim=(0, 1), ylim=(sizes.min() - 0.5, sizes.max() + 0.5))
     ax.set_title(f"Filled: rejected at the family-wise level {alpha:g}", fontsize=10)
     ax.set_axis_off()
@@ -207,9 +171,8 @@ def _adjusted_pvalues(table: pd.DataFrame, alpha: float, given: Axes | None) -> 
     y = np.arange(len(table))
     raw, adjusted = table[["pvalue", "pvalue_adj"]].clip(1e-300).to_numpy().T
     ax.hlines(y, raw, adjusted, color="#AAAAAA")
-    handles = ax.plot(raw, y, "o", color=_GREY, mfc="white") + ax.plot(
-        adjusted, y, "s", color=_BLUE, markersize=4
-    )
+    handles = ax.plot(raw, y, "o", color=_GREY, mfc="white")
+    handles += ax.plot(adjusted, y, "s", color=_BLUE, markersize=4)
     handles.append(ax.axvline(alpha, color=_RED, linestyle="--", linewidth=1))
     ax.set(xscale="log", xlabel="p-value")
     _rows_from_top(ax, table.index)
@@ -219,9 +182,8 @@ def _adjusted_pvalues(table: pd.DataFrame, alpha: float, given: Axes | None) -> 
 
 def bootstrap(table: pd.DataFrame, replicates: Floats, interval: str, ax: Panels | None) -> Panels:
     axes = _panels(len(table), ax, (6.4, 3.4))
-    for panel, values, ((endpoint, name), row) in zip(
-        axes, replicates.T, table.iterrows(), strict=True
-    ):
+    for index, ((endpoint, name), row) in enumerate(table.iterrows()):
+        panel, values = axes[index], replicates[:, index]
         panel.hist(values, _bin_edges(values), color="#56B4E9", edgecolor="white", linewidth=0.3)
         handles = [
             panel.axvline(row["estimate"], color="black"),

@@ -27,17 +27,8 @@ class Printable:
         """CSV with unrounded numbers, safe to open in a spreadsheet."""
         return render.as_csv(self._sections())
 
-    def __str__(self) -> str:
-        return self.as_text()
-
-    def __repr__(self) -> str:
-        return self.as_text()
-
-    def _repr_html_(self) -> str:
-        return self.as_html()
-
-    def _repr_latex_(self) -> str:
-        return self.as_latex()
+    __str__ = __repr__ = as_text
+    _repr_html_, _repr_latex_ = as_html, as_latex
 
 
 class _Table(SimpleTable):
@@ -68,10 +59,9 @@ class RankSummary(Printable, Summary):
         self.tables = [_Table(s) for s in sections if s.table is not None or s.facts]
 
     def _sections(self) -> list[Section]:
-        added = (
-            [Section("Further notes", notes=self.extra_txt.split("\n"))] if self.extra_txt else []
-        )
-        return self._own + added
+        if not self.extra_txt:
+            return self._own
+        return [*self._own, Section("Further notes", notes=self.extra_txt.split("\n"))]
 
 
 class Reported(Printable):

@@ -60,14 +60,9 @@ def _notes(section: Section) -> list[str]:
 
 
 def _wrapped(text: str, first: str) -> list[str]:
-    return textwrap.wrap(
-        text,
-        WIDTH,
-        initial_indent=first,
-        subsequent_indent=" " * len(first),
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+    wrapper = textwrap.TextWrapper(WIDTH, initial_indent=first, subsequent_indent=" " * len(first))
+    wrapper.break_long_words = wrapper.break_on_hyphens = False
+    return wrapper.wrap(text)
 
 
 def _columns_wide(text: str) -> int:
@@ -84,13 +79,10 @@ def _text_table(table: pd.DataFrame) -> list[str]:
     gap = " " * (3 if sum(widths) + 3 * len(widths) <= WIDTH else 2)
     lines = []
     for row in rows:
-        pads = [
-            " " * (width - _columns_wide(text)) for text, width in zip(row, widths, strict=True)
-        ]
-        cells = [
-            t + pad if i < stubs else pad + t
-            for i, (t, pad) in enumerate(zip(row, pads, strict=True))
-        ]
+        cells = []
+        for index, (text, width) in enumerate(zip(row, widths, strict=True)):
+            pad = " " * (width - _columns_wide(text))
+            cells.append(text + pad if index < stubs else pad + text)
         lines.append(gap.join(cells).rstrip())
     return [lines[0], "-" * (sum(widths) + len(gap) * (len(widths) - 1)), *lines[1:]]
 
@@ -99,9 +91,8 @@ def as_text(sections: list[Section]) -> str:
     blocks = []
     for section in sections:
         indent = max(map(len, section.facts), default=0) + 2
-        facts = [
-            line for k, v in section.facts.items() for line in _wrapped(v, f"{k}:".ljust(indent))
-        ]
+        wrapped = (_wrapped(v, f"{k}:".ljust(indent)) for k, v in section.facts.items())
+        facts = [line for lines in wrapped for line in lines]
         table = [] if section.table is None else _text_table(section.table)
         notes = [line for note in _notes(section) for line in _wrapped(note, "* ")]
         body = "\n\n".join("\n".join(part) for part in (facts, table, notes) if part)
@@ -128,9 +119,8 @@ def as_html(sections: list[Section]) -> str:
     parts = ['<div class="nparfactorial tex2jax_ignore mathjax_ignore" style="max-width:56em">']
     for section in sections:
         parts.append(f'<h4 style="margin:1.2em 0 0.3em">{_html_text(section.title)}</h4>')
-        parts += [
-            f"<div><b>{_html_text(k)}:</b> {_html_text(v)}</div>" for k, v in section.facts.items()
-        ]
+        for name, fact in section.facts.items():
+            parts.append(f"<div><b>{_html_text(name)}:</b> {_html_text(fact)}</div>")
         if section.table is not None:
             (header, *rows), stubs = formatted(section.table), section.table.index.nlevels
             parts += [
@@ -182,30 +172,23 @@ def as_latex(sections: list[Section]) -> str:
         heading += [f"{_latex_text(k)}: {_latex_text(v)}" for k, v in section.facts.items()]
         lines += [r"\par\medskip\noindent", " \\\\\n".join(heading), ""]
         if section.table is not None:
-            header, *rows = (
-                " & ".join(map(_latex_text, r)) + r" \\" for r in formatted(section.table)
-            )
+            cells = formatted(section.table)
+            header, *rows = (" & ".join(map(_latex_text, row)) + r" \\" for row in cells)
             columns = "l" * section.table.index.nlevels + "r" * section.table.shape[1]
             # A tabular cannot break across pages, so a long table is set in pieces.
             for at in range(0, len(rows), 36):
-                lines += [
-                    r"\nopagebreak\smallskip\noindent",
-                    rf"\begin{{tabular}}{{{columns}}}",
-                    r"\toprule",
-                    header,
-                ]
-                lines += [r"\midrule", *rows[at : at + 36], r"\bottomrule", r"\end{tabular}", ""]
-        lines += [
-            rf"\smallskip\noindent{{\footnotesize {_latex_text(n)}\par}}" for n in _notes(section)
-        ]
+                lines += [r"\nopagebreak\smallskip\noindent", rf"\begin{{tabular}}{{{columns}}}"]
+                lines += [r"\toprule", header, r"\midrule", *rows[at : at + 36], r"\bottomrule"]
+                lines += [r"\end{tabular}", ""]
+        for note in _notes(section):
+            lines.append(rf"\smallskip\noindent{{\footnotesize {_latex_text(note)}\par}}")
     return "\n".join(lines)
 
 
 def _csv_cell(value: object) -> object:
     """Spreadsheets run text that starts like a formula; an apostrophe keeps it text."""
-    return (
-        f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
-    )
+    runs = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
+    return f"'{value}" if runs else value
 
 
 def as_csv(sections: list[Section]) -> str:

@@ -39,11 +39,8 @@ class Result(Reported):
 
     def __init__(self, outcome: Outcome, heading: headings.Heading) -> None:
         self.table, self._log = frame(outcome.rows), word(outcome.call.findings)
-        self.method, self.hypothesis, self.notes = (
-            heading.title,
-            heading.hypothesis,
-            self._log.notes,
-        )
+        self.method, self.hypothesis = heading.title, heading.hypothesis
+        self.notes = self._log.notes
         self.reference = headings.reference_in_words(outcome.reference, heading.approximation)
         self._title, self._facts = heading.title, dict(heading.facts)
         self._source = f" ({self.reference})" if outcome.reference.resamples else ""
@@ -62,10 +59,8 @@ class Result(Reported):
             symbol = f"chi2({format_df(row['df'])})" if "df" in row else "F"
             if "df_num" in row:
                 symbol += f"({format_df(row['df_num'])}, {format_df(row['df_denom'])})"
-            value = format_number(row["statistic"], 3)
-            clauses.append(
-                f"{label_text(label)}, {symbol} = {value}, {pvalue_phrase(row['pvalue'])}"
-            )
+            value, pvalue = format_number(row["statistic"], 3), pvalue_phrase(row["pvalue"])
+            clauses.append(f"{label_text(label)}, {symbol} = {value}, {pvalue}")
         return "; ".join(clauses)
 
 
@@ -148,9 +143,8 @@ class TrendTest(_SingleTest):
         self._facts["Result"] = self._statement + error
 
     def _sections(self) -> list[Section]:
-        numbers = {
-            name: getattr(self, name) for name in ("method", "statistic", "df", "pvalue", "peak")
-        }
+        names = ("method", "statistic", "df", "pvalue", "peak")
+        numbers = {name: getattr(self, name) for name in names}
         return [replace(super()._sections()[0], numbers=numbers)]
 
     def _clauses(self) -> str:
@@ -196,14 +190,11 @@ class ClosedTest(Result):
         return plots.closed_test(self._family, self.table, self.alpha, ax)
 
     def _clauses(self) -> str:
-        clauses = [
-            f"{label} ({pvalue_phrase(value, 'adjusted p')})"
-            for label, value in self.table["pvalue_adj"].items()
-        ]
-        sides = (("significant", self.table["reject"]), ("not significant", ~self.table["reject"]))
-        parts = [
-            f"{word} for {', '.join(np.array(clauses)[rows])}" for word, rows in sides if rows.any()
-        ]
+        parts = []
+        for verdict, rejected in (("significant", True), ("not significant", False)):
+            rows = self.table["pvalue_adj"][self.table["reject"] == rejected]
+            if clauses := [f"{k} ({pvalue_phrase(p, 'adjusted p')})" for k, p in rows.items()]:
+                parts.append(f"{verdict} for {', '.join(clauses)}")
         return f"at the family-wise level {self.alpha:g}, {'; '.join(parts)}"
 
 

@@ -40,18 +40,15 @@ def sections_or_reason(title: str, compute: Callable[[], Printable | Section]) -
 
 
 def summary_sections(fit: Fit, model_notes: list[str], alpha: float) -> list[Section]:
-    plan = Plan()
     parts: dict[str, Callable[[], Printable | Section]] = {
         "Relative effects": partial(_effects, fit, alpha),
-        ATS.title: lambda: TermTests(run(ATS, fit, Selection(), plan)),
-        WALD.title: lambda: TermTests(run(WALD, fit, Selection(), plan)),
+        ATS.title: lambda: TermTests(run(ATS, fit, Selection(), Plan())),
+        WALD.title: lambda: TermTests(run(WALD, fit, Selection(), Plan())),
     }
-    for index in fit.design.ordered_factors:
-        name = fit.design.factors[index].name
-        request = Request(term=[name])
-        parts[f"Trend test of {name}"] = partial(_trend, fit, request, plan)
+    for name in (factor.name for factor in fit.design.factors if factor.shape):
+        parts[f"Trend test of {name}"] = partial(_trend, fit, name)
         if len(fit.codes) > 1:
-            parts[f"Closed test of {name}"] = partial(_closed, fit, request, plan, alpha)
+            parts[f"Closed test of {name}"] = partial(_closed, fit, name, alpha)
     general = model_notes + word(fit.findings + fit.estimator.findings).notes
     sections, told = [design_section(fit)], set(general)
     for title, compute in parts.items():
@@ -73,18 +70,18 @@ def _effects(fit: Fit, alpha: float) -> Section:
     return Section("Relative effects", facts, frame(rows), word(findings).notes)
 
 
-def _trend(fit: Fit, request: Request, plan: Plan) -> TrendTest:
-    test = TrendTest(trend_test(fit, request, plan))
+def _closed(fit: Fit, factor: str, alpha: float) -> ClosedTest:
+    return ClosedTest(closed_test(fit, Request(term=[factor]), Plan()), alpha)
+
+
+def _trend(fit: Fit, factor: str) -> TrendTest:
+    test = TrendTest(trend_test(fit, Request(term=[factor]), Plan()))
     if test.pvalue > 0.975:
         test.notes.append(
             "This test is one-sided, and the data point the other way. trend_test() also takes "
             "alternative='decreasing' and 'two-sided'."
         )
     return test
-
-
-def _closed(fit: Fit, request: Request, plan: Plan, alpha: float) -> ClosedTest:
-    return ClosedTest(closed_test(fit, request, plan), alpha)
 
 
 def _factor_in_words(design: Design, index: int) -> str:
@@ -94,23 +91,19 @@ def _factor_in_words(design: Design, index: int) -> str:
         traits.append("repeated" if index in design.within else "between subjects")
     if above := parents(design.terms, index):
         traits.append(f"nested in {design.term_name(above)}")
-    levels = listing(factor.levels, quote=False) + (
-        f" ({factor.size:,} levels)" if factor.size > 8 else ""
-    )
+    count = f" ({factor.size:,} levels)" if factor.size > 8 else ""
+    levels = listing(factor.levels, quote=False) + count
     return "; ".join([f"{factor.name}: {levels}", *filter(None, traits)])
 
 
 def design_facts(design: Design) -> dict[str, str]:
     marked = zip(design.endpoints.names, design.endpoints.decreasing, strict=True)
     names = [f"{name} (decreasing)" if falls else name for name, falls in marked]
-    facts = {
-        "Formula": design.formula,
-        "Endpoint" + "s" * (len(names) > 1): listing(names, 12, False),
-    }
+    facts = {"Formula": design.formula}
+    facts["Endpoint" + "s" * (len(names) > 1)] = listing(names, 12, False)
     for index in design.all_factors:
-        facts["Factor" + f" {index + 1}" * (len(design.factors) > 1)] = _factor_in_words(
-            design, index
-        )
+        number = f" {index + 1}" if len(design.factors) > 1 else ""
+        facts[f"Factor{number}"] = _factor_in_words(design, index)
     if design.covariates:
         facts["Covariates"] = listing(design.covariates.names, 12, False)
     if design.strata:
@@ -126,18 +119,13 @@ def design_facts(design: Design) -> dict[str, str]:
 
 
 def design_section(fit: Fit) -> Section:
-    options = fit.options
-    ranks = (
-        "mid-ranks (weighted effects)"
-        if options.effect == "weighted"
-        else "pseudo-ranks (unweighted effects)"
-    )
+    options, facts = fit.options, design_facts(fit.design)
+    kind = "mid-ranks" if options.effect == "weighted" else "pseudo-ranks"
+    ranks = f"{kind} ({options.effect} effects)"
     if fit.design.strata:
         ranks += ", after aligning the strata" if options.align else ", inside strata"
     covariance = _COVARIANCES.get(fit.estimator.covariance_name, options.cov_type)
-    return Section(
-        "Rank-based analysis", design_facts(fit.design) | {"Ranks": ranks, "Covariance": covariance}
-    )
+    return Section("Rank-based analysis", facts | {"Ranks": ranks, "Covariance": covariance})
 
 
 def _range(sizes: Ints) -> str:

@@ -1,6 +1,7 @@
 """Resample linear statistics: sums over rows of a score times a value of the row's cell."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -20,10 +21,8 @@ def cell_products(regressors: Floats, features: Floats) -> Reduce:
     # than fetching one.
     m, pairs = regressors.shape[1], regressors.shape[1] // 2
     doubles = (regressors[:, 0 : 2 * pairs : 2] + 1j * regressors[:, 1 : 2 * pairs : 2]).T.copy()
-    interleaved, last = (
-        np.kron(features, np.eye(2)) if pairs else features,
-        regressors[:, -1].copy(),
-    )
+    interleaved = np.kron(features, np.eye(2)) if pairs else features
+    last = regressors[:, -1].copy()
 
     def reduce(cells: Ints) -> Floats:
         sums = np.empty((len(cells), features.shape[1], m))
@@ -41,14 +40,10 @@ def linear_resampler(shuffler: Shuffler, regressors: Floats, scores: Floats) -> 
     """Of the centred statistics, [draws, endpoint, regressor]."""
     layout = shuffler.layout
     centred = centre_inside(scores, layout.stratum, layout.n_strata)[shuffler.order]
-    return Resampler(
-        shuffler,
-        _equal_steps(layout, regressors, centred)
-        or cell_products(layout.centred(regressors), centred),
-        np.asarray,
-        scores.shape[1] * regressors.shape[1],
-        lambda: linear_support(layout, regressors, scores[shuffler.order]),
-    )
+    reduce = _equal_steps(layout, regressors, centred)
+    reduce = reduce or cell_products(layout.centred(regressors), centred)
+    support = partial(linear_support, layout, regressors, scores[shuffler.order])
+    return Resampler(shuffler, reduce, np.asarray, scores.shape[1] * regressors.shape[1], support)
 
 
 def cell_sum_resampler(shuffler: Shuffler, regressors: Floats, values: Floats) -> Resampler[Floats]:

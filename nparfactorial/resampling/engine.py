@@ -5,7 +5,6 @@ the test that is asked for changes the draws.
 """
 
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -126,30 +125,21 @@ def _run(resampler: Resampler[Floats], sampling: Sampling, total: int, merge: _M
     size = min(64 * _piece_size(resampler.source), _MAX_BATCH)
     spans = [(start, min(start + size, total)) for start in range(0, total, size)]
     results: list[Floats] = []
-    started, bar = time.monotonic(), None
-    try:
-        with joblib.Parallel(n_jobs=sampling.n_jobs) as parallel:
-            workers = joblib.effective_n_jobs(sampling.n_jobs)
-            wave = 1 if workers == 1 else 16 * workers
-            for at in range(0, len(spans), wave):
-                results += parallel(batch(*span) for span in spans[at : at + wave])
-                done = spans[len(results) - 1][1]
-                if bar is None and done < total and time.monotonic() - started > _SILENT_SECONDS:
-                    bar = _progress_bar(done, total)
-                elif bar is not None:
-                    bar.update(done - bar.n)
-    finally:
-        if bar is not None:
-            bar.close()
+    with joblib.Parallel(n_jobs=sampling.n_jobs) as parallel, _progress_bar(total) as bar:
+        workers = joblib.effective_n_jobs(sampling.n_jobs)
+        wave = 1 if workers == 1 else 16 * workers
+        for at in range(0, len(spans), wave):
+            results += parallel(batch(*span) for span in spans[at : at + wave])
+            bar.update(spans[len(results) - 1][1] - bar.n)
     return merge(results)
 
 
-def _progress_bar(done: int, total: int) -> Any:
+def _progress_bar(total: int) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # without ipywidgets, tqdm warns and draws text
         from tqdm.auto import tqdm
     hidden = False if "ipykernel" in sys.modules else None  # None: show in terminals only
-    return tqdm(total=total, initial=done, desc="Resampling", leave=False, disable=hidden)
+    return tqdm(total=total, desc="Resampling", delay=_SILENT_SECONDS, leave=False, disable=hidden)
 
 
 def _total_draws(source: Source, sampling: Sampling, way_out: str) -> int:

@@ -20,6 +20,7 @@ from .engine import Support
 
 _STEP_OVERHEAD = 8_000  # a Python step costs about as much as this many array entries
 _STRATUM_OVERHEAD = 1_000_000
+_Dealt = tuple[int, ...]  # rows by level
 
 
 def _integers(values: Floats) -> tuple[Ints, float] | None:
@@ -72,11 +73,9 @@ class _Deal:
         shape = self.high - self.low + 1
         radix = np.cumprod([1, *shape[:0:-1]])[::-1]
         gain, pair_gain = self.gain @ radix, self.pair_gain @ radix
-        states: dict[tuple[int, ...], tuple[int, Floats]] = {
-            (0,) * len(self.counts): (0, np.ones(1))
-        }
+        states: dict[_Dealt, tuple[int, Floats]] = {(0,) * len(self.counts): (0, np.ones(1))}
         for tie, size in enumerate(self.ties):
-            incoming: dict[tuple[int, ...], list[tuple[int, float, Floats]]] = {}
+            incoming: dict[_Dealt, list[tuple[int, float, Floats]]] = {}
             for dealt, (offset, chances) in states.items():
                 left = [count - used for count, used in zip(self.counts, dealt, strict=True)]
                 gains, hands = (gain[tie] + dealt @ pair_gain).tolist(), math.comb(sum(left), size)
@@ -91,7 +90,7 @@ class _Deal:
         return np.column_stack(np.unravel_index(packed, shape)), chances[reached]
 
 
-def _hands(left: list[int], size: int) -> Iterator[tuple[tuple[int, ...], int]]:
+def _hands(left: list[int], size: int) -> Iterator[tuple[_Dealt, int]]:
     """Each way to share `size` rows among the levels, and how many choices of rows give it."""
     if len(left) == 1:
         yield (size,), math.comb(left[0], size)
@@ -129,11 +128,7 @@ def linear_support(layout: Layout, regressors: Floats, scores: Floats) -> Suppor
     for cells, own in _strata(layout, scores):
         score = _column_integers(own - own.min(axis=0))
         regressor = _column_integers(regressors[cells] - regressors[cells].min(axis=0))
-        if (
-            score is None
-            or regressor is None
-            or int(score[0].max()) * int(regressor[0].max()) > 1e9
-        ):
+        if not score or not regressor or int(score[0].max()) * int(regressor[0].max()) > 1e9:
             return None
         sizes = layout.cell_sizes[cells]
         a, c = np.sort(score[0], axis=0), np.sort(np.repeat(regressor[0], sizes, axis=0), axis=0)
@@ -173,9 +168,7 @@ def _convolved(deals: list[_Deal], shape: tuple[int, int]) -> Support | None:
     if common is None or costs[:, 1].max() > MAX_LATTICE_STATES:
         return None
     multiples, unit = common
-    spans = np.cumsum(
-        [m * (d.high - d.low) * 1.0 for m, d in zip(multiples, deals, strict=True)], 0
-    )
+    spans = np.cumsum(multiples * np.array([deal.high - deal.low for deal in deals], float), 0)
     if np.log(spans[-1] + 1).sum() > np.log(MAX_LATTICE_STATES):
         return None
     box = spans[-1].astype(np.int64) + 1

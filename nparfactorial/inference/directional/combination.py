@@ -79,16 +79,13 @@ class Combination(SetTests):
         # What has a sign is reported as positive for a rise, whatever the alternative.
         with_sign = slice(None if self._combine in ("sum", "max") else p)
         statistic[with_sign] *= self._context.options.direction
-        single, joint = (
-            Tested(statistic[part], self.candidates[best[part]], pvalue[part])
-            for part in (slice(p), slice(p, None))
-        )
-        return single, joint
+        peak = self.candidates[best]
+        single = Tested(statistic[:p], peak[:p], pvalue[:p])
+        return single, Tested(statistic[p:], peak[p:], pvalue[p:])
 
     def chain(self) -> Ints:
-        return np.argsort(
-            -self._strength(_z(self._observed))[0].max(axis=0).round(10), kind="stable"
-        )
+        strongest = self._strength(_z(self._observed))[0].max(axis=0)
+        return np.argsort(-strongest.round(10), kind="stable")
 
     def _strength(self, signed: Floats) -> Floats:
         return abs(signed) if self._two_sided else signed
@@ -181,9 +178,8 @@ class Combination(SetTests):
         return self._largest(value, self._correlation(own), own)
 
     def _largest(self, value: float, correlation: Floats, own: Ints) -> float:
-        return (
-            Maximum(correlation, self._df[own].min(), self._two_sided).sf(np.array([value])).item()
-        )
+        maximum = Maximum(correlation, self._df[own].min(), self._two_sided)
+        return maximum.sf(np.array([value])).item()
 
     def _asymptotic_sums(self, observed: Floats, members: Bools) -> Floats:
         if len(self.candidates) > 1:

@@ -7,19 +7,11 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from ... import options as opt
 from ...arrays import Floats
 from ...design.contrasts import find_factors
 from ...design.structure import Factor
 from ...errors import DesignError, listing
-from ...options import (
-    Combine,
-    CombiningFunction,
-    Direction,
-    Factors,
-    PartialTest,
-    RankScores,
-    StrataOrder,
-)
 from ...resampling.engine import Resampler
 from ..endpoint_sets import SetTests
 from ..records import Call, Method, Need
@@ -58,7 +50,7 @@ class Directional(Method["Context", Statistics | SetTests]):
     default_if: tuple[Need, ...] | None = None
     options: tuple[str, ...] = ()  # those it honours, of the ones that not every method does
     defaults: Mapping[str, str] = field(default_factory=dict)
-    combinations: tuple[str, ...] = get_args(Combine)  # the first is the default
+    combinations: tuple[str, ...] = get_args(opt.Combine)  # the first is the default
     # How combine="sum" weighs endpoints: by 1 / deviation, by 1, or by the inverse covariance.
     weighting: Literal["standardised", "raw", "inverse"] = "standardised"
     estimates_variance: bool = False
@@ -75,15 +67,15 @@ class Directional(Method["Context", Statistics | SetTests]):
 @dataclass(frozen=True)
 class Request:
     method: str | None = None
-    alternative: Direction = "increasing"
-    combine: Combine | CombiningFunction | None = None
-    term: Factors = None
+    alternative: opt.Direction = "increasing"
+    combine: opt.Combine | opt.CombiningFunction | None = None
+    term: opt.Factors = None
     at: Mapping[str, Hashable] | None = None
-    rank_scores: RankScores | None = None
-    strata_order: StrataOrder | None = None
+    rank_scores: opt.RankScores | None = None
+    strata_order: opt.StrataOrder | None = None
     conditional: bool = True
-    partial: PartialTest | None = None
-    combine_splits: CombiningFunction | None = None
+    partial: opt.PartialTest | None = None
+    combine_splits: opt.CombiningFunction | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Request":

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...estimation.linear_moments import linear_moments
+from ...estimation.moments import linear_moments
 from ...resampling.cell_sums import linear_resampler
 from ...resampling.engine import Resampler
 from .interface import Context, Draws, Statistics, draws_with

@@ -28,11 +28,8 @@ class NonparametricCombination(SetTests):
         classes = level_classes(context.factor.pattern)[layout.cell_level]
         cuts = np.unique(classes)[:-1]
         check_entries(layout.n_cells * len(cuts), "A test for every cut", "Group the levels.")
-        self._upper = (
-            layout.centred((classes[:, None] > cuts) * 1.0)
-            if len(cuts)
-            else np.zeros((layout.n_cells, 1))
-        )
+        upper = classes[:, None] > cuts if len(cuts) else np.zeros((layout.n_cells, 1))
+        self._upper = layout.centred(upper.astype(float))
         if request.partial == "mean":
             scores = one_way.values("partial='mean'").T
         else:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats, Ints, divide, starts_of
-from ...estimation import pair_moments
+from ...estimation import moments
 from ...estimation.one_way import OneWay
 from ...estimation.ranking import order_inside
 from ...limits import check_entries
@@ -61,7 +61,7 @@ class _PairSums:
 def pair_signs(context: Context, across_peak: bool = True, by_sizes: bool = False) -> Statistics:
     """`by_sizes` divides the weight of a pair by the sizes of its two levels."""
     one_way, layout = context.one_way, context.one_way.layout
-    signs = strata_signs(context)
+    signs, ordering = strata_signs(context), one_way.ordering
     mean: Floats | float = 0.0
 
     def level_table() -> Floats:
@@ -71,20 +71,16 @@ def pair_signs(context: Context, across_peak: bool = True, by_sizes: bool = Fals
     if context.factor.shape == "trend" and not by_sizes and not one_way.aligned:
         # As Kendall's S between pattern and endpoint, this needs no table of pairs of levels.
         classes = level_classes(context.factor.pattern)[layout.cell_level[layout.cell]]
-        ordering = order_inside(classes[None], layout.stratum, layout.n_strata)
-        values, covariance = pair_moments.kendall_moments(ordering, one_way.ordering)
+        pattern = order_inside(classes[None], layout.stratum, layout.n_strata)
+        values, covariance = moments.kendall_moments(pattern, ordering)
     else:
-        table = level_table()
+        table, conditional = level_table(), context.options.conditional
         weights = _weights(one_way, table, signs, by_sizes)
         values = _PairSums(one_way, weights, np.arange(len(layout.cell)))(layout.cell[None])[0]
         if one_way.aligned:
-            mean, covariance = pair_moments.aligned_moments(
-                layout, table, signs, one_way.ordering, context.options.conditional
-            )
+            mean, covariance = moments.aligned_moments(layout, table, signs, ordering, conditional)
         else:
-            covariance = pair_moments.weighted_covariance(
-                layout, table, weights.of_cell, one_way.ordering
-            )
+            covariance = moments.weighted_covariance(layout, table, weights.of_cell, ordering)
 
     def resampler(_: bool) -> Resampler[Draws]:
         shuffler, weights = one_way.shuffler, _weights(one_way, level_table(), signs, by_sizes)
@@ -114,8 +110,6 @@ def _weights(one_way: OneWay, table: Floats, signs: Floats | None, by_sizes: boo
     if signs is None:
         return _Weights(table, level, ones, np.ones(1))
     check_entries(len(table) * layout.n_cells**2, "Weights for all pairs of cells", "Merge strata.")
-    inside_levels = signs[np.ix_(layout.cell_stratum, layout.cell_stratum)] * (
-        level == level[:, None]
-    )
-    by_cell = table[:, level][:, :, level] + inside_levels
+    of_strata = signs[np.ix_(layout.cell_stratum, layout.cell_stratum)]
+    by_cell = table[:, level][:, :, level] + of_strata * (level == level[:, None])
     return _Weights(by_cell, np.arange(layout.n_cells), ones, np.ones(1))

@@ -32,9 +32,8 @@ def shares_below(k: int, peak: int) -> Floats:
 
 def _all_shares(factor: Factor) -> Floats:
     peaks = candidate_peaks(factor)
-    check_entries(
-        16 * len(peaks) * factor.size**2, f"An umbrella over {factor.size:,} levels", _FEWER_LEVELS
-    )
+    entries = 16 * len(peaks) * factor.size**2
+    check_entries(entries, f"An umbrella over {factor.size:,} levels", _FEWER_LEVELS)
     return np.array([shares_below(factor.size, peak) for peak in peaks])
 
 
@@ -54,9 +53,8 @@ def level_classes(scores: Floats) -> Ints:
 def pair_weights(factor: Factor, across_peak: bool) -> Floats:
     """[candidate, a, b]: antisymmetric, and positive where level b should lie above level a."""
     if factor.shape == "trend":
-        check_entries(
-            4 * factor.size**2, f"Weights for all pairs of {factor.size:,} levels", _FEWER_LEVELS
-        )
+        what = f"Weights for all pairs of {factor.size:,} levels"
+        check_entries(4 * factor.size**2, what, _FEWER_LEVELS)
         classes = level_classes(factor.pattern)
         return np.sign(classes - classes[:, None]).astype(float)[None]
     shares = _all_shares(factor)

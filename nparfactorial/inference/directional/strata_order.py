@@ -49,11 +49,8 @@ def _from_bootstrap(context: Context) -> Floats:
         )
     own_seed = replace(sampling, entropy=(*sampling.entropy, 1))
     bootstrap = misalignment(context, own_seed).bootstrap
-    replicates = bootstrap.replicates
-    count = fit.one_way.layout.n_strata
+    gaps, count = bootstrap.replicates, fit.one_way.layout.n_strata
     signs = np.zeros((count, count))
-    signs[np.triu_indices(count, 1)] = (
-        np.sign(replicates) * (abs(replicates) > bootstrap.rounding)
-    ).mean(axis=0)
+    signs[np.triu_indices(count, 1)] = (np.sign(gaps) * (abs(gaps) > bootstrap.rounding)).mean(0)
     context.findings.append(AveragedStrataOrder(sampling.n_resamples))
     return signs - signs.T

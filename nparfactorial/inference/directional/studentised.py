@@ -13,7 +13,7 @@ from ...limits import check_entries
 from ...resampling.cell_sums import cell_sum_resampler
 from ...resampling.engine import Resampler
 from ...resampling.permutations import Shuffler
-from ..projection import Projector
+from ..hypotheses import Projector
 from .interface import Context, Draws, Statistics, draws_with
 from .patterns import level_classes, level_scores
 
@@ -67,9 +67,8 @@ def _pattern_ranks(classes: list[Ints], sizes: Ints | Floats) -> tuple[Floats, F
     for own in classes:
         order = np.argsort(own)
         passed = np.insert(np.cumsum(sizes[..., order], axis=-1), 0, 0, axis=-1)
-        below, through = (
-            passed[..., np.searchsorted(own[order], own, s)] for s in ("left", "right")
-        )
+        below = passed[..., np.searchsorted(own[order], own, "left")]
+        through = passed[..., np.searchsorted(own[order], own, "right")]
         centred.append((below + through - passed[..., -1:]) / 2)
     return np.array(centred), np.array(centred) * np.sqrt(sizes / np.maximum(sizes - 1, 1))
 

@@ -1,17 +1,22 @@
-"""Run a directional test with any method."""
+"""Run a directional test with any method, with its options completed from the method's record."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ...errors import listing
+from ... import options
+from ...errors import DesignError, listing
 from ...estimation.fit import Fit
 from ...findings import FlatEndpoints
+from ...options import CombiningFunction, PartialTest, RankScores, check_choice, check_flag
 from ..endpoint_sets import SetTests
-from ..methods import directional_methods
+from ..methods import admit, directional_methods, one_of
 from ..outcomes import Rows, Trend, Verdict
 from ..references import Plan
 from .combination import Combination
-from .interface import Context, Request
-from .request import make_context
+from .interface import Context, Directional, Request
+
+_CHOICES = {"rank_scores": RankScores, "partial": PartialTest, "combine_splits": CombiningFunction}
 
 
 def directional_tests(context: Context) -> SetTests:
@@ -48,3 +53,82 @@ def joint_test(context: Context) -> Trend:
         if len(names) > 1:
             columns["peak"] = levels[single.candidate]
     return Trend(context, reference, Rows.flat("endpoint", names, **columns), verdict, count, peak)
+
+
+def make_context(fit: Fit, request: Request, plan: Plan) -> Context:
+    if not fit.design.ordered_factors:
+        name = fit.design.factors[0].name
+        raise DesignError(
+            f"A directional test needs an ordered factor. Write trend({name}) or umbrella({name}) "
+            "in the formula."
+        )
+    method = _method(request.method, fit)
+    context = Context(method, fit, _completed(request, method), plan)
+    shape = context.factor.shape
+    admit(method, fit)
+    _check_alignment(fit, context.options, shape)
+    _ = context.reference  # refused before any work is done
+    return context
+
+
+def _method(name: str | None, fit: Fit) -> Directional:
+    methods = directional_methods()
+    if name is not None:
+        check_choice("method", name, methods)
+        return methods[name]
+    return next(
+        method
+        for method in methods.values()
+        if method.default_if is not None
+        and not any(need.obstacle(fit) for need in method.needs + method.default_if)
+    )
+
+
+def _completed(request: Request, method: Directional) -> Request:
+    check_choice("alternative", request.alternative, options.Direction)
+    check_flag("conditional", request.conditional)
+    request = replace(request, conditional=bool(request.conditional))
+    given = request.given
+    for option in given:
+        takers = [other for other in directional_methods().values() if option in other.options]
+        if takers and option not in method.options:
+            raise DesignError(
+                f"{option}= does not apply to the method {method.name!r}. Leave it out, or use "
+                f"{one_of(takers)}."
+            )
+        if option in _CHOICES:
+            check_choice(option, getattr(request, option), _CHOICES[option])
+    defaults = {"combine": method.combinations[0], **method.defaults}
+    request = Request.among(vars(request) | {k: v for k, v in defaults.items() if k not in given})
+    check_choice("combine", request.combine, method.combinations)
+    if request.rank_scores is not None and request.partial not in (None, "rank"):
+        raise DesignError("rank_scores= applies only to partial='rank'. Leave one of them out.")
+    if request.combine == "chibar" and request.two_sided:
+        raise DesignError("combine='chibar' is one-sided. For both sides, use 'quadratic'.")
+    if request.combine == "quadratic" and request.alternative == "decreasing":
+        raise DesignError(
+            "combine='quadratic' has no direction, so alternative='decreasing' does not apply. "
+            "Use combine='sum', 'max' or 'chibar'."
+        )
+    return replace(request, alternative="two-sided") if request.combine == "quadratic" else request
+
+
+def _check_alignment(fit: Fit, request: Request, shape: str | None) -> None:
+    ordered = request.strata_order is not None
+    if (ordered or not request.conditional) and not fit.options.align:
+        option = "strata_order=" if ordered else "conditional=False"
+        raise DesignError(f"{option} is for aligned strata. Use fit(align=True).")
+    if fit.options.align and request.partial == "mean":
+        raise DesignError(
+            "align=True changes ranks, and partial='mean' uses raw values. Use the default fit()."
+        )
+    if ordered and shape != "umbrella":
+        raise DesignError(
+            "strata_order= refines an umbrella's ordering. For a monotone trend, write "
+            "umbrella(x, peak=<its last level>)."
+        )
+    if ordered and (request.two_sided or len(set(fit.design.endpoints.decreasing)) > 1):
+        raise DesignError(
+            "strata_order= needs one direction for the whole test. Use a one-sided alternative "
+            "and combination, and endpoints that move the same way."
+        )

@@ -1,22 +1,44 @@
-"""Exact permutation moments, ties included, of sums over pairs of weight times sign(y_b - y_a).
+"""Exact permutation moments of one factor's statistics: linear ones, and sums of pairs' signs.
 
-Covariances are [endpoint, candidate, endpoint, candidate]. Unaligned strata add up with weights
-1 / (N + 1).
+They hold with ties, empty cells and strata of any size (Terpstra 1982). Covariances are [endpoint,
+column, endpoint, column]. Over pairs, unaligned strata add up with weights 1 / (N + 1).
 """
 
 import numpy as np
 
 from ..arrays import Floats, Ints, centre_inside, divide, group_grams, group_sums, totals
-from ..design.layout import Layout
+from ..design.layout import FEWER_LEVELS, Layout
 from ..limits import check_entries
 from .concordance import concordance, sign_balance, sign_products
-from .linear_moments import stratum_products
 from .medians import rows_of
 from .ranking import Ordering, order_inside
 
 # Of some antisymmetric pair scores, by stratum: the products summed over ordered pairs, and the
 # products of their row sums summed over rows.
 _Products = tuple[Floats, Floats]
+
+
+def _stratum_products(weights: Floats, by_endpoint: Floats, by_column: Floats) -> Floats:
+    """The weighted sum over strata of Kronecker products: [endpoint, column, endpoint, column]."""
+    entries = by_endpoint[0].size * by_column[0].size
+    check_entries(entries, "The statistics' covariance", FEWER_LEVELS)
+    product = np.tensordot(by_endpoint * weights[:, None, None], by_column, (0, 0))
+    return product.transpose(0, 2, 1, 3)
+
+
+def linear_moments(layout: Layout, regressors: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """The centred statistics [endpoint, regressor] and their covariance.
+
+    `regressors` has a row for each cell, and `scores` a row for each observation.
+    """
+    centred = centre_inside(scores, layout.stratum, layout.n_strata)
+    values = group_sums(centred, layout.cell, layout.n_cells).T @ layout.centred(regressors)
+    covariance = _stratum_products(
+        1 / np.maximum(layout.stratum_sizes - 1, 1),
+        group_grams(centred, layout.stratum, layout.n_strata),
+        layout.regressor_grams(regressors),
+    )
+    return values, covariance
 
 
 def _sign_products(ordering: Ordering) -> _Products:
@@ -27,11 +49,9 @@ def _sign_products(ordering: Ordering) -> _Products:
 def _covariance(weights: _Products, signs: _Products, sizes: Ints, scale: Floats) -> Floats:
     n = sizes.astype(float)
     (a2, a_rows), (b2, b_rows) = weights, signs
-    pairs, triples = (
-        divide(scale**2, 2 * n * (n - 1), 0.0),
-        divide(scale**2, n * (n - 1) * (n - 2), 0.0),
-    )
-    return stratum_products(pairs, b2, a2) + stratum_products(triples, b_rows - b2, a_rows - a2)
+    pairs = divide(scale**2, 2 * n * (n - 1), 0.0)
+    triples = divide(scale**2, n * (n - 1) * (n - 2), 0.0)
+    return _stratum_products(pairs, b2, a2) + _stratum_products(triples, b_rows - b2, a_rows - a2)
 
 
 def kendall_moments(pattern: Ordering, endpoints: Ordering) -> tuple[Floats, Floats]:
@@ -105,7 +125,7 @@ def _conditional_moments(
     mean = np.einsum("hlj,hlm,h,l->jm", s_mean, w_mean, sizes, sizes) / 2
     free = np.outer(sizes - 1, sizes - 1) - np.diag(sizes - 1)
     flat = [rest.reshape(count**2, *rest.shape[2:]) for rest in (s_rest, w_rest)]
-    covariance = stratum_products(divide(0.5, free, 0.0).ravel(), *flat)
+    covariance = _stratum_products(divide(0.5, free, 0.0).ravel(), *flat)
     row_of_cell = np.zeros(layout.counts.shape, np.intp)
     row_of_cell[layout.stratum, layout.cell_level[layout.cell]] = np.arange(len(layout.cell))
     for level in range(layout.n_levels):
