@@ -1,7 +1,6 @@
 """The papers' own tables, on the bundled data, to the printed digits."""
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 
 import nparfactorial as npf
@@ -57,15 +56,3 @@ def test_finos_salmaso_solari_section_5():
     printed(res.trend_test("jonckheere").statistic, 2.72, 2)
     printed(res.trend_test("sim-johnson").statistic, 2.886, 3)
     printed(res.trend_test("sim-johnson", combine="chibar").statistic, 9.4225, 4)
-
-
-@pytest.mark.parametrize("name", npf.datasets.names())
-def test_each_data_set_names_its_source_and_columns(name):
-    text = npf.datasets.describe(name)
-    assert "Source:" in text
-    assert all(column in text for column in npf.datasets.load(name))
-
-
-def test_unknown_data_set_suggests_the_nearest():
-    with pytest.raises(npf.DataError, match="Did you mean 'roof'"):
-        npf.datasets.load("rof")

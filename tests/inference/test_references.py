@@ -1,0 +1,107 @@
+"""Exact, permutation and wild p-values against refitting, and what constant data give."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from reference import arrangements, projection, study
+
+import nparfactorial as npf
+
+
+def statistic_of(result):
+    return np.atleast_1d(getattr(result, "statistic", result.table["statistic"]))
+
+
+def pvalue_of(result):
+    return np.atleast_1d(getattr(result, "pvalue", result.table["pvalue"]))
+
+
+@pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
+@pytest.mark.parametrize(
+    ("formula", "fit", "test", "options"),
+    [
+        ("y + z ~ trend(g)", {}, "trend_test", {}),
+        ("y + gaps ~ trend(g)", {}, "trend_test", {"combine": "max"}),
+        ("y + z ~ umbrella(g)", {}, "trend_test", {"method": "bathke"}),
+        ("y + z ~ trend(g)", {}, "trend_test", {"combine": "quadratic"}),
+        ("y + z ~ trend(g)", {}, "trend_test", {"method": "obrien"}),
+        ("y + z ~ trend(g)", {}, "trend_test", {"combine": "chibar"}),
+        ("y + z ~ g", {}, "homogeneity_test", {"rank_scores": "savage"}),
+        ("y ~ g", {}, "ats", {}),
+        ("y + z ~ g", {}, "mv_test", {}),
+        ("y ~ g", {"cov_type": "pooled"}, "wald", {}),
+        ("y ~ g", {"effect": "unweighted", "hypothesis": "H0p"}, "wald", {}),
+        ("y ~ g + covariate(x)", {}, "wald", {}),
+    ],
+)
+def test_exact_pvalue_is_the_share_of_refitted_arrangements(formula, fit, test, options):
+    data = study(4, sizes=(3, 5), digits=1)
+    data["gaps"] = data["z"].mask(data["id"] == 5)
+
+    def run(labels, **extra):
+        return getattr(npf.rank_model(formula, data.assign(g=labels)).fit(**fit), test)(
+            **options, **extra
+        )
+
+    observed, g = statistic_of(run(data["g"])), data["g"].to_numpy()
+    refitted = np.array([statistic_of(run(labels)) for labels in arrangements(g)])
+    expected = np.where(np.isnan(observed), np.nan, (~(refitted < observed - 1e-9)).mean(axis=0))
+    exact = pvalue_of(run(g, inference="exact"))
+    assert_allclose(exact, expected)
+    assert_allclose(pvalue_of(run(g, inference="permutation", rng=1)), exact, atol=0.02)
+
+
+def test_studentised_permutation_stays_inside_strata():
+    data = study(5, sizes=(2, 2), strata=2, digits=2)
+
+    def wald(labels, **options):
+        res = npf.rank_model("y ~ g | s", data.assign(g=labels)).fit(effect="unweighted")
+        return res.wald(**options).table.iloc[0]
+
+    refitted = np.array([wald(a)["statistic"] for a in arrangements(data["g"], data["s"])])
+    exact = wald(data["g"], inference="exact")
+    assert_allclose(exact["pvalue"], (refitted >= exact["statistic"] - 1e-9).mean())
+
+
+def test_wild_bootstrap_matches_every_choice_of_signs():
+    data = study(6, sizes=(5, 6), visits=3)
+    res = npf.rank_model("y ~ g * trend(t)", data, subject="id").fit()
+    ranks = data.assign(r=res.ranks).pivot(index=["g", "id"], columns="t", values="r")
+    centred, t = (ranks - ranks.groupby("g").transform("mean")).to_numpy(), projection(-2, 3)
+    q, drawn = np.tile([-1, 0, 1], 2), []
+    for signs in product([-1, 1], repeat=11):
+        groups = np.split(centred * np.array(signs)[:, None], [5])
+        p, v = np.concatenate([x.mean(axis=0) for x in groups]), np.zeros((6, 6))
+        v[:3, :3], v[3:, 3:] = (np.cov(x.T) / len(x) for x in groups)
+        drawn.append(
+            [
+                p @ t @ p / np.trace(t @ v),
+                p @ t @ np.linalg.pinv(t @ v @ t, 1e-10) @ t @ p,
+                q @ p / np.sqrt(q @ v @ q),
+            ]
+        )
+    options = {"inference": "wild", "n_resamples": 100_000, "rng": 1}
+    tests = [res.ats("t", **options), res.wald("t", **options), res.trend_test(**options)]
+    expected = (np.array(drawn) >= np.concatenate([statistic_of(test) for test in tests])).mean(
+        axis=0
+    )
+    assert_allclose(np.concatenate([pvalue_of(test) for test in tests]), expected, atol=0.006)
+
+
+def test_monte_carlo_pvalues_are_never_zero_and_tied_data_give_one():
+    data = {"g": np.repeat([0, 1, 2], 20), "y": np.arange(60), "c": np.ones(60)}
+    test = (
+        npf.rank_model("y ~ trend(g)", data)
+        .fit()
+        .trend_test(inference="permutation", n_resamples=99, rng=0)
+    )
+    assert test.pvalue == 0.01
+    assert_allclose(test.pvalue_se, 0.01)
+    tied = npf.rank_model("c ~ trend(g)", data).fit()
+    for method, inference in product(
+        (tied.trend_test, tied.homogeneity_test, tied.wald), ("permutation", "exact")
+    ):
+        with pytest.warns(npf.RankWarning, match="no variance"):
+            assert pvalue_of(method(inference=inference)) == 1

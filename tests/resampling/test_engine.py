@@ -1,0 +1,66 @@
+"""Seeds, workers and the progress bar."""
+
+import io
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from reference import study
+
+import nparfactorial as npf
+from nparfactorial.resampling import engine
+
+SEEDED = [
+    ("y + z ~ trend(g) | s", {}, lambda r, **o: r.closed_test(inference="permutation", **o).table),
+    ("y + z ~ trend(g)", {}, lambda r, **o: r.trend_test("npc", **o).table),
+    ("y ~ g * t", {}, lambda r, **o: r.wald(inference="permutation", **o).table),
+    ("y ~ g * t", {}, lambda r, **o: r.ats(inference="wild", **o).table),
+    ("y ~ g * t", {"subject": "id"}, lambda r, **o: r.ats(inference="wild", **o).table),
+    ("y ~ t | s", {}, lambda r, **o: r.shift(**o).table),
+]
+
+
+@pytest.mark.parametrize(("formula", "model", "call"), SEEDED)
+def test_a_seed_fixes_the_result_for_any_row_order_and_workers(formula, model, call):
+    data = study(8, sizes=(3, 4, 3), visits=2, strata=2, digits=0)
+
+    def run(rows, **options):
+        return call(npf.rank_model(formula, rows, **model).fit(), n_resamples=9000, **options)
+
+    expected = run(data, rng=3)
+    pd.testing.assert_frame_equal(
+        run(data.iloc[::-1], rng=np.random.default_rng(3), n_jobs=2), expected
+    )
+    if "pvalue" in expected:
+        assert not run(data, rng=4)["pvalue"].equals(expected["pvalue"])
+
+
+def test_batches_run_on_a_dask_cluster():
+    from distributed import Client, LocalCluster, get_task_stream
+
+    res = npf.rank_model("y ~ trend(g)", study(9)).fit()
+    options = {"inference": "permutation", "n_resamples": 30_000, "rng": 1}
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "n_workers": 2,
+        "threads_per_worker": 1,
+    }
+    with LocalCluster(**local) as cluster, Client(cluster) as client:
+        with get_task_stream(client) as tasks, joblib.parallel_config(backend="dask"):
+            remote = res.trend_test(**options)
+        assert len(tasks.data) > 0
+    assert remote.pvalue == res.trend_test(**options).pvalue
+
+
+def test_only_long_runs_show_a_progress_bar(monkeypatch):
+    terminal = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
+    monkeypatch.setattr("sys.stderr", terminal)
+    res = npf.rank_model("y ~ trend(g)", study()).fit()
+    monkeypatch.setattr(engine, "_SILENT_SECONDS", np.inf)
+    res.trend_test(inference="permutation", n_resamples=30_000)
+    assert terminal.getvalue() == ""
+    monkeypatch.setattr(engine, "_SILENT_SECONDS", -1)
+    res.trend_test(inference="permutation", n_resamples=30_000)
+    assert "Resampling" in terminal.getvalue()
