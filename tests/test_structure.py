@@ -1,10 +1,13 @@
-"""Imports run one way, and the public names are the ones we mean to keep."""
+"""Imports run one way, each decision has one place, and the public names are those we keep."""
 
 import ast
+import re
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import nparfactorial as npf
+from nparfactorial.inference.methods import METHODS
 
 PACKAGE = Path(npf.__file__).parent
 LAYERS = [
@@ -41,9 +44,53 @@ def test_imports_run_one_way_and_the_middle_has_no_pandas():
     for file in PACKAGE.rglob("*.py"):
         layer = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for top, second, *_ in (f"{name}.".split(".") for name in imports(file)):
-            assert not (top == "pandas" and layer in ("estimation", "inference")), file
+            assert not (top == "pandas" and layer in ("resampling", "estimation", "inference")), (
+                file
+            )
             if top == "nparfactorial" and second in LAYERS:
                 assert LAYERS.index(second) <= LAYERS.index(layer), (file, second)
+
+
+def files_with(pattern):
+    found = (file for file in PACKAGE.rglob("*.py") if re.search(pattern, file.read_text("utf-8")))
+    return {file.name for file in found}
+
+
+def files_comparing(values):
+    """Those in which one of these strings is an operand of a comparison, or a case."""
+    return {
+        file.name
+        for file in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text("utf-8")))
+        if isinstance(node, ast.Compare | ast.MatchValue)
+        and any(isinstance(part, ast.Constant) and part.value in values for part in ast.walk(node))
+    }
+
+
+def test_only_fit_knows_which_estimator_it_has():
+    assert files_with(r"\bCellModel\b") == {"cell_model.py", "fit.py"}
+    assert files_with(r"\bConditionalModel\b") == {"conditional_model.py", "fit.py"}
+
+
+def test_no_file_compares_a_methods_name():
+    assert files_comparing(list(METHODS)) == set()
+
+
+def test_one_file_tells_the_references_apart():
+    assert files_comparing(["asymptotic", "exact"]) == {"references.py"}
+    assert files_with(r"\._inference\b") == {"references.py"}
+
+
+def test_the_middle_layers_write_no_notes_or_warnings():
+    for layer in ("resampling", "estimation", "inference"):
+        for file in (PACKAGE / layer).rglob("*.py"):
+            assert "nparfactorial.errors.Log" not in imports(file), file
+            assert "warn(" not in file.read_text("utf-8"), file
+
+
+def test_file_names_are_unique():
+    names = Counter(file.name for file in PACKAGE.rglob("*.py"))
+    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
 
 
 def test_public_members():

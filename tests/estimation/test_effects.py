@@ -130,3 +130,23 @@ def test_adjusted_covariance_is_that_of_the_combined_effects():
     slope = ((joint.params["y"] - adjusted.params) / (joint.params["x"] - 0.5)).iloc[0]
     mix = np.kron([1, -slope], np.eye(3))
     assert_allclose(adjusted.cov_params(), mix @ joint.cov_params().to_numpy() @ mix.T * 32 / 30)
+
+
+@pytest.mark.parametrize("effect", ["weighted", "unweighted"])
+@pytest.mark.parametrize("right", ["g * t", "g * t | s", "g * t + covariate(x)"])
+def test_endpoints_fitted_together_equal_each_by_itself(right, effect):
+    data = study(3, sizes=(9, 12), visits=2, strata=2, missing=0.1, replicates=2)
+    # Floats would tie these integers, and the other endpoints differ in ties and scale.
+    data["long"] = 2**60 + np.random.default_rng(3).integers(40, size=len(data))
+    data["few"] = (data["y"] > 1).where(data["y"].notna()) * 1e-300
+    names = ["y", "long", "z", "few"]
+
+    def fit(endpoints):
+        return npf.rank_model(f"{endpoints} ~ {right}", data, subject="id").fit(effect=effect)
+
+    together = fit(" + ".join(names))
+    for name in names:
+        alone = fit(name)
+        assert_allclose(together.params[name], alone.params)
+        assert_allclose(together.ranks[name], alone.ranks)
+    assert together.ranks["long"].nunique() > 30

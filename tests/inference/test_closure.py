@@ -1,6 +1,6 @@
 """Closed tests against separate fits of every subset."""
 
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -9,20 +9,6 @@ from numpy.testing import assert_allclose
 from reference import study
 
 import nparfactorial as npf
-
-METHODS = [
-    *((m, None) for m in ("linear-rank", "jonckheere", "tsai-koziol", "sim-johnson")),
-    *((m, peak) for m in ("linear-rank", "kendall", "mack-wolfe") for peak in (1, "unknown")),
-]
-SETTINGS = [
-    (method, peak, strata, order)
-    for (method, peak), strata, order in product(
-        METHODS, ["none", "inside", "aligned", "as one"], [None, [1, 2, 0]]
-    )
-    if not (method == "sim-johnson" and strata in ("aligned", "as one"))
-    and not (order and (strata in ("none", "inside") or peak is None or method == "mack-wolfe"))
-    and not (strata == "as one" and order)
-]
 
 
 def three_endpoints(seed=5):
@@ -112,3 +98,30 @@ def test_a_constant_endpoint_is_left_out_with_a_warning():
     assert not table.loc["c", "reject"]
     expected = npf.rank_model("y + z ~ trend(g)", data).fit().closed_test().table
     pd.testing.assert_frame_equal(table.drop("c"), expected)
+
+
+@pytest.mark.parametrize("endpoints", ["y + z", "c + d"])
+@pytest.mark.parametrize(
+    ("factors", "options", "message"),
+    [
+        ("g * b", {"term": "g", "inference": "permutation"}, "Use inference='wild'"),
+        ("trend(g) * b", {"inference": "exact"}, "Use inference='wild'"),
+        ("g", {"n_resamples": 99}, "draws nothing"),
+        ("trend(g)", {"rng": 1}, "draws nothing"),
+    ],
+)
+def test_resampling_options_are_checked_even_if_nothing_varies(
+    endpoints, factors, options, message
+):
+    data = three_endpoints().assign(b=np.arange(36) % 2, c=1, d=2)
+    with pytest.raises(npf.DesignError, match=message):
+        npf.rank_model(f"{endpoints} ~ {factors}", data).fit().closed_test(**options)
+
+
+@pytest.mark.parametrize("inference", ["permutation", "wild"])
+def test_a_resampled_closure_of_the_anova_type_test_uses_its_options(inference):
+    res = npf.rank_model("y + z ~ g", three_endpoints()).fit()
+    options = {"inference": inference, "n_resamples": 499, "rng": 2}
+    closed = res.closed_test(**options)
+    assert "499" in closed.reference
+    assert closed.intersections["pvalue"]["y & z"] == res.ats(**options).table["pvalue"].item()

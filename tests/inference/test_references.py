@@ -90,8 +90,8 @@ def test_wild_bootstrap_matches_every_choice_of_signs():
     assert_allclose(np.concatenate([pvalue_of(test) for test in tests]), expected, atol=0.006)
 
 
-def test_monte_carlo_pvalues_are_never_zero_and_tied_data_give_one():
-    data = {"g": np.repeat([0, 1, 2], 20), "y": np.arange(60), "c": np.ones(60)}
+def test_monte_carlo_pvalues_are_never_zero():
+    data = {"g": np.repeat([0, 1, 2], 20), "y": np.arange(60)}
     test = (
         npf.rank_model("y ~ trend(g)", data)
         .fit()
@@ -99,9 +99,34 @@ def test_monte_carlo_pvalues_are_never_zero_and_tied_data_give_one():
     )
     assert test.pvalue == 0.01
     assert_allclose(test.pvalue_se, 0.01)
-    tied = npf.rank_model("c ~ trend(g)", data).fit()
-    for method, inference in product(
-        (tied.trend_test, tied.homogeneity_test, tied.wald), ("permutation", "exact")
-    ):
-        with pytest.warns(npf.RankWarning, match="no variance"):
-            assert pvalue_of(method(inference=inference)) == 1
+
+
+ON_CONSTANT_DATA = {
+    "trend": lambda res, **o: res.trend_test(**o).pvalue,
+    "homogeneity": lambda res, **o: res.homogeneity_test(**o).pvalue,
+    "wald": lambda res, **o: res.wald(**o).table["pvalue"],
+    "ats": lambda res, **o: res.ats(**o).table["pvalue"],
+    "closed trend": lambda res, **o: res.closed_test(**o).table["pvalue_adj"],
+    "closed ats": lambda res, **o: res.closed_test("ats", **o).table["pvalue_adj"],
+    "mv": lambda res, **o: res.mv_test(**o).table["pvalue"],
+}
+
+
+@pytest.mark.parametrize("inference", ["asymptotic", "permutation", "exact"])
+@pytest.mark.parametrize(
+    ("test", "strata"),
+    [(test, s) for test, s in product(ON_CONSTANT_DATA, ["", "| s"]) if not (s and test == "mv")],
+)
+def test_constant_data_give_one_under_permutation_and_else_nan(test, strata, inference):
+    data = study(strata=2).assign(y=lambda d: d["s"] * bool(strata), z=7)
+    res = npf.rank_model(f"y + z ~ trend(g) {strata}", data).fit()
+    with pytest.warns(npf.RankWarning, match="NaN") as caught:
+        pvalues = np.atleast_1d(ON_CONSTANT_DATA[test](res, inference=inference))
+    assert len(caught) == 1
+    assert_allclose(pvalues, np.full(len(pvalues), np.nan if inference == "asymptotic" else 1))
+
+
+def test_cells_that_differ_completely_do_not_pass_for_constant_data():
+    res = npf.rank_model("y ~ g", study().assign(y=lambda d: d["g"])).fit()
+    with pytest.warns(npf.RankWarning, match="no variance"):
+        assert res.ats(inference="permutation").table["pvalue"].isna().all()

@@ -1,0 +1,45 @@
+"""Every finding has a sentence, and only those that leave a result in doubt warn."""
+
+import pytest
+
+from nparfactorial import findings as found
+from nparfactorial.report.wording import word
+
+NOTES = {
+    found.RoundedTies("y", 2): "In 'y', 2 values differed",
+    found.IncompleteRows(1): "leaves out 1 row.",
+    found.CompleteCasesOnly(3, 1): "leaves out 3 rows and 1 level.",
+    found.OneLevelStrata(2, 1200, are_subjects=True): "2 of 1,200 subjects hold",
+    found.UnequalCells(): "effect='unweighted'",
+    found.FewSubjects(4, "wald", "wild"): "as few as 4 subjects a cell",
+    found.ZeroStandardError(): "understates",
+    found.EffectOutOfRange(): "normal interval",
+    found.UnstructuredBetweenSubjects(): "between subjects",
+    found.IndefiniteCovariance(): "set to zero",
+    found.WaldLosesRank("a:b", 2, 4): "'a:b' loses rank (2 df, not 4)",
+    found.SingularScores(1, 3): "1 of 3 df",
+    found.AveragedStrataOrder(9999): "9,999 bootstrap resamples",
+    found.EqualScores("low"): "up to 'low'",
+    found.CovTypeUnused(): "whatever cov_type is",
+}
+CAUTIONS = {
+    found.NoStandardErrors(ValueError("Merge them.")): "No standard errors. Merge them.",
+    found.NoVariance((("y", "dose"),), "H0p", 1): "'y dose'",
+    found.UndefinedCriteria(("wilks",)): "NaN for 'wilks'",
+    found.FlatEndpoints(("z",), others_vary=True): "'z', so it is left out",
+    found.MirroredEndpoints(): "decreasing()",
+    found.FlatComparisons((("b - a",),), vary_under_null=True): "'b - a' the groups do not overlap",
+    found.IntervalWithoutWidth(): "no width",
+}
+
+
+def test_these_are_all_the_findings():
+    assert set(map(type, NOTES | CAUTIONS)) == set(found.Finding.__subclasses__())
+
+
+@pytest.mark.parametrize("finding", NOTES | CAUTIONS, ids=lambda finding: type(finding).__name__)
+def test_a_finding_is_told_once(finding):
+    log = word([finding, finding])
+    (sentence,) = log.notes
+    assert (NOTES | CAUTIONS)[finding] in sentence
+    assert log.cautions == ([sentence] if finding in CAUTIONS else [])
