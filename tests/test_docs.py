@@ -1,6 +1,7 @@
 """Every example in the README and the docs runs, and prints what the page shows."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -32,3 +33,9 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
             for part in code.split("[...]"):
                 assert " ".join(part.split()) in printed
     plt.close("all")
+
+
+def test_the_tables_of_methods_are_current():
+    script = runpy.run_path(str(ROOT / "docs" / "method_tables.py"))
+    text = script["PAGE"].read_text("utf-8")
+    assert all(table in text for table in script["tables"]()), "Run docs/method_tables.py."
