@@ -28,6 +28,7 @@ LAYERS = [
     "__init__",
     "__main__",
 ]
+MIDDLE = ("resampling", "estimation", "inference")
 
 
 def imports(file):
@@ -44,9 +45,7 @@ def test_imports_run_one_way_and_the_middle_has_no_pandas():
     for file in PACKAGE.rglob("*.py"):
         layer = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for top, second, *_ in (f"{name}.".split(".") for name in imports(file)):
-            assert not (top == "pandas" and layer in ("resampling", "estimation", "inference")), (
-                file
-            )
+            assert not (top == "pandas" and layer in MIDDLE), file
             if top == "nparfactorial" and second in LAYERS:
                 assert LAYERS.index(second) <= LAYERS.index(layer), (file, second)
 
@@ -82,7 +81,7 @@ def test_one_file_tells_the_references_apart():
 
 
 def test_the_middle_layers_write_no_notes_or_warnings():
-    for layer in ("resampling", "estimation", "inference"):
+    for layer in MIDDLE:
         for file in (PACKAGE / layer).rglob("*.py"):
             assert "nparfactorial.errors.Log" not in imports(file), file
             assert "warn(" not in file.read_text("utf-8"), file
