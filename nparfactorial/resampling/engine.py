@@ -5,11 +5,13 @@ the test that is asked for changes the draws.
 """
 
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, starmap
 from numbers import Integral
-from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import joblib
 import numpy as np
@@ -124,22 +126,25 @@ def _run(resampler: Resampler[Floats], sampling: Sampling, total: int, merge: _M
 
     size = min(64 * _piece_size(resampler.source), _MAX_BATCH)
     spans = [(start, min(start + size, total)) for start in range(0, total, size)]
-    results: list[Floats] = []
-    with joblib.Parallel(n_jobs=sampling.n_jobs) as parallel, _progress_bar(total) as bar:
+    with joblib.Parallel(n_jobs=sampling.n_jobs) as parallel:
         workers = joblib.effective_n_jobs(sampling.n_jobs)
-        wave = 1 if workers == 1 else 16 * workers
-        for at in range(0, len(spans), wave):
-            results += parallel(batch(*span) for span in spans[at : at + wave])
-            bar.update(spans[len(results) - 1][1] - bar.n)
-    return merge(results)
+        step = 1 if workers == 1 else 16 * workers
+        waves = _with_progress([spans[at : at + step] for at in range(0, len(spans), step)])
+        return merge(chain.from_iterable(parallel(starmap(batch, wave)) for wave in waves))
 
 
-def _progress_bar(total: int) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # without ipywidgets, tqdm warns and draws text
-        from tqdm.auto import tqdm
-    hidden = False if "ipykernel" in sys.modules else None  # None: show in terminals only
-    return tqdm(total=total, desc="Resampling", delay=_SILENT_SECONDS, leave=False, disable=hidden)
+def _with_progress(waves: list[_Next]) -> Iterator[_Next]:
+    """The bar is made only once a run proves long, since in a notebook each one is a widget."""
+    started, done = time.monotonic(), 0
+    while done < len(waves) and time.monotonic() - started <= _SILENT_SECONDS:
+        yield waves[done]
+        done += 1
+    if done < len(waves):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # without ipywidgets, tqdm warns and draws text
+            from tqdm.auto import tqdm
+        hidden = False if "ipykernel" in sys.modules else None  # None: show in terminals only
+        yield from tqdm(waves[done:], "Resampling", leave=False, disable=hidden)
 
 
 def _total_draws(source: Source, sampling: Sampling, way_out: str) -> int:
