@@ -134,7 +134,7 @@ def group_grams(values: Floats, group: Ints, n_groups: int) -> Floats:
 
 def divide(top: Numbers | float, bottom: Numbers | float, otherwise: float = np.nan) -> Floats:
     """Divide where the denominator is positive."""
-    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise, float)
+    out = np.full(np.broadcast(top, bottom).shape, otherwise, float)
     return np.divide(top, bottom, out=out, where=np.asarray(bottom) > 0)
 
 

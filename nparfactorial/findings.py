@@ -22,11 +22,8 @@ class RoundedTies(Finding):
 
 class IncompleteRows(Finding):
     rows: int
-
-
-class CompleteCasesOnly(Finding):
-    rows: int
-    levels: int
+    levels: int = 0
+    method: str | None = None  # unless it is every conditional test and effect
 
 
 class OneLevelStrata(Finding):

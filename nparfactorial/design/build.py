@@ -42,12 +42,16 @@ def restrict(design: Design, keep: Bools, endpoint: int | None = None) -> Design
     keep = keep & design.endpoints.observed.any(axis=0)
     if keep.all():
         return design
-    if not keep.any():
+    check_some_rows(keep)
+    return _assemble(design.take(keep), Log())
+
+
+def check_some_rows(complete: Bools) -> None:
+    if not complete.any():
         raise DataError(
             "No row has a value for every endpoint, which this analysis needs. Analyse the "
             "endpoints one at a time."
         )
-    return _assemble(design.take(keep), Log())
 
 
 def _names(value: Factors) -> list[str]:

@@ -145,7 +145,7 @@ class CellModel:
         if not self._design.complete_rows.all():
             limits["with endpoints missing in some rows"] = WILD
         if self._options.cov_type != "unstructured":
-            limits["with a cov_type= by which the groups share their variance"] = PERMUTED
+            limits["unless cov_type= is the default, where no groups share a variance"] = PERMUTED
         return limits
 
     def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:

@@ -1,6 +1,7 @@
 """The estimator for one factor inside strata: the level differences that explain the score sums."""
 
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -33,11 +34,8 @@ class ConditionalModel:
     def check_usable(self) -> None:
         component, design = self._layout.connected_levels(), self._one_way.design
         if np.ptp(component):
-            factor = design.factors[0]
-            apart = [
-                listing(factor.levels[code] for code in np.flatnonzero(side))
-                for side in (component == component[0], component != component[0])
-            ]
+            factor, with_first = design.factors[0], component == component[0]
+            apart = [listing(compress(factor.levels, side)) for side in (with_first, ~with_first)]
             raise DesignError(
                 f"No stratum, and no chain of strata, connects the levels {apart[0]} of "
                 f"{factor.name!r} with {apart[1]}, so they cannot be compared. Merge strata, or "

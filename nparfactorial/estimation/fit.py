@@ -19,10 +19,11 @@ from .ranking import tie_codes
 class Fit:
     def __init__(self, design: Design, options: FitOptions) -> None:
         self.design, self.options = design, options
-        self.codes, rounded = tie_codes(design.endpoints.sortable)
-        covariates, also_rounded = tie_codes(design.covariates.sortable)
-        counts = np.append(rounded, also_rounded).tolist()
-        pairs = zip(design.endpoints.names + design.covariates.names, counts, strict=True)
+        values, p = design.endpoints.sortable, len(design.endpoints)
+        values = np.vstack([values, design.covariates.sortable]) if design.covariates else values
+        codes, rounded = tie_codes(values)
+        self.codes, covariates = codes[:p], codes[p:]
+        pairs = zip(design.endpoints.names + design.covariates.names, rounded.tolist(), strict=True)
         self.findings: list[Finding] = [RoundedTies(name, count) for name, count in pairs if count]
         self.estimator: Estimator
         plain = len(design.factors) == 1 and design.subject is None and not design.covariates

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, compact
+from ..design.build import check_some_rows
 from ..design.layout import Layout
 from ..design.structure import Design
-from ..errors import DataError
 from ..findings import Finding, IncompleteRows, OneLevelStrata
 from ..options import RankScores
 from ..resampling.permutations import Shuffler
@@ -32,11 +32,7 @@ class OneWay:
     def __init__(self, design: Design, codes: Ints, aligned: bool) -> None:
         self.design, self.aligned = design, aligned
         complete = design.complete_rows
-        if not complete.any():
-            raise DataError(
-                "No row has a value for every endpoint, which conditional tests need. Analyse the "
-                "endpoints one at a time."
-            )
+        check_some_rows(complete)
         self.rows = slice(None) if complete.all() else np.flatnonzero(complete)
         stratum = (design.stratum if design.subject is None else design.subject)[self.rows]
         stratum, self.strata_used = compact(stratum, int(stratum.max()) + 1)

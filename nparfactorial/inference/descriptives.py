@@ -38,7 +38,7 @@ def effect_table(fit: Fit, factors: Factors, alpha: float, ci: EffectInterval) -
     columns = {"n": sizes, "rank_mean": rank_mean, "effect": effect, "se": se}
     columns |= {"lower": lower, "upper": upper}
     flat = {name: np.ravel(column) for name, column in columns.items()}
-    return Described(Rows(*design.effect_labels(term), flat), findings)
+    return Rows(*design.effect_labels(term), flat), findings
 
 
 def _standard_errors(fit: Fit, means: Floats | None) -> Floats:

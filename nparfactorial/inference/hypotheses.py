@@ -41,9 +41,10 @@ def term_hypotheses(
             basis = contrasts.orthonormal((matrix / abs(matrix).max(axis=1, keepdims=True)).T)
             name = f"contrast of {design.term_name(wanted)}" if wanted else "contrast"
             found.append(((*part.label, name), basis, _compares_visits(design, basis)))
-    each = np.eye(len(design.endpoints))
     names = [*(design.factors[index].name for index in parts[0].held), "term"]
-    return names, [Hypothesis(label, np.kron(each, basis), rep) for label, basis, rep in found]
+    if (p := len(design.endpoints)) > 1:
+        found = [(label, np.kron(np.eye(p), basis), repeated) for label, basis, repeated in found]
+    return names, [Hypothesis(*entry) for entry in found]
 
 
 def _chosen(design: Design, bases: dict[Term, Floats], wanted: Term | None) -> dict[Term, Floats]:

@@ -43,7 +43,9 @@ NO_SUBJECTS = _need(
     "is for independent groups, and a subject's rows are dependent",
 )
 NO_STRATA = _need(
-    "no strata", lambda fit: not fit.design.strata, "is for independent groups without strata"
+    "no strata",
+    lambda fit: not fit.design.strata and len(fit.design.factors) == 1,
+    "is for one factor without strata",
 )
 REPLICATED = _need(
     "two values a level",
@@ -61,7 +63,7 @@ UNALIGNED = _need(
     "uses the raw values, and align=True changes only ranks",
 )
 ONE_WAY = (ONE_FACTOR, DEFAULT_FIT)
-PLAIN_GROUPS = (*ONE_WAY, NO_SUBJECTS, NO_STRATA)
+PLAIN_GROUPS = (NO_STRATA, *ONE_WAY, NO_SUBJECTS)  # first, or ONE_FACTOR would suggest strata
 
 _on_effects = partial(Method, references=get_args(Inference), on_effects=True)
 _estimate = partial(Method, references=(), asks="how much")
@@ -193,7 +195,7 @@ def directional_methods() -> dict[str, Directional]:
 
 
 def one_of(methods: Iterable[Method]) -> str:
-    return " or ".join(method.called for method in methods)
+    return " or ".join(", ".join(method.called for method in methods).rsplit(", ", 1))
 
 
 def admit(method: Method, fit: Fit) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats, Ints, divide, group_sums
-from ..findings import CompleteCasesOnly, UndefinedCriteria
+from ..findings import IncompleteRows, UndefinedCriteria
 from ..resampling.cell_sums import cell_sum_resampler
 from .distributions import chi2_sf, f_sf
 from .outcomes import Rows, SingleOutcome, Verdict
@@ -22,7 +22,8 @@ def multivariate_tests(call: Call[None]) -> SingleOutcome:
     design = call.fit.design
     complete = call.fit.restricted(design.complete_rows)
     if lost := design.nobs - complete.design.nobs:
-        call.findings.append(CompleteCasesOnly(lost, design.n_cells - complete.design.n_cells))
+        levels = design.n_cells - complete.design.n_cells
+        call.findings.append(IncompleteRows(lost, levels, call.method.called))
     reference = replace(call, fit=complete).choose()
     covariance = complete.estimator.null_covariance.total
     one_way, layout = complete.one_way, complete.one_way.layout

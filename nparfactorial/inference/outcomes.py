@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,9 +29,7 @@ class Rows:
         return cls([name], [(label,) for label in labels], arrays)
 
 
-class Described(NamedTuple):
-    rows: Rows
-    findings: list[Finding]
+Described: TypeAlias = tuple[Rows, list[Finding]]
 
 
 class Verdict(NamedTuple):

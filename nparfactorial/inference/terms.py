@@ -188,4 +188,4 @@ def t_tests(call: Call[Selection]) -> Described:
     if flat := np.flatnonzero(se == 0).tolist():
         call.findings.append(no_variance(call.fit, [(names[index],) for index in flat]))
     rows = Rows.flat("contrast", names, effect=estimate, sd=se, t=divide(estimate, se), df=df)
-    return Described(rows, call.findings)
+    return rows, call.findings

@@ -49,12 +49,10 @@ def _sentence(finding: found.Finding) -> str:
                 f"In {variable!r}, {count_of(count, 'value')} differed from another only by "
                 "rounding error (1e-12 of its size); such values are tied."
             )
-        case found.IncompleteRows(rows):
-            needs = "Conditional tests and effects need rows with every endpoint"
-            return f"{needs}, which leaves out {count_of(rows, 'row')}."
-        case found.CompleteCasesOnly(rows, levels):
+        case found.IncompleteRows(rows, levels, method):
+            needs = f"{method} needs" if method else "Conditional tests and effects need"
             lost = count_of(rows, "row") + (f" and {count_of(levels, 'level')}" if levels else "")
-            return f"mv_test() needs rows with every endpoint, which leaves out {lost}."
+            return f"{needs} rows with every endpoint, which leaves out {lost}."
         case found.OneLevelStrata(count, total, are_subjects):
             lone = f"{count:,} of {total:,} {'subjects' if are_subjects else 'strata'}"
             return f"{lone} hold only one level, and add nothing to comparisons inside them."

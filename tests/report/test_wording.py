@@ -8,7 +8,7 @@ from nparfactorial.report.wording import word
 NOTES = {
     found.RoundedTies("y", 2): "In 'y', 2 values differed",
     found.IncompleteRows(1): "leaves out 1 row.",
-    found.CompleteCasesOnly(3, 1): "leaves out 3 rows and 1 level.",
+    found.IncompleteRows(3, 1, "mv_test()"): "leaves out 3 rows and 1 level.",
     found.OneLevelStrata(2, 1200, are_subjects=True): "2 of 1,200 subjects hold",
     found.UnequalCells(): "effect='unweighted'",
     found.FewSubjects(4, "wald", "wild"): "as few as 4 subjects a cell",

@@ -39,11 +39,10 @@ class Combination(SetTests):
         self._df = np.broadcast_to(statistics.df, len(signs))[self.endpoints]
         self._observed = self._oriented(draws_with(statistics.values[None], statistics.covariance))
         if not self.reference.resamples and self._combine != "chibar":
-            self.df = self._joint_df() if len(self.endpoints) else np.nan
+            self.df = self._joint_df(len(self.endpoints)) if len(self.endpoints) else np.nan
 
-    def _joint_df(self) -> float:
-        everything = np.arange(len(self.endpoints))
-        return self._rank(everything) if self._combine == "quadratic" else float(self._df.min())
+    def _joint_df(self, p: int) -> float:
+        return self._rank(np.arange(p)) if self._combine == "quadratic" else float(self._df.min())
 
     def _oriented(self, draws: Draws) -> Draws:
         m, j, covariance = self.candidates[:, None], self.endpoints, None
