@@ -66,7 +66,7 @@ class Weighting:
         self.observed: Bools = sample.responses >= 0
         shape = (len(sample.responses), sample.n_strata, sample.n_cells)
         place = sample.cell if sample.n_strata == 1 else sample.stratum * shape[2] + sample.cell
-        self.place = arrays.stacked(place, shape[1] * shape[2], shape[0])  # in [shape]
+        self.place = arrays.stacked(place, shape[1] * shape[2], shape[0])  # flat, in that shape
         self._mask = None if self.observed.all() else self.observed
         values = totals(self.place, self._mask, int(np.prod(shape))).reshape(shape)
         self.stratum_sizes = values.sum(axis=2)
