@@ -18,7 +18,7 @@ from .effects import Effects, Sample, Weighting, estimate_effects
 from .estimator import CovarianceName, FitOptions, Redrawn, check_effect_count
 from .influence import GeneralCovariance
 from .one_way import one_way_obstacle
-from .redraws import permuted_effects, wild_bootstrap
+from .redraws import CovarianceOf, permuted_effects, wild_bootstrap
 
 _SHARED = {"pooled": pooled_covariance, "cs": symmetric_covariance}
 _SUBJECTS_PER_WALD_DF = 12
@@ -36,6 +36,9 @@ class CellModel:
         self.covariance_name: CovarianceName = options.cov_type
         self.findings: list[Finding] = []
         self.df: float = design.n_subjects - self._sample.n_groups
+        under_h0f = _SHARED.get(options.cov_type, UnstructuredCovariance)
+        self._tested_with = GeneralCovariance if options.hypothesis == "H0p" else under_h0f
+        self._covariances: dict[CovarianceOf, Covariance] = {}
 
     def check_usable(self) -> None:
         # Tests of one factor take cells of any size, so there the refusal waits for its first use.
@@ -106,9 +109,9 @@ class CellModel:
         mass = totals(weighting.place, weighting.overall(), weighting.subjects.size)
         return self._estimated.combine(mass.reshape(weighting.subjects.shape))
 
-    def _replicated(self, pooled: bool = False) -> Effects:
-        """The effects, if they can have a covariance."""
-        design = self._design
+    def _covariance(self, kind: CovarianceOf) -> Covariance:
+        """Each kind is made once, so tests and standard errors share their work."""
+        design, pooled = self._design, kind is pooled_covariance
         check_effect_count(design)
         if not (pooled and self.df > 0) and (thin := self._cells_below(2, self._weighting)):
             others = " trend_test() and homogeneity_test() need no replication."
@@ -117,25 +120,21 @@ class CellModel:
                 + (continuous_hint(design) or " Merge or drop those levels.")
                 + (others if len(design.factors) == 1 else "")
             )
-        return self._estimated
+        if kind not in self._covariances:
+            self._covariances[kind] = kind(self._sample, self._estimated)
+        return self._covariances[kind]
 
     @cached_property
     def null_covariance(self) -> Covariance:
-        return UnstructuredCovariance(self._sample, self._replicated())
+        return self._covariance(UnstructuredCovariance)
 
     @cached_property
     def general_covariance(self) -> Covariance:
-        return GeneralCovariance(self._sample, self._replicated())
+        return self._covariance(GeneralCovariance)
 
     @cached_property
     def test_covariance(self) -> Covariance:
-        effects = self._replicated(pooled=self._options.cov_type == "pooled")
-        return self._test_covariance(self._sample, effects)
-
-    def _test_covariance(self, sample: Sample, effects: Effects) -> Covariance:
-        if self._options.hypothesis == "H0p":
-            return GeneralCovariance(sample, effects)
-        return _SHARED.get(self._options.cov_type, UnstructuredCovariance)(sample, effects)
+        return self._covariance(self._tested_with)
 
     @cached_property
     def limits(self) -> Limits:
@@ -152,7 +151,7 @@ class CellModel:
         if scheme == "wild":
             return wild_bootstrap(self._sample, self.test_covariance, basis)
         unweighted = self._weighting.unweighted
-        return permuted_effects(self._sample, unweighted, self._test_covariance, basis)
+        return permuted_effects(self._sample, unweighted, self._tested_with, basis)
 
     def weaknesses(self) -> list[Finding]:
         design, p = self._design, len(self._design.endpoints)

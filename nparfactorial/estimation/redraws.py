@@ -14,7 +14,7 @@ from .covariance import Covariance
 from .effects import Effects, Sample, Weighting, estimate_effects
 from .estimator import Redrawn
 
-_CovarianceOf = Callable[[Sample, Effects], Covariance]
+CovarianceOf = Callable[[Sample, Effects], Covariance]
 
 
 def _unpack(packed: Floats) -> Redrawn:
@@ -22,7 +22,7 @@ def _unpack(packed: Floats) -> Redrawn:
 
 
 def permuted_effects(
-    sample: Sample, unweighted: bool, covariance_of: _CovarianceOf, basis: Floats
+    sample: Sample, unweighted: bool, covariance_of: CovarianceOf, basis: Floats
 ) -> Resampler[Redrawn]:
     """Each permutation is estimated as a further set of strata."""
     layout = Layout.of(sample.stratum, sample.cell, sample.n_cells)

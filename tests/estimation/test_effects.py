@@ -150,3 +150,10 @@ def test_endpoints_fitted_together_equal_each_by_itself(right, effect):
         assert_allclose(together.params[name], alone.params)
         assert_allclose(together.ranks[name], alone.ranks)
     assert together.ranks["long"].nunique() > 30
+
+
+def test_tests_and_standard_errors_share_one_covariance():
+    model = npf.rank_model("y ~ g", study())
+    default, general = (model.fit(hypothesis=h)._fit.estimator for h in ("H0F", "H0p"))
+    assert default.test_covariance is default.null_covariance
+    assert general.test_covariance is general.general_covariance
