@@ -95,10 +95,11 @@ class CellModel:
     def ranks(self) -> Floats:
         """N H + 1/2. Mid-ranks are counted directly, which keeps them exact."""
         weighting, ordering = self._weighting, self._estimated.variables[0].ordering
-        ranks = ordering.midranks(weighting.observed)
         if weighting.unweighted:
             sizes = for_rows(weighting.stratum_sizes, weighting.stratum)
             ranks = sizes * weighting.mean_distribution(ordering) + 0.5
+        else:
+            ranks = ordering.midranks(weighting.observed)
         return np.where(weighting.observed, ranks, np.nan)
 
     @cached_property

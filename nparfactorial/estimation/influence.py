@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import arrays
 from ..arrays import Floats, Ints, add_up, chunks, group_grams, group_sums, order_by, stacked
 from ..limits import check_entries
 from .covariance import Covariance
@@ -56,7 +57,7 @@ class _CellDistributions:
     def _heights(self, ascending: Ints) -> Iterator[Floats]:
         """Each cell's function at sorted codes."""
         low, high = ascending[0], ascending[-1] + 1
-        rows_below = np.cumsum(np.bincount(ascending - low + 1))
+        rows_below = arrays.starts_of(np.bincount(ascending - low))
         for knots, heights in self._steps:
             first, last = np.searchsorted(knots, [low, high])
             edges = np.concatenate([[0], rows_below[knots[first:last] - low], [len(ascending)]])
