@@ -12,8 +12,9 @@ import pandas as pd
 from ..arrays import Floats, Ints, cross
 from ..errors import DataError, DesignError, FormulaError, Log, listing, suggestion
 from .names import as_typed
+from .order import evident_order
 from .structure import Factor, Shape
-from .text import decoded, is_missing_number, natural_key, numbers_in_labels, read_with_decimal
+from .text import decoded, is_missing_number, natural_key, read_with_decimal
 
 # Nobody reads this many labels in order, and a natural sort costs a Python call for each.
 _MAX_NATURALLY_SORTED = 10_000
@@ -125,7 +126,12 @@ def _declared(factor: Factor, levels: Any) -> Factor:
             f"{factor.name!r} has values that levels= does not list: {listing(unlisted)}."
             f"{suggestion(unlisted[0], declared)} List them, or remove their rows."
         )
-    return replace(factor, levels=declared, codes=np.array([*found, -1])[factor.codes])
+    codes = np.array([*found, -1])[factor.codes]
+    return replace(factor, levels=declared, codes=codes, is_declared=True)
+
+
+def _is_ordered(column: pd.Series) -> bool:
+    return bool(getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "ordered", False))
 
 
 def code_factor(column: pd.Series, name: str, levels: object = None) -> Factor:
@@ -134,7 +140,9 @@ def code_factor(column: pd.Series, name: str, levels: object = None) -> Factor:
     if levels is not None:
         return _declared(factor, levels)
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return factor
+        # Categories that nobody put in order are sorted.
+        is_chosen = _is_ordered(column) or not distinct.astype(str).is_monotonic_increasing
+        return replace(factor, is_declared=is_chosen)
     return _reordered(factor, _natural_order(distinct))
 
 
@@ -143,9 +151,8 @@ def code_ordered(
 ) -> Factor:
     """A factor inside trend() or umbrella(), whose order must not be a guess."""
     factor = code_factor(column, name, options.get("levels"))
-    is_ordered = getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "ordered", False)
-    if options.get("levels") is None and not is_ordered and factor.size > 1:
-        evident = _reordered(factor, _evident_order(factor, shape))
+    if options.get("levels") is None and not _is_ordered(column) and factor.size > 1:
+        evident = _reordered(factor, _evident_order(factor, shape, log))
         has_text = any(isinstance(level, str) for level in factor.levels)
         if has_text or not isinstance(column.dtype, pd.CategoricalDtype):
             factor = evident
@@ -160,22 +167,29 @@ def code_ordered(
             peak = factor.levels[find_level(factor.levels, peak, repr(name))]
         except DesignError as error:
             raise FormulaError(f"peak= names a level, not a position: {error}") from None
-    factor = replace(factor, shape=shape, peak=peak)
+    factor = replace(factor, shape=shape, peak=peak, is_declared=True)
     return factor if scores is None else replace(factor, scores=_scores(factor, scores, column))
 
 
-def _evident_order(factor: Factor, shape: Shape) -> Ints:
+def _evident_order(factor: Factor, shape: Shape, log: Log) -> Ints:
     if not any(isinstance(level, str) for level in factor.levels):
         return _natural_order(pd.Index(factor.levels, tupleize_cols=False))
-    numbers = numbers_in_labels(factor.levels)
-    if numbers is None:
+    way_out = (
+        f"Write {shape}({as_typed(factor.name)}, levels=[lowest, ..., highest]), or make the "
+        "column an ordered Categorical."
+    )
+    if (order := evident_order(factor.levels)) is None:
         raise DataError(
             f"The order of {factor.name!r} is unknown: its levels are the text "
-            f"{listing(factor.levels)}, and sorting them could reverse the result. Write "
-            f"{shape}({as_typed(factor.name)}, levels=[lowest, ..., highest]), or make the "
-            "column an ordered Categorical."
+            f"{listing(factor.levels)}, and sorting them could reverse the result. {way_out}"
         )
-    return np.argsort(numbers)
+    levels = listing((factor.levels[place] for place in order.places), 12)
+    read = f"The order of {factor.name!r} is read from its labels as {levels}"
+    if order.other_reading:
+        log.caution(f"{read}, which is wrong if {order.other_reading}. {way_out}")
+    else:
+        log.note(f"{read}.")
+    return order.places
 
 
 def _scores(factor: Factor, scores: Any, column: pd.Series) -> Floats:
@@ -184,11 +198,11 @@ def _scores(factor: Factor, scores: Any, column: pd.Series) -> Floats:
         f"for each of the levels {listing(factor.levels)}"
     )
     if isinstance(scores, str):
-        numbers = numbers_in_labels(factor.levels) if scores == "values" else None
-        if numbers is None:
+        order = evident_order(factor.levels) if scores == "values" else None
+        if order is None or order.values is None:
             extra = "; the labels have no numbers of their own" if scores == "values" else ""
             raise FormulaError(f"{wanted}{extra}.")
-        scores = numbers
+        scores = order.values
     elif isinstance(scores, Mapping | pd.Series):
         by_text = {str(key): value for key, value in scores.items()}
         scores = [scores.get(level, by_text.get(str(level))) for level in factor.levels]

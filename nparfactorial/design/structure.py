@@ -55,6 +55,7 @@ class Factor:
     shape: Shape | None = None
     scores: Floats | None = None
     peak: Hashable = None
+    is_declared: bool = False  # the user gave the order of the levels
 
     @property
     def size(self) -> int:
@@ -149,6 +150,7 @@ class Design(Variables):
     cell: Ints  # by row
     subject: Ints | None  # by row; None when each row is a subject
     group_cells: Ints  # [groups, visits]: each group's cells, padded with -1
+    with_incomplete: "Design | None" = None  # before missing="drop" left subjects out
 
     @property
     def n_cells(self) -> int:

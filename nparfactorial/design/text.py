@@ -1,7 +1,6 @@
 """Read numbers out of text, and put text labels in their natural order."""
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from ..arrays import Bools, Floats, Ints
 # The last alternative is SAS's missing value, with its special forms .A to .Z and ._
 MISSING_NUMBER = r"|NA|N/A|n/a|#N/A|NaN|nan|NULL|null|<NA>|\.[A-Z_]?"
 # A hyphen is a minus only where no word precedes it: "day -1", but "week-1".
-_NUMBER_IN_LABEL = re.compile(r"((?:(?<![^\s(=])[-−])?(?:(?<!\w)\.)?[0-9]+(?:[.,][0-9]+)?)")
+NUMBER_IN_LABEL = r"(?:(?<![^\s(=])[-−])?(?:(?<!\w)\.)?[0-9]+(?:[.,][0-9]+)?"
+_AROUND_NUMBERS = re.compile(f"({NUMBER_IN_LABEL})")
 
 
 class AmbiguousNumber(ValueError):
@@ -73,28 +73,7 @@ def exact_integers(text: pd.Series) -> Ints | None:
 
 def natural_key(label: object) -> tuple[list[Any], str]:
     """Sorts "week 2" before "week 10"."""
-    parts: list[Any] = _NUMBER_IN_LABEL.split(str(label))
+    parts: list[Any] = _AROUND_NUMBERS.split(str(label))
     parts[::2] = [part.casefold() for part in parts[::2]]
     parts[1::2] = [float(part.replace(",", ".").replace("−", "-")) for part in parts[1::2]]
     return parts, str(label)
-
-
-def numbers_in_labels(labels: Iterable[object]) -> Floats | None:
-    """The labels' numbers, if they are the same text around one number that tells them apart."""
-    text = pd.Series([str(label) for label in labels], dtype=object)
-    try:
-        numbers = read_numbers(text)
-        if np.isnan(numbers).any():
-            parts = [_NUMBER_IN_LABEL.split(label.strip()) for label in text]
-            if len({tuple(p[::2]) for p in parts}) > 1:
-                return None
-            # Numbers that all labels share, as in "IL6 10 mg", belong to the text.
-            columns = zip(*(p[1::2] for p in parts), strict=True)
-            varying = [column for column in columns if len(set(column)) > 1]
-            if len(varying) != 1:
-                return None
-            numbers = read_numbers(pd.Series(varying[0], dtype=object))
-    except AmbiguousNumber:
-        return None
-    distinct = len(np.unique(numbers)) == len(text) and not np.isnan(numbers).any()
-    return numbers if distinct else None
