@@ -16,7 +16,16 @@ from . import RankModel, RankResults, __version__, datasets, read_data
 from .errors import USER_ERRORS, DesignError
 from .inference.methods import ATS, HOMOGENEITY, METHODS, WALD
 from .inference.references import resamples
-from .options import CovType, Direction, Effect, Family, Inference, Missing, NullHypothesis
+from .options import (
+    CovType,
+    Direction,
+    Effect,
+    Family,
+    FitInference,
+    Inference,
+    Missing,
+    NullHypothesis,
+)
 from .report import render
 from .report.summary import sections_or_reason
 
@@ -26,6 +35,7 @@ examples:
   nparfactorial "vitality ~ area * year" --example roof --subject tree --plot roof.png
   nparfactorial "CGI ~ treatment" --example panic --posthoc treatment --format html
   nparfactorial "SDH ~ trend(dose)" --example rat_enzymes --inference permutation --rng 1
+  nparfactorial "CGI + PGI ~ treatment" --example panic --inference auto
 
 The formula is Python code; run only formulas that you trust."""
 
@@ -89,7 +99,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--contrasts", metavar="FAMILY", help=families)
     add("--control", metavar="LEVEL", help="for dunnett and williams")
     add("--by", **several, help="compare inside these factors' levels")
-    add("--inference", choices=get_args(Inference), help="repeat each test for which it is valid")
+    add(
+        "--inference",
+        choices=get_args(Inference),
+        help="auto (recommended) serves every test; the others repeat those that they can",
+    )
     add("--n-resamples", metavar="N", type=int, help="default: 9999")
     add("--rng", "--seed", metavar="SEED", type=int, help="makes resampling repeatable")
     add("--n-jobs", metavar="N", type=int, help="workers; -1 for all processors")
@@ -178,7 +192,8 @@ def _analyse(arguments: argparse.Namespace) -> str:
     for note in data.attrs.get("notes", []):
         _tell("note", note)
     model = _model(arguments.formula, data, **_given(arguments, _MODEL))
-    results = model.fit(**_given(arguments, _FIT))
+    of_fit = ["inference"] * (arguments.inference in get_args(FitInference))
+    results = model.fit(**_given(arguments, [*_FIT, *of_fit]))
     sections = results.summary(arguments.alpha)._sections() + _further_sections(results, arguments)
     if arguments.plot:
         _save_plot(results, arguments)

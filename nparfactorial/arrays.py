@@ -76,6 +76,13 @@ def starts_of(sizes: Ints) -> Ints:
     return np.cumsum(sizes) - sizes
 
 
+def ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """Every (i, j) with start[i] <= j < stop[i]."""
+    lengths = stop - start
+    row = np.repeat(np.arange(len(start)), lengths)
+    return row, np.arange(len(row)) - starts_of(lengths)[row] + start[row]
+
+
 def chunks(count: int, entries_each: int) -> Iterator[slice]:
     """Split `count` items so that the working arrays of one chunk stay small."""
     step = max(CHUNK_ENTRIES // entries_each, 1)

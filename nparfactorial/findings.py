@@ -1,10 +1,10 @@
 """What estimation and inference notice about the data, as records. report/wording.py words them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Literal, dataclass_transform
+from typing import Literal, NamedTuple, TypeAlias, dataclass_transform
 
-from .options import EffectInterval, Inference, Label, NullHypothesis
+from .options import Label, NullHypothesis, ShiftInterval
 
 
 @dataclass_transform()
@@ -13,6 +13,33 @@ class Finding:
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True)(cls)
+
+
+Cause: TypeAlias = Literal["subjects", "strata", "ties", "events", "overlap", "df"]
+
+
+class Doubt(NamedTuple):
+    """Why a large-sample approximation may fail for these data, and the figure that shows it."""
+
+    cause: Cause
+    figure: float
+
+
+class Mended(Finding):
+    doubt: Doubt
+
+
+class Unreliable(Finding):
+    doubt: Doubt
+    test: Label
+    pvalue: float
+    mended: float | None  # None where finding it would take long
+
+
+class ShortIntervals(Finding):
+    doubt: Doubt
+    effects: Sequence[Label]
+    beyond: float  # how much further the small-sample intervals reach, at most
 
 
 class RoundedTies(Finding):
@@ -38,7 +65,6 @@ class UnequalCells(Finding): ...
 class FewSubjects(Finding):
     smallest: int
     affected: Literal["chi-square", "wald", "joint ats", "ci"]
-    remedy: Inference | EffectInterval | None
 
 
 class NoStandardErrors(Finding):
@@ -60,7 +86,7 @@ class IndefiniteCovariance(Finding): ...
 class NoVariance(Finding):
     tests: Sequence[Label]
     hypothesis: NullHypothesis
-    n_factors: int
+    remedy: str | None
 
 
 class WaldLosesRank(Finding):
@@ -104,3 +130,48 @@ class FlatComparisons(Finding):
 
 
 class IntervalWithoutWidth(Finding): ...
+
+
+class IndirectComparisons(Finding):
+    count: int
+
+
+class ContrastsInsideStrata(Finding): ...
+
+
+class ThinBootstrap(Finding):
+    smallest: int
+    remedy: ShiftInterval | None
+
+
+class UnboundedInterval(Finding): ...
+
+
+class TooFewForWald(Finding):
+    term: str
+    rank: int
+    df: float
+
+
+class OrderOfLevels(Finding):
+    factor: str
+    levels: Sequence[Hashable]
+    is_evident: bool
+
+
+class TakenAsControl(Finding):
+    level: Hashable
+    is_evident: bool
+
+
+class InformativeDropout(Finding):
+    endpoint: str
+    effect: float  # the chance that a subject who misses the next visit lies above one who stays
+    pvalue: float
+    missed: int
+
+
+class OpposedEndpoints(Finding):
+    endpoints: Sequence[tuple[str, bool]]  # each with whether it is marked as decreasing
+    z: float
+    matters: bool

@@ -12,7 +12,7 @@ from .design.structure import Design
 from .errors import Log
 from .estimation.estimator import FitOptions
 from .estimation.fit import Fit
-from .options import CovType, Effect, Missing, NullHypothesis
+from .options import CovType, Effect, FitInference, Missing, NullHypothesis
 from .report.render import Section, as_text
 from .report.summary import design_facts
 from .results import RankResults
@@ -88,6 +88,7 @@ class RankModel:
         hypothesis: NullHypothesis = "H0F",
         cov_type: CovType = "unstructured",
         align: bool = False,
+        inference: FitInference = "asymptotic",
     ) -> RankResults:
         """Rank the data. The defaults give the numbers of SAS's ``ANOVAF`` and R's nparLD.
 
@@ -103,6 +104,10 @@ class RankModel:
         align : bool
             Subtract each stratum's Hodges-Lehmann centre and rank all rows together
             (Larock 2023). For one factor and metric endpoints.
+        inference : {"asymptotic", "auto"}
+            The default of every test, interval and summary. ``"auto"`` is recommended: it keeps
+            the published approximation where the data suffice, and otherwise takes a reference
+            that holds its level. Results name it, and are the same on every run.
 
         Examples
         --------
@@ -111,7 +116,7 @@ class RankModel:
         >>> model.fit(effect="unweighted").params.mean().round(6).item()
         0.5
         """
-        fit = Fit(self._design, FitOptions(effect, hypothesis, cov_type, align))
+        fit = Fit(self._design, FitOptions(effect, hypothesis, cov_type, align, inference))
         fit.estimator.check_usable()
         return RankResults(self, fit, self._index, self._notes)
 

@@ -14,7 +14,8 @@ Effect: TypeAlias = Literal["weighted", "unweighted"]
 NullHypothesis: TypeAlias = Literal["H0F", "H0p"]
 CovType: TypeAlias = Literal["unstructured", "pooled", "cs"]
 EffectInterval: TypeAlias = Literal["logit", "normal", "bounded"]
-Inference: TypeAlias = Literal["asymptotic", "permutation", "exact", "wild"]
+Inference: TypeAlias = Literal["asymptotic", "permutation", "exact", "wild", "auto"]
+FitInference: TypeAlias = Literal["asymptotic", "auto"]
 Denominator: TypeAlias = Literal["auto", "finite", "inf"]
 RankScores: TypeAlias = Literal["wilcoxon", "normal", "savage", "median"]
 Direction: TypeAlias = Literal["increasing", "decreasing", "two-sided"]
@@ -25,7 +26,7 @@ Over: TypeAlias = Literal["endpoints", "levels"]
 Family: TypeAlias = Literal["tukey", "dunnett", "sequen", "williams", "changepoint", "grandmean"]
 Side: TypeAlias = Literal["two-sided", "greater", "increasing", "less", "decreasing"]
 ShiftMethod: TypeAlias = Literal["van-elteren", "rashid", "aligned"]
-ShiftInterval: TypeAlias = Literal["bca", "percentile"]
+ShiftInterval: TypeAlias = Literal["bca", "percentile", "moses"]
 
 Label: TypeAlias = tuple[Hashable, ...]  # of a row of results: an endpoint, some levels, a term
 Factors: TypeAlias = str | Sequence[str] | None
@@ -35,8 +36,9 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random
 
 # Circumstances that rule out some reference distributions, each with those that it leaves.
 Limits: TypeAlias = dict[str, tuple[Inference, ...]]
-PERMUTED: tuple[Inference, ...] = ("asymptotic", "permutation", "exact")
-WILD: tuple[Inference, ...] = ("asymptotic", "wild")
+PERMUTED: tuple[Inference, ...] = ("asymptotic", "permutation", "exact", "auto")
+WILD: tuple[Inference, ...] = ("asymptotic", "wild", "auto")
+UNSAMPLED: tuple[Inference, ...] = ("asymptotic", "auto")
 
 
 def check_choice(option: str, value: object, choices: object) -> None:

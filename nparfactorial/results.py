@@ -9,14 +9,16 @@ from statsmodels.stats.contrast import ContrastResults
 
 from . import options as opt
 from .estimation.fit import Fit
+from .findings import NoStandardErrors
 from .inference import closure, descriptives, methods
 from .inference.directional.interface import Request
 from .inference.directional.trend import trend_test
-from .inference.methods import DirectionalName, run
+from .inference.methods import DirectionalName, run, run_checked
 from .inference.posthoc import Comparing
 from .inference.references import Plan
-from .inference.terms import Selection
-from .report import plots, tables
+from .inference.second_opinion import checked
+from .inference.term_rows import Selection
+from .report import headings, plots, tables
 from .report import result_classes as classes
 from .report.printable import RankSummary
 from .report.render import as_text
@@ -38,9 +40,10 @@ class RankResults:
     Cells are ordered by the factors as the formula names them, the last changing fastest. Several
     endpoints form an outer index level.
 
-    Every test takes ``inference``: ``"asymptotic"`` or, where valid, ``"permutation"``,
-    ``"exact"`` or ``"wild"``. ``n_resamples`` counts the random draws, ``rng`` is a seed or a
-    ``Generator``, and ``n_jobs`` is the number of joblib workers, which never changes a result.
+    Every test and interval takes ``inference``, by default that of :meth:`RankModel.fit`. It is
+    ``"asymptotic"``, ``"auto"`` or, where valid, ``"permutation"``, ``"exact"`` or ``"wild"``.
+    ``n_resamples`` counts the random draws, ``rng`` is a seed or a ``Generator``, and ``n_jobs`` is
+    the number of joblib workers, which never changes a result. ``"auto"`` has a seed of its own.
 
     Attributes
     ----------
@@ -54,7 +57,11 @@ class RankResults:
         self._fit, self._design, self._index, self._notes = fit, fit.design, index, notes
 
     def __repr__(self) -> str:
-        return f"{as_text([design_section(self._fit)])}\n\nsummary() shows the effects and tests."
+        section = design_section(self._fit, self._plan(None))
+        return f"{as_text([section])}\n\nsummary() shows the effects and tests."
+
+    def _plan(self, inference: opt.Inference | None, *sampling: Any) -> Plan:
+        return Plan(inference, *sampling, of_fit=self._fit.options.inference)
 
     @property
     def params(self) -> pd.Series:
@@ -64,7 +71,9 @@ class RankResults:
     @property
     def bse(self) -> pd.Series:
         """The effects' standard errors."""
-        return self.effects()["se"]
+        rows, findings = descriptives.effect_table(self._fit, None, 0.05, "logit", Plan("auto"))
+        word(found for found in findings if isinstance(found, NoStandardErrors)).warn()
+        return tables.frame(rows)["se"]
 
     @property
     def ranks(self) -> pd.Series | pd.DataFrame:
@@ -76,19 +85,28 @@ class RankResults:
         return tables.ranks_frame(self._design, self._fit.estimator.ranks, self._index)
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of ``params``, without assuming a hypothesis.
-
-        For one factor inside strata it is the permutation covariance.
-        """
-        total, index = self._fit.estimator.general_covariance.total, self.params.index
+        """The covariance of ``params``, without assuming a hypothesis."""
+        total, index = self._fit.estimator.covariance("general").total, self.params.index
         return pd.DataFrame(total, index, index, copy=True)
 
-    def conf_int(self, alpha: float = 0.05, *, ci: opt.EffectInterval = "logit") -> pd.DataFrame:
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        ci: opt.EffectInterval = "logit",
+        inference: opt.FitInference | None = None,
+    ) -> pd.DataFrame:
         """The intervals of :meth:`effects`, in columns 0 and 1 as in statsmodels."""
-        return self.effects(alpha=alpha, ci=ci)[["lower", "upper"]].set_axis([0, 1], axis=1)
+        table = self.effects(alpha=alpha, ci=ci, inference=inference)
+        return table[["lower", "upper"]].set_axis([0, 1], axis=1)
 
     def effects(
-        self, term: opt.Factors = None, *, alpha: float = 0.05, ci: opt.EffectInterval = "logit"
+        self,
+        term: opt.Factors = None,
+        *,
+        alpha: float = 0.05,
+        ci: opt.EffectInterval = "logit",
+        inference: opt.FitInference | None = None,
     ) -> pd.DataFrame:
         """Relative effects: ``n, rank_mean, effect, se, lower, upper``.
 
@@ -101,6 +119,9 @@ class RankResults:
             The intervals cover with probability ``1 - alpha``, each by itself.
         ci : {"logit", "normal", "bounded"}
             ``"bounded"`` stays inside the range that an effect can attain.
+        inference : {"asymptotic", "auto"}, optional
+            ``"auto"`` widens the intervals that the data cannot support. The table's
+            ``attrs["notes"]`` says when and why.
 
         Examples
         --------
@@ -110,9 +131,13 @@ class RankResults:
         >>> res.effects("treatment")["effect"].round(2).to_dict()
         {'placebo': 0.46, 'dose1': 0.39, 'dose2': 0.63}
         """
-        rows, findings = descriptives.effect_table(self._fit, term, alpha, ci)
-        word(findings).warn()
-        return tables.frame(rows)
+        rows, findings = descriptives.effect_table(
+            self._fit, term, alpha, ci, self._plan(inference)
+        )
+        table, log = tables.frame(rows), word(findings)
+        log.warn()
+        table.attrs["notes"] = log.notes
+        return table
 
     def bias(self) -> pd.Series:
         """The estimated bias of each effect in complete repeated measures.
@@ -131,7 +156,7 @@ class RankResults:
         by: opt.Factors = None,
         by_endpoint: bool = False,
         use_f: bool = False,
-        inference: opt.Inference = "asymptotic",
+        inference: opt.Inference | None = None,
         n_resamples: int = 9999,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
@@ -160,8 +185,8 @@ class RankResults:
         'Wald-type test: treatment, chi2(2) = 6.909, p = 0.0316.'
         """
         selection = Selection(term, contrast, by, by_endpoint, use_f=use_f)
-        plan = Plan(inference, n_resamples, rng, n_jobs)
-        return _warned(classes.TermTests(run(methods.WALD, self._fit, selection, plan)))
+        plan = self._plan(inference, n_resamples, rng, n_jobs)
+        return _warned(classes.TermTests(run_checked(methods.WALD, self._fit, selection, plan)))
 
     def ats(
         self,
@@ -171,7 +196,7 @@ class RankResults:
         by: opt.Factors = None,
         by_endpoint: bool = False,
         df_denom: opt.Denominator = "auto",
-        inference: opt.Inference = "asymptotic",
+        inference: opt.Inference | None = None,
         n_resamples: int = 9999,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
@@ -206,14 +231,21 @@ class RankResults:
         {'area': 2.35, 'year': 21.39, 'area:year': 3.11}
         """
         selection = Selection(term, contrast, by, by_endpoint, df_denom=df_denom)
-        plan = Plan(inference, n_resamples, rng, n_jobs)
-        return _warned(classes.TermTests(run(methods.ATS, self._fit, selection, plan)))
+        plan = self._plan(inference, n_resamples, rng, n_jobs)
+        return _warned(classes.TermTests(run_checked(methods.ATS, self._fit, selection, plan)))
 
-    def t_test(self, contrast: opt.Contrast, term: opt.Factors = None) -> ContrastResults:
+    def t_test(
+        self,
+        contrast: opt.Contrast,
+        term: opt.Factors = None,
+        *,
+        inference: opt.FitInference | None = None,
+    ) -> ContrastResults:
         """Two-sided t tests of each row of a contrast, with Satterthwaite's degrees of freedom.
 
         ``contrast`` and ``term`` are as in :meth:`ats`. The variance is that of the fit's
-        hypothesis, and the p-values are not adjusted.
+        hypothesis, and the p-values are not adjusted. The result is statsmodels' class, with
+        ``reference`` and ``notes`` added.
 
         Examples
         --------
@@ -222,15 +254,20 @@ class RankResults:
         >>> res.t_test({0: -1, 15000: 1}).effect.round(3)
         array([0.3...])
         """
-        rows, findings = run(methods.T_TEST, self._fit, Selection(term, contrast), Plan())
-        word(findings).warn()
-        return tables.contrast_results(rows)
+        selection, plan = Selection(term, contrast), self._plan(inference)
+        tested = run_checked(methods.T_TEST, self._fit, selection, plan)
+        log, reference = (
+            word(tested.call.findings),
+            headings.reference_in_words(tested, "t(df_denom)"),
+        )
+        log.warn()
+        return tables.contrast_results(tested.rows, reference, log.notes)
 
     def homogeneity_test(
         self,
         *,
         rank_scores: opt.RankScores = "wilcoxon",
-        inference: opt.Inference = "asymptotic",
+        inference: opt.Inference | None = None,
         n_resamples: int = 9999,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
@@ -252,14 +289,14 @@ class RankResults:
         >>> res.homogeneity_test().report()
         'Friedman test: chi2(3) = 52.646, p = 2.2e-11.'
         """
-        plan = Plan(inference, n_resamples, rng, n_jobs)
-        tested = run(methods.HOMOGENEITY, self._fit, rank_scores, plan)
+        plan = self._plan(inference, n_resamples, rng, n_jobs)
+        tested = run_checked(methods.HOMOGENEITY, self._fit, rank_scores, plan)
         return _warned(classes.HomogeneityTest(tested))
 
     def mv_test(
         self,
         *,
-        inference: opt.Inference = "asymptotic",
+        inference: opt.Inference | None = None,
         n_resamples: int = 9999,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
@@ -277,8 +314,10 @@ class RankResults:
         >>> list(res.mv_test().table.index)
         ['anova', 'lawley-hotelling', 'pillai', 'wilks']
         """
-        plan = Plan(inference, n_resamples, rng, n_jobs)
-        return _warned(classes.MultivariateTests(run(methods.MULTIVARIATE, self._fit, None, plan)))
+        plan = self._plan(inference, n_resamples, rng, n_jobs)
+        return _warned(
+            classes.MultivariateTests(run_checked(methods.MULTIVARIATE, self._fit, None, plan))
+        )
 
     def trend_test(
         self,
@@ -329,7 +368,7 @@ class RankResults:
         combine_splits : str, optional
             How ``"npc"`` joins the cuts of the levels; by default ``"iterated"``.
         inference : str, optional
-            By default ``"asymptotic"``, and ``"permutation"`` for ``"npc"``.
+            For ``"npc"``, which has no approximation, ``"permutation"`` stands in for it.
 
         References
         ----------
@@ -345,8 +384,10 @@ class RankResults:
         >>> test.method, round(test.statistic, 3), round(test.pvalue, 4)
         ('bathke', 3.354, 0.0004)
         """
-        request, plan = Request.among(locals()), Plan(inference, n_resamples, rng, n_jobs)
-        return _warned(classes.TrendTest(trend_test(self._fit, request, plan)))
+        request, plan = Request.among(locals()), self._plan(inference, n_resamples, rng, n_jobs)
+        return _warned(
+            classes.TrendTest(checked(lambda p: trend_test(self._fit, request, p), plan))
+        )
 
     def closed_test(
         self,
@@ -398,8 +439,10 @@ class RankResults:
         {'SDH': 0.0152, 'SGOT': 0.0868, 'SGPT': 0.0012}
         """
         opt.check_alpha(alpha)
-        request, plan = Request.among(locals()), Plan(inference, n_resamples, rng, n_jobs)
-        closed = closure.closed_test(self._fit, request, plan, over, df_denom)
+        request, plan = Request.among(locals()), self._plan(inference, n_resamples, rng, n_jobs)
+        closed = checked(
+            lambda p: closure.closed_test(self._fit, request, p, over, df_denom), plan, alpha
+        )
         return _warned(classes.ClosedTest(closed, alpha))
 
     def posthoc(
@@ -411,7 +454,7 @@ class RankResults:
         by: opt.Factors = None,
         alternative: opt.Side = "two-sided",
         alpha: float = 0.05,
-        inference: Literal["asymptotic"] = "asymptotic",
+        inference: opt.FitInference | None = None,
     ) -> classes.PosthocTests:
         """Differences of effects, with simultaneous intervals and adjusted p-values.
 
@@ -426,12 +469,13 @@ class RankResults:
             (neighbours), ``"williams"`` (the top levels against the control), ``"changepoint"``,
             ``"grandmean"``, or rows over the term's levels as in :meth:`ats`.
         control : label, optional
-            For ``"dunnett"`` and ``"williams"``; by default the first level.
+            For ``"dunnett"`` and ``"williams"``. By default the first of levels whose order
+            was declared, else a word such as "placebo", else the lowest dose.
         by : str or list of str, optional
             Compare inside each level of these factors.
         alternative : {"two-sided", "greater", "less"}
             Of the later level less the earlier. ``"increasing"`` and ``"decreasing"`` work too.
-        inference : {"asymptotic"}
+        inference : {"asymptotic", "auto"}, optional
             Post-hoc tests are not resampled.
 
         Examples
@@ -442,13 +486,14 @@ class RankResults:
         ['clomipramine - placebo', 'exercise - placebo']
         """
         comparing = Comparing(term, contrasts, control, by, alternative, alpha)
-        compared = run(methods.POSTHOC, self._fit, comparing, Plan(inference))
+        compared = run_checked(methods.POSTHOC, self._fit, comparing, self._plan(inference), alpha)
         return _warned(classes.PosthocTests(compared))
 
     def shift(
         self,
         method: opt.ShiftMethod = "van-elteren",
         *,
+        inference: opt.FitInference | None = None,
         n_resamples: int = 9999,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
@@ -473,11 +518,16 @@ class RankResults:
         >>> npf.rank_model("y ~ arm", data).fit().shift().estimate
         3.0
         """
-        plan = Plan(None, n_resamples, rng, n_jobs)
+        plan = self._plan(inference, n_resamples, rng, n_jobs)
         return ShiftEstimate(run(methods.SHIFT, self._fit, method, plan))
 
     def misalignment(
-        self, *, n_resamples: int = 9999, rng: opt.Seed = None, n_jobs: int | None = 1
+        self,
+        *,
+        inference: opt.FitInference | None = None,
+        n_resamples: int = 9999,
+        rng: opt.Seed = None,
+        n_jobs: int | None = 1,
     ) -> ShiftEstimate:
         """The shift that alignment leaves between each pair of strata, inside the levels.
 
@@ -495,10 +545,10 @@ class RankResults:
         >>> res.misalignment(n_resamples=999, rng=1).conf_int().shape
         (3, 2)
         """
-        plan = Plan(None, n_resamples, rng, n_jobs)
+        plan = self._plan(inference, n_resamples, rng, n_jobs)
         return ShiftEstimate(run(methods.MISALIGNMENT, self._fit, None, plan))
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, inference: opt.FitInference | None = None) -> Summary:
         """The design in words, the effects, the default tests and notes.
 
         A part that cannot be computed says why. The statsmodels ``Summary`` has ``as_text``,
@@ -512,7 +562,9 @@ class RankResults:
         True
         """
         opt.check_alpha(alpha)
-        return RankSummary(summary_sections(self._fit, self._notes, alpha))
+        plan = self._plan(inference)
+        plan.check("summary()", {"": opt.UNSAMPLED})
+        return RankSummary(summary_sections(self._fit, self._notes, alpha, plan))
 
     def plot(
         self,

@@ -39,6 +39,7 @@ class Definition:
         group[subject] = data.groupby(list(between)).ngroup() if between else 0
         d, n = cell.max() + 1, len(group)
         self.effects = np.zeros(len(endpoints) * d)
+        self.without_own_pairs = np.zeros(len(self.effects))
         deviation = np.full((n, len(self.effects)), np.nan)
         influence = np.zeros(deviation.shape)
         for j, endpoint in enumerate(endpoints):
@@ -50,6 +51,10 @@ class Definition:
             in_cell = (c[:, None] == np.arange(d)) * u[:, None]
             f, mean = count(x, x) @ in_cell, count(x, x) @ h
             p = self.effects[j * d : (j + 1) * d] = mean @ in_cell
+            apart = k[:, None] != k
+            others = (in_cell > 0) * h[:, None]
+            wins, pairs = (in_cell.T @ part @ others for part in (count(x, x) * apart, apart))
+            self.without_own_pairs[j * d : (j + 1) * d] = wins / pairs @ np.bincount(c, h)
             for row in range(len(x)):
                 own, e = j * d + c[row], c[row]
                 deviation[k[row], own] = mean[(c == e) & (k == k[row])].mean() - p[e]

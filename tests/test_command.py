@@ -48,6 +48,7 @@ def test_flags_reach_the_model(run):
     assert (code, out) == (0, f"{res.summary(0.1)}\n")
 
 
+@pytest.mark.filterwarnings("ignore:Since")
 def test_json_has_the_unrounded_numbers(run):
     flags = "--format json --method jonckheere --inference permutation --n-resamples 99 --rng 1"
     out = run(f"{RATS} {flags} --posthoc dose --contrasts dunnett --control 1500")[1]
@@ -72,8 +73,8 @@ def test_the_examples_in_the_help_run(run):
     examples = [
         line for line in run("--help")[1].splitlines() if line.startswith('  nparfactorial "')
     ]
-    assert len(examples) == 4
-    assert [run(line.removeprefix("  nparfactorial"))[0] for line in examples] == [0] * 4
+    assert len(examples) == 5
+    assert [run(line.removeprefix("  nparfactorial"))[0] for line in examples] == [0] * 5
 
 
 @pytest.mark.parametrize(

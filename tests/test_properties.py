@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -37,6 +38,7 @@ def numbers(model, data, options):
     return np.concatenate([table.to_numpy(float).ravel() for table in tables])
 
 
+@pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
 @given(st.integers(0, 999), MODELS, FITS)
 def test_row_order_renamed_levels_and_monotone_transformations_change_nothing(seed, model, options):
     data = study(seed, sizes=(8, 10, 9), visits=2, strata=2, missing=0.05)

@@ -1,6 +1,7 @@
 """The papers' own tables, on the bundled data, to the printed digits."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import nparfactorial as npf
@@ -26,6 +27,7 @@ def test_brunner_puri_tables_1_2_and_1_3():
     printed(res.ats().table["pvalue"], [0.031, 0.264, 0.403], 3)
 
 
+@pytest.mark.filterwarnings("ignore:Since")
 def test_brunner_puri_tables_2_2_to_2_4():
     res = fit("vitality ~ area * year", "roof", subject="tree")
     printed(

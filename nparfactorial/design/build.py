@@ -21,7 +21,10 @@ from .subjects import identify_subjects, infer_within
 def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
     check_choice("missing", missing, Missing)
     design = _assemble(_usable_rows(variables, missing, log), log)
+    is_complete = design.nobs == variables.nobs and not _has_gaps(design)
     design = _apply_missing_policy(design, missing, log)
+    if not is_complete:
+        log.note("Values are assumed to be missing completely at random.")
     for before, after in zip(variables.factors, design.factors, strict=True):
         if after.size < before.size:
             kept = set(after.levels)
@@ -166,12 +169,14 @@ def _assemble(variables: Variables, log: Log) -> Design:
     return Design(**carried, grid=grid, cell=cell, subject=subject)
 
 
+def _has_gaps(design: Design) -> bool:
+    return not design.complete_rows.all() if design.subject is None else bool(design.gaps.any())
+
+
 def _apply_missing_policy(design: Design, missing: Missing, log: Log) -> Design:
-    if design.subject is None and design.complete_rows.all():
+    if not _has_gaps(design):
         return design
     incomplete = design.gaps > 0
-    if not incomplete.any():
-        return design
     subjects = count_of(int(incomplete.sum()), "subject")
     found = f"{count_of(int(design.gaps.sum()), 'value')} missing in {subjects}"
     if missing == "raise":
@@ -184,4 +189,4 @@ def _apply_missing_policy(design: Design, missing: Missing, log: Log) -> Design:
     keep = ~(incomplete if design.subject is None else incomplete[design.subject])
     rows = count_of(int((~keep).sum()), "row")
     log.note(f"Left out {subjects} with missing values ({rows}), since missing='drop'.")
-    return restrict(design, keep)
+    return replace(restrict(design, keep), with_incomplete=design)

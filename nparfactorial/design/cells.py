@@ -1,6 +1,7 @@
 """Arrange rows in cells, and refuse a crossed design with empty ones."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
@@ -12,6 +13,8 @@ from ..arrays import Ints, cross, starts_of
 from ..errors import DesignError, listing
 from .names import as_typed
 from .structure import Factor, Term, Variables
+
+_BLOCK_NAMES = r"bl[oc]+k|blk|^rep|site|cent(re|er)|subj|patient|^id$|judge|rater|batch|litter"
 
 
 def parents(terms: tuple[Term, ...], factor: int) -> Term:
@@ -57,7 +60,7 @@ def _refuse_empty_cells(variables: Variables, grid: Ints) -> None:
         f"Some cells are empty: {listing(map(variables.describe_cell, empty), quote=False)}. "
         "Crossed factors need data in every combination. Drop or merge levels, join the factors "
         f"into one column, nest one in another ('{first} / {second}'), or make one a stratum "
-        f"('{first} | {second}').{continuous_hint(variables)}"
+        f"('{first} | {second}').{continuous_hint(variables) or block_hint(variables)}"
     )
 
 
@@ -94,6 +97,29 @@ def continuous_hint(variables: Variables) -> str:
                 f"every variable after '~' is a factor. Test it with trend({name}), adjust for "
                 f"it with covariate({name}), or group it with pd.cut."
             )
+    return ""
+
+
+def block_hint(variables: Variables) -> str:
+    """A sentence with the formula in which one of the factors is the block."""
+    if len(variables.factors) < 2 or variables.strata:
+        return ""
+
+    def likeness(index: int) -> tuple[bool, ...]:
+        factor, is_additive = (
+            variables.factors[index],
+            sum(index in t for t in variables.terms) == 1,
+        )
+        return bool(re.search(_BLOCK_NAMES, factor.name, re.I)), is_additive, not factor.shape
+
+    block = variables.factors[max(reversed(range(len(variables.factors))), key=likeness)].name
+    left, right = variables.formula.split("~", 1)
+    name = rf"(C\(\s*)?`?{re.escape(block)}`?(?(1)\s*\))"
+    for pattern in (rf"\s*[+*]\s*{name}(?=\s*(?:\+|$))", rf"^\s*{name}\s*[+*]"):
+        rest, count = re.subn(pattern, "", right)
+        if count and not re.search(rf"(?<!\w){re.escape(block)}(?!\w)", rest):
+            formula = f"{left.strip()} ~ {rest.strip()} | {as_typed(block)}"
+            return f" If {block!r} marks blocks, compare inside them: {formula!r}."
     return ""
 
 

@@ -5,37 +5,51 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, for_rows, totals
-from ..design.cells import continuous_hint
-from ..design.structure import Design
+from ..arrays import Floats, Ints, divide, for_rows
+from ..design.cells import block_hint, continuous_hint
+from ..design.structure import Design, cell_places
 from ..errors import DesignError, listing
 from ..findings import FewSubjects, Finding, UnequalCells
 from ..limits import check_entries
-from ..options import PERMUTED, WILD, Limits, NullHypothesis
+from ..options import PERMUTED, WILD, Limits
 from ..resampling.engine import Resampler, Scheme
-from .covariance import Covariance, UnstructuredCovariance, pooled_covariance, symmetric_covariance
+from .covariance import (
+    FEWEST_STRATA,
+    BetweenStrata,
+    Covariance,
+    UnstructuredCovariance,
+    pooled_covariance,
+    symmetric_covariance,
+)
 from .effects import Effects, Sample, Weighting, estimate_effects
-from .estimator import CovarianceName, FitOptions, Redrawn, check_effect_count
+from .estimator import (
+    Contrasts,
+    CovarianceName,
+    FitOptions,
+    Purpose,
+    Redrawn,
+    Scope,
+    check_effect_count,
+)
 from .influence import GeneralCovariance
 from .one_way import one_way_obstacle
+from .own_pairs import without_own_pairs
+from .profile import Profile, scale_of
 from .redraws import CovarianceOf, permuted_effects, wild_bootstrap
 
 _SHARED = {"pooled": pooled_covariance, "cs": symmetric_covariance}
+_SUBJECTS_FOR_OWN_COVARIANCE = 10
 _SUBJECTS_PER_WALD_DF = 12
 _SUBJECTS_FOR_INTERVALS = 20
 _SUBJECTS_FOR_JOINT_TESTS = 10
 
 
 class CellModel:
-    general_hypothesis: NullHypothesis = "H0p"
-
     def __init__(self, design: Design, options: FitOptions, codes: Ints, covariates: Ints) -> None:
         self._design, self._options = design, options
         rows = (design.cell, design.stratum, design.n_strata, design.subject)
         self._sample = Sample(codes, covariates, *rows, design.group_cells)
-        self.covariance_name: CovarianceName = options.cov_type
         self.findings: list[Finding] = []
-        self.df: float = design.n_subjects - self._sample.n_groups
         under_h0f = _SHARED.get(options.cov_type, UnstructuredCovariance)
         self._tested_with = GeneralCovariance if options.hypothesis == "H0p" else under_h0f
         self._covariances: dict[CovarianceOf, Covariance] = {}
@@ -50,11 +64,11 @@ class CellModel:
         design, size = self._design, self._design.n_strata * self._design.n_cells
         check_entries(size, "Every cell in every stratum", "Merge some.")
         weighting = Weighting(self._sample, self._options.effect == "unweighted")
-        if design.strata and (thin := self._cells_below(2, weighting)):
+        if design.strata and (empty := self._cells_below(1, weighting)):
             raise DesignError(
                 "With further factors, subject=, covariates or other fit options, every cell needs "
-                f"two subjects in every stratum. These have fewer: {thin}. Merge small strata, or "
-                "analyse one factor with the default fit(), which takes strata of any size."
+                f"a value in every stratum. These have none: {empty}. Merge or leave out those "
+                "strata, or analyse one factor with the default fit(), which takes any strata."
             )
         if empty := self._cells_below(1, weighting):
             raise DesignError(
@@ -75,7 +89,33 @@ class CellModel:
 
     @cached_property
     def _estimated(self) -> Effects:
-        return estimate_effects(self._sample, self._weighting)
+        effects = estimate_effects(self._sample, self._weighting)
+        is_biased = self._design.within and self._design.n_strata > 1
+        return without_own_pairs(self._sample, effects) if is_biased else effects
+
+    @cached_property
+    def _strata_are_units(self) -> bool:
+        """Where a stratum has too few subjects for a covariance of its own."""
+        if self._design.n_strata == 1 or self._options.cov_type != "unstructured":
+            return False
+        smallest = self._weighting.subjects.min()
+        # Without its own pairs, the covariance of a few subjects' visits can be far too small.
+        if self._design.within and 1 < smallest < _SUBJECTS_FOR_OWN_COVARIANCE:
+            return self._estimated.strata_df + 1 >= FEWEST_STRATA
+        return bool(smallest < 2)
+
+    @property
+    def covariance_name(self) -> CovarianceName:
+        try:
+            return "between strata" if self._strata_are_units else self._options.cov_type
+        except DesignError:  # a summary still describes a design that has no effects
+            return self._options.cov_type
+
+    @property
+    def df(self) -> float:
+        if self._strata_are_units:
+            return self._estimated.strata_df
+        return self._design.n_subjects - self._sample.n_groups
 
     @cached_property
     def effects(self) -> Floats:
@@ -106,36 +146,64 @@ class CellModel:
     def cell_shares(self) -> Floats | None:
         if self._design.covariates:
             return None
-        weighting = self._weighting
-        mass = totals(weighting.place, weighting.overall(), weighting.subjects.size)
-        return self._estimated.combine(mass.reshape(weighting.subjects.shape))
+        return self._estimated.combine(self._weighting.cell_shares())
 
-    def _covariance(self, kind: CovarianceOf) -> Covariance:
-        """Each kind is made once, so tests and standard errors share their work."""
-        design, pooled = self._design, kind is pooled_covariance
+    @cached_property
+    def profile(self) -> Profile:
+        weighting, estimated, own = self._weighting, self._estimated, self._estimated.variables[0]
+        subjects, weights = weighting.subjects, estimated.stratum_weights
+        parts = weights[..., None] ** 2 / subjects
+        df = divide(parts.sum(axis=1) ** 2, (parts**2 / np.maximum(subjects - 1, 1)).sum(axis=1))
+        part = cell_places(self._design.group_cells)[0]
+        if self._strata_are_units or self._options.cov_type == "pooled":
+            df, part = np.full(df.shape, self.df), np.zeros_like(part)
+        between = own.effects - estimated.combine(own.effects)[:, None]
+        overall = weighting.overall() if weighting.unweighted else None
+        return Profile(
+            1 / parts.sum(axis=1),
+            df,
+            estimated.combine(weighting.cell_means(own.deviations**2) + between**2),
+            estimated.combine(weighting.cell_shares()),
+            part,
+            *scale_of(own.ordering, weights, weighting.mask, overall),
+        )
+
+    def _kind(self, purpose: Purpose) -> CovarianceOf:
+        kinds = {"test": self._tested_with, "null": UnstructuredCovariance}
+        return BetweenStrata if self._strata_are_units else kinds.get(purpose, GeneralCovariance)
+
+    def check_covariance(self, purpose: Purpose) -> None:
+        design = self._design
         check_effect_count(design)
-        if not (pooled and self.df > 0) and (thin := self._cells_below(2, self._weighting)):
-            others = " trend_test() and homogeneity_test() need no replication."
+        kind = self._kind(purpose)
+        shares = kind is pooled_covariance and (self._weighting.subjects > 1).any(axis=2).all()
+        if not (shares or kind is BetweenStrata) and (
+            thin := self._cells_below(2, self._weighting)
+        ):
+            way_out = " Use the default cov_type." if design.n_strata > 1 else block_hint(design)
             raise DesignError(
                 f"A variance needs two subjects in each cell, and these have one: {thin}."
-                + (continuous_hint(design) or " Merge or drop those levels.")
-                + (others if len(design.factors) == 1 else "")
+                + (continuous_hint(design) or way_out or " Merge or drop those levels.")
+                + self._without_replication()
             )
-        if kind not in self._covariances:
+
+    def _without_replication(self) -> str:
+        design = self._design
+        if one_way_obstacle(design) or self._options.changed:
+            return ""
+        if design.ordered_factors:
+            return " trend_test('linear-rank') needs no replication."
+        return " homogeneity_test() needs no replication." * (design.n_cells <= design.nobs / 2)
+
+    def covariance(self, purpose: Purpose) -> Covariance:
+        """Each kind is made once, so tests and standard errors share their work."""
+        if (kind := self._kind(purpose)) not in self._covariances:
+            self.check_covariance(purpose)
             self._covariances[kind] = kind(self._sample, self._estimated)
         return self._covariances[kind]
 
-    @cached_property
-    def null_covariance(self) -> Covariance:
-        return self._covariance(UnstructuredCovariance)
-
-    @cached_property
-    def general_covariance(self) -> Covariance:
-        return self._covariance(GeneralCovariance)
-
-    @cached_property
-    def test_covariance(self) -> Covariance:
-        return self._covariance(self._tested_with)
+    def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
+        return Contrasts(columns.T @ self.effects.ravel(), self.covariance(purpose), columns)
 
     @cached_property
     def limits(self) -> Limits:
@@ -144,30 +212,30 @@ class CellModel:
             limits["with dependent rows, which are not exchangeable"] = WILD
         if not self._design.complete_rows.all():
             limits["with endpoints missing in some rows"] = WILD
+        if self._strata_are_units:
+            limits["where the strata are the independent units"] = WILD
         if self._options.cov_type != "unstructured":
             limits["unless cov_type= is the default, where no groups share a variance"] = PERMUTED
         return limits
 
     def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
         if scheme == "wild":
-            return wild_bootstrap(self._sample, self.test_covariance, basis)
+            return wild_bootstrap(self._sample, self.covariance("test"), basis)
         unweighted = self._weighting.unweighted
         return permuted_effects(self._sample, unweighted, self._tested_with, basis)
 
     def weaknesses(self) -> list[Finding]:
         design, p = self._design, len(self._design.endpoints)
-        by_group = self._sample.group_sizes.reshape(design.n_strata, -1).sum(axis=0)
-        smallest = int((self.sizes if design.subject is None else by_group).min())
+        smallest = int(self._weighting.subjects.sum(axis=1).min())
         widest = max(math.prod(design.factors[i].size - 1 for i in term) for term in design.terms)
         found: list[Finding] = []
         if smallest > 1 and self._options.cov_type == "unstructured":
             if smallest < _SUBJECTS_PER_WALD_DF * widest * p:
-                scheme: Scheme = "wild" if self.limits else "permutation"
-                found.append(FewSubjects(smallest, "wald", scheme))
+                found.append(FewSubjects(smallest, "wald"))
             if smallest < _SUBJECTS_FOR_JOINT_TESTS and p > 1:
-                found.append(FewSubjects(smallest, "joint ats", "wild"))
+                found.append(FewSubjects(smallest, "joint ats"))
         if 1 < smallest < _SUBJECTS_FOR_INTERVALS:
-            found.append(FewSubjects(smallest, "ci", None if design.covariates else "bounded"))
+            found.append(FewSubjects(smallest, "ci"))
         if np.ptp(self.sizes, axis=1).any() and self._options.effect == "weighted":
             found.append(UnequalCells())
         return found

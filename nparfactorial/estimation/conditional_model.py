@@ -8,21 +8,21 @@ import numpy as np
 from ..arrays import Floats, sums_by
 from ..design.cells import continuous_hint
 from ..errors import DesignError, listing
-from ..findings import FewSubjects, Finding
-from ..options import PERMUTED, NullHypothesis
-from ..resampling.cell_sums import linear_resampler
+from ..findings import ContrastsInsideStrata, FewSubjects, Finding, IndirectComparisons
+from ..options import PERMUTED
 from ..resampling.engine import Resampler, Scheme
 from .covariance import Covariance
-from .estimator import CovarianceName, Redrawn, check_effect_count
-from .moments import linear_moments
+from .effects import ROUNDING
+from .estimator import Contrasts, CovarianceName, Purpose, Redrawn, Scope, check_effect_count
+from .level_contrasts import LevelContrasts
 from .one_way import OneWay
+from .profile import Profile, scale_of
 
 _VALUES_FOR_CHI_SQUARE = 10
 
 
 class ConditionalModel:
     covariance_name: CovarianceName = "permutation"
-    general_hypothesis: NullHypothesis = "H0F"
     limits = {"inside strata": PERMUTED}
     df = np.inf
     cell_shares = None
@@ -30,6 +30,7 @@ class ConditionalModel:
     def __init__(self, one_way: OneWay) -> None:
         self._one_way, self._layout, self.findings = one_way, one_way.layout, one_way.findings
         self.sizes = np.tile(self._layout.level_sizes.astype(int), (len(one_way.codes), 1))
+        self._covariances: dict[bool, Covariance] = {}
 
     def check_usable(self) -> None:
         component, design = self._layout.connected_levels(), self._one_way.design
@@ -43,23 +44,16 @@ class ConditionalModel:
             )
 
     @cached_property
-    def _to_effects(self) -> Floats:
-        """The matrix that turns level sums of centred scores into effects less 1/2."""
+    def _overall(self) -> LevelContrasts:
+        """Each level against the mean of all rows."""
         self.check_usable()
-        layout, sizes = self._layout, self._layout.stratum_sizes
-        weights = np.ones(len(sizes)) if self._one_way.aligned else sizes / (sizes + 1)
-        information = np.tensordot(weights, layout.regressor_grams(layout.indicators()), 1)
-        # The sums add up to zero, so a constant may fill the null space; the shift removes it.
-        inverse = np.linalg.inv(information + information.diagonal().mean() / layout.n_levels)
-        return inverse - layout.level_sizes @ inverse / sizes.sum()
-
-    @cached_property
-    def _moments(self) -> tuple[Floats, Floats]:
-        return linear_moments(self._layout, self._layout.indicators(), self._one_way.scores())
+        k, sizes = self._layout.n_levels, self._layout.level_sizes
+        columns = np.eye(k) - sizes[:, None] / sizes.sum()
+        return LevelContrasts(self._one_way, columns, np.zeros((k, k), bool))
 
     @cached_property
     def effects(self) -> Floats:
-        return 0.5 + self._moments[0] @ self._to_effects.T
+        return 0.5 + self._overall.estimate.reshape(self.sizes.shape)
 
     @cached_property
     def rank_means(self) -> Floats:
@@ -73,23 +67,72 @@ class ConditionalModel:
         return ranks
 
     @cached_property
-    def null_covariance(self) -> Covariance:
-        check_effect_count(self._one_way.design)
-        matrix = self._to_effects
-        total = np.einsum("ca,jalb,eb->jcle", matrix, self._moments[1], matrix, optimize=True)
-        return Covariance(total.reshape(self.sizes.size, -1))
+    def profile(self) -> Profile:
+        one_way, layout = self._one_way, self._layout
+        level = layout.cell_level[layout.cell]
+        squares = (one_way.mean_distribution.T - self.effects[:, level]) ** 2
+        sizes = np.broadcast_to(layout.compared_sizes, self.sizes.shape)
+        weights = one_way.ordering.stratum_sizes / len(level)
+        return Profile(
+            sizes,
+            np.maximum(sizes - 1, 1),
+            sums_by(squares, level, layout.n_levels) / self.sizes,
+            self.sizes / len(level),
+            np.arange(layout.n_levels),
+            *scale_of(one_way.ordering, weights),
+        )
 
-    general_covariance = test_covariance = property(lambda self: self.null_covariance)
+    def check_covariance(self, purpose: Purpose) -> None:
+        check_effect_count(self._one_way.design)
+
+    def covariance(self, purpose: Purpose) -> Covariance:
+        self.check_covariance(purpose)
+        if (general := purpose == "general") not in self._covariances:
+            self._covariances[general] = _covariance(
+                self._overall, np.eye(self.sizes.size), purpose, "all"
+            )
+        return self._covariances[general]
+
+    def _fitted(self, columns: Floats, scope: Scope) -> tuple[LevelContrasts, Floats]:
+        """The distinct contrasts of levels in the columns, and how to add them up again."""
+        (p, k), m = self.sizes.shape, columns.shape[1]
+        pieces = columns.reshape(p, k, m).swapaxes(0, 1).reshape(k, -1)
+        nonzero = abs(pieces) > 1e-9 * abs(columns).max()
+        used = np.flatnonzero(nonzero.any(axis=0))
+        involved = nonzero | (scope == "joint") & nonzero.any(axis=1, keepdims=True)
+        is_pair = k == 2 and scope == "each"
+        involved &= is_pair | ~involved.all(axis=0)
+        if scope == "all" or not involved[:, used].any():
+            return self._overall, columns
+        _, first, which = np.unique(pieces[:, used], True, True, axis=1)
+        mix = np.zeros((p, len(first), m))
+        mix[used // m, which.ravel(), used % m] = 1
+        fitted = LevelContrasts(self._one_way, pieces[:, used[first]], involved[:, used[first]])
+        return fitted, mix.reshape(-1, m)
+
+    def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
+        fitted, mix = self._fitted(columns, scope)
+        estimate, found = mix.T @ fitted.estimate, list[Finding]()
+        if fitted is self._overall:
+            return Contrasts(estimate, self.covariance(purpose), columns)
+        if fitted.indirect.any():
+            found.append(IndirectComparisons(int(fitted.indirect.sum())))
+        if abs(estimate - columns.T @ self.effects.ravel()).max() > ROUNDING:
+            found.append(ContrastsInsideStrata())
+        covariance = _covariance(fitted, mix, purpose, scope)
+        return Contrasts(estimate, covariance, np.eye(len(estimate)), found)
 
     def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
-        covariance = self.null_covariance.by_stratum(basis)
-        # The last level's sum is minus the others'.
-        to_effects = self._to_effects[:, :-1] - self._to_effects[:, -1:]
-        regressors, scores = self._layout.indicators()[:, :-1], self._one_way.scores()
-        return linear_resampler(self._one_way.shuffler, regressors, scores).then(
-            lambda sums: ((sums @ to_effects.T).reshape(len(sums), -1) @ basis, covariance)
-        )
+        fitted, mix = self._fitted(basis, "joint")
+        covariance = fitted.null_covariance(mix, "joint").total[None]
+        return fitted.resampler().then(lambda sums: (sums.reshape(len(sums), -1) @ mix, covariance))
 
     def weaknesses(self) -> list[Finding]:
         smallest, enough = int(self.sizes.min()), _VALUES_FOR_CHI_SQUARE * min(len(self.sizes), 2)
-        return [FewSubjects(smallest, "chi-square", "permutation")] if smallest < enough else []
+        return [FewSubjects(smallest, "chi-square")] if smallest < enough else []
+
+
+def _covariance(fitted: LevelContrasts, mix: Floats, purpose: Purpose, scope: Scope) -> Covariance:
+    if purpose == "general":
+        return fitted.general_covariance(mix)
+    return fitted.null_covariance(mix, scope)

@@ -14,6 +14,8 @@ from ..design.structure import cell_places, group_membership
 from ..limits import check_entries
 from .effects import ROUNDING, Effects, Sample
 
+FEWEST_STRATA = 7.5  # effective ones, for their spread to stand in where there is another way
+
 
 class Covariance:
     """By itself, an exact permutation covariance, which costs no degrees of freedom."""
@@ -33,12 +35,16 @@ class Covariance:
         """For each column q, the sum over parts of (q' V_i q)^2 / df_i."""
         return np.array([self.trace_spread(column[:, None]) for column in contrasts.T])
 
+    def assumes_null(self, contrasts: Floats) -> Bools:
+        """The columns for which a general covariance had to borrow mostly from H0F."""
+        return np.zeros(contrasts.shape[1], bool)
+
     def by_stratum(self, basis: Floats) -> Floats:
         """Each stratum's share of basis' V basis."""
         return (basis.T @ self.total @ basis)[None]
 
     def subject_terms(self, basis: Floats) -> Floats:
-        """Each subject's centred contribution to basis' p, if the parts are sums over subjects."""
+        """Each independent unit's centred contribution to basis' p, if the parts are their sums."""
         raise NotImplementedError
 
 
@@ -103,6 +109,27 @@ class UnstructuredCovariance(Covariance):
         shares = divide(_subject_deviations(self._sample, self._effects)[0], self._seen[group], 0)
         rows, in_stratum = self._rows_by_group(basis), group % len(self._members)
         return add_up(shares[:, [a]] * rows[in_stratum, a] for a in range(shares.shape[1]))
+
+
+class BetweenStrata(Covariance):
+    """One part, from the spread of the strata's effects. It assumes no hypothesis."""
+
+    def __init__(self, sample: Sample, effects: Effects) -> None:
+        weights, by_stratum = effects.stratum_weights[..., None], effects.by_stratum
+        gaps = by_stratum - effects.combine(by_stratum)[:, None]
+        gaps[abs(gaps) < ROUNDING] = 0
+        self._terms = np.concatenate(gaps * weights / np.sqrt(1 - weights), axis=1)
+        self._df = effects.strata_df
+        super().__init__(self._terms.T @ self._terms)
+
+    def trace_spread(self, basis: Floats) -> float:
+        return float(((basis.T @ self.total @ basis) ** 2).sum() / self._df)
+
+    def contrast_spread(self, contrasts: Floats) -> Floats:
+        return ((self._terms @ contrasts) ** 2).sum(axis=0) ** 2 / self._df
+
+    def subject_terms(self, basis: Floats) -> Floats:
+        return self._terms @ basis * np.sqrt(1 - 1 / len(self._terms))
 
 
 @dataclass

@@ -67,10 +67,10 @@ class Weighting:
         shape = (len(sample.responses), sample.n_strata, sample.n_cells)
         place = sample.cell if sample.n_strata == 1 else sample.stratum * shape[2] + sample.cell
         self.place = arrays.stacked(place, shape[1] * shape[2], shape[0])  # flat, in that shape
-        self._mask = None if self.observed.all() else self.observed
-        values = totals(self.place, self._mask, int(np.prod(shape))).reshape(shape)
-        self.stratum_sizes = values.sum(axis=2)
-        self.share: Floats | Bools | None = self._mask  # 1 / m; None if that is 1 throughout
+        self.mask = None if self.observed.all() else self.observed
+        values = totals(self.place, self.mask, int(np.prod(shape))).reshape(shape)
+        self._values, self.stratum_sizes = values, values.sum(axis=2)
+        self.share: Floats | Bools | None = self.mask  # 1 / m; None if that is 1 throughout
         self.subjects = values  # lambda
         if sample.subject is not None:
             visit, owner = visits(sample.subject, sample.cell)
@@ -90,7 +90,13 @@ class Weighting:
         if self.unweighted:
             return self.in_cell(at) / n_cells
         weight = np.repeat(1 / self.stratum_sizes, n_cells)[self.place.ravel()[at]]
-        return weight if self._mask is None else weight * self._mask.ravel()[at]
+        return weight if self.mask is None else weight * self.mask.ravel()[at]
+
+    def cell_shares(self) -> Floats:
+        """[endpoints, strata, cells]: each cell's weight in the mean distribution."""
+        if self.unweighted:
+            return np.full(self.subjects.shape, 1 / self.subjects.shape[2])
+        return self._values / self.stratum_sizes[..., None]
 
     def cell_means(self, values: Floats) -> Floats:
         """[endpoints, strata, cells]"""
@@ -102,7 +108,7 @@ class Weighting:
         """H at each value."""
         if self.unweighted:
             return ordering.weight_below(self.overall())
-        return ordering.weight_below(self._mask) / for_rows(self.stratum_sizes, self.stratum)
+        return ordering.weight_below(self.mask) / for_rows(self.stratum_sizes, self.stratum)
 
 
 @dataclass(frozen=True)
@@ -133,12 +139,18 @@ class Effects:
     variables: list[Ranked]
     coefficients: Floats  # [variables, endpoints, strata]
     inflation: Floats  # [endpoints, strata]: what estimating the slopes costs in variance
+    correction: Floats | float = 0.0  # [endpoints, strata, cells]
 
     @cached_property
     def stratum_weights(self) -> Floats:
         """[endpoints, strata]"""
         harmonic = 1 / (1 / self.weighting.subjects).sum(axis=2)
         return harmonic / harmonic.sum(axis=1, keepdims=True)
+
+    @property
+    def strata_df(self) -> float:
+        """Behind the spread of the strata's effects: their effective number, less one."""
+        return float(max(1 / (self.stratum_weights**2).sum(axis=1).max() - 1, 1))
 
     @property
     def scale(self) -> Floats:
@@ -148,7 +160,8 @@ class Effects:
     @property
     def by_stratum(self) -> Floats:
         pairs = zip(self.coefficients, self.variables, strict=True)
-        return 0.5 + add_up(slope[..., None] * (ranked.effects - 0.5) for slope, ranked in pairs)
+        adjusted = add_up(slope[..., None] * (ranked.effects - 0.5) for slope, ranked in pairs)
+        return 0.5 + adjusted + self.correction
 
     def combine(self, by_stratum: Floats) -> Floats:
         """From [endpoints, strata, cells] to [endpoints, cells]."""

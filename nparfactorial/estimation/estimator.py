@@ -1,7 +1,8 @@
 """What every estimator of the effects offers. `Fit` chooses one, and no other code asks which."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias, get_args
 
 from ..arrays import Floats, Ints
 from ..design.cells import continuous_hint
@@ -9,12 +10,33 @@ from ..design.structure import Design
 from ..errors import DesignError
 from ..findings import Finding
 from ..limits import MAX_EFFECTS
-from ..options import CovType, Effect, Limits, NullHypothesis, check_choice, check_flag
+from ..options import (
+    CovType,
+    Effect,
+    FitInference,
+    Inference,
+    Limits,
+    NullHypothesis,
+    check_choice,
+    check_flag,
+)
 from ..resampling.engine import Resampler, Scheme
 from .covariance import Covariance
+from .profile import Profile
 
 Redrawn: TypeAlias = tuple[Floats, Floats]  # estimates [draws, r], covariances [draws or 1, r, r]
-CovarianceName: TypeAlias = CovType | Literal["permutation"]
+CovarianceName: TypeAlias = CovType | Literal["permutation", "between strata"]
+# As the fit's options ask; unstructured under H0F; or without a hypothesis, for standard errors.
+Purpose: TypeAlias = Literal["test", "null", "general"]
+# The levels that a column compares: its own, those of all columns together, or every level.
+Scope: TypeAlias = Literal["each", "joint", "all"]
+
+
+class Contrasts(NamedTuple):
+    estimate: Floats
+    parts: Covariance
+    loadings: Floats  # the contrasts, as columns over the entries of `parts`
+    findings: Sequence[Finding] = ()
 
 
 @dataclass(frozen=True)
@@ -23,12 +45,19 @@ class FitOptions:
     hypothesis: NullHypothesis = "H0F"
     cov_type: CovType = "unstructured"
     align: bool = False
+    inference: FitInference = "asymptotic"  # only handed on, to the tests
 
     def __post_init__(self) -> None:
         check_choice("effect", self.effect, Effect)
         check_choice("hypothesis", self.hypothesis, NullHypothesis)
         check_choice("cov_type", self.cov_type, CovType)
         check_flag("align", self.align)
+        if self.inference in get_args(Inference) and self.inference not in get_args(FitInference):
+            raise DesignError(
+                f"inference={self.inference!r} suits only some tests, so pass it to each of them. "
+                "fit(inference='auto') chooses for them all."
+            )
+        check_choice("inference", self.inference, FitInference)
 
     @property
     def changed(self) -> list[str]:
@@ -38,13 +67,12 @@ class FitOptions:
 
 
 class Estimator(Protocol):
-    """Members are computed on first use. A covariance that cannot be had says why, at once."""
+    """Members are computed on first use."""
 
-    covariance_name: CovarianceName
-    general_hypothesis: NullHypothesis  # the most that `general_covariance` assumes
-    df: float  # behind the covariances, and infinite if they are exact
     findings: list[Finding]
 
+    @property
+    def df(self) -> float: ...  # behind the covariance of tests, and infinite if that is exact
     @property
     def effects(self) -> Floats: ...  # [endpoints, cells], as are the next three
     @property
@@ -56,16 +84,23 @@ class Estimator(Protocol):
     @property
     def ranks(self) -> Floats: ...  # [endpoints, rows], NaN where unused
     @property
-    def null_covariance(self) -> Covariance: ...  # unstructured, under H0F
+    def profile(self) -> Profile: ...
     @property
-    def general_covariance(self) -> Covariance: ...  # for standard errors and post-hoc tests
-    @property
-    def test_covariance(self) -> Covariance: ...  # as the fit's options ask
+    def covariance_name(self) -> CovarianceName: ...
     @property
     def limits(self) -> Limits: ...
 
     def check_usable(self) -> None:
         """Refuse what no test could use."""
+
+    def check_covariance(self, purpose: Purpose) -> None:
+        """Refuse, before any work, a covariance that cannot be had."""
+
+    def covariance(self, purpose: Purpose) -> Covariance:
+        """Of the effects."""
+
+    def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
+        """Of columns over (endpoint, cell) pairs."""
 
     def weaknesses(self) -> list[Finding]:
         """Where, at this size, simulated error rates leave the band of 3.5 to 6.5 %."""
@@ -79,6 +114,6 @@ def check_effect_count(design: Design) -> None:
     if size > MAX_EFFECTS:
         raise DesignError(
             f"This needs the covariance of {size:,} effects (endpoints x cells), and the limit "
-            f"is {MAX_EFFECTS:,}. Use fewer endpoints or levels; trend_test() has no such "
-            f"limit.{continuous_hint(design)}"
+            f"is {MAX_EFFECTS:,}. Use fewer endpoints or levels; the trend tests of one "
+            f"factor have no such limit.{continuous_hint(design)}"
         )

@@ -11,6 +11,7 @@ from ..errors import DesignError
 from ..findings import Finding, RoundedTies
 from .cell_model import CellModel
 from .conditional_model import ConditionalModel
+from .dropout import informative_dropout
 from .estimator import Estimator, FitOptions
 from .one_way import OneWay
 from .ranking import tie_codes
@@ -37,6 +38,11 @@ class Fit:
     def one_way(self) -> OneWay:
         """For the tests that permute the rows of one factor, whatever estimates the effects."""
         return OneWay(self.design, self.codes, self.options.align)
+
+    @cached_property
+    def cautions(self) -> list[Finding]:
+        """What puts every test and interval in doubt."""
+        return informative_dropout(self.design.with_incomplete or self.design)
 
     def restricted(self, keep: Bools | None = None, endpoint: int | None = None) -> "Fit":
         keep = np.ones(self.design.nobs, bool) if keep is None else keep

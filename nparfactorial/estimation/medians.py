@@ -6,32 +6,35 @@ samples at once; many pairs are narrowed down by selection.
 
 import numpy as np
 
-from ..arrays import Floats, Ints, chunks, starts_of
+from ..arrays import Floats, Ints, chunks, ranges, starts_of
 
 _MAX_LISTED = 50_000
 _Targets = tuple[float, float]  # half the total weight, less and plus a margin
 
 
-def _ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    """Every (i, j) with start[i] <= j < stop[i]."""
-    lengths = stop - start
-    row = np.repeat(np.arange(len(start)), lengths)
-    return row, np.arange(len(row)) - starts_of(lengths)[row] + start[row]
-
-
 def median_of_sums(
-    left: Floats, right: Floats, start: Ints, stop: Ints, weight: Floats | None = None
+    left: Floats,
+    right: Floats,
+    start: Ints,
+    stop: Ints,
+    weight: Floats | None = None,
+    share: float | None = None,
 ) -> Floats:
-    """The weighted median for each sample (the first axis); the midpoint on an exact tie."""
+    """The weighted median for each sample (the first axis); the midpoint on an exact tie.
+
+    With `share`, it is instead the first sum that passes this share of the weight.
+    """
     if weight is None or np.ptp(weight) == 0:
         weight = np.ones(len(start))
     total = float(weight @ (stop - start))
     margin = min(1e-10 * total, weight.min() / 4)
     targets = (total / 2 - margin, total / 2 + margin)
+    if share is not None:
+        targets = (share * total + margin,) * 2
     if (stop - start).sum() > _MAX_LISTED:
         pairs = zip(left, right, strict=True)
         return np.array([_select(x, y, start, stop, weight, targets) for x, y in pairs])
-    i, j = _ranges(start, stop)
+    i, j = ranges(start, stop)
     sums = (left[part, i] + right[part, j] for part in chunks(len(left), len(i)))
     return np.concatenate([_middle(part, weight[i], targets) for part in sums])
 
@@ -88,7 +91,7 @@ def _select(
         smallest = (left + right[start]).min()
         if smallest == (left + right[stop - 1]).max():
             return float(smallest)
-    i, j = _ranges(start, stop)
+    i, j = ranges(start, stop)
     return float(_middle((left[i] + right[j])[None], weight[i], (low, high))[0])
 
 
@@ -106,11 +109,13 @@ def hodges_lehmann_centres(values: Floats, sizes: Ints) -> Floats:
 def rows_of(cells: Ints, sizes: Ints) -> tuple[Ints, Ints]:
     """For rows sorted by cell: each listed cell's place in the list, and its rows."""
     starts = starts_of(sizes)[cells]
-    return _ranges(starts, starts + sizes[cells])
+    return ranges(starts, starts + sizes[cells])
 
 
-def median_difference(values: Floats, sizes: Ints, first: Ints, second: Ints) -> Floats:
-    """Van Elteren's shift from each cell in `first` to its partner in `second`.
+def median_difference(
+    values: Floats, sizes: Ints, first: Ints, second: Ints, share: float | None = None
+) -> Floats:
+    """Van Elteren's shift from each cell in `first` to its partner in `second`, or a quantile.
 
     Rows are sorted by cell, then value. A pair of cells with N rows has weight 1 / (N + 1).
     """
@@ -118,4 +123,4 @@ def median_difference(values: Floats, sizes: Ints, first: Ints, second: Ints) ->
     start = starts_of(sizes)[second]
     weight = 1 / (sizes[first] + sizes[second] + 1)
     stop = start + sizes[second]
-    return median_of_sums(-values[:, rows], values, start[pair], stop[pair], weight[pair])
+    return median_of_sums(-values[:, rows], values, start[pair], stop[pair], weight[pair], share)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, compact
+from ..arrays import Floats, Ints, compact, for_rows
 from ..design.build import check_some_rows
 from ..design.layout import Layout
 from ..design.structure import Design
@@ -50,6 +50,12 @@ class OneWay:
         if self.aligned or self.layout.n_strata == 1:
             return order_inside(self.codes)
         return order_inside(self.codes, self.layout.stratum, self.layout.n_strata)
+
+    @cached_property
+    def mean_distribution(self) -> Floats:
+        """[rows, endpoints]: the share of the values ranked with a row that lie below it."""
+        ordering = self.ordering
+        return (ordering.weight_below() / for_rows(ordering.stratum_sizes, ordering.stratum)).T
 
     def scores(self, kind: RankScores = "wilcoxon") -> Floats:
         """[rows, endpoints]"""

@@ -10,7 +10,7 @@ from ..design.layout import Layout
 from ..limits import check_entries
 from ..resampling.engine import Independent, Resampler
 from ..resampling.permutations import Shuffler
-from .covariance import Covariance
+from .covariance import BetweenStrata, Covariance
 from .effects import Effects, Sample, Weighting, estimate_effects
 from .estimator import Redrawn
 
@@ -51,15 +51,15 @@ def permuted_effects(
 
 
 def wild_bootstrap(sample: Sample, covariance: Covariance, basis: Floats) -> Resampler[Redrawn]:
-    """Each subject's centred contribution gets a random sign."""
+    """Each independent unit's centred contribution gets a random sign."""
     r = basis.shape[1]
     check_entries(sample.n_subjects * r, "The wild bootstrap", "Use inference='asymptotic'.")
-    terms = covariance.subject_terms(basis)
-    # Subjects are numbered by their ids, and rows are put in order of value, so that a seed does
-    # not depend on the order of the data.
-    keys = [*sample.responses, *sample.covariates] if sample.subject is None else []
-    order = np.lexsort([*keys, sample.subject_group])
-    terms, sizes = terms[order], sample.group_sizes
+    terms, sizes = covariance.subject_terms(basis), np.array([sample.n_strata])
+    if not isinstance(covariance, BetweenStrata):
+        # Subjects are numbered by their ids, and rows are put in order of value, so that a seed
+        # does not depend on the order of the data.
+        keys = [*sample.responses, *sample.covariates] if sample.subject is None else []
+        terms, sizes = terms[np.lexsort([*keys, sample.subject_group])], sample.group_sizes
     scaled = terms * np.repeat(np.sqrt(sizes / (sizes - 1)), sizes)[:, None]
     uncentred, starts = scaled.T @ scaled, starts_of(sizes)
     floor = 1e-12 * uncentred.diagonal()

@@ -1,8 +1,6 @@
-"""Shifts and misalignments with their bootstrap inside cells, and percentile and BCa intervals."""
+"""The bootstrap inside cells of a shift or a misalignment, with percentile and BCa intervals."""
 
 from functools import cached_property, partial
-from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,12 +8,10 @@ from scipy import special
 from ..arrays import Floats, Ints, chunks, divide, starts_of
 from ..design.layout import Layout
 from ..errors import DesignError
-from ..estimation.shifts import SHIFTS, ShiftEstimator, misalignments, paired_cells
-from ..findings import Finding, IntervalWithoutWidth
-from ..limits import MAX_JACKKNIFE_ROWS, MAX_MISALIGNED_STRATA
-from ..options import ShiftInterval, ShiftMethod, check_alpha, check_choice
+from ..estimation.shifts import ShiftEstimator
+from ..limits import MAX_JACKKNIFE_ROWS
+from ..options import ShiftInterval
 from ..resampling.engine import Independent, Resampler, Sampling, collect
-from .records import Call
 
 
 class Bootstrap:
@@ -24,9 +20,9 @@ class Bootstrap:
     def __init__(
         self, estimator: ShiftEstimator, values: Floats, layout: Layout, sampling: Sampling
     ) -> None:
-        self._estimator, self._layout, self.sampling = estimator, layout, sampling
+        self._estimator, self.layout, self.sampling = estimator, layout, sampling
         order = np.lexsort([values, np.broadcast_to(layout.cell, values.shape)])
-        self._values = np.take_along_axis(values, order, axis=1)
+        self.values = np.take_along_axis(values, order, axis=1)
         self.estimate = self._estimate(np.arange(values.shape[1])[None], layout.cell_sizes)[0]
         scale = np.repeat(abs(values).max(axis=1), len(self.estimate) // len(values))
         self.allows_bca = values.shape[1] <= MAX_JACKKNIFE_ROWS
@@ -34,16 +30,16 @@ class Bootstrap:
 
     def _estimate(self, rows: Ints, sizes: Ints) -> Floats:
         """[samples, endpoints x estimates], for samples of rows."""
-        samples = self._values.take(rows, axis=1).swapaxes(0, 1).reshape(-1, rows.shape[1])
-        return self._estimator(samples, sizes, self._layout).reshape(len(rows), -1)
+        samples = self.values.take(rows, axis=1).swapaxes(0, 1).reshape(-1, rows.shape[1])
+        return self._estimator(samples, sizes, self.layout).reshape(len(rows), -1)
 
     @cached_property
     def replicates(self) -> Floats:
-        sizes = self._layout.cell_sizes
+        sizes = self.layout.cell_sizes
         if sizes.max() == 1:
             raise DesignError(
                 "The bootstrap resamples inside cells, and every cell has one observation, so it "
-                "can give no interval. Use the estimate with homogeneity_test(), or merge strata."
+                "can give no interval. For a shift, use conf_int(method='moses')."
             )
         start, size = np.repeat([starts_of(sizes), sizes], sizes, axis=1)
 
@@ -52,19 +48,19 @@ class Bootstrap:
 
         source = Independent(len(size), inside_cells)
         estimate = partial(self._estimate, sizes=sizes)
-        resampler = Resampler(source, estimate, np.asarray, self._values.size)
+        resampler = Resampler(source, estimate, np.asarray, self.values.size)
         return collect(resampler, self.sampling, len(self.estimate))
 
     @cached_property
     def _acceleration(self) -> Floats:
         """From leaving out each observation, before alignment."""
-        sizes, n = self._layout.cell_sizes, self._values.shape[1]
+        sizes, n = self.layout.cell_sizes, self.values.shape[1]
         second, third = np.zeros((2, len(self.estimate)))
         for cell in np.flatnonzero(sizes > 1):
             size, fewer = sizes[cell], sizes - (np.arange(len(sizes)) == cell)
             left_out = starts_of(sizes)[cell] + np.arange(size)[:, None]
             kept = np.arange(n - 1)
-            samples = (kept + (kept >= left_out[part]) for part in chunks(size, self._values.size))
+            samples = (kept + (kept >= left_out[part]) for part in chunks(size, self.values.size))
             values = np.vstack([self._estimate(rows, fewer) for rows in samples])
             influence = (values.mean(axis=0) - values) * (size - 1) / size
             influence[abs(influence) < self.rounding] = 0
@@ -75,10 +71,8 @@ class Bootstrap:
     def has_run(self) -> bool:
         return "replicates" in vars(self)
 
-    def interval(self, alpha: float, method: ShiftInterval) -> tuple[Floats, list[Finding]]:
+    def interval(self, alpha: float, method: ShiftInterval) -> Floats:
         """The bounds are [estimates, 2]."""
-        check_alpha(alpha)
-        check_choice("method", method, ShiftInterval)
         if method == "bca" and not self.allows_bca:
             raise DesignError(
                 f"The BCa interval leaves out each row in turn, for up to {MAX_JACKKNIFE_ROWS:,} "
@@ -94,39 +88,4 @@ class Bootstrap:
             shifted = bias + special.ndtri(levels)
             stretch = np.maximum(1 - self._acceleration[:, None] * shifted, 1e-9)
             levels = special.ndtr(bias + shifted / stretch)
-        bounds = np.array([np.quantile(r, q) for r, q in zip(replicates.T, levels, strict=True)])
-        is_point = np.ptp(bounds, axis=1) <= self.rounding
-        return bounds, [IntervalWithoutWidth()] if is_point.any() else []
-
-
-class Shifts(NamedTuple):
-    call: Call
-    names: list[str]  # of the differences, which each endpoint has
-    bootstrap: Bootstrap
-
-
-def shift(call: Call[ShiftMethod]) -> Shifts:
-    check_choice("method", call.options, ShiftMethod)
-    one_way, factor = call.one_way, call.fit.design.factors[0]
-    values = one_way.values(call.method.called)
-    if factor.size != 2 or not len(paired_cells(one_way.layout)):
-        raise DesignError(
-            f"shift() compares two levels with data, and {factor.name!r} has {factor.size}. Fit "
-            "the rows of two levels, or use posthoc()."
-        )
-    bootstrap = Bootstrap(SHIFTS[call.options], values, one_way.layout, call.plan.sampling)
-    return Shifts(call, [f"{factor.levels[1]} - {factor.levels[0]}"], bootstrap)
-
-
-def misalignment(call: Call, sampling: Sampling | None = None) -> Shifts:
-    one_way, layout, strata = call.one_way, call.one_way.layout, call.fit.design.strata
-    values = one_way.values(call.method.called)
-    if strata is None or not 2 <= layout.n_strata <= MAX_MISALIGNED_STRATA:
-        raise DesignError(
-            f"Misalignment compares 2 to {MAX_MISALIGNED_STRATA} strata in pairs, and there are "
-            f"{layout.n_strata:,}. Write 'y ~ dose | site', and merge strata if they are too many."
-        )
-    labels = [strata.levels[code] for code in one_way.strata_used]
-    names = [f"{later} - {earlier}" for earlier, later in combinations(labels, 2)]
-    bootstrap = Bootstrap(misalignments, values, layout, sampling or call.plan.sampling)
-    return Shifts(call, names, bootstrap)
+        return np.array([np.quantile(r, q) for r, q in zip(replicates.T, levels, strict=True)])

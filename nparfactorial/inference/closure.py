@@ -1,27 +1,28 @@
 """Closed tests: over subsets of the endpoints, or down through the levels of a trend."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ..arrays import Bools, Floats, chunks, divide
-from ..errors import DesignError, listing
-from ..estimation.estimator import Redrawn
+from ..arrays import Bools, Floats
+from ..errors import DesignError
 from ..estimation.fit import Fit
 from ..findings import EqualScores
 from ..limits import MAX_CLOSED_INTEGRATED, MAX_CLOSED_LOOPED, MAX_CLOSED_SUM
 from ..options import Denominator, Over, check_choice
+from .anova_sets import AnovaSets
 from .directional.interface import Context, Request
+from .directional.opposition import note_opposition
 from .directional.trend import directional_tests, joint_test, make_context
-from .distributions import f_sf
-from .endpoint_sets import SetTests, Tested
-from .hypotheses import Hypothesis, Projection, Projector, term_hypotheses
+from .endpoint_sets import SetTests
 from .methods import ATS, METHODS, directional_methods
 from .outcomes import Closure, Intersections, Rows
 from .records import Call
-from .references import Plan, Reference, Test
-from .terms import Selection, anova_limits, anova_row, no_variance
+from .references import Plan
+from .term_rows import (
+    Selection,
+)
+from .terms import anova_limits
 
 _STEP_DOWN = ("max", "tippett")
 
@@ -50,11 +51,12 @@ def closed_test(
 
 
 def _of_term(call: Call[Selection]) -> Closure:
-    reference = call.choose(anova_limits(call))
+    reference, count = call.choose(anova_limits(call)), len(call.fit.codes)
     looped = reference.resamples or call.options.df_denom == "finite"
     advice = "Adjust ats(by_endpoint=True) by Holm's method, or use a trend with combine='max'."
-    _check_size(len(call.fit.codes), MAX_CLOSED_LOOPED if looped else MAX_CLOSED_SUM - 2, advice)
-    tests = _AnovaSets(call, reference)
+    _check_size(count, MAX_CLOSED_LOOPED if looped else MAX_CLOSED_SUM - 2, advice)
+    reference.may_permute &= count <= MAX_CLOSED_LOOPED
+    tests = AnovaSets(call, reference)
     return _over_endpoints(call, tests, tests.term, stepwise=False)
 
 
@@ -64,7 +66,9 @@ def _of_direction(context: Context) -> Closure:
         shortcut = next(name for name in _STEP_DOWN if name in context.method.combinations)
         advice = f"Use combine={shortcut!r}, whose step-down shortcut serves any number."
         _check_size(int((context.fit.codes.max(axis=1) > 0).sum()), _subset_limit(context), advice)
-    return _over_endpoints(context, directional_tests(context), context.factor.name, stepwise)
+    closure = _over_endpoints(context, directional_tests(context), context.factor.name, stepwise)
+    note_opposition(context, closure.rows, closure.conclusions[1])
+    return closure
 
 
 def _subset_limit(context: Context) -> int:
@@ -132,66 +136,3 @@ def _over_levels(context: Context) -> Closure:
     family = Intersections(list(factor.levels), members, statistic, pvalue)
     # The last step has every level, and so describes the whole.
     return Closure(context, trend.reference, rows, factor.name, trend.n_joined, df, family, True)
-
-
-class _AnovaSets(SetTests):
-    """The ANOVA-type test of one term for many sets at once, since its traces add up."""
-
-    def __init__(self, call: Call[Selection], reference: Reference) -> None:
-        design = call.fit.design
-        if call.options.term is None and len(design.terms) > 1:
-            names = listing(map(design.term_name, design.terms))
-            raise DesignError(f"Name the term to test with term=: {names}.")
-        self._call, self.reference, self.variance_df = call, reference, call.fit.estimator.df
-        hypothesis, self._projection = _project(call)
-        self.term = str(hypothesis.label[-1])
-        varies = self._projection.covariance.diagonal().reshape(len(design.endpoints), -1).any(1)
-        self.endpoints = np.flatnonzero(varies)
-        if not varies.all():
-            flat = [(design.endpoints.names[j],) for j in np.flatnonzero(~varies)]
-            call.findings.append(no_variance(call.fit, flat))
-
-    def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
-        assert members is not None
-        at, kept, p = self._projection, self.endpoints, len(self._call.fit.codes)
-        r = len(at.estimate) // p
-
-        def sums(drawn: Redrawn, sets: Floats | Bools) -> tuple[Floats, Floats]:
-            """Each set's numerator and trace."""
-            parts = (drawn[0] ** 2, np.einsum("baa->ba", drawn[1]))
-            squares, traces = (part.reshape(-1, p, r).sum(2)[:, kept] @ sets.T for part in parts)
-            return squares, traces
-
-        products = (at.covariance**2).reshape(p, r, p, r).sum(axis=(1, 3))[np.ix_(kept, kept)]
-        statistic, df_num, df_denom = table = np.full((3, len(members)), np.inf)
-        for chunk in chunks(len(members), 32):
-            sets = members[chunk].astype(float)
-            squares, traces = sums((at.estimate[None], at.covariance[None]), sets)
-            statistic[chunk] = squares / traces
-            df_num[chunk] = traces**2 / (sets @ products * sets).sum(axis=1)
-        if self._call.options.df_denom == "finite":
-            endpoint = np.arange(p * r) // r
-            df_denom[:] = [at.trace_df(np.isin(endpoint, kept[row])) for row in members]
-        alone = 2 ** np.arange(len(kept)) - 1
-        if not self.reference.resamples:
-            table[:, alone] = np.transpose([self._by_itself(j) for j in kept.tolist()])
-        resampler = partial(self._call.fit.estimator.resampler, at.columns)
-        test = Test(
-            statistic,
-            partial(f_sf, df_num=df_num, df_denom=df_denom),
-            lambda scheme: resampler(scheme).then(lambda drawn: divide(*sums(drawn, members))),
-            self.variance_df,
-        )
-        joint = Tested(statistic, np.zeros(len(members), int), self.reference.pvalues(test))
-        return Tested(statistic[alone], joint.candidate[alone], joint.pvalue[alone]), joint
-
-    def _by_itself(self, endpoint: int) -> list[float]:
-        """One endpoint has its own rows and degrees of freedom, as in ats(by_endpoint=True)."""
-        own = replace(self._call, fit=self._call.fit.restricted(endpoint=endpoint))
-        return list(anova_row(own, *_project(own)).values())
-
-
-def _project(call: Call[Selection]) -> tuple[Hypothesis, Projection]:
-    project = Projector(call)
-    (hypothesis,) = term_hypotheses(call.fit.design, call.options.term, None, None)[1]
-    return hypothesis, project(hypothesis.basis)

@@ -16,8 +16,28 @@ def t_sf(statistic: ArrayLike, df: ArrayLike) -> Floats:
     return np.where(finite, special.stdtr(np.where(finite, df, 1), lower), special.ndtr(lower))
 
 
-def t_isf(probability: ArrayLike, df: float) -> Floats:
-    return -(special.stdtrit(df, probability) if df < _AS_INFINITE else special.ndtri(probability))
+def t_isf(probability: ArrayLike, df: ArrayLike) -> Floats:
+    finite = np.less(df, _AS_INFINITE)
+    quantile = special.stdtrit(np.where(finite, df, 1), probability) if finite.any() else 0
+    return -np.where(finite, quantile, special.ndtri(probability))
+
+
+def t_on_other_df(statistic: Floats, df: ArrayLike, other: ArrayLike) -> Floats:
+    """The statistic with the same tail."""
+    return np.sign(statistic) * t_isf(t_sf(abs(statistic), df).clip(1e-100), other)
+
+
+def f_isf(probability: float, df_num: float, df_denom: float) -> float:
+    if df_denom >= _AS_INFINITE:
+        return float(special.chdtri(df_num, probability) / df_num)
+    return float(special.fdtri(df_num, df_denom, 1 - probability))
+
+
+def hotelling_sf(statistic: ArrayLike, df: ArrayLike, df_denom: ArrayLike) -> Floats:
+    """Of Hotelling's T^2; 1 where the covariance has too few degrees of freedom to be inverted."""
+    left = np.subtract(df_denom, df) + 1
+    share = 1 - np.divide(np.subtract(df, 1), df_denom)
+    return f_sf(statistic * np.maximum(share, 0) / df, df, np.maximum(left, 1e-3))
 
 
 def chi2_sf(statistic: ArrayLike, df: ArrayLike) -> Floats:

@@ -7,6 +7,9 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 
+WITH_CONTROL = ("dunnett", "williams")
+ORDERED = ("sequen", "williams", "changepoint")
+
 _Sides = tuple[list[int], list[int]]
 
 

@@ -12,6 +12,7 @@ from ..estimation.moments import linear_moments
 from ..findings import FlatEndpoints, SingularScores
 from ..options import RankScores, check_choice
 from ..resampling.cell_sums import linear_resampler
+from . import doubts
 from .distributions import chi2_sf
 from .outcomes import Rows, SingleOutcome, Verdict
 from .quadratic import wald_form
@@ -26,9 +27,10 @@ def homogeneity_test(call: Call[RankScores]) -> SingleOutcome:
     if design.n_cells == design.nobs or (hint and design.n_cells > design.nobs / 2):
         raise DesignError(
             "Most levels have one observation, so the statistic would hardly depend on the data."
-            + (hint or " Use trend_test() if the levels are ordered.")
+            + (hint or " If the levels are ordered, test them as a trend.")
         )
     check_effect_count(design)
+    reference.consider(doubts.of_permutation_test(call.fit), exchangeable=True)
     one_way, layout = call.one_way, call.one_way.layout
     # The last level's sum follows from the others'.
     regressors, scores = layout.indicators()[:, :-1], one_way.scores(call.options)

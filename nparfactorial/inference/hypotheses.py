@@ -9,6 +9,7 @@ from ..design import contrasts
 from ..design.structure import Design, Term, group_membership
 from ..errors import DesignError, listing
 from ..estimation.covariance import Covariance
+from ..estimation.estimator import Purpose, Scope
 from ..findings import IndefiniteCovariance, UnstructuredBetweenSubjects
 from ..options import Contrast, Factors, Label
 from .quadratic import clipped
@@ -72,40 +73,43 @@ class Projection:
     estimate: Floats
     covariance: Floats  # without noise or negative parts
     parts: Covariance
+    loadings: Floats  # the columns, over the entries of `parts`
 
     def column_df(self) -> Floats:
         """Satterthwaite's, for each contrast."""
-        variance, spread = self.covariance.diagonal(), self.parts.contrast_spread(self.columns)
+        variance, spread = self.covariance.diagonal(), self.parts.contrast_spread(self.loadings)
         return np.where(variance > 0, divide(variance**2, spread, np.inf), np.inf)
 
     def trace_df(self, chosen: Bools | slice = slice(None)) -> float:
         """Box's, for some of the contrasts together."""
-        spread = self.parts.trace_spread(self.columns[:, chosen])
+        spread = self.parts.trace_spread(self.loadings[:, chosen])
         return float(divide(self.covariance.diagonal()[chosen].sum() ** 2, spread, np.inf))
 
 
 class Projector:
     """Make it before the contrasts, so that a design without a covariance is refused at once."""
 
-    def __init__(self, call: Call, covariance: Covariance | None = None) -> None:
-        self._fit, self._findings = call.fit, call.findings
-        self._is_symmetric = covariance is None and call.fit.options.cov_type == "cs"
-        self._parts = covariance or call.fit.estimator.test_covariance
+    def __init__(self, call: Call, purpose: Purpose = "test") -> None:
+        self._fit, self._findings, self._purpose = call.fit, call.findings, purpose
+        call.fit.estimator.check_covariance(purpose)
         call.findings.extend(call.fit.estimator.findings)
 
-    def __call__(self, columns: Floats) -> Projection:
-        design, estimator, parts = self._fit.design, self._fit.estimator, self._parts
-        if self._is_symmetric and not _inside_subjects(design, columns):
+    def __call__(self, columns: Floats, scope: Scope = "joint") -> Projection:
+        design, purpose = self._fit.design, self._purpose
+        is_symmetric = purpose == "test" and self._fit.options.cov_type == "cs"
+        if is_symmetric and not _inside_subjects(design, columns):
             self._findings.append(UnstructuredBetweenSubjects())
-            parts = estimator.null_covariance
-        matrix = columns.T @ parts.total @ columns
-        varies = abs(matrix.diagonal()) > 1e-12 * (parts.total.diagonal() @ columns**2)
+            purpose = "null"
+        estimate, parts, loadings, found = self._fit.estimator.contrasts(columns, purpose, scope)
+        self._findings.extend(found)
+        matrix = loadings.T @ parts.total @ loadings
+        varies = abs(matrix.diagonal()) > 1e-12 * (parts.total.diagonal() @ loadings**2)
         matrix *= np.outer(varies, varies)
         has_gaps = (design.within or len(design.endpoints) > 1) and design.gaps.any()
         repaired = clipped(matrix) if has_gaps else matrix
         if repaired is not matrix:
             self._findings.append(IndefiniteCovariance())
-        return Projection(columns, columns.T @ estimator.effects.ravel(), repaired, parts)
+        return Projection(columns, estimate, repaired, parts, loadings)
 
 
 def _inside_subjects(design: Design, columns: Floats) -> bool:

@@ -7,20 +7,23 @@ from typing import Literal, TypeAlias, TypeVar, get_args
 from ..errors import DesignError
 from ..estimation.fit import Fit
 from ..estimation.one_way import one_way_obstacle
-from ..options import WILD, CombiningFunction, Inference
-from . import bootstrap, terms
+from ..options import UNSAMPLED, WILD, CombiningFunction, Inference
+from . import shift_intervals, terms
 from .directional import linear, studentised
 from .directional.interface import Directional
 from .directional.npc import NonparametricCombination
 from .directional.pair_signs import pair_signs
 from .homogeneity import homogeneity_test
 from .multivariate import multivariate_tests
+from .outcomes import Outcome
 from .posthoc import posthoc_tests
 from .records import Call, Method, Need
 from .references import Plan
+from .second_opinion import checked
 
 _Options = TypeVar("_Options")
 _Result = TypeVar("_Result")
+_Outcome = TypeVar("_Outcome", bound=Outcome)
 
 
 def _need(label: str, is_met: Callable[[Fit], object], obstacle: str) -> Need:
@@ -66,7 +69,7 @@ ONE_WAY = (ONE_FACTOR, DEFAULT_FIT)
 PLAIN_GROUPS = (NO_STRATA, *ONE_WAY, NO_SUBJECTS)  # first, or ONE_FACTOR would suggest strata
 
 _on_effects = partial(Method, references=get_args(Inference), on_effects=True)
-_estimate = partial(Method, references=(), asks="how much")
+_estimate = partial(Method, references=UNSAMPLED, asks="how much")
 _in_units = partial(_estimate, needs=(*ONE_WAY, NO_SUBJECTS))
 
 ATS = _on_effects("ats", "ANOVA-type test", terms.anova_tests)
@@ -76,10 +79,10 @@ HOMOGENEITY = Method(
 )
 MULTIVARIATE = Method("mv_test", "Multivariate rank tests", multivariate_tests, needs=PLAIN_GROUPS)
 T_TEST = _estimate("t_test", "t tests", terms.t_tests)
-POSTHOC = _estimate("posthoc", "Post-hoc comparisons", posthoc_tests, references=("asymptotic",))
-SHIFT = _in_units("shift", "Shift between the levels", bootstrap.shift)
+POSTHOC = _estimate("posthoc", "Post-hoc comparisons", posthoc_tests)
+SHIFT = _in_units("shift", "Shift between the levels", shift_intervals.shift)
 MISALIGNMENT = _in_units(
-    "misalignment", "Misalignment of the aligned strata", bootstrap.misalignment
+    "misalignment", "Misalignment of the aligned strata", shift_intervals.misalignment
 )
 _OTHERS: list[Method] = [ATS, WALD, HOMOGENEITY, MULTIVARIATE, T_TEST, POSTHOC, SHIFT, MISALIGNMENT]
 
@@ -174,7 +177,7 @@ _DIRECTIONAL: list[Method] = [
         NonparametricCombination,
         use="trends of unknown shape, by permutation",
         needs=(*ONE_WAY, TREND),
-        references=("permutation", "exact"),
+        references=("permutation", "exact", "auto"),
         options=("rank_scores", "partial", "combine_splits"),
         defaults={"partial": "rank", "combine": "liptak", "combine_splits": "iterated"},
         combinations=get_args(CombiningFunction),
@@ -210,3 +213,13 @@ def run(
 ) -> _Result:
     admit(method, fit)
     return method.function(Call(method, fit, options, plan))
+
+
+def run_checked(
+    method: Method[Call[_Options], _Outcome],
+    fit: Fit,
+    options: _Options,
+    plan: Plan,
+    alpha: float = 0.05,
+) -> _Outcome:
+    return checked(partial(run, method, fit, options), plan, alpha)

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats, Ints, divide, group_sums
 from ..findings import IncompleteRows, UndefinedCriteria
 from ..resampling.cell_sums import cell_sum_resampler
+from . import doubts
 from .distributions import chi2_sf, f_sf
 from .outcomes import Rows, SingleOutcome, Verdict
 from .quadratic import ZERO_EIGENVALUE
@@ -25,7 +26,8 @@ def multivariate_tests(call: Call[None]) -> SingleOutcome:
         levels = design.n_cells - complete.design.n_cells
         call.findings.append(IncompleteRows(lost, levels, call.method.called))
     reference = replace(call, fit=complete).choose()
-    covariance = complete.estimator.null_covariance.total
+    covariance = complete.estimator.covariance("null").total
+    reference.consider(doubts.of_multivariate_test(complete), exchangeable=True)
     one_way, layout = complete.one_way, complete.one_way.layout
     sizes, a, n = layout.cell_sizes, layout.n_cells, len(layout.cell)
     ranks = one_way.ordering.midranks().T - (n + 1) / 2

@@ -53,6 +53,12 @@ class Outcome:
     reference: Reference
     rows: Rows
 
+    @property
+    def conclusions(self) -> tuple[list[Label], Floats]:
+        """The tests that a reader acts on, and their p-values."""
+        columns = self.rows.columns
+        return self.rows.labels, np.asarray(columns.get("pvalue_adj", columns["pvalue"]), float)
+
 
 @dataclass(frozen=True)
 class SingleOutcome(Outcome):
@@ -64,6 +70,10 @@ class Trend(SingleOutcome):
     call: Context
     n_joined: int  # the endpoints that vary
     peak: Hashable
+
+    @property
+    def conclusions(self) -> tuple[list[Label], Floats]:
+        return [(self.call.factor.name,)], np.array([self.verdict.pvalue])
 
 
 @dataclass(frozen=True)
@@ -79,5 +89,5 @@ class Closure(Outcome):
 class Comparisons(Outcome):
     term: str
     letters: Rows | None
-    df: float
-    critical_value: float
+    df: float | Floats  # these two by comparison, if each has its own degrees of freedom
+    critical_value: float | Floats

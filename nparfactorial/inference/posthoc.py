@@ -1,26 +1,24 @@
 """Simultaneous intervals and tests for a family of contrasts of the effects."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, divide
+from ..arrays import Bools, Floats
 from ..design import contrasts
 from ..design.factors import find_level
-from ..design.structure import Term
+from ..design.structure import Factor, Term
 from ..errors import DesignError
-from ..estimation.fit import Fit
-from ..findings import CovTypeUnused, FlatComparisons
+from ..findings import CovTypeUnused
 from ..limits import MAX_COMPARISONS
 from ..options import Contrast, Factors, Family, Label, Side, check_alpha, check_choice
-from .families import compact_letters, family_matrix, family_size
-from .hypotheses import Projection, Projector
-from .maximum import Maximum
+from .families import ORDERED, WITH_CONTROL, compact_letters, family_matrix, family_size
+from .hypotheses import Projector
+from .level_order import default_control, in_order
 from .outcomes import Comparisons, Rows
-from .quadratic import correlation_of
 from .records import Call
-from .references import Reference, Test
+from .simultaneous import simultaneous
 
 _SIGNS = {"two-sided": 0, "greater": 1, "increasing": 1, "less": -1, "decreasing": -1}
 
@@ -58,14 +56,15 @@ def posthoc_tests(call: Call[Comparing]) -> Comparisons:
     fit, design, options, reference = call.fit, call.fit.design, call.options, call.choose()
     check_alpha(options.alpha)
     check_choice("alternative", options.alternative, Side)
-    project = Projector(call, fit.estimator.general_covariance)
+    project = Projector(call, "general")
     factors = contrasts.find_factors(design, options.term)
     parts = contrasts.slices_by(design, options.by, factors)
-    blocks = _blocks(fit, factors, parts, options)
+    blocks = _blocks(call, factors, parts)
     labels = [(*block.prefix, name) for block in blocks for name in block.names]
     columns = np.vstack([block.matrix for block in blocks]).T
-    at, df = _estimates(call, project(columns), labels)
-    table, critical = _simultaneous(at, df, options, reference)
+    if fit.options.cov_type != "unstructured":
+        call.findings.append(CovTypeUnused())
+    table, df, critical = simultaneous(call, reference, project(columns, "each"), labels)
     outer = ["endpoint"] * (len(fit.codes) > 1) + [design.factors[i].name for i in parts[0].held]
     letters = None
     if options.name == "tukey" and options.sign == 0:
@@ -75,15 +74,14 @@ def posthoc_tests(call: Call[Comparing]) -> Comparisons:
     return Comparisons(call, reference, rows, design.term_name(factors), letters, df, critical)
 
 
-def _blocks(
-    fit: Fit, factors: Term, parts: list[contrasts.Slice], options: Comparing
-) -> list[_Block]:
-    design, family, control = fit.design, options.name, options.control
+def _blocks(call: Call[Comparing], factors: Term, parts: list[contrasts.Slice]) -> list[_Block]:
+    design, options = call.fit.design, call.options
+    family, control = options.name, options.control
     if family is not None:
         check_choice("contrasts", family, Family)
-    if control is not None and family not in ("dunnett", "williams"):
+    if control is not None and family not in WITH_CONTROL:
         raise DesignError("control= applies only to contrasts='dunnett' and 'williams'.")
-    what, p = repr(design.term_name(factors)), len(fit.codes)
+    what, p = repr(design.term_name(factors)), len(design.endpoints)
     of_levels = f"levels of {what}"
     sliced = [(part, *contrasts.level_means(design, factors, part)) for part in parts]
     sliced = [entry for entry in sliced if len(entry[1]) > 1]  # a parent may have one nested level
@@ -91,15 +89,15 @@ def _blocks(
         raise DesignError(f"{what} has one level in each slice, so there is nothing to compare.")
     if family:
         _check_size(p * sum(family_size(family, len(levels)) for _, levels, _ in sliced))
-    blocks = []
+    blocks, named = [], [design.factors[index] for index in factors]
     for j, endpoint in enumerate(design.endpoints.names):
         for part, levels, means in sliced:
             if family:
-                shown = [level[0] if len(level) == 1 else level for level in levels]
-                at = 0 if control is None else find_level(shown, control, what)
-                text = [":".join(map(str, level)) for level in levels]
-                sizes = (means > 0) @ fit.estimator.sizes[j]
-                names, matrix = family_matrix(family, text, sizes, at)
+                order, at = _arranged(call, named, levels, what)
+                text = [":".join(map(str, levels[place])) for place in order]
+                sizes = (means[order] > 0) @ call.fit.estimator.sizes[j]
+                names, matrix = family_matrix(family, text, sizes, order.index(at))
+                matrix = matrix[:, np.argsort(order)]
             else:
                 names, matrix = contrasts.contrast_matrix(options.family, levels, of_levels)
                 _check_size(p * len(sliced) * len(matrix))
@@ -108,57 +106,27 @@ def _blocks(
     return blocks
 
 
+def _arranged(
+    call: Call[Comparing], factors: list[Factor], levels: list[Label], what: str
+) -> tuple[list[int], int]:
+    """The places of the levels in the family's order, and that of its control."""
+    family, control = call.options.name, None
+    if call.options.control is not None:
+        shown = [level[0] if len(level) == 1 else level for level in levels]
+        control = find_level(shown, call.options.control, what)
+    elif family in WITH_CONTROL:
+        control = default_control(factors, levels, call.findings)
+    if family not in ORDERED:
+        return list(range(len(levels))), control or 0
+    return in_order(factors, levels, control, call.findings).tolist(), control or 0
+
+
 def _check_size(count: int) -> None:
     if count > MAX_COMPARISONS:
         raise DesignError(
             f"That is {count:,} comparisons, and the limit is {MAX_COMPARISONS:,}. Use a smaller "
             "family, such as contrasts='dunnett', or fewer levels."
         )
-
-
-def _estimates(call: Call, general: Projection, labels: list[Label]) -> tuple[Projection, float]:
-    """The contrasts with a variance wherever one can be had, and their least degrees of freedom."""
-    if call.fit.options.cov_type != "unstructured":
-        call.findings.append(CovTypeUnused())
-    covariance, df = general.covariance.copy(), general.column_df()
-    if len(flat := np.flatnonzero(covariance.diagonal() == 0)):
-        null = Projector(call, call.fit.estimator.null_covariance)(general.columns[:, flat])
-        covariance[np.ix_(flat, flat)], df[flat] = null.covariance, null.column_df()
-        for varies in (True, False):
-            if named := [labels[i] for i in flat if (covariance[i, i] > 0) == varies]:
-                call.findings.append(FlatComparisons(named, varies))
-    return replace(general, covariance=covariance), float(df.min())
-
-
-def _simultaneous(
-    at: Projection, df: float, options: Comparing, reference: Reference
-) -> tuple[dict[str, Floats], float]:
-    """Tests and intervals on Fisher's scale, which keeps them inside [-reach, reach]."""
-    estimate, covariance = at.estimate, at.covariance
-    reach = np.maximum(at.columns.clip(0).sum(axis=0), 1)
-    se, sign, alpha = np.sqrt(covariance.diagonal()), options.sign, options.alpha
-    # Conditional and adjusted effects can leave the range; such a contrast keeps its own scale.
-    inside = abs(estimate) < reach * (1 - 1e-9)
-    share = np.where(inside, estimate / reach, 0)
-    centre = np.where(inside, np.arctanh(share), estimate)
-    spread = np.where(inside, se / reach / (1 - share**2), se)
-    statistic = divide(centre, spread)
-    evidence, tested = abs(statistic) if sign == 0 else sign * statistic, se > 0
-    pvalue, critical = np.full(len(se), np.nan), np.nan
-    if tested.any():
-        maximum = Maximum(correlation_of(covariance[np.ix_(tested, tested)]), df, sign == 0)
-        pvalue[tested] = reference.pvalues(Test(evidence[tested], maximum.sf))
-        # Integration error must not let an interval and its p-value disagree.
-        below = evidence[pvalue > alpha].max(initial=-np.inf) + 1e-9
-        above = evidence[pvalue <= alpha].min(initial=np.inf) - 1e-9
-        critical = float(np.clip(maximum.isf(alpha), below, above))
-    bounds = []
-    for side in (-1, 1):
-        margin = np.where(tested, np.inf if side == sign else critical * spread, np.nan)
-        bound = centre + side * margin
-        bounds.append(np.where(inside, reach * np.tanh(bound), bound))
-    table = {"estimate": estimate, "se": se, "statistic": statistic}
-    return table | {"lower": bounds[0], "upper": bounds[1], "pvalue": pvalue}, critical
 
 
 def _letters(blocks: list[_Block], differs: Bools, names: list[str]) -> Rows:

@@ -50,12 +50,15 @@ class Call(Generic[_Options]):
     options: _Options
     plan: Plan
     findings: list[Finding] = field(default_factory=list)
+    references: list[Reference] = field(default_factory=list)  # one for each such part
 
     def choose(self, limits: Limits | None = None, draws_anyway: bool = False) -> Reference:
         """`limits` are those that follow from the options."""
         known: Limits = {"": self.method.references}
         known |= self.fit.estimator.limits if self.method.on_effects else {}
-        return self.plan.choose(self.method.called, self.fit, known | (limits or {}), draws_anyway)
+        known |= limits or {}
+        self.references.append(self.plan.choose(self.method.called, self.fit, known, draws_anyway))
+        return self.references[-1]
 
     @cached_property
     def one_way(self) -> OneWay:

@@ -1,24 +1,32 @@
 """The one place where a statistic becomes a p-value. No other file reads `inference`.
 
 A `Plan` holds what the user asked for. It chooses a `Reference` within the limits of the method and
-the data, and the reference answers each `Test`.
+the data, and the reference answers each `Test`. Under "auto" that is the approximation, until the
+test finds a reason to doubt it (doubts.py).
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import get_args
+from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
 from ..arrays import Floats, add_up, chunks
 from ..errors import DesignError
 from ..estimation.fit import Fit
-from ..options import Inference, Limits, Seed, check_choice
-from ..resampling.engine import Resampler, Sampling, Scheme, collect, count_hits
+from ..findings import Doubt
+from ..options import FitInference, Inference, Limits, Seed, check_choice
+from ..resampling.engine import FEW_ARRANGEMENTS, Resampler, Sampling, Scheme, collect, count_hits
+from ..resampling.permutations import Shuffler
 
 DEFAULT_RESAMPLES = 9999
 _RANDOM = ("permutation", "wild")
 _TOLERANCE = 1e-9
+_AUTO_SEED = 0
+_MANY_VALUES = 500  # beyond which "auto" draws fewer permutations
+_FEWER_RESAMPLES = 1999
+
+Kind: TypeAlias = Literal["asymptotic", "small-sample", "permutation", "exact", "wild"]
 
 
 @dataclass(frozen=True)
@@ -32,19 +40,47 @@ class Test:
     way_out: str = ""  # of an exact distribution that is too large
 
 
-def resamples(inference: Inference | None) -> bool:
-    return inference not in (None, "asymptotic")
+def resamples(inference: Inference | Kind | None) -> bool:
+    return inference in ("exact", *_RANDOM)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reference:
-    kind: Inference
+    kind: Kind
     sampling: Sampling
     fit: Fit
+    is_auto: bool = False
+    may_permute: bool = False
+    doubt: Doubt | None = None  # the first that was raised, unless the reference is immune to it
+    needs_draws: bool = False  # to mend that doubt
 
     @property
     def resamples(self) -> bool:
         return resamples(self.kind)
+
+    @property
+    def is_small_sample(self) -> bool:
+        return self.kind == "small-sample"
+
+    def consider(self, doubt: Doubt | None, exchangeable: bool = False) -> bool:
+        """Hear a doubt, and say whether the test must answer it with its small-sample form.
+
+        Permuting mends every doubt if the hypothesis makes the rows exchangeable.
+        """
+        permutes = exchangeable and self.may_permute
+        if doubt is None or (permutes and self.resamples and self.kind != "wild"):
+            return False
+        self.doubt, self.needs_draws = self.doubt or doubt, permutes
+        if self.is_auto and not self.resamples:
+            self.kind = "permutation" if permutes else "small-sample"
+        return self.is_small_sample
+
+    def _enumerate_if_quick(self, resampler: Resampler) -> None:
+        """Under "auto", wherever that costs little more than the random draws."""
+        most = min(2 * self.sampling.n_resamples + 2, FEW_ARRANGEMENTS)
+        source = resampler.source
+        if self.is_auto and isinstance(source, Shuffler) and source.n_arrangements <= most:
+            self.kind, self.sampling = "exact", replace(self.sampling, enumerates=True)
 
     def pvalues(self, test: Test) -> Floats:
         undefined = np.isnan(test.observed)
@@ -68,8 +104,10 @@ class Reference:
         resampler = test.resampler("wild" if self.kind == "wild" else "permutation")
         # A draw without variance has no statistic; counting it errs on the safe side.
         hits = resampler.then(lambda drawn: ~(drawn < threshold), len(threshold))
-        if self.kind == "exact" and (support := hits.support()):
-            sums, chances = support
+        self._enumerate_if_quick(hits)
+        seeks_exact = self.kind == "exact" or self.is_auto
+        if seeks_exact and (support := hits.support(convolves=not self.is_auto)):
+            self.kind, (sums, chances) = "exact", support
             parts = chunks(len(sums), hits.width)
             pvalues = add_up(chances[part] @ hits.finish(sums[part]) for part in parts)
             return np.where(pvalues > 1 - 1e-12, 1.0, np.maximum(pvalues, np.finfo(float).tiny))
@@ -83,6 +121,7 @@ class Reference:
 
     def with_draws(self, observed: Floats, resampler: Resampler[Floats]) -> Floats:
         """The observed row and then every draw's, for a test that combines p-values."""
+        self._enumerate_if_quick(resampler)
         return np.concatenate([observed, collect(resampler, self.sampling, observed.size)])
 
     def pvalues_among(self, column: Floats, less: float = 0.0) -> Floats:
@@ -99,32 +138,49 @@ def _lowered(statistics: Floats) -> Floats:
 
 
 class Plan:
+    """`of_fit` stands in where a test is given no `inference`."""
+
     def __init__(
         self,
         inference: Inference | None = None,
         n_resamples: int = DEFAULT_RESAMPLES,
         rng: Seed = None,
         n_jobs: int | None = 1,
+        *,
+        of_fit: FitInference = "asymptotic",
     ) -> None:
         if inference is not None:
             check_choice("inference", inference, Inference)
-        self._inference, self.sampling = inference, Sampling.of(n_resamples, rng, n_jobs)
+        self._inference = inference or (of_fit if of_fit == "auto" else None)
+        self.is_auto = self._inference == "auto"
+        seed = _AUTO_SEED if self.is_auto and rng is None else rng
+        self.sampling = Sampling.of(n_resamples, seed, n_jobs)
         self._given = {"n_resamples": n_resamples != DEFAULT_RESAMPLES, "rng": rng is not None}
+
+    def check(self, test: str, limits: Limits) -> list[Inference]:
+        """Refuse a reference that some limit rules out, and list those that are left."""
+        valid = [k for k in get_args(Inference) if all(k in left for left in limits.values())]
+        for circumstance, left in limits.items():
+            if self._inference not in (None, *left):
+                options = " or ".join(f"inference={k!r}" for k in (*valid[1:], valid[0]))
+                refused = f"{test} {circumstance}".strip()
+                raise DesignError(
+                    f"inference={self._inference!r} is not valid for {refused}. Use {options}."
+                )
+        return valid
 
     def choose(self, test: str, fit: Fit, limits: Limits, draws_anyway: bool) -> Reference:
         """The reference that was asked for, or else the first that every limit leaves."""
-        valid = [k for k in get_args(Inference) if all(k in left for left in limits.values())]
-        kind = self._inference or valid[0]
-        for circumstance, left in limits.items():
-            if kind not in left:
-                options = " or ".join(f"inference={k!r}" for k in (*valid[1:], valid[0]))
-                refused = f"{test} {circumstance}".strip()
-                raise DesignError(f"inference={kind!r} is not valid for {refused}. Use {options}.")
-        has_workers = self.sampling.n_jobs not in (1, None)
+        valid, sampling = self.check(test, limits), self.sampling
+        kind = cast(Kind, valid[0] if self.is_auto else self._inference or valid[0])
+        has_workers = sampling.n_jobs not in (1, None)
         for name, is_given in (self._given | {"n_jobs": has_workers and kind != "exact"}).items():
-            if is_given and kind not in _RANDOM and not draws_anyway:
+            if is_given and kind not in _RANDOM and not (draws_anyway or self.is_auto):
                 raise DesignError(
                     f"{name}= does not apply to inference={kind!r}, which draws nothing. "
                     "Leave it out, or pass inference='permutation' or 'wild'."
                 )
-        return Reference(kind, replace(self.sampling, enumerates=kind == "exact"), fit)
+        if self.is_auto and not self._given["n_resamples"] and fit.codes.size > _MANY_VALUES:
+            sampling = replace(sampling, n_resamples=_FEWER_RESAMPLES)
+        sampling = replace(sampling, enumerates=kind == "exact")
+        return Reference(kind, sampling, fit, self.is_auto, "permutation" in valid)

@@ -26,12 +26,18 @@ class Heading(NamedTuple):
     facts: dict[str, str] = {}
 
 
-def reference_in_words(reference: Reference, approximation: str) -> str:
-    return {
-        "exact": "exact permutation distribution",
-        "permutation": f"{reference.sampling.n_resamples:,} random permutations",
-        "wild": f"wild bootstrap, {reference.sampling.n_resamples:,} resamples",
-    }.get(reference.kind, approximation)
+def reference_in_words(outcome: Outcome, approximation: str) -> str:
+    """Under "auto", endpoints or steps that are tested by themselves can differ in theirs."""
+
+    def words(reference: Reference) -> str:
+        return {
+            "small-sample": f"{approximation}, in its small-sample form",
+            "exact": "exact permutation distribution",
+            "permutation": f"{reference.sampling.n_resamples:,} random permutations",
+            "wild": f"wild bootstrap, {reference.sampling.n_resamples:,} resamples",
+        }.get(reference.kind, approximation)
+
+    return " or ".join(dict.fromkeys(map(words, outcome.call.references)))
 
 
 def _null(fit: Fit, what: str) -> str:
@@ -45,7 +51,9 @@ def of_terms(outcome: Outcome) -> Heading:
     what = "the term has no effect" if call.options.contrast is None else "the contrast is zero"
     joint = len(call.fit.codes) > 1 and not call.options.by_endpoint
     hypothesis = _null(call.fit, what) + (", for all endpoints jointly" if joint else "")
-    approximation = "chi-square(df)" if "df" in outcome.rows.columns else _F
+    columns = outcome.rows.columns
+    wald = "Hotelling's T2(df, df_denom)" if "df_denom" in columns else "chi-square(df)"
+    approximation = wald if "df" in columns else _F
     return Heading(call.method.title, hypothesis, approximation)
 
 
@@ -83,15 +91,13 @@ def _classical_name(one_way: OneWay, rank_scores: RankScores) -> str:
 def of_comparisons(outcome: Comparisons) -> Heading:
     call, options = outcome.call, outcome.call.options
     family = _FAMILIES.get(options.name, options.name.capitalize()) if options.name else "given"
-    null = {
-        "H0p": "H0p: the difference of relative effects is 0",
-        "H0F": "H0F: the levels have the same distribution inside strata",
-    }[call.fit.estimator.general_hypothesis]
     side = {0: "two-sided", 1: "one-sided (greater)", -1: "one-sided (less)"}[options.sign]
-    shape = "normal" if outcome.df == np.inf else f"t({outcome.df:.4g})"
+    shape = "t, each contrast on its own df"
+    if isinstance(outcome.df, float):
+        shape = "normal" if outcome.df == np.inf else f"t({outcome.df:.4g})"
     return Heading(
         f"{call.method.title} of {outcome.term}: {family} contrasts",
-        f"{null}; {side}",
+        f"H0p: the difference of relative effects is 0; {side}",
         f"maximum of a multivariate {shape}, on Fisher's scale",
         {"Intervals": f"{100 * (1 - options.alpha):g}% simultaneous; p-values are adjusted"},
     )

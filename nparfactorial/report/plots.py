@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import compress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -12,11 +12,14 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..design.contrasts import find_factors
-from ..design.structure import Design
+from ..design.structure import Design, Factor
 from ..errors import DesignError
+from ..findings import Finding
+from ..inference.level_order import in_order
 from ..inference.outcomes import Intersections
 from ..options import Factors
 from .tables import label_text, pvalue_phrase
+from .wording import word
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -83,13 +86,14 @@ def effects(
     per_panel = len(table) // len(axes)
     labels = [label if table.index.nlevels > 1 else (label,) for label in table.index[:per_panel]]
     labels = [dict(zip(term, label[-len(term) :], strict=True)) for label in labels]
-    place = {level: position for position, level in enumerate(factor.levels)}
+    levels = _along_axis(factor, is_time=along in design.within)
+    place = {level: position for position, level in enumerate(levels)}
     x = np.array([place[label[along]] for label in labels])
     profile, names = pd.factorize(pd.Series([", ".join(str(a[i]) for i in others) for a in labels]))
     joined = bool(others or factor.shape or along in design.within)
     dodge = (np.arange(len(names)) - (len(names) - 1) / 2) * min(0.08, 0.6 / len(names))
     ticks = np.arange(0, factor.size, -(-factor.size // 20))
-    texts = [str(factor.levels[tick]) for tick in ticks]
+    texts = [str(levels[tick]) for tick in ticks]
     crowded = max(map(len, texts)) * len(texts) > (55 if len(axes) == 1 else 38)
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     values = table[["effect", "lower", "upper"]]
@@ -97,7 +101,8 @@ def effects(
         own, handles = table.iloc[j * per_panel : (j + 1) * per_panel], []
         panel.axhline(0.5, color=_GREY, linewidth=0.8, linestyle=":")
         for s in range(len(names)):
-            rows, at = own[profile == s], x[profile == s] + dodge[s]
+            points = np.flatnonzero(profile == s)[np.argsort(x[profile == s])]
+            rows, at = own.iloc[points], x[points] + dodge[s]
             colour, marker = _COLOURS[s % len(_COLOURS)], _MARKERS[s % len(_MARKERS)]
             panel.vlines(at, rows["lower"], rows["upper"], color=colour, linewidth=1.2)
             style = {"color": colour, "marker": marker, "ls": _LINES[s % 4] if joined else ""}
@@ -113,6 +118,15 @@ def effects(
     if others:
         _legend(axes[-1], handles, list(names), ", ".join(design.factors[i].name for i in others))
     return axes[0] if len(axes) == 1 else axes
+
+
+def _along_axis(factor: Factor, is_time: bool) -> list[Hashable]:
+    """The levels in their evident order. Lines through visits need one."""
+    findings: list[Finding] = []
+    places = in_order([factor], [(level,) for level in factor.levels], None, findings)
+    if is_time and factor.size > 2:
+        word(findings).warn()
+    return [factor.levels[place] for place in places]
 
 
 def _rows_from_top(ax: Axes, labels: pd.Index) -> None:

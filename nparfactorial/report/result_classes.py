@@ -41,9 +41,10 @@ class Result(Reported):
         self.table, self._log = frame(outcome.rows), word(outcome.call.findings)
         self.method, self.hypothesis = heading.title, heading.hypothesis
         self.notes = self._log.notes
-        self.reference = headings.reference_in_words(outcome.reference, heading.approximation)
+        self.reference = headings.reference_in_words(outcome, heading.approximation)
         self._title, self._facts = heading.title, dict(heading.facts)
-        self._source = f" ({self.reference})" if outcome.reference.resamples else ""
+        departs = any(r.resamples or r.is_small_sample for r in outcome.call.references)
+        self._source = f" ({self.reference})" if departs else ""
 
     def _sections(self) -> list[Section]:
         facts = {"Hypothesis": self.hypothesis, "Reference": self.reference} | self._facts
@@ -59,6 +60,8 @@ class Result(Reported):
             symbol = f"chi2({format_df(row['df'])})" if "df" in row else "F"
             if "df_num" in row:
                 symbol += f"({format_df(row['df_num'])}, {format_df(row['df_denom'])})"
+            elif np.isfinite(row.get("df_denom", np.inf)):
+                symbol = f"T2({format_df(row['df'])}, {format_df(row['df_denom'])})"
             value, pvalue = format_number(row["statistic"], 3), pvalue_phrase(row["pvalue"])
             clauses.append(f"{label_text(label)}, {symbol} = {value}, {pvalue}")
         return "; ".join(clauses)
@@ -206,12 +209,16 @@ class PosthocTests(Result):
     letters : Series or None
         For two-sided all-pairs comparisons: levels that share a letter do not differ.
     df, critical_value, alpha : float
-        Of the multivariate t distribution behind the intervals.
+        Of the multivariate t distribution behind the intervals. Where ``inference="auto"`` gives
+        each contrast its own, the first two are Series.
     """
 
     def __init__(self, outcome: Comparisons) -> None:
         super().__init__(outcome, headings.of_comparisons(outcome))
-        self.df, self.critical_value = outcome.df, outcome.critical_value
+        self.df, self.critical_value = (
+            value if isinstance(value, float) else pd.Series(value, self.table.index)
+            for value in (outcome.df, outcome.critical_value)
+        )
         self.alpha: float = outcome.call.options.alpha
         self.letters = None if outcome.letters is None else frame(outcome.letters)["letters"]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError
-from ..inference.bootstrap import Shifts
+from ..inference.shift_intervals import Shifts
 from ..options import ShiftInterval
 from . import plots
 from .printable import Reported
@@ -21,6 +21,7 @@ _ESTIMATORS = {
     "rashid": " (Rashid estimator)",
     "aligned": " (aligned Hodges-Lehmann estimator)",
 }
+_INTERVALS = {"bca": "BCa bootstrap", "percentile": "percentile bootstrap", "moses": "Moses"}
 
 
 class Interval(NamedTuple):
@@ -43,12 +44,13 @@ class ShiftEstimate(Reported):
     """
 
     def __init__(self, shifts: Shifts) -> None:
-        call, names, bootstrap = shifts
+        call, names, self._intervals = shifts
+        self._bootstrap = bootstrap = self._intervals.bootstrap
         self.method: str = call.options or call.method.name
-        self.notes, self._bootstrap = word(call.findings).notes, bootstrap
+        self.notes = word(call.findings).notes
         self._title = call.method.title + _ESTIMATORS.get(self.method, "")
-        self._interval: ShiftInterval = "bca" if bootstrap.allows_bca else "percentile"
-        self._interval_name = self._interval.replace("bca", "BCa")
+        self._interval = self._intervals.default
+        self._interval_name = _INTERVALS[self._interval]
         labels = list(product(call.fit.design.endpoints.names, names))
         self._index = label_index(["endpoint", "difference"], labels)
         self._single = len(labels) == 1
@@ -61,9 +63,19 @@ class ShiftEstimate(Reported):
         replicates = self._bootstrap.replicates.copy()
         return replicates[:, 0] if self._single else pd.DataFrame(replicates, columns=self._index)
 
-    def conf_int(self, alpha: float = 0.05, method: ShiftInterval = "bca") -> Any:
-        """The ``"bca"`` or ``"percentile"`` interval, as ``(lower, upper)``."""
-        bounds, findings = self._bootstrap.interval(alpha, method)
+    def conf_int(self, alpha: float = 0.05, method: ShiftInterval | None = None) -> Any:
+        """The interval, as ``(lower, upper)``.
+
+        Parameters
+        ----------
+        method : {"bca", "percentile", "moses"}, optional
+            Two bootstrap intervals, or for a shift the inverted rank test. The default is
+            ``"moses"`` under ``inference="auto"`` or where a cell has one value, else ``"bca"``,
+            and beyond 5,000 rows ``"percentile"``.
+        """
+        bounds, findings = self._intervals.bounds(
+            alpha, self._interval if method is None else method
+        )
         word(findings).warn()
         if self._single:
             return Interval(*bounds[0].tolist())
@@ -77,9 +89,9 @@ class ShiftEstimate(Reported):
     def _tabulate(self) -> tuple[pd.DataFrame, list[str]]:
         bootstrap, bounds = self._bootstrap, np.full((len(self._index), 2), np.nan)
         notes = [_SLOW]
-        if bootstrap.allows_bca or bootstrap.has_run:
+        if self._interval != "percentile" or bootstrap.has_run:
             try:
-                bounds, findings = bootstrap.interval(0.05, self._interval)
+                bounds, findings = self._intervals.bounds(0.05, self._interval)
                 notes = word(findings).notes
             except DesignError as error:
                 notes = [str(error)]
@@ -88,17 +100,19 @@ class ShiftEstimate(Reported):
 
     def _sections(self) -> list[Section]:
         table, notes = self._tabulate()
+        source = f"{self._bootstrap.sampling.n_resamples:,} resamples inside cells"
+        if self._interval == "moses":
+            source = "inverting the rank test"
         facts = {
             "Model": "the distributions differ by a shift, the same throughout",
-            "Interval": f"95% {self._interval_name}, from "
-            f"{self._bootstrap.sampling.n_resamples:,} bootstrap resamples inside cells",
+            "Interval": f"95% {self._interval_name}, from {source}",
         }
         return [Section(self._title, facts, table, self.notes + notes)]
 
     def report(self) -> str:
         """One sentence for the results section of a paper."""
         clauses = [
-            f"{endpoint}, {name} = {row['estimate']:.4g} (95% {self._interval_name} bootstrap CI "
+            f"{endpoint}, {name} = {row['estimate']:.4g} (95% {self._interval_name} CI "
             f"{row['lower']:.4g} to {row['upper']:.4g})"
             for (endpoint, name), row in self.table.iterrows()
         ]
@@ -107,4 +121,4 @@ class ShiftEstimate(Reported):
     def plot(self, ax: "plots.Panels | None" = None) -> "plots.Panels":
         """The bootstrap distribution with the estimate and its interval, a panel for each."""
         replicates = self._bootstrap.replicates
-        return plots.bootstrap(self.table, replicates, self._interval_name, ax)
+        return plots.bootstrap(self.table, replicates, self._interval_name.split()[0], ax)

@@ -11,22 +11,26 @@ from ..design.cells import parents
 from ..design.structure import Design
 from ..errors import USER_ERRORS, count_of, listing
 from ..estimation.fit import Fit
+from ..findings import FewSubjects, Mended
 from ..inference.closure import closed_test
 from ..inference.descriptives import effect_table
 from ..inference.directional.interface import Request
 from ..inference.directional.trend import trend_test
-from ..inference.methods import ATS, WALD, run
+from ..inference.methods import ATS, WALD, run_checked
 from ..inference.references import Plan
-from ..inference.terms import Selection
+from ..inference.second_opinion import checked
+from ..inference.term_rows import Selection
 from .printable import Printable
 from .render import Section
 from .result_classes import ClosedTest, TermTests, TrendTest
 from .tables import frame
 from .wording import word
 
+_EFFECTS = "Relative effects"
 _COVARIANCES = {
     "cs": "compound symmetry",
-    "permutation": "exact under permutation inside strata, also for the standard errors",
+    "permutation": "exact under permutation inside strata for tests, general for standard errors",
+    "between strata": "from the spread of the strata, which are too small for their own",
 }
 
 
@@ -39,43 +43,57 @@ def sections_or_reason(title: str, compute: Callable[[], Printable | Section]) -
     return [part] if isinstance(part, Section) else part._sections()
 
 
-def summary_sections(fit: Fit, model_notes: list[str], alpha: float) -> list[Section]:
+def summary_sections(fit: Fit, model_notes: list[str], alpha: float, plan: Plan) -> list[Section]:
     parts: dict[str, Callable[[], Printable | Section]] = {
-        "Relative effects": partial(_effects, fit, alpha),
-        ATS.title: lambda: TermTests(run(ATS, fit, Selection(), Plan())),
-        WALD.title: lambda: TermTests(run(WALD, fit, Selection(), Plan())),
+        _EFFECTS: partial(_effects, fit, alpha, plan),
+        ATS.title: lambda: TermTests(run_checked(ATS, fit, Selection(), plan, alpha)),
+        WALD.title: lambda: TermTests(run_checked(WALD, fit, Selection(), plan, alpha)),
     }
     for name in (factor.name for factor in fit.design.factors if factor.shape):
-        parts[f"Trend test of {name}"] = partial(_trend, fit, name)
+        request = Request(term=[name])
+        parts[f"Trend test of {name}"] = partial(_trend, fit, request, alpha, plan)
         if len(fit.codes) > 1:
-            parts[f"Closed test of {name}"] = partial(_closed, fit, name, alpha)
+            parts[f"Closed test of {name}"] = partial(_closed, fit, request, alpha, plan)
     general = model_notes + word(fit.findings + fit.estimator.findings).notes
-    sections, told = [design_section(fit)], set(general)
+    sections, told = [design_section(fit, plan)], set(general)
     for title, compute in parts.items():
         for section in sections_or_reason(title, compute):
-            fresh = [n for n in section.notes if n not in told or section.table is None]
-            sections.append(replace(section, notes=fresh))
-            told |= set(fresh)
-    notes = general + word(fit.estimator.weaknesses()).notes
-    return sections + [Section("Notes", notes=notes)] * bool(notes)
+            notes = [*section.notes]
+            if section.table is not None:
+                notes = [n for n in notes + _weaknesses(fit, title, plan) if n not in told]
+            sections.append(replace(section, notes=notes))
+            told |= set(notes)
+    return sections + [Section("Notes", notes=general)] * bool(general)
 
 
-def _effects(fit: Fit, alpha: float) -> Section:
+def _weaknesses(fit: Fit, title: str, plan: Plan) -> list[str]:
+    """What is known of a table's method at this size, whatever its result."""
+    places = {"ci": _EFFECTS, "joint ats": ATS.title, "wald": WALD.title, "chi-square": WALD.title}
+    return word(
+        found
+        for found in fit.estimator.weaknesses()
+        if title == (places[found.affected] if isinstance(found, FewSubjects) else _EFFECTS)
+        and not (plan.is_auto and isinstance(found, FewSubjects))
+    ).notes
+
+
+def _effects(fit: Fit, alpha: float, plan: Plan) -> Section:
+    rows, findings = effect_table(fit, None, alpha, "logit", plan)
+    form = ", in their small-sample form" * any(isinstance(found, Mended) for found in findings)
     facts = {
         "Effect": "the chance that a value of the cell exceeds one of the mean distribution, ties "
         "counting half; 0.5 is no tendency",
-        "Intervals": f"{100 * (1 - alpha):g}%, on the logit scale, not simultaneous",
+        "Intervals": f"{100 * (1 - alpha):g}%, on the logit scale{form}, not simultaneous",
     }
-    rows, findings = effect_table(fit, None, alpha, "logit")
-    return Section("Relative effects", facts, frame(rows), word(findings).notes)
+    return Section(_EFFECTS, facts, frame(rows), word(findings).notes)
 
 
-def _closed(fit: Fit, factor: str, alpha: float) -> ClosedTest:
-    return ClosedTest(closed_test(fit, Request(term=[factor]), Plan()), alpha)
+def _closed(fit: Fit, request: Request, alpha: float, plan: Plan) -> ClosedTest:
+    return ClosedTest(checked(partial(closed_test, fit, request), plan, alpha), alpha)
 
 
-def _trend(fit: Fit, factor: str) -> TrendTest:
-    test = TrendTest(trend_test(fit, Request(term=[factor]), Plan()))
+def _trend(fit: Fit, request: Request, alpha: float, plan: Plan) -> TrendTest:
+    test = TrendTest(checked(partial(trend_test, fit, request), plan, alpha))
     if test.pvalue > 0.975:
         test.notes.append(
             "This test is one-sided, and the data point the other way. trend_test() also takes "
@@ -118,14 +136,17 @@ def design_facts(design: Design) -> dict[str, str]:
     return facts
 
 
-def design_section(fit: Fit) -> Section:
+def design_section(fit: Fit, plan: Plan) -> Section:
     options, facts = fit.options, design_facts(fit.design)
     kind = "mid-ranks" if options.effect == "weighted" else "pseudo-ranks"
     ranks = f"{kind} ({options.effect} effects)"
     if fit.design.strata:
         ranks += ", after aligning the strata" if options.align else ", inside strata"
     covariance = _COVARIANCES.get(fit.estimator.covariance_name, options.cov_type)
-    return Section("Rank-based analysis", facts | {"Ranks": ranks, "Covariance": covariance})
+    facts |= {"Ranks": ranks, "Covariance": covariance}
+    if plan.is_auto:
+        facts["Inference"] = "auto; each table names the reference that was chosen for it"
+    return Section("Rank-based analysis", facts)
 
 
 def _range(sizes: Ints) -> str:

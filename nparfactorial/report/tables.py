@@ -37,10 +37,11 @@ def ranks_frame(design: Design, ranks: Floats, index: pd.Index) -> pd.Series | p
     return table.iloc[:, 0] if len(ranks) == 1 else table
 
 
-def contrast_results(rows: Rows) -> ContrastResults:
-    effect, sd, t, df = rows.columns.values()
+def contrast_results(rows: Rows, reference: str, notes: list[str]) -> ContrastResults:
+    effect, sd, t, df, _ = rows.columns.values()
     result = ContrastResults(effect=effect, sd=sd, t=t, df_denom=df if len(df) > 1 else df.item())
     result.c_names = [name for (name,) in rows.labels]
+    result.reference, result.notes = reference, notes
     return result
 
 

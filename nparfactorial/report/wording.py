@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from .. import findings as found
+from ..design.names import as_typed
 from ..errors import Log, count_of, listing
-from .tables import label_text
+from .tables import label_text, pvalue_phrase
 
 _CAUTIONS = (
     found.NoStandardErrors,
@@ -14,6 +17,11 @@ _CAUTIONS = (
     found.MirroredEndpoints,
     found.FlatComparisons,
     found.IntervalWithoutWidth,
+    found.Unreliable,
+    found.ShortIntervals,
+    found.TooFewForWald,
+    found.ThinBootstrap,
+    found.InformativeDropout,
 )
 _WITHOUT_FIGURES = {
     found.UnequalCells: "The cells differ in size, so these effects depend on the sample sizes. "
@@ -28,18 +36,35 @@ _WITHOUT_FIGURES = {
     "negative eigenvalues are set to zero.",
     found.MirroredEndpoints: "Some endpoints mirror each other, so their sum has no variance and "
     "its test is NaN. Mark one with decreasing(), or use combine='max'.",
+    found.UnboundedInterval: "The values are too few for the rank test to reject any shift, so the "
+    "interval has no ends.",
+    found.ContrastsInsideStrata: "Levels are compared in the strata that they share, so these "
+    "estimates are not the differences of the overall effects.",
     found.CovTypeUnused: "Post-hoc tests use the general covariance, whatever cov_type is.",
     found.IntervalWithoutWidth: "An interval has no width, because nearly all resamples of these "
     "tied values give the same median. It understates the uncertainty; use effects() or posthoc().",
+}
+_AUTO = "fit(inference='auto')"
+_WEAKNESSES = {
+    "chi-square": "values a level, the chi-square approximation rejects too rarely",
+    "wald": "subjects a cell, the Wald-type test rejects too often",
+    "joint ats": "subjects a cell, the ANOVA-type test of several endpoints is slightly liberal",
+    "ci": "subjects a cell, the intervals are somewhat too short",
 }
 
 
 def word(findings: Iterable[found.Finding]) -> Log:
     log = Log()
     for finding in findings:
-        tell = log.caution if isinstance(finding, _CAUTIONS) else log.note
+        tell = log.caution if _is_caution(finding) else log.note
         tell(_sentence(finding))
     return log
+
+
+def _is_caution(finding: found.Finding) -> bool:
+    if isinstance(finding, found.OrderOfLevels | found.TakenAsControl):
+        return not finding.is_evident
+    return isinstance(finding, _CAUTIONS) or getattr(finding, "matters", False)
 
 
 def _sentence(finding: found.Finding) -> str:
@@ -56,20 +81,46 @@ def _sentence(finding: found.Finding) -> str:
         case found.OneLevelStrata(count, total, are_subjects):
             lone = f"{count:,} of {total:,} {'subjects' if are_subjects else 'strata'}"
             return f"{lone} hold only one level, and add nothing to comparisons inside them."
-        case found.FewSubjects(smallest, affected, remedy):
-            return f"With as few as {smallest} {_weakness(affected, remedy)}"
+        case found.FewSubjects(smallest, affected):
+            return f"With as few as {smallest} {_WEAKNESSES[affected]}. {_AUTO} holds the level."
+        case found.Mended(doubt):
+            return f"The large-sample approximation is not used, since {_cause(doubt)}."
+        case found.Unreliable(doubt, test, pvalue, mended):
+            effect = "may be on the wrong side of the level"
+            if mended is not None:
+                other = "no p-value" if np.isnan(mended) else pvalue_phrase(mended)
+                effect = f"cannot be relied on: a reference that holds its level gives {other}"
+            return (
+                f"Since {_cause(doubt)}, {pvalue_phrase(pvalue)} for {label_text(test)!r} "
+                f"{effect}. Pass inference='auto' to this test, or use {_AUTO}."
+            )
+        case found.ShortIntervals(doubt, effects, beyond):
+            return (
+                f"Since {_cause(doubt)}, the intervals of {listing(map(label_text, effects), 4)} "
+                f"are too short: those that hold their level reach up to {beyond:.2g} further. "
+                f"Pass inference='auto' to this call, or use {_AUTO}."
+            )
+        case found.TooFewForWald(term, rank, df):
+            return (
+                f"Wald's test of {term!r} is NaN: it inverts the covariance of {rank} contrasts, "
+                f"which has only {df:.3g} degrees of freedom. Use ats(inference='auto')."
+            )
+        case found.ThinBootstrap(smallest, remedy):
+            way_out = f"Use conf_int(method={remedy!r})." if remedy else "Merge small strata."
+            return (
+                f"The bootstrap resamples inside cells, and with as few as {smallest} in a cell "
+                f"its interval is too short. {way_out}"
+            )
         case found.NoStandardErrors(refusal):
             return f"No standard errors. {refusal}"
-        case found.NoVariance(tests, hypothesis, n_factors):
-            other = "homogeneity_test()" if n_factors == 1 else "a one-factor model"
+        case found.NoVariance(tests, hypothesis, remedy):
             cause = "the ranks behind it are the same for all subjects of a cell"
-            first = "If the cells differ, use"
             if hypothesis == "H0p":
                 cause = "its cells are constant or do not overlap"
-                first = "Use hypothesis='H0F', or"
             return (
                 f"There is no variance to test {listing(map(label_text, tests))}, so the result "
-                f"is NaN: {cause}. {first} {other} with inference='exact'."
+                f"is NaN: {cause}. "
+                + (f"If the cells differ, use {remedy}." if remedy else "Check the endpoint.")
             )
         case found.WaldLosesRank(term, rank, full):
             return (
@@ -97,24 +148,69 @@ def _sentence(finding: found.Finding) -> str:
         case found.AveragedStrataOrder(n_resamples):
             over = f"{n_resamples:,} bootstrap resamples"
             return f"The order of the strata is averaged over {over}, and then treated as given."
+        case found.IndirectComparisons(count):
+            return (
+                f"The levels of {count_of(count, 'contrast')} share no stratum, and are compared "
+                "through other levels. That assumes the same effects in every stratum."
+            )
+        case found.OrderOfLevels(factor, levels, True):
+            return f"The order of {factor!r} is read from its labels as {listing(levels, 12)}."
+        case found.OrderOfLevels(factor, levels, False):
+            return (
+                f"The order of {factor!r} is not evident, and is taken as {listing(levels, 12)}. "
+                f"Declare it in the formula, with C({as_typed(factor)}, levels=[first, ..., last])."
+            )
+        case found.TakenAsControl(level, True):
+            return f"{level!r} is read as the control."
+        case found.TakenAsControl(level, False):
+            return (
+                f"{level!r} is taken as the control only because it comes first. Pass "
+                f"control={level!r} to confirm that, or name another level."
+            )
+        case found.InformativeDropout(endpoint, effect, pvalue, missed):
+            return (
+                f"Subjects who miss a visit had {'higher' if effect > 0.5 else 'lower'} values of "
+                f"{endpoint!r} at the one before than those who stay (effect {effect:.2f}, "
+                f"{pvalue_phrase(pvalue)}, {count_of(missed, 'visit')} missed). So values are not "
+                "missing completely at random, and the effects and tests of visits with gaps are "
+                "biased. Neither a reference distribution nor dropping those subjects mends that. "
+                "Rely on the visits before the gaps, or impute the missing values first."
+            )
+        case found.OpposedEndpoints(endpoints, z, _):
+            steps = (
+                f"remove decreasing() from {name!r}"
+                if is_marked
+                else f"write decreasing({as_typed(name)})"
+                for name, is_marked in endpoints
+            )
+            return (
+                f"{listing(name for name, _ in endpoints)} runs against the other endpoints "
+                f"(z = {z:.2f}), which can hide their effect. If that direction was expected "
+                f"before the study, {listing(steps, quote=False)} in the formula."
+            )
         case found.EqualScores(up_to):
             return f"The scores are equal up to {up_to!r}: nothing is tested."
         case found.FlatComparisons(comparisons, vary_under_null):
-            cause = "there is no variance, so they are NaN; use an exact homogeneity_test()"
+            cause = "there is no variance, so they are NaN"
             if vary_under_null:
                 cause = "the groups do not overlap, so their variance under H0F stands in"
-            return f"For the comparisons {listing(map(label_text, comparisons))} {cause}."
+            named = listing(map(label_text, comparisons))
+            return f"For the comparisons {named} {cause}. Pass inference='auto' to do without it."
     return _WITHOUT_FIGURES[type(finding)]
 
 
-def _weakness(affected: str, remedy: str | None) -> str:
+def _cause(doubt: found.Doubt) -> str:
+    figure = doubt.figure
     return {
-        "chi-square": "values a level, the chi-square approximation rejects too rarely. "
-        f"inference={remedy!r} holds the level.",
-        "wald": "subjects a cell, the Wald-type test rejects too often. Report the ANOVA-type "
-        f"test, or wald(inference={remedy!r}).",
-        "joint ats": "subjects a cell, the ANOVA-type test of several endpoints is slightly "
-        f"liberal. Check it with ats(inference={remedy!r}).",
-        "ci": "subjects a cell, the intervals are somewhat too short."
-        + (f" effects(ci={remedy!r}) holds the level better." if remedy else ""),
-    }[affected]
+        "subjects": f"a cell has as few as {count_of(round(figure), 'subject')}",
+        "strata": f"the variance rests on as few as {figure:.0f} independent units",
+        "ties": f"{figure:.0%} of the ranks share one value, which leaves few others at each level",
+        "events": "the ranks take few values, and one cell "
+        + (
+            f"varies only as much as {count_of(round(figure), 'rare event')} would"
+            if figure > 0.5
+            else "hardly varies"
+        ),
+        "overlap": f"cells hardly overlap or vary, which leaves {figure:.0%} of the usual variance",
+        "df": f"the covariance has only {figure:.3g} degrees of freedom",
+    }[doubt.cause]

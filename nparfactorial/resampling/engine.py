@@ -16,7 +16,7 @@ from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 import joblib
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, add_up
+from ..arrays import Bools, Floats, Ints, add_up, chunks
 from ..errors import DesignError
 from ..limits import CHUNK_ENTRIES, MAX_ENUMERATED, check_entries
 from ..options import Seed
@@ -24,7 +24,7 @@ from .permutations import Shuffler
 
 _CACHE_ENTRIES = 2**16  # draws are made and reduced in pieces that fit the processor's cache
 _MAX_BATCH = 8192
-_ALWAYS_ENUMERATED = 20_000
+FEW_ARRANGEMENTS = 20_000
 _SILENT_SECONDS = 2.0
 
 Scheme: TypeAlias = Literal["permutation", "wild"]
@@ -87,11 +87,15 @@ class Resampler(Generic[_Drawn]):
         finish, width = self.finish, max(width, self.width)
         return Resampler(self.source, self.reduce, lambda s: step(finish(s)), width, self.convolve)
 
-    def support(self) -> Support | None:
-        """The sums' exact distribution, where convolving is possible and beats enumerating."""
+    def support(self, convolves: bool) -> Support | None:
+        """The sums' exact distribution, where there is a quicker way than enumerating."""
         assert isinstance(self.source, Shuffler)
-        many = self.source.n_arrangements > _ALWAYS_ENUMERATED
-        return self.convolve() if self.convolve and many else None
+        if self.source.n_arrangements <= FEW_ARRANGEMENTS:
+            return None
+        if tables := self.source.tables:
+            parts = chunks(len(tables[0]), self.width)
+            return np.concatenate([self.reduce(tables[0][part]) for part in parts]), tables[1]
+        return self.convolve() if self.convolve and convolves else None
 
 
 def _piece_size(source: Source) -> int:

@@ -9,6 +9,7 @@ from scipy import special
 from ..arrays import Floats, Ints, starts_of
 from ..design.layout import Layout
 from .key_sort import KeySorter
+from .tie_tables import tie_tables
 
 
 def log_arrangements(layout: Layout) -> Floats:
@@ -24,7 +25,7 @@ class Shuffler:
     """
 
     def __init__(self, layout: Layout, codes: Ints) -> None:
-        self.layout = layout
+        self.layout, self._codes = layout, codes
         self.order = np.lexsort(np.vstack([codes[::-1], layout.stratum]))
         self.size = len(self.order)
 
@@ -38,6 +39,13 @@ class Shuffler:
     @cached_property
     def n_arrangements(self) -> float:
         return float(np.round(np.exp(min(log_arrangements(self.layout).sum(), 700))))
+
+    @cached_property
+    def tables(self) -> tuple[Ints, Floats] | None:
+        """Arrangements that stand for all, and their probabilities, if ties make them few."""
+        keys = np.vstack([self._codes, self.layout.stratum]).take(self.order, axis=1)
+        first = np.flatnonzero(np.diff(keys, prepend=-2).any(axis=0))
+        return tie_tables(self.layout, np.diff(first, append=self.size), keys[-1, first])
 
     def arrangements(self, start: int, stop: int) -> Ints:
         """The distinct arrangements with these numbers."""

@@ -14,6 +14,7 @@ from reference import study
 import nparfactorial as npf
 
 DATA = study(visits=3, missing=0.1)
+GRADES = ["low", "medium", "high"]
 DOSES = ["Placebo", "20mg", "60mg", "180mg"]
 RESPONSES = "27 28 27 31 34 32 31 35 34 32 31 33 32 33 30 34 37 36 40 39 41 38 42 43"
 
@@ -147,7 +148,8 @@ def test_declared_orders_come_first_and_unused_levels_go():
 
 
 @pytest.mark.parametrize(
-    "labels", [DOSES, pd.Categorical(DOSES), ["500 mg", "1 g"], ["500 mg", "1,000 mg"], ["01", "1"]]
+    "labels",
+    [GRADES, pd.Categorical(GRADES), ["500 mg", "1 ml"], ["500 mg", "1,000 mg"], ["01", "1"]],
 )
 @pytest.mark.parametrize("marker", ["trend", "umbrella"])
 def test_text_without_an_evident_order_is_refused(labels, marker):
@@ -179,6 +181,7 @@ def test_bytes_are_decoded_and_lookalikes_get_one_warning():
 
 
 @pytest.mark.parametrize("missing", ["available", "drop"])
+@pytest.mark.filterwarnings("ignore:Since")
 def test_an_absent_row_equals_a_nan(missing):
     data = DATA.assign(y=DATA["y"].mask(DATA["id"] == 3))
     with_nan, absent = (
@@ -259,7 +262,7 @@ def test_empty_cells_and_unconnected_levels_are_listed():
         summary(DATA.query("g != 1 or t != 2"))
     with pytest.raises(npf.DesignError, match="levels 0, 1 of 'g' with 2"):
         npf.rank_model("y ~ g | s", DATA.assign(s=DATA["g"] == 2)).fit()
-    with pytest.raises(npf.DesignError, match="two subjects in every stratum"):
+    with pytest.raises(npf.DesignError, match="a value in every stratum"):
         npf.rank_model("y ~ g * t | s", DATA.assign(s=DATA["id"] == 1)).fit()
 
 
@@ -278,6 +281,7 @@ def test_one_observation_a_level_leaves_the_trend_test_standing():
     assert "z = 2.457" in text  # Spearman's 13/14 times the root of 7
 
 
+@pytest.mark.filterwarnings("ignore:Since")
 def test_a_constant_baseline_is_ordinary_input():
     data = study(visits=3)
     data.loc[data["t"] == 0, "y"] = -99

@@ -31,15 +31,19 @@ def combined(data, endpoints, within, unweighted):
     weights = np.repeat(
         weights / weights.sum(axis=0), len(fits[0].effects) // len(endpoints), axis=1
     )
-    pairs = list(zip(weights, fits, strict=True))
+    is_corrected = bool(within) and len(strata) > 1
+    gains = [(f.sizes @ f.sizes / (f.sizes @ (f.sizes - 1))) ** is_corrected for f in fits]
+    effects = [fit.without_own_pairs if is_corrected else fit.effects for fit in fits]
+    pairs = list(zip(weights * np.sqrt(gains)[:, None], fits, strict=True))
     parts = {
         name: [np.outer(w, w) * v for w, fit in pairs for v in getattr(fit, kind)]
         for name, kind in (("H0F", "null"), ("H0p", "general"))
     }
-    return sum(w * fit.effects for w, fit in pairs), parts, np.concatenate([f.sizes for f in fits])
+    return (weights * effects).sum(axis=0), parts, np.concatenate([f.sizes for f in fits])
 
 
 @pytest.mark.parametrize(("endpoints", "strata", "missing", "replicates", "effect"), CASES)
+@pytest.mark.filterwarnings("ignore:Since")
 def test_split_plot_matches_the_definition(endpoints, strata, missing, replicates, effect):
     data = study(1, sizes=(9, 12), visits=3, strata=strata, missing=missing, replicates=replicates)
     formula = " + ".join(endpoints) + " ~ g * t" + " | s" * (strata > 1)
@@ -155,5 +159,5 @@ def test_endpoints_fitted_together_equal_each_by_itself(right, effect):
 def test_tests_and_standard_errors_share_one_covariance():
     model = npf.rank_model("y ~ g", study())
     default, general = (model.fit(hypothesis=h)._fit.estimator for h in ("H0F", "H0p"))
-    assert default.test_covariance is default.null_covariance
-    assert general.test_covariance is general.general_covariance
+    assert default.covariance("test") is default.covariance("null")
+    assert general.covariance("test") is general.covariance("general")

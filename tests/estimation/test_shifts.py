@@ -104,5 +104,5 @@ def test_intervals_match_scipy_on_the_same_replicates(method):
 def test_a_bootstrap_that_cannot_vary_says_so():
     shift = npf.rank_model("y ~ t | id", study(sizes=(9,), visits=2)).fit().shift()
     with pytest.raises(npf.DesignError, match="every cell has one observation"):
-        shift.conf_int()
-    assert "can give no interval" in " ".join(str(shift).split())
+        shift.conf_int(method="bca")
+    assert "95% Moses" in str(shift)

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
 import pytest
 from reference import study
 
@@ -62,9 +63,15 @@ def test_a_refusal_names_only_methods_that_run(name):
 @pytest.mark.parametrize("inference", get_args(options.Inference))
 @pytest.mark.parametrize("name", [name for name, method in METHODS.items() if method.references])
 def test_a_method_takes_the_references_of_its_record(name, inference):
-    res = npf.rank_model("y ~ trend(g)", study(sizes=(4, 5))).fit()
+    formula = "y ~ trend(g)" + " | s" * (name == "misalignment")
+    res = npf.rank_model(formula, study(sizes=(4, 5), strata=1 + ("|" in formula))).fit()
     if inference in METHODS[name].references:
-        assert call(res, name, inference=inference).table["pvalue"].between(0, 1).any()
+        result = call(res, name, inference=inference)
+        if hasattr(result, "estimate"):
+            assert np.isfinite(result.estimate)
+        else:
+            pvalues = result.table["pvalue"] if hasattr(result, "table") else result.pvalue
+            assert np.any((pvalues >= 0) & (pvalues <= 1))
     else:
         with pytest.raises(npf.DesignError, match="is not valid for"):
             call(res, name, inference=inference)

@@ -74,6 +74,7 @@ def test_one_comparison_is_a_t_test_on_fishers_scale():
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.filterwarnings("ignore:Since")
 def test_one_family_spans_endpoints_and_slices(alternative):
     data = study(2, sizes=(12, 14, 13), visits=2).assign(
         z=lambda d: d["z"] - 2 * d["g"], y=lambda d: d["y"] + 3 * d["g"]

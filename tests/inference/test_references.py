@@ -53,6 +53,7 @@ def test_exact_pvalue_is_the_share_of_refitted_arrangements(formula, fit, test, 
     assert_allclose(pvalue_of(run(g, inference="permutation", rng=1)), exact, atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:Since")
 def test_studentised_permutation_stays_inside_strata():
     data = study(5, sizes=(2, 2), strata=2, digits=2)
 

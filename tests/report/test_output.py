@@ -140,8 +140,9 @@ def test_without_matplotlib_the_extra_is_named(monkeypatch):
 @pytest.mark.parametrize(("size", "expected"), [(8, True), (60, False)])
 def test_the_summary_names_weaknesses_only_at_small_sizes(size, expected):
     data = study(sizes=(size,) * 3, visits=2)
-    for subject, option in ((None, "permutation"), ("id", "wild")):
-        res = npf.rank_model("y ~ g * t", data, subject=subject).fit()
-        text = " ".join(str(res.summary()).split())
-        assert (f"wald(inference='{option}')" in text) == expected
-        assert ("ci='bounded'" in text) == expected
+    for subject in (None, "id"):
+        model = npf.rank_model("y ~ g * t", data, subject=subject)
+        effects, tests = " ".join(str(model.fit().summary()).split()).split("Wald-type test ==")
+        assert ("the intervals are somewhat too short" in effects) == expected
+        assert ("the Wald-type test rejects too often" in tests) == expected
+        assert "too often" not in " ".join(str(model.fit(inference="auto").summary()).split())

@@ -6,7 +6,7 @@ from reference import study
 from scipy import stats
 
 import nparfactorial as npf
-from nparfactorial.resampling import engine
+from nparfactorial.resampling import engine, tie_tables
 
 
 @pytest.mark.parametrize("alternative", ["increasing", "decreasing", "two-sided"])
@@ -51,9 +51,11 @@ def test_exact_tests_match_scipy(alternative):
         ("y ~ g | s", lambda r, **o: r.ats(**o).table["pvalue"]),
     ],
 )
-def test_convolution_agrees_with_enumeration(monkeypatch, formula, call):
+@pytest.mark.parametrize("most_tables", [0.5, 10**5], ids=["lattice", "tables"])
+def test_convolution_agrees_with_enumeration(monkeypatch, formula, call, most_tables):
     res = npf.rank_model(formula, study(3, sizes=(2, 1, 2), strata=2, digits=0)).fit()
     enumerated = call(res, inference="exact")
-    monkeypatch.setattr(engine, "_ALWAYS_ENUMERATED", 0)
+    monkeypatch.setattr(engine, "FEW_ARRANGEMENTS", 0)
+    monkeypatch.setattr(tie_tables, "_MAX_TABLES", most_tables)
     monkeypatch.setattr(engine, "MAX_ENUMERATED", 0)
     assert_allclose(call(res, inference="exact"), enumerated)

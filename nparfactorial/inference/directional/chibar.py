@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats, Ints, chunks
-from ..distributions import chi2_sf
+from ..distributions import hotelling_sf
 from ..maximum import sobol_normals
 from ..quadratic import correlation_of
 
@@ -57,8 +57,9 @@ def mixture_weights(correlation: Floats) -> Floats:
     return weights / len(z)
 
 
-def chibar_sf(statistic: float, correlation: Floats) -> float:
+def chibar_sf(statistic: float, correlation: Floats, df: float = np.inf) -> float:
+    """`df` is that of the variances, if it is to be allowed for."""
     if statistic < 1e-12:
         return 1.0
     weights = mixture_weights(correlation)
-    return float(weights[1:] @ chi2_sf(statistic, np.arange(1, len(weights))))
+    return float(weights[1:] @ hotelling_sf(statistic, np.arange(1, len(weights)), df))

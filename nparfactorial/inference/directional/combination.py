@@ -11,7 +11,8 @@ from ...arrays import Bools, Floats, Ints, chunks, divide
 from ...errors import DesignError
 from ...findings import MirroredEndpoints
 from ...resampling.engine import Resampler, Scheme
-from ..distributions import chi2_sf, t_sf
+from .. import doubts
+from ..distributions import hotelling_sf, t_sf
 from ..endpoint_sets import SetTests, Tested
 from ..maximum import Maximum
 from ..quadratic import ZERO_EIGENVALUE, correlation_of, wald_form
@@ -38,6 +39,9 @@ class Combination(SetTests):
         self._covariance = kept * self._signs[:, None, None, None] * self._signs[:, None]
         self._df = np.broadcast_to(statistics.df, len(signs))[self.endpoints]
         self._observed = self._oriented(draws_with(statistics.values[None], statistics.covariance))
+        if self._combine in ("quadratic", "chibar") and len(self.endpoints):
+            doubt = doubts.of_chi_square(len(self.endpoints), self._df.min())
+            self.reference.consider(doubt, exchangeable=not context.method.on_effects)
         if not self.reference.resamples and self._combine != "chibar":
             self.df = self._joint_df(len(self.endpoints)) if len(self.endpoints) else np.nan
 
@@ -170,10 +174,11 @@ class Combination(SetTests):
         return np.array([np.nan if np.isnan(t) else tail(t, np.flatnonzero(r)) for t, r in pairs])
 
     def _tail(self, value: float, own: Ints) -> float:
+        df = self._df[own].min() if self.reference.is_small_sample else np.inf
         if self._combine == "quadratic":
-            return float(chi2_sf(value, self._rank(own)))
+            return float(hotelling_sf(value, self._rank(own), df))
         if self._combine == "chibar":
-            return chibar_sf(value, self._correlation(own))
+            return chibar_sf(value, self._correlation(own), df)
         return self._largest(value, self._correlation(own), own)
 
     def _largest(self, value: float, correlation: Floats, own: Ints) -> float:

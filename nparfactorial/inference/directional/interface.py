@@ -13,6 +13,7 @@ from ...design.contrasts import find_factors
 from ...design.structure import Factor
 from ...errors import DesignError, listing
 from ...resampling.engine import Resampler
+from .. import doubts
 from ..endpoint_sets import SetTests
 from ..records import Call, Method, Need
 from ..references import Reference
@@ -129,4 +130,8 @@ class Context(Call[Request]):
 
     @cached_property
     def reference(self) -> Reference:
-        return self.choose(draws_anyway=self.options.is_adaptive)
+        reference = self.choose(draws_anyway=self.options.is_adaptive)
+        if not self.method.on_effects:  # those know their doubts once they have their contrasts
+            pattern = self.factor.pattern if self.factor.shape == "trend" else None
+            reference.consider(doubts.of_permutation_test(self.fit, pattern), exchangeable=True)
+        return reference

@@ -9,7 +9,7 @@ from ...design.factors import find_level
 from ...errors import DesignError, listing
 from ...findings import AveragedStrataOrder
 from ...limits import check_entries
-from ..bootstrap import misalignment
+from ..shift_intervals import misalignment
 from .interface import Context
 
 
@@ -48,7 +48,7 @@ def _from_bootstrap(context: Context) -> Floats:
             "itself, or state the order."
         )
     own_seed = replace(sampling, entropy=(*sampling.entropy, 1))
-    bootstrap = misalignment(context, own_seed).bootstrap
+    bootstrap = misalignment(context, own_seed).intervals.bootstrap
     gaps, count = bootstrap.replicates, fit.one_way.layout.n_strata
     signs = np.zeros((count, count))
     signs[np.triu_indices(count, 1)] = (np.sign(gaps) * (abs(gaps) > bootstrap.rounding)).mean(0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints, centre_inside, group_grams, group_sums
+from ...arrays import Floats, Ints, centre_inside, divide, group_grams, group_sums
 from ...design.cells import parents
 from ...design.contrasts import level_means, slice_at
 from ...design.layout import Layout
@@ -14,6 +14,7 @@ from ...resampling.cell_sums import cell_sum_resampler
 from ...resampling.engine import Resampler
 from ...resampling.permutations import Shuffler
 from ..hypotheses import Projector
+from ..single_contrasts import variances_and_df
 from .interface import Context, Draws, Statistics, draws_with
 from .patterns import level_classes, level_scores
 
@@ -114,16 +115,20 @@ def pattern(context: Context) -> Statistics:
     scores = scores[:, [factor.levels.index(label) for (label,) in labels]]
     p, m = len(fit.codes), len(scores)
     columns = np.kron(np.eye(p), ((scores - scores.mean(axis=1, keepdims=True)) @ means).T)
-    at = project(columns)
+    at = project(columns, "all")
+    variances, df = variances_and_df(context.reference, at)
+    scale = np.sqrt(divide(variances, at.covariance.diagonal(), 0.0))
+    covariance = at.covariance * np.outer(scale, scale)
+    np.fill_diagonal(covariance, variances)
 
     def finish(drawn: Redrawn) -> Draws:
         return draws_with(drawn[0].reshape(-1, p, m), drawn[1].reshape(-1, p, m, p, m))
 
     return Statistics(
         at.estimate.reshape(p, m),
-        at.covariance.reshape(p, m, p, m),
+        covariance.reshape(p, m, p, m),
         lambda _: fit.estimator.resampler(columns, "wild").then(finish),
-        at.column_df().reshape(p, m).min(axis=1),
+        df.reshape(p, m).min(axis=1),
     )
 
 

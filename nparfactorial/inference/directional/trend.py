@@ -15,6 +15,7 @@ from ..outcomes import Rows, Trend, Verdict
 from ..references import Plan
 from .combination import Combination
 from .interface import Context, Directional, Request
+from .opposition import note_opposition
 
 _CHOICES = {"rank_scores": RankScores, "partial": PartialTest, "combine_splits": CombiningFunction}
 
@@ -35,7 +36,9 @@ def directional_tests(context: Context) -> SetTests:
 
 
 def trend_test(fit: Fit, request: Request, plan: Plan) -> Trend:
-    return joint_test(make_context(fit, request, plan))
+    trend = joint_test(make_context(fit, request, plan))
+    note_opposition(trend.call, trend.rows, trend.verdict.pvalue)
+    return trend
 
 
 def joint_test(context: Context) -> Trend:

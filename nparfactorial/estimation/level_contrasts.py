@@ -1,0 +1,216 @@
+"""Contrasts of one factor's levels as weighted sums of their effects in each stratum.
+
+A contrast is fitted by least squares to the levels that it involves and to no other, so a level
+that varies from stratum to stratum cannot move two others apart. For a pair with n and m subjects
+in a stratum, the weights are nm / (n + m).
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import (
+    Bools,
+    Floats,
+    Ints,
+    add_up,
+    centre_inside,
+    chunks,
+    compact,
+    divide,
+    group_grams,
+    group_sums,
+    order_by,
+    value_per_group,
+)
+from ..design.layout import FEWER_LEVELS, Layout
+from ..limits import check_entries
+from ..resampling.cell_sums import linear_resampler
+from ..resampling.engine import Resampler
+from ..resampling.permutations import Shuffler
+from .covariance import FEWEST_STRATA, Covariance
+from .effects import ROUNDING
+from .estimator import Scope
+from .moments import linear_moments
+from .one_way import OneWay
+
+
+class LevelContrasts:
+    """Of columns over the levels, for every endpoint. Vectors run over (endpoint, column) pairs.
+
+    Where `involved` is empty for a column, it is a contrast of the overall effects.
+    """
+
+    def __init__(self, one_way: OneWay, columns: Floats, involved: Bools) -> None:
+        self._one_way, self._layout = one_way, one_way.layout
+        layout, m = one_way.layout, columns.shape[1]
+        check_entries(layout.counts.size * m, "These contrasts in every stratum", FEWER_LEVELS)
+        self._means = np.zeros((len(one_way.codes), *layout.counts.shape))
+        sums = group_sums(one_way.mean_distribution, layout.cell, layout.n_cells)
+        self._means[:, layout.cell_stratum, layout.cell_level] = sums.T / layout.cell_sizes
+        self._weights = np.zeros((*layout.counts.shape, m))  # [strata, levels, columns]
+        self._residuals = np.zeros((layout.n_strata, len(one_way.codes), m))
+        self._from_sums = np.zeros(columns.shape)  # the weights of the levels' centred sums
+        self._involved = np.zeros(layout.n_levels, bool)
+        self.indirect = np.zeros(m, bool)  # no chain of strata links its levels by themselves
+        sets, which = np.unique(involved, axis=1, return_inverse=True)
+        for index, levels in enumerate(sets.T):
+            own = which.ravel() == index
+            if not self._fit(columns, own, levels):
+                self.indirect[own] = True
+                self._fit(columns, own, np.zeros_like(levels))
+        self.estimate = np.einsum("jhc,hcm->jm", self._means, self._weights).ravel()
+
+    def _fit(self, columns: Floats, own: Bools, involved: Bools) -> bool:
+        """Set the weights of some columns, and say whether these levels suffice."""
+        levels = np.flatnonzero(involved | ~involved.any())
+        counts, contrast = self._layout.counts[:, levels], columns[np.ix_(levels, own)]
+        shares = divide(counts, counts.sum(axis=1, keepdims=True), 0.0)
+        if not involved.any() and not self._one_way.aligned:  # van Elteren's weights
+            counts = counts * (1 - 1 / (self._layout.stratum_sizes[:, None] + 1))
+        information = np.diag(counts.sum(axis=0)) - counts.T @ shares
+        values, vectors = np.linalg.eigh(information)
+        inverse = vectors * divide(values > 1e-11 * counts.sum(), values, 0.0) @ vectors.T
+        solved = inverse @ contrast
+        if abs(information @ solved - contrast).max() > 1e-5 * abs(contrast).max():
+            return False
+        self._from_sums[np.ix_(levels, own)], self._involved[levels] = solved, True
+        weights = counts[..., None] * (solved - (shares @ solved)[:, None])
+        self._weights[np.ix_(np.arange(len(counts)), levels, own)] = weights
+        means = self._means[..., levels]
+        fitted = (counts * (means - (shares * means).sum(2, keepdims=True))).sum(axis=1) @ inverse
+        self._residuals[..., own] = np.einsum("jhc,hcm->hjm", means - fitted[:, None], weights)
+        return True
+
+    def _as_linear(self, layout: Layout) -> Floats:
+        """[occupied cells, columns]: the estimate is their sum times the mean distribution."""
+        own = value_per_group(self._layout.cell, layout.cell, layout.n_cells)
+        weights = self._weights[self._layout.cell_stratum[own], layout.cell_level]
+        return weights / layout.cell_sizes[:, None]
+
+    def _exchangeable(self, scope: Scope) -> Layout:
+        """A joint hypothesis says nothing of the other levels, so they form strata apart."""
+        layout, apart = self._layout, ~self._involved
+        if scope != "joint" or not apart.any():
+            return layout
+        level = layout.cell_level[layout.cell]
+        stratum = compact(2 * layout.stratum + apart[level], 2 * layout.n_strata)[0]
+        return Layout.of(stratum, level, layout.n_levels)
+
+    def null_covariance(self, mix: Floats, scope: Scope) -> Covariance:
+        """Of `mix`' times the estimate, under permutation inside strata."""
+        layout = self._exchangeable(scope)
+        total = linear_moments(layout, self._as_linear(layout), self._one_way.mean_distribution)[1]
+        return Covariance(mix.T @ total.reshape(len(mix), -1) @ mix)
+
+    def resampler(self) -> Resampler[Floats]:
+        """Of the estimate, [draws, endpoint, column], under a joint hypothesis."""
+        one_way, layout = self._one_way, self._exchangeable("joint")
+        if layout is not self._layout:
+            shuffler = Shuffler(layout, one_way.codes)
+            return linear_resampler(shuffler, self._as_linear(layout), one_way.mean_distribution)
+        # The levels' sums of scores lie on a lattice. The last is minus the others.
+        from_sums = self._from_sums[:-1] - self._from_sums[-1]
+        sums = linear_resampler(one_way.shuffler, layout.indicators()[:, :-1], one_way.scores())
+        return sums.then(lambda drawn: drawn @ from_sums)
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        """[strata, columns]: each stratum's share of the variance, if all cells spread alike."""
+        parts = divide(self._weights**2, self._layout.counts[..., None], 0.0).sum(axis=1)
+        return parts / parts.sum(axis=0)
+
+    @cached_property
+    def _units(self) -> tuple[Bools, Floats]:
+        """The thin strata [strata, columns] that count as one unit each, and their number."""
+        is_single = self._layout.counts[..., None] == 1
+        thin = (is_single & (abs(self._weights) > 1e-14)).any(axis=1)
+        leverage = self._leverage * thin
+        count = divide(leverage.sum(axis=0) ** 2, (leverage**2).sum(axis=0), 0.0)
+        return thin & (count >= FEWEST_STRATA), count
+
+    def general_covariance(self, mix: Floats) -> Covariance:
+        """Of `mix`' times the estimate, without a hypothesis where the strata allow that."""
+        (is_unit, n_units), layout = self._units, self._layout
+        residuals = np.where(abs(self._residuals) < ROUNDING * 1e-3, 0, self._residuals)
+        terms = residuals * np.sqrt(divide(is_unit, 1 - self._leverage, 0.0))[:, None]
+        terms = terms.reshape(len(terms), -1)
+        df = np.tile(np.maximum(n_units - 1, 1), len(self._means))
+        total = (mixed := terms @ mix).T @ mixed
+        spread = total.diagonal() ** 2 / np.where(mix != 0, df[:, None], np.inf).min(axis=0)
+        weights = self._weights * ~is_unit[:, None]
+        by_cell = np.zeros((layout.n_cells, mix.shape[1]))
+        for cell, influence in self._influences(weights):
+            mixed = influence @ mix
+            total += mixed.T @ mixed
+            by_cell += group_sums(mixed**2, cell, layout.n_cells)
+        spread += (by_cell**2).T @ divide(1.0, layout.cell_sizes - 1, 0.0)
+        borrowed = mix.T @ self._of_single_rows(weights) @ mix
+        return _SummedCovariance(total + borrowed, spread, borrowed.diagonal() > total.diagonal())
+
+    def _of_single_rows(self, weights: Floats) -> Floats:
+        """A level's only row takes the variance of its whole stratum."""
+        layout, single = self._layout, weights * (self._layout.counts[..., None] == 1)
+        if not len(strata := np.flatnonzero(single.any(axis=(1, 2)))):
+            return np.zeros((len(self.estimate),) * 2)
+        centred = centre_inside(self._one_way.mean_distribution, layout.stratum, layout.n_strata)
+        spread = group_grams(centred, layout.stratum, layout.n_strata)[strata]
+        spread /= layout.stratum_sizes[strata, None, None] - 1
+        parts = (spread, single[strata], single[strata])
+        total = np.einsum("hjl,hca,hcb->jalb", *parts, optimize=True)
+        return total.reshape(len(self.estimate), -1)
+
+    def _influences(self, weights: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """Some rows' cells, and terms whose outer products sum to the cells' covariances."""
+        one_way, layout, p = self._one_way, self._layout, len(self._means)
+        varies = (layout.cell_sizes > 1) & np.any(weights, axis=(1, 2))[layout.cell_stratum]
+        rows = order_by(one_way.ordering.codes[0])  # sorted values are found faster
+        rows = rows[varies[layout.cell[rows]]]
+        parts = [rows[part] for part in chunks(len(rows), (p + layout.n_levels) * weights[0].size)]
+        own = centre_inside(one_way.mean_distribution, layout.cell, layout.n_cells)
+        if parts:
+            sums = (group_sums(self._below(r), layout.cell[r], layout.n_cells) for r in parts)
+            mean_below = add_up(sums) / layout.cell_sizes[:, None]
+        for part in parts:
+            cell, stratum = layout.cell[part], layout.stratum[part]
+            n = layout.cell_sizes[cell, None]
+            pairs = layout.counts[stratum] * layout.stratum_sizes[stratum, None]
+            passed = (mean_below[cell] - self._below(part)).reshape(len(part), p, -1)
+            moved = divide(passed, pairs[:, None], 0.0)
+            moved[np.arange(len(part)), :, layout.cell_level[cell]] += own[part] / n
+            moved[abs(moved) < ROUNDING / n[..., None]] = 0
+            yield cell, (moved @ weights[stratum]).reshape(len(part), -1) * np.sqrt(n / (n - 1))
+
+    @cached_property
+    def _sorted_levels(self) -> list[Ints]:
+        codes, level = self._one_way.ordering.codes, self._layout.cell_level[self._layout.cell]
+        ends = np.cumsum(self._layout.level_sizes[:-1]).astype(np.intp)
+        return [np.sort(own, axis=None) for own in np.split(codes[:, order_by(level)], ends, 1)]
+
+    def _below(self, rows: Ints) -> Floats:
+        """[rows, endpoints x levels]: the level's values below the row's, and a stratum's constant.
+
+        Aligned ranks cross the strata, and count as fixed scores.
+        """
+        codes = self._one_way.ordering.codes[:, rows]
+        if self._one_way.aligned:
+            return np.zeros((len(rows), len(codes) * self._layout.n_levels))
+        found = [
+            own.searchsorted(codes) + own.searchsorted(codes + 1) for own in self._sorted_levels
+        ]
+        return np.transpose(found).reshape(len(rows), -1) / 2
+
+
+class _SummedCovariance(Covariance):
+    """Its parts are kept only as each column's sum, which bounds those of combinations."""
+
+    def __init__(self, total: Floats, spread: Floats, under_null: Bools) -> None:
+        super().__init__(total)
+        self._spread, self._under_null = spread, under_null
+
+    def trace_spread(self, basis: Floats) -> float:
+        return float(((basis**2).T @ np.sqrt(self._spread)).sum() ** 2)
+
+    def assumes_null(self, contrasts: Floats) -> Bools:
+        return self._under_null @ (contrasts != 0)

@@ -1,0 +1,49 @@
+"""What decides whether an approximation holds: the cells' sizes and spread, and the ties."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Numbers, totals
+from .ranking import Ordering
+
+
+class Profile(NamedTuple):
+    """On the scale of the mean distribution, which runs from 0 to 1, with the strata merged."""
+
+    sizes: Floats  # [endpoints, cells]: as many subjects would give an effect its precision
+    df: Floats  # [endpoints, cells], as are the next two
+    variance: Floats  # of one value
+    shares: Floats  # of the mean distribution
+    part: Ints  # by cell; different parts estimate their variance independently
+    low: Floats  # [endpoints, 1], as are the next two: the least value
+    high: Floats
+    ties: Floats  # the chance that three values are all equal
+
+    @property
+    def coarseness(self) -> Floats:
+        """0 without ties, and 1 for two values or where one value holds two thirds."""
+        return np.minimum(4 * self.ties, 1)
+
+    @property
+    def step(self) -> Floats:
+        """From one tied value to the next. Two values lie 1/2 apart, whatever their shares."""
+        return self.coarseness * np.maximum(self.high - self.low, 0.5)
+
+
+def scale_of(
+    ordering: Ordering,
+    stratum_weights: Floats,
+    observed: Numbers | None = None,
+    weights: Floats | None = None,
+) -> tuple[Floats, Floats, Floats]:
+    """A profile's `low`, `high` and `ties`. `weights` are the values', if they differ."""
+    first, last = ordering.first_ties, np.cumsum(ordering.n_ties) - 1
+    counts = totals(ordering.codes, observed, ordering.size)
+    mass = counts if weights is None else totals(ordering.codes, weights, ordering.size)
+    whole = np.add.reduceat(mass, first)
+    low = mass[first + (mass[first] == 0)] / whole / 2  # missing values come first
+    ties = np.add.reduceat(counts**2 * counts, first) / np.add.reduceat(counts, first) ** 3
+    blocks = np.reshape([low, 1 - mass[last] / whole / 2, ties], (3, *ordering.n_ties.shape))
+    low, high, ties = (blocks * stratum_weights).sum(axis=2, keepdims=True)
+    return low, high, ties

@@ -1,0 +1,92 @@
+"""The ANOVA-type test of one term for many sets of endpoints at once, since its traces add up."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Bools, Floats, chunks, divide
+from ..errors import DesignError, listing
+from ..estimation.estimator import Redrawn
+from ..options import UNSAMPLED
+from .distributions import f_sf
+from .endpoint_sets import SetTests, Tested
+from .hypotheses import Hypothesis, Projection, Projector, term_hypotheses
+from .records import Call
+from .references import Reference, Test
+from .small_sample import anova_df
+from .term_rows import ANOVA_FORM, Selection, pooled_variances, raised, term_row, units_df
+from .terms import no_variance
+
+
+class AnovaSets(SetTests):
+    def __init__(self, call: Call[Selection], reference: Reference) -> None:
+        design = call.fit.design
+        if call.options.term is None and len(design.terms) > 1:
+            names = listing(map(design.term_name, design.terms))
+            raise DesignError(f"Name the term to test with term=: {names}.")
+        self._call, self.reference, self.variance_df = call, reference, call.fit.estimator.df
+        hypothesis, self._projection = _project(call)
+        self.term = str(hypothesis.label[-1])
+        term_row(ANOVA_FORM, call, reference, hypothesis, self._projection)  # raises its doubts
+        varies = self._projection.covariance.diagonal().reshape(len(design.endpoints), -1).any(1)
+        self.endpoints = np.flatnonzero(varies)
+        if not varies.all():
+            flat = [(design.endpoints.names[j],) for j in np.flatnonzero(~varies)]
+            call.findings.append(
+                no_variance(call.fit, flat, "ats(by_endpoint=True, inference='auto')")
+            )
+
+    def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
+        assert members is not None
+        fit, reference, at, kept = self._call.fit, self.reference, self._projection, self.endpoints
+        p, r = len(fit.codes), len(at.estimate) // len(fit.codes)
+        covariance = raised(fit, at, offsets=False) if reference.is_small_sample else at.covariance
+        pooled = pooled_variances(reference, at.columns)
+
+        def by_set(values: Floats, sets: Floats | Bools) -> Floats:
+            return values.reshape(-1, p, r).sum(axis=2)[:, kept] @ sets.T
+
+        def sums(drawn: Redrawn, sets: Floats | Bools) -> tuple[Floats, Floats]:
+            """Each set's numerator and trace."""
+            traces = by_set(np.einsum("baa->ba", drawn[1]), sets)
+            if pooled is not None:
+                traces = np.maximum(traces, by_set(pooled.diagonal(), sets))
+            return by_set(drawn[0] ** 2, sets), traces
+
+        products = (covariance**2).reshape(p, r, p, r).sum(axis=(1, 3))[np.ix_(kept, kept)]
+        statistic, df_num, df_denom = table = np.full((3, len(members)), np.inf)
+        for chunk in chunks(len(members), 32):
+            sets = members[chunk].astype(float)
+            squares, traces = sums((at.estimate[None], covariance[None]), sets)
+            statistic[chunk] = squares / traces
+            df_num[chunk] = traces**2 / (sets @ products * sets).sum(axis=1)
+        if self._call.options.df_denom == "finite":
+            endpoint = np.arange(p * r) // r
+            df_denom[:] = [at.trace_df(np.isin(endpoint, kept[row])) for row in members]
+        if reference.is_small_sample or fit.estimator.covariance_name == "between strata":
+            table[1:] = anova_df(df_num, df_denom, units_df(fit, at), r * members.sum(axis=1), True)
+        alone = 2 ** np.arange(len(kept)) - 1
+        if not reference.resamples:
+            table[:, alone] = np.transpose([self._by_itself(j) for j in kept.tolist()])
+        resampler = partial(fit.estimator.resampler, at.columns)
+        test = Test(
+            statistic,
+            partial(f_sf, df_num=df_num, df_denom=df_denom),
+            lambda scheme: resampler(scheme).then(lambda drawn: divide(*sums(drawn, members))),
+            self.variance_df,
+        )
+        joint = Tested(statistic, np.zeros(len(members), int), reference.pvalues(test))
+        return Tested(statistic[alone], joint.candidate[alone], joint.pvalue[alone]), joint
+
+    def _by_itself(self, endpoint: int) -> list[float]:
+        """One endpoint has its own rows and degrees of freedom, as in ats(by_endpoint=True)."""
+        own = replace(self._call, fit=self._call.fit.restricted(endpoint=endpoint))
+        reference = own.choose({"": UNSAMPLED})
+        return list(term_row(ANOVA_FORM, own, reference, *_project(own)).values())
+
+
+def _project(call: Call[Selection]) -> tuple[Hypothesis, Projection]:
+    project = Projector(call)
+    (hypothesis,) = term_hypotheses(call.fit.design, call.options.term, None, None)[1]
+    return hypothesis, project(hypothesis.basis)

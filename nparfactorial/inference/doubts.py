@@ -1,0 +1,99 @@
+"""Whether the data in hand are enough for a large-sample approximation.
+
+The thresholds are where, in simulation, a 5 % test starts to err in more than about 6 % of runs.
+"""
+
+import numpy as np
+
+from ..arrays import Bools, Floats, divide, stacked, totals
+from ..estimation.fit import Fit
+from ..findings import Cause, Doubt
+from .distributions import f_isf, hotelling_sf
+from .hypotheses import Projection
+from .small_sample import design_df
+
+_SUBJECTS = 10  # in the smallest cell that matters
+_SUBJECTS_FOR_TRENDS = 20
+_STEPS = 30  # a cell's sum of squares, counted in steps between tied values: its events, if binary
+_DF_FOR_INTERVALS = 50
+_LEVELS = (0.035, 0.0575)
+
+
+def of_permutation_test(fit: Fit, pattern: Floats | None = None) -> Doubt | None:
+    """For a test of one factor, or of a `pattern` of its levels."""
+    design, sizes = fit.design, fit.design.cell_sizes.astype(float)
+    if design.strata or design.subject is not None:
+        ordering, sizes = fit.one_way.ordering, fit.one_way.layout.compared_sizes[None]
+        commonest = np.maximum.reduceat(ordering.tie_sizes, ordering.first_ties)
+        tied = commonest.reshape(ordering.n_ties.shape).sum(axis=1) / ordering.codes.shape[1]
+    else:
+        size, count = int(fit.codes.max()) + 2, len(fit.codes)
+        counts = totals(stacked(fit.codes + 1, size, count), None, size * count)
+        tied = counts.reshape(count, -1)[:, 1:].max(axis=1) / sizes.sum(axis=1)
+    subjects, needed = np.where(sizes > 0, sizes, np.inf).min(axis=1), _SUBJECTS
+    if pattern is not None:
+        # As many subjects as would give the same variance, if all had the most extreme score.
+        squares = (pattern - (sizes @ pattern / sizes.sum(axis=1))[:, None]) ** 2
+        subjects = divide((sizes * squares).sum(axis=1), squares.max(axis=1), np.inf)
+        needed = _SUBJECTS_FOR_TRENDS
+    # The more values are tied, the more skewed a sum is, and the more others it needs.
+    if (lacks := (tied < 1) & (subjects * (1 - tied) < 80 * (tied - 0.25))).any():
+        return Doubt("ties", float(tied[lacks].max()))
+    return Doubt("subjects", sizes[sizes > 0].min()) if subjects.min() < needed else None
+
+
+def of_multivariate_test(fit: Fit) -> Doubt | None:
+    """One of these statistics has each cell's own variance, and so needs more events."""
+    each = np.ones((fit.estimator.sizes.size, 1))
+    return of_permutation_test(fit) or of_contrasts(fit, each)[0]
+
+
+def of_contrasts(fit: Fit, squares: Floats, general: Floats | None = None) -> list[Doubt | None]:
+    """For each column of squared coefficients over (endpoint, cell) pairs.
+
+    `general` holds the columns' variances, if they are estimated without a hypothesis.
+    """
+    profile = fit.estimator.profile
+    sizes, df = profile.sizes.reshape(-1, 1), profile.df.reshape(-1, 1)
+    matters = squares / sizes >= 0.2 * (squares / sizes).max(axis=0)
+
+    def least(values: Floats) -> Floats:
+        return np.where(matters, values.reshape(-1, 1), np.inf).min(axis=0)
+
+    steps = least(divide(profile.sizes * profile.variance, profile.step**2, np.inf))
+    steps[least(-np.broadcast_to(profile.coarseness, profile.sizes.shape)) > -0.2] = np.inf
+    subjects, units = least(sizes), least(df) + 1
+    causes: list[tuple[Cause, Bools, Floats]] = [
+        ("events", steps < _STEPS, steps),
+        ("subjects", subjects < _SUBJECTS - 1e-6, subjects),
+    ]
+    causes.append(("strata", units < _SUBJECTS - 1e-6, units))
+    if general is not None:
+        nu = design_df(profile, squares)
+        share = divide(general, (profile.variance / profile.sizes).ravel() @ squares, 0.0)
+        is_short = nu * np.minimum(share, 1) < _DF_FOR_INTERVALS
+        is_apart = is_short & (share < 0.6) & (fit.design.subject is None or share < 0.05)
+        causes.insert(1, ("overlap", is_apart, share))
+        causes.append(("subjects", is_short, subjects))
+    return [
+        next((Doubt(cause, float(figure[j])) for cause, found, figure in causes if found[j]), None)
+        for j in range(squares.shape[1])
+    ]
+
+
+def of_term(fit: Fit, at: Projection) -> Doubt | None:
+    """For the columns together."""
+    if not at.covariance.any():
+        return Doubt("overlap", 0.0)
+    general = np.trace(at.covariance)[None] if fit.options.hypothesis == "H0p" else None
+    return of_contrasts(fit, (at.columns**2).sum(axis=1, keepdims=True), general)[0]
+
+
+def of_chi_square(rank: int, df: float) -> Doubt | None:
+    """For a quadratic form whose covariance is estimated with `df` degrees of freedom."""
+    return of_level(float(hotelling_sf(rank * f_isf(0.05, rank, np.inf), rank, df)), df)
+
+
+def of_level(level: float, df: float) -> Doubt | None:
+    """`level` is how often the approximation rejects at 5 %, by the small-sample distribution."""
+    return None if _LEVELS[0] <= level <= _LEVELS[1] else Doubt("df", float(df))

@@ -1,0 +1,105 @@
+"""The variance that contrasts would have if their true value were not the estimate.
+
+A cell's own variance is too small just when its effect is off: a small group without an event has
+none, nor have groups that do not overlap. So each cell is mixed with values from the side to which
+the hypothesis moves it. For two values this gives Wilson's interval and Pearson's test.
+"""
+
+import numpy as np
+
+from ..arrays import Bools, Floats, divide
+from ..estimation.fit import Fit
+from .distributions import t_on_other_df
+from .small_sample import score_df
+
+_UNSEEN_STEPS = 0.5  # each cell's allowance for ties, like a continuity correction
+_ROOM = 1 / 8  # what lets a constant cell move; it makes the shares those of maximum likelihood
+
+
+class ScoreVariance:
+    """Of columns over (endpoint, cell) pairs. Under H0F only ties can hide a variance."""
+
+    def __init__(self, fit: Fit, columns: Floats, general: bool) -> None:
+        self._fit, self._columns, profile = fit, columns, fit.estimator.profile
+        shape = profile.sizes.shape
+
+        def by_cell(values: Floats) -> Floats:
+            return np.broadcast_to(values, shape).reshape(-1, 1)
+
+        effects, lacking = fit.estimator.effects, (0.5 - profile.high + profile.low).clip(0)
+        self._above = by_cell((profile.high - effects).clip(0) + lacking)
+        self._below = by_cell((effects - profile.low).clip(0) + lacking)
+        self._sizes, self._variance = by_cell(profile.sizes), by_cell(profile.variance)
+        self._coarseness = by_cell(profile.coarseness)
+        self._strength = 1.0 if general else self._coarseness
+        self._allowance = _UNSEEN_STEPS * (by_cell(profile.step) / self._sizes) ** 2
+
+    @property
+    def allowance(self) -> Floats:
+        """By column, the variance that ties add wherever it lies."""
+        return (self._allowance.T @ self._columns**2)[0]
+
+    def _reach(self, rises: Bools) -> tuple[Floats, Floats, Floats]:
+        """Of the values on a cell's side: their mean distance, its size-biased mean, and the room.
+
+        They lie evenly up to the extreme, or all at the extreme if the data have two values.
+        """
+        reach = np.where(rises, self._above, self._below)
+        room = (self._variance + _ROOM * reach**2) / self._sizes
+        return reach * (1 + self._coarseness) / 2, reach * (2 + self._coarseness) / 3, room
+
+    def _dependence(self) -> tuple[Floats, Floats]:
+        """By column, its variance under H0F, and what that would be for independent rows."""
+        independent = (self._variance / self._sizes).T @ self._columns**2
+        if self._fit.design.subject is None:
+            return independent[0], independent[0]
+        total = self._fit.estimator.covariance("null").total
+        null = (total @ self._columns * self._columns).sum(axis=0)
+        # Subjects that all change alike show nothing of how their visits are correlated.
+        return np.where(null > 1e-9 * independent[0], null, independent[0]), independent[0]
+
+    def _polynomial(self, variance: Floats, rises: Bools | bool) -> tuple[Floats, Floats, Floats]:
+        """(a, b, c): a column that moves up or down by x has the variance a + b x - c x^2."""
+        squares, dependence = self._columns**2, divide(*self._dependence(), 1.0)
+        mean, biased, room = self._reach((self._columns > 0) == rises)
+        moved = divide(abs(self._columns) * room, (squares * room).sum(axis=0), 0.0)
+        own = squares * self._variance / self._sizes
+        own = variance * divide(own, own.sum(axis=0), 0.0)
+        added = dependence * squares / self._sizes * moved * self._strength
+        slope = added * biased - divide(own * moved * self._strength, mean, 0.0)
+        return variance + self.allowance, slope.sum(0), (added * moved).sum(0)
+
+    def statistic(self, estimate: Floats, variance: Floats, df: Floats) -> Floats:
+        """Of each column against zero, without its sign, as a t with `df` degrees of freedom."""
+        a, b, c = self._polynomial(variance, estimate < 0)
+        at_zero = (a + b * abs(estimate) - c * estimate**2).clip(0)
+        return t_on_other_df(divide(abs(estimate), np.sqrt(at_zero), np.inf), score_df(df), df)
+
+    def margin(self, variance: Floats, critical: Floats, df: Floats, rises: bool) -> Floats:
+        """How far each column can move before that statistic reaches `critical`."""
+        a, b, c = self._polynomial(variance, rises)
+        c = c + 1 / t_on_other_df(critical, df, score_df(df)) ** 2
+        return (b + np.sqrt(b**2 + 4 * a * c)) / (2 * c)
+
+    def raised(self, estimate: Floats, covariance: Floats, offsets: bool) -> Floats:
+        """The covariance where all columns are zero, and never less than the given one.
+
+        `offsets` lets the cells that lose variance make up for those that gain, as in a trace.
+        """
+        columns, squares = self._columns, (self._columns**2).sum(axis=1, keepdims=True)
+
+        def to_zero(weights: Floats) -> Floats:
+            gram = columns.T @ (weights * columns)
+            return -weights * (columns @ np.linalg.lstsq(gram, estimate[:, None])[0])
+
+        mean, biased, room = self._reach(to_zero(1 / self._sizes) > 0)
+        moved, own = abs(to_zero(room)), self._variance / self._sizes
+        own = np.trace(covariance) * divide(own, (squares * own).sum(), 0.0)
+        null, independent = np.sum(self._dependence(), axis=1)
+        dependence = divide(null, independent, 1.0)
+        gain = dependence * (moved * (biased - moved)).clip(0) / self._sizes
+        gain = self._strength * (gain - own * divide(moved, mean, 0.0).clip(0, 1)) + self._allowance
+        share = (
+            divide((squares * gain).sum(), (squares * gain.clip(0)).sum(), 0.0) if offsets else 1
+        )
+        return covariance + max(share, 0) * columns.T @ (gain.clip(0) * columns)

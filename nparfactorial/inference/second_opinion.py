@@ -1,0 +1,72 @@
+"""Where a test's approximation is in doubt, see whether "auto" would conclude otherwise."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from ..arrays import Floats, divide
+from ..errors import DesignError
+from ..findings import Mended, Unreliable
+from ..options import Label
+from .outcomes import Outcome
+from .references import Plan
+
+_Outcome = TypeVar("_Outcome", bound=Outcome)
+
+_SCREENING_RESAMPLES = 399
+_MAX_PERMUTED_VALUES = 2_000  # a warning must not cost much more than its test
+_HOPELESS = 0.2  # no permutation test turns a larger p-value into a finding
+_RATIO, _FAR_RATIO = 1.6, 10
+
+
+def checked(test: Callable[[Plan], _Outcome], plan: Plan, alpha: float = 0.05) -> _Outcome:
+    """Run a test, and add to its findings what its reader must know of the data."""
+    outcome = test(plan)
+    call = outcome.call
+    call.findings.extend(call.fit.cautions)
+    if doubted := [reference for reference in call.references if reference.doubt]:
+        doubt = doubted[0].doubt
+        assert doubt is not None
+        if plan.is_auto:
+            call.findings.append(Mended(doubt))
+        elif found := _disagreement(test, outcome, alpha, any(r.needs_draws for r in doubted)):
+            call.findings.append(Unreliable(doubt, *found))
+    return outcome
+
+
+def _disagreement(
+    test: Callable[[Plan], Outcome], outcome: Outcome, alpha: float, needs_draws: bool
+) -> tuple[Label, float, float | None] | None:
+    """The test on which the two differ most, with both its p-values."""
+    labels, pvalues = outcome.conclusions
+    least = int(np.nan_to_num(pvalues, nan=np.inf).argmin())
+    if needs_draws and not pvalues[least] <= max(_HOPELESS, 2 * alpha):
+        return None
+    if needs_draws and outcome.call.fit.codes.size > _MAX_PERMUTED_VALUES:
+        is_close = alpha / 500 < pvalues[least] <= 2 * alpha
+        return (labels[least], pvalues[least], None) if is_close else None
+    is_resampled = outcome.reference.resamples
+    plans = [Plan("auto", _SCREENING_RESAMPLES)] * needs_draws + [Plan("auto")]
+    for plan in plans:
+        try:
+            mended = test(plan).conclusions[1]
+        except DesignError:  # too many subsets to permute
+            return None
+        # A resampled p-value has a floor, so only its being too small says anything.
+        gaps = np.nan_to_num(_gaps(pvalues, mended, alpha)) * (
+            (pvalues < mended) | (not is_resampled)
+        )
+        if not gaps.any():
+            return None
+    worst = int(gaps.argmax())
+    return labels[worst], pvalues[worst], mended[worst]
+
+
+def _gaps(first: Floats, second: Floats, alpha: float) -> Floats:
+    """The ratio of two p-values that lead to different conclusions, and otherwise 0."""
+    second = np.nan_to_num(second, nan=1.0)
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    ratio = divide(high, np.maximum(low, 1e-300), 0.0)
+    differ = (low <= alpha) & (alpha < high) & (ratio >= _RATIO)
+    return ratio * (differ | (low <= alpha / 5) & (alpha / 5 < high) & (ratio >= _FAR_RATIO))

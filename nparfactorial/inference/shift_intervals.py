@@ -1,0 +1,94 @@
+"""Shifts and misalignments, each with the interval that suits the sizes of its cells."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import DesignError
+from ..estimation.shifts import SHIFTS, misalignments, paired_cells
+from ..findings import Finding, IntervalWithoutWidth, ThinBootstrap, UnboundedInterval
+from ..limits import MAX_MISALIGNED_STRATA
+from ..options import ShiftInterval, ShiftMethod, check_alpha, check_choice
+from ..resampling.engine import Sampling
+from .bootstrap import Bootstrap
+from .distributions import t_isf, t_sf
+from .moses import moses_limits
+from .records import Call
+
+_LOST_VARIANCE = 0.22  # as in cells of four; the bootstrap's intervals then miss in over 8 %
+
+
+@dataclass(frozen=True)
+class Intervals:
+    bootstrap: Bootstrap
+    sizes: Ints  # of the cells that count
+    is_shift: bool  # between two levels, so that a rank test can be inverted
+    is_auto: bool
+
+    @property
+    def default(self) -> ShiftInterval:
+        if self.is_shift and (self.is_auto or self.sizes.min() == 1):
+            return "moses"
+        return "bca" if self.bootstrap.allows_bca else "percentile"
+
+    def bounds(self, alpha: float, method: ShiftInterval) -> tuple[Floats, list[Finding]]:
+        """[estimates, 2]"""
+        check_alpha(alpha)
+        check_choice("method", method, ShiftInterval if self.is_shift else ("bca", "percentile"))
+        bootstrap, sizes, is_auto = self.bootstrap, self.sizes, self.is_auto
+        found: list[Finding] = []
+        if method == "moses":
+            bounds = moses_limits(bootstrap.values, bootstrap.layout, alpha, any_spread=is_auto)
+            return bounds, found + [UnboundedInterval()] * bool(np.isinf(bounds).any())
+        # Resampling a cell of n loses 1 / n of its variance.
+        lost = len(sizes) / sizes.sum()
+        if is_auto and lost < 1:
+            stretched = t_isf(alpha / 2, sizes.sum() - len(sizes)) / np.sqrt(1 - lost)
+            alpha = float(2 * t_sf(stretched, np.inf))
+        bounds = bootstrap.interval(alpha, method)
+        if lost > _LOST_VARIANCE and (sizes.min() == 1 or not is_auto):
+            found.append(ThinBootstrap(int(sizes.min()), "moses" if self.is_shift else None))
+        if (np.ptp(bounds, axis=1) <= bootstrap.rounding).any():
+            found.append(IntervalWithoutWidth())
+        return bounds, found
+
+
+class Shifts(NamedTuple):
+    call: Call
+    names: list[str]  # of the differences, which each endpoint has
+    intervals: Intervals
+
+
+def shift(call: Call[ShiftMethod]) -> Shifts:
+    check_choice("method", call.options, ShiftMethod)
+    call.choose(draws_anyway=True)
+    one_way, factor = call.one_way, call.fit.design.factors[0]
+    values = one_way.values(call.method.called)
+    if factor.size != 2 or not len(paired_cells(one_way.layout)):
+        raise DesignError(
+            f"shift() compares two levels with data, and {factor.name!r} has {factor.size}. Fit "
+            "the rows of two levels, or use posthoc()."
+        )
+    bootstrap = Bootstrap(SHIFTS[call.options], values, one_way.layout, call.plan.sampling)
+    sizes = one_way.layout.cell_sizes[np.add.outer(paired_cells(one_way.layout), [0, 1]).ravel()]
+    name = f"{factor.levels[1]} - {factor.levels[0]}"
+    return Shifts(call, [name], Intervals(bootstrap, sizes, True, call.plan.is_auto))
+
+
+def misalignment(call: Call, sampling: Sampling | None = None) -> Shifts:
+    if sampling is None:  # else it is part of another test, which has made that choice
+        call.choose(draws_anyway=True)
+    one_way, layout, strata = call.one_way, call.one_way.layout, call.fit.design.strata
+    values = one_way.values(call.method.called)
+    if strata is None or not 2 <= layout.n_strata <= MAX_MISALIGNED_STRATA:
+        raise DesignError(
+            f"Misalignment compares 2 to {MAX_MISALIGNED_STRATA} strata in pairs, and there are "
+            f"{layout.n_strata:,}. Write 'y ~ dose | site', and merge strata if they are too many."
+        )
+    labels = [strata.levels[code] for code in one_way.strata_used]
+    names = [f"{later} - {earlier}" for earlier, later in combinations(labels, 2)]
+    bootstrap = Bootstrap(misalignments, values, layout, sampling or call.plan.sampling)
+    return Shifts(call, names, Intervals(bootstrap, layout.cell_sizes, False, call.plan.is_auto))

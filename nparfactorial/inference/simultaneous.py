@@ -1,0 +1,107 @@
+"""Adjusted p-values and simultaneous intervals, from the maximum of a family's statistics."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats, divide
+from ..findings import FlatComparisons
+from ..options import Label
+from . import doubts
+from .distributions import t_on_other_df
+from .hypotheses import Projection, Projector
+from .maximum import Maximum
+from .quadratic import correlation_of
+from .records import Call
+from .references import Reference, Test
+from .score_variance import ScoreVariance
+from .small_sample import design_df
+
+
+class _Scale(NamedTuple):
+    """A statistic for each contrast, and the limit of its interval on one side (-1 or 1)."""
+
+    statistic: Floats
+    limit: Callable[[int, Floats], Floats]  # given the critical values
+
+
+def simultaneous(
+    call: Call, reference: Reference, at: Projection, labels: list[Label]
+) -> tuple[dict[str, Floats], float | Floats, float | Floats]:
+    """The table, and the degrees of freedom and critical value of the family or of each row."""
+    fit, sign, alpha = call.fit, call.options.sign, call.options.alpha
+    general, squares = at.covariance.diagonal(), at.columns**2
+    is_null = at.parts.assumes_null(at.loadings) | (general == 0)
+    covariance, df = _with_null_variances(call, at)
+    se, reach = np.sqrt(covariance.diagonal()), np.maximum(at.columns.clip(0).sum(axis=0), 1)
+    scale = _fishers_scale(at.estimate, se, reach, is_null)
+    doubt = next(filter(None, doubts.of_contrasts(fit, squares, general)), None)
+    if is_mended := reference.consider(doubt):
+        df = np.minimum(df, design_df(fit.estimator.profile, squares))
+        scale = _with_scores(scale, ScoreVariance(fit, at.columns, general=True), at, df)
+    else:
+        for varies in (True, False):
+            if named := [labels[i] for i in np.flatnonzero((general == 0) & ((se > 0) == varies))]:
+                call.findings.append(FlatComparisons(named, varies))
+    evidence = abs(scale.statistic) if sign == 0 else sign * scale.statistic
+    pvalue, critical, tested = np.full(len(se), np.nan), np.nan, ~np.isnan(evidence)
+    if is_mended:  # each statistic is made normal by its own degrees of freedom
+        evidence = t_on_other_df(evidence, df, np.inf)
+    if tested.any():
+        correlation = (correlation_of(covariance) + np.diag(se == 0))[np.ix_(tested, tested)]
+        maximum = Maximum(correlation, np.inf if is_mended else df.min(), sign == 0)
+        pvalue[tested] = reference.pvalues(Test(evidence[tested], maximum.sf))
+        # Integration error must not let an interval and its p-value disagree.
+        below = evidence[pvalue > alpha].max(initial=-np.inf) + 1e-9
+        above = evidence[pvalue <= alpha].min(initial=np.inf) - 1e-9
+        critical = float(np.clip(maximum.isf(alpha), below, above))
+    each = np.full(len(se), critical)
+    each = t_on_other_df(each, np.inf, df) if is_mended else each
+    table = {"estimate": at.estimate, "se": se, "statistic": scale.statistic}
+    for name, side in (("lower", -1), ("upper", 1)):
+        limit = side * np.full(len(se), np.inf) if side == sign else scale.limit(side, each)
+        # Conditional and adjusted effects can leave the range.
+        limit = np.where(abs(at.estimate) < reach, limit.clip(-reach, reach), limit)
+        table[name] = np.where(tested, limit, np.nan)
+    table["pvalue"] = pvalue
+    return (table, df, each) if is_mended else (table, float(df.min()), critical)
+
+
+def _with_null_variances(call: Call, at: Projection) -> tuple[Floats, Floats]:
+    """The covariance and each column's df, under H0F for those that have no general variance."""
+    covariance, df = at.covariance.copy(), at.column_df()
+    if len(flat := np.flatnonzero(covariance.diagonal() == 0)):
+        null = Projector(call, "null")(at.columns[:, flat], "each")
+        covariance[np.ix_(flat, flat)], df[flat] = null.covariance, null.column_df()
+    return covariance, df
+
+
+def _fishers_scale(estimate: Floats, se: Floats, reach: Floats, is_null: Bools) -> _Scale:
+    """It keeps intervals inside [-reach, reach].
+
+    A contrast outside keeps its own scale. So does one with a null variance, whose transformed
+    statistic would fall as the contrast grows.
+    """
+    inside = (abs(estimate) < reach * (1 - 1e-9)) & ~is_null
+    share = np.where(inside, estimate / reach, 0)
+    centre = np.where(inside, np.arctanh(share), estimate)
+    spread = np.where(inside, se / reach / (1 - share**2), se)
+
+    def limit(side: int, critical: Floats) -> Floats:
+        moved = centre + side * critical * spread
+        return np.where(inside, reach * np.tanh(moved), moved)
+
+    return _Scale(divide(centre, spread), limit)
+
+
+def _with_scores(own: _Scale, score: ScoreVariance, at: Projection, df: Floats) -> _Scale:
+    """A value is rejected only if it also is with the variance that it would itself give."""
+    variance = at.covariance.diagonal()
+    strength = score.statistic(at.estimate, variance, df)
+
+    def limit(side: int, critical: Floats) -> Floats:
+        margin = score.margin(variance, critical, df, rises=side > 0)
+        return side * np.maximum(side * own.limit(side, critical), side * at.estimate + margin)
+
+    return _Scale(np.sign(at.estimate) * np.fmin(abs(own.statistic), strength), limit)

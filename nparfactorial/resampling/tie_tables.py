@@ -1,0 +1,55 @@
+"""Exact permutation distributions of heavily tied data, from their tables of values by cells.
+
+Arrangements that deal the same number of each value to each cell give the same statistic, so one of
+them can stand for all. A rare event in two groups has as many tables as it has events, plus one.
+"""
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats, Ints, ranges
+from ..design.layout import Layout
+
+_MAX_TABLES = 3_000
+_MAX_STEPS = 2_000
+_MAX_ENTRIES = 2**22
+
+
+def _log_choose(n: Ints, k: Ints) -> Floats:
+    return special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)
+
+
+def _log_bound(sizes: Ints, stratum: Ints, n_others: Ints) -> Floats:
+    """By stratum: each margin is shared out freely, but for the largest, which takes the rest."""
+    ways = _log_choose(sizes + n_others[stratum] - 1, sizes)
+    largest = np.zeros(len(n_others))
+    np.maximum.at(largest, stratum, ways)
+    return np.bincount(stratum, ways) - largest
+
+
+def tie_tables(layout: Layout, tie_sizes: Ints, tie_stratum: Ints) -> tuple[Ints, Floats] | None:
+    """An arrangement for each table and its probability, or None if the tables are too many.
+
+    The rows are sorted by stratum and then by tie.
+    """
+    n_cells, n_ties = np.bincount(layout.cell_stratum), np.bincount(tie_stratum)
+    by_tie = _log_bound(tie_sizes, tie_stratum, n_cells)
+    bound = np.minimum(by_tie, _log_bound(layout.cell_sizes, layout.cell_stratum, n_ties)).sum()
+    most = min(_MAX_TABLES, _MAX_ENTRIES / len(layout.cell))
+    if bound > np.log(most) or n_cells @ n_ties > _MAX_STEPS:
+        return None
+    left, log_chance = layout.cell_sizes[None], np.zeros(1)
+    table, labels = np.zeros((1, 0), np.intp), []
+    for size, stratum in zip(tie_sizes, tie_stratum, strict=True):
+        cells, wanted = np.flatnonzero(layout.cell_stratum == stratum), np.full(len(left), size)
+        log_chance = log_chance - _log_choose(left[:, cells].sum(axis=1), wanted)
+        for cell in cells:
+            own, rest = left[:, cell], left[:, cell + 1 : cells[-1] + 1].sum(axis=1)
+            source, taken = ranges(np.maximum(wanted - rest, 0), np.minimum(wanted, own) + 1)
+            log_chance = log_chance[source] + _log_choose(own[source], taken)
+            table, left = np.column_stack([table[source], taken]), left[source]
+            wanted = wanted[source] - taken
+            left[:, cell] -= taken
+            labels.append(cell)
+    arrangements = np.repeat(np.tile(labels, len(table)), table.ravel()).reshape(len(table), -1)
+    return arrangements, special.softmax(log_chance)
