@@ -215,6 +215,7 @@ def _tell(kind: str, message: object) -> None:
     text = keyword.sub(lambda m: _flag(m[1]) + " " * (m[2] not in ".,"), str(message))
     text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text).replace("--align True", "--align")
     text = text.replace("--na-values []", "--na-values ''")
+    text = text.replace(", or use fit(inference='auto')", "")
     print(f"nparfactorial: {kind}: {text}", file=sys.stderr)
 
 

@@ -22,8 +22,8 @@ class Profile(NamedTuple):
 
     @property
     def coarseness(self) -> Floats:
-        """0 without ties, and 1 for two values or where one value holds two thirds."""
-        return np.minimum(4 * self.ties, 1)
+        """0 from six equally common values up; 1 for two, or where one holds two thirds."""
+        return np.minimum(4 * self.ties, 1) * (self.ties > 0.03)
 
     @property
     def step(self) -> Floats:

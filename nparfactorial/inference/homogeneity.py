@@ -8,6 +8,7 @@ from ..arrays import Floats
 from ..design.cells import continuous_hint
 from ..errors import DesignError
 from ..estimation.estimator import check_effect_count
+from ..estimation.fit import Fit
 from ..estimation.moments import linear_moments
 from ..findings import FlatEndpoints, SingularScores
 from ..options import RankScores, check_choice
@@ -20,16 +21,19 @@ from .records import Call
 from .references import Test
 
 
-def homogeneity_test(call: Call[RankScores]) -> SingleOutcome:
-    check_choice("rank_scores", call.options, RankScores)
-    reference, design = call.choose(), call.fit.design
-    hint = continuous_hint(design)
+def check_levels(fit: Fit) -> None:
+    design, hint = fit.design, continuous_hint(fit.design)
     if design.n_cells == design.nobs or (hint and design.n_cells > design.nobs / 2):
         raise DesignError(
             "Most levels have one observation, so the statistic would hardly depend on the data."
             + (hint or " If the levels are ordered, test them as a trend.")
         )
     check_effect_count(design)
+
+
+def homogeneity_test(call: Call[RankScores]) -> SingleOutcome:
+    check_choice("rank_scores", call.options, RankScores)
+    reference, design = call.choose(), call.fit.design
     reference.consider(doubts.of_permutation_test(call.fit), exchangeable=True)
     one_way, layout = call.one_way, call.one_way.layout
     # The last level's sum follows from the others'.

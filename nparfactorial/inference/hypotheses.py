@@ -87,11 +87,8 @@ class Projection:
 
 
 class Projector:
-    """Make it before the contrasts, so that a design without a covariance is refused at once."""
-
     def __init__(self, call: Call, purpose: Purpose = "test") -> None:
         self._fit, self._findings, self._purpose = call.fit, call.findings, purpose
-        call.fit.estimator.check_covariance(purpose)
         call.findings.extend(call.fit.estimator.findings)
 
     def __call__(self, columns: Floats, scope: Scope = "joint") -> Projection:

@@ -17,13 +17,15 @@ def in_order(
     """The places of the levels, lowest first. A control's label need not fit in with the others."""
     keys = []
     for factor, labels in zip(factors, zip(*levels, strict=True), strict=True):
-        present = {label for place, label in enumerate(labels) if place != control}
-        ordered = [level for level in factor.levels if level in present]
-        if not factor.is_declared and len(ordered) > 1 and _has_text(ordered):
-            order = evident_order(ordered)
+        ordered = [level for level in factor.levels if level in labels]
+        if not factor.is_declared and _has_text(ordered):
+            others = {label for place, label in enumerate(labels) if place != control}
+            if (order := evident_order(ordered)) is None and len(others) < len(ordered):
+                ordered = [level for level in ordered if level in others]
+                order = evident_order(ordered)
             ordered = ordered if order is None else [ordered[place] for place in order.places]
             is_evident = order is not None and not order.other_reading
-            findings.append(OrderOfLevels(factor.name, ordered, is_evident))
+            findings += [OrderOfLevels(factor.name, ordered, is_evident)] * (len(ordered) > 1)
         rank = {level: place for place, level in enumerate(ordered)}
         keys.append([rank.get(label, -1) for label in labels])
     return np.lexsort(keys[::-1])

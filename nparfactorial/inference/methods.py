@@ -5,6 +5,7 @@ from functools import partial
 from typing import Literal, TypeAlias, TypeVar, get_args
 
 from ..errors import DesignError
+from ..estimation.estimator import Purpose
 from ..estimation.fit import Fit
 from ..estimation.one_way import one_way_obstacle
 from ..options import UNSAMPLED, WILD, CombiningFunction, Inference
@@ -13,7 +14,7 @@ from .directional import linear, studentised
 from .directional.interface import Directional
 from .directional.npc import NonparametricCombination
 from .directional.pair_signs import pair_signs
-from .homogeneity import homogeneity_test
+from .homogeneity import check_levels, homogeneity_test
 from .multivariate import multivariate_tests
 from .outcomes import Outcome
 from .posthoc import posthoc_tests
@@ -68,18 +69,38 @@ UNALIGNED = _need(
 ONE_WAY = (ONE_FACTOR, DEFAULT_FIT)
 PLAIN_GROUPS = (NO_STRATA, *ONE_WAY, NO_SUBJECTS)  # first, or ONE_FACTOR would suggest strata
 
-_on_effects = partial(Method, references=get_args(Inference), on_effects=True)
+
+def _has_variance(fit: Fit, purpose: Purpose = "test") -> None:
+    fit.estimator.check_covariance(purpose)
+
+
+_on_effects = partial(Method, references=get_args(Inference), check=_has_variance, on_effects=True)
 _estimate = partial(Method, references=UNSAMPLED, asks="how much")
 _in_units = partial(_estimate, needs=(*ONE_WAY, NO_SUBJECTS))
 
 ATS = _on_effects("ats", "ANOVA-type test", terms.anova_tests)
 WALD = _on_effects("wald", "Wald-type test", terms.wald_tests)
 HOMOGENEITY = Method(
-    "homogeneity_test", "Homogeneity test", homogeneity_test, needs=(ONE_FACTOR, ORDINARY_RANKS)
+    "homogeneity_test",
+    "Homogeneity test",
+    homogeneity_test,
+    needs=(ONE_FACTOR, ORDINARY_RANKS),
+    check=check_levels,
 )
-MULTIVARIATE = Method("mv_test", "Multivariate rank tests", multivariate_tests, needs=PLAIN_GROUPS)
-T_TEST = _estimate("t_test", "t tests", terms.t_tests)
-POSTHOC = _estimate("posthoc", "Post-hoc comparisons", posthoc_tests)
+MULTIVARIATE = Method(
+    "mv_test",
+    "Multivariate rank tests",
+    multivariate_tests,
+    needs=PLAIN_GROUPS,
+    check=_has_variance,
+)
+T_TEST = _estimate("t_test", "t tests", terms.t_tests, check=_has_variance)
+POSTHOC = _estimate(
+    "posthoc",
+    "Post-hoc comparisons",
+    posthoc_tests,
+    check=partial(_has_variance, purpose="general"),
+)
 SHIFT = _in_units("shift", "Shift between the levels", shift_intervals.shift)
 MISALIGNMENT = _in_units(
     "misalignment", "Misalignment of the aligned strata", shift_intervals.misalignment
@@ -116,6 +137,7 @@ _DIRECTIONAL: list[Method] = [
         use="further factors, subjects, covariates or changed fit options",
         default_if=(),
         references=WILD,
+        check=_has_variance,
         on_effects=True,
         options=("at",),
         estimates_variance=True,
@@ -205,7 +227,19 @@ def admit(method: Method, fit: Fit) -> None:
     """Refuse a design that the method does not take, and name those that do."""
     if obstacle := method.obstacle(fit):
         others = [m for m in METHODS.values() if m.asks == method.asks and not m.obstacle(fit)]
-        raise DesignError(f"{method.called} {obstacle}. Use {one_of(others[:3])}.")
+        refusals = [_refusal(other, fit) for other in others]
+        usable = [other for other, refusal in zip(others, refusals, strict=True) if not refusal]
+        advice = f"Use {one_of(usable[:3])}." if usable else refusals[0]
+        raise DesignError(f"{method.called} {obstacle}. {advice}")
+
+
+def _refusal(method: Method, fit: Fit) -> str:
+    try:
+        if method.check:
+            method.check(fit)
+    except DesignError as error:
+        return str(error)
+    return ""
 
 
 def run(

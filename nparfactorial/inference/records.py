@@ -29,6 +29,7 @@ class Method(Generic[_Call, _Result]):
     _: KW_ONLY
     needs: tuple[Need, ...] = ()
     references: tuple[Inference, ...] = PERMUTED
+    check: Callable[[Fit], None] | None = None  # refuses data that are too thin for it
     on_effects: bool = False  # tests the fit's effects, and so shares its estimator's limits
     asks: Literal["whether", "how much", "which way"] = "whether"  # a refusal names the like
 
@@ -54,6 +55,8 @@ class Call(Generic[_Options]):
 
     def choose(self, limits: Limits | None = None, draws_anyway: bool = False) -> Reference:
         """`limits` are those that follow from the options."""
+        if self.method.check:
+            self.method.check(self.fit)
         known: Limits = {"": self.method.references}
         known |= self.fit.estimator.limits if self.method.on_effects else {}
         known |= limits or {}

@@ -162,7 +162,10 @@ class Plan:
         valid = [k for k in get_args(Inference) if all(k in left for left in limits.values())]
         for circumstance, left in limits.items():
             if self._inference not in (None, *left):
-                options = " or ".join(f"inference={k!r}" for k in (*valid[1:], valid[0]))
+                sure = [
+                    k for k in (*valid[1:], valid[0]) if k != "exact"
+                ]  # which can be out of reach
+                options = " or ".join(f"inference={k!r}" for k in sure)
                 refused = f"{test} {circumstance}".strip()
                 raise DesignError(
                     f"inference={self._inference!r} is not valid for {refused}. Use {options}."

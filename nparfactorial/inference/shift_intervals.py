@@ -70,7 +70,7 @@ def shift(call: Call[ShiftMethod]) -> Shifts:
     if factor.size != 2 or not len(paired_cells(one_way.layout)):
         raise DesignError(
             f"shift() compares two levels with data, and {factor.name!r} has {factor.size}. Fit "
-            "the rows of two levels, or use posthoc()."
+            "the rows of two levels."
         )
     bootstrap = Bootstrap(SHIFTS[call.options], values, one_way.layout, call.plan.sampling)
     sizes = one_way.layout.cell_sizes[np.add.outer(paired_cells(one_way.layout), [0, 1]).ravel()]

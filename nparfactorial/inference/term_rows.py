@@ -125,7 +125,9 @@ def _as_f(fit: Fit, value: float, rank: float) -> tuple[float, float]:
 
 
 def _hotelling_row(call: Call[Selection], hypothesis: Hypothesis, at: Projection) -> Row:
-    value, rank = map(float, wald_form(at.estimate, raised(call.fit, at, offsets=False)))
+    value, rank = map(
+        float, wald_form(at.estimate, raised(call.fit, at, offsets=len(at.estimate) == 1))
+    )
     df = hotelling_df(call.fit.estimator.profile, at.columns)
     if df < rank:
         call.findings.append(TooFewForWald(str(hypothesis.label[-1]), int(rank), df))

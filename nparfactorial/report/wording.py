@@ -42,9 +42,10 @@ _WITHOUT_FIGURES = {
     "estimates are not the differences of the overall effects.",
     found.CovTypeUnused: "Post-hoc tests use the general covariance, whatever cov_type is.",
     found.IntervalWithoutWidth: "An interval has no width, because nearly all resamples of these "
-    "tied values give the same median. It understates the uncertainty; use effects() or posthoc().",
+    "tied values give the same median. It understates the uncertainty; use effects().",
 }
 _AUTO = "fit(inference='auto')"
+_USE_AUTO = f"Pass inference='auto', or use {_AUTO}."
 _WEAKNESSES = {
     "chi-square": "values a level, the chi-square approximation rejects too rarely",
     "wald": "subjects a cell, the Wald-type test rejects too often",
@@ -86,19 +87,18 @@ def _sentence(finding: found.Finding) -> str:
         case found.Mended(doubt):
             return f"The large-sample approximation is not used, since {_cause(doubt)}."
         case found.Unreliable(doubt, test, pvalue, mended):
-            effect = "may be on the wrong side of the level"
-            if mended is not None:
-                other = "no p-value" if np.isnan(mended) else pvalue_phrase(mended)
-                effect = f"cannot be relied on: a reference that holds its level gives {other}"
-            return (
-                f"Since {_cause(doubt)}, {pvalue_phrase(pvalue)} for {label_text(test)!r} "
-                f"{effect}. Pass inference='auto' to this test, or use {_AUTO}."
-            )
+            claim = f"Since {_cause(doubt)}, {pvalue_phrase(pvalue)} for {label_text(test)!r}"
+            if mended is None:
+                return f"{claim} may be on the wrong side of the level. {_USE_AUTO}"
+            if np.isnan(mended):
+                return f"{claim} cannot be relied on. Use ats(inference='auto')."
+            other = f"a reference that holds its level gives {pvalue_phrase(mended)}"
+            return f"{claim} cannot be relied on: {other}. {_USE_AUTO}"
         case found.ShortIntervals(doubt, effects, beyond):
             return (
                 f"Since {_cause(doubt)}, the intervals of {listing(map(label_text, effects), 4)} "
                 f"are too short: those that hold their level reach up to {beyond:.2g} further. "
-                f"Pass inference='auto' to this call, or use {_AUTO}."
+                + _USE_AUTO
             )
         case found.TooFewForWald(term, rank, df):
             return (
