@@ -102,3 +102,9 @@ def test_a_mistake_gives_one_message(run, line, message):
     code, out, err = run(line)
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_auto_serves_the_summary_and_the_further_tests(run):
+    code, out, err = run("'CGI ~ treatment' --example panic --inference auto --posthoc treatment")
+    res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit(inference="auto")
+    assert (code, out, err) == (0, f"{res.summary()}\n\n{res.posthoc('treatment')}\n", "")

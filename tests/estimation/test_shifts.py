@@ -106,3 +106,53 @@ def test_a_bootstrap_that_cannot_vary_says_so():
     with pytest.raises(npf.DesignError, match="every cell has one observation"):
         shift.conf_int(method="bca")
     assert "95% Moses" in str(shift)
+
+
+def listed_moses(data, alpha):
+    """From all weighted differences, at the normal quantile of van Elteren's statistic."""
+    gaps, weights, variance = [], [], 0
+    for _, part in data.groupby("s"):
+        x, y = (part["y"][part["g"] == level].to_numpy() for level in (0, 1))
+        gaps += list(np.subtract.outer(y, x).ravel())
+        weights += [1 / (len(part) + 1)] * (len(x) * len(y))
+        variance += (
+            len(x)
+            * len(y)
+            / len(part)
+            * np.nan_to_num(part["y"].rank().var())
+            / (len(part) + 1) ** 2
+        )
+    gaps, weights = np.array(sorted(zip(gaps, weights, strict=True))).T
+    cut = weights.sum() / 2 - stats.norm.isf(alpha / 2) * np.sqrt(variance) - weights.max()
+    return gaps[np.cumsum(weights) > cut][0], gaps[::-1][np.cumsum(weights[::-1]) > cut][0]
+
+
+@pytest.mark.parametrize(("sizes", "strata"), [((9, 12), 1), ((1, 3), 6), ((300, 250), 2)])
+@pytest.mark.parametrize("alpha", [0.05, 0.2])
+def test_moses_limits_are_weighted_order_statistics(sizes, strata, alpha):
+    data = study(5, sizes=sizes, strata=strata, digits=2)
+    shift = npf.rank_model("y ~ g | s", data).fit().shift()
+    assert_allclose(shift.conf_int(alpha, "moses"), listed_moses(data, alpha))
+
+
+def test_cells_of_one_default_to_moses_and_thin_bootstraps_warn():
+    shift = (
+        npf.rank_model("y ~ g | s", study(5, sizes=(1, 3), strata=3)).fit().shift(n_resamples=99)
+    )
+    assert shift.conf_int() == shift.conf_int(method="moses")
+    assert "Moses CI" in shift.report()
+    with pytest.warns(npf.RankWarning, match="as few as 1 in a cell"):
+        shift.conf_int(method="bca")
+
+
+def test_auto_allows_for_a_small_level_that_spreads_more():
+    y = np.r_[np.linspace(-1, 1, 60), np.linspace(-9, 9, 12)]
+    model = npf.rank_model("y ~ g", {"g": [0] * 60 + [1] * 12, "y": y})
+    plain, auto = model.fit().shift().conf_int(method="moses"), model.fit(inference="auto").shift()
+    assert auto.conf_int().upper > 1.4 * plain.upper
+
+
+def test_too_few_values_give_an_interval_without_ends():
+    shift = npf.rank_model("y ~ g", {"g": [0, 1, 1], "y": [1, 2, 3]}).fit().shift()
+    assert shift.conf_int() == (-np.inf, np.inf)
+    assert "no ends" in " ".join(str(shift).split())

@@ -125,3 +125,18 @@ def test_a_resampled_closure_of_the_anova_type_test_uses_its_options(inference):
     closed = res.closed_test(**options)
     assert "499" in closed.reference
     assert closed.intersections["pvalue"]["y & z"] == res.ats(**options).table["pvalue"].item()
+
+
+@pytest.mark.parametrize("method", [None, "jonckheere", "pattern", "npc"])
+def test_an_endpoint_that_runs_against_the_others_is_named(method):
+    data = study(1, sizes=(25, 25, 25)).assign(
+        y=lambda d: d["y"] + d["g"], z=lambda d: d["z"] - 1.5 * d["g"]
+    )
+    res = npf.rank_model("y + z ~ trend(g)", data).fit(inference="auto")
+    options = {"combine": "liptak", "combine_splits": "liptak"} if method == "npc" else {}
+    for test in (res.trend_test, res.closed_test):
+        with pytest.warns(npf.RankWarning, match=r"write decreasing\(z\)"):
+            test(method, **options)
+    assert not npf.rank_model("y + decreasing(z) ~ trend(g)", data).fit().closed_test().notes
+    assert "runs against" in res.closed_test(combine="max").notes[0]  # which hides nothing
+    assert not res.trend_test(combine="quadratic").notes
