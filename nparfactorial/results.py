@@ -9,7 +9,6 @@ from statsmodels.stats.contrast import ContrastResults
 
 from . import options as opt
 from .estimation.fit import Fit
-from .findings import NoStandardErrors
 from .inference import closure, descriptives, methods
 from .inference.directional.interface import Request
 from .inference.directional.trend import trend_test
@@ -71,9 +70,9 @@ class RankResults:
     @property
     def bse(self) -> pd.Series:
         """The effects' standard errors."""
-        rows, findings = descriptives.effect_table(self._fit, None, 0.05, "logit", Plan("auto"))
-        word(found for found in findings if isinstance(found, NoStandardErrors)).warn()
-        return tables.frame(rows)["se"]
+        se, findings = descriptives.standard_errors(self._fit)
+        word(findings).warn()
+        return tables.effect_series(self._design, se, "se")
 
     @property
     def ranks(self) -> pd.Series | pd.DataFrame:

@@ -15,7 +15,7 @@ from .hypotheses import Hypothesis, Projection, Projector, term_hypotheses
 from .records import Call
 from .references import Reference, Test
 from .small_sample import anova_df
-from .term_rows import ANOVA_FORM, Selection, pooled_variances, raised, term_row, units_df
+from .term_rows import ANOVA_FORM, Selection, pooled_variances, score_variance, term_row, units_df
 from .terms import no_variance
 
 
@@ -41,7 +41,9 @@ class AnovaSets(SetTests):
         assert members is not None
         fit, reference, at, kept = self._call.fit, self.reference, self._projection, self.endpoints
         p, r = len(fit.codes), len(at.estimate) // len(fit.codes)
-        covariance = raised(fit, at, offsets=False) if reference.is_small_sample else at.covariance
+        covariance = at.covariance
+        if reference.is_small_sample:  # one endpoint's loss cannot make up for another's gain
+            covariance = score_variance(fit, at).raised(at.estimate, covariance, offsets=False)
         pooled = pooled_variances(reference, at.columns)
 
         def by_set(values: Floats, sets: Floats | Bools) -> Floats:

@@ -1,10 +1,7 @@
 """What describes a fit without testing it: the effects with their intervals, and their bias."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
-from scipy.linalg import block_diag
 
 from ..arrays import Floats, divide, sums_by
 from ..design.contrasts import find_factors, level_means
@@ -14,23 +11,17 @@ from ..estimation.effects import ROUNDING
 from ..estimation.fit import Fit
 from ..estimation.ranking import order_inside
 from ..findings import (
-    Doubt,
     EffectOutOfRange,
     Finding,
     Mended,
     NoStandardErrors,
-    ShortIntervals,
     ZeroStandardError,
 )
-from ..options import UNSAMPLED, EffectInterval, Factors, Label, check_alpha, check_choice
-from . import doubts
+from ..options import UNSAMPLED, EffectInterval, Factors, check_alpha, check_choice
 from .distributions import t_isf
+from .interval_support import IntervalSupport
 from .outcomes import Described, Rows
 from .references import Plan
-from .score_variance import ScoreVariance
-from .small_sample import design_df
-
-_OVERREACH = 0.5  # of an interval's length
 
 
 def effect_table(
@@ -47,96 +38,41 @@ def effect_table(
     if means is not None:
         effect, sizes, rank_mean = effect @ means.T, sizes @ (means.T > 0), rank_mean @ means.T
     names, labels = design.effect_labels(term)
-    findings = list(fit.cautions)
+    se, refusals = standard_errors(fit, means)
+    findings = [*fit.cautions, *refusals]
 
-    def limits(se: Floats, df: Floats | float) -> Floats:
+    def limits(df: Floats | float) -> Floats:
         margin = t_isf(alpha / 2, df) * np.array([-se, se])
         return effect + margin if ci == "normal" else _logit(effect, margin, minimum, findings)
 
-    try:
-        spread = _Spread(fit, means)
-    except DesignError as refusal:
-        se, bounds = np.full(effect.shape, np.nan), np.full((2, *effect.shape), np.nan)
-        findings.append(NoStandardErrors(refusal))
-    else:
-        se, found = spread.se, spread.doubts
-        bounds = limits(se, spread.usual_df)
-        if doubt := next(filter(None, found), None):
-            is_doubted = np.reshape([entry is not None for entry in found], effect.shape)
-            wide = spread.widened(effect, limits(se, spread.small_df), alpha, _range(fit, term))
-            wide = np.where(is_doubted, wide, bounds)
-            if reference.consider(doubt):
-                bounds = wide
-                findings.append(Mended(doubt))
-            else:
-                findings += _too_short(bounds, wide, found, labels)
-        if (se == 0).any() and not reference.is_small_sample:
-            findings.append(ZeroStandardError())
+    spread = None if refusals else IntervalSupport(fit, means, se)
+    bounds = limits(spread.usual_df if spread else np.inf)
+    if spread and (doubt := next(filter(None, spread.doubts), None)):
+        wide = spread.widened(effect, limits(spread.small_df), alpha, _range(fit, term))
+        wide = np.where(spread.is_doubted, wide, bounds)
+        if reference.consider(doubt):
+            bounds = wide
+            findings.append(Mended(doubt))
+        else:
+            findings += spread.too_short(bounds, wide, labels)
+    if (se == 0).any() and not reference.is_small_sample:
+        findings.append(ZeroStandardError())
     columns = {"n": sizes, "rank_mean": rank_mean, "effect": effect, "se": se}
     columns |= {"lower": bounds[0], "upper": bounds[1]}
     flat = {name: np.ravel(column) for name, column in columns.items()}
     return Rows(names, labels, flat), findings
 
 
-class _Spread:
+def standard_errors(fit: Fit, means: Floats | None = None) -> tuple[Floats, list[Finding]]:
     """Of the cells' effects, or of some `means` of them: [endpoints, effects]."""
-
-    def __init__(self, fit: Fit, means: Floats | None) -> None:
-        self._fit, self._parts = fit, fit.estimator.covariance("general")
-        p, k = fit.estimator.effects.shape
-        means = np.eye(k) if means is None else means
-        blocks = np.einsum("jajb->jab", self._parts.total.reshape(p, k, p, k))
-        self.se = np.sqrt((means @ blocks * means).sum(axis=2).clip(0))
-        self._columns = np.kron(np.eye(p), means.T)
-        # An effect less 1/2 is a contrast: of its cells against the mean distribution.
-        shares = fit.estimator.profile.shares
-        self._contrasts = self._columns - np.repeat(block_diag(*shares).T, len(means), axis=1)
-        self.doubts = doubts.of_contrasts(fit, self._contrasts**2, self.se.ravel() ** 2)
-
-    @cached_property
-    def _own_df(self) -> Floats:
-        spread = self._parts.contrast_spread(self._columns).reshape(self.se.shape)
-        return np.where(self.se > 0, divide(self.se**4, spread, np.inf), np.inf)
-
-    @property
-    def usual_df(self) -> Floats | float:
-        """The published intervals are normal. None is published where strata can be the units."""
-        is_published = self._fit.estimator.covariance_name == self._fit.options.cov_type
-        return np.inf if is_published else self._own_df
-
-    @cached_property
-    def small_df(self) -> Floats:
-        by_design = design_df(self._fit.estimator.profile, self._contrasts**2)
-        return np.minimum(self._own_df, by_design.reshape(self.se.shape))
-
-    def widened(
-        self, effect: Floats, bounds: Floats, alpha: float, least: Floats | float
-    ) -> Floats:
-        """To the values that the variance which they would give does not reject either."""
-        score, critical = (
-            ScoreVariance(self._fit, self._contrasts, True),
-            t_isf(alpha / 2, self.small_df),
-        )
-        down, up = (
-            score.margin(
-                self.se.ravel() ** 2, critical.ravel(), self.small_df.ravel(), rises
-            ).reshape(effect.shape)
-            for rises in (False, True)
-        )
-        wide = np.array([np.minimum(bounds[0], effect - down), np.maximum(bounds[1], effect + up)])
-        return wide.clip(np.minimum(least, effect), np.maximum(1 - least, effect))
-
-
-def _too_short(
-    bounds: Floats, wide: Floats, found: list[Doubt | None], labels: list[Label]
-) -> list[Finding]:
-    """The intervals that the small-sample ones overreach by much, on either side."""
-    beyond = np.maximum(bounds[0] - wide[0], wide[1] - bounds[1]).ravel()
-    ratio = divide(beyond, (bounds[1] - bounds[0]).ravel(), np.inf)
-    short = np.flatnonzero((ratio > _OVERREACH) & (beyond > ROUNDING))
-    if not len(short) or (doubt := found[short[ratio[short].argmax()]]) is None:
-        return []
-    return [ShortIntervals(doubt, [labels[index] for index in short], float(beyond[short].max()))]
+    p, k = fit.estimator.effects.shape
+    try:
+        total = fit.estimator.covariance("general").total
+    except DesignError as refusal:
+        return np.full((p, k if means is None else len(means)), np.nan), [NoStandardErrors(refusal)]
+    blocks = np.einsum("jajb->jab", total.reshape(p, k, p, k))
+    variance = np.einsum("jaa->ja", blocks) if means is None else (means @ blocks * means).sum(2)
+    return np.sqrt(np.maximum(variance, 0)), []
 
 
 def _range(fit: Fit, term: Term | None) -> Floats | float:

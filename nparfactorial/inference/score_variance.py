@@ -10,9 +10,10 @@ import numpy as np
 from ..arrays import Bools, Floats, divide
 from ..estimation.fit import Fit
 from .distributions import t_on_other_df
+from .quadratic import ZERO_EIGENVALUE, wald_form
 from .small_sample import score_df
 
-_UNSEEN_STEPS = 0.5  # each cell's allowance for ties, like a continuity correction
+_UNSEEN_STEPS = 0.5  # each cell's allowance for ties, like a continuity correction; half under H0F
 _ROOM = 1 / 8  # what lets a constant cell move; it makes the shares those of maximum likelihood
 
 
@@ -30,9 +31,13 @@ class ScoreVariance:
         self._above = by_cell((profile.high - effects).clip(0) + lacking)
         self._below = by_cell((effects - profile.low).clip(0) + lacking)
         self._sizes, self._variance = by_cell(profile.sizes), by_cell(profile.variance)
-        self._coarseness = by_cell(profile.coarseness)
-        self._strength = 1.0 if general else self._coarseness
-        self._allowance = _UNSEEN_STEPS * (by_cell(profile.step) / self._sizes) ** 2
+        # Five subjects or fewer cannot rule out that their cell spreads far beyond the others.
+        self._extremity = by_cell(
+            np.maximum(profile.coarseness, (2 - profile.sizes / 3).clip(0, 1))
+        )
+        self._strength = 1.0 if general else by_cell(profile.coarseness)
+        steps = _UNSEEN_STEPS if general else _UNSEEN_STEPS / 2
+        self._allowance = steps * (by_cell(profile.step) / self._sizes) ** 2
 
     @property
     def allowance(self) -> Floats:
@@ -46,7 +51,7 @@ class ScoreVariance:
         """
         reach = np.where(rises, self._above, self._below)
         room = (self._variance + _ROOM * reach**2) / self._sizes
-        return reach * (1 + self._coarseness) / 2, reach * (2 + self._coarseness) / 3, room
+        return reach * (1 + self._extremity) / 2, reach * (2 + self._extremity) / 3, room
 
     def _dependence(self) -> tuple[Floats, Floats]:
         """By column, its variance under H0F, and what that would be for independent rows."""
@@ -81,11 +86,8 @@ class ScoreVariance:
         c = c + 1 / t_on_other_df(critical, df, score_df(df)) ** 2
         return (b + np.sqrt(b**2 + 4 * a * c)) / (2 * c)
 
-    def raised(self, estimate: Floats, covariance: Floats, offsets: bool) -> Floats:
-        """The covariance where all columns are zero, and never less than the given one.
-
-        `offsets` lets the cells that lose variance make up for those that gain, as in a trace.
-        """
+    def _gains(self, estimate: Floats, covariance: Floats) -> Floats:
+        """By cell, the variance that its effect gains, or loses, where all columns are zero."""
         columns, squares = self._columns, (self._columns**2).sum(axis=1, keepdims=True)
 
         def to_zero(weights: Floats) -> Floats:
@@ -98,8 +100,26 @@ class ScoreVariance:
         null, independent = np.sum(self._dependence(), axis=1)
         dependence = divide(null, independent, 1.0)
         gain = dependence * (moved * (biased - moved)).clip(0) / self._sizes
-        gain = self._strength * (gain - own * divide(moved, mean, 0.0).clip(0, 1)) + self._allowance
-        share = (
-            divide((squares * gain).sum(), (squares * gain.clip(0)).sum(), 0.0) if offsets else 1
-        )
-        return covariance + max(share, 0) * columns.T @ (gain.clip(0) * columns)
+        return self._strength * (gain - own * divide(moved, mean, 0.0).clip(0, 1)) + self._allowance
+
+    def _added(self, covariance: Floats, gains: Floats) -> Floats:
+        return covariance + self._columns.T @ (gains * self._columns)
+
+    def raised(self, estimate: Floats, covariance: Floats, offsets: bool = True) -> Floats:
+        """The covariance where all columns are zero, with a trace no less than the given one's.
+
+        `offsets` lets the cells that lose variance make up for those that gain.
+        """
+        gains, squares = self._gains(estimate, covariance), (self._columns**2).sum(axis=1)
+        share = divide(squares @ gains, squares @ gains.clip(0), 0.0).clip(0) if offsets else 1
+        return self._added(covariance, share * gains.clip(0))
+
+    def wald(self, estimate: Floats, covariance: Floats) -> tuple[float, float]:
+        """The lesser of Wald's and the score statistic, and its rank."""
+        gains = self._gains(estimate, covariance)
+        at_zero = self._added(covariance, gains)
+        if np.linalg.eigvalsh(at_zero)[0] <= ZERO_EIGENVALUE * np.trace(at_zero):
+            at_zero = self._added(covariance, gains.clip(0))
+        value, rank = wald_form(estimate, at_zero)
+        own, own_rank = wald_form(estimate, covariance)
+        return float(min(value, own) if own_rank == rank else value), float(rank)

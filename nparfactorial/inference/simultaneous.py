@@ -16,7 +16,7 @@ from .quadratic import correlation_of
 from .records import Call
 from .references import Reference, Test
 from .score_variance import ScoreVariance
-from .small_sample import design_df
+from .small_sample import contrast_df
 
 
 class _Scale(NamedTuple):
@@ -38,7 +38,7 @@ def simultaneous(
     scale = _fishers_scale(at.estimate, se, reach, is_null)
     doubt = next(filter(None, doubts.of_contrasts(fit, squares, general)), None)
     if is_mended := reference.consider(doubt):
-        df = np.minimum(df, design_df(fit.estimator.profile, squares))
+        df = contrast_df(fit.estimator.profile, squares, df)
         scale = _with_scores(scale, ScoreVariance(fit, at.columns, general=True), at, df)
     else:
         for varies in (True, False):

@@ -7,7 +7,7 @@ from . import doubts
 from .hypotheses import Projection
 from .references import Reference
 from .score_variance import ScoreVariance
-from .small_sample import design_df
+from .small_sample import contrast_df
 
 
 def variances_and_df(reference: Reference, at: Projection) -> tuple[Floats, Floats]:
@@ -23,7 +23,7 @@ def variances_and_df(reference: Reference, at: Projection) -> tuple[Floats, Floa
     is_doubted = np.array([doubt is not None for doubt in found]) & (
         is_constant < squares.sum(0) / 2
     )
-    capped = np.minimum(df, design_df(profile, squares))
+    capped = contrast_df(profile, squares, df)
     limit = score.statistic(at.estimate, variance, capped)
     # Near zero the ratio is all rounding error, and any variance gives the same p-value.
     at_zero = np.where(limit > 1e-6, divide(at.estimate**2, limit**2), score.allowance)

@@ -20,6 +20,15 @@ def _parts(profile: Profile, squares: Floats) -> tuple[Floats, Floats]:
     return group_sums(squares, part, n_parts), df[:, None]
 
 
+def for_ranks(df: Floats | float) -> Floats:
+    """Up to one less: with their short tails, the t test of very few ranks is liberal."""
+    return df - 1 / (1 + 1 / np.asarray(df))
+
+
+def contrast_df(profile: Profile, squares: Floats, estimated: Floats) -> Floats:
+    return np.minimum(estimated, for_ranks(design_df(profile, squares)))
+
+
 def design_df(profile: Profile, squares: Floats) -> Floats:
     """Satterthwaite's if all cells spread alike, from each column's squared coefficients."""
     parts, df = _parts(profile, squares / profile.sizes.reshape(-1, 1))
@@ -35,9 +44,9 @@ def anova_df(
     of Huynh and Feldt (1976) as Lecoutre (1991) gives it.
     """
     if not is_profile:
-        return np.asarray(f1), np.minimum(f0, nu)
+        return np.asarray(f1), np.minimum(f0, for_ranks(nu))
     corrected = np.clip(divide((nu + 1) * f1 - 2, nu - f1, np.inf), f1, rank)
-    return corrected, corrected * np.minimum(np.divide(f0, f1), nu)
+    return corrected, np.minimum(corrected * np.divide(f0, f1), for_ranks(corrected * nu))
 
 
 def hotelling_df(profile: Profile, columns: Floats) -> float:
@@ -52,7 +61,8 @@ def hotelling_df(profile: Profile, columns: Floats) -> float:
         sums, df = _parts(profile, np.column_stack([(unit**2).sum(axis=1), inside]))
         r = unit.shape[1]
         found.append(r * (r + 1) / ((sums[:, 0] ** 2 + sums[:, 1]) / df[:, 0]).sum())
-    return float(min(found))
+    left = min(found) - r + 1  # the denominator's in the F form
+    return float(r - 1 + (for_ranks(left) if left > 0 else left))
 
 
 def score_df(df: Floats) -> Floats:

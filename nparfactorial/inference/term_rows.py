@@ -23,6 +23,7 @@ from .small_sample import anova_df, design_df, hotelling_df
 
 _MAX_PERMUTED_VALUES = 2_000  # beyond which estimating every permutation anew takes seconds
 _HEAVY_TIES = 0.4
+_LEAST_DF = 0.49  # what the shortest tails leave of one degree of freedom
 
 
 @dataclass(frozen=True)
@@ -89,9 +90,9 @@ def pooled_variances(reference: Reference, columns: Floats) -> Floats | None:
     return columns.T @ (((1 - profile.ties) / 12 / profile.sizes).reshape(-1, 1) * columns)
 
 
-def raised(fit: Fit, at: Projection, offsets: bool) -> Floats:
+def score_variance(fit: Fit, at: Projection) -> ScoreVariance:
     general = fit.options.hypothesis == "H0p" or not at.covariance.any()
-    return ScoreVariance(fit, at.columns, general).raised(at.estimate, at.covariance, offsets)
+    return ScoreVariance(fit, at.columns, general)
 
 
 def _wald_statistic(estimate: Floats, covariance: Floats) -> Floats:
@@ -125,11 +126,9 @@ def _as_f(fit: Fit, value: float, rank: float) -> tuple[float, float]:
 
 
 def _hotelling_row(call: Call[Selection], hypothesis: Hypothesis, at: Projection) -> Row:
-    value, rank = map(
-        float, wald_form(at.estimate, raised(call.fit, at, offsets=len(at.estimate) == 1))
-    )
+    value, rank = score_variance(call.fit, at).wald(at.estimate, at.covariance)
     df = hotelling_df(call.fit.estimator.profile, at.columns)
-    if df < rank:
+    if df - rank + 1 < _LEAST_DF:
         call.findings.append(TooFewForWald(str(hypothesis.label[-1]), int(rank), df))
         df = np.nan
     if not call.options.use_f:
@@ -184,7 +183,7 @@ def units_df(fit: Fit, at: Projection) -> float:
 
 
 def _small_anova_row(call: Call[Selection], hypothesis: Hypothesis, at: Projection) -> Row:
-    fit, covariance = call.fit, raised(call.fit, at, offsets=True)
+    fit, covariance = call.fit, score_variance(call.fit, at).raised(at.estimate, at.covariance)
     f1 = np.trace(covariance) ** 2 / (covariance**2).sum()
     df = anova_df(
         f1, at.trace_df(), units_df(fit, at), len(covariance), is_profile(fit, hypothesis)

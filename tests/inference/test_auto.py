@@ -122,14 +122,14 @@ def test_walds_test_of_two_equal_groups_is_hotellings_on_the_ranks():
     expected = hotelling_two_samples(changes.loc[0], changes.loc[1])
     row = auto("y ~ g * t", data, "id").wald("g:t").table.iloc[0]
     assert_allclose(row["statistic"], expected.t2)
-    assert 10 < row["df_denom"] <= 12  # less than the pooled 12 as the spreads differ
+    assert 10 < row["df_denom"] < 12  # the pooled 12, less a little for ranks and unequal spread
     assert expected.pvalue <= row["pvalue"] < 1.2 * expected.pvalue
 
 
-def test_two_visits_give_the_paired_t_test_of_the_ranks():
+def test_two_visits_give_the_paired_t_statistic_of_the_ranks_on_fewer_df():
     data = study(4, sizes=(6,), visits=2, digits=6)
     ranks = data.assign(y=data["y"].rank()).pivot(index="id", columns="t", values="y")
-    expected = stats.ttest_rel(ranks[0], ranks[1]).pvalue
+    expected = 2 * stats.t.sf(abs(stats.ttest_rel(ranks[0], ranks[1]).statistic), 5**2 / 6)
     res = auto("y ~ t", data, "id")
     assert_allclose([test().table["pvalue"].item() for test in (res.ats, res.wald)], expected)
 

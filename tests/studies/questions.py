@@ -77,7 +77,7 @@ def draw_population(rng, *, plain=False, endpoints=(1, 1, 1, 2, 3), scales=tuple
         fading=rng.random() < 0.5,
         gaps=pick(rng, 0, 0.1, 0.25) * (is_roomy and visits * count > 1),
         covariate=bool(not plain and is_roomy and rng.random() < 0.15),
-        replicates=1 + (not plain and rng.random() < 0.08),
+        replicates=1 + int(not plain and sizes.min() > 0 and rng.random() < 0.08),
     )
     return population.shifted(nuisance(rng, population, SITE))
 
@@ -109,14 +109,28 @@ def rising(population, axis, pattern=None):
     return population.along(axis, 3.2 * pattern / np.sqrt(information @ centred**2))
 
 
+def special_fit(rng, population):
+    """Now and then an option that has assumptions of its own, where the population meets them."""
+    strata, _, b, visits, _ = population.shape
+    if population.gaps or population.covariate or population.replicates > 1 or rng.random() > 0.25:
+        return {}
+    if strata > 1:
+        return {"align": True} if b * visits == 1 else {}
+    return (
+        {"cov_type": "pooled"} if visits == 1 else {} if population.fading else {"cov_type": "cs"}
+    )
+
+
 def true_null(rng, population, axis, may_change_fit=True):
-    """No effect along the axis: on the distributions, or, for one in four, only on the effects."""
+    """No effect along the axis: on the distributions, or with unequal spread only on the effects."""
     others = [other for other in (A, B, TIME) if other != axis]
     options = pick(rng, {}, {}, {"effect": "unweighted"}) if may_change_fit else {}
     complete = population.sizes.min() > 0
     if may_change_fit and complete and population.scale in SYMMETRIC and rng.random() < 0.5:
         population = replace(population, mean=np.zeros(1))
         return with_spread(rng, population, axis), options | {"hypothesis": "H0p"}
+    if may_change_fit and (special := special_fit(rng, population)):
+        return population, special
     population = population.shifted(nuisance(rng, population, *others))
     population = with_spread(rng, population, *others) if rng.random() < 0.3 else population
     return population, options if complete else {}
@@ -132,10 +146,15 @@ def term_test(rng, test):
     for other in set(axes) - {axis}:
         effect = effect * population.along(other, np.linspace(-1.2, 1.2, population.shape[other]))
 
-    def errs(res, _, draws):
-        return getattr(res, test)(term, **draws).table["pvalue"].item() <= 0.05
+    others = [
+        name for name, x in (("a", A), ("b", B), ("t", TIME)) if x in set(present) - set(axes)
+    ]
+    by = others[0] if others and rng.random() < 0.3 else None
 
-    return Question(f"{test}({term!r})", population, errs, effect, options)
+    def errs(res, _, draws):
+        return getattr(res, test)(term, by=by, **draws).table["pvalue"].iloc[0] <= 0.05
+
+    return Question(f"{test}({term!r}, by={by!r})", population, errs, effect, options)
 
 
 def classical_test(rng):

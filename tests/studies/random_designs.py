@@ -84,6 +84,7 @@ def table_row(name, found, runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", type=int, default=480)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first design")
     parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of some designs")
     parser.add_argument("--auto-only", action="store_true", help="skip the default and the power")
@@ -94,7 +95,7 @@ def main():
         options.designs, options.runs, options.auto_only = len(TURNS), 60, True
     results = joblib.Parallel(options.jobs, return_as="generator", batch_size=1)(
         joblib.delayed(study)(number, options.runs, options.auto_only)
-        for number in options.only or range(options.designs)
+        for number in options.only or range(options.first, options.first + options.designs)
     )
     by_family, liberal = defaultdict(list), []
     for found in results:

@@ -1,0 +1,77 @@
+"""How far the data support the effects' usual intervals, and wider ones where they do not."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..arrays import Bools, Floats, divide
+from ..estimation.effects import ROUNDING
+from ..estimation.fit import Fit
+from ..findings import Finding, ShortIntervals
+from ..options import Label
+from . import doubts
+from .distributions import t_isf
+from .score_variance import ScoreVariance
+from .small_sample import contrast_df
+
+_OVERREACH = 0.5  # of an interval's length
+
+
+class IntervalSupport:
+    """For the cells' effects, or for some `means` of them: [endpoints, effects]."""
+
+    def __init__(self, fit: Fit, means: Floats | None, se: Floats) -> None:
+        self._fit, self._parts, self.se = fit, fit.estimator.covariance("general"), se
+        p, k = fit.estimator.effects.shape
+        means = np.eye(k) if means is None else means
+        self._columns = np.kron(np.eye(p), means.T)
+        # An effect less 1/2 is a contrast: of its cells against the mean distribution.
+        shares = fit.estimator.profile.shares
+        self._contrasts = self._columns - np.repeat(block_diag(*shares).T, len(means), axis=1)
+        self.doubts = doubts.of_contrasts(fit, self._contrasts**2, self.se.ravel() ** 2)
+
+    @cached_property
+    def _own_df(self) -> Floats:
+        spread = self._parts.contrast_spread(self._columns).reshape(self.se.shape)
+        return np.where(self.se > 0, divide(self.se**4, spread, np.inf), np.inf)
+
+    @property
+    def usual_df(self) -> Floats | float:
+        """The published intervals are normal. None is published where strata can be the units."""
+        is_published = self._fit.estimator.covariance_name == self._fit.options.cov_type
+        return np.inf if is_published else self._own_df
+
+    @cached_property
+    def small_df(self) -> Floats:
+        df = contrast_df(self._fit.estimator.profile, self._contrasts**2, self._own_df.ravel())
+        return df.reshape(self.se.shape)
+
+    def widened(
+        self, effect: Floats, bounds: Floats, alpha: float, least: Floats | float
+    ) -> Floats:
+        """To the values that the variance which they would give does not reject either."""
+        score, critical = (
+            ScoreVariance(self._fit, self._contrasts, True),
+            t_isf(alpha / 2, self.small_df),
+        )
+        down, up = (
+            score.margin(
+                self.se.ravel() ** 2, critical.ravel(), self.small_df.ravel(), rises
+            ).reshape(effect.shape)
+            for rises in (False, True)
+        )
+        wide = np.array([np.minimum(bounds[0], effect - down), np.maximum(bounds[1], effect + up)])
+        return wide.clip(np.minimum(least, effect), np.maximum(1 - least, effect))
+
+    @property
+    def is_doubted(self) -> Bools:
+        return np.reshape([doubt is not None for doubt in self.doubts], self.se.shape)
+
+    def too_short(self, bounds: Floats, wide: Floats, labels: list[Label]) -> list[Finding]:
+        """The intervals that the wider ones overreach by much, on either side."""
+        beyond = np.maximum(bounds[0] - wide[0], wide[1] - bounds[1]).ravel()
+        short = np.flatnonzero(beyond > _OVERREACH * (bounds[1] - bounds[0]).ravel() + ROUNDING)
+        if not len(short) or (doubt := self.doubts[short[beyond[short].argmax()]]) is None:
+            return []
+        return [ShortIntervals(doubt, [labels[at] for at in short], float(beyond[short].max()))]
