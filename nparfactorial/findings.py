@@ -175,3 +175,15 @@ class OpposedEndpoints(Finding):
     endpoints: Sequence[tuple[str, bool]]  # each with whether it is marked as decreasing
     z: float
     matters: bool
+
+
+class LoneSubjects(Finding):
+    count: int  # of the strata in which a group has one subject
+    total: int
+    matters: bool = False
+
+
+class SerialCorrelation(Finding):
+    ratio: float  # of squared differences: between neighbouring visits, over between any two
+    pvalue: float
+    remedy: str

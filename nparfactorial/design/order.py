@@ -13,7 +13,7 @@ from .text import AmbiguousNumber, read_numbers
 
 _CONTROL = (
     r"(placebo|pbo|vehicle|sham|saline|dmso|blank|untreated|none|no treatment|negative control|"
-    r"control|ctrl)s?( control| group| arm)?( ?\(?0 ?[^\d)]*\)?)?"
+    r"control|ctrl)s?( control| group| arm)?( ?\(0 ?[^\d)]*\))?"
 )
 _BEFORE_BASELINE = r"screening|run ?in"
 _BASELINE = r"base ?line|bl|before|pre ?(dose|test|treatment|op)?"

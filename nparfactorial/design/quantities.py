@@ -45,7 +45,11 @@ class Quantities(NamedTuple):
 
 def read_quantities(labels: Sequence[str]) -> Quantities | None:
     """If the labels differ only in one number and its unit, and no two are the same amount."""
-    texts, other_reading = _without_ratios([_plain(label) for label in labels])
+    texts = [_plain(label) for label in labels]
+    return _read(*_without_ratios(texts)) or _read(texts, None)
+
+
+def _read(texts: list[str], other_reading: str | None) -> Quantities | None:
     found = [list(re.finditer(_NUMBER, text)) for text in texts]
     if len({len(matches) for matches in found}) != 1:
         return None
@@ -138,7 +142,10 @@ def _unit_sizes(matches: Sequence[re.Match[str]], is_zero: Bools) -> tuple[Float
         elif unit := _unit(trailing[1] or ""):
             after = after[trailing.end() :]
         kind, sizes[index] = unit or ("", 1.0)
-        kinds.add((before.strip().casefold(), kind, after.strip().casefold()))
+        # Beside "wk0", the hyphen of "wk-1" may be a minus.
+        kinds.add(
+            (before.strip().casefold() + "-" * ("-" in leading[0]), kind, after.strip().casefold())
+        )
     if len(kinds) > 1:
         return None
     sizes = np.nan_to_num(sizes / np.nanmin(sizes, initial=np.inf), nan=1.0)

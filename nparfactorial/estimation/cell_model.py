@@ -9,7 +9,7 @@ from ..arrays import Floats, Ints, divide, for_rows
 from ..design.cells import block_hint, continuous_hint
 from ..design.structure import Design, cell_places
 from ..errors import DesignError, listing
-from ..findings import FewSubjects, Finding, UnequalCells
+from ..findings import FewSubjects, Finding, LoneSubjects, UnequalCells
 from ..limits import check_entries
 from ..options import PERMUTED, WILD, Limits
 from ..resampling.engine import Resampler, Scheme
@@ -50,6 +50,10 @@ class CellModel:
         rows = (design.cell, design.stratum, design.n_strata, design.subject)
         self._sample = Sample(codes, covariates, *rows, design.group_cells)
         self.findings: list[Finding] = []
+        if design.within and design.n_strata > 1:
+            is_lone = self._sample.group_sizes.reshape(design.n_strata, -1) == 1
+            if count := int(is_lone.any(axis=1).sum()):
+                self.findings.append(LoneSubjects(count, design.n_strata))
         under_h0f = _SHARED.get(options.cov_type, UnstructuredCovariance)
         self._tested_with = GeneralCovariance if options.hypothesis == "H0p" else under_h0f
         self._covariances: dict[CovarianceOf, Covariance] = {}

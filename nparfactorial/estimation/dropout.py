@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Bools, Floats, Ints, centre_inside, compact, divide, sums_by
-from ..design.order import evident_order
 from ..design.structure import Design, cell_places
 from ..findings import Finding, InformativeDropout
 from .ranking import order_inside, tie_codes
+from .serial import visit_order
 
 _LEVEL = 0.025  # for each of two tests: all groups together, and the most extreme group
 
@@ -20,7 +20,9 @@ def informative_dropout(design: Design) -> list[Finding]:
     if design.subject is None or not design.within or not design.gaps.any():
         return []
     group, visit = (place[design.cell] for place in cell_places(design.group_cells))
-    following = _following_visits(design, visit)[visit]
+    order, next_visit = visit_order(design), np.full(design.group_cells.shape[1], -1)
+    next_visit[order[:-1]] = order[1:]
+    following = next_visit[visit]
     n_visits, observed = design.group_cells.shape[1], design.endpoints.observed
     seen = sums_by(observed, design.subject * n_visits + visit, design.n_subjects * n_visits) > 0
     is_due = (following >= 0) & (design.group_cells[group, following] >= 0)
@@ -33,20 +35,6 @@ def informative_dropout(design: Design) -> list[Finding]:
             if pvalue * len(codes) <= _LEVEL:
                 found.append(InformativeDropout(name, effect, pvalue, int(leaves.sum())))
     return [min(found, key=lambda finding: finding.pvalue)] if found else []
-
-
-def _following_visits(design: Design, visit: Ints) -> Ints:
-    """By visit, the next one or -1. Without an evident order, later visits have fewer values."""
-    factor, counts = design.factors[design.within[0]], np.bincount(visit)
-    order: Ints = np.argsort(-counts, kind="stable")
-    if len(design.within) == 1 and factor.size == len(counts):
-        if factor.is_declared:
-            order = np.arange(factor.size)
-        elif evident := evident_order(factor.levels):
-            order = evident.places
-    following = np.full(design.group_cells.shape[1], -1)
-    following[order[:-1]] = order[1:]
-    return following
 
 
 def _compare(

@@ -1,5 +1,7 @@
 """What describes a fit without testing it: the effects with their intervals, and their bias."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -13,6 +15,7 @@ from ..estimation.ranking import order_inside
 from ..findings import (
     EffectOutOfRange,
     Finding,
+    LoneSubjects,
     Mended,
     NoStandardErrors,
     ZeroStandardError,
@@ -39,7 +42,8 @@ def effect_table(
         effect, sizes, rank_mean = effect @ means.T, sizes @ (means.T > 0), rank_mean @ means.T
     names, labels = design.effect_labels(term)
     se, refusals = standard_errors(fit, means)
-    findings = [*fit.cautions, *refusals]
+    lone = (found for found in estimator.findings if isinstance(found, LoneSubjects))
+    findings = [*fit.cautions, *refusals, *(replace(found, matters=True) for found in lone)]
 
     def limits(df: Floats | float) -> Floats:
         margin = t_isf(alpha / 2, df) * np.array([-se, se])

@@ -38,6 +38,11 @@ class Method(Generic[_Call, _Result]):
         """As a user writes it."""
         return f"{self.name}()"
 
+    @property
+    def permutes_rows(self) -> bool:
+        """Its hypothesis is that the rows of a stratum, or of a subject, are exchangeable."""
+        return not self.on_effects and "permutation" in self.references
+
     def obstacle(self, fit: Fit) -> str | None:
         return next(filter(None, (need.obstacle(fit) for need in self.needs)), None)
 

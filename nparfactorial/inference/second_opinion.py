@@ -7,7 +7,8 @@ import numpy as np
 
 from ..arrays import Floats, divide
 from ..errors import DesignError
-from ..findings import Mended, Unreliable
+from ..estimation.serial import serial_likeness
+from ..findings import Mended, SerialCorrelation, Unreliable
 from ..options import Label
 from .outcomes import Outcome
 from .references import Plan
@@ -15,8 +16,9 @@ from .references import Plan
 _Outcome = TypeVar("_Outcome", bound=Outcome)
 
 _SCREENING_RESAMPLES = 399
-_MAX_PERMUTED_VALUES = 2_000  # a warning must not cost much more than its test
+_MAX_PERMUTED_VALUES = 20_000  # a warning must not take long
 _HOPELESS = 0.2  # no permutation test turns a larger p-value into a finding
+_SERIAL_LEVEL = 0.05
 _RATIO, _FAR_RATIO = 1.6, 10
 
 
@@ -25,6 +27,14 @@ def checked(test: Callable[[Plan], _Outcome], plan: Plan, alpha: float = 0.05) -
     outcome = test(plan)
     call = outcome.call
     call.findings.extend(call.fit.cautions)
+    if (
+        call.fit.design.within
+        and call.method.permutes_rows
+        and (outcome.conclusions[1] <= alpha).any()
+    ):
+        ratio, pvalue = serial_likeness(call.one_way)
+        remedy = "ats()" if call.method.asks == "whether" else "method='pattern'"
+        call.findings.extend([SerialCorrelation(ratio, pvalue, remedy)] * (pvalue <= _SERIAL_LEVEL))
     if doubted := [reference for reference in call.references if reference.doubt]:
         doubt = doubted[0].doubt
         assert doubt is not None
@@ -44,8 +54,7 @@ def _disagreement(
     if needs_draws and not pvalues[least] <= max(_HOPELESS, 2 * alpha):
         return None
     if needs_draws and outcome.call.fit.codes.size > _MAX_PERMUTED_VALUES:
-        is_close = alpha / 500 < pvalues[least] <= 2 * alpha
-        return (labels[least], pvalues[least], None) if is_close else None
+        return (labels[least], pvalues[least], None) if pvalues[least] <= 2 * alpha else None
     is_resampled = outcome.reference.resamples
     plans = [Plan("auto", _SCREENING_RESAMPLES)] * needs_draws + [Plan("auto")]
     for plan in plans:

@@ -40,8 +40,8 @@ def anova_df(
 ) -> tuple[Floats, Floats]:
     """From Box's f1 and f0, and the design's `nu`. A profile spans a subject's visits or endpoints.
 
-    There f1 is too small, by much if the subjects are fewer than the visits; the correction is that
-    of Huynh and Feldt (1976) as Lecoutre (1991) gives it.
+    There f1 is too small, by much if the subjects are fewer than the visits; the correction is
+    Huynh and Feldt's, for several groups.
     """
     if not is_profile:
         return np.asarray(f1), np.minimum(f0, for_ranks(nu))
@@ -50,7 +50,7 @@ def anova_df(
 
 
 def hotelling_df(profile: Profile, columns: Floats) -> float:
-    """Of the Wishart matrix that varies as much as the columns' covariance (Zhang 2012).
+    """Of the Wishart matrix that varies as much as the columns' covariance.
 
     It is the lesser for cells that spread alike and cells that spread as they do in the data.
     """

@@ -128,8 +128,8 @@ def _as_f(fit: Fit, value: float, rank: float) -> tuple[float, float]:
 def _hotelling_row(call: Call[Selection], hypothesis: Hypothesis, at: Projection) -> Row:
     value, rank = score_variance(call.fit, at).wald(at.estimate, at.covariance)
     df = hotelling_df(call.fit.estimator.profile, at.columns)
-    if df - rank + 1 < _LEAST_DF:
-        call.findings.append(TooFewForWald(str(hypothesis.label[-1]), int(rank), df))
+    if df - len(at.estimate) + 1 < _LEAST_DF:
+        call.findings.append(TooFewForWald(str(hypothesis.label[-1]), len(at.estimate), df))
         df = np.nan
     if not call.options.use_f:
         return {"statistic": value, "df": rank, "df_denom": df}

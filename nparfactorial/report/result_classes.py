@@ -43,8 +43,10 @@ class Result(Reported):
         self.notes = self._log.notes
         self.reference = headings.reference_in_words(outcome, heading.approximation)
         self._title, self._facts = heading.title, dict(heading.facts)
-        departs = any(r.resamples or r.is_small_sample for r in outcome.call.references)
-        self._source = f" ({self.reference})" if departs else ""
+        used = outcome.call.references
+        self._source = " (small-sample form)" * any(r.is_small_sample for r in used)
+        if any(reference.resamples for reference in used):
+            self._source = f" ({self.reference})"
 
     def _sections(self) -> list[Section]:
         facts = {"Hypothesis": self.hypothesis, "Reference": self.reference} | self._facts

@@ -103,6 +103,10 @@ class ShiftEstimate(Reported):
         source = f"{self._bootstrap.sampling.n_resamples:,} resamples inside cells"
         if self._interval == "moses":
             source = "inverting the rank test"
+        if self._intervals.is_auto:
+            source += ", allowing for " + (
+                "unequal spread" if self._interval == "moses" else "small cells"
+            )
         facts = {
             "Model": "the distributions differ by a shift, the same throughout",
             "Interval": f"95% {self._interval_name}, from {source}",

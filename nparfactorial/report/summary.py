@@ -69,12 +69,12 @@ def summary_sections(fit: Fit, model_notes: list[str], alpha: float, plan: Plan)
 def _weaknesses(fit: Fit, title: str, plan: Plan) -> list[str]:
     """What is known of a table's method at this size, whatever its result."""
     places = {"ci": _EFFECTS, "joint ats": ATS.title, "wald": WALD.title, "chi-square": WALD.title}
-    return word(
-        found
-        for found in fit.estimator.weaknesses()
-        if title == (places[found.affected] if isinstance(found, FewSubjects) else _EFFECTS)
-        and not (plan.is_auto and isinstance(found, FewSubjects))
-    ).notes
+    if title not in places.values():
+        return []
+    found = fit.estimator.weaknesses()
+    few = [f for f in found if isinstance(f, FewSubjects) and places[f.affected] == title]
+    others = [f for f in found if not isinstance(f, FewSubjects) and title == _EFFECTS]
+    return word([*few * (not plan.is_auto), *others]).notes
 
 
 def _effects(fit: Fit, alpha: float, plan: Plan) -> Section:

@@ -22,6 +22,7 @@ _CAUTIONS = (
     found.TooFewForWald,
     found.ThinBootstrap,
     found.InformativeDropout,
+    found.SerialCorrelation,
 )
 _WITHOUT_FIGURES = {
     found.UnequalCells: "The cells differ in size, so these effects depend on the sample sizes. "
@@ -89,7 +90,7 @@ def _sentence(finding: found.Finding) -> str:
         case found.Unreliable(doubt, test, pvalue, mended):
             claim = f"Since {_cause(doubt)}, {pvalue_phrase(pvalue)} for {label_text(test)!r}"
             if mended is None:
-                return f"{claim} may be on the wrong side of the level. {_USE_AUTO}"
+                return f"{claim} may be far off. {_USE_AUTO}"
             if np.isnan(mended):
                 return f"{claim} cannot be relied on. Use ats(inference='auto')."
             other = f"a reference that holds its level gives {pvalue_phrase(mended)}"
@@ -187,6 +188,18 @@ def _sentence(finding: found.Finding) -> str:
                 f"{listing(name for name, _ in endpoints)} runs against the other endpoints "
                 f"(z = {z:.2f}), which can hide their effect. If that direction was expected "
                 f"before the study, {listing(steps, quote=False)} in the formula."
+            )
+        case found.LoneSubjects(count, total, _):
+            return (
+                f"In {count:,} of {total:,} strata a group has one subject, whose visits can only "
+                "be ranked against each other. Tests hold, but that overstates the effects of "
+                "visits. Merge those strata."
+            )
+        case found.SerialCorrelation(ratio, pvalue, remedy):
+            return (
+                "This test takes a subject's visits as exchangeable, but the ranks of neighbouring "
+                f"visits differ only {ratio:.0%} as much as any two ({pvalue_phrase(pvalue)}), so "
+                f"it rejects too often. Use {remedy}, which allows any correlation."
             )
         case found.EqualScores(up_to):
             return f"The scores are equal up to {up_to!r}: nothing is tested."

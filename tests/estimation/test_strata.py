@@ -136,3 +136,11 @@ def test_visits_in_small_sites_leave_out_each_subjects_own_pairs():
     sites = [Definition(part, ["y"], [], ["t"]).without_own_pairs for _, part in data.groupby("s")]
     assert_allclose(res.params, np.mean(sites, axis=0))
     assert_allclose(res.bse, stats.sem(sites))
+
+
+def test_sites_of_one_subject_can_be_tested_but_their_effects_warn():
+    data = study(4, sizes=(12,), visits=3).assign(s=lambda d: d["id"])
+    res = npf.rank_model("y ~ t | s", data, subject="id").fit()
+    assert_allclose(res.ats().table["df_denom"], 11 * res.ats().table["df_num"])
+    with pytest.warns(npf.RankWarning, match="In 12 of 12 strata"):
+        res.effects()

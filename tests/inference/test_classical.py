@@ -1,5 +1,7 @@
 """Special cases that SciPy or statsmodels compute in their own way."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -184,3 +186,16 @@ def test_covariates_are_ancova_of_the_ranks():
     assert_allclose(res.params, ols.params.iloc[:3])
     variances = (ols.resid.groupby(data["g"]).sem() ** 2).to_numpy() * 28 * 27 / (27 * 26)
     assert_allclose(res.t_test([-1, 0, 1]).sd, np.sqrt(variances[0] + variances[2]))
+
+
+def test_friedmans_and_pages_tests_warn_of_visits_that_are_not_exchangeable():
+    steps = np.random.default_rng(0).normal(size=(40, 6))
+    subject, time = np.indices(steps.shape).reshape(2, -1)
+    for values, is_serial in ((steps.cumsum(axis=1), True), (steps, False)):
+        data = {"id": subject, "t": time, "y": values.ravel() + 0.4 * time}
+        res = npf.rank_model("y ~ trend(t)", data, subject="id").fit()
+        for test in (res.homogeneity_test, lambda res=res: res.trend_test("linear-rank")):
+            with (
+                pytest.warns(npf.RankWarning, match="exchangeable") if is_serial else nullcontext()
+            ):
+                assert test().pvalue < 0.01

@@ -27,6 +27,7 @@ NOTES = {
     found.OrderOfLevels("dose", ("0", "5 mg"), is_evident=True): "as '0', '5 mg'.",
     found.TakenAsControl("placebo", is_evident=True): "'placebo' is read",
     found.OpposedEndpoints((("z", True),), -3, matters=False): "remove decreasing() from 'z'",
+    found.LoneSubjects(2, 9): "In 2 of 9 strata",
     found.CovTypeUnused(): "whatever cov_type is",
 }
 CAUTIONS = {
@@ -37,7 +38,7 @@ CAUTIONS = {
     found.MirroredEndpoints(): "decreasing()",
     found.FlatComparisons((("b - a",),), vary_under_null=True): "'b - a' the groups do not overlap",
     found.Unreliable(found.Doubt("ties", 0.9), ("g",), 0.001, 0.6): "90% of the ranks",
-    found.Unreliable(found.Doubt("events", 3), ("g",), 0.04, None): "wrong side",
+    found.Unreliable(found.Doubt("events", 3), ("g",), 0.04, None): "far off",
     found.ShortIntervals(found.Doubt("overlap", 0.1), (("a",),), 0.12): "up to 0.12 further",
     found.TooFewForWald("t", 9, 7): "9 contrasts",
     found.ThinBootstrap(2, "moses"): "conf_int(method='moses')",
@@ -45,6 +46,7 @@ CAUTIONS = {
     found.TakenAsControl("A", is_evident=False): "control='A'",
     found.InformativeDropout("y", 0.8, 1e-5, 30): "higher values of 'y'",
     found.OpposedEndpoints((("z", False),), -3, matters=True): "write decreasing(z)",
+    found.SerialCorrelation(0.6, 0.001, "ats()"): "only 60% as much",
     found.IntervalWithoutWidth(): "no width",
 }
 

@@ -98,6 +98,20 @@ def against_one_sort(rows):
         show(f"{rows:,} rows, {work}", ours / sort, "x `rankdata`", target)
 
 
+def auto_against_default(rows):
+    data = simulated(rows, 2)
+    jobs = {
+        "3 x 4 design, `ats()`": lambda **o: fit("y1 ~ a * dose", data, **o).ats(),
+        "two endpoints in strata, `summary()`": lambda **o: fit(
+            "y1 + y2 ~ trend(dose) | site", data, **o
+        ).summary(),
+        "`posthoc()`": lambda **o: fit("y1 ~ dose", data, **o).posthoc("dose"),
+    }
+    for work, job in jobs.items():
+        auto, default = best_times(lambda job=job: job(inference="auto"), job, repeats=9)
+        show(f'{rows:,} rows, {work}, `"auto"`', auto / default, "x the default", 1.2)
+
+
 def against_ols():
     data = simulated(240)
 
@@ -197,6 +211,7 @@ def main():
     )
     print("| work | measured | target |\n|---|---|---|")
     against_one_sort(rows)
+    auto_against_default(rows // 10)
     against_ols()
     against_coin(draws)
     against_scipy(draws)

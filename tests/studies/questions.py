@@ -52,7 +52,7 @@ def pick(rng, *choices):
 
 
 def draw_population(rng, *, plain=False, endpoints=(1, 1, 1, 2, 3), scales=tuple(SCALES), levels=2):
-    """`plain` asks for one factor of independent rows or of visits, as the classical tests do."""
+    """`plain` is for the classical tests: one factor, and exchangeable rows."""
     kinds = ["groups", "groups", "strata", "strata", "visits"]
     kinds += [] if plain else ["crossed", "crossed", "mixed", "mixed", "any"]
     kind, a, b, visits = pick(rng, *kinds), rng.integers(levels, 7), 1, 1
@@ -74,7 +74,7 @@ def draw_population(rng, *, plain=False, endpoints=(1, 1, 1, 2, 3), scales=tuple
         visits,
         count,
         correlation=pick(rng, 0.2, 0.5, 0.8, 0.9),
-        fading=rng.random() < 0.5,
+        fading=rng.random() < 0.5 and not plain,
         gaps=pick(rng, 0, 0.1, 0.25) * (is_roomy and visits * count > 1),
         covariate=bool(not plain and is_roomy and rng.random() < 0.15),
         replicates=1 + int(not plain and sizes.min() > 0 and rng.random() < 0.08),
@@ -122,7 +122,7 @@ def special_fit(rng, population):
 
 
 def true_null(rng, population, axis, may_change_fit=True):
-    """No effect along the axis: on the distributions, or with unequal spread only on the effects."""
+    """No effect along the axis: on the distributions, or with unequal spread on the effects."""
     others = [other for other in (A, B, TIME) if other != axis]
     options = pick(rng, {}, {}, {"effect": "unweighted"}) if may_change_fit else {}
     complete = population.sizes.min() > 0
@@ -249,9 +249,12 @@ def comparison(rng):
 
 def interval(rng, simultaneous):
     """Of one cell's effect or of all pairs' differences, up to complete separation."""
-    population = replace(draw_population(rng, endpoints=(1,)), covariate=False)
-    while simultaneous and len(population.sizes) > 1:
+    while True:
         population = replace(draw_population(rng, endpoints=(1,)), covariate=False)
+        # A subject alone in its stratum shows another effect of the visits, as a warning says.
+        has_lone_subjects = population.visits > 1 and population.sizes.min() == 1
+        if len(population.sizes) == 1 or not (simultaneous or has_lone_subjects):
+            break
     size, axes = pick(rng, 0.3, 1.0, 2.0), [x for x in (A, B, TIME) if population.shape[x] > 1]
     population = population.shifted(
         sum(population.along(x, size * rng.normal(size=population.shape[x])) for x in axes)

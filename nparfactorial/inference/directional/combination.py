@@ -41,7 +41,7 @@ class Combination(SetTests):
         self._observed = self._oriented(draws_with(statistics.values[None], statistics.covariance))
         if self._combine in ("quadratic", "chibar") and len(self.endpoints):
             doubt = doubts.of_chi_square(len(self.endpoints), self._df.min())
-            self.reference.consider(doubt, exchangeable=not context.method.on_effects)
+            self.reference.consider(doubt, exchangeable=context.method.permutes_rows)
         if not self.reference.resamples and self._combine != "chibar":
             self.df = self._joint_df(len(self.endpoints)) if len(self.endpoints) else np.nan
 

@@ -131,7 +131,7 @@ class Context(Call[Request]):
     @cached_property
     def reference(self) -> Reference:
         reference = self.choose(draws_anyway=self.options.is_adaptive)
-        if not self.method.on_effects:  # those know their doubts once they have their contrasts
+        if self.method.permutes_rows:  # the others know their doubts once they have their contrasts
             pattern = self.factor.pattern if self.factor.shape == "trend" else None
             reference.consider(doubts.of_permutation_test(self.fit, pattern), exchangeable=True)
         return reference
