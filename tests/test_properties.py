@@ -62,7 +62,7 @@ def everything(res, draw):
         }
 
     def resampling():
-        inference = draw(st.sampled_from([None, None, "permutation", "exact", "wild"]))
+        inference = draw(st.sampled_from([None, None, "auto", "permutation", "exact", "wild"]))
         return (
             {}
             if inference is None
@@ -136,6 +136,8 @@ def exercise(formula, data, model, fit, draw):
                 assert result.report().endswith(".")
                 pvalues = result.table.filter(regex="^pvalue(_adj)?$").to_numpy(float)
                 assert not ((pvalues < 0) | (pvalues > 1)).any()
+                if fit.get("inference") == "auto":  # a dozen rows cannot be more convincing
+                    assert "small-sample" not in result.report() or not (pvalues < 1e-7).any()
 
 
 @st.composite
@@ -189,7 +191,7 @@ def test_small_and_degenerate_studies_give_a_result_or_our_error(data, table):
         {"cov_type": "pooled"},
         {"cov_type": "cs"},
     )
-    exercise(formula, table, model, fit, data.draw)
+    exercise(formula, table, model, fit | one_of({}, {"inference": "auto"}), data.draw)
 
 
 CELLS = st.sampled_from(

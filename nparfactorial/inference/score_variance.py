@@ -88,11 +88,13 @@ class ScoreVariance:
 
     def _gains(self, estimate: Floats, covariance: Floats) -> Floats:
         """By cell, the variance that its effect gains, or loses, where all columns are zero."""
+        if not np.any(self._strength):
+            return self._allowance
         columns, squares = self._columns, (self._columns**2).sum(axis=1, keepdims=True)
 
         def to_zero(weights: Floats) -> Floats:
             gram = columns.T @ (weights * columns)
-            return -weights * (columns @ np.linalg.lstsq(gram, estimate[:, None])[0])
+            return -weights * (columns @ np.linalg.lstsq(gram, estimate[:, None], rcond=None)[0])
 
         mean, biased, room = self._reach(to_zero(1 / self._sizes) > 0)
         moved, own = abs(to_zero(room)), self._variance / self._sizes

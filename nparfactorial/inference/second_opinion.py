@@ -17,6 +17,7 @@ _Outcome = TypeVar("_Outcome", bound=Outcome)
 
 _SCREENING_RESAMPLES = 399
 _MAX_PERMUTED_VALUES = 20_000  # a warning must not take long
+_MAX_REPEATED_TESTS = 6
 _HOPELESS = 0.2  # no permutation test turns a larger p-value into a finding
 _SERIAL_LEVEL = 0.05
 _RATIO, _FAR_RATIO = 1.6, 10
@@ -27,11 +28,8 @@ def checked(test: Callable[[Plan], _Outcome], plan: Plan, alpha: float = 0.05) -
     outcome = test(plan)
     call = outcome.call
     call.findings.extend(call.fit.cautions)
-    if (
-        call.fit.design.within
-        and call.method.permutes_rows
-        and (outcome.conclusions[1] <= alpha).any()
-    ):
+    rejects = (outcome.conclusions[1] <= alpha).any()
+    if rejects and call.fit.design.within and call.method.permutes_rows:
         ratio, pvalue = serial_likeness(call.one_way)
         remedy = "ats()" if call.method.asks == "whether" else "method='pattern'"
         call.findings.extend([SerialCorrelation(ratio, pvalue, remedy)] * (pvalue <= _SERIAL_LEVEL))
@@ -55,17 +53,18 @@ def _disagreement(
         return None
     if needs_draws and outcome.call.fit.codes.size > _MAX_PERMUTED_VALUES:
         return (labels[least], pvalues[least], None) if pvalues[least] <= 2 * alpha else None
-    is_resampled = outcome.reference.resamples
-    plans = [Plan("auto", _SCREENING_RESAMPLES)] * needs_draws + [Plan("auto")]
+    plans = [Plan("auto")]
+    if needs_draws:  # few draws settle most cases, and must do where there are many tests
+        is_single = len(outcome.call.references) <= _MAX_REPEATED_TESTS
+        plans = [Plan("auto", _SCREENING_RESAMPLES), *plans * is_single]
     for plan in plans:
         try:
             mended = test(plan).conclusions[1]
         except DesignError:  # too many subsets to permute
             return None
-        # A resampled p-value has a floor, so only its being too small says anything.
-        gaps = np.nan_to_num(_gaps(pvalues, mended, alpha)) * (
-            (pvalues < mended) | (not is_resampled)
-        )
+        gaps = np.nan_to_num(_gaps(pvalues, mended, alpha))
+        if outcome.reference.resamples:  # its p-values have a floor, so they may well be larger
+            gaps *= pvalues < mended
         if not gaps.any():
             return None
     worst = int(gaps.argmax())

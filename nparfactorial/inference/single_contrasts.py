@@ -19,10 +19,8 @@ def variances_and_df(reference: Reference, at: Projection) -> tuple[Floats, Floa
         return variance, df
     profile = fit.estimator.profile
     score = ScoreVariance(fit, at.columns, general or not variance.all())
-    is_constant = np.repeat(fit.codes.max(axis=1) == 0, len(profile.part)) @ squares
-    is_doubted = np.array([doubt is not None for doubt in found]) & (
-        is_constant < squares.sum(0) / 2
-    )
+    varies = np.repeat(fit.codes.max(axis=1) > 0, len(profile.part)) @ squares > 0
+    is_doubted = varies & np.array([doubt is not None for doubt in found])
     capped = contrast_df(profile, squares, df)
     limit = score.statistic(at.estimate, variance, capped)
     # Near zero the ratio is all rounding error, and any variance gives the same p-value.

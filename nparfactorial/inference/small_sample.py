@@ -55,6 +55,9 @@ def hotelling_df(profile: Profile, columns: Floats) -> float:
     It is the lesser for cells that spread alike and cells that spread as they do in the data.
     """
     part, found = np.tile(profile.part, len(profile.sizes)), []
+    df = _parts(profile, (columns**2).sum(axis=1, keepdims=True))[1]
+    if (most := df[np.isfinite(df)].sum()) < columns.shape[1] - 1:
+        return float(most)
     for variance in (1.0, profile.variance + profile.variance.mean() / 100 + 1e-12):
         unit = orthonormal(np.sqrt(variance / profile.sizes).reshape(-1, 1) * columns)
         inside = ((unit @ unit.T) ** 2 * (part == part[:, None])).sum(axis=1)

@@ -21,7 +21,8 @@ from .references import Reference
 from .score_variance import ScoreVariance
 from .small_sample import anova_df, design_df, hotelling_df
 
-_MAX_PERMUTED_VALUES = 2_000  # beyond which estimating every permutation anew takes seconds
+# Beyond either, estimating every permutation's covariance anew takes many seconds.
+_MAX_PERMUTED_VALUES, _MAX_PERMUTED_EFFECTS = 2_000, 30
 _HEAVY_TIES = 0.4
 _LEAST_DF = 0.49  # what the shortest tails leave of one degree of freedom
 
@@ -60,7 +61,10 @@ def term_row(
     else:
         doubt = doubts.of_term(fit, at) or form.doubt(fit, hypothesis, at, row)
         plain = len(fit.design.factors) == 1 and call.options.contrast is None
-        affordable = reference.resamples or fit.codes.size <= _MAX_PERMUTED_VALUES
+        is_small = (
+            fit.codes.size <= _MAX_PERMUTED_VALUES and len(at.columns) <= _MAX_PERMUTED_EFFECTS
+        )
+        affordable = reference.resamples or is_small
         exchangeable = plain and fit.options.hypothesis == "H0F" and affordable
     if reference.consider(doubt, exchangeable):
         del call.findings[told:]
@@ -126,11 +130,12 @@ def _as_f(fit: Fit, value: float, rank: float) -> tuple[float, float]:
 
 
 def _hotelling_row(call: Call[Selection], hypothesis: Hypothesis, at: Projection) -> Row:
-    value, rank = score_variance(call.fit, at).wald(at.estimate, at.covariance)
-    df = hotelling_df(call.fit.estimator.profile, at.columns)
-    if df - len(at.estimate) + 1 < _LEAST_DF:
-        call.findings.append(TooFewForWald(str(hypothesis.label[-1]), len(at.estimate), df))
-        df = np.nan
+    df, rank = hotelling_df(call.fit.estimator.profile, at.columns), float(len(at.estimate))
+    if df - rank + 1 < _LEAST_DF:
+        call.findings.append(TooFewForWald(str(hypothesis.label[-1]), int(rank), df))
+        value = df = np.nan
+    else:
+        value, rank = score_variance(call.fit, at).wald(at.estimate, at.covariance)
     if not call.options.use_f:
         return {"statistic": value, "df": rank, "df_denom": df}
     return {

@@ -79,7 +79,8 @@ def _test_terms(call: Call[Selection], limits: Limits, form: Form) -> Outcome:
         rows += [row | {key: added[key][i] for key in added} for i, row in enumerate(table)]
         labels += [(endpoint,) * split + hypothesis.label for hypothesis in found]
     columns = _columns(rows)
-    if undefined := np.flatnonzero(np.isnan(columns["statistic"])).tolist():
+    is_flat = np.isnan(columns["df" if "df" in columns else "df_num"])
+    if undefined := np.flatnonzero(is_flat).tolist():
         call.findings.append(no_variance(fit, [labels[index] for index in undefined]))
     return Outcome(call, reference, Rows(["endpoint"] * split + names, labels, columns))
 
