@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..arrays import Floats, sums_by
+from ..arrays import Floats, divide, sums_by
 from ..design.cells import continuous_hint
 from ..errors import DesignError, listing
 from ..findings import ContrastsInsideStrata, FewSubjects, Finding, IndirectComparisons
@@ -120,7 +120,12 @@ class ConditionalModel:
         if abs(estimate - columns.T @ self.effects.ravel()).max() > ROUNDING:
             found.append(ContrastsInsideStrata())
         covariance = _covariance(fitted, mix, purpose, scope)
-        return Contrasts(estimate, covariance, np.eye(len(estimate)), found)
+        by_level = fitted.unit_variances().sum(axis=0) @ mix.reshape(
+            len(self.sizes), -1, len(estimate)
+        )
+        sizes = divide(columns**2, by_level.reshape(columns.shape) * (columns != 0), np.inf)
+        sizes = np.minimum(sizes, self.profile.sizes.reshape(-1, 1))
+        return Contrasts(estimate, covariance, np.eye(len(estimate)), found, sizes)
 
     def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
         fitted, mix = self._fitted(basis, "joint")

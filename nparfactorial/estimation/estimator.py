@@ -37,6 +37,7 @@ class Contrasts(NamedTuple):
     parts: Covariance
     loadings: Floats  # the contrasts, as columns over the entries of `parts`
     findings: Sequence[Finding] = ()
+    sizes: Floats | None = None  # [effects, columns], if a column rests on only some subjects
 
 
 @dataclass(frozen=True)

@@ -118,8 +118,12 @@ class LevelContrasts:
     @cached_property
     def _leverage(self) -> Floats:
         """[strata, columns]: each stratum's share of the variance, if all cells spread alike."""
-        parts = divide(self._weights**2, self._layout.counts[..., None], 0.0).sum(axis=1)
+        parts = self.unit_variances().sum(axis=1)
         return parts / parts.sum(axis=0)
+
+    def unit_variances(self) -> Floats:
+        """[strata, levels, columns]: what each cell adds, if every value has the variance 1."""
+        return divide(self._weights**2, self._layout.counts[..., None], 0.0)
 
     @cached_property
     def _units(self) -> tuple[Bools, Floats]:

@@ -81,6 +81,13 @@ def of_contrasts(fit: Fit, squares: Floats, general: Floats | None = None) -> li
     ]
 
 
+def of_family(fit: Fit, at: Projection) -> Doubt | None:
+    """The first about any column. Two levels can be large, and share only a small stratum."""
+    if at.sizes is not None and (shared := at.sizes[at.columns != 0].min()) < _SUBJECTS - 1e-6:
+        return Doubt("subjects", float(shared))
+    return next(filter(None, of_contrasts(fit, at.columns**2, at.covariance.diagonal())), None)
+
+
 def of_term(fit: Fit, at: Projection) -> Doubt | None:
     """For the columns together."""
     if not at.covariance.any():

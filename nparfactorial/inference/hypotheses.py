@@ -74,6 +74,7 @@ class Projection:
     covariance: Floats  # without noise or negative parts
     parts: Covariance
     loadings: Floats  # the columns, over the entries of `parts`
+    sizes: Floats | None  # [effects, columns], if a column rests on only some subjects
 
     def column_df(self) -> Floats:
         """Satterthwaite's, for each contrast."""
@@ -97,7 +98,8 @@ class Projector:
         if is_symmetric and not _inside_subjects(design, columns):
             self._findings.append(UnstructuredBetweenSubjects())
             purpose = "null"
-        estimate, parts, loadings, found = self._fit.estimator.contrasts(columns, purpose, scope)
+        estimated = self._fit.estimator.contrasts(columns, purpose, scope)
+        estimate, parts, loadings, found, sizes = estimated
         self._findings.extend(found)
         matrix = loadings.T @ parts.total @ loadings
         varies = abs(matrix.diagonal()) > 1e-12 * (parts.total.diagonal() @ loadings**2)
@@ -106,7 +108,7 @@ class Projector:
         repaired = clipped(matrix) if has_gaps else matrix
         if repaired is not matrix:
             self._findings.append(IndefiniteCovariance())
-        return Projection(columns, estimate, repaired, parts, loadings)
+        return Projection(columns, estimate, repaired, parts, loadings, sizes)
 
 
 def _inside_subjects(design: Design, columns: Floats) -> bool:

@@ -20,7 +20,10 @@ _ROOM = 1 / 8  # what lets a constant cell move; it makes the shares those of ma
 class ScoreVariance:
     """Of columns over (endpoint, cell) pairs. Under H0F only ties can hide a variance."""
 
-    def __init__(self, fit: Fit, columns: Floats, general: bool) -> None:
+    def __init__(
+        self, fit: Fit, columns: Floats, general: bool, sizes: Floats | None = None
+    ) -> None:
+        """`sizes` are each column's own, for the methods that take the columns one by one."""
         self._fit, self._columns, profile = fit, columns, fit.estimator.profile
         shape = profile.sizes.shape
 
@@ -30,11 +33,10 @@ class ScoreVariance:
         effects, lacking = fit.estimator.effects, (0.5 - profile.high + profile.low).clip(0)
         self._above = by_cell((profile.high - effects).clip(0) + lacking)
         self._below = by_cell((effects - profile.low).clip(0) + lacking)
-        self._sizes, self._variance = by_cell(profile.sizes), by_cell(profile.variance)
+        self._sizes = by_cell(profile.sizes) if sizes is None else sizes
+        self._variance = by_cell(profile.variance)
         # Five subjects or fewer cannot rule out that their cell spreads far beyond the others.
-        self._extremity = by_cell(
-            np.maximum(profile.coarseness, (2 - profile.sizes / 3).clip(0, 1))
-        )
+        self._extremity = np.maximum(by_cell(profile.coarseness), (2 - self._sizes / 3).clip(0, 1))
         self._strength = 1.0 if general else by_cell(profile.coarseness)
         steps = _UNSEEN_STEPS if general else _UNSEEN_STEPS / 2
         self._allowance = steps * (by_cell(profile.step) / self._sizes) ** 2
@@ -42,7 +44,7 @@ class ScoreVariance:
     @property
     def allowance(self) -> Floats:
         """By column, the variance that ties add wherever it lies."""
-        return (self._allowance.T @ self._columns**2)[0]
+        return (self._allowance * self._columns**2).sum(axis=0)
 
     def _reach(self, rises: Bools) -> tuple[Floats, Floats, Floats]:
         """Of the values on a cell's side: their mean distance, its size-biased mean, and the room.
@@ -55,13 +57,13 @@ class ScoreVariance:
 
     def _dependence(self) -> tuple[Floats, Floats]:
         """By column, its variance under H0F, and what that would be for independent rows."""
-        independent = (self._variance / self._sizes).T @ self._columns**2
+        independent = (self._variance / self._sizes * self._columns**2).sum(axis=0)
         if self._fit.design.subject is None:
-            return independent[0], independent[0]
+            return independent, independent
         total = self._fit.estimator.covariance("null").total
         null = (total @ self._columns * self._columns).sum(axis=0)
         # Subjects that all change alike show nothing of how their visits are correlated.
-        return np.where(null > 1e-9 * independent[0], null, independent[0]), independent[0]
+        return np.where(null > 1e-9 * independent, null, independent), independent
 
     def _polynomial(self, variance: Floats, rises: Bools | bool) -> tuple[Floats, Floats, Floats]:
         """(a, b, c): a column that moves up or down by x has the variance a + b x - c x^2."""

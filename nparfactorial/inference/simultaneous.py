@@ -36,10 +36,9 @@ def simultaneous(
     covariance, df = _with_null_variances(call, at)
     se, reach = np.sqrt(covariance.diagonal()), np.maximum(at.columns.clip(0).sum(axis=0), 1)
     scale = _fishers_scale(at.estimate, se, reach, is_null)
-    doubt = next(filter(None, doubts.of_contrasts(fit, squares, general)), None)
-    if is_mended := reference.consider(doubt):
-        df = contrast_df(fit.estimator.profile, squares, df)
-        scale = _with_scores(scale, ScoreVariance(fit, at.columns, general=True), at, df)
+    if is_mended := reference.consider(doubts.of_family(fit, at)):
+        df = contrast_df(fit.estimator.profile, squares, df, at.sizes)
+        scale = _with_scores(scale, ScoreVariance(fit, at.columns, True, at.sizes), at, df)
     else:
         for varies in (True, False):
             if named := [labels[i] for i in np.flatnonzero((general == 0) & ((se > 0) == varies))]:

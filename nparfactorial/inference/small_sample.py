@@ -25,7 +25,14 @@ def for_ranks(df: Floats | float) -> Floats:
     return df - 1 / (1 + 1 / np.asarray(df))
 
 
-def contrast_df(profile: Profile, squares: Floats, estimated: Floats) -> Floats:
+def contrast_df(
+    profile: Profile, squares: Floats, estimated: Floats, sizes: Floats | None = None
+) -> Floats:
+    """`sizes` are each column's own, where its cells are independent."""
+    if sizes is not None:
+        parts = squares / sizes
+        own = parts.sum(axis=0) ** 2 / (parts**2 / np.maximum(sizes - 1, 1)).sum(axis=0)
+        estimated = np.minimum(estimated, for_ranks(own))
     return np.minimum(estimated, for_ranks(design_df(profile, squares)))
 
 

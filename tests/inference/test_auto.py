@@ -207,3 +207,11 @@ def test_fit_takes_only_the_references_that_suit_every_test():
     for call in (model.fit().effects, model.fit().summary):
         with pytest.raises(npf.DesignError, match="is not valid for"):
             call(inference="wild")
+
+
+def test_large_levels_that_share_only_a_small_stratum_count_only_that():
+    rows = [(0, 0, y) for y in range(40)] + [(0, 1, 50), (0, 1, 51)]
+    rows += [(s, g, y) for s, g in ((0, 2), (1, 1), (1, 2)) for y in range(60)]
+    test = auto("y ~ g | s", pd.DataFrame(rows, columns=["s", "g", "y"])).posthoc("g")
+    assert test.df["1 - 0"] < 2
+    assert test.table.loc["1 - 0", "pvalue"] > 0.05
