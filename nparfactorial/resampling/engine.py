@@ -125,6 +125,7 @@ def _finished(resampler: Resampler[Floats], pieces: Iterator[Ints]) -> Iterator[
 
 def _run(resampler: Resampler[Floats], sampling: Sampling, total: int, merge: _Merge) -> Floats:
     @joblib.delayed
+    @joblib.wrap_non_picklable_objects  # the multiprocessing back end cannot pickle a closure
     def batch(start: int, stop: int) -> Floats:
         return merge(_finished(resampler, _pieces(resampler.source, sampling, start, stop)))
 
