@@ -37,10 +37,10 @@ examples:
   nparfactorial "SDH ~ trend(dose)" --example rat_enzymes --inference permutation --rng 1
   nparfactorial "CGI + PGI ~ treatment" --example panic --inference auto
 
-The formula is Python code; run only formulas that you trust."""
+The formula and the subset are Python code; run only those that you trust."""
 
 _FILE = ("sep", "decimal", "encoding", "skiprows", "sheet", "na_values")
-_MODEL = ("subject", "within", "missing")
+_MODEL = ("subject", "within", "missing", "subset", "freq_weights")
 _FIT = ("effect", "hypothesis", "cov_type", "align")
 _TREND = ("method", "combine", "alternative")
 _POSTHOC = ("contrasts", "control", "by")
@@ -85,6 +85,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--subject", metavar="COLUMN", help="the id of subjects with several rows")
     add("--within", **several, help="the repeated factors")
     add("--missing", choices=get_args(Missing), help="default: available")
+    add("--subset", metavar="QUERY", help='the rows to analyse, such as "visit == 8"')
+    add("--freq-weights", metavar="COLUMN", help="the counts, in a table of counts")
     add("--effect", choices=get_args(Effect), help="ranks (default) or pseudo-ranks")
     add("--hypothesis", choices=get_args(NullHypothesis), help="distributions (default) or effects")
     add("--cov-type", choices=get_args(CovType), help="default: unstructured")

@@ -35,6 +35,7 @@ class Log:
 
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)  # by title, for the head of a summary
 
     def note(self, message: str) -> None:
         if message not in self.notes:

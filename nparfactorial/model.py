@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
 import patsy
 
-from .design.build import build_design, read_variables
-from .design.columns import Table
+from .design.build import build_design
 from .design.structure import Design
+from .design.table import Origin
+from .design.variables import DataOptions, read_variables
 from .errors import Log
 from .estimation.estimator import FitOptions
 from .estimation.fit import Fit
@@ -28,8 +28,8 @@ class RankModel:
         The endpoints.
     """
 
-    def __init__(self, design: Design, index: pd.Index, notes: list[str], /) -> None:
-        self._design, self._index, self._notes = design, index, notes
+    def __init__(self, design: Design, origin: Origin, notes: list[str], /) -> None:
+        self._design, self._origin, self._notes = design, origin, notes
         self.formula, self.endog_names = design.formula, list(design.endpoints.names)
 
     @classmethod
@@ -41,6 +41,8 @@ class RankModel:
         subject: str | Sequence[str] | None = None,
         within: str | Sequence[str] | None = None,
         missing: Missing = "available",
+        subset: Any = None,
+        freq_weights: Any = None,
     ) -> "RankModel":
         """Bind a formula to data.
 
@@ -50,13 +52,18 @@ class RankModel:
             Such as ``"y1 + y2 ~ trend(dose) | site"``. It is Python code, evaluated among the
             data's columns and your own names, so never pass one from a source you do not trust.
         data : pandas or polars DataFrame, or dict of columns
-            One row for each observation. It is not modified.
+            It is not modified. It has a row for each observation, unless the formula has
+            ``repeated(pre, post)`` or ``stacked(a, b)``, or there are ``freq_weights``.
         subject : str or list of str, optional
             The column or columns that identify a subject with several rows.
         within : str or list of str, optional
             The repeated factors. Needed if several factors vary inside one id.
         missing : {"available", "drop", "raise"}
             Use every value, use complete subjects only, or refuse missing values.
+        subset : str or array of bool, optional
+            The rows to analyse: a mask, or a pandas query such as ``"visit == 8"``, which is code.
+        freq_weights : str or array of int, optional
+            How many observations each row stands for, up to a million in all.
 
         Raises
         ------
@@ -75,11 +82,12 @@ class RankModel:
         >>> res.nobs, res.n_subjects
         (288, 72)
         """
-        namespace, table, log = patsy.EvalEnvironment.capture(1).namespace, Table(data), Log()
-        variables = read_variables(formula, table, namespace, subject, within, log)
+        namespace, log = patsy.EvalEnvironment.capture(1).namespace, Log()
+        options = DataOptions(subject, within, subset, freq_weights)
+        variables, origin = read_variables(formula, data, namespace, options, log)
         design = build_design(variables, missing, log)
         log.warn()
-        return cls(design, table.index, log.notes)
+        return cls(design, origin, log.notes)
 
     def fit(
         self,
@@ -118,7 +126,7 @@ class RankModel:
         """
         fit = Fit(self._design, FitOptions(effect, hypothesis, cov_type, align, inference))
         fit.estimator.check_usable()
-        return RankResults(self, fit, self._index, self._notes)
+        return RankResults(self, fit, self._origin, self._notes)
 
     def __repr__(self) -> str:
         facts = design_facts(self._design)

@@ -8,6 +8,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
 from . import options as opt
+from .design.table import Origin
 from .estimation.fit import Fit
 from .inference import closure, descriptives, methods
 from .inference.directional.interface import Request
@@ -51,9 +52,9 @@ class RankResults:
         The rows and the subjects that are used.
     """
 
-    def __init__(self, model: Any, fit: Fit, index: pd.Index, notes: list[str], /) -> None:
+    def __init__(self, model: Any, fit: Fit, origin: Origin, notes: list[str], /) -> None:
         self.model, self.nobs, self.n_subjects = model, fit.design.nobs, fit.design.n_subjects
-        self._fit, self._design, self._index, self._notes = fit, fit.design, index, notes
+        self._fit, self._design, self._origin, self._notes = fit, fit.design, origin, notes
 
     def __repr__(self) -> str:
         section = design_section(self._fit, self._plan(None))
@@ -78,10 +79,10 @@ class RankResults:
     def ranks(self) -> pd.Series | pd.DataFrame:
         """The ranks or pseudo-ranks on the data's index, NaN where a row is not used.
 
-        With strata they are ranks inside strata, or of the aligned values. Several endpoints give
-        a DataFrame.
+        With strata they are ranks inside strata, or of the aligned values. Several endpoints, or
+        the columns of ``repeated()`` and ``stacked()``, give a DataFrame.
         """
-        return tables.ranks_frame(self._design, self._fit.estimator.ranks, self._index)
+        return tables.ranks_frame(self._design, self._fit.estimator.ranks, self._origin)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``, without assuming a hypothesis."""

@@ -1,20 +1,14 @@
-"""Build a Design from a formula and a table, accounting for every row that is left out."""
+"""Build a Design from coded variables, accounting for every row that is left out."""
 
-from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import cast
 
 import numpy as np
 
 from ..arrays import Bools
-from ..errors import DataError, DesignError, Log, count_of, listing
-from ..options import Factors, Missing, check_choice
+from ..errors import DataError, Log, count_of, listing
+from ..options import Missing, check_choice
 from .cells import arrange_cells, cells_by_group
-from .columns import Evaluator, Table
-from .endpoints import Column, code_endpoint, stack_columns
-from .factors import caution_on_lookalikes, code_factor, code_ordered, crossed, find_factor
-from .formula import Variable, parse_formula
-from .structure import Design, Endpoints, Factor, Shape, Term, Variables
+from .structure import Design, Term, Variables
 from .subjects import identify_subjects, infer_within
 
 
@@ -57,74 +51,8 @@ def check_some_rows(complete: Bools) -> None:
         )
 
 
-def _names(value: Factors) -> list[str]:
-    if value is None:
-        return []
-    return [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
-
-
-def read_variables(
-    text: str,
-    table: Table,
-    namespace: Mapping[str, object],
-    subject: Factors,
-    within: Factors,
-    log: Log,
-) -> Variables:
-    formula = parse_formula(text, table.columns)
-    evaluator = Evaluator(table, formula.names, namespace, log)
-
-    def column(variable: Variable) -> Column:
-        levels = evaluator.options(variable).get("levels")
-        return code_endpoint(evaluator.values(variable), variable.label, levels)
-
-    def stack(variables: list[Variable]) -> Endpoints:
-        columns = {variable.label: column(variable) for variable in variables}
-        return stack_columns(columns, [v.marker == "decreasing" for v in variables], table.n_rows)
-
-    def factor(variable: Variable) -> Factor:
-        values, options = evaluator.values(variable), evaluator.options(variable)
-        if variable.marker:
-            return code_ordered(values, variable.label, cast(Shape, variable.marker), options, log)
-        return code_factor(values, variable.label, options.get("levels"))
-
-    endpoints = stack(formula.endpoints)
-    factors, strata = list(map(factor, formula.factors)), list(map(factor, formula.strata))
-    if getattr(subject, "shape", ()):
-        raise DesignError("subject= takes the name of a column, such as subject='id'.")
-    ids = [code_factor(table.column(name), name) for name in _names(subject)]
-    for coded in (*factors, *strata, *ids):
-        caution_on_lookalikes(coded, log)
-    if len(ids) == 1 and ids[0].name in [coded.name for coded in (*factors, *strata)]:
-        raise DesignError(
-            f"{ids[0].name!r} is both subject= and in the formula. Keep one: subject= for "
-            f"repeated measures, or '| {ids[0].name}' to rank inside each subject."
-        )
-    return Variables(
-        text,
-        endpoints,
-        stack(formula.covariates),
-        tuple(factors),
-        formula.terms,
-        crossed(strata),
-        crossed(ids),
-        _within(within, factors, bool(ids)),
-        np.arange(table.n_rows),
-    )
-
-
-def _within(within: Factors, factors: list[Factor], has_subject: bool) -> Term | None:
-    if within is None:
-        return None
-    if not has_subject:
-        raise DesignError("within= needs subject=, the column that says whose row it is.")
-    return tuple(sorted({find_factor(factors, name, "within=") for name in _names(within)}))
-
-
 def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
     """Drop rows without a label or without any value, so that a NaN equals an absent row."""
-    if not variables.nobs:
-        raise DataError("The data have no rows.")
     endpoints, covariates = variables.endpoints, variables.covariates
     if (empty := ~endpoints.observed.any(axis=1)).any():
         name = endpoints.names[empty.argmax()]

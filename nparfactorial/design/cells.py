@@ -91,11 +91,13 @@ def continuous_hint(variables: Variables) -> str:
     for factor in variables.factors:
         many_singles = (np.bincount(factor.codes) == 1).sum() > max(4, factor.size // 4)
         if many_singles and isinstance(factor.levels[0], Real) and not factor.shape:
-            name = as_typed(factor.name)
+            name, first = as_typed(factor.name), as_typed(variables.endpoints.names[0])
             return (
                 f" {factor.name!r} has {factor.size:,} distinct values and looks continuous, but "
                 f"every variable after '~' is a factor. Test it with trend({name}), adjust for "
-                f"it with covariate({name}), or group it with pd.cut."
+                f"it with covariate({name}), or group it with pd.cut. If it is a second column of "
+                f"values, compare the two with 'stacked({first}, {name}) ~ group', or for pairs "
+                f"'repeated({first}, {name}) ~ time'."
             )
     return ""
 

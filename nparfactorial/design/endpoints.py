@@ -7,11 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Bools
-from ..errors import DataError, listing
+from ..errors import DataError, Log
+from .censoring import tied_at_limits
 from .factors import code_factor, factorize
+from .measurements import not_numbers, read_distinct
 from .names import as_typed
 from .structure import Endpoints
-from .text import AmbiguousNumber, decoded, exact_integers, is_missing_number, read_numbers
 
 _SORTABLE = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
 
@@ -37,7 +38,8 @@ def stack_columns(columns: dict[str, Column], decreasing: list[bool], n_rows: in
     return Endpoints(list(columns), values, metric, np.array(decreasing, bool), places)
 
 
-def code_endpoint(column: pd.Series, name: str, levels: object = None) -> Column:
+def code_endpoint(column: pd.Series, name: str, levels: object, used: Bools, log: Log) -> Column:
+    """`used` marks the rows that have all their labels."""
     dtype = column.dtype
     if levels is not None:
         codes = code_factor(column, name, levels).codes
@@ -60,37 +62,18 @@ def code_endpoint(column: pd.Series, name: str, levels: object = None) -> Column
         except TypeError as error:
             raise DataError(f"The times in {name!r} cannot be compared: {error}.") from None
         return Column(np.append(places, 0)[codes], codes >= 0, metric=False)
-    numbers, present = _numbers_from_objects(distinct.tolist(), name)
-    padded = np.append(numbers, np.zeros(1, numbers.dtype))
-    return Column(padded[codes], np.append(present, False)[codes], metric=True)
-
-
-def _numbers_from_objects(objects: list[object], name: str) -> tuple[NDArray[np.number], Bools]:
-    """Distinct Python objects as numbers, and which of them are not missing."""
-    is_text = np.array([isinstance(item, str | bytes) for item in objects], bool)
-    plain = (int(item) if isinstance(item, bool | np.bool_) else decoded(item) for item in objects)
-    text = pd.Series(list(map(str, plain)), dtype=object)
-    present = ~is_missing_number(text)
-    whole = exact_integers(text[present])
-    if whole is not None:
-        integers = np.zeros(len(text), np.int64)
-        integers[present] = whole
-        return integers, present
-    numbers = np.zeros(len(text))
-    try:
-        # Real numbers are read apart: their point is a decimal point whatever the text uses.
-        for part in (present & is_text, present & ~is_text):
-            numbers[part] = read_numbers(text[part])
-    except AmbiguousNumber as error:
-        raise DataError(
-            f"In {name!r}, the comma in {error.args[0]!r} may mark decimals or thousands. Convert "
-            "the column to numbers, or read the file with decimal=',' or decimal='.'."
-        ) from None
-    if np.isnan(numbers).any():
-        raise DataError(
-            f"{name!r} holds text that is not a number: {listing(text[np.isnan(numbers)], 5)}. "
-            "Correct those values or set them to missing. If they are grades, declare their "
-            f"order: C({as_typed(name)}, levels=[lowest, ..., highest]) in the formula, or "
-            "pd.Categorical(values, categories=[...], ordered=True)."
+    reading = read_distinct(distinct, name)
+    if reading.words.any():
+        grades = (
+            f" If they are grades, declare their order: C({as_typed(name)}, levels=[lowest, ..., "
+            "highest]) in the formula, or pd.Categorical(values, categories=[...], ordered=True)."
         )
-    return numbers, present
+        raise not_numbers(reading.text[reading.words], name, grades)
+    numbers = reading.numbers
+    if reading.times is not None:
+        numbers[reading.present] = pd.factorize(reading.times, sort=True)[0]
+    elif (reading.signs != "").any():
+        counts = np.bincount(codes[used] + 1, minlength=len(distinct) + 1)[1:]
+        numbers = tied_at_limits(reading, counts, name, log)
+    padded = np.append(numbers, np.zeros(1, numbers.dtype))
+    return Column(padded[codes], np.append(reading.present, False)[codes], reading.times is None)

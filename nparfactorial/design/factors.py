@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, cross
+from ..arrays import Floats, Ints, cross, value_per_group
 from ..errors import DataError, DesignError, FormulaError, Log, listing, suggestion
-from .names import as_typed
+from .names import as_typed, match_name
 from .order import evident_order
 from .structure import Factor, Shape
 from .text import decoded, is_missing_number, natural_key, read_with_decimal
@@ -29,14 +29,14 @@ def factorize(column: pd.Series, name: str) -> tuple[Ints, pd.Index]:
         used = np.bincount(codes + 1, minlength=len(categories) + 1)[1:] > 0
         return np.append(np.cumsum(used) - 1, -1)[codes], categories[used]
     if column.dtype.kind == "f":
-        column = pd.Series(_as_written(column))
+        column = pd.Series(as_written(column))
     try:
         return pd.factorize(column)
     except (TypeError, NotImplementedError):
         raise DataError(f"{name!r} holds lists or the like; give one value in each row.") from None
 
 
-def _as_written(column: pd.Series) -> Floats:
+def as_written(column: pd.Series) -> Floats:
     """Doubles, in which a single-precision 0.1 is still 0.1."""
     if column.dtype.itemsize != 4:
         return column.to_numpy(np.float64, na_value=np.nan)
@@ -44,8 +44,8 @@ def _as_written(column: pd.Series) -> Floats:
     return distinct.astype(str).astype(float)[codes]
 
 
-def _cleaned(codes: Ints, distinct: pd.Index) -> tuple[Ints, pd.Index]:
-    """Decode bytes, and make blank labels missing, as well as SAS's "." among numbers."""
+def cleaned(codes: Ints, distinct: pd.Index) -> tuple[Ints, pd.Index]:
+    """Give each text one form, and make blanks missing, as well as SAS's "." among numbers."""
     kind = pd.api.types.infer_dtype(distinct)
     if kind == "floating":
         numbers = distinct.to_numpy(float)
@@ -53,11 +53,10 @@ def _cleaned(codes: Ints, distinct: pd.Index) -> tuple[Ints, pd.Index]:
             return codes, distinct.astype(np.int64)  # one NaN must not turn 1993 into 1993.0
     if kind not in ("string", "bytes", "mixed", "mixed-integer"):
         return codes, distinct
-    if kind != "string":
+    if kind != "string" or not "".join(distinct.tolist()).isascii():
         distinct = pd.Index(list(map(decoded, distinct)), dtype=object, tupleize_cols=False)
-    text = pd.Series(distinct.astype(str), dtype=object)
-    blank = (text.str.strip() == "").to_numpy()
-    dots = (text.str.strip() == ".").to_numpy()
+    text = np.array([str(label).strip() for label in distinct.tolist()], object)
+    blank, dots = text == "", text == "."
     if dots.any() and not np.isnan(read_with_decimal(text[~is_missing_number(text)], ".")).any():
         blank = blank | dots
     if not blank.any() and distinct.is_unique:
@@ -87,6 +86,7 @@ def _reordered(factor: Factor, order: Ints) -> Factor:
 
 def find_level(levels: Sequence[object], label: object, what: str) -> int:
     """The position of a label. Its text will do, since a command line has nothing else."""
+    label = decoded(label)
     for matches in (lambda level: level == label, lambda level: str(level) == str(label)):
         found = [i for i, level in enumerate(levels) if np.all(matches(level))]
         if len(found) == 1 and not isinstance(label, list | np.ndarray):
@@ -101,12 +101,13 @@ def find_factor(factors: Sequence[Factor], name: str, option: str) -> int:
     """Its position; markers such as trend() may be left on."""
     names = [factor.name for factor in factors]
     bare = re.sub(r"^(?:C|trend|umbrella)\(([^,]*).*\)$", r"\1", name.strip()).strip("`")
-    if name not in names and bare not in names:
+    found = name if name in names else match_name(bare, names)
+    if found is None:
         raise DesignError(
             f"{option} names {name!r}, which is not a factor of the formula."
             f"{suggestion(name, names)} The factors are {listing(names)}."
         )
-    return names.index(name if name in names else bare)
+    return names.index(found)
 
 
 def _declared(factor: Factor, levels: Any) -> Factor:
@@ -135,7 +136,7 @@ def _is_ordered(column: pd.Series) -> bool:
 
 
 def code_factor(column: pd.Series, name: str, levels: object = None) -> Factor:
-    codes, distinct = _cleaned(*factorize(column, name))
+    codes, distinct = cleaned(*factorize(column, name))
     factor = Factor(name, tuple(distinct.tolist()), codes)
     if levels is not None:
         return _declared(factor, levels)
@@ -147,9 +148,12 @@ def code_factor(column: pd.Series, name: str, levels: object = None) -> Factor:
 
 
 def code_ordered(
-    column: pd.Series, name: str, shape: Shape, options: dict[str, Any], log: Log
+    column: pd.Series, codes: pd.Series, name: str, shape: Shape, options: dict[str, Any], log: Log
 ) -> Factor:
-    """A factor inside trend() or umbrella(), whose order must not be a guess."""
+    """A factor inside trend() or umbrella(), whose order must not be a guess.
+
+    `codes` is the column, or the numbers behind its value labels.
+    """
     factor = code_factor(column, name, options.get("levels"))
     if options.get("levels") is None and not _is_ordered(column) and factor.size > 1:
         evident = _reordered(factor, _evident_order(factor, shape, log))
@@ -168,6 +172,8 @@ def code_ordered(
         except DesignError as error:
             raise FormulaError(f"peak= names a level, not a position: {error}") from None
     factor = replace(factor, shape=shape, peak=peak, is_declared=True)
+    if isinstance(scores, str) and scores == "values":
+        scores = _own_values(factor, codes)
     return factor if scores is None else replace(factor, scores=_scores(factor, scores, column))
 
 
@@ -192,22 +198,29 @@ def _evident_order(factor: Factor, shape: Shape, log: Log) -> Ints:
     return order.places
 
 
+def _own_values(factor: Factor, codes: pd.Series) -> Floats | str:
+    """The numbers in the labels, or else their codes."""
+    if (order := evident_order(factor.levels)) and order.values is not None:
+        return order.values
+    if codes.dtype.kind != "f":
+        return "values"
+    by_level = value_per_group(codes.to_numpy(), factor.codes + 1, factor.size + 1)
+    return by_level[1:]
+
+
 def _scores(factor: Factor, scores: Any, column: pd.Series) -> Floats:
     wanted = (
         f"scores= of {factor.name!r} must be 'values', or a list or dict with a finite number "
         f"for each of the levels {listing(factor.levels)}"
     )
     if isinstance(scores, str):
-        order = evident_order(factor.levels) if scores == "values" else None
-        if order is None or order.values is None:
-            extra = "; the labels have no numbers of their own" if scores == "values" else ""
-            raise FormulaError(f"{wanted}{extra}.")
-        scores = order.values
-    elif isinstance(scores, Mapping | pd.Series):
-        by_text = {str(key): value for key, value in scores.items()}
+        extra = "; the labels have no numbers of their own" if scores == "values" else ""
+        raise FormulaError(f"{wanted}{extra}.")
+    if isinstance(scores, Mapping | pd.Series):
+        by_text = {str(decoded(key)): value for key, value in scores.items()}
         scores = [scores.get(level, by_text.get(str(level))) for level in factor.levels]
     scores = list(scores) if pd.api.types.is_list_like(scores) else []
-    categories = list(getattr(column.dtype, "categories", ()))
+    categories = list(map(decoded, getattr(column.dtype, "categories", ())))
     if len(scores) == len(categories) > factor.size and set(factor.levels) <= set(categories):
         scores = [scores[categories.index(level)] for level in factor.levels]
     numeric = all(isinstance(score, Real) and np.isfinite(float(score)) for score in scores)
@@ -229,21 +242,3 @@ def crossed(factors: list[Factor]) -> Factor | None:
         columns = [map(factor.levels.__getitem__, column) for factor, column in pairs]
         levels = tuple(zip(*columns, strict=True))
     return Factor(" x ".join(factor.name for factor in factors), levels, codes)
-
-
-def caution_on_lookalikes(factor: Factor, log: Log) -> None:
-    """Labels that differ only by case, outer spaces or rounding are usually one level."""
-    labels = pd.Index(factor.levels, tupleize_cols=False)
-    if labels.dtype.kind == "f":
-        keys = pd.Index(np.char.mod("%.12g", labels.to_numpy()))
-    elif labels.dtype.kind in "OUT" and len(labels):
-        keys = labels.astype(str).str.strip().str.lower()
-    else:
-        return
-    if not keys.is_unique:
-        alike = keys.duplicated(keep=False)
-        log.caution(
-            f"{factor.name!r} has labels that differ only by case, outer spaces or rounding: "
-            f"{listing(labels[alike][keys[alike].argsort()].tolist(), 12)}. They are kept apart; "
-            "if they mean the same, make them equal."
-        )

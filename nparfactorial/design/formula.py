@@ -5,6 +5,7 @@ import re
 import tokenize
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import patsy
 
@@ -20,12 +21,30 @@ _MARKER_OPTIONS = {
     "trend": ("levels", "scores"),
     "umbrella": ("peak", "levels"),
 }
+_SPREADS = {"repeated": "time", "stacked": "group"}  # each with its factor's default name
+MARKERS = (*_MARKER_OPTIONS, *_SPREADS, "cbind")
 _AFTER_TILDE = ("trend", "umbrella", "covariate")
 _EXAMPLE = "'y ~ group * time' or 'y1 + y2 ~ trend(dose) | centre'"
+_WIDE = (
+    " With a column for each visit write 'repeated(pre, post) ~ time', and with one for each group "
+    "'stacked(a, b) ~ group'."
+)
 _SUBJECT_SYNTAX = {
     "Error()": r"\bError\(\s*(?P<id>[\w.]+)\s*(?:/(?P<within>[^~|]*?))?\)",
     "A random effect": r"~(?:.*\+)?\s*\([^()|]*\|+\s*(?P<id>[\w.]+)[^()]*\)",
 }
+
+
+class Spread(NamedTuple):
+    """A wide table: a column for each visit or group, which are the levels of a new factor."""
+
+    marker: str
+    factor: str
+    size: int
+
+    @property
+    def is_repeated(self) -> bool:
+        return self.marker == "repeated"
 
 
 @dataclass(frozen=True)
@@ -36,16 +55,32 @@ class Variable:
     expression: ast.expr
     marker: str | None = None
     options: dict[str, ast.expr] = field(default_factory=dict)
+    spread: Spread | None = None
+    parts: tuple["Variable", ...] = ()  # the columns that it is spread over
 
 
 @dataclass(frozen=True)
 class Formula:
+    text: str
     endpoints: list[Variable]
     factors: list[Variable]
     terms: tuple[Term, ...]
     covariates: list[Variable]
     strata: list[Variable]
     names: Names
+
+    @property
+    def spread(self) -> Spread | None:
+        return self.endpoints[0].spread
+
+    @property
+    def right_side(self) -> list[Variable]:
+        return [*self.factors, *self.covariates, *self.strata]
+
+    @property
+    def variables(self) -> list[Variable]:
+        """With the columns of a wide table in place of their endpoint."""
+        return [*(part for e in self.endpoints for part in e.parts or [e]), *self.right_side]
 
 
 def parse_formula(text: str, columns: Collection[str]) -> Formula:
@@ -60,7 +95,7 @@ def parse_formula(text: str, columns: Collection[str]) -> Formula:
     if len(sides) != 2 or not all(sides):
         raise FormulaError(
             f"{text!r} needs one '~' with endpoints before it and factors after it, "
-            f"as in {_EXAMPLE}."
+            f"as in {_EXAMPLE}.{_WIDE}"
         )
     left = _split_outside_brackets(sides[0], "|")
     if len(left) > 1:
@@ -76,14 +111,12 @@ def parse_formula(text: str, columns: Collection[str]) -> Formula:
     endpoints = [e for piece in pieces for e in _endpoints(_parse_python(piece, names), names)]
     factors, terms, covariates = _right_side(right, names)
     strata = _strata(strata_parts[0], names) if strata_parts else []
-    labels = [variable.label for variable in (*endpoints, *factors, *covariates, *strata)]
-    if len(set(labels)) < len(labels):
-        twice = next(label for label in labels if labels.count(label) > 1)
+    if len({endpoint.spread for endpoint in endpoints}) > 1:
         raise FormulaError(
-            f"{twice!r} appears twice in {text!r}. A variable is one endpoint, factor, covariate "
-            "or stratum; keep one of its roles."
+            "With repeated() or stacked(), every endpoint needs the same one, with as many columns "
+            "and the same name=: 'repeated(a1, a2) + repeated(b1, b2) ~ time'."
         )
-    return Formula(endpoints, factors, terms, covariates, strata, names)
+    return Formula(text, endpoints, factors, terms, covariates, strata, names)
 
 
 def _refuse_foreign_syntax(masked: str, names: Names) -> None:
@@ -184,16 +217,39 @@ def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]
             marker = name
         options |= _marker_options(node, str(name))
         node = node.args[0]
+    spread: Spread | None = None
+    parts: tuple[Variable, ...] = ()
+    if isinstance(node, ast.Call) and _called_name(node) in _SPREADS and "decreasing" in allowed:
+        spread, parts = _spread(node, names)
     for inner in ast.walk(node):
         if (name := _called_name(inner)) in _MARKER_OPTIONS:
             raise FormulaError(f"{name}() must be outermost, as in '{name}(np.log(x))'.")
+        if name in _SPREADS and not (spread and inner is node):
+            raise FormulaError(
+                f"{name}() goes outermost and before '~': '{name}(np.log(a), np.log(b)) ~ "
+                f"{_SPREADS[name]}'."
+            )
     contrast = options.pop("contrast", None)
     if contrast is not None and ast.unparse(contrast) not in ("Sum", "Sum()", "None"):
         raise FormulaError(
             "C() takes no coding here, since the tests do not depend on one. Order the levels "
             "with C(x, levels=[...]), and name a reference with posthoc(..., control=...)."
         )
-    return Variable(names.restore(ast.unparse(node)), node, marker, options)
+    return Variable(names.restore(ast.unparse(node)), node, marker, options, spread, parts)
+
+
+def _spread(call: ast.Call, names: Names) -> tuple[Spread, tuple[Variable, ...]]:
+    marker = str(_called_name(call))
+    given = {keyword.arg: getattr(keyword.value, "value", None) for keyword in call.keywords}
+    factor = given.pop("name", _SPREADS[marker])
+    parts = tuple(part for argument in call.args for part in _endpoints(argument, names))
+    if given or not isinstance(factor, str) or not 1 < len(call.args) == len(parts):
+        raise FormulaError(
+            f"{marker}() takes two or more columns, and a name in quotes for their factor: "
+            f"{marker}(a, b, name='{_SPREADS[marker]}')."
+        )
+    call.keywords = []  # so that they are no part of the label
+    return Spread(marker, factor, len(parts)), parts
 
 
 def _marker_options(call: ast.Call, marker: str) -> dict[str, ast.expr]:
@@ -253,7 +309,7 @@ def _right_side(code: str, names: Names) -> tuple[list[Variable], tuple[Term, ..
         term = tuple(dict.fromkeys(list(factors).index(member.label) for member in members))
         terms.setdefault(frozenset(term), term)
     if not factors:
-        raise FormulaError(f"There is no factor after '~'. A formula looks like {_EXAMPLE}.")
+        raise FormulaError(f"There is no factor after '~'. A formula looks like {_EXAMPLE}.{_WIDE}")
     return list(factors.values()), tuple(sorted(terms.values(), key=len)), covariates
 
 

@@ -1,10 +1,14 @@
-"""Stand-ins for column names that Python cannot parse, such as `Sepal.Length` or `yield`."""
+"""Find a column by its name, and stand in for names that Python cannot parse, such as `IL-6`."""
 
 import keyword
 import re
+import unicodedata
 from collections.abc import Collection
 
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+# Before an operand, a keyword is no column: `lambda x: -x`, `site in ["a", "b"]`.
+_OPERAND = re.compile(r"""\s+(?:[-~]\w|[\w(\[{"'`@])""")
+_OPERATORS = ("and", "or", "not", "in", "is", "if", "else", "for", "lambda")
 _STAND_IN = re.compile(r"_npf\d+_")
 
 
@@ -17,13 +21,34 @@ def as_typed(name: str) -> str:
     return name if is_plain(name) else f"`{name}`"
 
 
+def folded(name: str) -> str:
+    """Without its letter case, Unicode form and outer spaces."""
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def names_like(name: str, known: Collection[str]) -> list[str]:
+    """The name itself if it is known, or else all that are the same when folded."""
+    key = folded(name)
+    return [name] if name in known else [other for other in known if folded(other) == key]
+
+
+def match_name(name: str, known: Collection[str]) -> str | None:
+    found = names_like(name, known)
+    return found[0] if len(found) == 1 else None
+
+
 def _can_be_typed_bare(name: str, columns: Collection[str]) -> bool:
     words = re.findall(r"[^\W\d]\w*", name)
     if not words or name != name.strip() or re.fullmatch(r"[\d.]+[eE]\d+|True|False|None", name):
         return False
     # A stray column called "a:b" must not capture the interaction of a and b.
     reads_as_formula = re.fullmatch(r"[\w\s]+([-+*/:|~][\w\s]+)+", name)
-    return not (reads_as_formula and all(word in columns for word in words))
+    return not (reads_as_formula and all(names_like(word, columns) for word in words))
+
+
+def _bare_pattern(name: str) -> str:
+    forms = dict.fromkeys([name, *(unicodedata.normalize(f, name) for f in ("NFC", "NFD"))])
+    return f"(?i:{'|'.join(map(re.escape, forms))})"
 
 
 class Names:
@@ -31,26 +56,30 @@ class Names:
 
     def __init__(self, columns: Collection[str]) -> None:
         self._columns = columns
+        self._stand_ins: dict[str, str] = {}
         self.originals: dict[str, str] = {}
 
     def stand_in(self, name: str) -> str:
-        key = f"_npf{len(self.originals)}_"
-        known = next((k for k, original in self.originals.items() if original == name), key)
-        self.originals[known] = name
-        return known
+        key = self._stand_ins.setdefault(name, f"_npf{len(self._stand_ins)}_")
+        self.originals[key] = name
+        return key
 
     def mask(self, formula: str) -> str:
+        searched = folded(formula)
         awkward = [
             name
             for name in self._columns
-            if name in formula and not is_plain(name) and _can_be_typed_bare(name, self._columns)
+            if not (is_plain(name) and is_plain(name.lower()))
+            and folded(name) in searched
+            and _can_be_typed_bare(name, self._columns)
         ]
-        bare = "|".join(map(re.escape, sorted(awkward, key=len, reverse=True))) or "(?!)"
-        pattern = rf"`([^`]+)`|(?<![\w.])({bare})(?![\w.(])|{_STRING}"
+        bare = "|".join(map(_bare_pattern, sorted(awkward, key=len, reverse=True))) or "(?!)"
+        pattern = rf"`([^`]+)`|(?<![\w.@])({bare})(?![\w.(])|{_STRING}"
 
         def swap(match: re.Match[str]) -> str:
             name = match[1] or match[2]
-            return self.stand_in(name) if name else match[0]
+            is_keyword = match[0] in _OPERATORS and _OPERAND.match(formula, match.end())
+            return self.stand_in(name) if name and not is_keyword else match[0]
 
         return re.sub(pattern, swap, formula)
 

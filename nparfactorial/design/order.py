@@ -10,6 +10,7 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from .quantities import Quantities, read_quantities
 from .text import AmbiguousNumber, read_numbers
+from .times import read_times
 
 _CONTROL = (
     r"(placebo|pbo|vehicle|sham|saline|dmso|blank|untreated|none|no treatment|negative control|"
@@ -78,17 +79,15 @@ def _of_values(labels: pd.Index) -> Order | None:
 
 
 def _quantities(labels: list[str]) -> Quantities | None:
-    text = pd.Series(labels, dtype=object)
-    if len(text) and text.str.fullmatch(_ISO_DATE).all():
-        days = pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
-        return (
-            None if days.isna().any() else Quantities((days - days.min()).dt.days.to_numpy(float))
-        )
+    if isinstance(dates := read_times(labels), pd.DatetimeIndex) and dates.is_unique:
+        return Quantities(((dates - dates.min()) / pd.Timedelta(days=1)).to_numpy())
+    if any(re.fullmatch(_ISO_DATE, label) for label in labels):
+        return None
     if found := read_quantities(labels):
         return found
     try:  # numbers with thousands marks, or infinite ones
-        numbers = read_numbers(text)
+        numbers = read_numbers(labels)
     except AmbiguousNumber:
         return None
-    are_distinct = len(np.unique(numbers)) == len(text) > 0 and not np.isnan(numbers).any()
+    are_distinct = len(np.unique(numbers)) == len(labels) > 0 and not np.isnan(numbers).any()
     return Quantities(numbers) if are_distinct else None

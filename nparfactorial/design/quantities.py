@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Bools, Floats
 from .text import NUMBER_IN_LABEL, AmbiguousNumber, read_numbers, read_with_decimal
@@ -59,7 +58,7 @@ def _read(texts: list[str], other_reading: str | None) -> Quantities | None:
     if len(varying) != 1:
         return None
     (matches,) = varying
-    digits = pd.Series([m["times"] or m["number"] or "1" for m in matches], dtype=object)
+    digits = [m["times"] or m["number"] or "1" for m in matches]
     powers = np.array([float(m["power"] or m["molar"] or m["e"] or 0) for m in matches])
     try:
         numbers = read_numbers(digits)

@@ -70,8 +70,10 @@ class Factor:
         return self.shape == "umbrella" and self.peak is None
 
     def take(self, rows: Bools | slice) -> "Factor":
-        """Keep some labelled rows, and the levels that they use."""
-        codes, used = compact(self.codes[rows], self.size)
+        """Keep some rows, and the levels that they use; all levels while a label is missing."""
+        if (codes := self.codes[rows]).min(initial=0) < 0:
+            return replace(self, codes=codes)
+        codes, used = compact(codes, self.size)
         if len(used) == self.size:
             return replace(self, codes=codes)
         levels = tuple(map(self.levels.__getitem__, used.tolist()))
@@ -91,7 +93,8 @@ class Variables:
     strata: Factor | None
     ids: Factor | None
     within: Term | None  # None: still to be inferred
-    rows: Ints  # positions in the user's table
+    rows: Ints  # positions in the user's table; in a wide one, of its cells, row by row
+    facts: dict[str, str]  # on how the table was read
 
     def take(self, keep: Bools | slice) -> "Variables":
         return Variables(
@@ -104,6 +107,7 @@ class Variables:
             self.ids and self.ids.take(keep),
             self.within,
             self.rows[keep],
+            self.facts,
         )
 
     @property

@@ -7,8 +7,7 @@ from ..errors import DesignError, Log, listing
 from .structure import Factor, Term, Variables
 
 _RESHAPE = (
-    "If each visit is a column, reshape to one row a visit first: "
-    "data.melt(id_vars=['id', 'group'], var_name='visit', value_name='y')."
+    "If each visit is a column, name them in the formula: 'repeated(pre, post) ~ group * time'."
 )
 
 

@@ -1,18 +1,36 @@
 """Read numbers out of text, and put text labels in their natural order."""
 
 import re
+import unicodedata
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 
-# The last alternative is SAS's missing value, with its special forms .A to .Z and ._
-MISSING_NUMBER = r"|NA|N/A|n/a|#N/A|NaN|nan|NULL|null|<NA>|\.[A-Z_]?"
+SHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
+MISSING_WORDS = frozenset(["N/A", "n/a", "NaN", "nan", "NULL", "<NA>", *SHEET_ERRORS])
+_SPECIAL_MISSING = [f".{chr(start + i)}" for start in b"Aa" for i in range(26)]  # SAS's and Stata's
+MISSING_NUMBERS = MISSING_WORDS | {"", "NA", "null", ".", "._", *_SPECIAL_MISSING}
 # A hyphen is a minus only where no word precedes it: "day -1", but "week-1".
 NUMBER_IN_LABEL = r"(?:(?<![^\s(=])[-−])?(?:(?<!\w)\.)?[0-9]+(?:[.,][0-9]+)?"
 _AROUND_NUMBERS = re.compile(f"({NUMBER_IN_LABEL})")
+_GROUPING = "'’ \u00a0\u2009\u202f"
+
+
+def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping}{_GROUPING}][0-9]{{3}})+)"
+    number = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    return re.compile(rf"\s*[-+−]?(?:{number}|[Ii]nf(?:inity)?)\s*")
+
+
+OTHER_MARK = {".": ",", ",": "."}
+NUMBER = {mark: _number_pattern(mark, other) for mark, other in OTHER_MARK.items()}
+_TO_PYTHON = {
+    mark: str.maketrans(f"{mark}−", ".-", other + _GROUPING) for mark, other in OTHER_MARK.items()
+}
+_INTEGER = re.compile(r"\s*[-+]?[0-9]{1,18}\s*")
 
 
 class AmbiguousNumber(ValueError):
@@ -20,36 +38,33 @@ class AmbiguousNumber(ValueError):
 
 
 def decoded(label: object) -> object:
-    if not isinstance(label, bytes):
-        return label
-    try:
-        return label.decode()
-    except UnicodeDecodeError:
-        return label.decode("cp1252", errors="replace")
+    """Bytes as text, and text with its accents composed."""
+    if isinstance(label, bytes):
+        try:
+            label = label.decode()
+        except UnicodeDecodeError as error:
+            label = error.object.decode("cp1252", errors="replace")
+    return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
 
 
-def is_missing_number(text: pd.Series) -> Bools:
-    return text.str.strip().str.fullmatch(MISSING_NUMBER).to_numpy(bool)
+def is_missing_number(text: Collection[str]) -> Bools:
+    return np.array([cell.strip() in MISSING_NUMBERS for cell in text], bool)
 
 
-def read_with_decimal(text: pd.Series, decimal: str) -> Floats:
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in NUMBER.values())
+
+
+def read_with_decimal(text: Collection[str], decimal: str) -> Floats:
     """Numbers under one decimal mark, the other marking thousands. NaN where that fails."""
-    grouping = "," if decimal == "." else "."
-    point = re.escape(decimal)
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{re.escape(grouping)}[0-9]{{3}})+)"
-    number = rf"(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?"
-    text = text.str.strip().str.replace("−", "-")
-    valid = text.str.fullmatch(rf"[-+]?(?:{number}|[Ii]nf(?:inity)?)").to_numpy(bool)
-    plain = text[valid].str.replace(grouping, "", regex=False).str.replace(",", ".", regex=False)
-    values = np.full(len(text), np.nan)
-    values[valid] = plain.to_numpy(object).astype(float)
-    return values
+    fits, table = NUMBER[decimal].fullmatch, _TO_PYTHON[decimal]
+    return np.array([float(cell.translate(table)) if fits(cell) else np.nan for cell in text])
 
 
-def read_numbers(text: pd.Series) -> Floats:
+def read_numbers(text: list[str]) -> Floats:
     """Numbers from text that has no missing values; NaN marks text that is no number."""
     with_point = read_with_decimal(text, ".")
-    if not text.str.contains(",", regex=False).any():
+    if not any("," in cell for cell in text):
         return with_point
     with_comma = read_with_decimal(text, ",")
     point_fails, comma_fails = np.isnan(with_point), np.isnan(with_comma)
@@ -59,16 +74,15 @@ def read_numbers(text: pd.Series) -> Floats:
         return with_point if needs_point else with_comma
     differs = ~point_fails & ~comma_fails & (with_point != with_comma)
     if differs.any():
-        raise AmbiguousNumber(text[differs].iloc[0])
+        raise AmbiguousNumber(text[differs.argmax()])
     return np.where(point_fails, with_comma, with_point)
 
 
-def exact_integers(text: pd.Series) -> Ints | None:
+def exact_integers(text: Collection[str]) -> Ints | None:
     """Whole numbers without the detour through floats, which would tie long ones."""
-    text = text.str.strip()
-    if not text.str.fullmatch(r"[-+]?[0-9]{1,18}").all():
+    if not all(map(_INTEGER.fullmatch, text)):
         return None
-    return text.to_numpy(object).astype(np.int64)
+    return np.array(list(map(int, text)), np.int64)
 
 
 def natural_key(label: object) -> tuple[list[Any], str]:

@@ -25,7 +25,8 @@ def metric_values(endpoints: Endpoints, purpose: str) -> Floats:
     unusable = ~endpoints.metric | (abs(endpoints.values) >= 1e150).any(axis=1)
     if unusable.any():
         j = unusable.argmax()
-        problem = "has infinite or enormous values" if endpoints.metric[j] else "is not a number"
+        problem = "has values that are infinite, enormous or beyond a limit of measurement"
+        problem = problem if endpoints.metric[j] else "is not a number"
         raise DesignError(
             f"{purpose} works on differences of the values, but {endpoints.names[j]!r} {problem}. "
             "Convert it to finite numbers, or use a method that needs only ranks."

@@ -117,7 +117,7 @@ def _factor_in_words(design: Design, index: int) -> str:
 def design_facts(design: Design) -> dict[str, str]:
     marked = zip(design.endpoints.names, design.endpoints.decreasing, strict=True)
     names = [f"{name} (decreasing)" if falls else name for name, falls in marked]
-    facts = {"Formula": design.formula}
+    facts = {"Formula": design.formula, **design.facts}
     facts["Endpoint" + "s" * (len(names) > 1)] = listing(names, 12, False)
     for index in design.all_factors:
         number = f" {index + 1}" if len(design.factors) > 1 else ""

@@ -1,6 +1,7 @@
 """Label arrays as pandas objects, and format their numbers."""
 
 from collections.abc import Sequence
+from itertools import chain
 from numbers import Integral, Real
 
 import numpy as np
@@ -9,6 +10,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from ..arrays import Floats
 from ..design.structure import Design
+from ..design.table import Origin
 from ..inference.outcomes import Rows
 from ..options import Label
 
@@ -30,11 +32,12 @@ def effect_series(design: Design, values: Floats, name: str) -> pd.Series:
     return pd.Series(values.ravel(), label_index(*design.effect_labels()), name=name, copy=True)
 
 
-def ranks_frame(design: Design, ranks: Floats, index: pd.Index) -> pd.Series | pd.DataFrame:
-    values = np.full((len(index), len(ranks)), np.nan)
-    values[design.rows] = ranks.T
-    table = pd.DataFrame(values, index, design.endpoints.names)
-    return table.iloc[:, 0] if len(ranks) == 1 else table
+def ranks_frame(design: Design, ranks: Floats, origin: Origin) -> pd.Series | pd.DataFrame:
+    names, spread = list(chain.from_iterable(origin.columns)), len(origin.columns[0])
+    values = np.full((len(origin.rows), len(ranks), spread), np.nan)
+    values[design.rows // spread, :, design.rows % spread] = ranks.T
+    table = pd.DataFrame(values.reshape(len(values), -1), origin.rows, names)
+    return table.iloc[:, 0] if len(names) == 1 else table
 
 
 def contrast_results(rows: Rows, reference: str, notes: list[str]) -> ContrastResults:

@@ -103,7 +103,7 @@ def test_booleans_and_missing_markers():
 
 
 def test_other_text_is_refused_until_its_order_is_declared():
-    with pytest.raises(npf.DataError, match=r"'<0\.1', 'high'.*levels="):
+    with pytest.raises(npf.DataError, match="'high'.*levels="):
         ranks(["1", "<0.1", "high", "2"])
     with pytest.raises(npf.DataError, match="decimals or thousands"):
         ranks(["1,500", "2", "700", "3"])
@@ -250,10 +250,10 @@ def test_replicates_are_announced_and_count_once():
     assert "dependent replicates" in words(twice.summary())
 
 
-def test_wide_data_are_pointed_to_the_reshape():
-    with pytest.warns(npf.RankWarning, match="melt"):
+def test_wide_data_are_pointed_to_repeated():
+    with pytest.warns(npf.RankWarning, match=r"repeated\(pre, post\)"):
         summary(study(), "y + z ~ g")
-    with pytest.raises(npf.DesignError, match="melt"):
+    with pytest.raises(npf.DesignError, match=r"repeated\(pre, post\)"):
         summary(study(), "y ~ g", within="g")
 
 

@@ -1,0 +1,43 @@
+"""Cautions on labels that probably are not the levels that they seem to be."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Log, listing
+from .structure import Factor
+from .text import MISSING_WORDS, is_number, read_with_decimal
+
+
+def caution_on_lookalikes(factor: Factor, log: Log) -> None:
+    """Labels that differ only by case, outer spaces or rounding are usually one level."""
+    labels = pd.Index(factor.levels, tupleize_cols=False)
+    if labels.dtype.kind == "f":
+        keys = pd.Index(np.char.mod("%.12g", labels.to_numpy()))
+    elif labels.dtype.kind in "OUT" and len(labels):
+        keys = labels.astype(str).str.strip().str.lower()
+    else:
+        return
+    _caution_on_equal_keys(factor, keys, "differ only by case, outer spaces or rounding", log)
+    if not factor.is_declared and (gaps := sorted(MISSING_WORDS.intersection(factor.levels))):
+        log.caution(
+            f"{factor.name!r} has the level {listing(gaps)}. If that means missing, make it so, "
+            f"or read the file with na_values={['NA', *gaps]}."
+        )
+
+
+def caution_on_equal_numbers(factor: Factor, log: Log) -> None:
+    """As ids, 1.1 and 1.10 differ. As doses they do not."""
+    if all(isinstance(level, str) and is_number(level) for level in factor.levels):
+        keys = pd.Index(read_with_decimal(list(map(str, factor.levels)), "."))
+        if not keys.hasnans and not factor.is_declared:
+            _caution_on_equal_keys(factor, keys, "spell one number in different ways", log)
+
+
+def _caution_on_equal_keys(factor: Factor, keys: pd.Index, how: str, log: Log) -> None:
+    if not keys.is_unique:
+        alike = np.flatnonzero(keys.duplicated(keep=False))
+        labels = (factor.levels[place] for place in alike[keys[alike].argsort()].tolist())
+        log.caution(
+            f"{factor.name!r} has labels that {how}: {listing(labels, 12)}. They are kept apart; "
+            "if they mean the same, make them equal."
+        )

@@ -1,0 +1,31 @@
+"""Dates, clock times and durations, from Python's objects or from ISO text."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)? ?(Z|[-+]\d\d:?\d\d)?)?")
+# Days come first where Python and pandas write a duration. "1:20" may be a titre, so is not read.
+_DURATION = re.compile(
+    r"(?:(-?\d+) days?,? \+?)?(-)?(\d\d|\d+(?=:\d\d:)):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"
+)
+
+
+def read_times(text: Sequence[str]) -> pd.Index | None:
+    """If every text is an ISO date, or every one a time or duration, all written alike."""
+    if text and all(map(_DATE.fullmatch, text)):
+        zoned = {bool(found and found[1]) for found in map(_DATE.fullmatch, text)}
+        dates = pd.to_datetime(list(text), format="ISO8601", errors="coerce", utc=True in zoned)
+        return None if len(zoned) > 1 or dates.hasnans else dates
+    if not text or not all(map(_DURATION.fullmatch, text)):
+        return None
+    parts = [found.groups("") for found in map(_DURATION.fullmatch, text) if found]
+    if len({bool(seconds) for *_, seconds in parts}) > 1:  # is 59:30 below 1:02:10?
+        return None
+    return pd.to_timedelta([_microseconds(*part) for part in parts], "us")
+
+
+def _microseconds(days: str, sign: str, hours: str, minutes: str, seconds: str) -> int:
+    clock = (int(hours) * 60 + int(minutes)) * 60 * 10**6 + round(float(seconds or 0) * 10**6)
+    return int(days or 0) * 86_400 * 10**6 + (-clock if sign else clock)

@@ -1,0 +1,165 @@
+"""Read the variables that a formula names from a table, and code them."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Ints, varies_inside
+from ..errors import DataError, DesignError, FormulaError, Log
+from ..options import Factors
+from . import hints, wide
+from .endpoints import Column, code_endpoint, stack_columns
+from .expressions import Evaluator
+from .factors import code_factor, code_ordered, crossed, find_factor
+from .formula import Formula, Variable, parse_formula
+from .lookalikes import caution_on_equal_numbers, caution_on_lookalikes
+from .selection import counted, in_subset
+from .structure import Endpoints, Factor, Shape, Term, Variables
+from .table import Origin, Table, UnknownColumn
+
+
+class DataOptions(NamedTuple):
+    subject: Factors
+    within: Factors
+    subset: Any
+    freq_weights: Any
+
+
+def read_variables(
+    text: str, data: Any, namespace: Mapping[str, object], options: DataOptions, log: Log
+) -> tuple[Variables, Origin]:
+    table = Table(data, log)
+    formula = parse_formula(text, table.columns)
+    if getattr(options.subject, "shape", ()):
+        raise DesignError("subject= takes the name of a column, such as subject='id'.")
+    table = counted(in_subset(table, options.subset, namespace, log), options.freq_weights, log)
+    try:
+        variables = _Reader(formula, table, namespace, log).read(options)
+    except UnknownColumn as error:
+        hint = hints.wide_hint(formula, table, _names(options.subject))
+        raise FormulaError(f"{error}{hint}") from None
+    hints.note_visits(formula, log)
+    columns = [[part.label for part in e.parts or [e]] for e in formula.endpoints]
+    return variables, Origin(table.user_index, columns)
+
+
+def _names(value: Factors) -> list[str]:
+    if value is None:
+        return []
+    return [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
+
+
+class _Reader:
+    def __init__(
+        self, formula: Formula, table: Table, namespace: Mapping[str, object], log: Log
+    ) -> None:
+        self._formula, self._log = formula, log
+        self._table, self._evaluator = table, Evaluator(table, formula.names, namespace, log)
+        self._measured = {v.label: self._measurements(v) for v in formula.endpoints}
+        self._used = [self._name(part) for e in formula.endpoints for part in e.parts or [e]]
+        if not table.n_rows:
+            raise DataError("The data have no rows.")
+        if formula.spread:
+            self._check_used_once()
+            self._table = wide.lengthened(table, formula, formula.spread, log)
+            self._evaluator = Evaluator(self._table, formula.names, namespace, log)
+        self._measured |= {v.label: self._measurements(v) for v in formula.covariates}
+        self._used += map(self._name, formula.right_side)
+
+    def read(self, options: DataOptions) -> Variables:
+        formula, table, log = self._formula, self._table, self._log
+        subjects = _names(options.subject)
+        self._check_used_once()
+        self._check_subject(subjects)
+        factors = list(map(self._factor, formula.factors))
+        strata = list(map(self._factor, formula.strata))
+        ids = [code_factor(table.column(name), name) for name in subjects]
+        for coded in (*factors, *strata, *ids):
+            caution_on_lookalikes(coded, log)
+        for coded in factors:
+            caution_on_equal_numbers(coded, log)
+        labelled = np.all([coded.codes >= 0 for coded in (*factors, *strata, *ids)], axis=0)
+        has_subject = bool(ids or (formula.spread and formula.spread.is_repeated))
+        variables = Variables(
+            formula.text,
+            self._stack(formula.endpoints, labelled),
+            self._stack(formula.covariates, labelled),
+            tuple(factors),
+            formula.terms,
+            crossed(strata),
+            crossed(ids),
+            _within(options.within, factors, has_subject),
+            table.rows,
+            log.facts,
+        )
+        if options.freq_weights is None:
+            hints.caution_on_counts(variables, table, {*self._used, *subjects}, log)
+        elif variables.ids:
+            _caution_on_counted_subjects(variables.ids, table.rows, log)
+        return wide.with_subjects(variables, formula.spread, log) if formula.spread else variables
+
+    def _name(self, variable: Variable) -> str:
+        return self._evaluator.column_of(variable) or variable.label
+
+    def _check_used_once(self) -> None:
+        for name, count in Counter(self._used).items():
+            if count > 1:
+                raise FormulaError(
+                    f"{name!r} appears twice in {self._formula.text!r}. A variable is one "
+                    "endpoint, factor, covariate or stratum; keep one of its roles."
+                )
+
+    def _check_subject(self, subjects: list[str]) -> None:
+        labels = map(self._name, [*self._formula.factors, *self._formula.strata])
+        if len(subjects) == 1 and self._table.find(subjects[0]) in labels:
+            raise DesignError(
+                f"{subjects[0]!r} is both subject= and in the formula. Keep one: subject= for "
+                f"repeated measures, or '| {subjects[0]}' to rank inside each subject."
+            )
+
+    def _measurements(self, variable: Variable) -> pd.Series:
+        read = self._evaluator.values if "levels" in variable.options else self._evaluator.scale
+        if not variable.parts:
+            return read(variable)
+        columns = list(map(read, variable.parts))
+        if "levels" in variable.options:
+            columns = [column.astype(object) for column in columns]
+        return wide.interleaved(columns, variable.label)
+
+    def _stack(self, variables: list[Variable], labelled: Bools) -> Endpoints:
+        def column(variable: Variable) -> Column:
+            values, options = self._measured[variable.label], self._evaluator.options(variable)
+            return code_endpoint(values, variable.label, options.get("levels"), labelled, self._log)
+
+        decreasing = [variable.marker == "decreasing" for variable in variables]
+        return stack_columns({v.label: column(v) for v in variables}, decreasing, len(labelled))
+
+    def _factor(self, variable: Variable) -> Factor:
+        values, options = self._evaluator.values(variable), self._evaluator.options(variable)
+        if not variable.marker:
+            return code_factor(values, variable.label, options.get("levels"))
+        codes = self._evaluator.scale(variable) if self._evaluator.column_of(variable) else values
+        shape = cast(Shape, variable.marker)
+        return code_ordered(values, codes, variable.label, shape, options, self._log)
+
+
+def _within(within: Factors, factors: list[Factor], has_subject: bool) -> Term | None:
+    if within is None:
+        return None
+    if not has_subject:
+        raise DesignError("within= needs subject=, the column that says whose row it is.")
+    return tuple(sorted({find_factor(factors, name, "within=") for name in _names(within)}))
+
+
+def _caution_on_counted_subjects(ids: Factor, rows: Ints, log: Log) -> None:
+    """A count that is the same in all rows of an id is that of a pattern of answers."""
+    counts = np.bincount(rows)[rows]
+    if counts.max() > 1 and not varies_inside(counts, ids.codes + 1):
+        log.caution(
+            f"The counts repeat rows inside each {ids.name!r}, and add no subjects. If an id "
+            "stands for that many subjects, give it one row with a column for each visit: "
+            "'repeated(pre, post) ~ time' without subject=."
+        )
