@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -39,7 +40,16 @@ examples:
 
 The formula and the subset are Python code; run only those that you trust."""
 
-_FILE = ("sep", "decimal", "encoding", "skiprows", "sheet", "na_values")
+_FILE = (
+    "sep",
+    "decimal",
+    "encoding",
+    "skiprows",
+    "sheet",
+    "na_values",
+    "text_columns",
+    "max_bytes",
+)
 _MODEL = ("subject", "within", "missing", "subset", "freq_weights")
 _FIT = ("effect", "hypothesis", "cov_type", "align")
 _TREND = ("method", "combine", "alternative")
@@ -118,7 +128,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--encoding", help="such as cp1250")
     add("--skiprows", metavar="N", type=int, help="the number of lines above the header")
     add("--sheet", help="a worksheet's name")
-    add("--na-values", **several, help="texts that mean missing, in place of NA and '.'")
+    add("--na-values", **several, help="texts and codes that mean missing, in place of NA and '.'")
+    add("--text-columns", **several, help="columns that stay text, such as ids")
+    add("--max-bytes", metavar="N", type=float, help="the size limit, after unpacking (1e9)")
     return parser
 
 
@@ -210,13 +222,18 @@ def _model(_formula: str, _data: Any, **_options: Any) -> RankModel:
     return RankModel.from_formula(_formula, _data, **_options)
 
 
+def _joined_flag(found: re.Match[str]) -> str:
+    items = (item[1:-1] for item in re.findall(r"""'[^']*'|"[^"]*\"""", found[2]))
+    return f"{found[1]} {shlex.quote(','.join(items))}"
+
+
 def _tell(kind: str, message: object) -> None:
     """On standard error, with the library's options spelt as flags."""
     options = "|".join((*_FILE, *_MODEL, *_FIT, *_TREND, *_POSTHOC, *_RESAMPLING))
     keyword = re.compile(rf"(?<![\w(])({options})=(?=(\S?))")
     text = keyword.sub(lambda m: _flag(m[1]) + " " * (m[2] not in ".,"), str(message))
     text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text).replace("--align True", "--align")
-    text = text.replace("--na-values []", "--na-values ''")
+    text = re.sub(r"(--na-values|--text-columns) \[(.*?)\](?=\.)", _joined_flag, text)
     text = text.replace(", or use fit(inference='auto')", "")
     print(f"nparfactorial: {kind}: {text}", file=sys.stderr)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..arrays import cross
 from ..errors import DataError, Log
 from .formula import Formula
-from .names import as_typed, names_like
+from .names import ID_NAME, as_typed, names_like
 from .structure import Variables
 from .table import Table
 
@@ -17,7 +17,6 @@ _VISIT = re.compile(
     r"(?i)(^|[\W_])(base_?line|pre|post|before|after|follow_?up|(visit|week|wk|day|month|time|[tv])"
     r"[\W_]?\d+)($|[\W_]|test|op)"
 )
-_ID = re.compile(r"(?i)(^|[\W_])id$|^(subj|patient|animal|participant)")
 _COUNT = re.compile(r"(?i)n|(^|.*[\W_])(counts?|freq\w*)|cases|number|n_\w+|num|weights?|wt")
 _MAX_COUNT_TABLE = (2_000, 30)  # rows and columns
 _MAX_SUGGESTED = 12
@@ -34,7 +33,7 @@ def wide_hint(formula: Formula, table: Table, subjects: list[str]) -> str:
         return ""
     if not columns:
         taken = {*subjects, *(variable.label for variable in formula.right_side)}
-        free = [name for name in table.columns if name not in taken and not _ID.search(name)]
+        free = [name for name in table.columns if name not in taken and not ID_NAME.search(name)]
         columns = [name for name in free if _numbers(table, name) is not None]
         visits = list(filter(_VISIT.search, columns))
         columns = visits if len(visits) > 1 else columns
@@ -81,7 +80,7 @@ def caution_on_counts(variables: Variables, table: Table, used: set[str], log: L
     is_evident = filled == 1 and listed.max() == 1  # whatever the counts are called
     for name in named + (others if is_evident else []):
         counts = _numbers(table, name)
-        if counts is None or _ID.search(name) or (counts < 0).any() or (counts % 1).any():
+        if counts is None or ID_NAME.search(name) or (counts < 0).any() or (counts % 1).any():
             continue
         is_numbering = counts.is_unique and counts.max() - counts.min() == len(counts) - 1
         if counts.max() > 1 and (name in named or (len(counts) == len(cell) and not is_numbering)):

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 
+ID_NAME = re.compile(r"(?i)(^|[\W_])id$|^(subj|patient|animal|participant)")
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 # Before an operand, a keyword is no column: `lambda x: -x`, `site in ["a", "b"]`.
 _OPERAND = re.compile(r"""\s+(?:[-~]\w|[\w(\[{"'`@])""")

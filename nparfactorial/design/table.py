@@ -121,6 +121,11 @@ class Table:
         caution_on_codes(column, name, tables.get(name, {}), self._log)
         return column
 
+    def caution_as(self, role: str, name: str) -> None:
+        """Pass on what `read_data` has to say about a column in this role."""
+        if message := self._attrs.get("cautions", {}).get(role, {}).get(name):
+            self._log.caution(message)
+
     def unknown(self, name: str) -> FormulaError:
         hint = suggestion(name, self.columns)
         if self.index is not None and name in self.index.names:

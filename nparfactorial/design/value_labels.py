@@ -12,17 +12,23 @@ from ..errors import Log
 ValueLabels: TypeAlias = Mapping[Any, str]  # by code
 
 _NO_VALUE = (
-    r"(system |user )?missing( values?| data)?|no (answer|data|response|value)|n/?a|"
+    r"(system |user )?missing( values?| data)?|no (answer|data|value)|n/?a|"
     r"not (available|recorded|done|measured|assessed|answered|asked|collected|stated|reported)"
 )
 _OFF_SCALE = r"unknown|refus(ed|al)|declined|(don.?t|do not) know|dk|not applicable|inapplicable"
 _SENTINEL = r"-?9+[0-8]?|-[1-8]|-?([678])\1+|[78]"
 
 
-def means_missing(label: str, is_off_scale_enough: bool) -> bool:
+def _means_missing(label: str, is_off_scale_enough: bool) -> bool:
     """ "Unknown" may be a group of its own, but it is no point of a scale."""
     words = f"{_NO_VALUE}|{_OFF_SCALE}" if is_off_scale_enough else _NO_VALUE
     return bool(re.fullmatch(rf"[\W\d]*({words})\W*", label, re.I))
+
+
+def is_missing_code(code: Any, label: str, is_measured: bool) -> bool:
+    """Label and code must agree: 3 for a "missing" tooth is a finding."""
+    is_odd = not isinstance(code, str) and re.fullmatch(_SENTINEL, f"{code:g}")
+    return bool(is_odd) and _means_missing(label, is_measured)
 
 
 def codes_of(column: pd.Series, name: str, tables: Mapping[str, ValueLabels]) -> pd.Series | None:
@@ -53,7 +59,7 @@ def caution_on_codes(numbers: pd.Series, name: str, labels: ValueLabels, log: Lo
         v
         for v in values.tolist()
         if v in labels
-        and (means_missing(labels[v], True) or (v in odd and v in apart and len(rest)))
+        and (_means_missing(labels[v], True) or (v in odd and v in apart and len(rest)))
     ]
     if doubtful:
         shown = ", ".join(f"{code:g} ({labels[code]!r})" for code in doubtful)

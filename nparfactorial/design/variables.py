@@ -60,6 +60,8 @@ class _Reader:
         self._table, self._evaluator = table, Evaluator(table, formula.names, namespace, log)
         self._measured = {v.label: self._measurements(v) for v in formula.endpoints}
         self._used = [self._name(part) for e in formula.endpoints for part in e.parts or [e]]
+        for name in self._used:
+            table.caution_as("endpoint", name)
         if not table.n_rows:
             raise DataError("The data have no rows.")
         if formula.spread:
@@ -77,6 +79,8 @@ class _Reader:
         factors = list(map(self._factor, formula.factors))
         strata = list(map(self._factor, formula.strata))
         ids = [code_factor(table.column(name), name) for name in subjects]
+        for name in [*map(table.find, subjects), *map(self._name, formula.strata)]:
+            table.caution_as("subject", name)
         for coded in (*factors, *strata, *ids):
             caution_on_lookalikes(coded, log)
         for coded in factors:

@@ -1,42 +1,40 @@
 """Read a data file of any supported kind. Only `read_data` is public."""
 
-import gzip
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from ..errors import USER_ERRORS, DataError, Log, suggestion
-from . import binary
+from ..errors import USER_ERRORS, DataError
+from ..limits import MAX_FILE_BYTES
 from .delimited import read_delimited
-from .grid import ReadOptions
+from .remarks import Remarks
+from .sas import read_sas, read_xport
+from .settings import ReadOptions, as_texts
+from .source import content_of, format_of
+from .spss import read_spss
+from .stata import read_stata
+from .workbook import read_excel
 
 __all__ = ["read_data"]
 
 
 class _Format(NamedTuple):
-    read: Callable[[bytes, ReadOptions, Log], pd.DataFrame]
-    options: tuple[str, ...]
-    suffix: str | None = None
-    signatures: tuple[bytes, ...] = ()
+    read: Callable[[bytes, ReadOptions, Remarks], pd.DataFrame]
+    options: tuple[str, ...] = ("encoding",)
 
 
-_GRID, _ENCODED = ("decimal", "skiprows", "na_values"), ("encoding",)
+_OF_ALL_FORMATS = ("na_values", "max_bytes")
 _FORMATS = {
-    "text": _Format(read_delimited, ("sep", *_ENCODED, *_GRID)),
-    "Excel": _Format(binary.read_excel, ("sheet", *_GRID), ".xlsx", (b"PK\x03\x04",)),
-    "SAS": _Format(binary.read_sas, _ENCODED, ".sas7bdat", (b"\0" * 12 + b"\xc2\xea\x81\x60",)),
-    "SAS transport": _Format(binary.read_xport, _ENCODED, ".xpt", (b"HEADER RECORD*******",)),
-    "SPSS": _Format(binary.read_spss, _ENCODED, ".sav", (b"$FL2", b"$FL3")),
-    "Stata": _Format(binary.read_stata, (), ".dta", (b"<stata_dta>",)),
-}
-_UNSUPPORTED = {
-    (b"\xd0\xcf\x11\xe0",): "an old or password-protected Excel file. Save it as plain xlsx or CSV",
-    (b"RDX", b"X\n\0"): "an R data file. Export it with write.csv()",
-    (b"PAR1", b"ARROW1"): "a Parquet or Arrow file. Read it with pandas, and pass the DataFrame",
-    (b"**COMPRESSED**",): "a SAS CPORT file. Export it with the XPORT engine",
+    "text": _Format(read_delimited, ("sep", "decimal", "encoding", "skiprows", "text_columns")),
+    "Excel": _Format(read_excel, ("sheet", "decimal", "skiprows")),
+    "SAS": _Format(read_sas),
+    "SAS transport": _Format(read_xport),
+    "SPSS": _Format(read_spss),
+    "Stata": _Format(read_stata),
 }
 
 
@@ -48,12 +46,15 @@ def read_data(
     encoding: str | None = None,
     skiprows: int | None = None,
     sheet: str | int | None = None,
-    na_values: Sequence[str] | None = None,
+    na_values: Sequence[str | float] | None = None,
+    text_columns: Sequence[str] | None = None,
+    max_bytes: float = MAX_FILE_BYTES,
 ) -> pd.DataFrame:
     """Read CSV or other delimited text, xlsx, SAS (sas7bdat, xpt), SPSS or Stata data.
 
     The options are needed only where a file is ambiguous; the error then names the one to pass.
-    What was skipped, such as a title above the header, is listed in ``data.attrs["notes"]``.
+    What was skipped or read as missing is listed in ``data.attrs["notes"]``, and the labels of
+    SPSS's and Stata's codes in ``data.attrs["value_labels"]``.
 
     Parameters
     ----------
@@ -68,14 +69,19 @@ def read_data(
         The number of lines above the header.
     sheet : str or int, optional
         The name of a worksheet, or its position from 0.
-    na_values : list of str, optional
-        The texts that mean a missing value, in place of ``NA`` and ``.``. An empty field always
-        does, and ``None`` is a label like any other.
+    na_values : list of str or float, optional
+        The texts, numbers and value labels that mean a missing value, in place of ``NA``, ``.``,
+        ``#N/A`` and codes with a label such as "missing". An empty field always does, and ``None``
+        is a label like any other.
+    text_columns : list of str, optional
+        Columns of delimited text that stay text although they look like numbers, such as ids.
+    max_bytes : float, default 1e9
+        The largest size that is read, after unpacking.
 
     Raises
     ------
     DataError
-        If the file is missing, damaged or ambiguous, or needs an extra that is not installed.
+        If the file is missing, damaged, ambiguous or too large, or needs an extra that is absent.
 
     Examples
     --------
@@ -87,50 +93,37 @@ def read_data(
     ...     npf.read_data(file).to_dict("list")
     {'drug': ['None', 'A'], 'weight': [1.5, nan]}
     """
-    options = ReadOptions(sep, decimal, encoding, skiprows, sheet, na_values)
-    content, log = _content(path), Log()
-    name = Path(path).name
-    kind = _kind(content, name)
-    for option, value in vars(options).items():
-        if value is not None and option not in _FORMATS[kind].options:
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"read_data() takes the path of a file, not {type(path).__name__}.")
+    options = ReadOptions(
+        sep,
+        decimal,
+        encoding,
+        skiprows,
+        sheet,
+        as_texts(na_values),
+        as_texts(text_columns),
+        max_bytes,
+    )
+    content, name, remarks = content_of(path, options), Path(path).name, Remarks()
+    kind = format_of(content, name)
+    applying = (*_FORMATS[kind].options, *_OF_ALL_FORMATS)
+    for option in (field.name for field in fields(options)):
+        if getattr(options, option) is not None and option not in applying:
             raise DataError(
                 f"{option}= does not apply to {name!r}, which is {kind} data. Leave it out."
             )
     try:
-        data = _FORMATS[kind].read(content, options, log)
+        data = _FORMATS[kind].read(content, options, remarks)
     except USER_ERRORS as error:
         raise DataError(f"{name}: {error}") from None
+    except MemoryError:
+        raise DataError(f"{name} does not fit in memory. Export fewer rows or columns.") from None
     except Exception as error:  # each library has its own errors for a damaged file
+        is_text = isinstance(error, UnicodeError) or "encoding" in str(error)
+        advice = "Pass the right encoding=" if is_text else "Export it again, or save it as CSV"
         raise DataError(
-            f"{name} cannot be read as {kind} data ({type(error).__name__}: {error}). Export it "
-            "again, or save it as CSV."
+            f"{name} cannot be read as {kind} data ({type(error).__name__}: {error}). {advice}."
         ) from error
-    data.attrs = {"notes": [note for note in log.notes if note not in log.cautions]}
-    log.warn()
+    data.attrs = remarks.as_attrs()
     return data
-
-
-def _content(path: str | os.PathLike[str]) -> bytes:
-    if not isinstance(path, str | os.PathLike):
-        raise DataError(f"read_data() takes the path of a file, not {type(path).__name__}.")
-    file = Path(path).expanduser()
-    try:
-        content = file.read_bytes()
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except FileNotFoundError:
-        neighbours = os.listdir(file.parent) if os.access(file.parent, os.R_OK) else []
-        message = f"There is no file {str(path)!r}.{suggestion(file.name, neighbours)}"
-    except Exception as error:
-        reason = getattr(error, "strerror", None) or error
-        message = f"Cannot read {str(path)!r}: {reason}. Check the path and the file."
-    raise DataError(message)
-
-
-def _kind(content: bytes, name: str) -> str:
-    """By content, since a name can mislead."""
-    for signatures, what in _UNSUPPORTED.items():
-        if content.startswith(signatures):
-            raise DataError(f"{name} is {what}.")
-    signed = [kind for kind, known in _FORMATS.items() if content.startswith(known.signatures)]
-    named = [kind for kind, known in _FORMATS.items() if Path(name).suffix.lower() == known.suffix]
-    return [*signed, *named, "text"][0]

@@ -1,108 +1,106 @@
-"""Decode delimited text and find its separator."""
+"""Read CSV and its kin: find the separator and the header, then parse by the quickest safe way."""
 
-import codecs
-import csv
-import io
 import re
-from collections.abc import Iterator
+from collections import Counter
 from contextlib import suppress
 from itertools import islice
 
 import pandas as pd
 
-from ..errors import DataError, Log, listing
+from ..design.names import match_name
+from ..design.text import NUMBER, is_number
+from ..errors import DataError, Log, listing, suggestion
 from . import grid
-from .grid import ReadOptions, Row
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+from .decoding import decode_file
+from .grid import SAMPLE_COLUMNS, Header, Row
+from .records import Records
+from .regular import regular_body
+from .remarks import Remarks
+from .settings import ReadOptions
+from .text_columns import TextColumns
 
 
-def read_delimited(content: bytes, options: ReadOptions, log: Log) -> pd.DataFrame:
-    text = _decoded(content, options.encoding, log).lstrip("\ufeff").rstrip("\x1a")
+def read_delimited(content: bytes, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
+    log = remarks.log
+    text = decode_file(content, options.encoding, log).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise DataError("this is not a text file, or it is damaged. Export it again as CSV.")
-    sep, skip = options.sep, options.skiprows or 0
-    if declared := re.match(r'"?sep=(.)"?[ \t,;]*[\r\n]', text):  # Excel's own hint
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    sep, skip, is_first = options.sep, options.skiprows or 0, options.skiprows is not None
+    if declared := re.match(r'"?sep=(.)"?[ \t,;]*\n', text):  # Excel's own hint
         sep, skip = sep or declared[1], max(skip, 1)
-    if '"NA"' in text:
-        text = re.sub(r'(?<![^\s,;|])"NA"(?![^\s,;|])', f'"{grid.QUOTED_NA}"', text)
-    sep = sep or _separator(text, skip, options.skiprows is not None)
-    return grid.table_from_rows(list(_rows(text, sep, skip)), options, sep != ";", log)
-
-
-def _decoded(content: bytes, encoding: str | None, log: Log) -> str:
-    known = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-    if known is None and max(even, odd) > len(content[:400]) / 4 > 10 * min(even, odd):
-        known = "utf-16-le" if odd > even else "utf-16-be"
+    sep, sample = _separator(text, [sep] if sep else [",;\t|", " "], skip, is_first)
+    records = Records(text, sep, skip)
     try:
-        return content.decode(known or "utf-8")
-    except UnicodeError as error:
-        if known:
-            raise DataError(
-                f"the text is not valid {known} ({error}). Pass the right encoding=."
-            ) from None
-    text = content.decode("cp1252", errors="replace")
-    # Western languages have few accented letters in a row; other code pages have many.
-    if "\0" not in text and (strange := re.search(r"[^\x00-\x7f]{4,}|\ufffd|[ÃÂ][\x80-¿]", text)):
+        header = grid.read_header(sample, is_first, log)
+    except DataError:
+        list(islice(records, len(sample) + 1))  # a bad quote may have cut the sample short
+        raise
+    rows = iter(records)
+    list(islice(rows, header.position + 1))
+    first = [cells for _, cells in sample[header.position + 1 :]]
+    columns = TextColumns(options, sep, options.decimal or _usual_mark(first), remarks)
+    columns.kept_as_text = _found(options.text_columns or [], header)
+    body = regular_body(text[records.position :], sep, header, first, columns, options)
+    data = grid.named_table(header, body or grid.RowsBody(rows, header, columns.column), log)
+    records.report(log)
+    columns.check_some_numbers(data)
+    return data
+
+
+def _found(wanted: list[str], header: Header) -> set[str]:
+    names = header.names
+    if unknown := [name for name in wanted if not match_name(name, names)]:
         raise DataError(
-            f"the text is neither UTF-8 nor Western European (it has {strange[0][:12]!r}). Pass "
-            "encoding=, such as 'cp1250', 'cp1251' or 'shift_jis'."
+            f"text_columns= names {unknown[0]!r}, which is no column."
+            f"{suggestion(unknown[0], names)} The columns are {listing(names)}."
         )
-    words = dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]\w*", text))
-    log.caution(
-        f"The file is not UTF-8, and is read as Windows-1252: {listing(words, 3)}. If that is "
-        "misspelt, pass encoding=."
-    )
-    return text
+    return {str(match_name(name, names)) for name in wanted}
 
 
-def _rows(text: str, sep: str, skip: int) -> Iterator[Row]:
-    """The rows that have any content, with their line numbers."""
-    lines: Iterator[str] = islice(io.StringIO(text, newline=""), skip, None)
-    if sep == " ":
-        lines = (line.strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=sep, skipinitialspace=True, strict=True)
-    line = skip + 1
-    try:
-        for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]):
-                yield line, cells
-            line = skip + reader.line_num + 1
-    except csv.Error as error:
-        raise DataError(
-            f"the quotes from line {line} on are not well formed ({error}). Close each quote, and "
-            'write one inside a field as "".'
-        ) from None
+def _usual_mark(rows: list[list[str]]) -> str:
+    """The decimal mark that more columns show."""
+    shown: Counter[str] = Counter()
+    for column in islice(zip(*rows, strict=False), SAMPLE_COLUMNS):
+        for cell in column:
+            fitting = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell)]
+            if len(fitting) == 1:
+                shown[fitting[0]] += 1
+                break
+    return "," if shown[","] > shown["."] else "."
 
 
-def _separator(text: str, skip: int, header_first: bool) -> str:
-    """The one that gives a regular table; if several do, the one that leaves most numbers."""
-    for candidates in (",;\t|", " "):
+def _separator(text: str, rounds: list[str], skip: int, is_first: bool) -> tuple[str, list[Row]]:
+    """The one that gives a regular table; if several do, the one that leaves most numbers.
+
+    It comes with the first rows.
+    """
+    samples: dict[str, list[Row]] = {}
+    for candidates in rounds:
         scores, wide = {}, {}
         for sep in candidates:
-            rows: list[Row] = []
-            with suppress(DataError):
-                rows.extend(islice(_rows(text, sep, skip), grid.SAMPLE_ROWS))
+            rows = samples[sep] = grid.first_rows(Records(text, sep, skip))
             if len(rows) < 2 or (split := sum(len(c) > 1 for _, c in rows)) < len(rows) / 3:
                 continue
             wide[sep] = split
-            with suppress(DataError):
-                position, short = (0, False) if header_first else grid.find_header(rows)
-                header, *body = (cells for _, cells in rows[position:])
-                if len(header) > 1 and all(len(cells) >= len(header) + short for cells in body):
-                    cells = [cell for row in body for cell in row]
-                    scores[sep] = (-position, grid.numeric_cells(cells).mean())
+            if score := _score(rows, is_first):
+                scores[sep] = score
         best = [sep for sep, score in scores.items() if score == max(scores.values())]
         if len(best) > 1:
             raise DataError(f"the fields may be separated by any of {listing(best)}. Pass sep=.")
         if best or (wide and candidates != " "):
             # Without a regular table, go on with the likeliest, whose error names the line.
-            return best[0] if best else max(wide, key=lambda sep: (wide[sep], sep != ","))
-    return ","
+            sep = best[0] if best else max(wide, key=lambda sep: (wide[sep], sep != ","))
+            return sep, samples[sep]
+    return next(iter(samples.items()))
+
+
+def _score(rows: list[Row], is_first: bool) -> tuple[int, float] | None:
+    with suppress(DataError):
+        header = grid.read_header(rows, is_first, Log())
+        body = [cells for _, cells in rows[header.position + 1 :]]
+        if len(header.cells) > 1 and min(map(len, body)) >= len(header.cells) + header.short:
+            cells = [cell for row in body for cell in row[:SAMPLE_COLUMNS]]
+            return -header.position, sum(map(is_number, cells)) / len(cells)
+    return None

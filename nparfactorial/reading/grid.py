@@ -1,198 +1,199 @@
-"""Find the header in rows of cells, and give each column its type."""
+"""Find the header in rows of cells, and name the columns below it."""
 
-import codecs
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats
-from ..design.text import exact_integers, is_missing_number, read_with_decimal
+from ..design.text import MISSING_NUMBERS, is_number
 from ..errors import DataError, Log, count_of, listing
+from .text_columns import QUOTED_NA
 
-QUOTED_NA = "\ue000NA"  # R quotes the label NA, and not the missing value
-SAMPLE_ROWS = 200
-Row = tuple[int, list[str]]  # a line number, and the cells
+Row: TypeAlias = tuple[int, list[Any]]  # a line number, and the cells; "" is an empty one
 
-
-@dataclass(frozen=True)
-class ReadOptions:
-    sep: str | None
-    decimal: str | None
-    encoding: str | None
-    skiprows: int | None
-    sheet: str | int | None
-    na_values: Sequence[str] | None
-
-    def __post_init__(self) -> None:
-        if self.sep is not None and (not isinstance(self.sep, str) or len(self.sep) != 1):
-            raise DataError(f"sep= is one character, such as ';' or a tab, not {self.sep!r}.")
-        if self.decimal not in (None, ".", ","):
-            raise DataError(f"decimal= is '.' or ',', not {self.decimal!r}.")
-        if self.skiprows is not None and (not isinstance(self.skiprows, int) or self.skiprows < 0):
-            raise DataError(f"skiprows= counts the lines above the header, not {self.skiprows!r}.")
-        try:
-            codecs.lookup(self.encoding or "utf-8")
-        except (LookupError, TypeError):
-            raise DataError(
-                f"encoding={self.encoding!r} is unknown. Try 'utf-8' or 'cp1252'."
-            ) from None
+_SAMPLE_ROWS, _SAMPLE_CELLS, _FEWEST_WIDE_ROWS = 200, 20_000, 4
+SAMPLE_COLUMNS = 256
 
 
-def numeric_cells(cells: list[str]) -> Bools:
-    text = pd.Series(cells, dtype=object)
-    return ~np.isnan(read_with_decimal(text, ".")) | ~np.isnan(read_with_decimal(text, ","))
+class Header(NamedTuple):
+    position: int  # among the rows
+    cells: list[Any]
+    short: bool  # it lacks a cell above R's row names
+
+    @property
+    def names(self) -> list[str]:
+        return [""] * self.short + [str(cell).replace(QUOTED_NA, "NA") for cell in self.cells]
 
 
-def find_header(rows: list[Row]) -> tuple[int, bool]:
-    """The header's position, and whether it lacks a cell above R's row names."""
-    sample = [cells for _, cells in rows[:SAMPLE_ROWS]]
-    body = sample[len(sample) // 2 :]
-    width = Counter(map(len, body)).most_common(1)[0][0]
-    body = [cells for cells in body if len(cells) == width]
-    used = sum(any(column) for column in zip(*body, strict=True))
-    numeric = [
-        index
-        for index, column in enumerate(zip(*body, strict=True))
-        if (given := [cell for cell in column if cell not in ("", "NA", ".")])
-        and numeric_cells(given).mean() > 0.5
-    ]
+class Body(Protocol):
+    """The cells below a header. Columns are known by their positions."""
 
-    def names_numbers(cells: list[str]) -> bool:
-        above = pd.Series([cells[i] for i in numeric if i < len(cells)], dtype=object)
-        return bool((~numeric_cells(above.tolist()) & ~is_missing_number(above)).any())
+    def is_blank(self, column: int) -> bool: ...
 
-    for position, cells in enumerate(sample[:-1]):
-        filled, following = sum(map(bool, cells)), sample[position + 1]
-        is_title = filled < min(2, used) or filled <= (used - 1) / 2 or len(cells) < width - 1
-        fuller = sum(map(bool, following)) > filled and len(following) >= width - 1
-        uncommented = next((row for row in sample[position:] if not row[0].startswith("#")), cells)
-        is_comment = cells[0].startswith("#") and names_numbers(uncommented)
-        if is_title or is_comment or (fuller and names_numbers(following)):
-            continue
-        short = len(cells) == width - 1 and any(row[-1] for row in body)
-        if numeric and not names_numbers([""] * short + cells) and numeric != [0] * short:
-            raise DataError(
-                f"line {rows[position][0]} looks like data, not like column names: "
-                f"{listing(cells, 5)}. Add a header, or if this is it, pass "
-                f"skiprows={rows[position][0] - 1}."
-            )
-        return position, short
-    raise DataError("there is no header with rows of data below it. If there is, pass skiprows=.")
+    def as_text(self, column: int) -> pd.Index: ...
+
+    def typed(self, names: dict[int, str]) -> pd.DataFrame: ...
 
 
-def table_from_rows(
-    rows: list[Row], options: ReadOptions, prefer_point: bool, log: Log
-) -> pd.DataFrame:
-    """`rows` holds no empty row, and none that skiprows= leaves out."""
-    if len(rows) < 2:
+def first_rows(rows: Iterable[Row]) -> list[Row]:
+    """Enough to find the header. An error waits until the rows are read in earnest."""
+    sample: list[Row] = []
+    cells = widest = 0
+    try:
+        for row in rows:
+            sample.append(row)
+            cells, widest = cells + len(row[1]), max(widest, len(row[1]))
+            if len(sample) == _SAMPLE_ROWS or cells > max(
+                _SAMPLE_CELLS, _FEWEST_WIDE_ROWS * widest
+            ):
+                break
+    except DataError:
+        pass
+    return sample
+
+
+def read_header(sample: list[Row], is_first: bool, log: Log) -> Header:
+    if len(sample) < 2:
         raise DataError("there are no rows of data below a header. Check the file.")
-    if options.skiprows is None:
-        position, short = find_header(rows)
-    else:
-        longer = all(len(cells) == len(rows[0][1]) + 1 for _, cells in rows[1:])
-        position, short = 0, longer and any(cells[-1] for _, cells in rows[1:])
+    if is_first:
+        header, *body = (cells for _, cells in sample)
+        longer = all(len(cells) == len(header) + 1 for cells in body)
+        return Header(0, header, longer and any(cells[-1] != "" for cells in body))
+    position, short = _Lines(sample).header()
     if position:
         skipped = count_of(position, "line")
-        log.note(f"Skipped {skipped} above the header in line {rows[position][0]}.")
-    (_, header), body = rows[position], rows[position + 1 :]
-    names = [""] * short + [name.replace(QUOTED_NA, "NA") for name in header]
-    columns = _columns(body, header, names)
-    if short and len(set(columns[0])) < len(body):
+        log.note(f"Skipped {skipped} above the header in line {sample[position][0]}.")
+    return Header(position, sample[position][1], short)
+
+
+class _Lines:
+    """The first rows of a file, of which the later half is taken to be data."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        self._numbers = [line for line, _ in rows]
+        self._rows = [list(map(str, cells)) for _, cells in rows]
+        sizes = list(accumulate(map(len, self._rows)))
+        body = [row for row, size in zip(self._rows, sizes, strict=True) if size > sizes[-1] / 2]
+        self._width = Counter(map(len, body)).most_common(1)[0][0]
+        self._body = [cells for cells in body if len(cells) == self._width]
+        columns = list(zip(*self._body, strict=True))
+        self._used = sum(map(any, columns))
+        self._numeric = [
+            index
+            for index, column in enumerate(columns[:SAMPLE_COLUMNS])
+            if (given := [cell for cell in column if cell not in ("", "NA", ".")])
+            and sum(map(is_number, given)) > len(given) / 2
+        ]
+
+    def header(self) -> tuple[int, bool]:
+        for position, cells in enumerate(self._rows[:-1]):
+            if self._is_above_header(position):
+                continue
+            short = len(cells) == self._width - 1 and any(row[-1] for row in self._body)
+            is_named = self._names_numbers([""] * short + cells)
+            only_row_names = self._numeric == [0] and (short or not cells[0])
+            if self._numeric and not is_named and not only_row_names:
+                line = self._numbers[position]
+                raise DataError(
+                    f"line {line} looks like data, not like column names: {listing(cells, 5)}. "
+                    f"Add a header, or if this is it, pass skiprows={line - 1}."
+                )
+            return position, short
         raise DataError(
-            f"the header has {len(header)} names, but the rows have {len(names)} fields. Name "
-            "every column, or check sep= (decimal commas need ';' between fields)."
+            "there is no header with rows of data below it. If there is, pass skiprows=."
         )
-    kept = [i for i, column in enumerate(columns) if names[i] or any(column)]
-    names, columns = [names[i] or f"unnamed{i + 1}" for i in kept], [columns[i] for i in kept]
-    index = None
-    if names[0] == "unnamed1" and len(names) > 1 and len(set(columns[0])) == len(body):
-        log.note("The first column has no name, and is read as row names.")
-        index, names, columns = pd.Index(columns[0]), names[1:], columns[1:]
-    parsed = [_Column(name, cells, options) for name, cells in zip(names, columns, strict=True)]
-    evident = {mark for column in parsed if len(column.readings) == 1 for mark in column.readings}
-    data = pd.concat([column.series(evident, prefer_point, log) for column in parsed], axis=1)
-    return data.set_axis(names, axis=1).set_axis(data.index if index is None else index)
+
+    def _is_above_header(self, position: int) -> bool:
+        cells, following = self._rows[position : position + 2]
+        filled = sum(map(bool, cells))
+        if not cells[0] and filled == self._used - 1 and self._is_data(position + 1):
+            return False  # R and pandas leave the name of the row names blank
+        if filled < min(2, self._used) or filled <= (self._used - 1) / 2:
+            return True
+        if len(cells) < self._width - 1:
+            return True
+        below = (row for row in self._rows[position:] if not row[0].startswith("#"))
+        if cells[0].startswith("#") and self._is_header(next(below, None)):
+            return True
+        is_fuller = sum(map(bool, following)) > filled and len(following) >= self._width - 1
+        return is_fuller and self._is_header(following)
+
+    def _is_header(self, cells: list[str] | None) -> bool:
+        if cells is None:
+            return False
+        return self._names_numbers(cells) and not self._is_data(self._rows.index(cells))
+
+    def _names_numbers(self, cells: list[str]) -> bool:
+        above = (cells[index] for index in self._numeric if index < len(cells))
+        return any(not is_number(cell) and cell not in MISSING_NUMBERS for cell in above)
+
+    def _is_data(self, position: int) -> bool:
+        """Even if a word such as "ND" stands in a column of numbers."""
+        cells = self._rows[position][:SAMPLE_COLUMNS]
+        numbers = [cells[index] for index in self._numeric if index < len(cells)]
+        if numbers and all(is_number(cell) or cell[:1] in "<>≤≥" for cell in numbers):
+            return True
+        later = [row for row in self._rows[position + 1 :] if row != self._rows[position]]
+        return (0 in self._numeric and is_number(cells[0])) or any(
+            cell and not is_number(cell) and any(row[index : index + 1] == [cell] for row in later)
+            for index, cell in enumerate(cells)
+        )
 
 
-def _columns(body: list[Row], header: list[str], names: list[str]) -> list[tuple[str, ...]]:
-    needed = max(index for index, name in enumerate(names) if name) + 1
-    for line, cells in body:
-        if len(cells) != len(names):
+class RowsBody:
+    """`convert` types a column, given its name and cells."""
+
+    def __init__(
+        self, rows: Iterable[Row], header: Header, convert: Callable[[str, Sequence[Any]], Any]
+    ) -> None:
+        self._convert, names = convert, header.names
+        needed = max(index for index, name in enumerate(names) if name) + 1
+        even = []
+        for line, cells in rows:
             if len(cells) < needed or any(cells[len(names) :]):
                 raise DataError(
                     f"line {line} has {count_of(len(cells), 'field')}, but the header has "
-                    f"{len(names)}: {listing(cells, 5)}. Correct or remove that line, or check "
-                    "sep= and skiprows=."
+                    f"{len(names)}: {listing((cell[:40] for cell in cells), 5)}. Correct or remove "
+                    "that line, or check sep= and skiprows=."
                 )
-            cells[:] = (cells + [""] * len(names))[: len(names)]
-        if cells == header:
-            raise DataError(f"line {line} repeats the header. Remove it, and any title before it.")
-    return list(zip(*(cells for _, cells in body), strict=True))
+            if cells == header.cells:
+                raise DataError(
+                    f"line {line} repeats the header. Remove it, and any title before it."
+                )
+            even.append((cells + [""] * (len(names) - len(cells)))[: len(names)])
+        self._columns = list(zip(*even, strict=True))
+
+    def is_blank(self, column: int) -> bool:
+        return all(cell == "" for cell in self._columns[column])
+
+    def as_text(self, column: int) -> pd.Index:
+        return pd.Index(list(map(str, self._columns[column])))
+
+    def typed(self, names: dict[int, str]) -> pd.DataFrame:
+        return pd.DataFrame({i: self._convert(name, self._columns[i]) for i, name in names.items()})
 
 
-class _Column:
-    """A column's distinct texts, and their values under each decimal mark that fits them all."""
-
-    def __init__(self, name: str, cells: tuple[str, ...], options: ReadOptions) -> None:
-        self._name = name
-        self._codes, distinct = pd.factorize(np.array(cells, object))
-        raw = pd.Series(distinct, dtype=object)
-        self._text = raw.where(raw != QUOTED_NA, "NA")
-        if (tokens := options.na_values) is None:
-            self._no_label = raw.isin(["", "NA", "."]).to_numpy()
-            self._no_number = is_missing_number(self._text)
-        else:
-            tokens = [tokens] if isinstance(tokens, str) else tokens
-            self._no_label = self._no_number = self._text.isin(["", *map(str, tokens)]).to_numpy()
-        self._given = self._text[~self._no_number]
-        self.readings: dict[str, Floats] = {}
-        # Leading zeros and very long digits mark ids, which numbers would merge.
-        is_id = self._given.str.fullmatch(r"0[0-9]+|[0-9]{19,}").any()
-        if not is_id and (len(self._given) or self._no_label.all()):
-            for mark in options.decimal or ".,":
-                if not np.isnan(read_with_decimal(self._given[:50], mark)).any():
-                    values = read_with_decimal(self._given, mark)
-                    if not np.isnan(values).any():
-                        self.readings[mark] = values
-
-    def series(self, evident: set[str], prefer_point: bool, log: Log) -> pd.Series:
-        if not self.readings:
-            return self._labels(log)
-        numbers = np.full(len(self._text), np.nan)
-        numbers[~self._no_number] = self._chosen_reading(evident, prefer_point)
-        whole = exact_integers(self._given) if len(self._given) else None
-        if whole is None or (self._no_number.any() and abs(whole).max() <= 2**53):
-            return pd.Series(numbers[self._codes])
-        integers = np.zeros(len(self._text), np.int64)
-        integers[~self._no_number] = whole
-        values, missing = pd.Series(integers[self._codes]), self._no_number[self._codes]
-        return values.astype("Int64").mask(missing) if missing.any() else values
-
-    def _chosen_reading(self, evident: set[str], prefer_point: bool) -> Floats:
-        first, *others = self.readings.values()
-        if not others or (first == others[0]).all():
-            return first
-        if len(evident) == 1:
-            return self.readings[next(iter(evident))]
-        if prefer_point and not self._given.str.contains(",", regex=False).any():
-            return self.readings["."]
-        example = self._given[first != others[0]].iloc[0]
+def named_table(header: Header, body: Body, log: Log) -> pd.DataFrame:
+    names = {
+        column: name or f"unnamed{column + 1}"
+        for column, name in enumerate(header.names)
+        if name or not body.is_blank(column)
+    }
+    index = body.as_text(0) if names.get(0) == "unnamed1" and len(names) > 1 else None
+    if index is not None and index.is_unique:
+        log.note("The first column has no name, and is read as row names.")
+        del names[0]
+    elif header.short:
         raise DataError(
-            f"in the column {self._name!r}, the mark in {example!r} may stand for decimals or for "
-            "thousands. Pass decimal=',' or decimal='.'."
+            f"the header has {len(header.cells)} names, but the rows have {len(header.names)} "
+            "fields. Name every column, or check sep= (decimal commas need ';' between fields)."
         )
-
-    def _labels(self, log: Log) -> pd.Series:
-        labels = self._text.where(~self._no_label)
-        if (self._no_label & (self._text == "NA").to_numpy()).any():
-            log.note(
-                f"In {self._name!r}, NA is read as missing. If it is a label, pass na_values=[]."
-            )
-        if set(labels.dropna()) in ({"TRUE", "FALSE"}, {"True", "False"}):
-            truth = labels.str.upper().map({"TRUE": True, "FALSE": False})
-            dtype = "boolean" if self._no_label.any() else bool
-            return pd.Series(truth.to_numpy()[self._codes], dtype=dtype)
-        return pd.Series(labels.to_numpy()[self._codes])
+    else:
+        index = None
+    data = body.typed(names)
+    data.columns = list(names.values())
+    if index is not None:
+        data.index = index
+    return data

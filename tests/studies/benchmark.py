@@ -5,6 +5,7 @@ with the yardstick's. R's coin takes part if Rscript has it.
 """
 
 import argparse
+import csv
 import os
 import platform
 import shutil
@@ -181,6 +182,37 @@ def against_scipy(draws):
         show(work, theirs / ours, "x as fast as `permutation_test`", 5, at_least=True)
 
 
+def clean_files(rows):
+    """Each is a table, and the options of `to_csv` and `read_csv`."""
+    rng, long = np.random.default_rng(2), simulated(rows)
+    long["a"] = np.array(["placebo", "low", "high"])[long["a"]]
+    short = long.round(2).assign(y1=lambda d: d["y1"].mask(rng.random(rows) < 0.05))
+    ids = short.assign(id=[f"P{i:07}" for i in range(rows)])
+    genes = pd.DataFrame(rng.normal(8, 2, (100, rows // 50))).add_prefix("gene").round(3)
+    genes = genes.mask(rng.random(genes.shape) < 0.01)
+    wide = pd.concat([long["a"][:100], genes], axis=1)
+    european = {"sep": ";", "decimal": ","}
+    as_in_r = {"index": True, "quoting": csv.QUOTE_NONNUMERIC, "lineterminator": "\r\n"}
+    yield f"{rows:,} rows, 17 digits", long, {}, {}
+    yield f"{rows:,} rows, 2 decimals, gaps", short, {}, {}
+    yield f"{rows:,} rows, text ids", ids, {}, {}
+    yield f"{rows:,} rows, decimal commas", short, european, european
+    yield f"{rows:,} rows, quotes, row names, CRLF", long, as_in_r, {}
+    yield f"{genes.shape[1]:,} columns, 100 rows", wide, {}, {}
+    yield f"{genes.shape[1]:,} columns, 10 rows", wide[:10], {}, {}
+
+
+def against_read_csv(rows):
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "data.csv")
+        for work, data, writing, reading in clean_files(rows):
+            data.to_csv(file, **{"index": False} | writing)
+            ours, theirs = best_times(
+                lambda: npf.read_data(file), lambda o=reading: pd.read_csv(file, **o)
+            )
+            show(f"CSV, {work}", ours / theirs, "x `read_csv`", 3)
+
+
 def growth(rows):
     times = []
     for size in (rows, 10 * rows):
@@ -215,6 +247,7 @@ def main():
     against_ols()
     against_coin(draws)
     against_scipy(draws)
+    against_read_csv(rows)
     growth(rows)
 
 
