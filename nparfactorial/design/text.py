@@ -22,7 +22,7 @@ _GROUPING = "'’ \u00a0\u2009\u202f"
 def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping}{_GROUPING}][0-9]{{3}})+)"
     number = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
-    return re.compile(rf"\s*[-+−]?(?:{number}|[Ii]nf(?:inity)?)\s*")
+    return re.compile(rf"\s*[-+−]?(?:{number}|(?i:inf(?:inity)?))\s*")
 
 
 OTHER_MARK = {".": ",", ",": "."}

@@ -14,7 +14,7 @@ from .delimited import read_delimited
 from .remarks import Remarks
 from .sas import read_sas, read_xport
 from .settings import ReadOptions, as_texts
-from .source import content_of, format_of
+from .source import Source, format_of, load
 from .spss import read_spss
 from .stata import read_stata
 from .workbook import read_excel
@@ -23,7 +23,7 @@ __all__ = ["read_data"]
 
 
 class _Format(NamedTuple):
-    read: Callable[[bytes, ReadOptions, Remarks], pd.DataFrame]
+    read: Callable[[Source, ReadOptions, Remarks], pd.DataFrame]
     options: tuple[str, ...] = ("encoding",)
 
 
@@ -105,8 +105,8 @@ def read_data(
         as_texts(text_columns),
         max_bytes,
     )
-    content, name, remarks = content_of(path, options), Path(path).name, Remarks()
-    kind = format_of(content, name)
+    source, name, remarks = load(path, options), Path(path).name, Remarks()
+    kind = format_of(source.content, name)
     applying = (*_FORMATS[kind].options, *_OF_ALL_FORMATS)
     for option in (field.name for field in fields(options)):
         if getattr(options, option) is not None and option not in applying:
@@ -114,7 +114,7 @@ def read_data(
                 f"{option}= does not apply to {name!r}, which is {kind} data. Leave it out."
             )
     try:
-        data = _FORMATS[kind].read(content, options, remarks)
+        data = _FORMATS[kind].read(source, options, remarks)
     except USER_ERRORS as error:
         raise DataError(f"{name}: {error}") from None
     except MemoryError:

@@ -19,13 +19,18 @@ _MARKS = (
 )
 
 
-def decode_file(content: bytes, encoding: str | None, log: Log) -> str:
+def as_utf8(content: bytes, encoding: str | None, log: Log) -> bytes:
+    """The same object if it is that already."""
     known = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
     even, odd = content[:400:2].count(0), content[1:400:2].count(0)
     if known is None and max(even, odd) > len(content[:400]) / 4 > 10 * min(even, odd):
         known = "utf-16-le" if odd > even else "utf-16-be"
     try:
-        return _strictly(content, known) if known else content.decode()
+        if known and codecs.lookup(known).name not in ("utf-8", "utf-8-sig"):
+            return _strictly(content, known).encode()
+        if not content.isascii():
+            _strictly(content, "utf-8") if known else content.decode()
+        return content
     except UnicodeError:
         text = content.decode("cp1252", errors="replace")
     # Western languages have few accented letters in a row; other code pages have many.
@@ -35,7 +40,7 @@ def decode_file(content: bytes, encoding: str | None, log: Log) -> str:
             "encoding=, such as 'cp1250', 'cp1251' or 'shift_jis'."
         )
     _caution_on_guess(re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text), log)
-    return text
+    return text.encode()
 
 
 def _strictly(content: bytes, encoding: str) -> str:
@@ -68,6 +73,8 @@ class LabelDecoder:
         content = label.encode(BYTEWISE)
         if self._given:
             return _strictly(content, self._given)
+        if self._declared in ("latin1", "cp1252"):  # SAS's default, whatever bytes it was given
+            return decoded(content)
         try:
             return content.decode(self._declared or "utf-8")
         except UnicodeError:

@@ -11,42 +11,66 @@ from ..design.names import match_name
 from ..design.text import NUMBER, is_number
 from ..errors import DataError, Log, listing, suggestion
 from . import grid
-from .decoding import decode_file
+from .decoding import as_utf8
 from .grid import SAMPLE_COLUMNS, Header, Row
 from .records import Records
-from .regular import regular_body
+from .regular import Text, regular_body, start_of_line
 from .remarks import Remarks
 from .settings import ReadOptions
+from .source import Source
 from .text_columns import TextColumns
 
+_HEAD_BYTES, _HEAD_LINES = 2**18, 250
 
-def read_delimited(content: bytes, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
+
+def read_delimited(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
     log = remarks.log
-    text = decode_file(content, options.encoding, log).lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text:
-        raise DataError("this is not a text file, or it is damaged. Export it again as CSV.")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    content = _with_plain_ends(as_utf8(source.content, options.encoding, log))
     sep, skip, is_first = options.sep, options.skiprows or 0, options.skiprows is not None
-    if declared := re.match(r'"?sep=(.)"?[ \t,;]*\n', text):  # Excel's own hint
+    head = _as_text(content[: _end_of_head(content, skip)])
+    if declared := re.match(r'"?sep=(.)"?[ \t,;]*\n', head):  # Excel's own hint
         sep, skip = sep or declared[1], max(skip, 1)
-    sep, sample = _separator(text, [sep] if sep else [",;\t|", " "], skip, is_first)
-    records = Records(text, sep, skip)
+    sep, sample = _separator(head, [sep] if sep else [",;\t|", " "], skip, is_first)
+    records = Records(head, sep, skip)
     try:
         header = grid.read_header(sample, is_first, log)
     except DataError:
         list(islice(records, len(sample) + 1))  # a bad quote may have cut the sample short
         raise
-    rows = iter(records)
-    list(islice(rows, header.position + 1))
+    list(islice(records, header.position + 1))
     first = [cells for _, cells in sample[header.position + 1 :]]
     columns = TextColumns(options, sep, options.decimal or _usual_mark(first), remarks)
     columns.kept_as_text = _found(options.text_columns or [], header)
-    body = regular_body(text[records.position :], sep, header, first, columns, options)
-    data = grid.named_table(header, body or grid.RowsBody(rows, header, columns.column), log)
+    file = source.file if content is source.content else None
+    text = Text(content, file, sep, head.count("\n", 0, records.position))
+    body: grid.Body | None = regular_body(text, header, first, columns)
+    if body is None:
+        records = Records(_as_text(content), sep, skip)
+        body = grid.RowsBody(islice(records, header.position + 1, None), header, columns.column)
+    data = grid.named_table(header, body, log)
     records.report(log)
     columns.check_some_numbers(data)
     return data
+
+
+def _with_plain_ends(content: bytes) -> bytes:
+    if b"\0" in content:
+        raise DataError("this is not a text file, or it is damaged. Export it again as CSV.")
+    if re.search(rb"\r[^\n]", content[:_HEAD_BYTES]):
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.rstrip(b"\x1a")
+
+
+def _end_of_head(content: bytes, skip: int) -> int:
+    """Of the lines that are searched for the header."""
+    return max(
+        start_of_line(content, skip + _HEAD_LINES),
+        content.find(b"\n", _HEAD_BYTES) + 1 or len(content),
+    )
+
+
+def _as_text(content: bytes) -> str:
+    return content.decode().lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _found(wanted: list[str], header: Header) -> set[str]:

@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
@@ -17,14 +19,15 @@ _SAMPLE_ROWS, _SAMPLE_CELLS, _FEWEST_WIDE_ROWS = 200, 20_000, 4
 SAMPLE_COLUMNS = 256
 
 
-class Header(NamedTuple):
+@dataclass
+class Header:
     position: int  # among the rows
     cells: list[Any]
     short: bool  # it lacks a cell above R's row names
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
-        return [""] * self.short + [str(cell).replace(QUOTED_NA, "NA") for cell in self.cells]
+        return [""] * self.short + ["NA" if c == QUOTED_NA else str(c) for c in self.cells]
 
 
 class Body(Protocol):
@@ -32,7 +35,8 @@ class Body(Protocol):
 
     def is_blank(self, column: int) -> bool: ...
 
-    def as_text(self, column: int) -> pd.Index: ...
+    def row_names(self) -> pd.Index | None:
+        """The first column as text, if no cell repeats."""
 
     def typed(self, names: dict[int, str]) -> pd.DataFrame: ...
 
@@ -168,8 +172,9 @@ class RowsBody:
     def is_blank(self, column: int) -> bool:
         return all(cell == "" for cell in self._columns[column])
 
-    def as_text(self, column: int) -> pd.Index:
-        return pd.Index(list(map(str, self._columns[column])))
+    def row_names(self) -> pd.Index | None:
+        names = pd.Index(list(map(str, self._columns[0])))
+        return names if names.is_unique else None
 
     def typed(self, names: dict[int, str]) -> pd.DataFrame:
         return pd.DataFrame({i: self._convert(name, self._columns[i]) for i, name in names.items()})
@@ -181,8 +186,8 @@ def named_table(header: Header, body: Body, log: Log) -> pd.DataFrame:
         for column, name in enumerate(header.names)
         if name or not body.is_blank(column)
     }
-    index = body.as_text(0) if names.get(0) == "unnamed1" and len(names) > 1 else None
-    if index is not None and index.is_unique:
+    index = body.row_names() if names.get(0) == "unnamed1" and len(names) > 1 else None
+    if index is not None:
         log.note("The first column has no name, and is read as row names.")
         del names[0]
     elif header.short:
@@ -190,8 +195,6 @@ def named_table(header: Header, body: Body, log: Log) -> pd.DataFrame:
             f"the header has {len(header.cells)} names, but the rows have {len(header.names)} "
             "fields. Name every column, or check sep= (decimal commas need ';' between fields)."
         )
-    else:
-        index = None
     data = body.typed(names)
     data.columns = list(names.values())
     if index is not None:

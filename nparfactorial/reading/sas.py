@@ -12,6 +12,7 @@ from .decoding import BYTEWISE, LabelDecoder
 from .libraries import readstat
 from .remarks import Remarks
 from .settings import ReadOptions
+from .source import Source
 from .typed import DAY, as_times, as_timestamps, with_labels
 
 _XPORT_CARD = 80
@@ -19,8 +20,8 @@ _EPOCH = dt.date(1960, 1, 1)
 _TIME_FORMATS = re.compile(r"TIME|TIMEAMPM|HHMM|HOUR|MMSS|TOD|(E|B|IS)8601(TM|TZ)")
 
 
-def read_sas(content: bytes, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
-    stream = io.BytesIO(content)
+def read_sas(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
+    stream = io.BytesIO(source.content)
     with pd.read_sas(stream, format="sas7bdat", encoding=BYTEWISE, iterator=True) as reader:
         options.check_size(reader.row_count * reader.row_length, "it unpacks to")
         data, formats, declared = reader.read(), reader.column_formats, reader.inferred_encoding
@@ -30,15 +31,15 @@ def read_sas(content: bytes, options: ReadOptions, remarks: Remarks) -> pd.DataF
     return _finished(data, formats, decoder, options, remarks)
 
 
-def read_xport(content: bytes, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
-    if content.count(b"HEADER RECORD*******MEMB") > 1:
+def read_xport(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
+    if source.content.count(b"HEADER RECORD*******MEMB") > 1:
         raise DataError("it holds several data sets. Export each to a file of its own.")
-    if content.startswith(b"HEADER RECORD*******LIBV8"):
-        data, meta = readstat("read_xport", content, BYTEWISE, options)
+    if source.content.startswith(b"HEADER RECORD*******LIBV8"):
+        data, meta = readstat("read_xport", source.content, BYTEWISE, options)
         formats = [meta.original_variable_types[name] or "" for name in data.columns]
     else:
-        data, formats = _read_version_5(content)
-    if len(content) % _XPORT_CARD:
+        data, formats = _read_version_5(source.content)
+    if len(source.content) % _XPORT_CARD:
         remarks.log.caution(
             "The file is not a whole number of 80-byte records, so it may have been cut short. "
             f"Check that it should have {len(data):,} rows."

@@ -7,7 +7,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from ..errors import DataError, suggestion
 from .settings import ReadOptions
@@ -42,7 +42,12 @@ _UNSUPPORTED = {
 }
 
 
-def content_of(path: str | os.PathLike[str], options: ReadOptions) -> bytes:
+class Source(NamedTuple):
+    content: bytes
+    file: Path | None  # if reading it again gives the content
+
+
+def load(path: str | os.PathLike[str], options: ReadOptions) -> Source:
     file = Path(path).expanduser()
     try:
         options.check_size(size := file.stat().st_size, f"{file.name} holds")
@@ -55,7 +60,9 @@ def content_of(path: str | os.PathLike[str], options: ReadOptions) -> bytes:
     except OSError as error:
         reason = error.strerror or error
         raise DataError(f"Cannot read {str(path)!r}: {reason}. Check the path.") from None
-    return _unpacked(content, file.name, options) if content.startswith(b"\x1f\x8b") else content
+    if content.startswith(b"\x1f\x8b"):
+        return Source(_unpacked(content, file.name, options), None)
+    return Source(content, file.absolute() if file.is_file() else None)
 
 
 def _blocks(
@@ -91,6 +98,7 @@ def format_of(content: bytes, name: str) -> str:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, content, re.S):
             return kind
-    start = content[:_BLOCK]
-    is_text = re.search(rb"[\r\n]", start) and not re.search(rb"[\0-\x08]", start)
-    return "text" if is_text else _SUFFIXES.get(Path(name).suffix.lower(), "text")
+    named, start = _SUFFIXES.get(Path(name).suffix.lower()), content[:_BLOCK]
+    if named and (re.search(rb"[\0-\x08]", start) or not re.search(rb"[\r\n]", start)):
+        return named
+    return "text"

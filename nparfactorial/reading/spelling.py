@@ -1,92 +1,171 @@
 """Locate every field of strictly regular text at array speed, to see how it is spelt."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..arrays import Bools, Ints
 from .records import unquoted
 
-_NEWLINE, _QUOTE, _SPACE, _ZERO = b'\n" 0'
-_BLOCK = 2**18  # bytes that are looked at in one go, within the processor's cache
+_NEWLINE, _RETURN, _QUOTE, _SPACE, _ZERO = b'\n\r" 0'
+_BLOCK = 2**20  # bytes that one thread looks at in one go
+_MAX_THREADS = 6  # as many as pandas parses with
 _MAX_PLACES = 4
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True)
-class Fields:
-    content: bytes
-    starts: Ints  # [rows, columns], inside any quotes
-    lengths: Ints
-    has_leading_zero: Bools  # by column
+class _Block(NamedTuple):
+    """Some whole lines."""
 
-    def text(self, column: int, rows: Ints | slice = slice(None)) -> list[str]:
-        content, starts = self.content, self.starts[rows, column]
-        spans = zip(starts.tolist(), (starts + self.lengths[rows, column]).tolist(), strict=True)
-        return [
-            (unquoted if content[end] == _QUOTE else str.strip)(content[start:end].decode())
-            for start, end in spans
-        ]
+    offset: int
+    data: np.ndarray
+    ends: Ints  # [rows, columns]: the separator or line break after each field
+    longest: Ints  # by column, with any quotes
+    has_leading_zero: Bools
+    may_be_padded: Bools  # some field ends like 1.50
 
-    def decimals(self, columns: Ints, mark: str) -> tuple[Ints, Bools, Bools]:
-        """The digits after the mark (0 if none or many), and whether 0 is the first or last."""
-        data, starts = np.frombuffer(self.content, np.uint8), self.starts[:, columns]
-        lengths = self.lengths[:, columns]
-        last = starts + lengths - 1
+    def spans(self, columns: Ints | list[int]) -> tuple[Ints, Ints]:
+        """Where the fields start and end, inside any quotes: [columns, rows]."""
+        after_line = np.append(-1, self.ends[:-1, -1])
+        columns = np.asarray(columns)
+        starts = np.where(columns[:, None] > 0, self.ends.T[columns - 1], after_line) + 1
+        ends = self.ends.T[columns]
+        ends = ends - (self.data.take(ends - 1) == _RETURN)
+        is_quoted = self.data.take(starts) == _QUOTE
+        return starts + is_quoted, ends - is_quoted
+
+    def decimals(self, columns: Ints, mark: str) -> Ints:
+        """By column: the fewest decimals, the most that end in 0, and 1 if a mark cannot stand
+        for thousands."""
+        starts, ends = self.spans(columns)
         places = np.zeros(starts.shape, np.int8)
         for count in range(1, _MAX_PLACES + 1):
+            at = ends - (count + 1)
             places += np.int8(count) * (
-                (data.take(last - count, mode="clip") == ord(mark)) & (lengths > count)
+                (self.data.take(at, mode="clip") == ord(mark)) & (at >= starts)
             )
-        return places, data.take(starts) == _ZERO, data.take(last) == _ZERO
+        is_decimal = (places > 0) & ((places != 3) | (self.data.take(starts) == _ZERO))
+        fewest = np.where(places > 0, places, np.int8(_MAX_PLACES + 1)).min(axis=1)
+        padded = (places * (self.data.take(ends - 1) == _ZERO)).max(axis=1)
+        return np.array([fewest, padded, is_decimal.any(axis=1)])
 
 
-def locate(content: bytes, sep: str, width: int) -> Fields | None:
-    """None unless each line has `width` fields and some content, with no space around a field
-    and no quote but around one. The content ends in a line break."""
-    data, blocks, start = np.frombuffer(content, np.uint8), [], 0
-    kind = np.int32 if len(content) < 2**31 else np.int64
-    has_quotes, has_leading_zero = b'"' in content, np.zeros(width, bool)
-    while start < len(content):
-        stop = content.find(b"\n", start + _BLOCK) + 1 or len(content)
-        block = data[start:stop]
-        ends = _ends_outside_quotes(block, ord(sep)) if has_quotes else _ends(block, ord(sep))
-        if ends is None or not _is_rectangular(block, ends, width):
-            return None
-        starts = np.append(0, ends[:-1] + 1)
-        if has_quotes:
-            is_quoted = block.take(starts) == _QUOTE
-            starts, ends = starts + is_quoted, ends - is_quoted
-        first, lengths = block.take(starts), (ends - starts).astype(kind)
-        is_filled = lengths > 0
-        if ((np.minimum(first, block.take(ends - 1)) <= _SPACE) & is_filled).any():
-            return None
-        if not is_filled.all() and not is_filled.reshape(-1, width).any(axis=1).all():
-            return None
-        zeros = np.flatnonzero(first == _ZERO)
-        has_leading_zero[zeros[block.take(starts[zeros] + 1) - np.uint8(_ZERO) < 10] % width] = True
-        blocks.append(((starts + start).astype(kind), lengths))
-        start = stop
-    offsets, sizes = (np.concatenate(part).reshape(-1, width) for part in zip(*blocks, strict=True))
-    return Fields(content, offsets, sizes, has_leading_zero)
+class Fields:
+    def __init__(self, content: bytes, blocks: list[_Block]) -> None:
+        self._content, self._blocks = content, blocks
+        self.n_rows = sum(len(block.ends) for block in blocks)
+        self.longest = np.max([block.longest for block in blocks], axis=0)
+        self.has_leading_zero = np.any([block.has_leading_zero for block in blocks], axis=0)
+        self.may_be_padded = np.any([block.may_be_padded for block in blocks], axis=0)
+
+    def text(self, column: int, wanted: Bools | None = None) -> list[str]:
+        """Of all rows, or of those wanted."""
+        cells: list[str] = []
+        content, first = self._content, 0
+        for block in self._blocks:
+            rows = slice(None) if wanted is None else wanted[first : first + len(block.ends)]
+            starts, ends = (
+                part[0, rows].astype(int) + block.offset for part in block.spans([column])
+            )
+            cells += [
+                (unquoted if content[end] == _QUOTE else str.strip)(content[start:end].decode())
+                for start, end in zip(starts.tolist(), ends.tolist(), strict=True)
+            ]
+            first += len(block.ends)
+        return cells
+
+    def doubts(self, columns: Ints, mark: str) -> tuple[Bools, Bools]:
+        """Whether there may be 1.10 beside 1.1, and whether every mark may be for thousands."""
+        found = np.array(_in_threads(lambda block: block.decimals(columns, mark), self._blocks))
+        fewest, (padded, is_decimal) = found[:, 0].min(axis=0), found[:, 1:].max(axis=0)
+        return fewest < padded, (fewest == 3) & (is_decimal == 0)
 
 
-def _ends(block: np.ndarray, sep: int) -> Ints:
-    return np.flatnonzero((block == sep) | (block == _NEWLINE))
+def _in_threads(job: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    if len(items) == 1:
+        return [job(items[0])]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
+        return list(pool.map(job, items))
 
 
-def _ends_outside_quotes(block: np.ndarray, sep: int) -> Ints | None:
-    is_mark = (block == sep) | (block == _NEWLINE) | (block == _QUOTE)
-    marks = np.flatnonzero(is_mark)
-    is_quote = block.take(marks) == _QUOTE
-    quotes = marks[is_quote]
-    # Before the block's first byte comes, by wrapping round, its last line break.
-    if len(quotes) % 2 or not (is_mark[quotes[::2] - 1].all() and is_mark[quotes[1::2] + 1].all()):
+def locate(content: bytes, span: range, sep: str, width: int, mark: str) -> Fields | None:
+    """None unless each line has `width` fields, with no space around a field and no quote but
+    around one. The span ends with a line break."""
+    cuts = [span.start]
+    while cuts[-1] < span.stop:
+        cuts.append(content.find(b"\n", cuts[-1] + _BLOCK, span.stop) + 1 or span.stop)
+    data = np.frombuffer(content, np.uint8)
+    has_quotes = content.find(b'"', span.start) >= 0
+
+    def scan(cut: tuple[int, int]) -> _Block | None:
+        return _scanned(cut[0], data[slice(*cut)], ord(sep), width, ord(mark), has_quotes)
+
+    blocks = _in_threads(scan, list(pairwise(cuts)))
+    return Fields(content, list(filter(None, blocks))) if blocks and all(blocks) else None
+
+
+def _scanned(
+    offset: int, data: np.ndarray, sep: int, width: int, mark: int, has_quotes: bool
+) -> _Block | None:
+    is_newline, is_return = data == _NEWLINE, data == _RETURN
+    is_end = is_newline | (data == sep)
+    is_edge = is_end | is_return  # of a field's content
+    if has_quotes:
+        is_edge |= data == _QUOTE
+    ends = _ends_outside_quotes(data, is_edge) if has_quotes else np.flatnonzero(is_end)
+    if ends is None or (is_return[:-1] > is_newline[1:]).any():
         return None
-    return marks[~(np.logical_xor.accumulate(is_quote) | is_quote)]
+    n_lines = np.count_nonzero(is_newline)
+    if len(ends) != n_lines * width or not is_newline[ends[width - 1 :: width]].all():
+        return None
+    if _has_outer_spaces(data, is_edge, ends):
+        return None
 
+    def columns_at(places: Ints) -> Bools:
+        return np.bincount(np.searchsorted(ends, places) % width, minlength=width) > 0
 
-def _is_rectangular(block: np.ndarray, ends: Ints, width: int) -> bool:
-    n_lines = np.count_nonzero(block == _NEWLINE)
-    return len(ends) == n_lines * width and bool(
-        (block[ends[width - 1 :: width]] == _NEWLINE).all()
+    is_zero, is_digit = data == _ZERO, data - np.uint8(_ZERO) < 10
+    leading = is_zero[:-1] & is_digit[1:]
+    leading[1:] &= is_edge[:-2]
+    trailing = np.flatnonzero(is_digit[:-2] & is_zero[1:-1] & is_edge[2:])
+    is_padded, is_inside = np.zeros(len(trailing), bool), np.ones(len(trailing), bool)
+    for back in range(1, _MAX_PLACES):
+        is_padded |= is_inside & (data.take(trailing - back, mode="wrap") == mark)
+        is_inside &= is_digit.take(trailing - back, mode="wrap")
+    offsets: Ints = ends.astype(np.int32 if len(data) < 2**31 else np.int64)
+    lengths = np.diff(offsets, prepend=offsets.dtype.type(-1)).reshape(-1, width)
+    return _Block(
+        offset,
+        data,
+        offsets.reshape(-1, width),
+        np.ascontiguousarray(lengths.T).max(axis=1) - 1,
+        columns_at(np.flatnonzero(leading)),
+        columns_at(trailing[is_padded]),
     )
+
+
+def _ends_outside_quotes(data: np.ndarray, is_edge: Bools) -> Ints | None:
+    edges = np.flatnonzero(is_edge)
+    kinds = data.take(edges)
+    is_quote = kinds == _QUOTE
+    quotes = edges.compress(is_quote)
+    # Before the first byte comes, by wrapping round, the last line break.
+    if len(quotes) % 2 or not (is_edge[quotes[::2] - 1].all() and is_edge[quotes[1::2] + 1].all()):
+        return None
+    return edges.compress(~(np.logical_xor.accumulate(is_quote) | is_quote | (kinds == _RETURN)))
+
+
+def _has_outer_spaces(data: np.ndarray, is_edge: Bools, ends: Ints) -> bool:
+    spaces = np.flatnonzero((data <= _SPACE) > is_edge)
+    spaces = spaces[is_edge[spaces - 1] | is_edge[spaces + 1]]
+    if not len(spaces):
+        return False
+    # That in a quoted "Lyon, France" stands beside a comma, but at no end of the field.
+    field = np.searchsorted(ends, spaces)
+    before, after = np.append(-1, ends)[field], ends[field] - (data[ends[field] - 1] == _RETURN)
+    return bool((np.minimum(spaces - before, after - spaces) <= 2).any())

@@ -9,14 +9,15 @@ from ..errors import listing
 from .libraries import readstat
 from .remarks import Remarks
 from .settings import ReadOptions
+from .source import Source
 from .typed import as_durations, as_times, as_timestamps, with_labels
 
 _EPOCH = dt.date(1582, 10, 14)
 _DATE_FORMATS = ("DATE", "ADATE", "EDATE", "JDATE", "SDATE", "QYR", "MOYR", "WKYR")
 
 
-def read_spss(content: bytes, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
-    data, meta = readstat("read_sav", content, options.encoding, options, user_missing=True)
+def read_spss(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
+    data, meta = readstat("read_sav", source.content, options.encoding, options, user_missing=True)
     for name, ranges in meta.missing_ranges.items():
         data[name] = _without_declared(data[name], ranges, remarks)
     data = with_labels(data, meta.variable_value_labels, options, remarks)

@@ -9,6 +9,7 @@ from ..design.value_labels import ValueLabels
 from .decoding import BYTEWISE, LabelDecoder
 from .remarks import Remarks
 from .settings import ReadOptions
+from .source import Source
 from .typed import with_labels
 
 
@@ -23,9 +24,9 @@ class _Reader(StataReader):
         return [tables.get(name, {}) for name in self._lbllist]
 
 
-def read_stata(content: bytes, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
+def read_stata(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
     decoder = LabelDecoder(options.encoding)
-    with _Reader(io.BytesIO(content), convert_categoricals=False) as reader:
+    with _Reader(io.BytesIO(source.content), convert_categoricals=False) as reader:
         data = decoder.table(reader.read())
         tables: dict[str, ValueLabels] = {
             name: {int(code): decoder.text(label) for code, label in labels.items()}

@@ -26,7 +26,7 @@ _MISSING_LABELS = ("NA", ".", *SHEET_ERRORS)
 _TRUTHS = ({"TRUE", "FALSE"}, {"True", "False"})
 _ID = re.compile(r"0[0-9]+|[-+]?[0-9]{19,}")  # numbers would merge these
 _NUMBERED_TWICE = re.compile(r"[0-9]+\.[1-9][0-9]*")  # such as litter.pup
-_PEEK = 50
+PEEK = 50
 
 
 class TextColumns:
@@ -35,7 +35,7 @@ class TextColumns:
 
     def __init__(self, options: ReadOptions, sep: str, usual_mark: str, remarks: Remarks) -> None:
         self._options, self._sep, self._remarks = options, sep, remarks
-        self.usual_mark = usual_mark
+        self.usual_mark, self.codes = usual_mark, options.na_numbers
         self.kept_as_text: set[str] = set()
         tokens = options.na_values
         self.no_number = MISSING_NUMBERS if tokens is None else {"", *tokens}
@@ -65,13 +65,13 @@ class TextColumns:
         numbers = None
         if not given and self._among(distinct, self._no_label).all():
             numbers = np.zeros(0)
-        elif given and not self.are_labels(name, given[:_PEEK]):
+        elif given and not self.are_labels(name, given[:PEEK]):
             numbers = self._numbers(name, given)
         if numbers is None or name in self.kept_as_text:
             return _truths_or_labels(self.labels(name, distinct), name in self.kept_as_text)[codes]
         values = np.zeros(len(distinct), numbers.dtype)
         values[~missing] = numbers
-        missing |= np.isin(values, self._options.na_numbers)
+        missing |= np.isin(values, self.codes)
         return with_gaps(values[codes], missing[codes])
 
     def labels(self, name: str, cells: Sequence[str] | np.ndarray) -> np.ndarray:
@@ -87,7 +87,7 @@ class TextColumns:
 
     def _among(self, cells: np.ndarray, tokens: Any) -> Bools:
         found = np.array([cell in tokens for cell in cells], bool)
-        if numbers := self._options.na_numbers:
+        if numbers := self.codes:
             point, comma = (read_with_decimal(cells, mark) for mark in ".,")
             is_clear = np.isnan(point) | np.isnan(comma) | (point == comma)
             found |= is_clear & np.isin(np.fmax(point, comma), numbers)
@@ -174,6 +174,6 @@ def with_gaps(numbers: np.ndarray, missing: Bools) -> Any:
 
 def _truths_or_labels(labels: np.ndarray, is_text: bool) -> Any:
     missing = pd.isna(labels)
-    if is_text or len(labels) > _PEEK or set(labels[~missing]) not in _TRUTHS:
+    if is_text or len(labels) > PEEK or set(labels[~missing]) not in _TRUTHS:
         return pd.Series(labels).array
     return with_gaps((labels == "TRUE") | (labels == "True"), missing)

@@ -17,6 +17,7 @@ from .libraries import require
 from .remarks import Remarks
 from .settings import ReadOptions
 from .sheet_columns import SheetColumns
+from .source import Source
 
 # openpyxl's streaming reader, which alone has bounded memory, does not tell of these.
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
@@ -26,14 +27,14 @@ _AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _BYTES_PER_CELL = 8
 
 
-def read_excel(content: bytes, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
+def read_excel(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
     require("openpyxl", "excel")
-    awaits_calculation = _inspect_archive(content, options)
-    with warnings.catch_warnings(), closing(_open(content, data_only=True)) as book:
+    awaits_calculation = _inspect_archive(source.content, options)
+    with warnings.catch_warnings(), closing(_open(source.content, data_only=True)) as book:
         warnings.simplefilter("ignore", UserWarning)  # about styles and extensions that it drops
         sheet = _Sheet(_chosen(book.worksheets, options.sheet), options, remarks)
         if _FORMULA.search(sheet.xml):
-            with closing(_open(content, data_only=False)) as formulas:
+            with closing(_open(source.content, data_only=False)) as formulas:
                 sheet.blank_uncalculated(formulas[sheet.title], awaits_calculation)
     merged = sheet.fill_merged()
     rows = sheet.even_rows()

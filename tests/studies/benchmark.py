@@ -187,7 +187,7 @@ def clean_files(rows):
     rng, long = np.random.default_rng(2), simulated(rows)
     long["a"] = np.array(["placebo", "low", "high"])[long["a"]]
     short = long.round(2).assign(y1=lambda d: d["y1"].mask(rng.random(rows) < 0.05))
-    ids = short.assign(id=[f"P{i:07}" for i in range(rows)])
+    ids = short.assign(id=[f"{i:07}" for i in range(rows)], a=long["a"].mask(short["y1"] > 2))
     genes = pd.DataFrame(rng.normal(8, 2, (100, rows // 50))).add_prefix("gene").round(3)
     genes = genes.mask(rng.random(genes.shape) < 0.01)
     wide = pd.concat([long["a"][:100], genes], axis=1)
@@ -195,7 +195,7 @@ def clean_files(rows):
     as_in_r = {"index": True, "quoting": csv.QUOTE_NONNUMERIC, "lineterminator": "\r\n"}
     yield f"{rows:,} rows, 17 digits", long, {}, {}
     yield f"{rows:,} rows, 2 decimals, gaps", short, {}, {}
-    yield f"{rows:,} rows, text ids", ids, {}, {}
+    yield f"{rows:,} rows, ids like 007, `NA`", ids, {"na_rep": "NA", "float_format": "%.2f"}, {}
     yield f"{rows:,} rows, decimal commas", short, european, european
     yield f"{rows:,} rows, quotes, row names, CRLF", long, as_in_r, {}
     yield f"{genes.shape[1]:,} columns, 100 rows", wide, {}, {}

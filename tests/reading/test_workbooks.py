@@ -1,0 +1,150 @@
+"""A worksheet is read as it shows, and its cells keep their types."""
+
+import datetime as dt
+import io
+import re
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from sample_files import TIDY, notes, ranks, read
+
+import nparfactorial as npf
+
+
+def workbook(rows, merged=(), formats=None, hidden=()):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    for cells in merged:
+        book.active.merge_cells(cells)
+    for cell, code in (formats or {}).items():
+        book.active[cell].number_format = code
+    for line in hidden:
+        book.active.row_dimensions[line].hidden = True
+    book.save(stream)
+    return stream.getvalue()
+
+
+def rewritten(content, pattern, replacement):
+    """For what other programs write, and openpyxl cannot."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(stream, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(pattern, replacement, old.read(name)))
+    return stream.getvalue()
+
+
+def of_column(cells, **options):
+    return workbook([["g", "y"], *map(list, zip("aabb", cells, strict=True))], **options)
+
+
+def test_a_sheet_is_chosen_and_its_title_skipped(tmp_path):
+    file, dated = tmp_path / "data.xlsx", TIDY.assign(day=pd.Timestamp("2020-01-02"))
+    with pd.ExcelWriter(file) as writer:
+        dated.to_excel(writer, sheet_name="data", index=False, startrow=2, startcol=1, na_rep=".")
+        writer.sheets["data"]["A1"] = "Trial 7"
+        TIDY.head(2).to_excel(writer, sheet_name="old")
+    with pytest.raises(npf.DataError, match="'data', 'old'.*sheet="):
+        npf.read_data(file)
+    data = npf.read_data(file, sheet="data")
+    pd.testing.assert_frame_equal(data, dated, check_dtype=False)
+    assert "Skipped 1 line" in data.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [dt.time(0, 0, 55), dt.time(0, 1, 30), dt.time(9), dt.time(10)],
+        [dt.time(2), dt.timedelta(hours=10), dt.timedelta(hours=25), dt.timedelta(hours=50)],
+        [dt.timedelta(hours=-3), dt.timedelta(0), dt.timedelta(hours=3), dt.timedelta(days=99)],
+        [
+            dt.date(1999, 12, 31),
+            dt.datetime(2000, 1, 1, 9),
+            dt.datetime(2000, 1, 1, 10),
+            "2001-01-01",
+        ],
+        ["<0.5", 1.125, "1,5", 1000],
+        [1.125, "2", 10, "1e3"],
+        ["02", "9", "10", "100"],
+    ],
+)
+def test_cells_rank_by_what_they_are(tmp_path, cells):
+    assert ranks("y ~ g", read(tmp_path, of_column(cells))) == [1, 2, 3, 4]
+
+
+def test_a_clock_format_hides_no_days(tmp_path):
+    formats = dict.fromkeys(["B2", "B3", "B4", "B5"], "h:mm")
+    data = read(tmp_path, of_column([2 / 24, 0.5, 25 / 24, 70.5], formats=formats))
+    assert (data["y"] / pd.Timedelta(hours=1)).tolist() == [2, 12, 25, 1692]
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "expected"),
+    [
+        (["1.1", "1.10", "007", "1e3"], {}, ["1.1", "1.10", "007", "1e3"]),
+        (["1", "2", "3", "4"], {}, ["1", "2", "3", "4"]),
+        ([1.1, "1.10", "1.1", 2.5], {}, [1.1, "1.10", 1.1, 2.5]),
+        ([1, "1", "N/A", 2], {}, [1, 1, None, 2]),
+        (["control", 10, "10", 20], {}, ["control", "10", "10", "20"]),
+        ([True, False, None, True], {}, [True, False, None, True]),
+        (["1.500", "2,5", 1.125, "."], {"decimal": ","}, [1500, 2.5, 1.125, None]),
+        ([-99, "-99.0", 1.5, "x"], {"na_values": [-99, "x"]}, [None, None, 1.5, None]),
+    ],
+)
+def test_text_stays_text_unless_it_says_no_more_than_the_number(tmp_path, cells, options, expected):
+    column = read(tmp_path, of_column(cells), **options)["y"]
+    assert [None if pd.isna(value) else value for value in column] == expected
+
+
+def test_merged_cells(tmp_path):
+    rows = [
+        ["Trial 7"],
+        ["g", "cage", "y"],
+        ["a", 9.5, 1],
+        [None, None, 2],
+        ["b", 8, 3],
+        [None, 7, 4],
+    ]
+    data = read(tmp_path, workbook(rows, ["A1:C1", "A3:A4", "A5:A6", "B3:B4"]))
+    assert data["g"].tolist() == list("aabb") and "A3:A4, A5:A6" in notes(data)
+    assert ranks("y ~ g", data) == [1, 2, 3, 4]
+    with pytest.warns(npf.RankWarning, match="'cage' has merged cells"):
+        ranks("cage ~ g", data)
+
+
+def test_a_header_of_two_rows_and_a_pandas_index(tmp_path):
+    rows = [["g", "mass", None], [None, "pre", "post"], ["a", 1, 2], ["b", 3, 4]]
+    assert list(read(tmp_path, workbook(rows, ["A1:A2", "B1:C1"]))) == ["g", "pre", "post"]
+    ordered = TIDY.sort_values(["site", "drug"], ignore_index=True)
+    ordered.set_index(["site", "drug"]).to_excel(tmp_path / "a.xlsx")
+    pd.testing.assert_frame_equal(npf.read_data(tmp_path / "a.xlsx"), ordered, check_like=True)
+
+
+def test_formulas(tmp_path):
+    content = of_column([1, "=B2*2", "=B2*3", 4])
+    for unsaved in (content, rewritten(content, rb"<v ?/>|<v></v>", b"<v>0</v>")):
+        with pytest.warns(npf.RankWarning, match="no result for 2 formulas.*B3, B4"):
+            assert read(tmp_path, unsaved)["y"].isna().tolist() == [False, True, True, False]
+    saved = rewritten(content, rb'<c r="B3">.*?</c>', b'<c r="B3"><f>B2-1</f><v>0</v></c>')
+    saved = rewritten(saved, rb'<c r="B4">.*?</c>', b'<c r="B4" t="str"><f>""</f><v></v></c>')
+    np.testing.assert_array_equal(read(tmp_path, saved)["y"], [1, 0, np.nan, 4])
+
+
+def test_errors_and_hidden_rows_are_noted(tmp_path):
+    data = read(tmp_path, of_column([1, "#DIV/0!", 3, 4], hidden=[4]))
+    np.testing.assert_array_equal(data["y"], [1, np.nan, 3, 4])
+    assert "B3 (#DIV/0!)" in notes(data) and "1 row; all are read" in notes(data)
+
+
+def test_a_wrong_declared_size_loses_no_row(tmp_path):
+    content = rewritten(of_column([1, 2, 3, 4]), b'ref="A1:B5"', b'ref="A1:B3"')
+    assert len(read(tmp_path, content)) == 4
+
+
+def test_another_zip_archive_is_named(tmp_path):
+    TIDY.to_csv(tmp_path / "data.zip")
+    with pytest.raises(npf.DataError, match="zip archive"):
+        npf.read_data(tmp_path / "data.zip")
