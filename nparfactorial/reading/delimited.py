@@ -13,8 +13,9 @@ from ..errors import DataError, Log, listing, suggestion
 from . import grid
 from .decoding import as_utf8
 from .grid import SAMPLE_COLUMNS, Header, Row
+from .parsing import Text, start_of_line
 from .records import Records
-from .regular import Text, regular_body, start_of_line
+from .regular import regular_body
 from .remarks import Remarks
 from .settings import ReadOptions
 from .source import Source

@@ -57,7 +57,7 @@ class _Block(NamedTuple):
 
 class Fields:
     def __init__(self, content: bytes, blocks: list[_Block]) -> None:
-        self._content, self._blocks = content, blocks
+        self.content, self._blocks = content, blocks
         self.n_rows = sum(len(block.ends) for block in blocks)
         self.longest = np.max([block.longest for block in blocks], axis=0)
         self.has_leading_zero = np.any([block.has_leading_zero for block in blocks], axis=0)
@@ -66,7 +66,7 @@ class Fields:
     def text(self, column: int, wanted: Bools | None = None) -> list[str]:
         """Of all rows, or of those wanted."""
         cells: list[str] = []
-        content, first = self._content, 0
+        content, first = self.content, 0
         for block in self._blocks:
             rows = slice(None) if wanted is None else wanted[first : first + len(block.ends)]
             starts, ends = (
@@ -123,7 +123,11 @@ def _scanned(
     n_lines = np.count_nonzero(is_newline)
     if len(ends) != n_lines * width or not is_newline[ends[width - 1 :: width]].all():
         return None
-    if _has_outer_spaces(data, is_edge, ends):
+    is_space = (data <= _SPACE) > is_edge
+    if has_quotes and sep <= _SPACE:
+        is_space |= data == sep
+        is_space[ends] = False
+    if _has_outer_spaces(data, np.flatnonzero(is_space), is_edge, ends):
         return None
 
     def columns_at(places: Ints) -> Bools:
@@ -160,8 +164,7 @@ def _ends_outside_quotes(data: np.ndarray, is_edge: Bools) -> Ints | None:
     return edges.compress(~(np.logical_xor.accumulate(is_quote) | is_quote | (kinds == _RETURN)))
 
 
-def _has_outer_spaces(data: np.ndarray, is_edge: Bools, ends: Ints) -> bool:
-    spaces = np.flatnonzero((data <= _SPACE) > is_edge)
+def _has_outer_spaces(data: np.ndarray, spaces: Ints, is_edge: Bools, ends: Ints) -> bool:
     spaces = spaces[is_edge[spaces - 1] | is_edge[spaces + 1]]
     if not len(spaces):
         return False

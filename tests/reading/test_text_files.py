@@ -89,10 +89,10 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(
         (b"\xd0\xcf\x11\xe0 old", "Save it as"),
         (b"PK\x03\x04 damaged", "cannot be read as Excel"),
         (bytes(range(256)), "not a text file"),
-        (gzip.compress(CSV.encode())[:-20], "incomplete gzip"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-20], "incomplete gzip"),
         (bz2.compress(CSV.encode()), "not with gzip"),
         (TIDY.to_parquet(), "Parquet"),
-        (gzip.compress(b"RDX3\nX\n\0\0\0\3"), "R data"),
+        (gzip.compress(b"RDX3\nX\n\0\0\0\3", mtime=0), "R data"),
         ("<html><table>", "web page"),
     ],
 )
