@@ -4,20 +4,23 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Log, listing
+from .names import folded
 from .structure import Factor
 from .text import MISSING_WORDS, is_number, read_with_decimal
 
 
 def caution_on_lookalikes(factor: Factor, log: Log) -> None:
-    """Labels that differ only by case, outer spaces or rounding are usually one level."""
+    """Labels that differ only in a detail are usually one level."""
     labels = pd.Index(factor.levels, tupleize_cols=False)
     if labels.dtype.kind == "f":
         keys = pd.Index(np.char.mod("%.12g", labels.to_numpy()))
     elif labels.dtype.kind in "OUT" and len(labels):
-        keys = labels.astype(str).str.strip().str.lower()
+        keys = pd.Index([" ".join(folded(str(label)).split()).rstrip(".") for label in labels])
     else:
         return
-    _caution_on_equal_keys(factor, keys, "differ only by case, outer spaces or rounding", log)
+    _caution_on_equal_keys(
+        factor, keys, "differ only by case, spaces, a last period or rounding", log
+    )
     if not factor.is_declared and (gaps := sorted(MISSING_WORDS.intersection(factor.levels))):
         log.caution(
             f"{factor.name!r} has the level {listing(gaps)}. If that means missing, make it so, "

@@ -24,6 +24,8 @@ def as_typed(name: str) -> str:
 
 def folded(name: str) -> str:
     """Without its letter case, Unicode form and outer spaces."""
+    if name.isascii():
+        return name.lower().strip()
     return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold()).strip()
 
 

@@ -1,5 +1,6 @@
 """Find the header in rows of cells, and name the columns below it."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,12 @@ Row: TypeAlias = tuple[int, list[Any]]  # a line number, and the cells; "" is an
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _FEWEST_WIDE_ROWS = 200, 20_000, 4
 SAMPLE_COLUMNS = 256
+_MAX_TOTALS = 6
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean|average|median|sd|sem|std\.? ?dev\.?):?")
+
+
+def as_names(cells: Iterable[Any]) -> list[str]:
+    return ["NA" if cell == QUOTED_NA else str(cell) for cell in cells]
 
 
 @dataclass
@@ -27,7 +34,7 @@ class Header:
 
     @cached_property
     def names(self) -> list[str]:
-        return [""] * self.short + ["NA" if c == QUOTED_NA else str(c) for c in self.cells]
+        return [""] * self.short + as_names(self.cells)
 
 
 class Body(Protocol):
@@ -173,7 +180,7 @@ class RowsBody:
         return all(cell == "" for cell in self._columns[column])
 
     def row_names(self) -> pd.Index | None:
-        names = pd.Index(list(map(str, self._columns[0])))
+        names = pd.Index(as_names(self._columns[0]))
         return names if names.is_unique else None
 
     def typed(self, names: dict[int, str]) -> pd.DataFrame:
@@ -199,4 +206,16 @@ def named_table(header: Header, body: Body, log: Log) -> pd.DataFrame:
     data.columns = list(names.values())
     if index is not None:
         data.index = index
+    _caution_on_totals(data, log)
     return data
+
+
+def _caution_on_totals(data: pd.DataFrame, log: Log) -> None:
+    for cells in [data.index, *(data.iloc[:, i] for i in range(min(3, data.shape[1])))]:
+        last = cells.array[-_MAX_TOTALS:].tolist()
+        found = [cell for cell in last if isinstance(cell, str) and _TOTAL.fullmatch(cell)]
+        if once := [cell for cell in found if (cells == cell).sum() == 1]:
+            log.caution(
+                f"The table ends with rows called {listing(once)}, which are read as data. If they "
+                "summarise the others, remove them, or leave them out with subset=."
+            )

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..arrays import Bools
 from ..design.text import is_number
-from .grid import SAMPLE_COLUMNS, Header
+from .grid import SAMPLE_COLUMNS, Header, as_names
 from .parsing import EXACT_DIGITS, Text, has_arrow_text, parse
 from .spelling import Fields
 from .text_columns import PEEK, TextColumns
@@ -33,7 +33,9 @@ def regular_body(
     ]
     if (parsed := parse(text, width, as_text, columns)) is None:
         return None
-    may_be_aligned = text.sep == " " and parsed[1].isna().any(axis=None)
+    may_be_aligned = text.sep == " " and (
+        not text.content.isascii() or parsed[1].isna().any(axis=None)
+    )
     body = RegularBody(*parsed, columns, first_rows[0])
     return None if may_be_aligned or body.may_have_empty_row() or body.may_repeat(header) else body
 
@@ -74,7 +76,7 @@ class RegularBody:
             # Through Arrow, since making a million Python strings takes longer than all else.
             return pd.Index(cells.astype("int64[pyarrow]").astype("str").array)
         is_exact = self._is_text(cells) and not cells.hasnans
-        names = pd.Index(cells.array if is_exact else self._fields.text(0))
+        names = pd.Index(cells.array if is_exact else as_names(self._fields.text(0)))
         return names if names.is_unique else None
 
     def _is_numbering(self, cells: pd.Series) -> bool:

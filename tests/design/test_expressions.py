@@ -233,3 +233,12 @@ def test_labels_in_two_unicode_forms_are_one():
         assert npf.rank_model(f"y ~ {factor}", data).fit().params.index.tolist() == [composed, "x"]
     for label in (composed, apart):
         assert npf.rank_model(f"y ~ I(g == '{label}')", data).fit().params.tolist() == [0.75, 0.25]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [("placebo", "placebo."), ("5 \u00b5M", "5 \u03bcM"), ("a b", "a\u00a0 b"), ("NaN", "x")],
+)
+def test_labels_that_are_probably_not_what_they_seem(labels):
+    with pytest.warns(npf.RankWarning, match="kept apart|If that means missing"):
+        assert len(npf.rank_model("y ~ g", {"g": labels * 2, "y": range(4)}).fit().params) == 2

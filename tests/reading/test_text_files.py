@@ -229,3 +229,9 @@ def test_a_header_may_leave_the_row_names_blank(tmp_path, first, names):
 def test_a_long_cell_is_read(tmp_path, quote):
     data = read(tmp_path, f"g,y,note\na, 1,{quote}{'x' * 2_000_000}{quote}\nb,2,\n")
     assert len(data["note"][0]) == 2_000_000
+
+
+def test_a_row_of_totals_is_noticed(tmp_path):
+    with pytest.warns(npf.RankWarning, match="'Mean', 'SD'.*subset="):
+        read(tmp_path, "rat,pre,post\n1,1,2\n2,3,6\nMean,2,4\nSD,1.4,2.8\n")
+    assert len(read(tmp_path, "response,y\nSD,1\nPR,2\nSD,3\n")) == 3
