@@ -1,6 +1,7 @@
 """The command line: nparfactorial FORMULA FILE."""
 
 import argparse
+import csv
 import math
 import os
 import re
@@ -69,7 +70,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
 
 
 def _separator(text: str) -> str:
@@ -224,7 +225,8 @@ def _model(_formula: str, _data: Any, **_options: Any) -> RankModel:
 
 def _joined_flag(found: re.Match[str]) -> str:
     items = (item[1:-1] for item in re.findall(r"""'[^']*'|"[^"]*\"""", found[2]))
-    return f"{found[1]} {shlex.quote(','.join(items))}"
+    joined = ",".join(f'"{item}"' if "," in item else item for item in items)
+    return f"{found[1]} {shlex.quote(joined)}"
 
 
 def _tell(kind: str, message: object) -> None:

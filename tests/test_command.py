@@ -1,10 +1,13 @@
 """The command line."""
 
 import json
+import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import nparfactorial as npf
@@ -108,3 +111,30 @@ def test_auto_serves_the_summary_and_the_further_tests(run):
     code, out, err = run("'CGI ~ treatment' --example panic --inference auto --posthoc treatment")
     res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit(inference="auto")
     assert (code, out, err) == (0, f"{res.summary()}\n\n{res.posthoc('treatment')}\n", "")
+
+
+def test_a_wide_table_of_counts_in_part(run):
+    Path("a.csv").write_text("site,pre,post,n\nA,0,0,9\nA,0,1,12\nA,1,0,3\nA,1,1,6\nB,1,1,50\n")
+    code, out, _ = run(
+        """'repeated(pre, post) ~ time' a.csv --freq-weights n --subset "site == 'A'" """
+    )
+    assert code == 0
+    assert "60 rows of 30 subjects" in out and "4 of 5 rows" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "flag"),
+    [
+        ("'y ~ g' counts.csv", "--freq-weights"),
+        ("'y ~ g' ids.csv --subject pup", "--text-columns"),
+        ("'y ~ g' codes.dta", "--na-values"),
+    ],
+)
+def test_advice_on_the_data_works_when_pasted(run, line, flag):
+    data = pd.DataFrame({"g": list("ab") * 4, "y": [1, 2, 3, 99, 2, 1, 4, 3]})
+    data.to_stata("codes.dta", write_index=False, value_labels={"y": {99: "k.A., l'oubli"}})
+    data.assign(pup=sorted(["1.0", "1.1", "1.10", "1.2"] * 2)).to_csv("ids.csv", index=False)
+    Path("counts.csv").write_text("g,y,n\na,0,9\na,1,12\nb,0,3\nb,1,6\n")
+    advice = re.search(rf"({flag} .*)\.$", run(line)[2], re.M)[1]
+    code, _, err = run(f"{line} {advice}")
+    assert code == 0 and flag not in err

@@ -15,7 +15,8 @@ def caution_on_lookalikes(factor: Factor, log: Log) -> None:
     if labels.dtype.kind == "f":
         keys = pd.Index(np.char.mod("%.12g", labels.to_numpy()))
     elif labels.dtype.kind in "OUT" and len(labels):
-        keys = pd.Index([" ".join(folded(str(label)).split()).rstrip(".") for label in labels])
+        texts = map(folded, map(str, factor.levels))
+        keys = pd.Index([" ".join(text.split()).rstrip(".") for text in texts], dtype=object)
     else:
         return
     _caution_on_equal_keys(

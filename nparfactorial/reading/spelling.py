@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Bools, Ints
-from .records import unquoted
+from .splitting import unquoted
 
 _NEWLINE, _RETURN, _QUOTE, _SPACE, _ZERO = b'\n\r" 0'
 _BLOCK = 2**20  # bytes that one thread looks at in one go
