@@ -1,13 +1,14 @@
 """Give a column of a worksheet the type of its cells. Text stays text."""
 
 import datetime as dt
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..design.text import is_number, read_with_decimal
+from ..design.text import read_with_decimal
 from .remarks import Remarks
 from .settings import ReadOptions
 from .text_columns import TextColumns, with_gaps
@@ -23,9 +24,8 @@ class SheetColumns:
         missing = np.array([value is None for value in values])
         kinds = set(map(type, given))
         if kinds in ({int}, {bool}) and max(map(abs, given)) < 2**63:
-            return with_gaps(
-                np.array([value or kinds.copy().pop()(0) for value in values]), missing
-            )
+            filled = [value or 0 for value in values]
+            return with_gaps(np.array(filled, bool if kinds == {bool} else np.int64), missing)
         if kinds <= {int, float}:
             return np.array(values, float)
         if kinds <= {dt.datetime, dt.date}:
@@ -56,10 +56,10 @@ class SheetColumns:
 
 def _as_typed(word: str) -> Any:
     """Among numbers, the text "12" is the number 12, while "012" and "1.10" say more."""
-    for kind in (int, float):
-        if is_number(word) and word.lstrip("-").replace(".", "", kind is float).isdigit():
-            return kind(word) if str(kind(word)) == word else word
-    return word
+    if not re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", word):
+        return word
+    number = float(word) if "." in word else int(word)
+    return number if str(number) == word else word
 
 
 def _since_midnight(value: Any) -> Any:
