@@ -136,9 +136,14 @@ class RegularBody:
         gaps = np.flatnonzero(is_gap)
         if not columns.are_labels(name, cells[: PEEK + len(gaps)].dropna()[:PEEK].tolist()):
             return columns.column(name, self._fields.text(column))
-        if len(gaps):  # among numbers "null" is missing, but among labels it is a label
-            labels = columns.labels(name, self._fields.text(column, is_gap))
-            if (are_words := pd.notna(labels)).any():
-                cells = cells.copy()
-                cells.iloc[gaps[are_words]] = labels[are_words]
+        if not len(gaps):
+            return cells
+        # Among numbers "null" is missing, but among labels it is a label.
+        common = self._fields.common_text(column, is_gap)
+        if common is not None and pd.isna(columns.labels(name, [common])[0]):
+            return cells
+        labels = columns.labels(name, self._fields.text(column, is_gap))
+        if (are_words := pd.notna(labels)).any():
+            cells = cells.copy()
+            cells.iloc[gaps[are_words]] = labels[are_words]
         return cells

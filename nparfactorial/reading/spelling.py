@@ -1,7 +1,7 @@
 """Locate every field of strictly regular text at array speed, to see how it is spelt."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
@@ -66,18 +66,35 @@ class Fields:
     def text(self, column: int, wanted: Bools | None = None) -> list[str]:
         """Of all rows, or of those wanted."""
         cells: list[str] = []
-        content, first = self.content, 0
+        for starts, ends in self._spans(column, wanted):
+            cells += self._decoded(starts, ends)
+        return cells
+
+    def common_text(self, column: int, wanted: Bools) -> str | None:
+        """The text of the wanted rows, if all have the same bytes."""
+        starts, ends = np.hstack(list(self._spans(column, wanted)))
+        data, length = np.frombuffer(self.content, np.uint8), ends[0] - starts[0]
+        # From one byte past the end, where a closing quote would stand.
+        is_same = (ends - starts == length).all() and all(
+            np.ptp(data[ends - back]) == 0 for back in range(length + 1)
+        )
+        if not is_same:
+            return None
+        return self._decoded(starts[:1], ends[:1])[0]
+
+    def _decoded(self, starts: Ints, ends: Ints) -> list[str]:
+        content = self.content
+        return [
+            (unquoted if content[end] == _QUOTE else str.strip)(content[start:end].decode())
+            for start, end in zip(starts.tolist(), ends.tolist(), strict=True)
+        ]
+
+    def _spans(self, column: int, wanted: Bools | None) -> Iterator[Ints]:
+        first = 0
         for block in self._blocks:
             rows = slice(None) if wanted is None else wanted[first : first + len(block.ends)]
-            starts, ends = (
-                part[0, rows].astype(int) + block.offset for part in block.spans([column])
-            )
-            cells += [
-                (unquoted if content[end] == _QUOTE else str.strip)(content[start:end].decode())
-                for start, end in zip(starts.tolist(), ends.tolist(), strict=True)
-            ]
+            yield np.array([part[0, rows] for part in block.spans([column])], int) + block.offset
             first += len(block.ends)
-        return cells
 
     def doubts(self, columns: Ints, mark: str) -> tuple[Bools, Bools]:
         """Whether there may be 1.10 beside 1.1, and whether every mark may be for thousands."""

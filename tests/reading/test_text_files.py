@@ -235,3 +235,9 @@ def test_a_row_of_totals_is_noticed(tmp_path):
     with pytest.warns(npf.RankWarning, match="'Mean', 'SD'.*subset="):
         read(tmp_path, "rat,pre,post\n1,1,2\n2,3,6\nMean,2,4\nSD,1.4,2.8\n")
     assert len(read(tmp_path, "response,y\nSD,1\nPR,2\nSD,3\n")) == 3
+
+
+@pytest.mark.parametrize("first, second", [("NA", '"NA"'), ('"NA"', "NA"), ("NA", "NA")])
+def test_gaps_of_one_length_are_told_apart_by_their_quotes(tmp_path, first, second):
+    data = read(tmp_path, f'region,y\n"EU",1\n{first},2\n{second},3\n')
+    assert data["region"].isna().tolist() == [False, first == "NA", second == "NA"]
