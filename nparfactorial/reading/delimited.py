@@ -13,12 +13,12 @@ from ..errors import DataError, Log, listing, suggestion
 from . import grid
 from .decoding import as_utf8
 from .grid import SAMPLE_COLUMNS, Header, Row
-from .parsing import Text, start_of_line
+from .parsing import Text
 from .regular import regular_body
 from .remarks import Remarks
 from .settings import ReadOptions
 from .source import Source
-from .splitting import Records
+from .splitting import Records, start_of_line
 from .text_columns import TextColumns
 
 _HEAD_BYTES, _HEAD_LINES = 2**18, 250

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .spelling import Fields, locate
+from .splitting import start_of_line
 from .text_columns import TextColumns
 
 EXACT_DIGITS = 15
@@ -21,13 +22,6 @@ class Text(NamedTuple):
     file: Path | None  # that holds just this; pandas parses a file in several threads
     sep: str
     skip: int  # the lines above the data
-
-
-def start_of_line(content: bytes, skipped: int) -> int:
-    start = 0
-    for _ in range(skipped):
-        start = content.find(b"\n", start) + 1 or len(content)
-    return start
 
 
 def has_arrow_text() -> bool:

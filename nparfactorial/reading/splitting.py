@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..design.text import MISSING_NUMBERS, is_number
 from ..errors import DataError, Log, listing
@@ -16,11 +16,12 @@ class _Record(NamedTuple):
     strays: list[int]  # the cells that open a quote and do not end with it
 
 
-def end_of_line(text: str, start: int, skipped: int = 0) -> int:
-    for _ in range(skipped + 1):
-        if not (start := text.find("\n", start) + 1):
-            return len(text)
-    return start - 1
+def start_of_line(text: str | bytes, skipped: int) -> int:
+    line_break: Any = "\n" if isinstance(text, str) else b"\n"
+    start = 0
+    for _ in range(skipped):
+        start = text.find(line_break, start) + 1 or len(text)
+    return start
 
 
 class Records:
@@ -35,7 +36,7 @@ class Records:
 
     def __iter__(self) -> Iterator[Row]:
         text, line, width = self._text, self._skip + 1, 0
-        self.position = end_of_line(text, 0, self._skip - 1) + 1 if self._skip else 0
+        self.position = start_of_line(text, self._skip)
         while (start := self.position) < len(text):
             record = self._line(start)
             if record.strays:
@@ -47,7 +48,8 @@ class Records:
             line += text.count("\n", start, self.position)
 
     def _line(self, start: int) -> _Record:
-        end = end_of_line(self._text, start)
+        if (end := self._text.find("\n", start)) < 0:
+            end = len(self._text)
         if '"' in (line := self._text[start:end]):
             return self._fields(start, self._in_line)
         cells = filter(None, line.strip().split(" ")) if self._sep == " " else line.split(self._sep)
