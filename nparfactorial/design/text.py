@@ -51,6 +51,11 @@ def is_missing_number(text: Collection[str]) -> Bools:
     return np.array([cell.strip() in MISSING_NUMBERS for cell in text], bool)
 
 
+def is_number_or_limit(text: str) -> bool:
+    """A laboratory's "<0.5" or "<LOD" belongs among numbers."""
+    return is_number(text) or text.startswith(("<", ">", "≤", "≥"))
+
+
 def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in NUMBER.values())
 

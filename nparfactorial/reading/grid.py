@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
-from ..design.text import MISSING_NUMBERS, is_number
+from ..design.text import MISSING_NUMBERS, is_number, is_number_or_limit
 from ..errors import DataError, Log, count_of, listing
 from .text_columns import QUOTED_NA
 
@@ -144,7 +144,7 @@ class _Lines:
         """Even if a word such as "ND" stands in a column of numbers."""
         cells = self._rows[position][:SAMPLE_COLUMNS]
         numbers = [cells[index] for index in self._numeric if index < len(cells)]
-        if numbers and all(is_number(cell) or cell[:1] in "<>≤≥" for cell in numbers):
+        if numbers and all(not cell or is_number_or_limit(cell) for cell in numbers):
             return True
         later = [row for row in self._rows[position + 1 :] if row != self._rows[position]]
         return (0 in self._numeric and is_number(cells[0])) or any(

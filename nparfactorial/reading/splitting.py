@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ..design.text import MISSING_NUMBERS, is_number
+from ..design.text import MISSING_NUMBERS, is_number, is_number_or_limit
 from ..errors import DataError, Log, listing
 from .grid import Row
 from .text_columns import QUOTED_NA
@@ -73,8 +73,9 @@ class Records:
         if joined.end > literal.end and not joined.strays:
             below = list(self._lines_between(literal.end + 1, joined.end))
             are_rows = [len(cells) == width and _is_like(cells, literal.cells) for cells in below]
-            if len(literal.cells) != width or width < 2 or not are_rows or not all(are_rows):
-                self._joined_lines[line] = width > 1 and any(are_rows[:-1])
+            fit_header = bool(below) and all(len(row) == width for row in [literal.cells, *below])
+            if width < 2 or not fit_header or not all(are_rows):
+                self._joined_lines[line] = width > 1 and (fit_header or any(are_rows[:-1]))
                 return joined
         for place in literal.strays:
             cell = literal.cells[place]
@@ -127,7 +128,7 @@ def _is_like(cells: list[str], row: list[str]) -> bool:
     """Whether no word stands below a number of the row."""
     pairs = zip(cells, row, strict=False)
     return all(
-        is_number(cell.lstrip("<>=")) or cell in MISSING_NUMBERS
+        is_number_or_limit(cell.lstrip("=")) or cell in MISSING_NUMBERS
         for cell, above in pairs
         if is_number(above)
     )

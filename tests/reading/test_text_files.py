@@ -241,3 +241,16 @@ def test_a_row_of_totals_is_noticed(tmp_path):
 def test_gaps_of_one_length_are_told_apart_by_their_quotes(tmp_path, first, second):
     data = read(tmp_path, f'region,y\n"EU",1\n{first},2\n{second},3\n')
     assert data["region"].isna().tolist() == [False, first == "NA", second == "NA"]
+
+
+@pytest.mark.parametrize("value", ["<0.5", "<LOD", "≤2", "> 100"])
+def test_a_row_with_a_limit_is_kept_between_stray_quotes(tmp_path, value):
+    with pytest.warns(npf.RankWarning, match="Stray quotes"):
+        data = read(tmp_path, f'g,y,note\na,1,x\na,2,"\na,{value},"\nb,4,x\nb,6,x\n')
+    assert data["y"].tolist() == ["1", "2", value, "4", "6"]
+
+
+@pytest.mark.parametrize("lines", ['a,ND,"', 'a,ND,x\na,3,"'])
+def test_a_quoted_cell_whose_lines_all_fit_the_header_warns(tmp_path, lines):
+    with pytest.warns(npf.RankWarning, match="line 3 on holds lines that look like rows"):
+        read(tmp_path, f'g,y,note\na,1,x\na,2,"\n{lines}\nb,4,x\nb,6,x\n')
