@@ -9,8 +9,7 @@ from .errors import DataError, DesignError, FormulaError, RankWarning
 from .model import RankModel, rank_model
 from .reading import read_data
 from .results import RankResults
-
-__version__ = "0.1.0"
+from .version import __version__
 
 __all__ = [
     "DataError",

@@ -10,11 +10,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 from functools import partial
-from itertools import chain
 from pathlib import Path
-from typing import Any, NoReturn, get_args
+from typing import Any, NoReturn, TypeAlias, get_args
 
 from . import RankModel, RankResults, __version__, datasets, read_data
+from .command_output import FORMATS, chosen_format, emit
 from .errors import USER_ERRORS, DesignError
 from .inference.methods import ATS, HOMOGENEITY, METHODS, WALD, named_methods
 from .inference.references import resamples
@@ -29,15 +29,20 @@ from .options import (
     Measure,
     Missing,
     NullHypothesis,
+    Spacing,
 )
-from .report import render
-from .report.summary import sections_or_reason
+from .report.printable import Printable
+from .report.render import Section
+from .report.summary import attempt, sections_of
+
+_Part: TypeAlias = Printable | Section  # a result, or the reason why there is none
 
 _EXAMPLES = """\
 examples:
   nparfactorial "SDH + SGOT + decreasing(SGPT) ~ trend(dose)" --example rat_enzymes
   nparfactorial "vitality ~ area * year" --example roof --subject tree --plot roof.png
   nparfactorial "CGI ~ treatment" --example panic --posthoc treatment --format html
+  nparfactorial "CGI ~ treatment" --example panic --methods --output results.docx
   nparfactorial "SDH ~ trend(dose)" --example rat_enzymes --inference permutation --rng 1
   nparfactorial "CGI + PGI ~ treatment" --example panic --inference auto
 
@@ -58,12 +63,7 @@ _FIT = ("effect", "hypothesis", "cov_type", "align", "n_imputations")
 _TREND = ("method", "combine", "alternative")
 _COMPARING = ("contrasts", "control", "by", "adjust")
 _RESAMPLING = ("inference", "n_resamples", "rng", "n_jobs")
-_FORMATS = {
-    "text": render.as_text,
-    "html": render.as_html,
-    "latex": render.as_latex,
-    "json": render.as_json,
-}
+_PLOT = ("raw", "letters", "spacing")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -127,8 +127,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--rng", "--seed", metavar="SEED", type=int, help="makes resampling repeatable")
     add("--n-jobs", metavar="N", type=int, help="workers; -1 for all processors")
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=list(_FORMATS), default="text", help="default: text")
+    add("--format", choices=list(FORMATS), help="default: by the name of --output, else text")
+    add("--output", "-o", metavar="FILE", help="write to it, such as results.docx or results.xlsx")
+    add("--methods", action="store_true", help="add a methods paragraph, with its references")
     add("--plot", metavar="FILE", help="save the plot of effects as png, pdf or svg")
+    add("--raw", action="store_true", default=None, help="plot the values beside the effects")
+    add("--letters", action="store_true", default=None, help="mark the levels that do not differ")
+    add("--spacing", choices=get_args(Spacing), help="of times and doses in the plot")
     add = parser.add_argument_group("reading FILE, where it is ambiguous").add_argument
     add("--sep", type=_separator, help="between fields; 'tab' for a tab")
     add("--decimal", metavar="MARK", help="'.' or ','")
@@ -158,6 +163,7 @@ def _check_flags(parser: argparse.ArgumentParser, arguments: argparse.Namespace)
         (_FILE, arguments.file, "a FILE"),
         (_COMPARING, arguments.posthoc or arguments.pairwise, "--posthoc TERM or --pairwise TERM"),
         (["measure"], arguments.pairwise, "--pairwise TERM"),
+        (_PLOT, arguments.plot, "--plot FILE"),
         (["n_imputations"], arguments.missing, "--missing impute"),
         (_RESAMPLING[1:], draws, "--inference permutation or wild"),
     ):
@@ -167,7 +173,7 @@ def _check_flags(parser: argparse.ArgumentParser, arguments: argparse.Namespace)
         parser.error("--plot needs a file name that ends in .png, .pdf or .svg")
 
 
-def _further_sections(results: RankResults, arguments: argparse.Namespace) -> list[render.Section]:
+def _further_parts(results: RankResults, arguments: argparse.Namespace) -> list[_Part]:
     trend, resampling = _given(arguments, _TREND), _given(arguments, _RESAMPLING)
     is_screen = results._design.endpoints.are_many and "combine" not in trend
     each = resampling | (DISCOVERIES._asdict() if is_screen else {})
@@ -178,9 +184,7 @@ def _further_sections(results: RankResults, arguments: argparse.Namespace) -> li
     is_ordered = bool(results._design.ordered_factors)
     compares = arguments.posthoc or arguments.pairwise
     only_for_posthoc = compares and not is_ordered and list(trend) == ["alternative"]
-    sections = []
-    if trend and not only_for_posthoc:
-        sections = [section for test in directional.values() for section in test()._sections()]
+    parts = [test() for test in directional.values()] if trend and not only_for_posthoc else []
     if resamples(arguments.inference):
         tests: dict[str, Any] = {
             ATS.title: partial(results.ats, **each),
@@ -190,37 +194,37 @@ def _further_sections(results: RankResults, arguments: argparse.Namespace) -> li
         if len(results._design.factors) == 1 and math.isfinite(results._fit.estimator.df):
             tests[HOMOGENEITY.title] = partial(results.homogeneity_test, **each)
         tests |= directional if is_ordered and not trend else {}
-        tried = (sections_or_reason(f"{title}, resampled", test) for title, test in tests.items())
-        sections = [*chain.from_iterable(tried), *sections]
-        if not arguments.posthoc_method and all(section.table is None for section in sections):
-            raise DesignError(sections[0].notes[0].removeprefix("Not computed. "))
-    return sections + _comparisons(results, arguments)
+        parts = [attempt(f"{title}, resampled", test) for title, test in tests.items()] + parts
+        if not arguments.posthoc_method and all(isinstance(part, Section) for part in parts):
+            raise DesignError(parts[0].notes[0].removeprefix("Not computed. "))
+    return parts + _comparisons(results, arguments)
 
 
-def _comparisons(results: RankResults, arguments: argparse.Namespace) -> list[render.Section]:
-    options, sections = _given(arguments, (*_COMPARING, "alternative", "alpha")), []
+def _comparisons(results: RankResults, arguments: argparse.Namespace) -> list[_Part]:
+    options, parts = _given(arguments, (*_COMPARING, "alternative", "alpha")), list[_Part]()
     if arguments.posthoc:
         own = options | (_given(arguments, _RESAMPLING) if arguments.posthoc_method else {})
-        sections += results.posthoc(
-            arguments.posthoc, method=arguments.posthoc_method, **own
-        )._sections()
+        parts.append(results.posthoc(arguments.posthoc, method=arguments.posthoc_method, **own))
     if arguments.pairwise:
         options |= _given(arguments, ["measure"])
-        sections += results.pairwise(arguments.pairwise, **options)._sections()
-    return sections
+        parts.append(results.pairwise(arguments.pairwise, **options))
+    return parts
 
 
-def _save_plot(results: RankResults, arguments: argparse.Namespace) -> None:
+def _save_plot(results: RankResults, further: list[_Part], arguments: argparse.Namespace) -> None:
     os.environ["MPLBACKEND"] = "agg"
-    axes = results.plot(alpha=arguments.alpha)
+    options = _given(arguments, (*_PLOT, "alpha"))
+    if arguments.letters and (arguments.posthoc or arguments.pairwise):
+        options["letters"] = further[-1]
+    axes = results.plot(**options)
     figure = getattr(axes, "flat", [axes])[0].figure
     try:
-        figure.savefig(arguments.plot, dpi=200)
+        figure.savefig(arguments.plot, dpi=300)
     except (OSError, ValueError) as error:
         raise DesignError(f"Cannot write the plot to {arguments.plot!r}: {error}") from None
 
 
-def _analyse(arguments: argparse.Namespace) -> str:
+def _analyse(arguments: argparse.Namespace) -> list[Section]:
     if arguments.file is None:
         data = datasets.load(arguments.example)
     else:
@@ -230,13 +234,12 @@ def _analyse(arguments: argparse.Namespace) -> str:
     model = _model(arguments.formula, data, **_given(arguments, _MODEL))
     of_fit = ["inference"] * (arguments.inference in get_args(FitInference))
     results = model.fit(**_given(arguments, [*_FIT, *of_fit]))
-    sections = results.summary(arguments.alpha)._sections() + _further_sections(results, arguments)
+    parts = [results.summary(arguments.alpha), *_further_parts(results, arguments)]
     if arguments.plot:
-        _save_plot(results, arguments)
-    output = _FORMATS[arguments.format](sections)
-    if arguments.format == "html":  # character references need no declared encoding
-        return output.encode("ascii", "xmlcharrefreplace").decode()
-    return output
+        _save_plot(results, parts[1:], arguments)
+    if arguments.methods:
+        parts.append(results.methods(*(part for part in parts if not isinstance(part, Section))))
+    return [section for part in parts for section in sections_of(part)]
 
 
 def _model(_formula: str, _data: Any, **_options: Any) -> RankModel:
@@ -252,7 +255,7 @@ def _joined_flag(found: re.Match[str]) -> str:
 
 def _tell(kind: str, message: object) -> None:
     """On standard error, with the library's options spelt as flags."""
-    options = "|".join((*_FILE, *_MODEL, *_FIT, *_TREND, *_COMPARING, *_RESAMPLING))
+    options = "|".join((*_FILE, *_MODEL, *_FIT, *_TREND, *_COMPARING, *_RESAMPLING, *_PLOT))
     keyword = re.compile(rf"(?<![\w(])({options})=(?=(\S?))")
     text = keyword.sub(lambda m: _flag(m[1]) + " " * (m[2] not in ".,"), str(message))
     text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text).replace("--align True", "--align")
@@ -271,12 +274,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.posthoc_method, arguments.method = arguments.method, None
     _check_flags(parser, arguments)
     try:
+        write = chosen_format(arguments).write
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            output = _analyse(arguments)
-        encoding = sys.stdout.encoding or "utf-8"
-        print(output.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+            sections = _analyse(arguments)
+        emit(write(sections), arguments.output)
     except (*USER_ERRORS, ImportError) as error:
         _tell("error", error)
         return 2

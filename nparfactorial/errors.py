@@ -72,3 +72,11 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     folded = {str(item).strip().casefold(): item for item in known}
     nearest = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
     return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+
+
+def in_prose(items: Iterable[object], limit: int = 8) -> str:
+    """Such as "a, b and c", or past the limit "a, b and 7 more"."""
+    shown = list(map(str, items))
+    if len(shown) > limit:
+        shown[limit - 1 :] = [f"{len(shown) - limit + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -9,13 +9,21 @@ from .design.build import build_design
 from .design.structure import Design
 from .design.table import Origin
 from .design.variables import DataOptions, read_variables
-from .errors import Log
+from .design.written_contrasts import written_label
+from .errors import Log, listing
 from .estimation.estimator import FitOptions
 from .estimation.fit import Fit
 from .options import CovType, Effect, FitInference, Missing, NullHypothesis, Seed
 from .report.render import Section, as_text
 from .report.summary import design_facts
 from .results import RankResults
+
+
+class _Names(list[str]):
+    """statsmodels heads a model's column with the text of its `endog_names`."""
+
+    def __str__(self) -> str:
+        return listing(self, 3, quote=False)
 
 
 class RankModel:
@@ -30,7 +38,13 @@ class RankModel:
 
     def __init__(self, design: Design, origin: Origin, notes: list[str], /) -> None:
         self._design, self._origin, self._notes = design, origin, notes
-        self.formula, self.endog_names = design.formula, list(design.endpoints.names)
+        self.formula, self.endog_names = design.formula, _Names(design.endpoints.names)
+
+    @property
+    def exog_names(self) -> list[str]:
+        """A name for each of the fit's ``params``, as contrasts and ``summary_col`` take them."""
+        names, labels = self._design.effect_labels()
+        return [written_label(names, label) for label in labels]
 
     @classmethod
     def from_formula(

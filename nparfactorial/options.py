@@ -29,6 +29,8 @@ ShiftMethod: TypeAlias = Literal["van-elteren", "rashid", "aligned"]
 ShiftInterval: TypeAlias = Literal["bca", "percentile", "moses", "exact"]
 Measure: TypeAlias = Literal["effect", "win-odds", "net-benefit", "win-ratio"]
 PairInterval: TypeAlias = Literal["logit", "normal"]
+ReportStyle: TypeAlias = Literal["plain", "apa"]
+Spacing: TypeAlias = Literal["auto", "linear", "log", "equal"]
 
 Label: TypeAlias = tuple[Hashable, ...]  # of a row of results: an endpoint, some levels, a term
 Factors: TypeAlias = str | Sequence[str] | None

@@ -1,34 +1,36 @@
-"""The fitted model: signatures and docstrings. Each method hands its work to the layers below."""
+"""The fitted model's tests and output: signatures and docstrings. The work is done below."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
-import pandas as pd
 from statsmodels.iolib.summary import Summary
-from statsmodels.stats.contrast import ContrastResults
 
 from . import options as opt
-from .arrays import Floats
-from .design.table import Origin
-from .estimation.fit import Fit
-from .findings import Finding
-from .inference import closure, descriptives, methods
+from .design.contrasts import find_factors
+from .errors import DesignError
+from .fitted import FittedModel
+from .inference import closure, methods
 from .inference.comparisons.comparing import Comparing
 from .inference.directional.interface import Request
 from .inference.directional.trend import trend_family
 from .inference.methods import DirectionalName, PosthocName, run, run_checked, run_family
-from .inference.references import Plan
 from .inference.screening import Family
 from .inference.second_opinion import checked
 from .inference.term_rows import Selection
-from .report import headings, plots, screen_plots, tables
 from .report import result_classes as classes
-from .report.comparison_results import NamedTests, PairwiseEffects, PosthocTests
-from .report.printable import RankSummary
-from .report.render import as_text
+from .report import screen_plots
+from .report.canvas import Panels
+from .report.comparison_results import (
+    LevelResult,
+    NamedTests,
+    PairwiseEffects,
+    PosthocTests,
+    term_of_letters,
+)
+from .report.effect_plot import EffectPlot, along_factor
+from .report.methods_paragraph import MethodsParagraph
 from .report.shift_result import ShiftEstimate
-from .report.summary import design_section, summary_sections
-from .report.wording import word
+from .report.summary import summary_of
 
 _Result = TypeVar("_Result", bound=classes.Result | ShiftEstimate)
 
@@ -38,12 +40,7 @@ def _warned(result: _Result) -> _Result:
     return result
 
 
-def _told(described: tuple[Floats, list[Finding]]) -> Floats:
-    word(described[1]).warn()
-    return described[0]
-
-
-class RankResults:
+class RankResults(FittedModel):
     """A fitted rank model, from :meth:`RankModel.fit`.
 
     Cells are ordered by the factors as the formula names them, the last changing fastest. Several
@@ -60,103 +57,6 @@ class RankResults:
     nobs, n_subjects : int
         The rows and the subjects that are used.
     """
-
-    def __init__(self, model: Any, fit: Fit, origin: Origin, notes: list[str], /) -> None:
-        self.model, self.nobs, self.n_subjects = model, fit.design.nobs, fit.design.n_subjects
-        self._fit, self._design, self._origin, self._notes = fit, fit.design, origin, notes
-
-    def __repr__(self) -> str:
-        section = design_section(self._fit, self._plan(None))
-        return f"{as_text([section])}\n\nsummary() shows the effects and tests."
-
-    def _plan(self, inference: opt.Inference | None, *sampling: Any) -> Plan:
-        return Plan(inference, *sampling, of_fit=self._fit.options.inference)
-
-    @property
-    def params(self) -> pd.Series:
-        """The cells' relative effects."""
-        effects = _told(descriptives.estimated(self._fit, "effects"))
-        return tables.effect_series(self._design, effects, "effect")
-
-    @property
-    def bse(self) -> pd.Series:
-        """The effects' standard errors."""
-        se = _told(descriptives.standard_errors(self._fit))
-        return tables.effect_series(self._design, se, "se")
-
-    @property
-    def ranks(self) -> pd.Series | pd.DataFrame:
-        """The ranks or pseudo-ranks on the data's index, NaN where a row is not used.
-
-        With strata they are ranks inside strata, or of the aligned values. Several endpoints, or
-        the columns of ``repeated()`` and ``stacked()``, give a DataFrame.
-        """
-        ranks = _told(descriptives.estimated(self._fit, "ranks"))
-        return tables.ranks_frame(self._design, ranks, self._origin)
-
-    def cov_params(self) -> pd.DataFrame:
-        """The covariance of ``params``, without assuming a hypothesis."""
-        total, index = self._fit.estimator.covariance("general").total, self.params.index
-        return pd.DataFrame(total, index, index, copy=True)
-
-    def conf_int(
-        self,
-        alpha: float = 0.05,
-        *,
-        ci: opt.EffectInterval = "logit",
-        inference: opt.FitInference | None = None,
-    ) -> pd.DataFrame:
-        """The intervals of :meth:`effects`, in columns 0 and 1 as in statsmodels."""
-        table = self.effects(alpha=alpha, ci=ci, inference=inference)
-        return table[["lower", "upper"]].set_axis([0, 1], axis=1)
-
-    def effects(
-        self,
-        term: opt.Factors = None,
-        *,
-        alpha: float = 0.05,
-        ci: opt.EffectInterval = "logit",
-        inference: opt.FitInference | None = None,
-    ) -> pd.DataFrame:
-        """Relative effects: ``n, rank_mean, effect, se, lower, upper``.
-
-        Parameters
-        ----------
-        term : str, optional
-            Such as ``"a"`` or ``"a:b"``, for the unweighted means of its levels' cells. By
-            default, the cells.
-        alpha : float
-            The intervals cover with probability ``1 - alpha``, each by itself.
-        ci : {"logit", "normal", "bounded"}
-            ``"bounded"`` stays inside the range that an effect can attain.
-        inference : {"asymptotic", "auto"}, optional
-            ``"auto"`` widens the intervals that the data cannot support. The table's
-            ``attrs["notes"]`` says when and why.
-
-        Examples
-        --------
-        >>> import nparfactorial as npf
-        >>> data = npf.datasets.load("fertility")
-        >>> res = npf.rank_model("corpora_lutea ~ treatment * year", data).fit()
-        >>> res.effects("treatment")["effect"].round(2).to_dict()
-        {'placebo': 0.46, 'dose1': 0.39, 'dose2': 0.63}
-        """
-        rows, findings = descriptives.effect_table(
-            self._fit, term, alpha, ci, self._plan(inference)
-        )
-        table, log = tables.frame(rows), word(findings)
-        log.warn()
-        table.attrs["notes"] = log.notes
-        return table
-
-    def bias(self) -> pd.Series:
-        """The estimated bias of each effect in complete repeated measures.
-
-        References
-        ----------
-        Brunner and Puri (2001), section 2.2.
-        """
-        return tables.effect_series(self._design, descriptives.bias(self._fit), "bias")
 
     def wald(
         self,
@@ -221,9 +121,11 @@ class RankResults:
         ----------
         term : str, optional
             One term of the formula. By default, all.
-        contrast : array, Series, DataFrame or dict, optional
+        contrast : str, array, Series, DataFrame or dict, optional
             Rows that sum to zero, over the levels of ``term`` or else over the cells. They are
-            tested together. Levels that a labelled contrast leaves out count 0.
+            tested together. Levels that a labelled contrast leaves out count 0. As text:
+            ``"high - low = 0"``, ``"dose[10] = dose[0], dose[20] = dose[0]"``, or for cells
+            ``"B:8 - B:0 = A:8 - A:0"``.
         by : str or list of str, optional
             Repeat the test inside each level of these factors, keeping the overall ranks.
         by_endpoint : bool
@@ -255,33 +157,6 @@ class RankResults:
         return _warned(
             classes.TermTests(run_family(methods.ATS, self._fit, selection, family, plan))
         )
-
-    def t_test(
-        self,
-        contrast: opt.Contrast,
-        term: opt.Factors = None,
-        *,
-        inference: opt.FitInference | None = None,
-    ) -> ContrastResults:
-        """Two-sided t tests of each row of a contrast, with Satterthwaite's degrees of freedom.
-
-        ``contrast`` and ``term`` are as in :meth:`ats`. The variance is that of the fit's
-        hypothesis, and the p-values are not adjusted. The result is statsmodels' class, with
-        ``reference`` and ``notes`` added.
-
-        Examples
-        --------
-        >>> import nparfactorial as npf
-        >>> res = npf.rank_model("SDH ~ dose", npf.datasets.load("rat_enzymes")).fit()
-        >>> res.t_test({0: -1, 15000: 1}).effect.round(3)
-        array([0.3...])
-        """
-        selection, plan = Selection(term, contrast), self._plan(inference)
-        tested = run_checked(methods.T_TEST, self._fit, selection, plan)
-        log = word(tested.call.findings)
-        reference = headings.reference_in_words(tested, "t(df_denom)")
-        log.warn()
-        return tables.contrast_results(tested.rows, reference, log.notes)
 
     def homogeneity_test(
         self,
@@ -656,11 +531,12 @@ class RankResults:
         return ShiftEstimate(run(methods.MISALIGNMENT, self._fit, None, plan))
 
     def summary(self, alpha: float = 0.05, *, inference: opt.FitInference | None = None) -> Summary:
-        """The design in words, the effects, the default tests and notes.
+        """What was found in plain words, then the design, medians, effects, tests and notes.
 
         A part that cannot be computed says why. More than 36 endpoints are each tested by itself,
         at a false discovery rate of ``alpha``, and the strongest are shown. The statsmodels
-        ``Summary`` has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+        ``Summary`` has ``as_text``, ``as_html``, ``as_latex``, ``as_csv``, ``to_docx`` and
+        ``to_excel``.
 
         Examples
         --------
@@ -672,23 +548,83 @@ class RankResults:
         opt.check_alpha(alpha)
         plan = self._plan(inference)
         plan.check("summary()", {"": opt.UNSAMPLED})
-        return RankSummary(summary_sections(self._fit, self._notes, alpha, plan))
+        return summary_of(self._fit, self._notes, alpha, plan)
+
+    def methods(self, *results: object) -> MethodsParagraph:
+        """A paper's methods paragraph, with its references.
+
+        It states the design, the handling of ties and missing values, each test with its
+        reference distribution and adjustment, and the software.
+
+        Parameters
+        ----------
+        *results
+            What the paper reports, from this fit: results of tests, ``effects()``,
+            ``describe()`` or a summary. By default, the summary.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
+        >>> paragraph = res.methods(res.ats(), res.posthoc("treatment", method="dunn"))
+        >>> "with Dunn's test (Dunn, 1964)" in paragraph.text
+        True
+        """
+        return MethodsParagraph(self._fit, results or [self.summary()])
 
     def plot(
         self,
         term: opt.Factors = None,
-        ax: "plots.Panels | None" = None,
+        ax: "Panels | None" = None,
         *,
         alpha: float = 0.05,
         ci: opt.EffectInterval = "logit",
-    ) -> plots.Panels:
+        raw: bool = False,
+        letters: bool | LevelResult = False,
+        spacing: opt.Spacing = "auto",
+    ) -> Panels:
         """Plot :meth:`effects` as profiles over the repeated or ordered factor.
 
         Returns the matplotlib axes, or an array of them with one for each endpoint; ``ax`` takes
         the same. More than 36 endpoints get two axes: every endpoint's effect against the p-value
         of :meth:`ats`, with ``alpha`` as the false discovery rate, and the strongest ones' effects.
+
+        Parameters
+        ----------
+        raw : bool
+            Show the values beside their effects. Each endpoint then has a pair of axes.
+        letters : bool, or a result of posthoc or pairwise
+            Mark the levels that do not differ with a common letter. True runs :meth:`posthoc`: of
+            the profiles at each level of the horizontal axis, or of a single profile's levels.
+        spacing : {"auto", "linear", "log", "equal"}
+            ``"auto"`` puts times and doses at their true distances, on a logarithmic axis if they
+            span too many powers of ten for a linear one. There, 0 stands one step to the left.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("SDH ~ trend(dose)", npf.datasets.load("rat_enzymes")).fit()
+        >>> values, effects = res.plot(raw=True, letters=res.posthoc("dose", method="dunn"))
+        >>> effects.get_xticks().tolist()
+        [0.0, 1500.0, 5000.0, 15000.0]
         """
-        if self._design.endpoints.are_many:
+        design = self._design
+        opt.check_flag("raw", raw)
+        if design.endpoints.are_many:
+            if raw or letters is not False or spacing != "auto":
+                raise DesignError(
+                    "raw=, letters= and spacing= are for profiles, and the plot of over 36 "
+                    "endpoints is an overview. Fit the endpoints that you want to show."
+                )
             return screen_plots.overview(self._fit, term, alpha, ci, self._plan(None), ax)
-        table = self.effects(term, alpha=alpha, ci=ci)
-        return plots.effects(self._design, term, table, alpha, ax)
+        shown = None if term is None else find_factors(design, term)
+        if letters is True:
+            along = along_factor(design, own := shown or design.all_factors)
+            by, others = design.factor_names((along,)), tuple(i for i in own if i != along)
+            compared = design.factor_names(others)
+            letters = self.posthoc(compared or by, by=by if compared else None, alpha=alpha)
+        if letters is not False:
+            shown = term_of_letters(letters, self._fit, shown)
+        table = self.effects(design.factor_names(shown) if shown else None, alpha=alpha, ci=ci)
+        plot = EffectPlot(self._fit, shown or design.all_factors, spacing)
+        return plot.draw(table, alpha, bool(raw), letters or None, ax)

@@ -76,7 +76,7 @@ def test_the_examples_in_the_help_run(run):
     examples = [
         line for line in run("--help")[1].splitlines() if line.startswith('  nparfactorial "')
     ]
-    assert len(examples) == 5
+    assert len(examples) == 6
     assert [run(line.removeprefix("  nparfactorial"))[0] for line in examples] == [0] * 5
 
 

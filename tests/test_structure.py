@@ -11,6 +11,7 @@ from nparfactorial.inference.methods import METHODS
 
 PACKAGE = Path(npf.__file__).parent
 LAYERS = [
+    "version",
     "errors",
     "limits",
     "arrays",
@@ -22,11 +23,13 @@ LAYERS = [
     "estimation",
     "inference",
     "report",
+    "fitted",
     "results",
     "model",
     "datasets",
     "reading",
     "__init__",
+    "command_output",
     "__main__",
 ]
 MIDDLE = ("resampling", "estimation", "inference")
@@ -96,12 +99,13 @@ def test_file_names_are_unique():
 def test_public_members():
     res = npf.rank_model("SDH ~ dose", npf.datasets.load("rat_enzymes")).fit()
     expected = {
-        res.model: "endog_names fit formula from_formula",
-        res: "ats bias bse closed_test conf_int cov_params effects homogeneity_test misalignment "
-        "model mv_test n_subjects nobs pairwise params plot posthoc ranks shift summary t_test "
-        "trend_test wald",
+        res.model: "endog_names exog_names fit formula from_formula",
+        res: "ats bias bse closed_test conf_int cov_params describe effects homogeneity_test "
+        "methods misalignment model mv_test n_subjects nobs pairwise params plot posthoc pvalues "
+        "ranks shift summary t_test t_test_pairwise trend_test tvalues wald wald_test "
+        "wald_test_terms",
         res.ats(): "as_csv as_html as_latex as_text hypothesis method notes plot pvalue "
-        "reference report statistic summary table",
+        "reference report statistic summary table to_docx to_excel",
     }
     for owner, names in expected.items():
         assert [name for name in dir(owner) if not name.startswith("_")] == names.split()

@@ -9,7 +9,7 @@ from ..errors import DataError, DesignError, Log, count_of, listing
 from ..limits import MAX_IMPUTED_VARIABLES
 from ..options import Missing, check_choice
 from .cells import arrange_cells, cells_by_group
-from .structure import Design, Term, Variables
+from .structure import Design, Roll, Term, Variables
 from .subjects import identify_subjects, infer_within
 
 
@@ -34,7 +34,9 @@ def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
             "Some subjects have several rows in one cell. They are treated as dependent "
             "replicates, and each subject counts once in its cell."
         )
-    return design
+    if is_complete:
+        return design
+    return replace(design, roll=Roll(variables.factors, variables.strata, variables.ids))
 
 
 def imputation_obstacle(design: Design) -> str | None:

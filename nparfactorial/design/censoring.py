@@ -9,13 +9,16 @@ from .measurements import Reading
 _MANY_TIED = 0.25  # of the measured values
 
 
-def tied_at_limits(reading: Reading, counts: Ints, name: str, log: Log) -> Floats:
-    """The distinct values, with -inf and inf for all that lie beyond the widest limits.
+def tied_at_limits(
+    reading: Reading, counts: Ints, name: str, log: Log
+) -> tuple[Floats, dict[float, str]]:
+    """The distinct values, with -inf and inf for all that lie beyond the widest limits, and those.
 
     `counts` has the rows in use with each value; a limit in no such row does not count.
     """
     numbers, used = reading.numbers.astype(float), reading.present & (counts > 0)
     measured, values, sides = used & (reading.signs == ""), numbers.copy(), []
+    written: dict[float, str] = {}
     for sign, outwards, where, end in (("<", -1, "below", "bottom"), (">", 1, "above", "top")):
         beyond = np.char.startswith(reading.signs, sign)
         values[beyond] = outwards * np.inf
@@ -30,6 +33,9 @@ def tied_at_limits(reading: Reading, counts: Ints, name: str, log: Log) -> Float
         sides.append((widest, is_closed, reading.text[limits.argmin()]))
         if not (n_beyond := int(counts[beyond].sum())):
             continue
+        written[outwards * np.inf] = (
+            sides[-1][2] if widest < np.inf else min(reading.text[beyond & used])
+        )
         told = f"{name!r} has {count_of(n_beyond, 'value')} {where} a limit, tied at the {end}"
         if n_inside := int(counts[inside].sum()):
             told += f" with {n_inside:,} measured inside the widest limit, {sides[-1][2]!r}"
@@ -43,4 +49,4 @@ def tied_at_limits(reading: Reading, counts: Ints, name: str, log: Log) -> Float
             f"In {name!r} the limits {low_text!r} and {high_text!r} overlap, so such values have "
             "no order. Correct them, or declare the order of grades with C(y, levels=[...])."
         )
-    return values
+    return values, written

@@ -1,8 +1,9 @@
 """Matrices over the cells: a term's hypothesis, its levels' means, and the user's contrasts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ import patsy
 
 from ..arrays import Floats, Ints, cross, starts_of
 from ..errors import DesignError, listing
-from ..limits import check_entries
+from ..limits import MAX_COMPARISONS, check_entries
 from ..matrices import regular_factor, whitened
 from ..options import Label
 from .cells import parents
 from .factors import find_factor, find_level
 from .structure import Design, Term
+from .written_contrasts import Vocabulary
 
 _ZERO = 1e-9
 _MAX_CACHED_CELLS = 200
@@ -181,13 +183,40 @@ def _sum_coded(
     return {term: np.asarray(matrix)[:, places[coded[term]]] for term in terms}
 
 
-def contrast_matrix(contrast: Any, labels: list[Label], what: str) -> tuple[list[str], Floats]:
-    """The row names and coefficients of a contrast given as an array or by label."""
+def _texts(contrast: object) -> list[str]:
+    """The equations of a contrast that is written out."""
+    rows: Any = list(contrast.values()) if isinstance(contrast, Mapping) else contrast
+    rows = list(rows) if isinstance(rows, list | tuple) else [rows]
+    return rows if all(isinstance(row, str) for row in rows) else []
+
+
+def _stacked(named: Iterable[tuple[object, Floats]]) -> tuple[list[str], Floats]:
+    """A name that covers several rows is numbered."""
+    names, rows = [], []
+    for name, own in named:
+        names += [f"{name}" + f" ({row + 1})" * (len(own) > 1) for row in range(len(own))]
+        rows.append(own)
+    return names, np.vstack(rows)
+
+
+def contrast_matrix(
+    contrast: Any, parts: list[str], labels: list[Label], what: str
+) -> tuple[list[str], Floats]:
+    """The row names and coefficients of a contrast given as an array, by label or as text.
+
+    `parts` names the parts of each label.
+    """
+    if not isinstance(contrast, Mapping) and (texts := _texts(contrast)):
+        vocabulary = Vocabulary(parts, labels)
+        names, matrix = _stacked(
+            (e, vocabulary.rows(e)) for t in texts for e in vocabulary.equations(t)
+        )
+        return names, contrast_matrix(matrix, parts, labels, what)[1]
     if isinstance(contrast, Mapping):
-        nested = (isinstance(row, Mapping | list | tuple | np.ndarray) for row in contrast.values())
-        if contrast and all(nested):
-            rows = [contrast_matrix(row, labels, what)[1] for row in contrast.values()]
-            return list(map(str, contrast)), np.vstack(rows)
+        kinds = (str, Mapping, list, tuple, np.ndarray)
+        if contrast and all(isinstance(row, kinds) for row in contrast.values()):
+            rows = (contrast_matrix(row, parts, labels, what)[1] for row in contrast.values())
+            return _stacked(zip(contrast, rows, strict=True))
         contrast = pd.Series(dict(contrast))
     if isinstance(contrast, pd.Series):
         contrast = contrast.to_frame("contrast" if contrast.name is None else contrast.name).T
@@ -215,7 +244,7 @@ def check_sums_to_zero(matrix: Floats) -> None:
     if (size == 0).any() or (abs(matrix.sum(axis=1)) > 1e-6 * size).any():
         raise DesignError(
             "Each row of a contrast must sum to zero without being all zeros, as [-1, 0, 1] does. "
-            "Write thirds as 1/3."
+            "Write thirds as 1/3, and levels as in 'b - a' or '(b + c) / 2 - a'."
         )
 
 
@@ -226,7 +255,7 @@ def cell_contrasts(
     free = tuple(index for index in design.all_factors if index not in part.held)
     labels, means = level_means(design, term or free, part)
     what = f"levels of {design.term_name(term)!r}" if term else "cells"
-    names, matrix = contrast_matrix(contrast, labels, what)
+    names, matrix = contrast_matrix(contrast, design.factor_names(term or free), labels, what)
     return names, matrix @ means
 
 
@@ -234,6 +263,9 @@ def spans_endpoints(design: Design, contrast: object) -> bool:
     """Whether a contrast is written over every (endpoint, cell) pair, as `params` is."""
     if len(design.endpoints) == 1:
         return False
+    if texts := _texts(contrast):
+        vocabulary = Vocabulary(*design.effect_labels())
+        return any(0 in vocabulary.parts_in(text) for text in texts)
     if isinstance(contrast, pd.Series | pd.DataFrame):
         return contrast.axes[-1].nlevels == len(design.factors) + 1
     if isinstance(contrast, Mapping):
@@ -244,7 +276,36 @@ def spans_endpoints(design: Design, contrast: object) -> bool:
 
 def effect_contrasts(design: Design, contrast: object) -> tuple[list[str], Floats]:
     """A contrast over every (endpoint, cell) pair; it must compare cells inside endpoints."""
-    names, matrix = contrast_matrix(contrast, design.effect_labels()[1], "effects")
+    names, matrix = contrast_matrix(contrast, *design.effect_labels(), "effects")
     blocks = matrix.reshape(-1, design.n_cells)
     check_sums_to_zero(blocks[blocks.any(axis=1)])
     return names, matrix
+
+
+def all_pairs(design: Design, term: Term, names: Sequence[object] | None) -> dict[str, Floats]:
+    """Each later level less each earlier, as rows over the levels, named as statsmodels does."""
+    own = [":".join(map(str, label)) for label in design.level_labels(term)]
+    shown = own if names is None else list(map(str, names))
+    if len(shown) != len(own):
+        raise DesignError(f"factor_labels takes a name for each of the levels {listing(own)}.")
+    if (count := math.comb(len(own), 2)) > MAX_COMPARISONS:
+        raise DesignError(
+            f"That is {count:,} comparisons, and the limit is {MAX_COMPARISONS:,}. Pass the ones "
+            "that you need to t_test()."
+        )
+    unit = np.eye(len(own))
+    rows = {
+        f"{shown[j]}-{shown[i]}": unit[j] - unit[i] for i, j in combinations(range(len(own)), 2)
+    }
+    if len(rows) < count:
+        raise DesignError("Some pairs would have the same name. Pass distinct factor_labels.")
+    return rows
+
+
+def terms_with(design: Design, factors: object) -> Floats:
+    """Rows over the cells for all the terms that hold these factors."""
+    wanted = set(find_factors(design, factors, "combine_terms"))
+    bases = [basis for term, basis in term_bases(design, _WHOLE).items() if wanted <= set(term)]
+    if not bases:
+        raise DesignError(f"No term of the formula holds {factors!r}. Add it, or leave it out.")
+    return np.hstack(bases).T

@@ -12,7 +12,7 @@ from .censoring import tied_at_limits
 from .factors import code_factor, factorize
 from .measurements import not_numbers, read_distinct
 from .names import as_typed
-from .structure import Endpoints
+from .structure import Endpoints, Notation
 
 _SORTABLE = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
 
@@ -21,6 +21,7 @@ class Column(NamedTuple):
     values: NDArray[np.number]  # where not `observed` they mean nothing
     observed: Bools
     metric: bool
+    notation: Notation | None = None
 
 
 def stack_columns(columns: dict[str, Column], decreasing: list[bool], n_rows: int) -> Endpoints:
@@ -35,18 +36,19 @@ def stack_columns(columns: dict[str, Column], decreasing: list[bool], n_rows: in
         places[list(long_integers)] = list(long_integers.values())
         places[np.isnan(values)] = np.nan
     metric = np.array([column.metric for column in columns.values()], bool)
-    return Endpoints(list(columns), values, metric, np.array(decreasing, bool), places)
+    notations = {name: column.notation for name, column in columns.items() if column.notation}
+    return Endpoints(list(columns), values, metric, np.array(decreasing, bool), places, notations)
 
 
 def code_endpoint(column: pd.Series, name: str, levels: object, used: Bools, log: Log) -> Column:
     """`used` marks the rows that have all their labels."""
     dtype = column.dtype
     if levels is not None:
-        codes = code_factor(column, name, levels).codes
-        return Column(codes, codes >= 0, metric=False)
+        grades = code_factor(column, name, levels)
+        return Column(grades.codes, grades.codes >= 0, False, Notation(grades.levels))
     if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
         codes = column.cat.codes.to_numpy(np.intp)
-        return Column(codes, codes >= 0, metric=False)
+        return Column(codes, codes >= 0, False, Notation(dtype.categories))
     if dtype.kind == "f":
         values = column.to_numpy(np.float64, na_value=np.nan)
         return Column(values, ~np.isnan(values), metric=True)
@@ -58,22 +60,26 @@ def code_endpoint(column: pd.Series, name: str, levels: object, used: Bools, log
     codes, distinct = factorize(column, name)
     if pd.api.types.infer_dtype(distinct) in _SORTABLE or dtype.kind in "mM":
         try:
-            places = np.argsort(distinct.argsort())
+            order = distinct.argsort()
         except TypeError as error:
             raise DataError(f"The times in {name!r} cannot be compared: {error}.") from None
-        return Column(np.append(places, 0)[codes], codes >= 0, metric=False)
+        places = np.append(np.argsort(order), 0)[codes]
+        return Column(places, codes >= 0, False, Notation(distinct[order]))
     reading = read_distinct(distinct, name)
     if reading.words.any():
-        grades = (
+        way_out = (
             f" If they are grades, declare their order: C({as_typed(name)}, levels=[lowest, ..., "
             "highest]) in the formula, or pd.Categorical(values, categories=[...], ordered=True)."
         )
-        raise not_numbers(reading.text[reading.words], name, grades)
-    numbers = reading.numbers
+        raise not_numbers(reading.text[reading.words], name, way_out)
+    numbers, notation = reading.numbers, None
     if reading.times is not None:
-        numbers[reading.present] = pd.factorize(reading.times, sort=True)[0]
+        numbers[reading.present], times = pd.factorize(reading.times, sort=True)
+        notation = Notation(times)
     elif (reading.signs != "").any():
         counts = np.bincount(codes[used] + 1, minlength=len(distinct) + 1)[1:]
-        numbers = tied_at_limits(reading, counts, name, log)
+        numbers, limits = tied_at_limits(reading, counts, name, log)
+        notation = Notation(limits=limits) if limits else None
     padded = np.append(numbers, np.zeros(1, numbers.dtype))
-    return Column(padded[codes], np.append(reading.present, False)[codes], reading.times is None)
+    observed = np.append(reading.present, False)[codes]
+    return Column(padded[codes], observed, reading.times is None, notation)

@@ -1,9 +1,9 @@
 """The coded form of a study, which is all that the later layers see."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,13 @@ Term: TypeAlias = tuple[int, ...]  # positions in Variables.factors
 Shape: TypeAlias = Literal["trend", "umbrella"]
 
 
+class Notation(NamedTuple):
+    """The way back from an endpoint's numbers to what the data said."""
+
+    places: Sequence[Hashable] | None = None  # the grades or times that 0, 1, ... stand for
+    limits: dict[float, str] = {}  # such as "<0.5", for -inf and inf
+
+
 @dataclass(frozen=True)
 class Endpoints:
     """Columns as numbers in the order of their values. The covariates are held in the same way."""
@@ -24,6 +31,7 @@ class Endpoints:
     metric: Bools  # by endpoint: differences between the values have a meaning
     decreasing: Bools
     places: Floats | None = None  # sorted in place of `values`, which round integers past 2^53
+    notations: dict[str, Notation] = field(default_factory=dict)  # by name, unless plain numbers
     # Only for the parts of priority(), which together are one outcome:
     margins: Floats | None = None
     censored: Bools | None = None  # as `values`
@@ -38,7 +46,9 @@ class Endpoints:
         )
         has_places = any(part.places is not None for part in parts)
         places = np.concatenate([part.sortable for part in parts]) if has_places else None
-        return cls([name for p in parts for name in p.names], values, metric, decreasing, places)
+        names = [name for part in parts for name in part.names]
+        notations = {name: own for part in parts for name, own in part.notations.items()}
+        return cls(names, values, metric, decreasing, places, notations)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -70,9 +80,11 @@ class Endpoints:
         return replace(self, values=values, places=places, censored=censored)
 
     def only(self, endpoints: Ints) -> "Endpoints":
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays = {k: part[endpoints] for k, part in parts.items() if isinstance(part, np.ndarray)}
-        return Endpoints(self.named(endpoints), **arrays)
+        parts = {part.name: getattr(self, part.name) for part in fields(self)}
+        arrays: dict[str, Any] = {
+            k: part[endpoints] for k, part in parts.items() if isinstance(part, np.ndarray)
+        }
+        return replace(self, names=self.named(endpoints), **arrays)
 
     def named(self, endpoints: Ints) -> list[str]:
         return list(map(self.names.__getitem__, endpoints.tolist()))
@@ -163,8 +175,11 @@ class Variables:
     def complete_rows(self) -> Bools:
         return np.all(self.endpoints.observed, axis=0)
 
+    def factor_names(self, term: Term) -> list[str]:
+        return [self.factors[index].name for index in term]
+
     def term_name(self, term: Term) -> str:
-        return ":".join(self.factors[index].name for index in term)
+        return ":".join(self.factor_names(term))
 
     def labels(self, term: Term, table: Ints) -> list[Label]:
         """The level labels for a table of codes with a column for each factor of the term."""
@@ -178,6 +193,14 @@ class Variables:
         return "(" + ", ".join(f"{f.name}={f.levels[code]}" for f, code in pairs) + ")"
 
 
+class Roll(NamedTuple):
+    """The labels of all rows, before those that cannot be used were left out."""
+
+    factors: tuple[Factor, ...]
+    strata: Factor | None
+    ids: Factor | None
+
+
 @dataclass(frozen=True)
 class Design(Variables):
     """Variables arranged in cells. A group is a combination of between-subject levels."""
@@ -189,6 +212,7 @@ class Design(Variables):
     group_cells: Ints  # [groups, visits]: each group's cells, padded with -1
     with_incomplete: "Design | None" = None  # before missing="drop" left subjects out
     imputes: bool = False  # its gaps are to be imputed, if it has any
+    roll: Roll | None = None  # unless every value is there, and is used
 
     @property
     def n_cells(self) -> int:
@@ -204,8 +228,7 @@ class Design(Variables):
     def effect_labels(self, term: Term | None = None) -> tuple[list[str], list[Label]]:
         """Names and labels of a term's levels or the cells, inside the endpoints if several."""
         term = term or self.all_factors
-        names = [self.factors[index].name for index in term]
-        labels = self.level_labels(term)
+        names, labels = self.factor_names(term), self.level_labels(term)
         if len(self.endpoints) == 1:
             return names, labels
         return ["endpoint", *names], [(e, *label) for e in self.endpoints.names for label in labels]

@@ -86,6 +86,23 @@ class Bootstrap:
     def has_run(self) -> bool:
         return "replicates" in vars(self)
 
+    @cached_property
+    def _bias(self) -> Floats:
+        """Medians are discrete, so replicates that equal the estimate count half."""
+        gaps, margin = self.replicates - self.estimate, 0.5 / len(self.replicates)
+        below = np.mean([gaps < -self.rounding, gaps <= self.rounding], axis=(0, 1))
+        return special.ndtri(below.clip(margin, 1 - margin))
+
+    def reach_of_zero(self, method: ShiftInterval) -> Floats:
+        """The normal quantile of the shortest interval that holds 0."""
+        sides = np.array([self.replicates <= self.rounding, self.replicates >= -self.rounding])
+        shares = (sides.sum(axis=1) + 1) / (len(self.replicates) + 2)
+        ends = special.ndtri(shares) * [[1], [-1]]
+        if method == "bca":
+            moved = ends - self._bias
+            ends = moved / np.maximum(1 + self._acceleration * moved, 1e-9) - self._bias
+        return np.maximum(-ends[0], ends[1]).clip(0)
+
     def interval(self, alpha: float, method: ShiftInterval) -> Floats:
         """The bounds are [estimates, 2]."""
         if method == "bca" and not self.allows_bca:
@@ -96,10 +113,7 @@ class Bootstrap:
         replicates = self.replicates
         levels = np.tile([alpha / 2, 1 - alpha / 2], (len(self.estimate), 1))
         if method == "bca":
-            # Medians are discrete, so replicates that equal the estimate count half.
-            gaps, margin = replicates - self.estimate, 0.5 / len(replicates)
-            below = np.mean([gaps < -self.rounding, gaps <= self.rounding], axis=(0, 1))
-            bias = special.ndtri(below.clip(margin, 1 - margin))[:, None]
+            bias = self._bias[:, None]
             shifted = bias + special.ndtri(levels)
             stretch = np.maximum(1 - self._acceleration[:, None] * shifted, 1e-9)
             levels = special.ndtr(bias + shifted / stretch)

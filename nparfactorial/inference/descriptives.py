@@ -24,7 +24,7 @@ from ..findings import (
     ZeroStandardError,
 )
 from ..options import UNSAMPLED, EffectInterval, Factors, Label, check_alpha, check_choice
-from .distributions import t_isf
+from .distributions import t_isf, t_sf
 from .in_batches import Columns, described
 from .interval_support import IntervalSupport
 from .outcomes import Described, EndpointLabels, Rows
@@ -65,8 +65,15 @@ def standard_errors(fit: Fit) -> tuple[Floats, list[Finding]]:
     return columns["se"], findings
 
 
+def against_half(fit: Fit, plan: Plan) -> Columns:
+    """`statistic` and `pvalue` of each cell's effect, such that they agree with its interval."""
+    describe = partial(_effect_columns, term=None, alpha=0.05, ci="logit", plan=plan, tests=True)
+    columns, findings = described(fit, describe, fit.design.all_factors)
+    return columns, [*fit.cautions, *findings]
+
+
 def _effect_columns(
-    fit: Fit, term: Term | None, alpha: float, ci: EffectInterval, plan: Plan
+    fit: Fit, term: Term | None, alpha: float, ci: EffectInterval, plan: Plan, tests: bool = False
 ) -> Columns:
     reference = plan.choose("intervals of effects", fit, {"": UNSAMPLED}, draws_anyway=False)
     design, estimator = fit.design, fit.estimator
@@ -98,7 +105,22 @@ def _effect_columns(
         findings.append(ZeroStandardError())
     columns = {"n": sizes, "rank_mean": rank_mean, "effect": effect, "se": se}
     columns |= {"lower": bounds[0], "upper": bounds[1]}
+    if tests:
+        columns |= _tests_of_half(effect, se, spread, reference.is_small_sample)
     return columns, findings
+
+
+def _tests_of_half(
+    effect: Floats, se: Floats, spread: IntervalSupport | None, is_small_sample: bool
+) -> dict[str, Floats]:
+    inside = (effect > ROUNDING) & (effect < 1 - ROUNDING)
+    share = np.where(inside, effect, 0.5)
+    distance = np.where(inside, special.logit(share) * share * (1 - share), effect - 0.5)
+    size, df = divide(abs(distance), se), spread.usual_df if spread else np.inf
+    if spread and is_small_sample:
+        size = np.where(spread.is_doubted, np.fmin(size, spread.score_statistic(effect)), size)
+        df = np.where(spread.is_doubted, spread.small_df, df)
+    return {"statistic": np.sign(distance) * size, "pvalue": 2 * t_sf(size, df)}
 
 
 def _labels(fit: Fit, term: Term | None) -> Sequence[Label]:

@@ -46,7 +46,7 @@ def term_hypotheses(
             basis = contrasts.orthonormal((matrix / abs(matrix).max(axis=1, keepdims=True)).T)
             name = f"contrast of {design.term_name(wanted)}" if wanted else "contrast"
             found.append(((*part.label, name), basis, _compares_visits(design, basis)))
-    names = [*(design.factors[index].name for index in parts[0].held), "term"]
+    names = [*design.factor_names(parts[0].held), "term"]
     if p > 1:
         found = [(label, np.kron(np.eye(p), basis), repeated) for label, basis, repeated in found]
     return names, [Hypothesis(*entry) for entry in found]

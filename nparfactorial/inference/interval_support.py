@@ -70,6 +70,12 @@ class IntervalSupport:
         wide = np.array([np.minimum(bounds[0], effect - down), np.maximum(bounds[1], effect + up)])
         return wide.clip(np.minimum(least, effect), np.maximum(1 - least, effect))
 
+    def score_statistic(self, effect: Floats) -> Floats:
+        """Of the effects against 1/2: the critical value at which `widened` just reaches it."""
+        score = ScoreVariance.of(self._fit, self._contrasts, True)
+        given = map(self._flat, (effect - 0.5, self.se**2, self.small_df))
+        return score.statistic(*given).reshape(effect.shape)
+
     @property
     def is_doubted(self) -> Bools:
         return self.doubts.holds.reshape(self.se.shape)

@@ -108,8 +108,13 @@ _on_effects = partial(
 )
 _estimate = partial(Method, references=UNSAMPLED, asks="how much")
 
-ATS = _on_effects("ats", "ANOVA-type test", terms.anova_tests)
-WALD = _on_effects("wald", "Wald-type test", terms.wald_tests)
+ATS = _on_effects(
+    "ats",
+    "ANOVA-type test",
+    terms.anova_tests,
+    sources="Brunner et al., 1997; Brunner & Puri, 2001",
+)
+WALD = _on_effects("wald", "Wald-type test", terms.wald_tests, sources="Brunner & Puri, 2001")
 HOMOGENEITY = Method(
     "homogeneity_test",
     "Homogeneity test",
@@ -117,6 +122,7 @@ HOMOGENEITY = Method(
     needs=(ONE_FACTOR, ORDINARY_RANKS),
     check=check_levels,
     sharing=Sharing(one_way=True),
+    sources="Hájek et al., 1999",
 )
 MULTIVARIATE = Method(
     "mv_test",
@@ -124,14 +130,18 @@ MULTIVARIATE = Method(
     multivariate_tests,
     needs=PLAIN_GROUPS,
     check=_has_variance,
+    sources="Bathke et al., 2008; Melese, 2021",
 )
-T_TEST = _estimate("t_test", "t tests", terms.t_tests, check=_has_variance)
+T_TEST = _estimate(
+    "t_test", "t tests", terms.t_tests, check=_has_variance, sources="Brunner & Puri, 2001"
+)
 POSTHOC = _estimate(
     "posthoc",
     "Post-hoc comparisons",
     posthoc_tests,
     check=partial(_has_variance, purpose="general"),
     is_pooled=True,
+    sources="Konietschke et al., 2012",
 )
 PAIRWISE = _estimate(
     "pairwise",
@@ -140,6 +150,7 @@ PAIRWISE = _estimate(
     needs=(UNPOOLED_STRATA,),
     needs_ranks=False,
     is_pooled=True,
+    sources="Brunner & Munzel, 2000",
 )
 SHIFT = _estimate(
     "shift",
@@ -147,12 +158,14 @@ SHIFT = _estimate(
     shift_intervals.shift,
     needs=ONE_WAY,
     check=shift_intervals.check_two_levels,
+    sources="Hodges & Lehmann, 1963",
 )
 MISALIGNMENT = _estimate(
     "misalignment",
     "Misalignment of the aligned strata",
     shift_intervals.misalignment,
     needs=(*ONE_WAY, NO_SUBJECTS),
+    sources="Larock, 2023",
 )
 _OTHERS: list[Method] = [ATS, WALD, HOMOGENEITY, MULTIVARIATE, T_TEST, POSTHOC, PAIRWISE]
 _OTHERS += [SHIFT, MISALIGNMENT]
@@ -164,9 +177,14 @@ _on_joint_ranks = partial(
 )
 _on_rank_sums = partial(_named, statistics=rank_sums, estimand="Mann-Whitney effect")
 _NAMED: list[Method] = [
-    _on_joint_ranks("dunn", "Dunn's test", statistics=partial(joint_ranks, spread="total")),
     _on_joint_ranks(
-        "conover", "Conover's test", statistics=partial(joint_ranks, spread="residual")
+        "dunn", "Dunn's test", statistics=partial(joint_ranks, spread="total"), sources="Dunn, 1964"
+    ),
+    _on_joint_ranks(
+        "conover",
+        "Conover's test",
+        statistics=partial(joint_ranks, spread="residual"),
+        sources="Conover & Iman, 1979",
     ),
     _on_joint_ranks(
         "nemenyi",
@@ -174,12 +192,19 @@ _NAMED: list[Method] = [
         statistics=partial(joint_ranks, spread="untied"),
         family="tukey",
         adjustment=by_range,
+        sources="Nemenyi, 1963",
     ),
-    _on_rank_sums("steel", "Steel's test", family="dunnett", adjustment=against_control),
     _on_rank_sums(
-        "dscf", "Dwass-Steel-Critchlow-Fligner test", family="tukey", adjustment=by_range
+        "steel", "Steel's test", family="dunnett", adjustment=against_control, sources="Steel, 1959"
     ),
-    _on_rank_sums("mann-whitney", "Mann-Whitney tests"),
+    _on_rank_sums(
+        "dscf",
+        "Dwass-Steel-Critchlow-Fligner test",
+        family="tukey",
+        adjustment=by_range,
+        sources="Critchlow & Fligner, 1991",
+    ),
+    _on_rank_sums("mann-whitney", "Mann-Whitney tests", sources="Mann & Whitney, 1947"),
     _named(
         "signed-rank",
         "Wilcoxon signed-rank tests",
@@ -187,6 +212,7 @@ _NAMED: list[Method] = [
         statistics=signed_ranks,
         estimand="Hodges-Lehmann shift",
         takes=("blocks",),
+        sources="Wilcoxon, 1945",
     ),
 ]
 
@@ -204,6 +230,7 @@ _DIRECTIONAL: list[Method] = [
         estimates_variance=True,
         sharing=_WITH_GAPS,
         sum_symbol="M_v",
+        sources="Bathke, 2009; Melese, 2021",
     ),
     Directional(
         "linear-rank",
@@ -215,6 +242,7 @@ _DIRECTIONAL: list[Method] = [
         options=("rank_scores", "strata_order", "conditional"),
         convolves=True,
         sharing=_WITH_GAPS,
+        sources="Hettmansperger & Norton, 1987; Terpstra, 1980",
     ),
     Directional(
         "pattern",
@@ -230,6 +258,7 @@ _DIRECTIONAL: list[Method] = [
         sharing=Sharing(),
         estimates_variance=True,
         symbol="t",
+        sources="Brunner & Puri, 2001",
     ),
     _on_pairs(
         "jonckheere",
@@ -239,6 +268,7 @@ _DIRECTIONAL: list[Method] = [
         needs=(*ONE_WAY, TREND),
         weighting="raw",
         sharing=_WITH_GAPS,
+        sources="Jonckheere, 1954; Terpstra, 1952",
     ),
     _on_pairs(
         "kendall",
@@ -248,6 +278,7 @@ _DIRECTIONAL: list[Method] = [
         needs=ONE_WAY,
         options=("strata_order", "conditional"),
         sharing=_WITH_GAPS,
+        sources="Alvo, 2008",
     ),
     _on_pairs(
         "mack-wolfe",
@@ -256,6 +287,7 @@ _DIRECTIONAL: list[Method] = [
         use="the classical umbrella test",
         needs=ONE_WAY,
         sharing=_WITH_GAPS,
+        sources="Mack & Wolfe, 1981",
     ),
     _on_pairs(
         "tsai-koziol",
@@ -264,6 +296,7 @@ _DIRECTIONAL: list[Method] = [
         use="a trend test in which all pairs of levels count alike",
         needs=(*ONE_WAY, TREND),
         defaults={"combine": "quadratic"},
+        sources="Tsai & Koziol, 1994",
     ),
     Directional(
         "obrien",
@@ -274,6 +307,7 @@ _DIRECTIONAL: list[Method] = [
         weighting="raw",
         estimates_variance=True,
         symbol="t",
+        sources="O'Brien, 1984",
     ),
     Directional(
         "sim-johnson",
@@ -283,6 +317,7 @@ _DIRECTIONAL: list[Method] = [
         needs=(*ONE_WAY, TREND, UNALIGNED),
         weighting="inverse",
         sum_symbol="L",
+        sources="Sim & Johnson, 2004",
     ),
     Directional(
         "npc",
@@ -296,6 +331,7 @@ _DIRECTIONAL: list[Method] = [
         combinations=get_args(CombiningFunction),
         sharing=ALONE,
         symbol="T",
+        sources="Finos et al., 2007",
     ),
     Directional(
         "page",
@@ -305,6 +341,7 @@ _DIRECTIONAL: list[Method] = [
         needs=(*ONE_WAY, TREND, BLOCKS, UNPOOLED_STRATA),
         convolves=True,
         sharing=_WITH_GAPS,
+        sources="Page, 1963",
     ),
     Directional(
         "cuzick",
@@ -314,6 +351,7 @@ _DIRECTIONAL: list[Method] = [
         needs=(*PLAIN_GROUPS, TREND),
         convolves=True,
         sharing=_WITH_GAPS,
+        sources="Cuzick, 1985",
     ),
 ]
 METHODS = {method.name: method for method in _OTHERS + _NAMED + _DIRECTIONAL}

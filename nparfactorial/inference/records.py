@@ -29,6 +29,7 @@ class Method(Generic[_Call, _Result]):
     title: str
     function: Callable[[_Call], _Result]
     _: KW_ONLY
+    sources: str = ""  # as a methods paragraph cites them; report/bibliography.txt has them in full
     needs: tuple[Need, ...] = ()
     references: tuple[Inference, ...] = PERMUTED
     check: Callable[[Fit], None] | None = None  # refuses data that are too thin for it

@@ -43,6 +43,24 @@ class Intervals:
             return "moses"
         return "bca" if self.bootstrap.allows_bca else "percentile"
 
+    @property
+    def _lost(self) -> float:
+        """Resampling a cell of n loses 1 / n of its variance."""
+        return len(self.sizes) / self.sizes.sum()
+
+    @property
+    def _stretch(self) -> tuple[float, float] | None:
+        """Under "auto", the t quantile's degrees of freedom and its factor."""
+        if not self.is_auto or self._lost >= 1:
+            return None
+        return self.sizes.sum() - len(self.sizes), 1 / np.sqrt(1 - self._lost)
+
+    def bootstrap_pvalues(self) -> tuple[Floats, list[Finding]]:
+        """The levels at which the default bootstrap intervals just reach 0."""
+        df, factor = self._stretch or (np.inf, 1)
+        reach = self.bootstrap.reach_of_zero(self.default) / factor
+        return 2 * t_sf(reach, df).clip(1e-300), self.bounds(0.05, self.default)[1]
+
     def bounds(self, alpha: float, method: ShiftInterval) -> tuple[Floats, list[Finding]]:
         """[estimates, 2]"""
         check_alpha(alpha)
@@ -53,13 +71,11 @@ class Intervals:
             is_exact = method != "moses"
             bounds = self.inverted(bootstrap.values, bootstrap.layout, alpha, is_exact, is_auto)
             return bounds, found + [UnboundedInterval()] * bool(np.isinf(bounds).any())
-        # Resampling a cell of n loses 1 / n of its variance.
-        lost = len(sizes) / sizes.sum()
-        if is_auto and lost < 1:
-            stretched = t_isf(alpha / 2, sizes.sum() - len(sizes)) / np.sqrt(1 - lost)
-            alpha = max(float(2 * t_sf(stretched, np.inf)), 1e-12)
+        if self._stretch:
+            df, factor = self._stretch
+            alpha = max(float(2 * t_sf(t_isf(alpha / 2, df) * factor, np.inf)), 1e-12)
         bounds = bootstrap.interval(alpha, method)
-        if lost > _LOST_VARIANCE and (sizes.min() == 1 or not is_auto):
+        if self._lost > _LOST_VARIANCE and (sizes.min() == 1 or not is_auto):
             found.append(ThinBootstrap(int(sizes.min()), "moses" if self.inverted else None))
         if (np.ptp(bounds, axis=1) <= bootstrap.rounding).any():
             found.append(IntervalWithoutWidth())

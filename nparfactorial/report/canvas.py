@@ -1,4 +1,4 @@
-"""What the plots share. Colours are Okabe and Ito's."""
+"""What the plots share. Colours are from Paul Tol's schemes."""
 
 from __future__ import annotations
 
@@ -18,13 +18,25 @@ if TYPE_CHECKING:
 
 Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"  # several if the plot has several
 
-BLUE, RED, GREY = "#0072B2", "#D55E00", "#666666"
-COLOURS = (BLUE, RED, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, PALE, GREY = "#004488", "#BB5566", "#6699CC", "#666666"
+# The first four differ in lightness, so they stay apart in grey and for every colour vision.
+COLOURS = (BLUE, "#DDAA33", RED, "#000000", PALE, "#117733", "#999999")
+_MARKERS, _LINES = "osD^vP<X>*h", ("-", "--", "-.", ":")
 LITERAL: dict[str, Any] = {"parse_math": False}  # a $ in a label is not mathematics
 
 
+def series_style(index: int) -> dict[str, Any]:
+    """Its marker and line tell a series apart without its colour."""
+    colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index % len(_MARKERS)]
+    return {"color": colour, "marker": marker, "linestyle": _LINES[index % len(_LINES)]}
+
+
 def panels(
-    count: int, ax: Panels | None, size: tuple[float, float], share_y: bool = False
+    count: int,
+    ax: Panels | None,
+    size: tuple[float, float],
+    share_y: bool = False,
+    columns: int | None = None,
 ) -> np.ndarray:
     if ax is not None:
         axes = np.array(ax, object).ravel()
@@ -43,7 +55,7 @@ def panels(
         raise ImportError(
             "Plots need matplotlib. Install it, or the extra nparfactorial[plot]."
         ) from None
-    columns = count if count <= 3 else int(np.ceil(count**0.5))
+    columns = columns or (count if count <= 3 else int(np.ceil(count**0.5)))
     rows, width = -(-count // columns), size[0] * (1 if count == 1 else 0.65)
     figure = plt.figure(figsize=(width * columns, size[1] * rows), layout="constrained")
     grid = figure.subplots(rows, columns, sharey=share_y, squeeze=False).ravel()

@@ -28,6 +28,7 @@ class Terms(NamedTuple):
     pvalue: str = "adjusted p"
     level: str = "family-wise level"
     null: float = 0  # the estimate's value without a difference
+    is_bounded: bool = False  # by -1 and 1
 
     @property
     def title(self) -> str:
@@ -55,7 +56,7 @@ def of_differences(outcome: Comparisons) -> tuple[Heading, Terms]:
     shape = "t, each contrast on its own df"
     if isinstance(outcome.df, float):
         shape = "normal" if outcome.df == np.inf else f"t({outcome.df:.4g})"
-    terms = Terms("difference of effects", f"{_percent(options)} simultaneous")
+    terms = Terms("difference of effects", f"{_percent(options)} simultaneous", is_bounded=True)
     heading = Heading(
         f"{call.method.title} of {outcome.term}: {family} contrasts",
         f"H0p: the difference of relative effects is 0; {_SIDES[options.sign]}",
@@ -68,7 +69,7 @@ def of_differences(outcome: Comparisons) -> tuple[Heading, Terms]:
 def of_named(outcome: NamedOutcome) -> tuple[Heading, Terms]:
     method, options = outcome.call.method, outcome.call.options
     assert isinstance(method, Named)
-    terms = Terms(method.estimand)
+    terms = Terms(method.estimand, is_bounded=method.estimand == _MEASURES["effect"][0])
     if method.adjustment:
         adjustment = "the test's own" + ", for each endpoint and slice apart" * outcome.is_sliced
     else:
@@ -87,7 +88,8 @@ def of_pairwise(outcome: Pairwise) -> tuple[Heading, Terms]:
     options, design, count = outcome.call.options, outcome.call.fit.design, outcome.n_tested
     (name, definition, null), adjust = _MEASURES[options.measure], outcome.adjust
     is_joint = count > 1 and (adjust == MAX_T or level_of_each(adjust, options.alpha, count))
-    terms = Terms(name, _percent(options) + " simultaneous" * bool(is_joint), null=null)
+    interval = _percent(options) + " simultaneous" * bool(is_joint)
+    terms = Terms(name, interval, null=null, is_bounded=null != 1)
     adjustment, terms = _adjusted_by(adjust, terms, count)
     wins = "with the higher value"
     if design.endpoints.is_priority:

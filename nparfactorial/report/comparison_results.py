@@ -4,24 +4,33 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..design.contrasts import find_factors
+from ..design.structure import Term
+from ..errors import DesignError
+from ..estimation.fit import Fit
 from ..inference.outcomes import Comparisons, LevelTests, NamedOutcome, Pairwise
 from . import comparison_headings as headings
 from . import plots
 from .headings import Heading
+from .procedures import fit_key
 from .render import Section
 from .result_classes import Result
-from .tables import format_number, frame, label_text, pvalue_phrase
+from .styles import Style
+from .tables import frame, label_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class _LevelTests(Result):
+class LevelResult(Result):
     def __init__(self, outcome: LevelTests, heading: Heading, terms: headings.Terms) -> None:
         super().__init__(outcome, heading, outcome.call.options.alpha)
         self.alpha: float = outcome.call.options.alpha
         self.letters = None if outcome.letters is None else frame(outcome.letters)["letters"]
         self._terms, self._pvalue_name = terms, terms.pvalue
+        design, options = outcome.call.fit.design, outcome.call.options
+        self._held = () if options.by is None else find_factors(design, options.by)
+        self._lettered = self._held + find_factors(design, options.term)  # the letters' factors
 
     def _sections(self) -> list[Section]:
         is_pair = self.letters is not None and len(self.letters) == 2 * len(self.table)
@@ -30,26 +39,28 @@ class _LevelTests(Result):
         title = f"Levels that share a letter do not differ at the level {self.alpha:g}"
         return [*super()._sections(), Section(title, table=self.letters.to_frame())]
 
-    def _clause(self, label: object, row: pd.Series) -> str:
-        terms, shown = self._terms, row.map(lambda value: format_number(value, 3))
+    def _figures(self, row: pd.Series, style: Style) -> str:
+        terms = self._terms
+        shown = row.map(lambda value: style.number(value, terms.is_bounded))
         parts = [f"{terms.estimate} {shown['estimate']}"]
         if "lower" in row:
-            parts.append(f"{terms.interval} CI {shown['lower']} to {shown['upper']}")
-        parts.append(pvalue_phrase(row["pvalue"], terms.pvalue))
-        return f"{label_text(label)} ({', '.join(parts)})"
+            parts.append(style.interval(terms.interval, shown["lower"], shown["upper"]))
+        return ", ".join([*parts, style.pvalue(row["pvalue"], terms.pvalue)])
 
-    def _clauses(self) -> str:
-        return self._found() if self._is_long else self._listed()
+    def _each(self, rows: pd.DataFrame, style: Style) -> str:
+        return "; ".join(f"{label_text(k)} ({self._figures(r, style)})" for k, r in rows.iterrows())
 
-    def _listed(self) -> str:
+    def _clauses(self, style: Style) -> str:
+        return self._found(style) if self._is_long else self._listed(style)
+
+    def _listed(self, style: Style) -> str:
         significant = self.table[self.table["pvalue"] <= self.alpha]
-        clauses = [self._clause(label, row) for label, row in significant.iterrows()]
         count = f"{len(significant)} of {len(self.table)} significant"
-        named = f", namely {'; '.join(clauses)}" if clauses else ""
-        return f"{count} at the {self._terms.level} {self.alpha:g}{named}"
+        named = f", namely {self._each(significant, style)}" if len(significant) else ""
+        return f"{count} at the {self._terms.level} {style.level()}{named}"
 
 
-class PosthocTests(_LevelTests):
+class PosthocTests(LevelResult):
     """The result of ``posthoc``: ``estimate, se, statistic, lower, upper, pvalue``.
 
     Attributes
@@ -73,7 +84,7 @@ class PosthocTests(_LevelTests):
         return plots.forest(self.table, self.alpha, self._terms, ax)
 
 
-class NamedTests(_LevelTests):
+class NamedTests(LevelResult):
     """The result of ``posthoc(method=...)``: ``estimate, statistic, pvalue_raw, pvalue``.
 
     The statistic is z, or t for Conover's test. Tables of the studentised range list it times
@@ -93,7 +104,7 @@ class NamedTests(_LevelTests):
         self.df = pd.Series(outcome.df, self.table.index, name="df", copy=True)
 
 
-class PairwiseEffects(_LevelTests):
+class PairwiseEffects(LevelResult):
     """The result of ``pairwise``: ``estimate, se, statistic, lower, upper, pvalue_raw, pvalue``.
 
     Attributes
@@ -122,10 +133,25 @@ class PairwiseEffects(_LevelTests):
             sections.insert(1, Section(title, table=self.counts))
         return sections
 
-    def _listed(self) -> str:
+    def _listed(self, style: Style) -> str:
         """Estimates are reported whether or not they are significant."""
-        return "; ".join(self._clause(label, row) for label, row in self.table.iterrows())
+        return self._each(self.table, style)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """A forest plot. Odds and ratios have a logarithmic axis, and an open end an arrow."""
         return plots.forest(self.table, self.alpha, self._terms, ax)
+
+
+def term_of_letters(given: object, fit: Fit, term: Term | None) -> Term:
+    """The factors that a result's letters belong to, if a plot of `term` can show them."""
+    if not isinstance(given, LevelResult) or given.letters is None:
+        raise DesignError(
+            "letters= takes True, or the result of posthoc() or pairwise() for all pairs and both "
+            "sides, as in plot(letters=res.posthoc('dose'))."
+        )
+    if given._procedure.fit != fit_key(fit):
+        raise DesignError("These letters come from another fit. Use that fit's plot().")
+    if term is not None and set(term) != set(given._lettered):
+        name = fit.design.term_name(given._lettered)
+        raise DesignError(f"These letters belong to the levels of {name!r}. Leave out term=.")
+    return term or tuple(sorted(given._lettered))

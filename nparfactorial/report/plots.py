@@ -1,9 +1,8 @@
-"""Plots of effects, comparisons and closed tests. Markers and lines repeat what colours say."""
+"""Plots of comparisons, closed tests and shifts. Markers and lines repeat what colours say."""
 
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Hashable
 from itertools import compress
 from typing import TYPE_CHECKING
 
@@ -11,80 +10,18 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..design.contrasts import find_factors
-from ..design.structure import Design, Factor
-from ..findings import Finding
-from ..inference.level_order import in_order
 from ..inference.outcomes import Intersections
 from ..limits import MANY_ENDPOINTS
-from ..options import Factors
 from . import screen_plots
-from .canvas import BLUE, COLOURS, GREY, LITERAL, RED, Panels, legend, panels, rows_from_top
+from .canvas import BLUE, GREY, LITERAL, PALE, RED, Panels, legend, panels, rows_from_top
 from .comparison_headings import Terms
 from .tables import pvalue_phrase
-from .wording import word
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKERS, _LINES = "osD^vP<X>*h", ("-", "--", "-.", ":")
 _MAX_LATTICE_NODES = 31
 _READABLE_INTERVALS = 210  # fill the tallest figure
-
-
-def effects(
-    design: Design, factors: Factors, table: pd.DataFrame, alpha: float, ax: Panels | None
-) -> Panels:
-    """Profiles over the repeated or ordered factor, one for each combination of the others."""
-    term = design.all_factors if factors is None else find_factors(design, factors)
-    traits = {i: (i in design.within, bool(f.shape), f.size) for i, f in enumerate(design.factors)}
-    along = max(term, key=traits.__getitem__)
-    factor, others = design.factors[along], [index for index in term if index != along]
-    axes = panels(len(design.endpoints), ax, (6.0, 3.8), share_y=True)
-    per_panel = len(table) // len(axes)
-    labels = [label if table.index.nlevels > 1 else (label,) for label in table.index[:per_panel]]
-    labels = [dict(zip(term, label[-len(term) :], strict=True)) for label in labels]
-    levels = _along_axis(factor, is_time=along in design.within)
-    place = {level: position for position, level in enumerate(levels)}
-    x = np.array([place[label[along]] for label in labels])
-    profile, names = pd.factorize(pd.Series([", ".join(str(a[i]) for i in others) for a in labels]))
-    joined = bool(others or factor.shape or along in design.within)
-    dodge = (np.arange(len(names)) - (len(names) - 1) / 2) * min(0.08, 0.6 / len(names))
-    ticks = np.arange(0, factor.size, -(-factor.size // 20))
-    texts = [str(levels[tick]) for tick in ticks]
-    crowded = max(map(len, texts)) * len(texts) > (55 if len(axes) == 1 else 38)
-    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    values = table[["effect", "lower", "upper"]]
-    for j, panel in enumerate(axes):
-        own, handles = table.iloc[j * per_panel : (j + 1) * per_panel], []
-        panel.axhline(0.5, color=GREY, linewidth=0.8, linestyle=":")
-        for s in range(len(names)):
-            points = np.flatnonzero(profile == s)[np.argsort(x[profile == s])]
-            rows, at = own.iloc[points], x[points] + dodge[s]
-            colour, marker = COLOURS[s % len(COLOURS)], _MARKERS[s % len(_MARKERS)]
-            panel.vlines(at, rows["lower"], rows["upper"], color=colour, linewidth=1.2)
-            style = {"color": colour, "marker": marker, "ls": _LINES[s % 4] if joined else ""}
-            handles += panel.plot(at, rows["effect"].to_numpy(), markersize=5.5, **style)
-        panel.set_xticks(ticks, texts, **slant, **LITERAL)
-        panel.set_xlabel(factor.name, **LITERAL)
-        panel.set_title(design.endpoints.names[j], **LITERAL)
-        panel.set_xlim(-0.5, factor.size - 0.5)
-        panel.set_ylim(min(0, values.min().min()), max(1, values.max().max()))
-        spec = panel.get_subplotspec()
-        if j == 0 or spec is None or spec.is_first_col():
-            panel.set_ylabel(f"Relative effect ({100 * (1 - alpha):g}% CI)")
-    if others:
-        legend(axes[-1], handles, list(names), ", ".join(design.factors[i].name for i in others))
-    return axes[0] if len(axes) == 1 else axes
-
-
-def _along_axis(factor: Factor, is_time: bool) -> list[Hashable]:
-    """The levels in their evident order. Lines through visits need one."""
-    findings: list[Finding] = []
-    places = in_order([factor], [(level,) for level in factor.levels], None, findings)
-    if is_time and factor.size > 2:
-        word(findings).warn()
-    return [factor.levels[place] for place in places]
 
 
 def forest(table: pd.DataFrame, alpha: float, terms: Terms, given: Axes | None) -> Axes:
@@ -181,7 +118,7 @@ def bootstrap(table: pd.DataFrame, replicates: Floats, interval: str, ax: Panels
     axes = panels(len(table), ax, (6.4, 3.4))
     for index, ((endpoint, name), row) in enumerate(table.iterrows()):
         panel, values = axes[index], replicates[:, index]
-        panel.hist(values, _bin_edges(values), color="#56B4E9", edgecolor="white", linewidth=0.3)
+        panel.hist(values, _bin_edges(values), color=PALE, edgecolor="white", linewidth=0.3)
         handles = [
             panel.axvline(row["estimate"], color="black"),
             panel.axvspan(row["lower"], row["upper"], color="#E5E5E5", zorder=0),

@@ -3,8 +3,11 @@
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from . import render
+from . import office, render
+from .excel_file import as_xlsx
+from .procedures import Procedure
 from .render import Section
+from .word_file import as_docx
 
 
 class Printable:
@@ -26,6 +29,14 @@ class Printable:
     def as_csv(self) -> str:
         """CSV with unrounded numbers, safe to open in a spreadsheet."""
         return render.as_csv(self._sections())
+
+    def to_docx(self, path: office.Target) -> None:
+        """Write a Word file, with tables in a journal's style. It needs the extra ``word``."""
+        office.save(as_docx(self._sections()), path, ".docx")
+
+    def to_excel(self, path: office.Target) -> None:
+        """Write an Excel file of unrounded numbers, a sheet for each table. Extra: ``excel``."""
+        office.save(as_xlsx(self._sections()), path, ".xlsx")
 
     __str__ = __repr__ = as_text
     _repr_html_, _repr_latex_ = as_html, as_latex
@@ -51,12 +62,18 @@ class _Table(SimpleTable):
     def as_csv(self, **_: object) -> str:
         return render.as_csv([self._section])
 
+    def _sections(self) -> list[Section]:
+        return [self._section]
+
+    to_docx, to_excel = Printable.to_docx, Printable.to_excel
+
 
 class RankSummary(Printable, Summary):
-    def __init__(self, sections: list[Section]) -> None:
+    def __init__(self, sections: list[Section], procedure: Procedure) -> None:
         Summary.__init__(self)
-        self._own = sections
-        self.tables = [_Table(s) for s in sections if s.table is not None or s.facts]
+        self._own, self._procedure = sections, procedure
+        in_released_order = sorted(sections, key=lambda section: section.key is not None)
+        self.tables = [_Table(s) for s in in_released_order if s.table is not None or s.facts]
 
     def _sections(self) -> list[Section]:
         if not self.extra_txt:
@@ -65,6 +82,8 @@ class RankSummary(Printable, Summary):
 
 
 class Reported(Printable):
+    _procedure: Procedure
+
     def summary(self) -> Summary:
         """The printed form, as a statsmodels ``Summary``."""
-        return RankSummary(self._sections())
+        return RankSummary(self._sections(), self._procedure)

@@ -30,13 +30,16 @@ class Section:
     notes: list[str] = field(default_factory=list)
     numbers: dict[str, object] = field(default_factory=dict)  # what the facts round, for JSON
     excerpt: pd.DataFrame | None = None  # the strongest rows, which stand for all in print
+    text: list[str] = field(default_factory=list)  # paragraphs, before the facts
+    # Programs pick the released sections by their place, so JSON lists later ones under this key.
+    key: str | None = None
 
     @property
     def shown(self) -> pd.DataFrame | None:
         return self.table if self.excerpt is None else self.excerpt
 
 
-def _records(table: pd.DataFrame) -> Iterator[tuple[Label, tuple[object, ...]]]:
+def records(table: pd.DataFrame) -> Iterator[tuple[Label, tuple[object, ...]]]:
     """Each row's label and values."""
     labels = table.index if table.index.nlevels > 1 else zip(table.index)
     return zip(labels, table.itertuples(index=False), strict=True)
@@ -46,7 +49,7 @@ def formatted(table: pd.DataFrame, blank_repeats: bool = True) -> list[list[str]
     """The header and rows of a table for reading, labels first."""
     shown, previous = table.head(_MAX_SHOWN_ROWS), None
     rows = [[*map(str, table.index.names), *table.columns]]
-    for label, values in _records(shown):
+    for label, values in records(shown):
         stubs = list(map(str, label))
         for i in range(len(label) - 1):
             if blank_repeats and previous and label[: i + 1] == previous[: i + 1]:
@@ -57,7 +60,7 @@ def formatted(table: pd.DataFrame, blank_repeats: bool = True) -> list[list[str]
     return rows
 
 
-def _notes(section: Section) -> list[str]:
+def notes_of(section: Section) -> list[str]:
     table = section.table
     count = 0 if section.shown is None else min(len(section.shown), _MAX_SHOWN_ROWS)
     if table is None or count == len(table):
@@ -102,8 +105,9 @@ def as_text(sections: list[Section]) -> str:
         wrapped = (_wrapped(v, f"{k}:".ljust(indent)) for k, v in section.facts.items())
         facts = [line for lines in wrapped for line in lines]
         table = [] if section.shown is None else _text_table(section.shown)
-        notes = [line for note in _notes(section) for line in _wrapped(note, "* ")]
-        body = "\n\n".join("\n".join(part) for part in (facts, table, notes) if part)
+        notes = [line for note in notes_of(section) for line in _wrapped(note, "* ")]
+        text = (_wrapped(paragraph, "") for paragraph in section.text)
+        body = "\n\n".join("\n".join(part) for part in (*text, facts, table, notes) if part)
         blocks.append(f"{section.title}\n{'=' * WIDTH}\n{body}")
     return "\n\n".join(blocks)
 
@@ -127,6 +131,7 @@ def as_html(sections: list[Section]) -> str:
     parts = ['<div class="nparfactorial tex2jax_ignore mathjax_ignore" style="max-width:56em">']
     for section in sections:
         parts.append(f'<h4 style="margin:1.2em 0 0.3em">{_html_text(section.title)}</h4>')
+        parts += [f'<p style="margin:0.3em 0">{_html_text(text)}</p>' for text in section.text]
         for name, fact in section.facts.items():
             parts.append(f"<div><b>{_html_text(name)}:</b> {_html_text(fact)}</div>")
         if (table := section.shown) is not None:
@@ -139,7 +144,7 @@ def as_html(sections: list[Section]) -> str:
                 *(_html_row(row, stubs, "td") for row in rows),
                 "</tbody></table>",
             ]
-        if notes := _notes(section):
+        if notes := notes_of(section):
             items = "".join(f"<li>{_html_text(note)}</li>" for note in notes)
             parts.append(f'<ul style="margin:0.3em 0;font-size:90%">{items}</ul>')
     return "\n".join([*parts, "</div>"])
@@ -177,6 +182,7 @@ def as_latex(sections: list[Section]) -> str:
     lines = [r"% Needs \usepackage{booktabs}"]
     for section in sections:
         heading = [rf"\textbf{{{_latex_text(section.title)}}}"]
+        heading += map(_latex_text, section.text)
         heading += [f"{_latex_text(k)}: {_latex_text(v)}" for k, v in section.facts.items()]
         lines += [r"\par\medskip\noindent", " \\\\\n".join(heading), ""]
         if (table := section.shown) is not None:
@@ -188,7 +194,7 @@ def as_latex(sections: list[Section]) -> str:
                 lines += [r"\nopagebreak\smallskip\noindent", rf"\begin{{tabular}}{{{columns}}}"]
                 lines += [r"\toprule", header, r"\midrule", *rows[at : at + 36], r"\bottomrule"]
                 lines += [r"\end{tabular}", ""]
-        for note in _notes(section):
+        for note in notes_of(section):
             lines.append(rf"\smallskip\noindent{{\footnotesize {_latex_text(note)}\par}}")
     return "\n".join(lines)
 
@@ -202,10 +208,10 @@ def _csv_cell(value: object) -> object:
 def as_csv(sections: list[Section]) -> str:
     rows: list[Sequence[object]] = []
     for section in sections:
-        rows += [[section.title], *section.facts.items()]
+        rows += [[section.title], *([text] for text in section.text), *section.facts.items()]
         if (table := section.table) is not None:
             rows.append([*table.index.names, *table.columns])
-            rows += [[*label, *values] for label, values in _records(table)]
+            rows += [[*label, *values] for label, values in records(table)]
         rows += [*([note] for note in section.notes), []]
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows[:-1])
@@ -220,16 +226,31 @@ def _json_value(value: object) -> object:
     return value if value is None or isinstance(value, str | Real) else str(value)
 
 
+def _distinct(names: list[str]) -> list[str]:
+    """A factor keeps its name, and a label of ours that has the same gets an underscore."""
+    distinct = list(names)
+    for place in (0, -1):  # ours are "endpoint", and the last, such as "term" or "contrast"
+        is_ours = place == -1 or names[0] == "endpoint"
+        while is_ours and distinct.count(distinct[place]) > 1:
+            distinct[place] += "_"
+    return distinct
+
+
+def _json_section(section: Section) -> dict[str, object]:
+    entry: dict[str, object] = {"title": section.title, "facts": section.facts}
+    entry |= {"text": section.text} if section.text else {}
+    entry |= {name: _json_value(value) for name, value in section.numbers.items()}
+    if (table := section.table) is not None:
+        names = _distinct(list(table.index.names))
+        entry["table"] = [
+            {"labels": dict(zip(names, map(_json_value, label), strict=True))}
+            | dict(zip(table.columns, map(_json_value, values), strict=True))
+            for label, values in records(table)
+        ]
+    return entry | {"notes": section.notes}
+
+
 def as_json(sections: list[Section]) -> str:
-    out = []
-    for section in sections:
-        entry: dict[str, object] = {"title": section.title, "facts": section.facts}
-        entry |= {name: _json_value(value) for name, value in section.numbers.items()}
-        if (table := section.table) is not None:
-            entry["table"] = [
-                {"labels": dict(zip(table.index.names, map(_json_value, label), strict=True))}
-                | dict(zip(table.columns, map(_json_value, values), strict=True))
-                for label, values in _records(table)
-            ]
-        out.append(entry | {"notes": section.notes})
-    return json.dumps({"sections": out}, indent=2, allow_nan=False)
+    out: dict[str, object] = {"sections": [_json_section(s) for s in sections if not s.key]}
+    out |= {section.key: _json_section(section) for section in sections if section.key}
+    return json.dumps(out, indent=2, allow_nan=False)

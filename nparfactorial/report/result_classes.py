@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,15 @@ from ..errors import DesignError, count_of, listing
 from ..inference.adjustment import adjustment_title
 from ..inference.directional.interface import Context
 from ..inference.outcomes import Closure, Outcome, SingleOutcome, Trend, Verdict
-from . import headings, plots, screen_plots
+from ..options import ReportStyle
+from . import headings, plots, procedures, screen_plots
 from .printable import Reported
 from .render import Section
+from .styles import Style, style_named
 from .tables import (
     by_other_labels,
-    format_df,
-    format_number,
     frame,
     label_text,
-    pvalue_phrase,
     strongest,
 )
 from .wording import word
@@ -32,10 +31,14 @@ _STRONGEST = 10
 _MAX_NAMED = 100  # endpoints in the name of an intersection
 
 
-def _statement(symbol: str, verdict: Verdict) -> str:
+def _statement(symbol: str, verdict: Verdict, style: Style) -> str:
     """Such as "t(26) = -5.945, p = 1.4e-06"."""
-    df = f"({format_df(verdict.df)})" if verdict.df is not None and np.isfinite(verdict.df) else ""
-    return f"{symbol}{df} = {format_number(verdict.statistic, 3)}, {pvalue_phrase(verdict.pvalue)}"
+    dfs = [verdict.df] if verdict.df is not None and np.isfinite(verdict.df) else []
+    return f"{style.test(symbol, dfs, verdict.statistic)}, {style.pvalue(verdict.pvalue)}"
+
+
+def one_or_all(column: pd.Series) -> Any:
+    return column.item() if len(column) == 1 else column
 
 
 class Result(Reported):
@@ -45,6 +48,10 @@ class Result(Reported):
     ----------
     table : DataFrame
         The numbers, unrounded. Monte Carlo p-values have a column with their standard error.
+    pvalue : float or Series
+        That column of the table; a number if it has one row.
+    pvalue_adj : float or Series
+        The same, if the table has that column. It is the one to compare with the level.
     method, hypothesis, reference : str
         The test, its null hypothesis and its reference distribution.
     notes : list of str
@@ -57,6 +64,10 @@ class Result(Reported):
         self.table, self._log = frame(outcome.rows), word(outcome.call.findings)
         self.method, self.hypothesis = heading.title, heading.hypothesis
         self.notes = self._log.notes
+        self.pvalue = one_or_all(self.table["pvalue"])
+        if "pvalue_adj" in outcome.rows.columns:
+            self.pvalue_adj = one_or_all(self.table["pvalue_adj"])
+        self._procedure = procedures.of_test(outcome, heading, alpha, self._log.cautions)
         self.reference = headings.reference_in_words(outcome, heading.approximation)
         self._title, self._facts = heading.title, dict(heading.facts)
         self._alpha, self._adjustment = alpha, adjustment_title(outcome.adjusted_by or "")
@@ -74,10 +85,10 @@ class Result(Reported):
         facts = {"Hypothesis": self.hypothesis, "Reference": self.reference} | self._facts
         if not self._is_long:
             return [Section(self._title, facts, self.table, self.notes)]
-        facts["Found"], excerpt = self._found(), strongest(self.table, _STRONGEST)
+        facts["Found"], excerpt = self._found(Style(self._alpha)), strongest(self.table, _STRONGEST)
         return [Section(self._title, facts, self.table, self.notes, excerpt=excerpt)]
 
-    def _found(self) -> str:
+    def _found(self, style: Style) -> str:
         """How many of many endpoints are significant."""
         name = "pvalue_adj" if "pvalue_adj" in self.table else "pvalue"
         counts = [
@@ -86,36 +97,35 @@ class Result(Reported):
             for label, own in by_other_labels(self.table[name].dropna())
         ]
         kind = "adjusted p" if name == "pvalue_adj" else self._pvalue_name
-        return f"{kind} ≤ {self._alpha:g} in {listing(counts, quote=False) or 'none'}"
+        return f"{kind} ≤ {style.level()} in {listing(counts, quote=False) or 'none'}"
 
-    def report(self) -> str:
-        """One sentence for the results section of a paper."""
-        return f"{self._title}{self._source}: {self._clauses()}."
+    def report(self, style: ReportStyle = "plain") -> str:
+        """One sentence for the results section of a paper; ``"apa"`` writes "p < .001"."""
+        return f"{self._title}{self._source}: {self._clauses(style_named(style, self._alpha))}."
 
-    def _clauses(self) -> str:
+    def _clauses(self, style: Style) -> str:
         if self._is_long:
-            return self._found() + (f" ({self._adjustment})" if self._adjustment else "")
+            return self._found(style) + (f" ({self._adjustment})" if self._adjustment else "")
         clauses = []
         for label, row in self.table.iterrows():
-            symbol = f"chi2({format_df(row['df'])})" if "df" in row else self._symbol
+            symbol, dfs = self._symbol, []
             if "df_num" in row:
-                symbol += f"({format_df(row['df_num'])}, {format_df(row['df_denom'])})"
+                dfs = [row["df_num"], row["df_denom"]]
             elif np.isfinite(row.get("df_denom", np.inf)):
-                symbol = f"T2({format_df(row['df'])}, {format_df(row['df_denom'])})"
-            value, pvalue = format_number(row["statistic"], 3), pvalue_phrase(row["pvalue"])
+                symbol, dfs = "T2", [row["df"], row["df_denom"]]
+            elif "df" in row and (symbol == "F" or np.isfinite(row["df"])):
+                symbol, dfs = "chi2" if symbol == "F" else symbol, [row["df"]]
+            parts = [style.test(symbol, dfs, row["statistic"]), style.pvalue(row["pvalue"])]
             if "pvalue_adj" in row:
-                pvalue += f", {pvalue_phrase(row['pvalue_adj'], 'adjusted p')}"
-            clauses.append(f"{label_text(label)}, {symbol} = {value}, {pvalue}")
+                parts.append(style.pvalue(row["pvalue_adj"], "adjusted p"))
+            clauses.append(", ".join([label_text(label), *parts]))
         return "; ".join(clauses)
 
 
 class _RowTests(Result):
     def __init__(self, outcome: Outcome, heading: headings.Heading, alpha: float) -> None:
         super().__init__(outcome, heading, alpha)
-        self.statistic, self.pvalue = (
-            self.table[name].item() if len(self.table) == 1 else self.table[name]
-            for name in ("statistic", "pvalue")
-        )
+        self.statistic = one_or_all(self.table["statistic"])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """With ``by_endpoint=True``: the p-values against those expected without any effect."""
@@ -173,7 +183,8 @@ class MultivariateTests(Result):
     def __init__(self, outcome: SingleOutcome) -> None:
         super().__init__(outcome, headings.of_multivariate(outcome))
         self.chi2, self.chi2_df, self.chi2_pvalue = outcome.verdict
-        self._facts["Large samples"] = f"Lawley-Hotelling {_statement('chi2', outcome.verdict)}"
+        statement = _statement("chi2", outcome.verdict, Style())
+        self._facts["Large samples"] = f"Lawley-Hotelling {statement}"
 
 
 class _SingleTest(Result):
@@ -182,10 +193,10 @@ class _SingleTest(Result):
         self.statistic, self.df, self.pvalue = outcome.verdict
         errors = outcome.reference.errors(np.array(self.pvalue))
         self.pvalue_se = float(errors["pvalue_se"]) if errors else None
-        self._statement = _statement(symbol, outcome.verdict)
+        self._symbol, self._verdict = symbol, outcome.verdict
 
-    def _clauses(self) -> str:
-        return self._statement
+    def _clauses(self, style: Style) -> str:
+        return _statement(self._symbol, self._verdict, style)
 
 
 class HomogeneityTest(_SingleTest):
@@ -230,16 +241,16 @@ class TrendTest(_SingleTest):
         if self._searched:
             self._facts["Turns at"] = str(self.peak)
         error = "" if self.pvalue_se is None else f" (standard error {self.pvalue_se:.2g})"
-        self._facts["Result"] = self._statement + error
+        self._facts["Result"] = _statement(self._symbol, self._verdict, Style()) + error
 
     def _sections(self) -> list[Section]:
         names = ("method", "statistic", "df", "pvalue", "peak")
         numbers = {name: getattr(self, name) for name in names}
         return [replace(super()._sections()[0], numbers=numbers)]
 
-    def _clauses(self) -> str:
+    def _clauses(self, style: Style) -> str:
         found = f", turning at {self.peak}" if self._searched else ""
-        return f"{super()._clauses()}{found} (alternative: {self._facts['Alternative']})"
+        return f"{super()._clauses(style)}{found} (alternative: {self._facts['Alternative']})"
 
 
 class ClosedTest(Result):
@@ -247,6 +258,8 @@ class ClosedTest(Result):
 
     Attributes
     ----------
+    pvalue_adj : Series
+        The closed test's own p-values. ``pvalue`` has each endpoint's unadjusted one.
     alpha : float
         The family-wise level of ``reject``.
     minimum_effective_dose : label or None
@@ -284,15 +297,15 @@ class ClosedTest(Result):
         """The lattice of intersections; for many, the p-values, raw and adjusted."""
         return plots.closed_test(self._family, self.table, self.alpha, ax)
 
-    def _clauses(self) -> str:
+    def _clauses(self, style: Style) -> str:
         if self._is_long:
-            return f"at the family-wise level {self.alpha:g}, {self._found()}"
+            return f"at the family-wise level {style.level()}, {self._found(style)}"
         parts = []
         for verdict, rejected in (("significant", True), ("not significant", False)):
             rows = self.table["pvalue_adj"][self.table["reject"] == rejected]
-            if clauses := [f"{k} ({pvalue_phrase(p, 'adjusted p')})" for k, p in rows.items()]:
+            if clauses := [f"{k} ({style.pvalue(p, 'adjusted p')})" for k, p in rows.items()]:
                 parts.append(f"{verdict} for {', '.join(clauses)}")
-        return f"at the family-wise level {self.alpha:g}, {'; '.join(parts)}"
+        return f"at the family-wise level {style.level()}, {'; '.join(parts)}"
 
 
 def of_homogeneity(outcome: Outcome) -> HomogeneityTest | EndpointTests:

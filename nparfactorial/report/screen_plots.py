@@ -19,7 +19,7 @@ from ..inference.references import Plan
 from ..inference.screening import DISCOVERIES
 from ..inference.term_rows import Selection
 from ..options import EffectInterval, Factors, check_alpha
-from .canvas import BLUE, COLOURS, GREY, LITERAL, RED, Panels, legend, panels, rows_from_top
+from .canvas import BLUE, GREY, LITERAL, RED, Panels, legend, panels, rows_from_top, series_style
 from .tables import by_other_labels, frame, label_text, strongest
 from .wording import word
 
@@ -43,7 +43,7 @@ def overview(
         raise DesignError("The plot of many endpoints has no intervals. Leave out ci=.")
     design = fit.design
     term = design.terms[-1] if factors is None else find_factors(design, factors)
-    selection = Selection([design.factors[index].name for index in term])
+    selection = Selection(design.factor_names(term))
     tested = run_family(ATS, fit, selection, DISCOVERIES, plan, alpha)
     word(tested.call.findings).warn()
     table, effects = frame(tested.rows).droplevel("term"), estimated(fit, "effects")[0]
@@ -80,7 +80,8 @@ def _volcano(ax: Axes, size: Floats, meaning: str, table: pd.DataFrame, alpha: f
 
 def _heat_map(ax: Axes, design: Design, effects: Floats, names: pd.Index) -> None:
     reach = float(np.nanmax(abs(effects - 0.5), initial=0.05))
-    image = ax.imshow(effects, "RdBu_r", aspect="auto", vmin=0.5 - reach, vmax=0.5 + reach)
+    # In grey, the two ends of a diverging map would look alike.
+    image = ax.imshow(effects, "cividis", aspect="auto", vmin=0.5 - reach, vmax=0.5 + reach)
     labels = [", ".join(map(str, label)) for label in design.level_labels(design.all_factors)]
     ticks = np.arange(0, len(labels), -(-len(labels) // 20))
     texts = [labels[tick] for tick in ticks]
@@ -98,8 +99,8 @@ def quantiles(table: pd.DataFrame, given: Axes | None) -> Axes:
     handles, labels, n = [], [], 1
     for index, (label, pvalues) in enumerate(by_other_labels(table["pvalue"].dropna())):
         expected, n = np.arange(1, len(pvalues) + 1) / (len(pvalues) + 1), max(n, len(pvalues))
-        style = _DOTS | {"color": COLOURS[index % len(COLOURS)], "markersize": 4}
-        handles += ax.plot(_heights(expected), _heights(np.sort(pvalues)), "o", **style)
+        style = _DOTS | series_style(index) | {"markersize": 4, "linestyle": ""}
+        handles += ax.plot(_heights(expected), _heights(np.sort(pvalues)), **style)
         labels.append("endpoints" if label is None else label_text(label))
     rank = np.unique(np.geomspace(1, n, 200).round())
     low, high = (_heights(special.betaincinv(rank, n + 1 - rank, q)) for q in (0.975, 0.025))

@@ -1,5 +1,6 @@
 """The result of shift() and misalignment(), as users hold it."""
 
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -7,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError
+from ..inference.no_shift import pvalues_of_no_shift
 from ..inference.shift_intervals import Shifts
-from ..options import ShiftInterval
-from . import plots
+from ..options import ReportStyle, ShiftInterval
+from . import plots, procedures
 from .printable import Reported
 from .render import Section
-from .tables import label_index
+from .result_classes import one_or_all
+from .styles import style_named
+from .tables import format_raw, label_index
 from .wording import word
 
 _SLOW = "With this many rows the bootstrap is slow; conf_int(method='percentile') runs it."
@@ -21,7 +25,6 @@ _ESTIMATORS = {
     "rashid": " (Rashid estimator)",
     "aligned": " (aligned Hodges-Lehmann estimator)",
 }
-_PAIRED = " (Hodges-Lehmann estimator for pairs)"
 _INTERVALS = {"bca": "BCa bootstrap", "percentile": "percentile bootstrap", "moses": "Moses"}
 
 
@@ -50,16 +53,32 @@ class ShiftEstimate(Reported):
         self.method: str = call.options or call.method.name
         self._log, is_paired = word(call.findings), self._intervals.is_paired
         self.notes = self._log.notes
-        self._title = call.method.title + (
-            _PAIRED if is_paired else _ESTIMATORS.get(self.method, "")
-        )
+        estimator = _ESTIMATORS.get(self.method, "")
+        if is_paired or not call.fit.design.strata:
+            estimator = f" (Hodges-Lehmann estimator{' for pairs' * is_paired})"
+        self._title = call.method.title + estimator
         self._interval = self._intervals.default
         self._interval_name = _INTERVALS[self._interval]
         labels = list(product(call.fit.design.endpoints.names, names))
         self._index = label_index(["endpoint", "difference"], labels)
         self._single = len(labels) == 1
+        self._fit = call.fit
+        self._procedure = procedures.of_shift(
+            call, self._title, self._model, self._interval_in_words, self._log.cautions
+        )
         estimate = pd.Series(bootstrap.estimate, self._index, name="estimate", copy=True)
-        self.estimate: Any = float(estimate.iloc[0]) if self._single else estimate
+        self.estimate: Any = one_or_all(estimate)
+
+    @cached_property
+    def pvalue(self) -> Any:
+        """Two-sided and unadjusted, of no shift.
+
+        For ``shift`` it is that of the rank test: Wilcoxon's, van Elteren's or the signed-rank
+        test. For ``misalignment`` it is the level at which the interval just reaches 0.
+        """
+        pvalues, findings = pvalues_of_no_shift(self._fit, self._intervals)
+        word(findings).warn()
+        return one_or_all(pd.Series(pvalues, self._index, name="pvalue"))
 
     @property
     def replicates(self) -> Any:
@@ -103,8 +122,8 @@ class ShiftEstimate(Reported):
         values = np.column_stack([bootstrap.estimate, bounds])
         return pd.DataFrame(values, self._index, ["estimate", *Interval._fields]), notes
 
-    def _sections(self) -> list[Section]:
-        table, notes = self._tabulate()
+    @property
+    def _interval_in_words(self) -> str:
         source = f"{self._bootstrap.sampling.n_resamples:,} resamples inside cells"
         if self._interval == "moses":
             source = "inverting the rank test"
@@ -112,22 +131,26 @@ class ShiftEstimate(Reported):
             source += ", allowing for " + (
                 "unequal spread" if self._interval == "moses" else "small cells"
             )
-        model = "the distributions differ by a shift, the same throughout"
+        return f"95% {self._interval_name}, from {source}"
+
+    @property
+    def _model(self) -> str:
         if self._intervals.is_paired:
-            model = "the subjects' differences are symmetric about the shift"
-        facts = {
-            "Model": model,
-            "Interval": f"95% {self._interval_name}, from {source}",
-        }
+            return "the subjects' differences are symmetric about the shift"
+        return "the distributions differ by a shift, the same throughout"
+
+    def _sections(self) -> list[Section]:
+        table, notes = self._tabulate()
+        facts = {"Model": self._model, "Interval": self._interval_in_words}
         return [Section(self._title, facts, table, self.notes + notes)]
 
-    def report(self) -> str:
-        """One sentence for the results section of a paper."""
-        clauses = [
-            f"{endpoint}, {name} = {row['estimate']:.4g} (95% {self._interval_name} CI "
-            f"{row['lower']:.4g} to {row['upper']:.4g})"
-            for (endpoint, name), row in self.table.iterrows()
-        ]
+    def report(self, style: ReportStyle = "plain") -> str:
+        """One sentence for the results section of a paper; ``"apa"`` puts limits in brackets."""
+        interval, clauses = style_named(style).interval, []
+        for (endpoint, name), row in self.table.iterrows():
+            estimate, lower, upper = map(format_raw, row)
+            limits = interval(f"95% {self._interval_name}", lower, upper)
+            clauses.append(f"{endpoint}, {name} = {estimate} ({limits})")
         return f"{self._title}: {'; '.join(clauses)}."
 
     def plot(self, ax: "plots.Panels | None" = None) -> "plots.Panels":

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Ints
 from ..design.cells import parents
@@ -20,18 +22,23 @@ from ..inference.descriptives import effect_table
 from ..inference.directional.interface import Request
 from ..inference.directional.trend import trend_family, trend_test
 from ..inference.methods import ATS, PAIRWISE, WALD, run_checked, run_family
+from ..inference.records import Method
 from ..inference.references import Plan
 from ..inference.screening import DISCOVERIES
 from ..inference.second_opinion import checked
 from ..inference.term_rows import Selection
 from .comparison_results import PairwiseEffects
-from .printable import Printable
+from .description import effects_frame, raw_table
+from .overview import Overview
+from .printable import Printable, RankSummary
+from .procedures import Procedure, fit_key
 from .render import Section
-from .result_classes import ClosedTest, EndpointTests, TermTests, TrendTest
-from .tables import frame
+from .result_classes import ClosedTest, EndpointTests, Result, TermTests, TrendTest
 from .wording import word
 
-_EFFECTS = "Relative effects"
+_Computed = TypeVar("_Computed", bound=Printable)
+
+_RAW, _EFFECTS, _STRONGEST = "Raw values", "Relative effects", " of the strongest"
 _DESCRIBED = 3  # of many endpoints
 _COVARIANCES = {
     "cs": "compound symmetry",
@@ -41,52 +48,94 @@ _COVARIANCES = {
 }
 
 
-def sections_or_reason(title: str, compute: Callable[[], Printable | Section]) -> list[Section]:
+class _Described(Printable):
+    def __init__(self, section: Section, table: pd.DataFrame) -> None:
+        self._section, self.table = section, table
+        self._procedure = Procedure(*table.attrs["procedure"])
+
+    def _sections(self) -> list[Section]:
+        return [self._section]
+
+
+class _Part(NamedTuple):
+    compute: Callable[[], Result | _Described]
+    factor: Factor | None = None  # the one that it tests, unless it tests the terms
+    is_told: bool = True  # in the opening words
+
+
+def attempt(title: str, compute: Callable[[], _Computed]) -> _Computed | Section:
     """A part that cannot be computed says why, and leaves the rest standing."""
     try:
-        part = compute()
+        return compute()
     except USER_ERRORS as error:
-        return [Section(title, notes=[f"Not computed. {error}"])]
+        return Section(title, notes=[f"Not computed. {error}"])
+
+
+def sections_of(part: Printable | Section) -> list[Section]:
     return [part] if isinstance(part, Section) else part._sections()
 
 
-def summary_sections(fit: Fit, model_notes: list[str], alpha: float, plan: Plan) -> list[Section]:
-    is_ranked = not fit.design.endpoints.is_priority
-    are_many = fit.design.endpoints.are_many
-    parts = (_strongest_parts if are_many else _rank_parts)(fit, alpha, plan) if is_ranked else {}
-    if not is_ranked or (fit.design.strata and not are_many and not _has_effects(fit)):
-        for factor in fit.design.factors:
-            parts[f"{PAIRWISE.title} of {factor.name}"] = partial(_pairs, fit, factor, alpha, plan)
-    of_estimator = fit.typical.estimator.findings if is_ranked else []
+def summary_of(fit: Fit, model_notes: list[str], alpha: float, plan: Plan) -> RankSummary:
+    parts = _parts(fit, alpha, plan)
+    computed = {title: attempt(title, part.compute) for title, part in parts.items()}
+    of_estimator = [] if fit.design.endpoints.is_priority else fit.typical.estimator.findings
     general = model_notes + word(fit.findings + of_estimator).notes
     sections, told = [design_section(fit, plan)], set(general)
-    for title, compute in parts.items():
-        for section in sections_or_reason(title, compute):
+    for title, own in computed.items():
+        for section in sections_of(own):
             notes = [*section.notes]
             if section.table is not None:
                 notes = [n for n in notes + _weaknesses(fit, title, plan) if n not in told]
-            sections.append(replace(section, notes=notes))
+            sections.append(
+                replace(section, notes=notes, key="raw_values" if title == _RAW else None)
+            )
             told |= set(notes)
-    return sections + [Section("Notes", notes=general)] * bool(general)
-
-
-def _rank_parts(fit: Fit, alpha: float, plan: Plan) -> dict[str, Callable[[], Printable | Section]]:
-    parts: dict[str, Callable[[], Printable | Section]] = {
-        _EFFECTS: partial(_effects, fit, alpha, plan),
-        ATS.title: lambda: TermTests(run_checked(ATS, fit, Selection(), plan, alpha)),
-        WALD.title: lambda: TermTests(run_checked(WALD, fit, Selection(), plan, alpha)),
+    sections += [Section("Notes", notes=general)] * bool(general)
+    done = {title: own for title, own in computed.items() if not isinstance(own, Section)}
+    tests = {
+        own: parts[title].factor
+        for title, own in done.items()
+        if parts[title].is_told and isinstance(own, Result)
     }
-    for name in (factor.name for factor in fit.design.factors if factor.shape):
-        request = Request(term=[name])
-        parts[f"Trend test of {name}"] = partial(_trend, fit, request, alpha, plan)
-        if len(fit.codes) > 1:
-            parts[f"Closed test of {name}"] = partial(_closed, fit, request, alpha, plan)
+    opening = Overview(fit, done[_RAW].table if _RAW in done else None, alpha).section(tests)
+    procedures = [own._procedure for own in done.values()]
+    passages = [passage for own in procedures for passage in own.passages]
+    cautions = [caution for own in procedures for caution in own.cautions]
+    return RankSummary([opening, *sections], Procedure(fit_key(fit), passages, cautions))
+
+
+def _parts(fit: Fit, alpha: float, plan: Plan) -> dict[str, _Part]:
+    if fit.design.endpoints.are_many:
+        return _strongest_parts(fit, alpha, plan)
+    parts, is_ranked = {_RAW: _Part(partial(_raw, fit))}, not fit.design.endpoints.is_priority
+    parts |= _rank_parts(fit, alpha, plan) if is_ranked else {}
+    if not is_ranked or (fit.design.strata and not _has_effects(fit)):
+        for factor in fit.design.factors:
+            pairs = partial(_pairs, fit, factor, alpha, plan)
+            parts[f"{PAIRWISE.title} of {factor.name}"] = _Part(pairs, factor)
     return parts
 
 
-def _strongest_parts(
-    fit: Fit, alpha: float, plan: Plan
-) -> dict[str, Callable[[], Printable | Section]]:
+def _rank_parts(fit: Fit, alpha: float, plan: Plan) -> dict[str, _Part]:
+    def terms(method: Method) -> TermTests:
+        return TermTests(run_checked(method, fit, Selection(), plan, alpha))
+
+    # With an exact covariance, Wald's test is van Elteren's or Friedman's, which readers expect.
+    is_exact = fit.typical.estimator.covariance_name == "permutation"
+    parts = {
+        _EFFECTS: _Part(partial(_effects, fit, alpha, plan)),
+        ATS.title: _Part(partial(terms, ATS), is_told=not is_exact),
+        WALD.title: _Part(partial(terms, WALD), is_told=is_exact),
+    }
+    for factor in (factor for factor in fit.design.factors if factor.shape):
+        given = (fit, Request(term=[factor.name]), alpha, plan)
+        parts[f"Trend test of {factor.name}"] = _Part(partial(_trend, *given), factor)
+        if len(fit.codes) > 1:
+            parts[f"Closed test of {factor.name}"] = _Part(partial(_closed, *given), factor)
+    return parts
+
+
+def _strongest_parts(fit: Fit, alpha: float, plan: Plan) -> dict[str, _Part]:
     """Many endpoints move both ways, so their trends are tested on both sides."""
     tested = cache(
         lambda: TermTests(run_family(ATS, fit, Selection(), DISCOVERIES, plan, alpha), alpha)
@@ -96,15 +145,18 @@ def _strongest_parts(
         request = Request(term=[name], alternative="two-sided")
         return EndpointTests(trend_family(fit, request, DISCOVERIES, plan, alpha), alpha)
 
-    def effects() -> Section:
+    @cache
+    def strongest() -> Ints:
         least = tested().table.groupby(level=0, sort=False)["pvalue"].min().reset_index(drop=True)
-        strongest = least.nsmallest(_DESCRIBED).index.to_numpy()
-        return replace(_effects(fit, alpha, plan, strongest), title=f"{_EFFECTS} of the strongest")
+        return least.nsmallest(_DESCRIBED).index.to_numpy()
 
-    parts: dict[str, Callable[[], Printable | Section]] = {ATS.title: tested}
-    for name in (factor.name for factor in fit.design.factors if factor.shape):
-        parts[f"Trend test of {name}"] = partial(trend, name)
-    return parts | {_EFFECTS: effects}
+    parts = {ATS.title: _Part(tested)}
+    for factor in (factor for factor in fit.design.factors if factor.shape):
+        parts[f"Trend test of {factor.name}"] = _Part(partial(trend, factor.name), factor)
+    return parts | {
+        _RAW: _Part(lambda: _raw(fit, strongest())),
+        _EFFECTS: _Part(lambda: _effects(fit, alpha, plan, strongest())),
+    }
 
 
 def _has_effects(fit: Fit) -> bool:
@@ -138,7 +190,12 @@ def _weaknesses(fit: Fit, title: str, plan: Plan) -> list[str]:
     return word([*few * (not plan.is_auto), *others]).notes
 
 
-def _effects(fit: Fit, alpha: float, plan: Plan, endpoints: Ints | None = None) -> Section:
+def _raw(fit: Fit, endpoints: Ints | None = None) -> _Described:
+    table, title = raw_table(fit, None, endpoints), _RAW + _STRONGEST * (endpoints is not None)
+    return _Described(Section(title, table=table, notes=table.attrs["notes"]), table)
+
+
+def _effects(fit: Fit, alpha: float, plan: Plan, endpoints: Ints | None = None) -> _Described:
     rows, findings = effect_table(fit, None, alpha, "logit", plan, endpoints)
     form = ", in their small-sample form" * any(isinstance(found, Mended) for found in findings)
     facts = {
@@ -146,7 +203,9 @@ def _effects(fit: Fit, alpha: float, plan: Plan, endpoints: Ints | None = None) 
         "counting half; 0.5 is no tendency",
         "Intervals": f"{100 * (1 - alpha):g}%, on the logit scale{form}, not simultaneous",
     }
-    return Section(_EFFECTS, facts, frame(rows), word(findings).notes)
+    table = effects_frame(fit, (rows, findings), alpha, "logit")[0]
+    title = _EFFECTS + _STRONGEST * (endpoints is not None)
+    return _Described(Section(title, facts, table, table.attrs["notes"]), table)
 
 
 def _closed(fit: Fit, request: Request, alpha: float, plan: Plan) -> ClosedTest:

@@ -5,15 +5,16 @@ from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.contrast import ContrastResults
 
 from ..arrays import Floats, cross, order_by, starts_of
 from ..design.structure import Design
 from ..design.table import Origin
+from ..estimation.quartiles import SHARES
 from ..inference.outcomes import EndpointLabels, Rows
 from ..options import Label
 
 _DECIMALS = {"statistic": 3, "rank_mean": 2, "wins": 1, "losses": 1, "ties": 1}
+PVALUES = ("pvalue", "pvalue_adj", "pvalue_raw")
 
 
 def label_index(names: list[str], labels: Sequence[Label]) -> pd.Index:
@@ -47,14 +48,6 @@ def ranks_frame(design: Design, ranks: Floats, origin: Origin) -> pd.Series | pd
     values[design.rows // spread, :, design.rows % spread] = ranks.T
     table = pd.DataFrame(values.reshape(len(values), -1), origin.rows, names)
     return table.iloc[:, 0] if len(names) == 1 else table
-
-
-def contrast_results(rows: Rows, reference: str, notes: list[str]) -> ContrastResults:
-    effect, sd, t, df, _ = rows.columns.values()
-    result = ContrastResults(effect=effect, sd=sd, t=t, df_denom=df if len(df) > 1 else df.item())
-    result.c_names = [name for (name,) in rows.labels]
-    result.reference, result.notes = reference, notes
-    return result
 
 
 def by_other_labels(column: pd.Series) -> list[tuple[object, pd.Series]]:
@@ -103,12 +96,19 @@ def format_number(value: float, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}" if 10.0**-decimals <= abs(value) < 1e9 else f"{value:.1e}"
 
 
+def format_raw(value: float) -> str:
+    """A value in the data's own units: four digits, or its whole part if that is longer."""
+    return (f"{value:.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}").replace("nan", "NaN")
+
+
 def format_cell(column: str, value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Integral) or not isinstance(value, Real) or column == "peak":
         return "" if value is None else str(value)
-    if column in ("pvalue", "pvalue_adj", "pvalue_raw"):
+    if column in SHARES:
+        return format_raw(float(value))
+    if column in PVALUES:
         return format_pvalue(float(value))
     if column.startswith("df"):
         return format_df(float(value))

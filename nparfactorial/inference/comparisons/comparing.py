@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints, cross
 from ...design import contrasts
 from ...design.factors import find_level
+from ...design.written_contrasts import is_written
 from ...errors import DesignError
 from ...findings import Finding, Untested, UntestedPairs
 from ...limits import MAX_COMPARISONS
@@ -57,8 +58,9 @@ class Comparing:
 
     @property
     def name(self) -> str | None:
-        """Of the family, unless it is a matrix."""
-        return self.family if isinstance(self.family, str) else None
+        """Of the family, unless it is a matrix or is written out."""
+        is_name = isinstance(self.family, str) and not is_written(self.family)
+        return str(self.family) if is_name else None
 
     @property
     def sign(self) -> int:
@@ -103,9 +105,7 @@ class Compared:
             )
         outcomes = design.endpoints.outcomes
         self._endpoints: list[Label] = [(name,) * (len(outcomes) > 1) for name in outcomes]
-        self._outer = ["endpoint"] * (len(outcomes) > 1) + [
-            design.factors[i].name for i in self.held
-        ]
+        self._outer = ["endpoint"] * (len(outcomes) > 1) + design.factor_names(self.held)
         if family := call.options.name:
             self._check_size(sum(family_size(family, len(own.labels)) for own in self.slices))
 
@@ -122,8 +122,9 @@ class Compared:
     def matrix(self, levels: Levels, sizes: Ints) -> tuple[list[str], Floats]:
         """The comparisons' names, and their rows over the levels, which `sizes` may pool."""
         if (family := self._options.name) is None:
-            what = f"levels of {self.term!r}"
-            names, matrix = contrasts.contrast_matrix(self._options.family, levels.labels, what)
+            parts, what = self._design.factor_names(self.factors), f"levels of {self.term!r}"
+            given = self._options.family
+            names, matrix = contrasts.contrast_matrix(given, parts, levels.labels, what)
             self._check_size(len(self.slices) * len(matrix))
             return names, matrix
         order, control = self._arranged(levels.labels)
@@ -189,7 +190,7 @@ class Compared:
                     known[key] = compact_letters(own, len(levels.labels))
                 letters += known[key]
                 labels += [(*endpoint, *levels.prefix, *level) for level in levels.labels]
-        inner = [self._design.factors[index].name for index in self.factors]
+        inner = self._design.factor_names(self.factors)
         return Rows(self._outer + inner, labels, {"letters": np.array(letters, object)})
 
 

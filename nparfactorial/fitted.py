@@ -1,0 +1,306 @@
+"""The members of a fitted model that describe it, or that statsmodels' results have too."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
+
+from . import options as opt
+from .arrays import Floats
+from .design import contrasts
+from .design.table import Origin
+from .errors import DesignError
+from .estimation.fit import Fit
+from .findings import Finding
+from .inference import descriptives
+from .inference.methods import T_TEST, WALD, run_checked
+from .inference.outcomes import Outcome
+from .inference.references import Plan
+from .inference.term_rows import Selection
+from .report import statsmodels_forms as forms
+from .report import tables
+from .report.description import effects_frame, raw_table
+from .report.render import as_text
+from .report.summary import design_section
+from .report.wording import word
+
+
+def _told(described: tuple[Floats, list[Finding]]) -> Floats:
+    word(described[1]).warn()
+    return described[0]
+
+
+class FittedModel:
+    def __init__(self, model: Any, fit: Fit, origin: Origin, notes: list[str], /) -> None:
+        self.model, self.nobs, self.n_subjects = model, fit.design.nobs, fit.design.n_subjects
+        self._fit, self._design, self._origin, self._notes = fit, fit.design, origin, notes
+
+    def __repr__(self) -> str:
+        section = design_section(self._fit, self._plan(None))
+        return f"{as_text([section])}\n\nsummary() shows the effects and tests."
+
+    def _plan(self, inference: opt.Inference | None, *sampling: Any) -> Plan:
+        return Plan(inference, *sampling, of_fit=self._fit.options.inference)
+
+    @property
+    def params(self) -> pd.Series:
+        """The cells' relative effects."""
+        effects = _told(descriptives.estimated(self._fit, "effects"))
+        return tables.effect_series(self._design, effects, "effect")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The effects' standard errors."""
+        se = _told(descriptives.standard_errors(self._fit))
+        return tables.effect_series(self._design, se, "se")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Of each effect against 0.5, which is no tendency; on the scale of :meth:`conf_int`."""
+        return self._against_half("statistic")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of ``tvalues``, not adjusted. They do not compare cells."""
+        return self._against_half("pvalue")
+
+    def _against_half(self, name: str) -> pd.Series:
+        columns, findings = descriptives.against_half(self._fit, self._plan(None))
+        return tables.effect_series(self._design, _told((columns[name], findings)), name)
+
+    @property
+    def ranks(self) -> pd.Series | pd.DataFrame:
+        """The ranks or pseudo-ranks on the data's index, NaN where a row is not used.
+
+        With strata they are ranks inside strata, or of the aligned values. Several endpoints, or
+        the columns of ``repeated()`` and ``stacked()``, give a DataFrame.
+        """
+        ranks = _told(descriptives.estimated(self._fit, "ranks"))
+        return tables.ranks_frame(self._design, ranks, self._origin)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of ``params``, without assuming a hypothesis."""
+        total, index = self._fit.estimator.covariance("general").total, self.params.index
+        return pd.DataFrame(total, index, index, copy=True)
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        ci: opt.EffectInterval = "logit",
+        inference: opt.FitInference | None = None,
+    ) -> pd.DataFrame:
+        """The intervals of :meth:`effects`, in columns 0 and 1 as in statsmodels."""
+        table = self.effects(alpha=alpha, ci=ci, inference=inference)
+        return table[["lower", "upper"]].set_axis([0, 1], axis=1)
+
+    def effects(
+        self,
+        term: opt.Factors = None,
+        *,
+        alpha: float = 0.05,
+        ci: opt.EffectInterval = "logit",
+        inference: opt.FitInference | None = None,
+    ) -> pd.DataFrame:
+        """Relative effects: ``n, rank_mean, effect, se, lower, upper``.
+
+        Parameters
+        ----------
+        term : str, optional
+            Such as ``"a"`` or ``"a:b"``, for the unweighted means of its levels' cells. By
+            default, the cells.
+        alpha : float
+            The intervals cover with probability ``1 - alpha``, each by itself.
+        ci : {"logit", "normal", "bounded"}
+            ``"bounded"`` stays inside the range that an effect can attain.
+        inference : {"asymptotic", "auto"}, optional
+            ``"auto"`` widens the intervals that the data cannot support. The table's
+            ``attrs["notes"]`` says when and why.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> data = npf.datasets.load("fertility")
+        >>> res = npf.rank_model("corpora_lutea ~ treatment * year", data).fit()
+        >>> res.effects("treatment")["effect"].round(2).to_dict()
+        {'placebo': 0.46, 'dose1': 0.39, 'dose2': 0.63}
+        """
+        found = descriptives.effect_table(self._fit, term, alpha, ci, self._plan(inference))
+        table, log = effects_frame(self._fit, found, alpha, ci)
+        log.warn()
+        return table
+
+    def describe(self, term: opt.Factors = None) -> pd.DataFrame:
+        """The values on their own scale: ``n, missing, min, q1, median, q3, max``.
+
+        ``n`` counts the values in use. ``missing`` counts the others: those that are NaN, the
+        visits without a row, and the values of rows that were left out. Quartiles are those of
+        pandas and R. Grades and values beyond a limit appear as they were written, and are not
+        interpolated. Censored times have Kaplan and Meier's quartiles.
+
+        Parameters
+        ----------
+        term : str, optional
+            Such as ``"a"`` or ``"a:b"``, to pool the values of each level. By default, the cells.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
+        >>> res.describe()["median"].to_dict()
+        {'clomipramine': 2.0, 'exercise': 3.0, 'placebo': 4.0}
+        """
+        factors = None if term is None else contrasts.find_factors(self._design, term)
+        return raw_table(self._fit, factors)
+
+    def bias(self) -> pd.Series:
+        """The estimated bias of each effect in complete repeated measures.
+
+        References
+        ----------
+        Brunner and Puri (2001), section 2.2.
+        """
+        return tables.effect_series(self._design, descriptives.bias(self._fit), "bias")
+
+    def t_test(
+        self,
+        contrast: opt.Contrast,
+        term: opt.Factors = None,
+        *,
+        inference: opt.FitInference | None = None,
+    ) -> ContrastResults:
+        """Two-sided t tests of each row of a contrast, with Satterthwaite's degrees of freedom.
+
+        ``contrast`` and ``term`` are as in :meth:`ats`. The variance is that of the fit's
+        hypothesis, and the p-values are not adjusted. The result is statsmodels' class, with
+        ``reference`` and ``notes`` added.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("SDH ~ dose", npf.datasets.load("rat_enzymes")).fit()
+        >>> res.t_test({0: -1, 15000: 1}).effect.round(3)
+        array([0.3...])
+        >>> res.t_test("dose[15000] - dose[0] = 0").effect.round(3)
+        array([0.3...])
+        """
+        selection, plan = Selection(term, contrast), self._plan(inference)
+        return forms.t_tests(run_checked(T_TEST, self._fit, selection, plan))
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | Sequence[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[object] | None = None,
+        *,
+        inference: opt.FitInference | None = None,
+    ) -> MultiCompResult:
+        """:meth:`t_test` of all pairs of a term's levels, in statsmodels' class.
+
+        For simultaneous intervals, use :meth:`posthoc`.
+
+        Parameters
+        ----------
+        method : str or list of str
+            Names of statsmodels' ``multipletests``; ``"hs"`` is Holm-Sidak. One family spans all
+            endpoints.
+        factor_labels : list, optional
+            Other names for the levels.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
+        >>> list(res.t_test_pairwise("treatment").result_frame.index)
+        ['exercise-clomipramine', 'placebo-clomipramine', 'placebo-exercise']
+        """
+        opt.check_alpha(alpha)
+        design, plan = self._design, self._plan(inference)
+        term = contrasts.find_factors(design, term_name, "term_name")
+        rows = contrasts.all_pairs(design, term, factor_labels)
+        tested = run_checked(T_TEST, self._fit, Selection(term_name, rows), plan, alpha)
+        over_cells = contrasts.cell_contrasts(design, rows, term)[1]
+        matrix = np.kron(np.eye(len(design.endpoints)), over_cells)
+        return forms.pairs(tested, matrix, design.term_name(term), method, alpha)
+
+    def wald_test(
+        self,
+        r_matrix: opt.Contrast,
+        *,
+        term: opt.Factors = None,
+        use_f: bool | None = None,
+        scalar: bool = True,
+        inference: opt.Inference | None = None,
+        n_resamples: int = 9999,
+        rng: opt.Seed = None,
+        n_jobs: int | None = 1,
+    ) -> ContrastResults:
+        """:meth:`wald` of the contrast ``r_matrix``, in statsmodels' class.
+
+        Where that refers to Hotelling's T², the statistic here is the equivalent F.
+        ``scalar=False`` gives it as a 1 x 1 array, as older statsmodels does.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> data = npf.datasets.load("fertility")
+        >>> res = npf.rank_model("corpora_lutea ~ treatment * year", data).fit()
+        >>> round(float(res.wald_test("placebo = dose1, dose1 = dose2").pvalue), 4)
+        0.0316
+        """
+        opt.check_flag("scalar", scalar)
+        if r_matrix is None:
+            raise DesignError("wald_test() needs a contrast. wald_test_terms() tests the terms.")
+        selection = Selection(term, r_matrix, use_f=False if use_f is None else use_f)
+        plan = self._plan(inference, n_resamples, rng, n_jobs)
+        return forms.wald_test(run_checked(WALD, self._fit, selection, plan), scalar)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, opt.Contrast]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+        *,
+        use_f: bool = False,
+        inference: opt.Inference | None = None,
+        n_resamples: int = 9999,
+        rng: opt.Seed = None,
+        n_jobs: int | None = 1,
+    ) -> WaldTestResults:
+        """:meth:`wald` of each term, in statsmodels' class.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms with one degree of freedom.
+        extra_constraints : list of (name, contrast), optional
+            Further rows.
+        combine_terms : list of str, optional
+            For each of these factors, a joint test of all the terms that hold it.
+        scalar : True
+            The table always holds numbers.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> data = npf.datasets.load("fertility")
+        >>> res = npf.rank_model("corpora_lutea ~ treatment * year", data).fit()
+        >>> res.wald_test_terms(combine_terms=["year"]).table["df_constraint"].tolist()
+        [2.0, 1.0, 2.0, 3.0]
+        """
+        opt.check_flag("skip_single", skip_single)
+        if scalar is not True:
+            raise DesignError("The table holds numbers, not arrays. Leave out scalar=.")
+        combined = [combine_terms] if isinstance(combine_terms, str) else combine_terms or ()
+        further = [(name, contrasts.terms_with(self._design, name)) for name in combined]
+        plan = self._plan(inference, n_resamples, rng, n_jobs)
+
+        def test(contrast: opt.Contrast | None) -> Outcome:
+            return run_checked(WALD, self._fit, Selection(None, contrast, use_f=use_f), plan)
+
+        named = [(name, test(rows)) for name, rows in (*further, *(extra_constraints or ()))]
+        return forms.wald_tests(test(None), named, skip_single)

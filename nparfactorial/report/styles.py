@@ -1,0 +1,70 @@
+"""How a sentence writes its statistics: plainly, or as the APA's manual (7th edition) asks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..options import ReportStyle, check_choice
+from .tables import format_df, format_number, pvalue_phrase
+
+
+@dataclass(frozen=True)
+class Style:
+    alpha: float = 0.05
+
+    def pvalue(self, value: float, name: str = "p") -> str:
+        return pvalue_phrase(value, name)
+
+    def level(self) -> str:
+        return f"{self.alpha:g}"
+
+    def number(self, value: float, is_bounded: bool = False) -> str:
+        """`is_bounded` says that its size cannot exceed 1."""
+        return format_number(value, 3)
+
+    def test(self, symbol: str, dfs: list[float], value: float) -> str:
+        """Such as "F(2.73, inf) = 21.390"."""
+        degrees = f"({', '.join(map(format_df, dfs))})" if dfs else ""
+        return f"{symbol}{degrees} = {self.number(value)}"
+
+    def interval(self, name: str, lower: str, upper: str) -> str:
+        return f"{name} CI {lower} to {upper}"
+
+
+class _Apa(Style):
+    _SYMBOLS = {"chi2": "χ²", "chibar2": "χ̄²", "T2": "T²"}
+
+    def pvalue(self, value: float, name: str = "p") -> str:
+        if np.isnan(value):
+            return f"{name} not available"
+        if not 0.001 <= value <= 0.999:
+            return f"{name} < .001" if value < 0.001 else f"{name} > .999"
+        # Rounding must not put a p-value on the level that it is compared with.
+        exact = (d for d in range(3, 7) if round(value, d) != self.alpha or value == self.alpha)
+        return f"{name} = " + f"{value:.{next(exact, 6)}f}".removeprefix("0")
+
+    def level(self) -> str:
+        return super().level().removeprefix("0")
+
+    def number(self, value: float, is_bounded: bool = False) -> str:
+        if not np.isfinite(value):
+            return "NaN" if np.isnan(value) else "∞" if value > 0 else "-∞"
+        # A limit of 0.003 must not read as 0, nor one of 0.497 or 1.003 as no difference.
+        is_hidden = abs(value - round(value, 2)) > 1e-12 and round(value, 2) in (0, 0.5, 1)
+        text = f"{value:.{3 if is_hidden else 2}f}"
+        return text.replace("0.", ".", 1) if is_bounded and abs(value) < 1 else text
+
+    def test(self, symbol: str, dfs: list[float], value: float) -> str:
+        degrees = f"({', '.join(map(format_df, dfs))})".replace("inf", "∞") if dfs else ""
+        shown = f"{value:z.2f}" if np.isfinite(value) else self.number(value)
+        return f"{self._SYMBOLS.get(symbol, symbol)}{degrees} = {shown}"
+
+    def interval(self, name: str, lower: str, upper: str) -> str:
+        return f"{name} CI [{lower}, {upper}]".replace("inf", "∞")
+
+
+def style_named(name: ReportStyle, alpha: float = 0.05) -> Style:
+    styles = {"plain": Style, "apa": _Apa}
+    key = name.lower() if isinstance(name, str) else name
+    check_choice("style", key, ReportStyle)
+    return styles[key](alpha)

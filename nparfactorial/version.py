@@ -1,0 +1,3 @@
+"""The one statement of the version, which the build reads too."""
+
+__version__ = "0.2.0"
