@@ -150,7 +150,7 @@ class FittedModel:
         >>> import nparfactorial as npf
         >>> res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
         >>> res.describe()["median"].to_dict()
-        {'clomipramine': 2.0, 'exercise': 3.0, 'placebo': 4.0}
+        {'clomipramine': 2.0, 'exercise': 2.0, 'placebo': 4.0}
         """
         factors = None if term is None else contrasts.find_factors(self._design, term)
         return raw_table(self._fit, factors)

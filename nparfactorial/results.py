@@ -565,7 +565,8 @@ class RankResults(FittedModel):
         Examples
         --------
         >>> import nparfactorial as npf
-        >>> res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
+        >>> panic = npf.datasets.load("panic")
+        >>> res = npf.rank_model("CGI ~ treatment", panic).fit(inference="auto")
         >>> paragraph = res.methods(res.ats(), res.posthoc("treatment", method="dunn"))
         >>> "with Dunn's test (Dunn, 1964)" in paragraph.text
         True

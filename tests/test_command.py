@@ -1,5 +1,6 @@
 """The command line."""
 
+import io
 import json
 import re
 import shlex
@@ -7,8 +8,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import docx
 import pandas as pd
 import pytest
+from reference import study
 
 import nparfactorial as npf
 from nparfactorial.__main__ import main
@@ -77,7 +80,7 @@ def test_the_examples_in_the_help_run(run):
         line for line in run("--help")[1].splitlines() if line.startswith('  nparfactorial "')
     ]
     assert len(examples) == 6
-    assert [run(line.removeprefix("  nparfactorial"))[0] for line in examples] == [0] * 5
+    assert [run(line.removeprefix("  nparfactorial"))[0] for line in examples] == [0] * 6
 
 
 @pytest.mark.parametrize(
@@ -158,3 +161,58 @@ def test_flags_of_comparisons_need_a_term(flags, capsys):
     with pytest.raises(SystemExit):
         main(["CGI ~ treatment", "--example", "panic", *flags.split()])
     assert "TERM" in capsys.readouterr().err
+
+
+def test_word_and_excel_files(run):
+    line = "'CGI ~ treatment' --example panic --posthoc treatment --method dunn --inference auto"
+    assert run(f"{line} --methods -o a.docx --plot a.png --raw --letters") == (0, "", "")
+    document = docx.Document("a.docx")
+    assert "Dunn's test (Dunn, 1964)" in " ".join(own.text for own in document.paragraphs)
+    assert len(document.tables) == 6
+    assert Path("a.png").stat().st_size > 10_000
+    assert run(f"{line} --output a.XLSX")[0] == 0
+    effects = pd.read_excel("a.XLSX", "Relative effects", header=1, nrows=3)["Relative effect"]
+    res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
+    assert effects.tolist() == pytest.approx(res.params.tolist(), rel=1e-14)
+    assert run(f"{line} --format json -o a.txt")[0] == 0
+    assert json.loads(Path("a.txt").read_text("utf-8")) == json.loads(
+        run(f"{line} --format json")[1]
+    )
+
+
+def test_a_binary_format_goes_to_a_pipe_but_not_to_a_terminal(run, monkeypatch):
+    command = [sys.executable, "-m", "nparfactorial", *shlex.split(RATS), "--format", "docx"]
+    assert docx.Document(io.BytesIO(subprocess.run(command, capture_output=True).stdout)).tables
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert "Add --output results.docx" in run(f"{RATS} --format docx")[2]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("-o ./rats.csv", "names the data file"),
+        ("-o a.pdf", "End the name"),
+        ("-o a.docx --format xlsx", "contradicts"),
+        ("-o nowhere/a.docx", "no folder"),
+        ("-o . --format text", "Cannot write"),
+        ("--raw", "needs --plot"),
+    ],
+)
+def test_an_output_that_would_fail_or_do_harm_is_refused(run, flags, words):
+    npf.datasets.load("rat_enzymes").to_csv("rats.csv", index=False)
+    before = Path("rats.csv").read_bytes()
+    code, _, error = run(f"'SDH ~ dose' rats.csv {flags}")
+    assert (code, words in error) == (2, True)
+    assert [file.read_bytes() for file in Path().iterdir()] == [before]
+
+
+@pytest.mark.parametrize("name", ["endpoint", "contrast", "term", "effect", "labels"])
+def test_json_loses_no_label_to_a_factor_s_name(run, name):
+    study(sizes=(8, 8), visits=2).rename(columns={"g": name}).to_csv("a.csv", index=False)
+    out = json.loads(run(f"'y + z ~ {name} * t' a.csv --posthoc t --by {name} --format json")[1])
+    design, effects, *_, posthoc = out["sections"]
+    assert (design["title"], effects["title"]) == ("Rank-based analysis", "Relative effects")
+    assert out["found"]["text"]
+    for section, last in ((effects, 0), (out["raw_values"], 0), (posthoc, "1 - 0")):
+        labels = section["table"][0]["labels"]
+        assert (list(labels.values()), labels[name]) == (["y", 0, last], 0)

@@ -37,8 +37,8 @@ class Vocabulary:
                     self._meanings[word].append((part, level))
         words = sorted(filter(str.strip, self._meanings), key=len, reverse=True)
         self._word = _one_of(words)
-        # A number by itself is a coefficient, unless it is joined to another level.
-        alone = _one_of([word for word in words if not re.fullmatch(_NUMBER, word)])
+        # By itself, a number is a coefficient, and a label such as "+" an operator.
+        alone = _one_of([w for w in words if not re.fullmatch(rf"{_NUMBER}|[-+*/=,()\s].*", w)])
         self._mention = re.compile(rf"{self._word}(?::{self._word})+|{alone}")
 
     def _split(self, mention: str) -> list[str]:
@@ -71,7 +71,7 @@ class Vocabulary:
     def equations(self, text: str) -> list[str]:
         """They stand between those commas that are no part of a label."""
         text = str(decoded(text))
-        cuts = [m.start() for m in re.finditer(rf"{self._word}|,", text) if m[0] == ","]
+        cuts = [m.start() for m in re.finditer(rf"{self._mention.pattern}|,", text) if m[0] == ","]
         return [text[start + 1 : stop].strip() for start, stop in pairwise([-1, *cuts, len(text)])]
 
     def rows(self, text: str) -> Floats:
@@ -93,9 +93,9 @@ class Vocabulary:
             equations = self._mention.sub(lambda found: placeholder(found[0]), text)
         try:
             variables = patsy.DesignInfo([f"\0{i}\0" for i in range(len(means) or 1)])
-            with np.errstate(all="ignore"):
+            with np.errstate(all="raise"):
                 constraint = variables.linear_constraint(equations)
-        except (patsy.PatsyError, ValueError, IndexError, ZeroDivisionError):
+        except (patsy.PatsyError, ValueError, IndexError, ArithmeticError):
             first, last = (written_label(self._names, self._labels[at]) for at in (0, -1))
             levels = [word for word in self._meanings if word.endswith("]")]
             raise DesignError(

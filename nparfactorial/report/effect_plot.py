@@ -135,8 +135,10 @@ class EffectPlot:
         for profile in range(len(self._names)):
             own = self._profile[level] == profile
             panel.plot((x[level] + scatter)[own], values[own], **series_style(profile) | looks)
-        _, q1, median, q3, _ = quartiles_of(self._fit, self._term, np.array([j])).numbers[:, 0]
-        q1, median, q3 = np.clip([q1, median, q3], *ends)
+        found = quartiles_of(self._fit, self._term, np.array([j]))
+        notation = design.endpoints.notations.get(name, Notation())
+        quartiles = found.numbers if notation.places is None else found.observed
+        q1, median, q3 = quartiles[1:-1, 0].clip(*ends)
         box: dict[str, Any] = {"fill": False, "linewidth": 0.7, "edgecolor": "black", "zorder": 3}
         panel.bar(x, q3 - q1, 0.8 * distance, q1, **box)
         panel.hlines(median, x - 0.4 * distance, x + 0.4 * distance, "black", lw=1.8, zorder=4)
@@ -144,7 +146,6 @@ class EffectPlot:
         self._raw_axis.draw(panel)
         panel.set_ylabel(name, **LITERAL)
         panel.set_title("Values, median and quartiles")
-        notation = design.endpoints.notations.get(name, Notation())
         _value_ticks(panel, values, ends, notation)
 
 

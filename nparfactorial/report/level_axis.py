@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FINEST = 1 / 200  # of the range: a closer pair of levels cannot be told apart on a linear axis
-_MAX_TICKS, _MAX_ROWS = 40, 5
+_MAX_TICKS, _MAX_ROWS = 20, 5
 _SLANT: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 _CHARACTER, _LINE = 0.085, 0.16  # of a tick's label, in inches
 
@@ -42,7 +42,7 @@ class LevelAxis:
         self.places: Floats = self._ticks[np.argsort(self._order)]  # by the level's code
         span = float(np.ptp(self._ticks)) or 1.0
         # The room of one level; very close ones may overlap a little.
-        self.step = max(float(np.diff(self._ticks).min(initial=span)), span / _MAX_TICKS)
+        self.step = max(float(np.diff(self._ticks).min(initial=span)), span / 40)
         self._margin = span / max(factor.size - 1, 1) / 2
 
     def _spaced(self, spacing: Spacing) -> tuple[Floats, bool]:
@@ -76,7 +76,7 @@ class LevelAxis:
         panel.set_xlim(ticks[0] - self._margin, ticks[-1] + self._margin)
         shown = np.arange(0, factor.size, -(-factor.size // _MAX_TICKS))
         texts = [_tick_text(factor.levels[code]) for code in self._order[shown]]
-        width, height = panel.bbox.size / panel.figure.dpi
+        width, height = np.divide(panel.bbox.size, panel.figure.dpi)
         at = ticks[shown] * width / np.ptp(panel.get_xlim())
         rows = _rows(at, _CHARACTER * np.array([len(text) + 1 for text in texts]))
         is_slanted = max(rows) > 0 and np.diff(at).min() > _LINE

@@ -110,6 +110,8 @@ class Overview:
                 test.pvalue <= self._alpha or factor.peak is not None
             )
             course = f"follow an umbrella over {factor.name}, with {turn}"
+            if test.pvalue <= self._alpha and test.peak in (factor.levels[0], factor.levels[-1]):
+                course += ", which is an end, so the course may be monotone"
         elif factor.scores is None or (np.diff(factor.scores) >= 0).all():
             course = f"{'fall' if falls else 'rise'} with {factor.name}"
         else:
