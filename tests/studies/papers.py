@@ -12,11 +12,19 @@ from simulate import error_rates
 import nparfactorial as npf
 
 
-def melese(rng, endpoints, correlation, n):
-    covariance = correlation + (1 - correlation) * np.eye(endpoints)
-    y = rng.normal(size=(2 * n, endpoints)) @ np.linalg.cholesky(covariance).T
+def two_groups(normals, correlations):
+    """`normals` are [2, n, endpoints], and each group has its own correlation."""
+    _, n, endpoints = normals.shape
+    roots = [np.linalg.cholesky(r + (1 - r) * np.eye(endpoints)) for r in correlations]
+    y = np.vstack([own @ root.T for own, root in zip(normals, roots, strict=True)])
     data = {f"y{j}": column for j, column in enumerate(y.T)}
-    res = npf.rank_model(" + ".join(data) + " ~ trend(g)", data | {"g": np.repeat([0, 1], n)}).fit()
+    return npf.rank_model(
+        " + ".join(data) + " ~ trend(g)", data | {"g": np.repeat([0, 1], n)}
+    ).fit()
+
+
+def melese(rng, endpoints, correlation, n):
+    res = two_groups(rng.normal(size=(2, n, endpoints)), [correlation] * 2)
     return {"O'Brien": res.trend_test("obrien").pvalue, "M_v": res.trend_test().pvalue}
 
 
@@ -81,7 +89,7 @@ STUDIES = [
         "Larock (2023), tables 4.4 and 4.7, m = 5",
         "peak, errors, measure",
         larock,
-        400,
+        4000,
         {
             ("known", "normal", "level"): (5.16, 4.65),
             ("known", "normal", "power"): (34.80, 32.64),
