@@ -36,6 +36,17 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     plt.close("all")
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_no_example_escapes(page):
+    """Only the peers' own programs and Sphinx's directives are not run."""
+    text = page.read_text("utf-8")
+    openings = re.findall(r"^.*```(.*)$", text, re.M)[::2]
+    others = [name for name in openings if name in ("r", "sas", "{eval-rst}", "{toctree}")]
+    assert len(openings) == len(blocks(page)) + len(others)
+    for line in "".join(code for kind, code in blocks(page) if kind == "console").splitlines():
+        assert 'nparfactorial "' in line or line.endswith("python -m pytest")
+
+
 def test_the_tables_of_methods_are_current():
     script = runpy.run_path(str(ROOT / "docs" / "method_tables.py"))
     text = script["PAGE"].read_text("utf-8")

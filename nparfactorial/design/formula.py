@@ -293,8 +293,9 @@ def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]
         node = node.args[0]
     spread: Spread | None = None
     parts: tuple[Variable, ...] = ()
+    label = None
     if isinstance(node, ast.Call) and _called_name(node) in _SPREADS and "decreasing" in allowed:
-        spread, parts = _spread(node, names)
+        spread, parts, label = _spread(node, names)
     for inner in ast.walk(node):
         if (name := _called_name(inner)) in _MARKER_OPTIONS:
             raise FormulaError(f"{name}() must be outermost, as in '{name}(np.log(x))'.")
@@ -309,21 +310,27 @@ def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]
             "C() takes no coding here, since the tests do not depend on one. Order the levels "
             "with C(x, levels=[...]), and name a reference with posthoc(..., control=...)."
         )
-    return Variable(names.restore(ast.unparse(node)), node, marker, options, spread, parts)
+    return Variable(label or names.restore(ast.unparse(node)), node, marker, options, spread, parts)
 
 
-def _spread(call: ast.Call, names: Names) -> tuple[Spread, tuple[Variable, ...]]:
+def _spread(call: ast.Call, names: Names) -> tuple[Spread, tuple[Variable, ...], str]:
+    """With the name that its values were given, if any."""
     marker = str(_called_name(call))
     given = {keyword.arg: getattr(keyword.value, "value", None) for keyword in call.keywords}
-    factor = given.pop("name", _SPREADS[marker])
+    factor, label = given.pop("name", _SPREADS[marker]), given.pop("value", "")
     parts = tuple(part for argument in call.args for part in _endpoints(argument, names))
-    if given or not isinstance(factor, str) or not 1 < len(call.args) == len(parts):
+    if (
+        given
+        or not isinstance(factor, str)
+        or not isinstance(label, str)
+        or not 1 < len(call.args) == len(parts)
+    ):
         raise FormulaError(
-            f"{marker}() takes two or more columns, and a name in quotes for their factor: "
-            f"{marker}(a, b, name='{_SPREADS[marker]}')."
+            f"{marker}() takes two or more columns, and names in quotes for their factor and their "
+            f"values: {marker}(a, b, name='{_SPREADS[marker]}', value='score')."
         )
     call.keywords = []  # so that they are no part of the label
-    return Spread(marker, factor, len(parts)), parts
+    return Spread(marker, factor, len(parts)), parts, label
 
 
 def _marker_options(call: ast.Call, marker: str, known: tuple[str, ...]) -> dict[str, ast.expr]:

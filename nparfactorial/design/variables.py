@@ -80,6 +80,7 @@ class _Reader:
             raise DataError("The data have no rows.")
         if formula.spread:
             self._check_used_once()
+            _check_value_names(formula)
             self._table = wide.lengthened(table, formula, formula.spread, log)
             self._evaluator = Evaluator(self._table, formula.names, namespace, log)
         self._measured |= {v.label: self._measurements(v) for v in formula.covariates}
@@ -198,6 +199,12 @@ class _Reader:
         codes = self._evaluator.scale(variable) if self._evaluator.column_of(variable) else values
         shape = cast(Shape, variable.marker)
         return code_ordered(values, codes, variable.label, shape, options, self._log)
+
+
+def _check_value_names(formula: Formula) -> None:
+    labels = [variable.label for variable in (*formula.endpoints, *formula.right_side)]
+    if taken := [own.label for own in formula.endpoints if labels.count(own.label) > 1]:
+        raise FormulaError(f"value={taken[0]!r} is another variable's name too. Choose another.")
 
 
 def _within(within: Factors, factors: list[Factor], has_subject: bool) -> Term | None:

@@ -204,7 +204,7 @@ def _compared(outcome: LevelTests, heading: Heading) -> list[str]:
 def _referred(outcome: Outcome, approximation: str) -> str:
     name, _, scale = re.sub(r"\(.*?\)", "", approximation).partition(", ")
     large = f"distribution of the {name}" if name.startswith("maximum") else f"{name} distribution"
-    large = f"the {large}" + f", {scale}" * bool(scale)
+    large = "the " * ("'s " not in large) + large + f", {scale}" * bool(scale)
     if (df := outcome.rows.columns.get("df_denom")) is not None and name == "F":
         is_infinite = np.isinf(df)
         which = "" if is_infinite.all() else " for some terms"

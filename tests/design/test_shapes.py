@@ -102,7 +102,7 @@ def test_a_column_for_each_group():
     ("formula", "options", "message"),
     [
         ("repeated(pre) ~ time", {}, "two or more"),
-        ("repeated(pre, post, label='t') ~ t", {}, "name in quotes"),
+        ("repeated(pre, post, label='t') ~ t", {}, "names in quotes"),
         ("repeated(pre, pre) ~ time", {}, "appears twice"),
         ("repeated(pre, post) + z0 ~ time", {}, "every endpoint"),
         ("np.log(repeated(pre, post)) ~ time", {}, "outermost"),
@@ -264,3 +264,20 @@ def test_a_mask_selects_before_anything_is_evaluated():
 def test_a_wrong_subset_names_the_cause(subset, message):
     with pytest.raises(ValueError, match=message):
         fit("y ~ g", LONG, subset=subset)
+
+
+def test_value_names_the_endpoint_of_a_wide_table():
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 5)), columns=list("abcdx"))
+    named, plain = (
+        npf.rank_model(f"repeated(a, b{value}) + repeated(c, d) ~ time", wide).fit()
+        for value in (", value='pain score'", "")
+    )
+    assert named.model.endog_names == ["pain score", "repeated(c, d)"]
+    assert named.params.tolist() == plain.params.tolist()
+    for formula in (
+        "repeated(a, b, value='y') + repeated(c, d, value='y') ~ time",
+        "repeated(a, b, value='x') ~ time + covariate(x)",
+        "stacked(a, b, value=x) ~ group",
+    ):
+        with pytest.raises(npf.FormulaError, match="value="):
+            npf.rank_model(formula, wide)

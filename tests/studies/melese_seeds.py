@@ -33,6 +33,7 @@ def draws_of_r():
 
 def rates(draws, first, second, n):
     warnings.simplefilter("ignore", npf.RankWarning)
+    warnings.filterwarnings("ignore", "Precision loss")  # SciPy's, on rank sums that are all equal
     pvalues = []
     for own in draws:
         res = two_groups(own[: 4 * n].reshape(2, n, 2), [first, second])
