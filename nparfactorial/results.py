@@ -581,7 +581,7 @@ class RankResults(FittedModel):
         alpha: float = 0.05,
         ci: opt.EffectInterval = "logit",
         raw: bool = False,
-        letters: bool | LevelResult = False,
+        letters: bool | LevelResult | None = False,
         spacing: opt.Spacing = "auto",
     ) -> Panels:
         """Plot :meth:`effects` as profiles over the repeated or ordered factor.
@@ -612,7 +612,7 @@ class RankResults(FittedModel):
         design = self._design
         opt.check_flag("raw", raw)
         if design.endpoints.are_many:
-            if raw or letters is not False or spacing != "auto":
+            if raw or letters or spacing != "auto":
                 raise DesignError(
                     "raw=, letters= and spacing= are for profiles, and the plot of over 36 "
                     "endpoints is an overview. Fit the endpoints that you want to show."
@@ -624,7 +624,7 @@ class RankResults(FittedModel):
             by, others = design.factor_names((along,)), tuple(i for i in own if i != along)
             compared = design.factor_names(others)
             letters = self.posthoc(compared or by, by=by if compared else None, alpha=alpha)
-        if letters is not False:
+        if letters is not False and letters is not None:
             shown = term_of_letters(letters, self._fit, shown)
         table = self.effects(design.factor_names(shown) if shown else None, alpha=alpha, ci=ci)
         plot = EffectPlot(self._fit, shown or design.all_factors, spacing)

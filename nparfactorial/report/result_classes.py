@@ -113,8 +113,8 @@ class Result(Reported):
                 dfs = [row["df_num"], row["df_denom"]]
             elif np.isfinite(row.get("df_denom", np.inf)):
                 symbol, dfs = "T2", [row["df"], row["df_denom"]]
-            elif "df" in row and (symbol == "F" or np.isfinite(row["df"])):
-                symbol, dfs = "chi2" if symbol == "F" else symbol, [row["df"]]
+            elif "df" in row:
+                symbol, dfs = "chi2", [row["df"]]
             parts = [style.test(symbol, dfs, row["statistic"]), style.pvalue(row["pvalue"])]
             if "pvalue_adj" in row:
                 parts.append(style.pvalue(row["pvalue_adj"], "adjusted p"))
@@ -258,7 +258,7 @@ class ClosedTest(Result):
 
     Attributes
     ----------
-    pvalue_adj : Series
+    pvalue_adj : float or Series
         The closed test's own p-values. ``pvalue`` has each endpoint's unadjusted one.
     alpha : float
         The family-wise level of ``reject``.
