@@ -44,7 +44,7 @@ class Overview:
             else:
                 assert isinstance(test, PairwiseEffects)
                 sentences = list(self._pairs(test))
-            sentences[-1] += " But see the warning under that table." * bool(test._log.cautions)
+            sentences[-1] += " But see the warnings below." * bool(test._log.cautions)
             text += sentences
         if not text:
             text = ["No test could be computed. The sections below say why."]
