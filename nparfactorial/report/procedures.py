@@ -57,6 +57,10 @@ _SETTINGS = {
 }
 _PLAIN_WORDS = ("Multivariate", "Stratified", "Aligned", "Nonparametric")
 _KEYED_ROWS = 1000
+_AUTO = (
+    "The software's automatic rule chose each reference distribution, from properties of the data "
+    "such as the sizes of the cells and the ties."
+)
 DESCRIBED = "The values are described by their medians and quartiles."
 
 
@@ -86,7 +90,8 @@ def of_test(outcome: Outcome, heading: Heading, alpha: float, cautions: list[str
     sentences += [_referred(outcome, heading.approximation), *_left_out(call.findings)]
     if not isinstance(outcome, Closure | Comparisons):
         sentences.append(_adjusted(outcome, heading))
-    return Procedure(fit_key(call.fit), [" ".join(filter(None, sentences))], cautions)
+    passages = [" ".join(filter(None, sentences)), *[_AUTO] * call.plan.is_auto]
+    return Procedure(fit_key(call.fit), passages, cautions)
 
 
 def of_shift(call: Call, title: str, model: str, interval: str, cautions: list[str]) -> Procedure:
@@ -220,10 +225,9 @@ def _referred(outcome: Outcome, approximation: str) -> str:
         }.get(reference.kind, large)
 
     references = outcome.call.references
-    chosen = ", as the software's automatic rule chose for these data" * references[0].is_auto
     sources = " or ".join(dict.fromkeys(map(source, references)))
     start = "Unadjusted p" if "pvalue_raw" in outcome.rows.columns else "P"
-    return f"{start}-values came from {sources}{chosen}."
+    return f"{start}-values came from {sources}."
 
 
 def _adjusted(outcome: Outcome, heading: Heading) -> str:

@@ -143,6 +143,7 @@ def test_the_paragraph_lists_exactly_what_it_cites():
     ):
         assert words in paragraph.text
     assert "ANOVA-type" not in paragraph.text
+    assert res.model.fit(inference="auto").methods().text.count("automatic rule") == 1
     assert res.methods().text == res.methods(res.summary()).text
 
 
