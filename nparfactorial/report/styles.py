@@ -40,8 +40,7 @@ class _Apa(Style):
         if not 0.001 <= value <= 0.999:
             return f"{name} < .001" if value < 0.001 else f"{name} > .999"
         # Rounding must not put a p-value on the level that it is compared with.
-        exact = (d for d in range(3, 7) if round(value, d) != self.alpha or value == self.alpha)
-        return f"{name} = " + f"{value:.{next(exact, 6)}f}".removeprefix("0")
+        return f"{name} = " + _apart_from((self.alpha,), value, 3).removeprefix("0")
 
     def level(self) -> str:
         return super().level().removeprefix("0")
@@ -50,8 +49,7 @@ class _Apa(Style):
         if not np.isfinite(value):
             return "NaN" if np.isnan(value) else "∞" if value > 0 else "-∞"
         # A limit of 0.003 must not read as 0, nor one of 0.497 or 1.003 as no difference.
-        is_hidden = abs(value - round(value, 2)) > 1e-12 and round(value, 2) in (0, 0.5, 1)
-        text = f"{value:.{3 if is_hidden else 2}f}"
+        text = _apart_from((0, 0.5, 1), value, 2)
         return text.replace("0.", ".", 1) if is_bounded and abs(value) < 1 else text
 
     def test(self, symbol: str, dfs: list[float], value: float) -> str:
@@ -61,6 +59,13 @@ class _Apa(Style):
 
     def interval(self, name: str, lower: str, upper: str) -> str:
         return f"{name} CI [{lower}, {upper}]".replace("inf", "∞")
+
+
+def _apart_from(marks: tuple[float, ...], value: float, decimals: int) -> str:
+    """With more decimals, while rounding would put the value on a mark that it is not on."""
+    while round(value, decimals) in marks and abs(value - round(value, decimals)) > 1e-12:
+        decimals += 1
+    return f"{value:z.{decimals}f}"
 
 
 def style_named(name: ReportStyle, alpha: float = 0.05) -> Style:

@@ -110,6 +110,8 @@ def test_apa_sentences():
     ).report("apa")
     numbers = [style_named("apa").number(x, True) for x in (0.497, -0.003, 0.5, 1, -0.25)]
     assert numbers == [".497", "-.003", ".50", "1.00", "-.25"]
+    near = [style_named("apa").number(x, True) for x in (0.4998, -0.0003, 1.00002, -1e-16)]
+    assert near == [".4998", "-.0003", "1.00002", ".00"]
     with pytest.raises(npf.DesignError, match="'plain', 'apa'"):
         RES.ats().report("mla")
 
