@@ -14,8 +14,10 @@ class Attendance(NamedTuple):
 
 
 def attendance(design: Design) -> Attendance:
-    if (roll := design.roll) is None:
+    whole = design.with_incomplete or design
+    if whole.roll is None and whole is design and not (design.within and design.gaps.any()):
         return Attendance(np.bincount(design.cell))
+    roll = whole.roll or whole.labelled
     codes = np.array([_recoded(*both) for both in zip(roll.factors, design.factors, strict=True)])
     joint, table = cross(list(np.hstack([design.grid.T, codes]) + 1))
     cell_of = np.full(len(table), -1)

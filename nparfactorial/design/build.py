@@ -15,7 +15,8 @@ from .subjects import identify_subjects, infer_within
 
 def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
     check_choice("missing", missing, Missing)
-    design = _assemble(_usable_rows(variables, missing, log), log)
+    usable = _usable_rows(variables, missing, log)
+    design = _assemble(usable, log, variables.labelled if usable.nobs < variables.nobs else None)
     is_complete = design.nobs == variables.nobs and not _has_gaps(design)
     if missing == "impute" and not is_complete and (obstacle := imputation_obstacle(design)):
         raise DesignError(
@@ -34,9 +35,7 @@ def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
             "Some subjects have several rows in one cell. They are treated as dependent "
             "replicates, and each subject counts once in its cell."
         )
-    if is_complete:
-        return design
-    return replace(design, roll=Roll(variables.factors, variables.strata, variables.ids))
+    return design
 
 
 def imputation_obstacle(design: Design) -> str | None:
@@ -105,7 +104,7 @@ def _missing_error(what: str) -> DataError:
     )
 
 
-def _assemble(variables: Variables, log: Log) -> Design:
+def _assemble(variables: Variables, log: Log, roll: Roll | None = None) -> Design:
     within: Term = ()
     subject = None
     if variables.ids:
@@ -114,7 +113,7 @@ def _assemble(variables: Variables, log: Log) -> Design:
     cell, grid = arrange_cells(variables)
     carried = {field.name: getattr(variables, field.name) for field in fields(Variables)}
     carried |= {"within": within, "group_cells": cells_by_group(grid, within)}
-    return Design(**carried, grid=grid, cell=cell, subject=subject)
+    return Design(**carried, grid=grid, cell=cell, subject=subject, roll=roll)
 
 
 def _has_gaps(design: Design) -> bool:

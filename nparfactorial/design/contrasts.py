@@ -50,7 +50,7 @@ def slices_by(design: Design, by: object, term: Term = ()) -> list[Slice]:
         return [_WHOLE]
     held = find_factors(design, by, "by")
     _check_something_varies(design, held, term, "by")
-    codes, table = cross(list(design.grid[:, held].T))
+    codes, table = design.level_codes(held)
     labels = design.labels(held, table)
     return [Slice(held, label, np.flatnonzero(codes == i)) for i, label in enumerate(labels)]
 

@@ -126,6 +126,14 @@ class Factor:
         return replace(self, levels=levels, codes=codes, scores=scores)
 
 
+class Roll(NamedTuple):
+    """The labels of the rows, without their values."""
+
+    factors: tuple[Factor, ...]
+    strata: Factor | None
+    ids: Factor | None
+
+
 @dataclass(frozen=True)
 class Variables:
     """The model's columns, before cells and subjects are worked out."""
@@ -158,6 +166,10 @@ class Variables:
     @property
     def nobs(self) -> int:
         return len(self.rows)
+
+    @property
+    def labelled(self) -> Roll:
+        return Roll(self.factors, self.strata, self.ids)
 
     @property
     def n_strata(self) -> int:
@@ -193,14 +205,6 @@ class Variables:
         return "(" + ", ".join(f"{f.name}={f.levels[code]}" for f, code in pairs) + ")"
 
 
-class Roll(NamedTuple):
-    """The labels of all rows, before those that cannot be used were left out."""
-
-    factors: tuple[Factor, ...]
-    strata: Factor | None
-    ids: Factor | None
-
-
 @dataclass(frozen=True)
 class Design(Variables):
     """Variables arranged in cells. A group is a combination of between-subject levels."""
@@ -212,7 +216,7 @@ class Design(Variables):
     group_cells: Ints  # [groups, visits]: each group's cells, padded with -1
     with_incomplete: "Design | None" = None  # before missing="drop" left subjects out
     imputes: bool = False  # its gaps are to be imputed, if it has any
-    roll: Roll | None = None  # unless every value is there, and is used
+    roll: Roll | None = None  # of all rows, if some could not be used
 
     @property
     def n_cells(self) -> int:
@@ -222,8 +226,12 @@ class Design(Variables):
     def all_factors(self) -> Term:
         return tuple(range(len(self.factors)))
 
+    def level_codes(self, term: Term) -> tuple[Ints, Ints]:
+        """Each cell's level of the term, and each level's codes of the term's factors."""
+        return cross(list(self.grid[:, term].T))
+
     def level_labels(self, term: Term) -> list[Label]:
-        return self.labels(term, cross(list(self.grid[:, term].T))[1])
+        return self.labels(term, self.level_codes(term)[1])
 
     def effect_labels(self, term: Term | None = None) -> tuple[list[str], list[Label]]:
         """Names and labels of a term's levels or the cells, inside the endpoints if several."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, sums_by
+from ..arrays import Bools, Floats, Ints, starts_of, sums_by
 from ..design.structure import Endpoints
 
 SHARES = {"min": 0.0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1.0}
@@ -34,13 +34,13 @@ def quartiles(endpoints: Endpoints, codes: Ints, group: Ints, n_groups: int) -> 
     np.put_along_axis(by_code, codes, endpoints.values, axis=1)
     keys = np.where(codes < 0, width - 1, codes) + group * width
     keys = np.sort(keys.astype(np.int32) if n_groups * width < 2**31 else keys)
-    rows = np.bincount(group, minlength=n_groups)
+    starts = starts_of(np.bincount(group, minlength=n_groups))
     sizes = sums_by(endpoints.observed, group, n_groups).astype(np.intp)
     share, endpoint = np.reshape([*SHARES.values()], (-1, 1, 1)), np.arange(len(codes))[:, None]
 
     def at(places: Floats) -> Floats:
         inside = places.clip(0).astype(np.intp)
-        return by_code[endpoint, keys[endpoint, np.cumsum(rows) - rows + inside] % width]
+        return by_code[endpoint, keys[endpoint, starts + inside] % width]
 
     place = share * (sizes - 1)
     found = Quartiles(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints, cross
+from ..arrays import Ints
 from ..design.attendance import attendance
 from ..design.structure import Design, Notation, Term
 from ..errors import Log, listing
@@ -32,12 +32,8 @@ def effects_frame(fit: Fit, effects: Described, alpha: float, ci: str) -> tuple[
     return _annotated(frame(rows), fit, procedures.of_intervals(alpha, ci, findings), log), log
 
 
-def levels_of_cells(design: Design, term: Term) -> Ints:
-    return cross(list(design.grid[:, term].T))[0]
-
-
 def quartiles_of(fit: Fit, term: Term, endpoints: Ints | None = None) -> Quartiles:
-    level, values, codes = levels_of_cells(fit.design, term), fit.design.endpoints, fit.codes
+    level, values, codes = fit.design.level_codes(term)[0], fit.design.endpoints, fit.codes
     if endpoints is not None:
         values, codes = values.only(endpoints), codes[endpoints]
     return quartiles(values, codes, level[fit.design.cell], int(level.max()) + 1)
@@ -47,7 +43,7 @@ def raw_table(fit: Fit, term: Term | None = None, endpoints: Ints | None = None)
     """Of the cells or a term's levels, with its notes in `attrs`."""
     design, term = fit.design, term or fit.design.all_factors
     found = quartiles_of(fit, term, endpoints)
-    planned = np.bincount(levels_of_cells(design, term), attendance(design).planned).astype(np.intp)
+    planned = np.bincount(design.level_codes(term)[0], attendance(design).planned).astype(np.intp)
     if endpoints is not None:
         design = replace(design, endpoints=design.endpoints.only(endpoints))
     values: Any = found.numbers

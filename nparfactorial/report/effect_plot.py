@@ -14,7 +14,7 @@ from ..estimation.fit import Fit
 from ..limits import MANY_ENDPOINTS
 from ..options import Spacing
 from .canvas import GREY, LITERAL, Panels, legend, panels, series_style
-from .description import levels_of_cells, quartiles_of, written
+from .description import quartiles_of, written
 from .level_axis import LevelAxis, order_on_axis
 from .tables import format_cell
 
@@ -44,7 +44,7 @@ class EffectPlot:
         order = order_on_axis(factor, along in design.within)
         self._axis = LevelAxis(factor, order, spacing)
         self._raw_axis = LevelAxis(factor, order, "equal")  # boxes need room at every level
-        codes = cross(list(design.grid[:, term].T))[1]
+        codes = design.level_codes(term)[1]
         self._profile: Ints = np.zeros(len(codes), np.intp)
         self._names = [""]
         if self._others:
@@ -124,7 +124,7 @@ class EffectPlot:
         design, (x, distance) = self._fit.design, self._places(self._raw_axis, 0.5)
         name, seen = design.endpoints.names[j], design.endpoints.observed[j]
         values = design.endpoints.values[j, seen]
-        level = levels_of_cells(design, self._term)[design.cell[seen]]
+        level = design.level_codes(self._term)[0][design.cell[seen]]
         ends = _ends_beyond(values)
         # The same scatter on every run, and for any order of the rows.
         order = np.lexsort([values, level])

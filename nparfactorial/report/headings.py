@@ -10,12 +10,17 @@ from ..estimation.fit import Fit
 from ..estimation.one_way import OneWay
 from ..inference.directional.interface import Context
 from ..inference.outcomes import Closure, Outcome
-from ..inference.references import Reference
 from ..options import RankScores
 
 _F = "F(df_num, df_denom)"
 _SCORES = {"normal": "van der Waerden", "savage": "Savage", "median": "Brown-Mood median"}
 _QUADRATIC = {"quadratic": ("chi2", "chi-square"), "chibar": ("chibar2", "chi-bar-square")}
+_IN_A_HEADING = {  # with the approximation, and the number of draws
+    "small-sample": "{0}, in its small-sample form",
+    "exact": "exact permutation distribution",
+    "permutation": "{1:,} random permutations",
+    "wild": "wild bootstrap, {1:,} resamples",
+}
 
 
 class Heading(NamedTuple):
@@ -25,18 +30,15 @@ class Heading(NamedTuple):
     facts: dict[str, str] = {}
 
 
-def reference_in_words(outcome: Outcome, approximation: str) -> str:
+def reference_in_words(
+    outcome: Outcome, approximation: str, wording: dict[str, str] = _IN_A_HEADING
+) -> str:
     """Under "auto", endpoints or steps that are tested by themselves can differ in theirs."""
-
-    def words(reference: Reference) -> str:
-        return {
-            "small-sample": f"{approximation}, in its small-sample form",
-            "exact": "exact permutation distribution",
-            "permutation": f"{reference.sampling.n_resamples:,} random permutations",
-            "wild": f"wild bootstrap, {reference.sampling.n_resamples:,} resamples",
-        }.get(reference.kind, approximation)
-
-    return " or ".join(dict.fromkeys(map(words, outcome.call.references)))
+    each = (
+        wording.get(own.kind, "{0}").format(approximation, own.sampling.n_resamples)
+        for own in outcome.call.references
+    )
+    return " or ".join(dict.fromkeys(each))
 
 
 def _null(fit: Fit, what: str) -> str:

@@ -45,19 +45,22 @@ class LevelAxis:
         self.step = max(float(np.diff(self._ticks).min(initial=span)), span / 40)
         self._margin = span / max(factor.size - 1, 1) / 2
 
+    def _amounts(self) -> Floats | None:
+        """Of the levels along the axis, if their labels make them evident and they rise."""
+        order = evident_order(self._factor.levels)
+        if order is None or order.values is None or order.other_reading:
+            return None
+        values = order.values[self._order]
+        return values if np.isfinite(values).all() and (np.diff(values) > 0).all() else None
+
     def _spaced(self, spacing: Spacing) -> tuple[Floats, bool]:
-        factor, order = self._factor, evident_order(self._factor.levels)
-        values = None
-        if order and order.values is not None and not order.other_reading:
-            values = order.values[self._order]
-        if values is None or not np.isfinite(values).all() or not (np.diff(values) > 0).all():
-            if spacing not in ("auto", "equal"):
+        factor, values = self._factor, None if spacing == "equal" else self._amounts()
+        if values is None:
+            if spacing in ("linear", "log"):
                 raise DesignError(
                     f"spacing={spacing!r} needs rising amounts, and {factor.name!r} has "
                     f"{listing(factor.levels)}. Leave it out."
                 )
-            values = None
-        if values is None or spacing == "equal":
             return np.arange(float(factor.size)), False
         if spacing == "log" and values[0] < 0:
             raise DesignError(f"{factor.name!r} has negative levels. Use spacing='linear'.")

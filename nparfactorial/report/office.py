@@ -11,11 +11,6 @@ from ..errors import DesignError
 Target: TypeAlias = str | os.PathLike[str] | BinaryIO
 
 _HEADS = {
-    "missing": "Missing",
-    "min": "Min",
-    "q1": "Q1",
-    "q3": "Q3",
-    "max": "Max",
     "rank_mean": "Mean rank",
     "effect": "Relative effect",
     "se": "SE",

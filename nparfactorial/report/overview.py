@@ -118,7 +118,7 @@ class Overview:
             course = f"{'run against' if falls else 'follow'} the scores of {factor.name}"
         reverse = in_prose(np.compress(endpoints.decreasing, endpoints.names))
         claim = f"{self._outcome} {verb} to {course}" + f", reversed for {reverse}" * bool(mixed)
-        other_way = " The data point the other way." * (test.pvalue > 0.975)
+        other_way = " The data point the other way." * test._points_away
         return self._claim(claim, test.pvalue, test._title, "one-sided p") + other_way
 
     def _closed(self, test: ClosedTest) -> str:

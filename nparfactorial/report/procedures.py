@@ -23,9 +23,8 @@ from ..inference.outcomes import (
     SingleOutcome,
 )
 from ..inference.records import Call
-from ..inference.references import Reference
 from ..inference.term_rows import Selection
-from .headings import Heading
+from .headings import Heading, reference_in_words
 
 _CLASSICAL_SOURCES = {
     "Wilcoxon-Mann-Whitney test": "Mann & Whitney, 1947; Wilcoxon, 1945",
@@ -54,6 +53,12 @@ _SETTINGS = {
     "Rank scores": "the rank scores were {} scores",
     "Strata order": "the order of the strata was {}",
     "Moments": "the moments were {}",
+}
+_IN_A_SENTENCE = {
+    "small-sample": "{0}, with a correction for small samples",
+    "exact": "the exact permutation distribution",
+    "permutation": "{1:,} random permutations",
+    "wild": "a wild bootstrap with {1:,} resamples",
 }
 _PLAIN_WORDS = ("Multivariate", "Stratified", "Aligned", "Nonparametric")
 _KEYED_ROWS = 1000
@@ -214,18 +219,7 @@ def _referred(outcome: Outcome, approximation: str) -> str:
         is_infinite = np.isinf(df)
         which = "" if is_infinite.all() else " for some terms"
         large += f", with infinite denominator degrees of freedom{which}" * bool(is_infinite.any())
-
-    def source(reference: Reference) -> str:
-        count = reference.sampling.n_resamples
-        return {
-            "small-sample": f"{large}, with a correction for small samples",
-            "exact": "the exact permutation distribution",
-            "permutation": f"{count:,} random permutations",
-            "wild": f"a wild bootstrap with {count:,} resamples",
-        }.get(reference.kind, large)
-
-    references = outcome.call.references
-    sources = " or ".join(dict.fromkeys(map(source, references)))
+    sources = reference_in_words(outcome, large, _IN_A_SENTENCE)
     start = "Unadjusted p" if "pvalue_raw" in outcome.rows.columns else "P"
     return f"{start}-values came from {sources}."
 

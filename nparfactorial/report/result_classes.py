@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from .tables import (
     by_other_labels,
     frame,
     label_text,
+    one_or_all,
     strongest,
 )
 from .wording import word
@@ -35,10 +36,6 @@ def _statement(symbol: str, verdict: Verdict, style: Style) -> str:
     """Such as "t(26) = -5.945, p = 1.4e-06"."""
     dfs = [verdict.df] if verdict.df is not None and np.isfinite(verdict.df) else []
     return f"{style.test(symbol, dfs, verdict.statistic)}, {style.pvalue(verdict.pvalue)}"
-
-
-def one_or_all(column: pd.Series) -> Any:
-    return column.item() if len(column) == 1 else column
 
 
 class Result(Reported):
@@ -242,6 +239,11 @@ class TrendTest(_SingleTest):
             self._facts["Turns at"] = str(self.peak)
         error = "" if self.pvalue_se is None else f" (standard error {self.pvalue_se:.2g})"
         self._facts["Result"] = _statement(self._symbol, self._verdict, Style()) + error
+
+    @property
+    def _points_away(self) -> bool:
+        """The test of the other side would be significant."""
+        return self.pvalue > 0.975
 
     def _sections(self) -> list[Section]:
         names = ("method", "statistic", "df", "pvalue", "peak")

@@ -14,9 +14,8 @@ from ..options import ReportStyle, ShiftInterval
 from . import plots, procedures
 from .printable import Reported
 from .render import Section
-from .result_classes import one_or_all
 from .styles import style_named
-from .tables import format_raw, label_index
+from .tables import format_raw, label_index, one_or_all
 from .wording import word
 
 _SLOW = "With this many rows the bootstrap is slow; conf_int(method='percentile') runs it."

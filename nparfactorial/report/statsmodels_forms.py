@@ -13,7 +13,7 @@ from ..inference.adjustment import adjusted, adjustment_named
 from ..inference.outcomes import Outcome
 from . import headings, procedures
 from .procedures import Procedure
-from .tables import frame
+from .tables import frame, one_or_all
 from .wording import word
 
 _Form = TypeVar("_Form")
@@ -97,5 +97,5 @@ def wald_tests(
     is_single = (table["df_constraint"] == 1) & (np.arange(len(table)) < len(terms))
     table = table[~(is_single & skip_single)]
     form = WaldTestResults(None, "F" if "df_denom" in table else "chi2", None, table=table)
-    form.pvalue = table["pvalue"].item() if len(table) == 1 else table["pvalue"]
+    form.pvalue = one_or_all(table["pvalue"])
     return _annotated(form, outcomes)

@@ -49,8 +49,8 @@ _COVARIANCES = {
 
 
 class _Described(Printable):
-    def __init__(self, section: Section, table: pd.DataFrame) -> None:
-        self._section, self.table = section, table
+    def __init__(self, title: str, facts: dict[str, str], table: pd.DataFrame) -> None:
+        self._section, self.table = Section(title, facts, table, table.attrs["notes"]), table
         self._procedure = Procedure(*table.attrs["procedure"])
 
     def _sections(self) -> list[Section]:
@@ -192,7 +192,7 @@ def _weaknesses(fit: Fit, title: str, plan: Plan) -> list[str]:
 
 def _raw(fit: Fit, endpoints: Ints | None = None) -> _Described:
     table, title = raw_table(fit, None, endpoints), _RAW + _STRONGEST * (endpoints is not None)
-    return _Described(Section(title, table=table, notes=table.attrs["notes"]), table)
+    return _Described(title, {}, table)
 
 
 def _effects(fit: Fit, alpha: float, plan: Plan, endpoints: Ints | None = None) -> _Described:
@@ -205,7 +205,7 @@ def _effects(fit: Fit, alpha: float, plan: Plan, endpoints: Ints | None = None) 
     }
     table = effects_frame(fit, (rows, findings), alpha, "logit")[0]
     title = _EFFECTS + _STRONGEST * (endpoints is not None)
-    return _Described(Section(title, facts, table, table.attrs["notes"]), table)
+    return _Described(title, facts, table)
 
 
 def _closed(fit: Fit, request: Request, alpha: float, plan: Plan) -> ClosedTest:
@@ -214,7 +214,7 @@ def _closed(fit: Fit, request: Request, alpha: float, plan: Plan) -> ClosedTest:
 
 def _trend(fit: Fit, request: Request, alpha: float, plan: Plan) -> TrendTest:
     test = TrendTest(checked(partial(trend_test, fit, request), plan, alpha))
-    if test.pvalue > 0.975:
+    if test._points_away:
         test.notes.append(
             "This test is one-sided, and the data point the other way. trend_test() also takes "
             "alternative='decreasing' and 'two-sided'."

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,10 @@ def ranks_frame(design: Design, ranks: Floats, origin: Origin) -> pd.Series | pd
     values[design.rows // spread, :, design.rows % spread] = ranks.T
     table = pd.DataFrame(values.reshape(len(values), -1), origin.rows, names)
     return table.iloc[:, 0] if len(names) == 1 else table
+
+
+def one_or_all(column: pd.Series) -> Any:
+    return column.item() if len(column) == 1 else column
 
 
 def by_other_labels(column: pd.Series) -> list[tuple[object, pd.Series]]:

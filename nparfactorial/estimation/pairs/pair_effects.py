@@ -79,7 +79,7 @@ def places_of(design: Design, varying: Term) -> tuple[Places, Ints]:
     others = stratifying(design, varying)
     site = combined([index for index in others if index not in design.within], design.stratum)
     stratum = combined([index for index in others if index in design.within], site)
-    side, levels = cross(list(design.grid[:, varying].T))
+    side, levels = design.level_codes(varying)
     between = levels * [index not in design.within for index in varying]
     pool, side = cross(list(between.T))[0], side[design.cell]
     of_subject = pool[side]

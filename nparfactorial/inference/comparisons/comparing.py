@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, cross
+from ...arrays import Bools, Floats, Ints
 from ...design import contrasts
 from ...design.factors import find_level
 from ...design.written_contrasts import is_written
@@ -164,7 +164,7 @@ class Compared:
     @property
     def sides(self) -> tuple[tuple[int, int], ...]:
         """The pairs of all slices, as numbers of the combinations of `held` and `factors`."""
-        side = cross(list(self._design.grid[:, self.held + self.factors].T))[0]
+        side = self._design.level_codes(self.held + self.factors)[0]
         found = np.vstack([side[own.levels.means.argmax(axis=1)][own.places] for own in self.pairs])
         return tuple(map(tuple, found.tolist()))
 
