@@ -94,7 +94,7 @@ def of_test(outcome: Outcome, heading: Heading, alpha: float, cautions: list[str
     sentences += [_directed(call, heading)] if isinstance(call, Context) else []
     sentences += [_referred(outcome, heading.approximation), *_left_out(call.findings)]
     if not isinstance(outcome, Closure | Comparisons):
-        sentences.append(_adjusted(outcome, heading))
+        sentences.append(of_adjustment(outcome, heading))
     passages = [" ".join(filter(None, sentences)), *[_AUTO] * call.plan.is_auto]
     return Procedure(fit_key(call.fit), passages, cautions)
 
@@ -224,7 +224,7 @@ def _referred(outcome: Outcome, approximation: str) -> str:
     return f"{start}-values came from {sources}."
 
 
-def _adjusted(outcome: Outcome, heading: Heading) -> str:
+def of_adjustment(outcome: Outcome, heading: Heading) -> str:
     method, count = outcome.call.method, np.count_nonzero(~np.isnan(outcome.conclusions[1]))
     name = outcome.adjust if isinstance(outcome, PairTests) else outcome.adjusted_by or "none"
     if isinstance(method, Named) and method.adjustment:

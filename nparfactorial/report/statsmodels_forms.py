@@ -45,8 +45,10 @@ def pairs(
 ) -> MultiCompResult:
     names = [methods] if isinstance(methods, str) else methods
     adjustments = {name: adjustment_named(name) for name in names}
-    first = next(iter(adjustments.values()), None)
-    tests = t_tests(replace(outcome, adjusted_by=first))
+    first, *further = [replace(outcome, adjusted_by=a) for a in adjustments.values()] or [outcome]
+    tests = t_tests(first)
+    sentences = [procedures.of_adjustment(own, headings.of_terms(own)) for own in further]
+    tests._procedure.passages[1:1] = sentences  # right after the test and its first adjustment
     table = tests.summary_frame(alpha=alpha)
     for name, adjustment in adjustments.items():
         table[f"pvalue-{name}"] = pvalues = adjusted(np.ravel(tests.pvalue), adjustment, alpha)

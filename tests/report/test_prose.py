@@ -201,3 +201,11 @@ def test_the_paragraph_refuses_what_it_would_misstate_and_keeps_warnings():
         RES.methods(RES.ats().table)
     flat = npf.rank_model("y ~ g", {"g": list("aabb"), "y": [1, 1, 2, 2]}).fit()
     assert "no variance" in flat.methods(flat.ats()).notes[0]
+
+
+def test_the_paragraph_names_every_adjustment_of_t_test_pairwise():
+    res = npf.rank_model("SDH ~ dose", RATS).fit(inference="auto")
+    text = res.methods(res.t_test_pairwise("dose", method=["holm", "fdr_bh"])).text
+    assert text.count("p-values were adjusted by") == 2
+    assert "(Holm, 1979)" in text
+    assert "(Benjamini & Hochberg, 1995)" in text
