@@ -7,6 +7,9 @@ interface. The subpackages other than ``datasets`` are internal.
 from . import datasets
 from .errors import DataError, DesignError, FormulaError, RankWarning
 from .model import RankModel, rank_model
+from .planning.assumptions import assume
+from .planning.margins import shift_odds
+from .plans import power, sample_size
 from .reading import read_data
 from .results import RankResults
 from .version import __version__
@@ -19,7 +22,11 @@ __all__ = [
     "RankResults",
     "RankWarning",
     "__version__",
+    "assume",
     "datasets",
+    "power",
     "rank_model",
     "read_data",
+    "sample_size",
+    "shift_odds",
 ]

@@ -279,6 +279,39 @@ class AssumesEqualSpread(Finding):
     term: str
 
 
+class FewPlanned(Finding):
+    count: float
+    units: Literal["subjects a group", "strata", "subjects of a group in a stratum"]
+
+
+class FewPlannedEvents(Finding):
+    count: float
+
+
+class LiberalPlan(Finding):
+    n: int
+    level: float
+
+
+class UndefinedRuns(Finding):
+    n: int
+    share: float
+    refusal: ValueError | None
+    matters: bool
+
+
+class NoFormula(Finding):
+    obstacle: str
+
+
+class UnclearPilot(Finding):
+    pvalue: float
+
+
+class RecurringGaps(Finding):
+    share: float
+
+
 def merged(findings: Iterable[Finding]) -> list[Finding]:
     """From many batches of endpoints: one of each kind and term, which lists what they all do."""
     alike: dict[tuple[type, object], list[Finding]] = {}

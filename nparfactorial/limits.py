@@ -12,6 +12,8 @@ MAX_JACKKNIFE_ROWS = 5_000
 MAX_MISALIGNED_STRATA = 50
 MAX_IMPUTED_VARIABLES = 200  # endpoints x visits
 MAX_COUNTED_ROWS = 1_000_000  # the total of freq_weights
+MAX_PLANNED = 1_000_000  # subjects in a group
+MAX_SIMULATED_VALUES = 200_000  # in one simulated study
 MAX_FILE_BYTES = 10**9  # unpacked; read_data(max_bytes=) raises it
 
 # Endpoints in a closed test that visits all 2^p subsets, by the cost of one subset.

@@ -30,6 +30,8 @@ ShiftInterval: TypeAlias = Literal["bca", "percentile", "moses", "exact"]
 Measure: TypeAlias = Literal["effect", "win-odds", "net-benefit", "win-ratio"]
 PairInterval: TypeAlias = Literal["logit", "normal"]
 ReportStyle: TypeAlias = Literal["plain", "apa"]
+PowerMethod: TypeAlias = Literal["formula", "simulation"]
+NullVariance: TypeAlias = Literal["planned", "pilot"]
 Spacing: TypeAlias = Literal["auto", "linear", "log", "equal"]
 
 Label: TypeAlias = tuple[Hashable, ...]  # of a row of results: an endpoint, some levels, a term

@@ -23,6 +23,8 @@ LAYERS = [
     "estimation",
     "inference",
     "report",
+    "planning",
+    "plans",
     "fitted",
     "results",
     "model",

@@ -149,7 +149,7 @@ class Variables:
     rows: Ints  # positions in the user's table; in a wide one, of its cells, row by row
     facts: dict[str, str]  # on how the table was read
 
-    def take(self, keep: Bools | slice) -> "Variables":
+    def take(self, keep: Bools | Ints | slice) -> "Variables":
         return Variables(
             self.formula,
             self.endpoints.take(keep),

@@ -87,7 +87,7 @@ class Weighting:
         self._place = place
         self.mask = None if self.observed.all() else self.observed
         values = self._sums(self.observed, shape)
-        self._values, self.stratum_sizes = values, values.sum(axis=2)
+        self.values, self.stratum_sizes = values, values.sum(axis=2)
         self.share: Floats | Bools | None = self.mask  # 1 / m; None if that is 1 throughout
         self.subjects = values  # lambda
         if sample.subject is not None:
@@ -137,7 +137,7 @@ class Weighting:
         """[endpoints, strata, cells]: each cell's weight in the mean distribution."""
         if self.unweighted:
             return np.full(self.subjects.shape, 1 / self.subjects.shape[2])
-        return self._values / self.stratum_sizes[..., None]
+        return self.values / self.stratum_sizes[..., None]
 
     def cell_means(self, values: Floats) -> Floats:
         """[endpoints, strata, cells]"""

@@ -10,7 +10,6 @@ from ..estimation.fit import Fit
 from ..estimation.one_way import OneWay
 from ..inference.directional.interface import Context
 from ..inference.outcomes import Closure, Outcome
-from ..options import RankScores
 
 _F = "F(df_num, df_denom)"
 _SCORES = {"normal": "van der Waerden", "savage": "Savage", "median": "Brown-Mood median"}
@@ -69,13 +68,14 @@ def of_homogeneity(outcome: Outcome) -> Heading:
     hypothesis = f"H0F: all levels of {design.factors[0].name} have the same distribution"
     if one_way.layout.n_strata > 1:
         hypothesis += " in each subject" if design.within else " in each stratum"
-    name = _classical_name(one_way, outcome.call.options)
+    scores = outcome.call.options if isinstance(outcome.call.options, str) else None
+    name = _classical_name(one_way, scores)
     if outcome.call.fit.n_joined > 1:
         name = "Multivariate " + name.replace("Strat", "strat").replace("Align", "align")
     return Heading(f"{name} test", hypothesis, "chi-square(df)")
 
 
-def _classical_name(one_way: OneWay, rank_scores: RankScores) -> str:
+def _classical_name(one_way: OneWay, rank_scores: str | None) -> str:
     layout = one_way.layout
     if rank_scores in _SCORES:
         kind = "Aligned " if one_way.aligned else "Stratified " if layout.n_strata > 1 else ""

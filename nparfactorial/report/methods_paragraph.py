@@ -48,7 +48,7 @@ class MethodsParagraph(Printable):
         )
         sentences = [*_design(fit.design), *_ranking(fit), *_missing(fit), *passages, software]
         self.text = " ".join(filter(None, sentences))
-        self.references = [full for cited, full in bibliography().items() if cited in self.text]
+        self.references = cited_in(self.text)
         self.notes = list(dict.fromkeys(note for own in procedures for note in own.cautions))
 
     def _sections(self) -> list[Section]:
@@ -65,6 +65,10 @@ def bibliography() -> dict[str, str]:
     """Each work in full, by its citation in a text."""
     lines = (resources.files(__package__) / "bibliography.txt").read_text("utf-8").splitlines()
     return dict(line.split(" | ") for line in lines)
+
+
+def cited_in(text: str) -> list[str]:
+    return [full for cited, full in bibliography().items() if cited in text]
 
 
 def _procedure_of(result: object, fit: Fit) -> Procedure:

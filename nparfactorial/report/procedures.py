@@ -22,7 +22,7 @@ from ..inference.outcomes import (
     Pairwise,
     SingleOutcome,
 )
-from ..inference.records import Call
+from ..inference.records import Call, Method
 from ..inference.term_rows import Selection
 from .headings import Heading, reference_in_words
 
@@ -132,6 +132,10 @@ def _cited(title: str, sources: str) -> str:
     return article + name + f" ({sources})" * bool(sources)
 
 
+def cited_test(heading: Heading, method: Method) -> str:
+    return _cited(heading.title, _CLASSICAL_SOURCES.get(heading.title, method.sources))
+
+
 def _null(fit: Fit) -> str:
     return "the relative effects" if fit.options.hypothesis == "H0p" else "the distributions"
 
@@ -143,8 +147,7 @@ def _inside(by: str | Sequence[str] | None) -> str:
 
 def _tested(outcome: Outcome, heading: Heading) -> str:
     call, fit, options = outcome.call, outcome.call.fit, outcome.call.options
-    sources, where = _CLASSICAL_SOURCES.get(heading.title, call.method.sources), ""
-    what, method = f"The effect of {fit.design.factors[0].name}", _cited(heading.title, sources)
+    what, where = f"The effect of {fit.design.factors[0].name}", ""
     if isinstance(call, Context):
         what = f"The effect of {call.factor.name}"
         where = " at " + ", ".join(f"{k} {v}" for k, v in options.at.items()) if options.at else ""
@@ -161,7 +164,7 @@ def _tested(outcome: Outcome, heading: Heading) -> str:
         is_joint = "endpoint" not in outcome.rows.names[:1] or isinstance(outcome, SingleOutcome)
         where += ", for all endpoints jointly" if is_joint else ", for each endpoint by itself"
     verb = "were" if what.startswith("The effects") else "was"
-    return f"{what} on {_null(fit)} {verb} tested with {method}{where}."
+    return f"{what} on {_null(fit)} {verb} tested with {cited_test(heading, call.method)}{where}."
 
 
 def _directed(context: Context, heading: Heading) -> str:

@@ -29,6 +29,10 @@ _CAUTIONS = (
     found.UntestedEndpoints,
     found.FewerCells,
     found.FewResamples,
+    found.FewPlanned,
+    found.FewPlannedEvents,
+    found.LiberalPlan,
+    found.UnclearPilot,
 )
 _WITHOUT_FIGURES = {
     found.UnequalCells: "The cells differ in size, so these effects depend on the sample sizes. "
@@ -293,7 +297,49 @@ def _sentence(finding: found.Finding) -> str:
                 cause = "the groups do not overlap, so their variance under H0F stands in"
             named = listing(map(label_text, comparisons))
             return f"For the comparisons {named} {cause}. Pass inference='auto' to do without it."
-    return _WITHOUT_FIGURES[type(finding)]
+    return _of_plan(finding) or _WITHOUT_FIGURES[type(finding)]
+
+
+def _of_plan(finding: found.Finding) -> str | None:
+    match finding:
+        case found.FewPlanned(count, units):
+            return (
+                f"With as few as {count:.3g} {units}, the formula can be off by five points of "
+                "power or more, and is mostly too high. Pass method='simulation'."
+            )
+        case found.FewPlannedEvents(count):
+            return (
+                f"In one cell only about {count:.2g} values will differ from the commonest, too "
+                "few for a formula, or for the test's own approximation. Pass inference='auto', to "
+                "simulate a test that holds its level."
+            )
+        case found.LiberalPlan(n, level):
+            return (
+                f"At n = {n:,} this test rejects about {level:.1%} of studies without any effect, "
+                "and that is part of its power. Pass inference='auto', to simulate a test that "
+                "holds its level."
+            )
+        case found.UndefinedRuns(n, share, refusal, _):
+            cause = f"The first was refused: {refusal}" if refusal else "They have no variance."
+            return (
+                f"At n = {n:,}, {share:.1%} of the simulated studies give no p-value, and count as "
+                f"not significant. {cause}"
+            )
+        case found.NoFormula(obstacle):
+            return f"There is no formula for {obstacle}, so the power is simulated."
+        case found.UnclearPilot(pvalue):
+            own = "it gives no p-value" if np.isnan(pvalue) else pvalue_phrase(pvalue)
+            return (
+                f"The pilot itself does not show this effect ({own}). What it has may be chance, "
+                "and the true power as low as alpha, whatever its bootstrap copies give. Plan for "
+                "the least effect that matters, with assume()."
+            )
+        case found.RecurringGaps(share):
+            return (
+                f"{share:.1%} of the pilot's values are missing. Such gaps are taken to recur, and "
+                "dropout= adds to them."
+            )
+    return None
 
 
 def _some(names: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""The one resampling engine: seeded batches of bounded size, run through joblib.
+"""The one resampling engine: seeded batches of bounded size.
 
 The draws depend only on the seed and the data's size, so neither the number of workers nor the test
 that is asked for changes them.
@@ -11,7 +11,6 @@ from itertools import chain, islice
 from numbers import Integral
 from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
-import joblib
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, add_up, chunks
@@ -20,8 +19,8 @@ from ..limits import CHUNK_ENTRIES, MAX_ENUMERATED, check_entries
 from ..options import Seed
 from .permutations import Shuffler
 from .products import Products
-from .progress import with_progress
 from .tiles import Signs, Tile, tile_shapes, tiles
+from .workers import in_parallel
 
 _CACHE_ENTRIES = 2**16  # draws are reduced in pieces that fit the processor's cache
 _MAX_BATCH = 8192
@@ -177,17 +176,8 @@ def _run(resampler: Resampler[Floats], sampling: Sampling, total: int, merge: _M
         finished = map(resampler.finish, batch())
         return [merge(chain([piece], finished)) for piece in islice(finished, 1)]
 
-    def task(batch: _Batch) -> object:
-        # The multiprocessing back end cannot pickle a closure.
-        return joblib.delayed(joblib.wrap_non_picklable_objects(lambda: work(batch)))()
-
-    batches, count = _batches(resampler, sampling, total)
-    with joblib.Parallel(n_jobs=sampling.n_jobs) as parallel:
-        workers = joblib.effective_n_jobs(sampling.n_jobs)
-        step = 1 if workers == 1 else 8 * workers
-        waves = with_progress(range(0, count, step), "Resampling")
-        done = (parallel(map(task, islice(batches, step))) for _ in waves)
-        return merge(chain.from_iterable(chain.from_iterable(done)))
+    done = in_parallel(work, *_batches(resampler, sampling, total), sampling.n_jobs, "Resampling")
+    return merge(chain.from_iterable(done))
 
 
 def _total_draws(source: Source, sampling: Sampling, way_out: str) -> int:

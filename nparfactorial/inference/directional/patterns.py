@@ -50,6 +50,18 @@ def level_classes(scores: Floats) -> Ints:
     return tie_codes(scores[None])[0][0]
 
 
+def pattern_ranks(classes: list[Ints], sizes: Ints | Floats) -> tuple[Floats, Floats]:
+    """The pattern's centred ranks, plain and times sqrt(n / (n - 1)): [candidate, ..., level]."""
+    centred = []
+    for own in classes:
+        order = np.argsort(own)
+        passed = np.insert(np.cumsum(sizes[..., order], axis=-1), 0, 0, axis=-1)
+        below = passed[..., np.searchsorted(own[order], own, "left")]
+        through = passed[..., np.searchsorted(own[order], own, "right")]
+        centred.append((below + through - passed[..., -1:]) / 2)
+    return np.array(centred), np.array(centred) * np.sqrt(sizes / np.maximum(sizes - 1, 1))
+
+
 def pair_weights(factor: Factor, across_peak: bool) -> Floats:
     """[candidate, a, b]: antisymmetric, and positive where level b should lie above level a."""
     if factor.shape == "trend":

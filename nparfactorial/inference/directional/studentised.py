@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints, centre_inside, diagonals, divide, group_grams, group_sums
+from ...arrays import Floats, centre_inside, diagonals, divide, group_grams, group_sums
 from ...design.cells import parents
 from ...design.contrasts import level_means, slice_at
 from ...design.layout import Layout
@@ -16,7 +16,7 @@ from ...resampling.permutations import Shuffler
 from ..hypotheses import Projector
 from ..single_contrasts import variances_and_df
 from .interface import Context, Draws, Statistics, draws_with
-from .patterns import level_classes, level_scores
+from .patterns import level_classes, level_scores, pattern_ranks
 
 
 def bathke(context: Context) -> Statistics:
@@ -28,7 +28,7 @@ def bathke(context: Context) -> Statistics:
     k, p = design.n_cells, len(fit.codes)
     scores = level_scores(context.factor, np.bincount(design.cell).astype(float))
     classes = [level_classes(candidate) for candidate in scores]
-    centred, scaled = _pattern_ranks(classes, design.cell_sizes)
+    centred, scaled = pattern_ranks(classes, design.cell_sizes)
     values = np.einsum("mji,ij->jm", centred, group_sums(ranks, design.cell, k))
     if fit.apart:
         covariance = np.einsum(
@@ -57,7 +57,7 @@ def bathke(context: Context) -> Statistics:
             if complete:
                 drawn, moments = linear, squares
             else:
-                c, s = _pattern_ranks(classes, sizes)
+                c, s = pattern_ranks(classes, sizes)
                 drawn = np.einsum("mbji,bji->bjm", c, linear)
                 moments = np.einsum("mbxi,mbxi,bxi->bxm", s[:, :, first], s[:, :, second], squares)
             moments, matrix = moments.swapaxes(1, 2), None
@@ -71,18 +71,6 @@ def bathke(context: Context) -> Statistics:
         return cell_sum_resampler(shuffler, *parts).then(finish, width)
 
     return Statistics(values, covariance, resampler)
-
-
-def _pattern_ranks(classes: list[Ints], sizes: Ints | Floats) -> tuple[Floats, Floats]:
-    """The pattern's centred ranks, plain and times sqrt(n / (n - 1)): [candidate, ..., level]."""
-    centred = []
-    for own in classes:
-        order = np.argsort(own)
-        passed = np.insert(np.cumsum(sizes[..., order], axis=-1), 0, 0, axis=-1)
-        below = passed[..., np.searchsorted(own[order], own, "left")]
-        through = passed[..., np.searchsorted(own[order], own, "right")]
-        centred.append((below + through - passed[..., -1:]) / 2)
-    return np.array(centred), np.array(centred) * np.sqrt(sizes / np.maximum(sizes - 1, 1))
 
 
 def obrien(context: Context) -> Statistics:
@@ -125,17 +113,20 @@ def obrien(context: Context) -> Statistics:
     return Statistics(values, covariance, resampler, df)
 
 
-def pattern(context: Context) -> Statistics:
-    """The centred pattern as a contrast of the factor's main effect."""
-    fit, design, factor = context.fit, context.fit.design, context.factor
-    project = Projector(context)
+def pattern_contrasts(context: Context) -> Floats:
+    """[cells, candidate]: the centred pattern as a contrast of the factor's main effect."""
+    design, factor = context.fit.design, context.factor
     part = slice_at(design, context.options.at, (context.index,))
     labels, means = level_means(design, (context.index,), part)
     _check_crossed(context, part.held, means)
     scores = level_scores(factor, np.ones(factor.size))
     scores = scores[:, [factor.levels.index(label) for (label,) in labels]]
-    p, m = len(fit.codes), len(scores)
-    contrasts = ((scores - scores.mean(axis=1, keepdims=True)) @ means).T
+    return ((scores - scores.mean(axis=1, keepdims=True)) @ means).T
+
+
+def pattern(context: Context) -> Statistics:
+    fit, project, contrasts = context.fit, Projector(context), pattern_contrasts(context)
+    p, m = len(fit.codes), contrasts.shape[1]
     columns, shape = np.kron(np.eye(fit.n_joined), contrasts), (p, m, *[p] * (not fit.apart), m)
     at = project(columns, "all")
     variances, df = variances_and_df(context.reference, at)

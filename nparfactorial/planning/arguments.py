@@ -1,0 +1,190 @@
+"""From the arguments of power() and sample_size() to a Study."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Ints
+from ..design.build import build_design
+from ..design.structure import Design
+from ..design.variables import DataOptions, read_variables
+from ..errors import DesignError, Log, count_of
+from ..estimation.estimator import FitOptions
+from ..estimation.fit import Fit
+from ..inference.methods import directional_methods
+from ..limits import MAX_PLANNED
+from ..options import Factors, Missing, Side, check_alpha, check_choice
+from . import search
+from .assumptions import SUBJECT, Assumptions
+from .enrolment import enrolment_of, weights
+from .planned_tests import MannWhitney, planned_test
+from .population import Population
+from .study import Study
+from .two_samples import EffectAlone
+
+_FIT = ("effect", "hypothesis", "cov_type", "align", "n_imputations")
+
+
+class Arguments(NamedTuple):
+    formula: str | None
+    population: Any
+    test: str | None
+    term: Factors
+    alpha: float
+    alternative: Side | None
+    allocation: Any
+    strata: Any
+    dropout: Any
+    options: dict[str, Any]
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Arguments":
+        return cls(*map(arguments.__getitem__, cls._fields))
+
+
+class Planned(NamedTuple):
+    study: Study
+    basis: str  # what the plan assumes, in words
+    log: Log  # of reading the population
+
+
+def planned(given: Arguments, namespace: Mapping[str, object], method: object) -> Planned:
+    check_alpha(given.alpha)
+    if isinstance(method, str) and method in directional_methods():
+        raise DesignError(f"method= is 'formula' or 'simulation' here. Pass test={method!r}.")
+    options, log = {k: v for k, v in given.options.items() if v is not None}, Log()
+    alone = _effect_alone(given, options)
+    if alone:
+        given = given._replace(formula="y ~ group", population=alone.population())
+    missing, inference = options.pop("missing", "available"), options.pop("inference", None)
+    check_choice("missing", missing, Missing)
+    design = _design(given, options, missing, namespace, log)
+    fit_options = FitOptions(**{name: options.pop(name) for name in _FIT if name in options})
+    name = given.test or (alone and "mann-whitney")
+    test = planned_test(name, design, given.term, given.alternative, given.alpha, options)
+    if alone:
+        if not isinstance(test, MannWhitney):
+            raise DesignError(
+                "An effect alone plans test='mann-whitney'. For others, use assume()."
+            )
+        test = replace(test, alone=alone)
+    is_pilot = not isinstance(given.population, Assumptions)
+    takes_more = isinstance(given.strata, str) and given.strata == "more"
+    if given.strata is not None and (not design.strata or (takes_more and not is_pilot)):
+        raise DesignError(
+            "strata= gives the shares of the strata after '|' in the formula, or for a pilot is "
+            "'more'. Leave it out."
+        )
+    whole = None if given.strata is None and is_pilot else takes_more
+    population = Population(test.prepared(design), whole)
+    allocation = None if is_optimal(given) else given.allocation
+    enrolment = enrolment_of(population, allocation, None if whole else given.strata, given.dropout)
+    if missing == "raise" and enrolment.retention.min() < 1:
+        raise DesignError("With dropout= there are missing values. Leave out missing='raise'.")
+    study = Study(population, enrolment, test, fit_options, missing, inference, is_pilot)
+    pilot = f"a pilot of {count_of(design.n_subjects, 'subject')}"
+    basis = alone.text if alone else pilot if is_pilot else given.population._in_words()
+    _check_simulable(alone, study, method)
+    return Planned(study, basis, log)
+
+
+def _effect_alone(given: Arguments, options: dict[str, Any]) -> EffectAlone | None:
+    if given.formula is None and given.population is None:
+        return EffectAlone.of(
+            *(options.pop(k, None) for k in ("effect", "odds_ratio", "probabilities"))
+        )
+    if given.formula is None or given.population is None:
+        raise DesignError(
+            "Give a formula and then a population, which is a pilot table or assume(...). For two "
+            "samples, effect=0.7 will do without either."
+        )
+    if isinstance(options.get("effect"), Real) or {"odds_ratio", "probabilities"} & set(options):
+        raise DesignError(
+            "The population already has its effect. Leave out the number, or else the formula and "
+            "the population."
+        )
+    return None
+
+
+def _check_simulable(alone: EffectAlone | None, study: Study, method: object) -> None:
+    if alone and alone.untied < 1 and (method == "simulation" or study.obstacle):
+        raise DesignError(
+            "Mean probabilities do not fix the two distributions that a simulation needs. Give "
+            "both, as in assume({'old': p, 'new': shift_odds(p, 2)}, factors='arm')."
+        )
+
+
+def _design(
+    given: Arguments,
+    options: dict[str, Any],
+    missing: Missing,
+    namespace: Mapping[str, object],
+    log: Log,
+) -> Design:
+    """With its gaps, which each simulated study treats as `missing` says."""
+    data, reading = (
+        given.population,
+        DataOptions(*(options.pop(k, None) for k in DataOptions._fields)),
+    )
+    if isinstance(data, Assumptions):
+        if unused := [name for name, value in reading._asdict().items() if value is not None]:
+            raise DesignError(f"{unused[0]}= is for a pilot; assume() says that. Leave it out.")
+        within = data._within if len(data._within) > 1 else None
+        data, reading = (
+            data._table,
+            DataOptions(SUBJECT if data._within else None, within, None, None),
+        )
+    variables = read_variables(cast(str, given.formula), data, namespace, reading, log)[0]
+    design = build_design(variables, "raise" if missing == "raise" else "available", log)
+    Fit(design, FitOptions()).check_ranked()
+    return design
+
+
+def is_optimal(given: Arguments) -> bool:
+    return isinstance(given.allocation, str) and given.allocation == "optimal"
+
+
+def allocated(given: Arguments, study: Study, target: float | None) -> Study:
+    """With the best allocation, if that was asked for."""
+    if not is_optimal(given):
+        return study
+    if target is None or not isinstance(study.test, MannWhitney) or study.population.whole_strata:
+        raise DesignError(
+            "allocation='optimal' is for sample_size() with test='mann-whitney'. Give the groups' "
+            "shares, as in allocation=[1, 2]."
+        )
+    return search.with_best_allocation(study, target)
+
+
+def sizes_of(n: Any, given: Arguments, study: Study) -> tuple[Study, Ints]:
+    """A dict has each group's size, and so is an allocation too."""
+    if isinstance(n, Mapping | pd.Series):
+        if given.allocation is not None:
+            raise DesignError("n= has each group's size, so leave out allocation=.")
+        each = _whole(weights(n, study.population.groups, "n").tolist())
+        ratio = enrolment_of(study.population, each, None, 0).ratio
+        study, n = replace(study, enrolment=replace(study.enrolment, ratio=ratio)), each.min()
+    return study, _whole(n)
+
+
+def _whole(n: Any) -> Ints:
+    sizes = np.atleast_1d(np.asarray(list(n) if pd.api.types.is_list_like(n) else n))
+    is_valid = sizes.dtype.kind in "iuf" and sizes.ndim == 1 and len(sizes)
+    if not (is_valid and ((sizes >= 2) & (sizes <= MAX_PLANNED) & (sizes % 1 == 0)).all()):
+        raise DesignError(
+            f"n= is the size of the smallest group, a whole number from 2 to {MAX_PLANNED:,}, or a "
+            f"list of these for a curve, or a dict with each group's; not {n!r}."
+        )
+    return sizes.astype(int)
+
+
+def check_target(power: object, alpha: float) -> None:
+    if not isinstance(power, Real) or not alpha < float(power) < 1:
+        raise DesignError(
+            f"power must lie above alpha and below 1, such as 0.8, not {power!r}. No sample size "
+            "makes a test certain."
+        )

@@ -1,0 +1,188 @@
+"""A population from assumed distributions: a quasi-random sample, joined by a normal copula."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import DesignError, in_prose, listing
+from ..inference.maximum import sobol_normals
+from ..limits import MAX_EFFECTS
+from ..options import Factors, Label
+from ..report.printable import Printable
+from ..report.render import Section
+from ..report.tables import label_index
+from .margins import Margin
+
+SUBJECT = "assumed subject"
+# Subjects in each group. The first holds thirds and probabilities of four decimals exactly.
+_SIZES = (30_000, 10_000, 2_000)
+_MOST_WORK = 2_000_000  # values x cells
+_MOST_DESCRIBED = 12
+
+
+class Assumptions(Printable):
+    """The result of :func:`assume`. It prints its distributions."""
+
+    def __init__(self, cells: Any, factors: Factors, within: Factors, corr: ArrayLike) -> None:
+        self._factors, self._within = _names(factors), _names(within)
+        if not self._factors or len(set(self._factors)) < len(self._factors):
+            raise DesignError("factors= names each factor once, as in factors=['arm', 'visit'].")
+        if unknown := [name for name in self._within if name not in self._factors]:
+            raise DesignError(f"within= names {unknown[0]!r}, which is not among factors=.")
+        self._margins = _margins(cells, self._factors)
+        self._endpoints = list(next(iter(self._margins.values())))
+        if both := set(self._endpoints) & set(self._factors):
+            raise DesignError(f"{both.pop()!r} is both a factor and an endpoint. Rename one.")
+        groups = self._groups()
+        self._corr = _correlation(corr, len(self._endpoints) * len(groups[0]))
+        self._table = self._sample(groups)
+
+    def _groups(self) -> list[list[Label]]:
+        """Each group's cells, in the order in which their visits were first written."""
+        repeated = [name in self._within for name in self._factors]
+        groups: dict[Label, dict[Label, Label]] = {}
+        for cell in self._margins:
+            parts = list(zip(cell, repeated, strict=True))
+            group, visit = (tuple(v for v, own in parts if own == kind) for kind in (False, True))
+            groups.setdefault(group, {})[visit] = cell
+        visits = list(dict.fromkeys(visit for own in groups.values() for visit in own))
+        for group, own in groups.items():
+            if absent := [visit for visit in visits if visit not in own]:
+                raise DesignError(
+                    f"The group {listing(group)} has no cell for {listing(absent[0])}. Give each "
+                    "group a distribution at every visit."
+                )
+        return [[own[visit] for visit in visits] for own in groups.values()]
+
+    def _size(self) -> int:
+        margins = [margin for own in self._margins.values() for margin in own.values()]
+        is_discrete = any(margin.is_discrete for margin in margins)
+        sizes = _SIZES[0 if is_discrete else 1 if self._within else 2 :]
+        work = len(margins) * len(self._margins)
+        return next((size for size in sizes if size * work <= _MOST_WORK), _SIZES[-1])
+
+    def _sample(self, groups: list[list[Label]]) -> pd.DataFrame:
+        size, p = self._size(), len(self._endpoints)
+        points = sobol_normals(len(self._corr), size.bit_length())[:, :size]
+        # By their ranks, so that each margin has every one of its quantiles once.
+        ranks = (np.linalg.cholesky(self._corr) @ points).argsort().argsort().reshape(p, -1, size)
+        cells = [(g, t, cell) for g, own in enumerate(groups) for t, cell in enumerate(own)]
+        columns: dict[str, Any] = {}
+        for j, name in enumerate(self._endpoints):
+            each = (self._margins[cell][name].quantiles(size)[ranks[j, t]] for _, t, cell in cells)
+            columns[name] = np.concatenate(list(each))
+        for index, name in enumerate(self._factors):
+            levels = list(dict.fromkeys(cell[index] for cell in self._margins))
+            codes = np.repeat([levels.index(cell[index]) for *_, cell in cells], size)
+            columns[name] = pd.Categorical.from_codes(codes, levels, ordered=True)
+        columns[SUBJECT] = np.concatenate([g * size + np.arange(size) for g, *_ in cells])
+        return pd.DataFrame(columns)
+
+    @property
+    def _dependence(self) -> str:
+        """Empty if a subject has one value."""
+        if not len(pairs := self._corr[np.triu_indices(len(self._corr), 1)]):
+            return ""
+        span = f"{pairs.min():.3g}" + f" to {pairs.max():.3g}" * bool(np.ptp(pairs))
+        return f"a correlation of {span} between a subject's values, in a normal copula"
+
+    def _in_words(self) -> str:
+        alike: dict[str, list[str]] = {}
+        for cell, margins in self._margins.items():
+            for name, margin in margins.items():
+                label = f"{name} in " * (len(margins) > 1) + ":".join(map(str, cell))
+                alike.setdefault(margin.text, []).append(label)
+        listed = "; ".join(f"{text} for {in_prose(own, 40)}" for text, own in alike.items())
+        where = f"distributions in the cells of {':'.join(self._factors)}"
+        text = f"{where} ({listed})" if len(alike) <= _MOST_DESCRIBED else f"{len(alike):,} {where}"
+        return text + f", with {self._dependence}" * bool(self._dependence)
+
+    def _sections(self) -> list[Section]:
+        texts = [{name: m.text for name, m in own.items()} for own in self._margins.values()]
+        table = pd.DataFrame(texts, label_index(self._factors, list(self._margins)))
+        facts = {"Repeated": ", ".join(self._within), "Dependence": self._dependence}
+        return [Section("Assumed population", {k: v for k, v in facts.items() if v}, table)]
+
+
+def assume(
+    cells: Mapping[Any, Any], *, factors: Factors, within: Factors = None, corr: ArrayLike = 0
+) -> Assumptions:
+    """A population for :func:`power` and :func:`sample_size`, from a distribution for each cell.
+
+    Parameters
+    ----------
+    cells : dict
+        A key is a level, or a tuple with a level of each factor; levels keep the order written.
+        A value is a frozen SciPy distribution, or the probabilities of ordered categories from the
+        lowest up. That endpoint is called ``y``. A dict of these, by name, gives several.
+    factors : str or list of str
+        The names of the keys' parts. A stratum is one of them.
+    within : str or list of str, optional
+        The repeated factors.
+    corr : float or matrix
+        The correlation between a subject's values, of visits and endpoints alike, on the scale of
+        a normal copula. A matrix runs over the visits of the first endpoint, then of the next.
+
+    Examples
+    --------
+    >>> import nparfactorial as npf
+    >>> grades = {"control": [0.8, 0.15, 0.05], "treated": [0.6, 0.3, 0.1]}
+    >>> npf.sample_size("y ~ arm", npf.assume(grades, factors="arm")).n.to_dict()
+    {'control': 84, 'treated': 84}
+    """
+    return Assumptions(cells, factors, within, corr)
+
+
+def _names(given: Factors) -> list[str]:
+    return [given] if isinstance(given, str) else list(map(str, given or ()))
+
+
+def _margins(cells: Any, factors: Sequence[str]) -> dict[Label, dict[str, Margin]]:
+    if not isinstance(cells, Mapping) or len(cells) < 2:
+        raise DesignError(
+            "assume() takes a dict of two or more cells, as in assume({'old': norm(0), 'new': "
+            "norm(0.5)}, factors='arm')."
+        )
+    found: dict[Label, dict[str, Margin]] = {}
+    for key, value in cells.items():
+        cell = key if isinstance(key, tuple) else (key,)
+        if len(cell) != len(factors) or pd.isna(list(cell)).any():
+            raise DesignError(f"The key {key!r} needs one level of each of {listing(factors)}.")
+        named = value if isinstance(value, Mapping) else {"y": value}
+        found[cell] = {str(k): Margin(own, f"{k!r} in {key!r}") for k, own in named.items()}
+    first = next(iter(found.values()))
+    if not first or any(own.keys() != first.keys() for own in found.values()):
+        raise DesignError("Every cell needs the same endpoints, as in {'pain': ..., 'sleep': ...}.")
+    if len(found) * len(first) > MAX_EFFECTS:
+        raise DesignError(f"assume() takes up to {MAX_EFFECTS:,} endpoints x cells. Use fewer.")
+    for name in first:
+        if len(counts := {own[name].n_categories for own in found.values()} - {None}) > 1:
+            raise DesignError(
+                f"The cells give {name!r} different numbers of categories ({listing(counts)}). "
+                "List all of them in each cell, with 0 for those that do not occur."
+            )
+    return found
+
+
+def _correlation(corr: Any, size: int) -> Floats:
+    try:
+        matrix = np.array(corr, float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if size == 1 and matrix.any():
+        raise DesignError("corr= is between visits or endpoints. Name the visits with within=.")
+    if matrix.ndim == 0:
+        matrix = np.where(np.eye(size, dtype=bool), 1.0, matrix)
+    is_valid = matrix.shape == (size, size) and np.allclose(matrix, matrix.T)
+    if not (
+        is_valid and np.allclose(matrix.diagonal(), 1) and np.linalg.eigvalsh(matrix)[0] > 1e-9
+    ):
+        raise DesignError(
+            f"corr= must be a number above {-1 / max(size - 1, 1):.3g} and below 1, or a positive "
+            f"definite correlation matrix of a subject's {size} values (endpoints x visits)."
+        )
+    return matrix

@@ -1,0 +1,135 @@
+"""How the planned subjects are shared among groups and strata, and how many of them stay.
+
+`n` is always the size of the smallest group.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..design.factors import find_level
+from ..errors import DesignError, listing
+from ..options import Label
+from .population import Population
+
+_SIMPLE_RATIO = 5  # such as 3:2, which is kept exactly
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Enrolment:
+    ratio: Floats  # by group; the least is 1
+    strata: Floats  # their shares of each group
+    retention: Floats  # [groups, visits]: the share of the enrolled that is seen
+    in_a_stratum: float | None = None  # the smallest group's mean size, if strata are taken whole
+    step: int = 1  # between the sizes at which the ratio is exact
+
+    def units(self, n: ArrayLike, rounded: bool = True) -> Floats:
+        """[..., pools], enrolled. A group's subjects are shared among the strata in fractions."""
+        n = np.asarray(n, float)[..., None]
+        whole = n * self.ratio if self.in_a_stratum is None else n / self.in_a_stratum
+        whole = np.ceil(whole - _SLACK) if rounded else whole
+        return (self.strata[:, None] * whole[..., None, :]).reshape(*n.shape[:-1], -1)
+
+    def counts(self, n: int) -> Ints:
+        """By pool, in whole numbers."""
+        passed = np.floor(np.cumsum(self.units(n).reshape(len(self.strata), -1), axis=0) + 0.5)
+        return np.diff(passed, axis=0, prepend=0).astype(np.intp).ravel()
+
+    def groups(self, n: int) -> Ints:
+        """Their sizes; in whole strata, those to be expected."""
+        if self.in_a_stratum is None:
+            return np.ceil(n * self.ratio - _SLACK).astype(int)
+        return np.floor(self.units(n) * self.in_a_stratum * self.ratio + _SLACK).astype(int)
+
+    @property
+    def fewest(self) -> int:
+        """The n that leaves two units in each pool, which a variance needs."""
+        if self.in_a_stratum is not None:
+            return math.floor(self.in_a_stratum) + 1
+        return math.ceil(
+            2 / (self.ratio * self.retention[:, -1]).min() / self.strata.min() - _SLACK
+        )
+
+
+def enrolment_of(population: Population, allocation: Any, strata: Any, dropout: Any) -> Enrolment:
+    """`strata` are their shares, or None for the population's."""
+    counts, groups, retention = (
+        population.counts,
+        population.groups,
+        _retention(population, dropout),
+    )
+    if population.whole_strata:
+        if allocation is not None:
+            raise DesignError(
+                "These strata are small, so a larger study has more of them, each with the groups "
+                "as the pilot has them. Leave out allocation=, and give n as one number."
+            )
+        mean = counts.mean(axis=0)
+        return Enrolment(mean / mean.min(), np.ones(1), retention, float(mean.min()))
+    ratio = (
+        np.ones(len(groups)) if allocation is None else weights(allocation, groups, "allocation")
+    )
+    shares = counts.sum(axis=1).astype(float)
+    if strata is not None:
+        assert population.design.strata is not None
+        shares = weights(strata, [(level,) for level in population.design.strata.levels], "strata")
+    ratio = ratio / ratio.min()
+    multiples = np.arange(1, _SIMPLE_RATIO + 1)[:, None] * ratio
+    step = 1 + int((abs(multiples - multiples.round()) < _SLACK).all(axis=1).argmax())
+    return Enrolment(ratio, shares / shares.sum(), retention, None, step)
+
+
+def _by_label(given: Any, labels: Sequence[Label], option: str) -> list[Any]:
+    """From a dict or Series with an entry for each."""
+    shown = [label[0] if len(label) == 1 else label for label in labels]
+    found = {find_level(shown, key, f"{option}="): value for key, value in given.items()}
+    if absent := [label for place, label in enumerate(shown) if place not in found]:
+        raise DesignError(f"{option}= has no entry for {listing(absent)}. Add it.")
+    return [found[place] for place in range(len(shown))]
+
+
+def _numbers(given: Any) -> Floats:
+    try:
+        return np.array(given, float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+
+
+def weights(given: Any, labels: Sequence[Label], option: str) -> Floats:
+    is_labelled = isinstance(given, Mapping | pd.Series)
+    values = _numbers(_by_label(given, labels, option) if is_labelled else given)
+    if values.shape != (len(labels),) or not (np.isfinite(values) & (values > 0)).all():
+        shown = listing(label[0] if len(label) == 1 else label for label in labels)
+        raise DesignError(
+            f"{option}= takes a positive number for each of {shown}, as a list or a dict; not "
+            f"{given!r}."
+        )
+    return values
+
+
+def _retention(population: Population, dropout: Any) -> Floats:
+    groups, n_visits = population.groups, population.design.group_cells.shape[1]
+    is_labelled = isinstance(dropout, Mapping | pd.Series)
+    each = _by_label(dropout, groups, "dropout") if is_labelled else [dropout] * len(groups)
+    return np.array([1 - _lost(own, n_visits) for own in each])
+
+
+def _lost(given: Any, n_visits: int) -> Floats:
+    """By visit. One number is reached at the last, in even steps from 0 at the first."""
+    lost = _numbers(given)
+    if lost.ndim == 0:
+        lost = lost * (np.linspace(0, 1, n_visits) if n_visits > 1 else np.ones(1))
+    if lost.shape != (n_visits,) or not (np.diff(lost, prepend=0) >= 0).all() or lost[-1] >= 1:
+        by_visit = f", a list of the shares lost by each of the {n_visits} visits" * (n_visits > 1)
+        raise DesignError(
+            f"dropout= is a share from 0 to below 1, such as 0.2{by_visit}, or a dict by group; "
+            f"not {given!r}."
+        )
+    return lost

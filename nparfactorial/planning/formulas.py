@@ -1,0 +1,169 @@
+"""Each kind of test's power as a function of the units that are enrolled."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, diagonals, divide, squared_norms, traces
+from ..inference.directional.interface import Context
+from ..inference.directional.patterns import level_classes, level_scores, pattern_ranks
+from ..inference.directional.studentised import pattern_contrasts
+from ..inference.distributions import f_isf
+from . import tails
+from .block_moments import BlockMoments
+from .enrolment import Enrolment
+from .population import Population
+from .subject_moments import Estimates, EstimatesAt, SubjectMoments, SumsAt
+
+_OF_F = "a noncentral F approximation"
+_OF_CHI_SQUARE = "a noncentral chi-square approximation"
+_OF_NORMAL = "a normal approximation"
+
+
+class Formula(NamedTuple):
+    name: str  # as a protocol cites it
+    power: Callable[[Floats], Floats]  # from [copies, pools] to [copies]
+    level: Callable[[Floats], Floats] | None = None  # if the test estimates its variance
+
+
+class Moments:
+    """Of some copies of a population, [copies, units], for whichever test asks."""
+
+    def __init__(
+        self, population: Population, enrolment: Enrolment, copies: Ints, unweighted: bool
+    ) -> None:
+        self.population, self.enrolment = population, enrolment
+        self._given = (population, enrolment, copies, unweighted)
+
+    @cached_property
+    def of_subjects(self) -> SubjectMoments:
+        return SubjectMoments(*self._given)
+
+    def estimates(self, basis: Floats, general: bool) -> EstimatesAt:
+        own = BlockMoments(*self._given) if self.population.whole_strata else self.of_subjects
+        return own.estimates(basis, general)
+
+    def sums(self) -> SumsAt:
+        in_blocks = self.population.whole_strata or self.population.design.within
+        return (BlockMoments(*self._given) if in_blocks else self.of_subjects).sums()
+
+    @property
+    def level_sizes(self) -> Floats:
+        """Of one factor, relative to each other."""
+        group, time = self.population.places
+        return self.enrolment.ratio[group] * self.enrolment.retention[group, time]
+
+
+def of_estimates(
+    at: EstimatesAt, tail: Callable[[Estimates], Floats], name: str = _OF_F
+) -> Formula:
+    def level(units: Floats) -> Floats:
+        found = at(units)
+        return tail(found._replace(mean=0 * found.mean))
+
+    return Formula(name, lambda units: tail(at(units)), level)
+
+
+def of_homogeneity(moments: Moments, alpha: float) -> Formula:
+    at = moments.sums()
+    return Formula(_OF_CHI_SQUARE, lambda units: tails.chi_square(*at(units)[:3], alpha))
+
+
+def of_conditional_anova(moments: Moments, basis: Floats, alpha: float) -> Formula:
+    """Its covariance is that under permutation, and so has no error of its own."""
+    at = moments.sums()
+
+    def power(units: Floats) -> Floats:
+        sums = at(units)
+        inverse = np.linalg.pinv(sums.information, 1e-10, hermitian=True)
+        by_endpoint = inverse[:, None] @ basis.reshape(-1, inverse.shape[1], basis.shape[1])
+        columns = by_endpoint.reshape(-1, *basis.shape)
+        mean, null, spread = tails.mapped(sums.mean, columns, sums.null, sums.spread)
+        df = divide(traces(null) ** 2, squared_norms(null))
+        return tails.quadratic(mean, spread, f_isf(alpha, df, np.inf) * traces(null))
+
+    return Formula(_OF_CHI_SQUARE, power)
+
+
+def _sides(context: Context) -> int:
+    return 1 + context.options.two_sided
+
+
+def _at_best_peak(each: list[Formula]) -> Formula:
+    """As if an unknown peak were known."""
+    if len(each) == 1:
+        return each[0]
+    return Formula(each[0].name, lambda units: np.fmax.reduce([own.power(units) for own in each]))
+
+
+def of_pattern(context: Context, moments: Moments, alpha: float) -> Formula:
+    def tail(found: Estimates) -> Floats:
+        if context.options.combine != "sum":
+            return tails.wald_type(found, alpha)
+        weights = divide(context.signs, np.sqrt(diagonals(found.parts.sum(axis=1))), 0.0)
+        return tails.studentised(found, weights, alpha, _sides(context))
+
+    endpoints, general = np.eye(len(context.signs)), context.fit.options.hypothesis == "H0p"
+    bases = (np.kron(endpoints, own[:, None]) for own in pattern_contrasts(context).T)
+    name = "a noncentral t approximation"
+    return _at_best_peak([of_estimates(moments.estimates(b, general), tail, name) for b in bases])
+
+
+def _of_sums(
+    context: Context,
+    moments: Moments,
+    alpha: float,
+    regressors: Floats,
+    own_null: Callable[[Floats, int], Floats] | None = None,
+) -> Formula:
+    """`regressors` are [candidate, level]."""
+    at, combine = moments.sums(), context.options.combine
+    is_sum = combine == "sum" or (len(context.signs) == 1 and combine != "quadratic")
+
+    def power(units: Floats, candidate: int) -> Floats:
+        sums, columns = at(units), np.kron(np.diag(context.signs), regressors[candidate, :, None])
+        mean, null, spread = tails.mapped(sums.mean, columns, sums.null, sums.spread)
+        null = null if own_null is None else own_null(units, candidate)
+        if not is_sum:
+            return tails.chi_square(mean, null, spread, alpha)
+        weights: Floats = np.ones_like(mean)
+        if context.method.weighting != "raw":
+            weights = divide(weights, np.sqrt(diagonals(null).clip(0)), 0.0)
+        joined = tails.mapped(mean, weights[..., None], null, spread)
+        mean, null, spread = (own.ravel() for own in joined)
+        return tails.normal(mean, null, spread, alpha, _sides(context))
+
+    name = _OF_NORMAL if is_sum else _OF_CHI_SQUARE
+    each = [Formula(name, partial(power, candidate=m)) for m in range(len(regressors))]
+    return _at_best_peak(each)
+
+
+def of_linear_rank(context: Context, moments: Moments, alpha: float) -> Formula:
+    return _of_sums(context, moments, alpha, level_scores(context.factor, moments.level_sizes))
+
+
+def _ranks_of_pattern(context: Context, moments: Moments) -> Floats:
+    scores = level_scores(context.factor, moments.level_sizes)
+    return pattern_ranks(list(map(level_classes, scores)), moments.level_sizes)[0]
+
+
+def of_pair_signs(context: Context, moments: Moments, alpha: float) -> Formula:
+    """To first order, a sum over pairs is linear in the pattern's ranks."""
+    if context.factor.shape != "trend":
+        return of_linear_rank(context, moments, alpha)
+    return _of_sums(context, moments, alpha, _ranks_of_pattern(context, moments))
+
+
+def of_bathke(context: Context, moments: Moments, alpha: float) -> Formula:
+    ranks, own = _ranks_of_pattern(context, moments), moments.of_subjects
+
+    def null(units: Floats, candidate: int) -> Floats:
+        n = own.analysed(units)[:, 0]
+        total = n.sum(axis=1, keepdims=True)
+        centred = (ranks[candidate] - (n @ ranks[candidate])[:, None] / total) * total / (total + 1)
+        matrix = np.einsum("bi,bijl->bjl", divide(centred**2 * n**2, n - 1), own.squares[:, 0])
+        return matrix * np.outer(context.signs, context.signs)
+
+    return _of_sums(context, moments, alpha, ranks, null)

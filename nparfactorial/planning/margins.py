@@ -1,0 +1,99 @@
+"""The distribution of one endpoint in one cell: SciPy's, or probabilities of ordered categories."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import DesignError, listing
+
+_EXAMPLE = "such as scipy.stats.norm(0.5), or category probabilities such as [0.2, 0.5, 0.3]"
+
+
+def probabilities_of(given: Any, what: str) -> Floats:
+    try:
+        shares = np.array(given, float)
+    except (TypeError, ValueError):
+        shares = np.empty(0)
+    if shares.ndim != 1 or len(shares) < 2:
+        raise DesignError(f"{what} must be a distribution, {_EXAMPLE}; not {given!r}.")
+    if not ((shares >= 0).all() and abs(shares.sum() - 1) < 1e-6):
+        raise DesignError(
+            f"{what} must be probabilities of 0 or more that sum to 1, and "
+            f"{listing(shares.tolist())} sum to {shares.sum():g}. Divide counts or rounded shares "
+            "by their sum."
+        )
+    return shares / shares.sum()
+
+
+def check_odds_ratio(odds_ratio: object) -> None:
+    if not isinstance(odds_ratio, Real) or not 0 < float(odds_ratio) < np.inf:
+        raise DesignError(f"odds_ratio must be a positive number, such as 2, not {odds_ratio!r}.")
+
+
+def shift_odds(probabilities: ArrayLike, odds_ratio: float) -> list[float]:
+    """The probabilities of ordered categories, once every odds of a higher one is multiplied.
+
+    Parameters
+    ----------
+    probabilities : list of float
+        Of the control, from the lowest category to the highest.
+    odds_ratio : float
+        The same at each cut of the scale.
+
+    References
+    ----------
+    Whitehead (1993).
+
+    Examples
+    --------
+    >>> import nparfactorial as npf
+    >>> [round(share, 2) for share in npf.shift_odds([0.5, 0.3, 0.2], 4)]
+    [0.2, 0.3, 0.5]
+    """
+    check_odds_ratio(odds_ratio)
+    below = np.cumsum(probabilities_of(probabilities, "probabilities")).clip(0, 1)
+    return np.diff(below / (below + odds_ratio * (1 - below)), prepend=0).tolist()
+
+
+class Margin:
+    def __init__(self, given: Any, what: str) -> None:
+        self._what, self.n_categories = what, None
+        self._ppf = getattr(given, "ppf", None) or getattr(given, "icdf", None)
+        self.is_discrete = self._ppf is None or hasattr(getattr(given, "dist", given), "_pmf")
+        if self._ppf is None:
+            self._shares = probabilities_of(given, what)
+            self.n_categories = len(self._shares)
+            self.text = f"probabilities {', '.join(f'{share:.3g}' for share in self._shares)}"
+        else:
+            self.text = _written(given)
+
+    def quantiles(self, size: int) -> Floats:
+        """At the middles of `size` equal steps."""
+        middles = (np.arange(size) + 0.5) / size
+        if self._ppf is None:
+            return np.cumsum(self._shares)[:-1].searchsorted(middles).astype(float)
+        try:
+            values = np.asarray(self._ppf(middles), float)
+        except (TypeError, ValueError):
+            values = np.empty(0)
+        if values.shape != middles.shape or np.isnan(values).any():
+            raise DesignError(
+                f"{self._what}, {self.text}, has no quantiles. Give it one valid value for each "
+                "parameter, as in scipy.stats.gamma(2, scale=1.5)."
+            )
+        return values
+
+
+def _written(distribution: Any) -> str:
+    """As in "gamma(2, scale=1.5)"."""
+    if not hasattr(distribution, "kwds"):
+        return str(getattr(distribution, "name", distribution))
+
+    def shown(value: object) -> str:
+        return f"{float(value):.4g}" if isinstance(value, Real) else str(value)
+
+    named = [f"{name}={shown(value)}" for name, value in distribution.kwds.items()]
+    return f"{distribution.dist.name}({', '.join([*map(shown, distribution.args), *named])})"

@@ -1,0 +1,61 @@
+"""Where a formula, or the approximation of the test itself, is unreliable at the planned size."""
+
+import numpy as np
+
+from ..arrays import Floats, divide
+from ..estimation.ranking import commonest_count
+from ..findings import FewPlanned, FewPlannedEvents, Finding, LiberalPlan, UndefinedRuns
+from .simulation import Runs
+from .study import Study
+
+_SUBJECTS, _IN_A_STRATUM = 10, 3
+_COMMON, _EVENTS = 0.6, 5  # the share of a cell's commonest value, and the others that it needs
+_LIBERAL = 1.5  # times alpha
+_MANY_UNDEFINED = 0.02
+
+
+def _staying(study: Study, n: int) -> Floats:
+    """By group, to the last visit."""
+    return study.enrolment.groups(n) * study.enrolment.retention[:, -1]
+
+
+def of_formula(study: Study, n: int) -> list[Finding]:
+    enrolment, subjects = study.enrolment, _staying(study, n).min()
+    if subjects < _SUBJECTS:
+        return [FewPlanned(subjects, "subjects a group")]
+    if study.population.whole_strata:
+        count = enrolment.units(n).item()
+        return [FewPlanned(count, "strata")] * (count < _SUBJECTS)
+    thinnest = subjects * enrolment.strata.min()
+    return [FewPlanned(thinnest, "subjects of a group in a stratum")] * int(
+        thinnest < _IN_A_STRATUM
+    )
+
+
+def of_approximation(study: Study, n: int) -> list[Finding]:
+    """Part of a liberal test's power is its errors."""
+    found: list[Finding] = []
+    if study.probe.reference.is_auto or study.probe.reference.resamples:
+        return found
+    if (events := _fewest_events(study, n)) < _EVENTS:
+        found.append(FewPlannedEvents(events))
+    if study.formula.level and not study.obstacle and n >= study.enrolment.fewest:
+        level = study.formula.level(study.enrolment.units([n])).item()
+        found += [LiberalPlan(n, level)] * (level > _LIBERAL * study.test.alpha)
+    return found
+
+
+def _fewest_events(study: Study, n: int) -> float:
+    """The values that differ from their cell's commonest, where that is most of them."""
+    design, codes = study.population.design, study.population.sample.responses
+    planned = _staying(study, n)[study.population.places[0]]
+    cells = (codes[:, design.cell == cell] for cell in range(design.n_cells))
+    common = np.column_stack(list(map(commonest_count, cells)))
+    shares = divide(common, design.cell_sizes, 0.0)
+    return float(np.where((shares >= _COMMON) & (common > 2), planned * (1 - shares), np.inf).min())
+
+
+def of_runs(runs: Runs, n: int) -> list[Finding]:
+    share = float(np.isnan(runs.pvalues).mean())
+    refusal = runs.refusals[0] if runs.refusals else None
+    return [UndefinedRuns(n, share, refusal, share > _MANY_UNDEFINED)] * (share > 0)

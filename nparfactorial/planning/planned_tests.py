@@ -1,0 +1,273 @@
+"""The tests that can be planned: how each is run, and which formula gives its power.
+
+A `probe` is the test's outcome on data of the planned design. It says which method was chosen.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, ClassVar, get_args
+
+import numpy as np
+
+from ..arrays import Floats
+from ..design.contrasts import find_factors
+from ..design.structure import Design
+from ..errors import DesignError, listing, suggestion
+from ..estimation.fit import Fit
+from ..inference import methods
+from ..inference.comparisons.comparing import Comparing
+from ..inference.directional import linear, studentised
+from ..inference.directional.interface import Context, Request
+from ..inference.directional.pair_signs import pair_signs
+from ..inference.directional.trend import trend_test
+from ..inference.hypotheses import term_hypotheses
+from ..inference.outcomes import Outcome
+from ..inference.records import Method
+from ..inference.references import Plan
+from ..inference.term_rows import Selection
+from ..options import Combine, Factors, NullVariance, Side, check_choice
+from ..report import headings
+from . import formulas, tails, two_samples
+from .formulas import Formula, Moments
+from .subject_moments import Estimates
+
+_OF_DIRECTIONS: dict[Callable, Callable[[Context, Moments, float], Formula]] = {
+    studentised.bathke: formulas.of_bathke,
+    studentised.pattern: formulas.of_pattern,
+    linear.linear_rank: formulas.of_linear_rank,
+    pair_signs: formulas.of_pair_signs,
+}
+_DIRECTIONS: dict[int, Any] = {1: "increasing", -1: "decreasing", 0: "two-sided"}
+
+
+@dataclass(frozen=True)
+class PlannedTest:
+    term: Factors
+    alternative: Side | None
+    alpha: float
+    options: dict[str, Any] = field(default_factory=dict)
+
+    takes: ClassVar[tuple[str, ...]] = ()  # the options of its own
+    has_sides: ClassVar[bool] = False
+
+    @property
+    def sign(self) -> int:
+        """Of a one-sided alternative, or else 0."""
+        return Comparing(None, alternative=self.alternative or "two-sided").sign
+
+    def prepared(self, design: Design) -> Design:
+        """The population's design, once it is known to suit the test."""
+        if self.term is not None:
+            find_factors(design, self.term)
+        return design
+
+    def run(self, fit: Fit, plan: Plan) -> Outcome:
+        raise NotImplementedError
+
+    def heading(self, probe: Outcome) -> headings.Heading:
+        raise NotImplementedError
+
+    def tested(self, probe: Outcome) -> str:
+        return str(probe.conclusions[0][0][-1])
+
+    def formula(self, probe: Outcome, moments: Moments) -> Formula:
+        """Where there is an obstacle, that of a similar test."""
+        raise NotImplementedError
+
+    def obstacle(self, probe: Outcome) -> str | None:
+        """Continues "There is no formula for"."""
+        return None
+
+
+class _TermTest(PlannedTest):
+    method: ClassVar[Method]
+
+    def prepared(self, design: Design) -> Design:
+        if self.term is None and "contrast" not in self.options and len(design.terms) > 1:
+            names = listing(map(design.term_name, design.terms))
+            raise DesignError(f"Name the term to plan for with term=: {names}.")
+        return design
+
+    def run(self, fit: Fit, plan: Plan) -> Outcome:
+        return methods.run(self.method, fit, Selection(self.term, **self.options), plan)
+
+    def heading(self, probe: Outcome) -> headings.Heading:
+        return headings.of_terms(probe)
+
+    def obstacle(self, probe: Outcome) -> str | None:
+        is_exact = probe.call.fit.estimator.df == np.inf
+        return "a contrast inside strata" if is_exact and "contrast" in self.options else None
+
+    def formula(self, probe: Outcome, moments: Moments) -> Formula:
+        fit = probe.call.fit
+        (hypothesis,) = term_hypotheses(fit, self.term, self.options.get("contrast"), None)[1]
+        if fit.estimator.df == np.inf:
+            return self._under_permutation(moments, hypothesis.basis)
+        at = moments.estimates(hypothesis.basis, fit.options.hypothesis == "H0p")
+        return formulas.of_estimates(at, self._tail(probe))
+
+    def _under_permutation(self, moments: Moments, basis: Floats) -> Formula:
+        raise NotImplementedError
+
+    def _tail(self, probe: Outcome) -> Callable[[Estimates], Floats]:
+        raise NotImplementedError
+
+
+class AnovaType(_TermTest):
+    method, takes = methods.ATS, ("contrast", "df_denom")
+
+    def _under_permutation(self, moments: Moments, basis: Floats) -> Formula:
+        return formulas.of_conditional_anova(moments, basis, self.alpha)
+
+    def _tail(self, probe: Outcome) -> Callable[[Estimates], Floats]:
+        is_finite = not np.isinf(np.asarray(probe.rows.columns["df_denom"], float)).any()
+        return partial(tails.anova_type, alpha=self.alpha, is_finite=is_finite)
+
+
+class WaldType(_TermTest):
+    method, takes = methods.WALD, ("contrast", "use_f")
+
+    def _under_permutation(self, moments: Moments, basis: Floats) -> Formula:
+        return formulas.of_homogeneity(moments, self.alpha)
+
+    def _tail(self, probe: Outcome) -> Callable[[Estimates], Floats]:
+        return partial(tails.wald_type, alpha=self.alpha)
+
+
+class Homogeneity(PlannedTest):
+    takes = ("rank_scores",)
+
+    def run(self, fit: Fit, plan: Plan) -> Outcome:
+        scores = self.options.get("rank_scores", "wilcoxon")
+        return methods.run(methods.HOMOGENEITY, fit, scores, plan)
+
+    def heading(self, probe: Outcome) -> headings.Heading:
+        return headings.of_homogeneity(probe)
+
+    def formula(self, probe: Outcome, moments: Moments) -> Formula:
+        return formulas.of_homogeneity(moments, self.alpha)
+
+
+@dataclass(frozen=True)
+class Trend(PlannedTest):
+    method: str | None = None
+
+    takes = tuple(name for name in vars(Request()) if name not in ("method", "alternative", "term"))
+    has_sides = True
+
+    def run(self, fit: Fit, plan: Plan) -> Outcome:
+        alternative = _DIRECTIONS[self.sign if self.alternative else 1]
+        request = Request(self.method, alternative, term=self.term, **self.options)
+        return trend_test(fit, request, plan)
+
+    def heading(self, probe: Outcome) -> headings.Heading:
+        assert isinstance(context := probe.call, Context)
+        return headings.of_direction(context, len(context.signs), None)[1]
+
+    def obstacle(self, probe: Outcome) -> str | None:
+        assert isinstance(context := probe.call, Context)
+        if context.method.function not in _OF_DIRECTIONS:
+            return f"test={context.method.name!r}"
+        if context.factor.searches_peak:
+            return "an unknown peak"
+        return None if context.options.combine == "sum" else f"combine={context.options.combine!r}"
+
+    def formula(self, probe: Outcome, moments: Moments) -> Formula:
+        assert isinstance(context := probe.call, Context)
+        own = _OF_DIRECTIONS.get(context.method.function, formulas.of_linear_rank)
+        if context.options.combine not in get_args(Combine):  # p-values are joined, much as a sum
+            context = replace(context, options=replace(context.options, combine="sum"))
+        return own(context, moments, self.alpha)
+
+
+@dataclass(frozen=True)
+class MannWhitney(PlannedTest):
+    """On both sides the homogeneity test of two levels, and on one their linear rank test."""
+
+    alone: two_samples.EffectAlone | None = None
+
+    takes = ("null_variance",)
+    has_sides = True
+
+    @property
+    def _ties_of_pilot(self) -> bool:
+        check_choice(
+            "null_variance", own := self.options.get("null_variance", "planned"), NullVariance
+        )
+        return own == "pilot"
+
+    def prepared(self, design: Design) -> Design:
+        factor, is_plain = design.factors[0], design.subject is None and not design.covariates
+        if design.n_cells > 2 or len(design.endpoints) > 1 or not is_plain:
+            raise DesignError(
+                "test='mann-whitney' is for one endpoint in two independent groups, without "
+                "covariates. Use test='ats', or for one factor test='homogeneity'."
+            )
+        if self._ties_of_pilot and (design.strata or self.alone):
+            raise DesignError(
+                "null_variance= is for two distributions without strata. Leave it out."
+            )
+        # The sides are those of posthoc(): the later level against the earlier.
+        endpoints = replace(design.endpoints, decreasing=np.zeros(1, bool))
+        factors = (replace(factor, shape="trend", scores=None, peak=None),)
+        return replace(super().prepared(design), factors=factors, endpoints=endpoints)
+
+    def run(self, fit: Fit, plan: Plan) -> Outcome:
+        if not self.sign:
+            return methods.run(methods.HOMOGENEITY, fit, "wilcoxon", plan)
+        return trend_test(fit, Request("linear-rank", _DIRECTIONS[self.sign]), plan)
+
+    def heading(self, probe: Outcome) -> headings.Heading:
+        heading = headings.of_homogeneity(probe)
+        earlier, later = probe.call.fit.design.factors[0].levels
+        side = f"{later} is {'higher' if self.sign > 0 else 'lower'} than {earlier}"
+        return heading._replace(facts={"Alternative": side} if self.sign else {})
+
+    def formula(self, probe: Outcome, moments: Moments) -> Formula:
+        if self.alone:
+            return self.alone.formula(moments, self.alpha, self.sign)
+        return two_samples.of_distributions(moments, self.alpha, self.sign, self._ties_of_pilot)
+
+
+_KINDS: dict[str, type[PlannedTest]] = {
+    "ats": AnovaType,
+    "wald": WaldType,
+    "trend": Trend,
+    "homogeneity": Homogeneity,
+    "mann-whitney": MannWhitney,
+}
+_ONE_ROW = dict.fromkeys(
+    ("by", "by_endpoint", "adjust"),
+    " A plan is for one test: name it with term= or contrast=, and for a family lower alpha=.",
+)
+
+
+def planned_test(
+    name: str | None,
+    design: Design,
+    term: Factors,
+    alternative: Side | None,
+    alpha: float,
+    options: dict[str, Any],
+) -> PlannedTest:
+    """By default the trend test of an ordered factor, and otherwise the ANOVA-type test."""
+    if name is None:
+        factors = design.ordered_factors[:1] if term is None else find_factors(design, term)
+        is_ordered = len(factors) == 1 and factors[0] in design.ordered_factors
+        name = "trend" if is_ordered and "contrast" not in options else "ats"
+    check_choice("test", name, [*_KINDS, *methods.directional_methods()])
+    kind = _KINDS.get(name, Trend)
+    if unknown := [option for option in options if option not in kind.takes]:
+        hint = _ONE_ROW.get(unknown[0]) or suggestion(unknown[0], kind.takes)
+        raise DesignError(
+            f"{unknown[0]}= does not apply to test={name!r}, whose own options are "
+            f"{listing(kind.takes)}.{hint}"
+        )
+    test = kind(term, alternative, alpha, options)
+    if test.sign and not test.has_sides:
+        raise DesignError(
+            f"test={name!r} has no direction, so alternative= does not apply. Leave it out, or "
+            "write trend() in the formula and pass test='trend'."
+        )
+    return test if name in _KINDS else Trend(term, alternative, alpha, options, name)

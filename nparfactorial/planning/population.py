@@ -1,0 +1,119 @@
+"""The rows that a planned study is drawn from, as independent units in pools.
+
+A unit is a subject, and a pool one group in one stratum. Where the strata are small, as blocks are,
+a larger study has more of them: then a unit is a stratum, and there is one pool.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints, cross, order_by, value_per_group
+from ..design.structure import Design, Factor, Term, Variables, cell_places
+from ..errors import DesignError
+from ..estimation.effects import Sample, Weighting
+from ..estimation.medians import rows_of
+from ..estimation.ranking import tie_codes
+from ..estimation.serial import visit_order
+from ..options import Label
+
+_SMALL_STRATA = 4  # subjects of a group in the average stratum
+
+
+class Population:
+    def __init__(self, design: Design, whole_strata: bool | None) -> None:
+        """With None, strata are taken whole if they are small or lack a cell."""
+        self.design = design
+        codes = tie_codes(design.endpoints.sortable)[0], tie_codes(design.covariates.sortable)[0]
+        rows = (design.cell, design.stratum, design.n_strata, design.subject)
+        self.sample = Sample(*codes, *rows, design.group_cells)
+        self.counts: Ints = self.sample.group_sizes.reshape(design.n_strata, -1)  # [strata, groups]
+        if whole_strata is None:
+            is_small = self.counts.mean() < _SMALL_STRATA or bool(self._thin_cell())
+            whole_strata = design.n_strata > 1 and is_small
+        self.whole_strata = whole_strata
+        if not whole_strata and (thin := self._thin_cell()):
+            way_out = "Leave out strata=." if design.n_strata > 1 else "Or plan from assume()."
+            raise DesignError(
+                f"A pilot needs two subjects with a value in each cell, and {thin} has fewer. "
+                f"Merge or drop such levels. {way_out}"
+            )
+        self.unit: Ints = design.stratum if whole_strata else self._subject  # by row
+        self.pool = (
+            np.zeros(design.n_strata, np.intp) if whole_strata else self.sample.subject_group
+        )
+        self.pool_sizes = np.bincount(self.pool)
+
+    @property
+    def _subject(self) -> Ints:
+        return np.arange(self.design.nobs) if self.design.subject is None else self.design.subject
+
+    def _thin_cell(self) -> str:
+        design = self.design
+        if design.n_strata * design.n_cells > design.nobs:
+            return "some cell"
+        if not len(thin := np.argwhere(Weighting(self.sample, False).subjects < 2)):
+            return ""
+        _, stratum, cell = thin[0]
+        where = f" in {design.strata.name}={design.strata.levels[stratum]}" if design.strata else ""
+        return design.describe_cell(design.grid[cell]) + where
+
+    @property
+    def between(self) -> Term:
+        return tuple(i for i in self.design.all_factors if i not in self.design.within)
+
+    @property
+    def groups(self) -> list[Label]:
+        return self.design.level_labels(self.between) if self.between else [("all",)]
+
+    @cached_property
+    def places(self) -> tuple[Ints, Ints]:
+        """Each cell's group, and the place in time of its visit."""
+        group, visit = cell_places(self.design.group_cells)
+        return group, np.argsort(visit_order(self.design))[visit] if self.design.within else visit
+
+    @property
+    def visits(self) -> list[Label]:
+        """In their order in time."""
+        design, time = self.design, self.places[1]
+        cells = value_per_group(np.arange(design.n_cells), time, int(time.max()) + 1)
+        return design.labels(design.within, design.grid[cells][:, list(design.within)])
+
+    @cached_property
+    def _orders(self) -> tuple[Ints, Ints, Ints]:
+        """The units by pool, the rows by unit, and each unit's number of rows."""
+        return order_by(self.pool), order_by(self.unit), np.bincount(self.unit)
+
+    def units_at(self, pool: Ints, shares: Floats) -> Ints:
+        """Those that lie these shares of the way through their pools."""
+        starts = np.cumsum(self.pool_sizes) - self.pool_sizes
+        return self._orders[0][starts[pool] + (shares * self.pool_sizes[pool]).astype(np.intp)]
+
+    def rows_of(self, units: Ints) -> tuple[Ints, Ints]:
+        """For each row of these units, which may repeat: its unit's place in the list, and it."""
+        place, rows = rows_of(units, self._orders[2])
+        return place, self._orders[1][rows]
+
+    def subjects_of(self, place: Ints, rows: Ints) -> Ints:
+        """Numbered anew, so that a unit that is drawn twice gives different subjects."""
+        return cross([place, self._subject[rows]])[0] if self.whole_strata else place
+
+    def study(self, units: Ints, retention: Floats, rng: np.random.Generator) -> Variables:
+        """Of these units. `retention` is the chance to be seen: [groups, visits]."""
+        design, (place, rows) = self.design, self.rows_of(units)
+        subject, (group, time) = self.subjects_of(place, rows), self.places
+        stays = (
+            rng.random(int(subject.max()) + 1)[subject] < retention[group, time][design.cell[rows]]
+        )
+        if not stays.any():
+            raise DesignError("Every subject dropped out.")
+        study = design.take(rows[stays])
+        if design.strata and self.whole_strata:
+            study = replace(study, strata=_numbered(design.strata, place[stays]))
+        ids = design.ids if design.subject is not None else None
+        return replace(study, ids=ids and _numbered(ids, subject[stays]))
+
+
+def _numbered(factor: Factor, codes: Ints) -> Factor:
+    return Factor(factor.name, tuple(range(int(codes.max()) + 1)), codes).take(slice(None))

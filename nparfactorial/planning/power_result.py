@@ -1,0 +1,126 @@
+"""The result of power() and sample_size(), as users hold it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Log
+from ..options import ReportStyle
+from ..report.methods_paragraph import cited_in
+from ..report.printable import Reported
+from ..report.procedures import Procedure
+from ..report.render import Section
+from ..report.styles import style_named
+from ..report.tables import effect_series, label_index
+from ..report.wording import word
+from .answers import Answer
+from .arguments import Planned
+from .power_curve import power_curve
+from .protocol import protocol_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class PowerAnalysis(Reported):
+    """The result of :func:`power` and :func:`sample_size`.
+
+    For a list of sizes, ``n`` has a row for each, and the numbers below are Series.
+
+    Attributes
+    ----------
+    n : Series
+        The subjects to enrol in each group, over all strata.
+    nobs : int
+        All subjects.
+    power : float
+    power_se : float or None
+        The Monte Carlo standard error of a simulated power.
+    table : DataFrame
+        ``nobs, power``, by the size of the smallest group. A simulation adds ``power_se`` and the
+        95% interval ``lower, upper``. A pilot adds ``pilot_lower, pilot_upper``: an 80% bootstrap
+        interval for the true power, which allows for the pilot's overstating its effect.
+    n_interval : tuple of float, or None
+        For the sample size from a pilot: that interval of the smallest group's size.
+    unrounded : float or None
+        For the sample size of the Mann-Whitney test by its formula: all subjects, before rounding.
+    effects : Series or None
+        The cells' relative effects in the population, at the planned allocation.
+    method : str
+        ``"formula"`` or ``"simulation"``.
+    references, notes : list of str
+        The works that :meth:`report` cites; what was left out, and every warning.
+    """
+
+    def __init__(
+        self, plan: Planned, answer: Answer, is_curve: bool, unrounded: float | None = None
+    ) -> None:
+        study, population = plan.study, plan.study.population
+        self._answer, self._protocol = answer, protocol_of(plan, answer)
+        index = pd.Index(answer.n, name="n")
+        names = population.design.factor_names(population.between) or ["group"]
+        sizes = [study.enrolment.groups(n) for n in answer.n.tolist()]
+        by_group = pd.DataFrame(sizes, index, label_index(names, population.groups))
+        self.n: Any = by_group if is_curve else by_group.iloc[0].rename("n")
+        self.table = pd.DataFrame({"nobs": by_group.sum(axis=1), **_columns(answer)}, index)
+        self.nobs, self.power, self.power_se = (
+            None
+            if name not in self.table
+            else self.table[name]
+            if is_curve
+            else self.table[name].item()
+            for name in ("nobs", "power", "power_se")
+        )
+        has_interval = answer.n_interval is not None and not np.isnan(answer.n_interval).any()
+        self.n_interval = tuple(np.asarray(answer.n_interval).tolist()) if has_interval else None
+        self.unrounded, self.method = unrounded, "simulation" if answer.runs else "formula"
+        effects = study.effects()
+        self.effects = (
+            None if effects is None else effect_series(population.design, effects, "effect")
+        )
+        self._log = word(answer.findings)
+        self._log = Log(plan.log.notes + self._log.notes, plan.log.cautions + self._log.cautions)
+        self.notes, self.references = self._log.notes, cited_in(self.report())
+        self._procedure = Procedure("", [], self._log.cautions)
+        self._is_own_formula = not study.obstacle
+
+    def report(self, style: ReportStyle = "plain") -> str:
+        """The paragraph for a protocol: the test, the assumptions, the sizes and their power."""
+        return self._protocol.paragraph(style_named(style, self._protocol.alpha))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The power against the size of the smallest group, with a pilot's interval as a band."""
+        is_even = not np.ptp(self.n.to_numpy(), axis=-1).any()
+        title = self._protocol.facts["Test"]
+        return power_curve(self._answer, title, is_even, self._is_own_formula, ax)
+
+    def _sections(self) -> list[Section]:
+        title = (
+            "Power"
+            if (target := self._answer.target) is None
+            else f"Sample size for a power of {100 * target:g}%"
+        )
+        numbers: dict[str, object] = {"method": self.method, "unrounded": self.unrounded}
+        sections = [Section(title, self._protocol.facts, self.table, self.notes, numbers)]
+        if self.effects is not None:
+            sections.append(
+                Section("Relative effects in the population", table=self.effects.to_frame())
+            )
+        return sections
+
+    def _protocol_sections(self) -> list[Section]:
+        return [
+            Section("For the protocol", text=[self.report()], key="methods"),
+            Section("References", text=self.references, key="references"),
+        ]
+
+
+def _columns(answer: Answer) -> dict[str, Any]:
+    columns: dict[str, Any] = {"power": answer.power}
+    if answer.runs:
+        columns["power_se"] = np.sqrt(answer.power * (1 - answer.power) / answer.runs)
+        columns["lower"], columns["upper"] = answer.wilson(answer.power)
+    if answer.power_interval is not None:
+        columns["pilot_lower"], columns["pilot_upper"] = answer.power_interval
+    return columns

@@ -1,0 +1,125 @@
+"""A planned study: its population, its enrolment and its test, which it can run or predict."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, ranges
+from ..design.build import build_design
+from ..errors import DesignError, Log
+from ..estimation.estimator import FitOptions
+from ..estimation.fit import Fit
+from ..inference.outcomes import Outcome
+from ..inference.references import Plan
+from ..options import Inference, Missing
+from ..resampling.engine import entropy_of
+from .enrolment import Enrolment
+from .formulas import Formula, Moments
+from .planned_tests import PlannedTest
+from .population import Population
+
+_PROBED = 40  # units in each pool, at least, that give every value
+_BY_STRATA = ("permutation", "between strata")
+# The formulas hold for these values only.
+_DEFAULTS: dict[str, Any] = {
+    "inference": "asymptotic",
+    "cov_type": "unstructured",
+    "align": False,
+    "use_f": False,
+    "rank_scores": "wilcoxon",
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    population: Population
+    enrolment: Enrolment
+    test: PlannedTest
+    options: FitOptions
+    missing: Missing
+    inference: Inference | None
+    is_pilot: bool
+
+    def run(self, units: Ints, rng: np.random.Generator, plan: Plan | None = None) -> Outcome:
+        """The real test, on a study of these units after its dropout."""
+        variables = self.population.study(units, self.enrolment.retention, rng)
+        fit = Fit(build_design(variables, self.missing, Log()), self.options)
+        fit.check_usable()
+        plan = plan or Plan(self.inference)
+        if not plan.is_auto:  # which has its own seed, here as anywhere
+            plan.sampling = replace(plan.sampling, entropy=entropy_of(rng))
+        return self.test.run(fit, plan)
+
+    @cached_property
+    def probe(self) -> Outcome:
+        """On an ample study. It refuses what the real test will, and chooses as that will."""
+        population, least = self.population, _PROBED / self.enrolment.retention.min()
+        counts = np.full(len(population.pool_sizes), int(least))
+        if self.is_pilot:
+            counts = population.pool_sizes * -(-counts // population.pool_sizes)
+        pool, place = ranges(0 * counts, counts)
+        units = population.units_at(pool, (place + 0.5) / counts[pool])
+        is_exact = Plan(self.inference).is_exact  # which may be out of reach at this size
+        plan = Plan("permutation" if is_exact else self.inference)
+        return self.run(units, np.random.default_rng(0), plan)
+
+    def moments(self, copies: Ints) -> Moments:
+        enrolment, unweighted = self.enrolment, self.options.effect == "unweighted"
+        if self.missing == "drop":
+            complete = enrolment.retention[:, -1:] + 0 * enrolment.retention
+            enrolment = replace(enrolment, retention=complete)
+        return Moments(self.population, enrolment, copies, unweighted)
+
+    @cached_property
+    def own_moments(self) -> Moments:
+        return self.moments(np.arange(len(self.population.pool))[None])
+
+    @cached_property
+    def formula(self) -> Formula:
+        """Where there is an `obstacle`, that of a similar test."""
+        return self.test.formula(self.probe, self.own_moments)
+
+    def predicted(self, n: float, rounded: bool = True) -> float:
+        return self.formula.power(self.enrolment.units([n], rounded)).item()
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Continues "There is no formula for"."""
+        given = vars(self.options) | self.test.options | {"inference": self.inference}
+        for name, default in _DEFAULTS.items():
+            if given.get(name) not in (None, default):
+                return f"{name}={given[name]!r}"
+        return self.test.obstacle(self.probe) or self._of_missing_values or self._of_strata
+
+    @property
+    def _loses_subjects(self) -> bool:
+        return bool(self.enrolment.retention.min() < 1)
+
+    @property
+    def _of_missing_values(self) -> str | None:
+        design, call = self.population.design, self.probe.call
+        if call.fit.completed or (self.missing == "drop" and design.gaps.any()):
+            return f"missing={self.missing!r} with these gaps"
+        takes_rows = call.method.permutes_rows or call.fit.estimator.df == np.inf
+        return "endpoints with gaps" if takes_rows and not design.complete_rows.all() else None
+
+    @property
+    def _of_strata(self) -> str | None:
+        call, design = self.probe.call, self.population.design
+        if not self.population.whole_strata:
+            return None
+        if self._loses_subjects and (call.method.on_effects or not design.within):
+            return "dropout in small strata"
+        has_own = call.method.on_effects and call.fit.estimator.covariance_name not in _BY_STRATA
+        return "small strata that each have a covariance" if has_own else None
+
+    def effects(self) -> Floats | None:
+        """[endpoints, cells], unless the strata allow none."""
+        if not self.population.whole_strata:
+            return self.own_moments.of_subjects.effects[0]
+        try:
+            return Fit(self.population.design, self.options).estimator.effects
+        except DesignError:
+            return None

@@ -1,0 +1,193 @@
+"""What the estimators give on average in a planned study, if subjects are drawn one by one.
+
+The population is ranked with the planned weights. Its bootstrap copies are further strata, and the
+leading axis of every result.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..arrays import Floats, Ints, add_up, group_grams, group_sums, transposed
+from ..estimation.effects import Effects, Sample, Weighting, estimate_effects, slope_inflation
+from ..estimation.influence import GeneralCovariance
+from ..limits import check_entries
+from .enrolment import Enrolment
+from .population import Population
+
+
+class Estimates(NamedTuple):
+    """Of contrasts of the effects."""
+
+    mean: Floats  # [copies, r]
+    parts: Floats  # [copies, parts, r, r]: of their covariance, each estimated by itself
+    df: Floats  # [copies, parts]
+
+
+class Sums(NamedTuple):
+    """Of the levels' centred scores, inside strata."""
+
+    mean: Floats  # [copies, endpoints x levels]
+    null: Floats  # their covariance under permutation
+    spread: Floats  # their true covariance
+    information: Floats  # [copies, levels, levels]: turns the effects into the mean
+
+
+# Each is a function of the units that are enrolled: [copies, pools].
+EstimatesAt: TypeAlias = Callable[[Floats], Estimates]
+SumsAt: TypeAlias = Callable[[Floats], Sums]
+
+
+class _PlannedWeighting(Weighting):
+    """Each stratum by itself, with the cells' shares that the planned study will have."""
+
+    def __init__(self, sample: Sample, planned: Floats | None, group: Ints) -> None:
+        """`planned` are the cells' relative sizes; None gives pseudo-ranks."""
+        super().__init__(sample, unweighted=True)
+        shares = np.ones(self.subjects.shape)
+        if planned is not None:
+            in_pilot = sample.group_sizes.reshape(sample.n_strata, -1)[:, group]
+            shares = planned * self.values / in_pilot
+        self._shares = shares / shares.sum(axis=2, keepdims=True)
+
+    @cached_property
+    def stratum_weights(self) -> Floats:
+        return np.ones(self.stratum_sizes.shape)
+
+    def overall(self, at: Ints | slice = slice(None)) -> Floats:
+        return self.in_cell(at) * self._shares.ravel()[self.place.ravel()[at]]
+
+    def cell_shares(self) -> Floats:
+        return self._shares
+
+
+def _stacked(population: Population, copies: Ints) -> Sample:
+    sample, (place, rows) = population.sample, population.rows_of(copies.ravel())
+    return replace(
+        sample,
+        responses=sample.responses.take(rows, axis=1),
+        covariates=sample.covariates.take(rows, axis=1),
+        cell=sample.cell[rows],
+        stratum=place // copies.shape[1] * sample.n_strata + sample.stratum[rows],
+        n_strata=len(copies) * sample.n_strata,
+        subject=None if sample.subject is None else place,
+    )
+
+
+def usable_copies(population: Population, copies: Ints) -> Ints:
+    """A pilot with gaps can give a copy without any value in some cell."""
+    if population.whole_strata or not population.design.gaps.any():
+        return copies
+    subjects = Weighting(_stacked(population, copies), False).subjects
+    return copies[subjects.reshape(len(subjects), len(copies), -1).all(axis=(0, 2))]
+
+
+class SubjectMoments:
+    def __init__(
+        self, population: Population, enrolment: Enrolment, copies: Ints, unweighted: bool
+    ) -> None:
+        """`copies` lists the units of each: [copies, units]."""
+        self._population, self._enrolment = population, enrolment
+        self._shape = (len(copies), *population.counts.shape)  # copies, strata, groups
+        self._sample, (group, time) = _stacked(population, copies), population.places
+        planned = enrolment.ratio[group] * enrolment.retention[group, time]
+        weighting = _PlannedWeighting(self._sample, None if unweighted else planned, group)
+        found = estimate_effects(self._sample, weighting)
+        self._effects: Effects = replace(found, inflation=np.ones(found.inflation.shape))
+        by_stratum = found.by_stratum.swapaxes(0, 1)
+        self.by_stratum = by_stratum.reshape(*self._shape[:2], *by_stratum.shape[1:])
+
+    @property
+    def effects(self) -> Floats:
+        """[copies, endpoints, cells]"""
+        return np.einsum("h,bhjc->bjc", self._enrolment.strata, self.by_stratum)
+
+    def analysed(self, units: Floats) -> Floats:
+        """[copies, strata, groups]: the subjects that give a value."""
+        by_group = units.reshape(-1, *self._shape[1:]) * self._enrolment.retention[:, 0]
+        return np.broadcast_to(by_group, self._shape)
+
+    def _row_terms(self, basis: Floats, general: bool) -> Floats:
+        """What each row adds to basis' p: [rows, r]."""
+        sample, effects = self._sample, self._effects
+        check_entries(
+            len(sample.cell) * basis.shape[1], "This formula", "Pass method='simulation'."
+        )
+        if general:
+            return GeneralCovariance(replace(sample, subject=None), effects).subject_terms(basis)
+        own = effects.deviations * effects.weighting.in_cell().reshape(len(sample.responses), -1)
+        rows = basis.reshape(len(own), sample.n_cells, -1)
+        return add_up(values[:, None] * rows[j, sample.cell] for j, values in enumerate(own))
+
+    def parts(self, basis: Floats, general: bool) -> Floats:
+        """[copies, strata, groups, r, r]: each group's covariance, if it had one subject.
+
+        Those who stay to a visit stand in for those who left just before it, from then on.
+        """
+        sample, terms, retention = (
+            self._sample,
+            self._row_terms(basis, general),
+            self._enrolment.retention,
+        )
+        pool, r = sample.subject_group, basis.shape[1]
+        if sample.subject is not None:
+            gain = np.sqrt(np.diff(retention[:, :1] / retention, prepend=0))
+            n_visits = retention.shape[1] if gain[:, 1:].any() else 1
+            time = self._population.places[1][sample.cell].clip(0, n_visits - 1)
+            by_visit = group_sums(terms, sample.subject * n_visits + time, len(pool) * n_visits)
+            onwards = np.cumsum(by_visit.reshape(len(pool), -1, r)[:, ::-1], axis=1)[:, ::-1]
+            terms = (onwards * gain[pool % len(gain), :n_visits, None]).reshape(-1, r)
+            pool = np.repeat(pool, n_visits)
+        grams = group_grams(terms, pool, sample.n_groups) * sample.group_sizes[:, None, None]
+        return grams.reshape(*self._shape, r, r)
+
+    def estimates(self, basis: Floats, general: bool) -> EstimatesAt:
+        design, shares = self._population.design, self._enrolment.strata
+        mean, parts = self.effects.reshape(self._shape[0], -1) @ basis, self.parts(basis, general)
+
+        def at(units: Floats) -> Estimates:
+            n = self.analysed(units)
+            total, nu = n.sum(axis=(1, 2)), (n - 1).sum(axis=2, keepdims=True)
+            scale = shares[:, None] ** 2 / n
+            if design.covariates:
+                scale = scale * slope_inflation(nu, nu - len(design.covariates))
+            if design.within and design.n_strata > 1:  # a subject's own pairs are left out
+                scale = scale * ((n**2).sum(axis=2) / (n * (n - 1)).sum(axis=2))[..., None]
+            scaled = (parts * scale[..., None, None]).reshape(len(n), -1, *parts.shape[-2:])
+            # Cells' variances of ranks come out (N + 1) / N times those of the population.
+            shrunk = mean * np.sqrt(total / (total + 1))[:, None]
+            return Estimates(shrunk, scaled, (n - 1).reshape(len(n), -1))
+
+        return at
+
+    @cached_property
+    def squares(self) -> Floats:
+        """Of one factor: each level's mean products of H - 1/2, [copies, strata, levels, p, p]."""
+        (p, k), gaps = self.by_stratum.shape[2:], transposed(self.by_stratum) - 0.5
+        parts = self.parts(np.eye(p * k), False).reshape(*self._shape, p, k, p, k)
+        return np.einsum("bhijili->bhijl", parts) + gaps[..., None] * gaps[..., None, :]
+
+    def sums(self) -> SumsAt:
+        (p, k), squares = self.by_stratum.shape[2:], self.squares
+        general = self.parts(np.eye(p * k), True)
+
+        def at(units: Floats) -> Sums:
+            n = self.analysed(units)
+            total = n.sum(axis=2)[..., None, None]
+            factor = total / (total + 1)  # scores are ranks over N + 1
+            information = factor * (
+                n[..., None] * np.eye(k) - n[..., None] * n[..., None, :] / total
+            )
+            pooled = np.einsum("bhi,bhijl->bhjl", n, squares) / total
+            null = np.einsum("bhjl,bhcd->bjcld", pooled * factor, information)
+            own = np.einsum("bhi,bhixy->bhxy", 1 / n, general).reshape(*n.shape[:2], p, k, p, k)
+            spread = np.einsum("bhca,bhjale->bhjcle", information, own)
+            spread = np.einsum("bhjcle,bhed->bjcld", spread, information)
+            mean = np.einsum("bhca,bhja->bjc", information, self.by_stratum - 0.5)
+            null, spread = (matrix.reshape(len(n), p * k, -1) for matrix in (null, spread))
+            return Sums(mean.reshape(len(n), -1), null, spread, information.sum(axis=1))
+
+        return at

@@ -1,0 +1,90 @@
+"""The published formulas for two samples, which leave out the far tail of a two-sided test."""
+
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from ..arrays import Floats, divide
+from ..errors import DesignError
+from . import tails
+from .assumptions import Assumptions, assume
+from .formulas import Formula, Moments
+from .margins import check_odds_ratio, probabilities_of
+
+_LATER_LESS_EARLIER = np.array([[-1.0], [1.0]])
+
+
+def _one_tail(mean: Floats, null: Floats, spread: Floats, alpha: float, sign: int) -> Floats:
+    if sign:
+        return tails.normal(sign * mean, null, spread, alpha, 1)
+    return tails.normal(abs(mean), null, spread, alpha / 2, 1)
+
+
+def of_distributions(moments: Moments, alpha: float, sign: int, ties_of_pilot: bool) -> Formula:
+    at = moments.sums()
+    ties: Floats | float = 1.0
+    if ties_of_pilot:
+        codes, sizes = moments.population.sample.responses[0], moments.level_sizes
+        planned = moments.of_subjects.squares[:, 0, :, 0, 0] @ sizes / sizes.sum()
+        ties = divide((1 - ((np.bincount(codes) / len(codes)) ** 3).sum()) / 12, planned)
+
+    def power(units: Floats) -> Floats:
+        sums = at(units)
+        moved = tails.mapped(sums.mean, _LATER_LESS_EARLIER, sums.null, sums.spread)
+        mean, null, spread = (own.ravel() for own in moved)
+        return _one_tail(mean, null * ties, spread, alpha, sign)
+
+    form = ", summed over the strata" * (moments.population.design.n_strata > 1)
+    return Formula(f"the formula for two distributions{form} (Happ et al., 2019)", power)
+
+
+class EffectAlone(NamedTuple):
+    effect: float
+    untied: float  # the share of the variance that ties leave
+    text: str
+    source: str
+
+    @classmethod
+    def of(cls, effect: Any, odds_ratio: Any, probabilities: Any) -> "EffectAlone":
+        untied, scale = 1.0, ", without ties"
+        if probabilities is not None:
+            shares = probabilities_of(probabilities, "probabilities=")
+            untied = 1 - float((shares**3).sum())
+            listed = ", ".join(f"{share:.3g}" for share in shares)
+            scale = f", on categories with the mean probabilities {listed}"
+        if (effect is None) == (odds_ratio is None):
+            raise DesignError(
+                "Give a formula and a population, as in sample_size('y ~ arm', pilot). For two "
+                "samples, one of effect=0.7 and odds_ratio=2 will do."
+            )
+        if odds_ratio is None:
+            if not isinstance(effect, Real) or not 0 < float(effect) < 1:
+                raise DesignError(
+                    "effect= is the chance that a value of the second group exceeds one of the "
+                    f"first, between 0 and 1, such as 0.7; not {effect!r}."
+                )
+            text = f"a Mann-Whitney effect of {float(effect):g}{scale}"
+            return cls(float(effect), untied, text, "Noether's formula (Noether, 1987)")
+        check_odds_ratio(odds_ratio)
+        effect = 0.5 + np.log(float(odds_ratio)) * untied / 6
+        if not 0 < effect < 1:
+            raise DesignError(
+                "Whitehead's formula does not reach so strong an odds ratio. Plan from both "
+                "groups' probabilities, with assume() and shift_odds()."
+            )
+        text = f"a common odds ratio of {float(odds_ratio):g}{scale}"
+        return cls(float(effect), untied, text, "Whitehead's formula (Whitehead, 1993)")
+
+    def population(self) -> Assumptions:
+        """Shifted normal distributions with this effect."""
+        shift = np.sqrt(2) * special.ndtri(self.effect)
+        return assume({"first": stats.norm(0), "second": stats.norm(shift)}, factors="group")
+
+    def formula(self, moments: Moments, alpha: float, sign: int) -> Formula:
+        def power(units: Floats) -> Floats:
+            variance = self.untied / 12 * (1 / (units * moments.enrolment.retention[:, 0])).sum(1)
+            return _one_tail(np.array(self.effect - 0.5), variance, variance, alpha, sign)
+
+        return Formula(self.source, power)
