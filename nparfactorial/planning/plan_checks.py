@@ -8,7 +8,7 @@ from ..findings import FewPlanned, FewPlannedEvents, Finding, LiberalPlan, Undef
 from .simulation import Runs
 from .study import Study
 
-_SUBJECTS, _IN_A_STRATUM = 10, 3
+_SUBJECTS, _IN_A_STRATUM, _STRATA_FOR_A_VARIANCE = 10, 3, 20
 _COMMON, _EVENTS = 0.6, 5  # the share of a cell's commonest value, and the others that it needs
 _LIBERAL = 1.5  # times alpha
 _MANY_UNDEFINED = 0.02
@@ -25,7 +25,8 @@ def of_formula(study: Study, n: int) -> list[Finding]:
         return [FewPlanned(subjects, "subjects a group")]
     if study.population.whole_strata:
         count = enrolment.units(n).item()
-        return [FewPlanned(count, "strata")] * (count < _SUBJECTS)
+        needed = _SUBJECTS if study.formula.level is None else _STRATA_FOR_A_VARIANCE
+        return [FewPlanned(count, "strata")] * (count < needed)
     thinnest = subjects * enrolment.strata.min()
     return [FewPlanned(thinnest, "subjects of a group in a stratum")] * int(
         thinnest < _IN_A_STRATUM

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cross, order_by, value_per_group
+from ..arrays import Floats, Ints, cross, order_by, stacked, starts_of, totals, value_per_group
 from ..design.structure import Design, Factor, Term, Variables, cell_places
 from ..errors import DesignError
 from ..estimation.effects import Sample, Weighting
@@ -25,9 +25,11 @@ class Population:
     def __init__(self, design: Design, whole_strata: bool | None) -> None:
         """With None, strata are taken whole if they are small or lack a cell."""
         self.design = design
-        codes = tie_codes(design.endpoints.sortable)[0], tie_codes(design.covariates.sortable)[0]
+        codes, covariates = (
+            tie_codes(v.sortable)[0] for v in (design.endpoints, design.covariates)
+        )
         rows = (design.cell, design.stratum, design.n_strata, design.subject)
-        self.sample = Sample(*codes, *rows, design.group_cells)
+        self.sample = Sample(codes, covariates, *rows, design.group_cells)
         self.counts: Ints = self.sample.group_sizes.reshape(design.n_strata, -1)  # [strata, groups]
         if whole_strata is None:
             is_small = self.counts.mean() < _SMALL_STRATA or bool(self._thin_cell())
@@ -81,13 +83,24 @@ class Population:
         return design.labels(design.within, design.grid[cells][:, list(design.within)])
 
     @cached_property
+    def tie_shares(self) -> tuple[Floats, Floats]:
+        """By endpoint, the chances that two values are equal, and that three are."""
+        codes = self.sample.responses
+        counts = totals(
+            stacked(codes + 1, size := codes.max() + 2, len(codes)), None, size * len(codes)
+        )
+        counts = counts.reshape(len(codes), -1)[:, 1:]
+        shares = counts / counts.sum(axis=1, keepdims=True)
+        return (shares**2).sum(axis=1), (shares**3).sum(axis=1)
+
+    @cached_property
     def _orders(self) -> tuple[Ints, Ints, Ints]:
         """The units by pool, the rows by unit, and each unit's number of rows."""
         return order_by(self.pool), order_by(self.unit), np.bincount(self.unit)
 
     def units_at(self, pool: Ints, shares: Floats) -> Ints:
         """Those that lie these shares of the way through their pools."""
-        starts = np.cumsum(self.pool_sizes) - self.pool_sizes
+        starts = starts_of(self.pool_sizes)
         return self._orders[0][starts[pool] + (shares * self.pool_sizes[pool]).astype(np.intp)]
 
     def rows_of(self, units: Ints) -> tuple[Ints, Ints]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats, Ints, add_up, group_grams, group_sums, transposed
+from ..arrays import Floats, Ints, add_up, divide, group_grams, group_sums, transposed
 from ..estimation.effects import Effects, Sample, Weighting, estimate_effects, slope_inflation
 from ..estimation.influence import GeneralCovariance
 from ..limits import check_entries
@@ -110,6 +110,16 @@ class SubjectMoments:
         by_group = units.reshape(-1, *self._shape[1:]) * self._enrolment.retention[:, 0]
         return np.broadcast_to(by_group, self._shape)
 
+    def _in_small_strata(self, n: Floats) -> Floats:
+        """[copies, strata]: a factor on variances, which is 1 without strata.
+
+        Ranks of N values have (N + 1) / N times the variance of large samples, and less with ties.
+        Over the whole study other errors offset that, but it stays however many strata there are.
+        """
+        two, three = self._population.tie_shares
+        excess, sizes = divide(1 + 2 * three - 3 * two, 1 - three, 0.0).mean(), n.sum(axis=2)
+        return (1 + excess / sizes) / (1 + excess / sizes.sum(axis=1, keepdims=True))
+
     def _row_terms(self, basis: Floats, general: bool) -> Floats:
         """What each row adds to basis' p: [rows, r]."""
         sample, effects = self._sample, self._effects
@@ -156,6 +166,8 @@ class SubjectMoments:
                 scale = scale * slope_inflation(nu, nu - len(design.covariates))
             if design.within and design.n_strata > 1:  # a subject's own pairs are left out
                 scale = scale * ((n**2).sum(axis=2) / (n * (n - 1)).sum(axis=2))[..., None]
+            else:
+                scale = scale * self._in_small_strata(n)[..., None]
             scaled = (parts * scale[..., None, None]).reshape(len(n), -1, *parts.shape[-2:])
             # Cells' variances of ranks come out (N + 1) / N times those of the population.
             shrunk = mean * np.sqrt(total / (total + 1))[:, None]
@@ -182,8 +194,9 @@ class SubjectMoments:
                 n[..., None] * np.eye(k) - n[..., None] * n[..., None, :] / total
             )
             pooled = np.einsum("bhi,bhijl->bhjl", n, squares) / total
-            null = np.einsum("bhjl,bhcd->bjcld", pooled * factor, information)
-            own = np.einsum("bhi,bhixy->bhxy", 1 / n, general).reshape(*n.shape[:2], p, k, p, k)
+            more = self._in_small_strata(n)[..., None]
+            null = np.einsum("bhjl,bhcd->bjcld", pooled * factor * more[..., None], information)
+            own = np.einsum("bhi,bhixy->bhxy", more / n, general).reshape(*n.shape[:2], p, k, p, k)
             spread = np.einsum("bhca,bhjale->bhjcle", information, own)
             spread = np.einsum("bhjcle,bhed->bjcld", spread, information)
             mean = np.einsum("bhca,bhja->bjc", information, self.by_stratum - 0.5)

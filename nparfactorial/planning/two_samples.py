@@ -26,9 +26,9 @@ def of_distributions(moments: Moments, alpha: float, sign: int, ties_of_pilot: b
     at = moments.sums()
     ties: Floats | float = 1.0
     if ties_of_pilot:
-        codes, sizes = moments.population.sample.responses[0], moments.level_sizes
+        sizes = moments.level_sizes
         planned = moments.of_subjects.squares[:, 0, :, 0, 0] @ sizes / sizes.sum()
-        ties = divide((1 - ((np.bincount(codes) / len(codes)) ** 3).sum()) / 12, planned)
+        ties = divide((1 - moments.population.tie_shares[1]) / 12, planned)
 
     def power(units: Floats) -> Floats:
         sums = at(units)

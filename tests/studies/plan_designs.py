@@ -16,7 +16,7 @@ def grades(*cuts):
 
 SCALES = {
     "normal": stats.norm,
-    "widening": lambda shift: stats.norm(shift, 1 + abs(shift)),
+    "widening": lambda shift: stats.norm(shift, 1 + abs(shift) / 2),
     "exponential": stats.expon,
     "heavy": lambda shift: stats.t(2, shift),
     "counts": lambda shift: stats.poisson(2 * np.exp(shift / 2)),
@@ -54,7 +54,7 @@ class Assumed:
             self.margins(strength), factors=list(self.levels), within=within, corr=self.corr
         )
 
-    def drawer(self, strength, sizes):
+    def studies(self, strength, sizes, runs, rng):
         """The repeated factor comes last, and the strata just before it."""
         margins, visits = self.margins(strength), self.levels.get("t", 1)
         names = list(next(iter(margins.values())))
@@ -70,19 +70,16 @@ class Assumed:
         labels = pd.DataFrame(np.array(cells)[cell], columns=list(self.levels))
         labels["id"] = np.arange(len(cell)) // visits
 
-        def draw(rng):
-            shares = stats.norm.cdf(rng.multivariate_normal(np.zeros(width), corr, len(pool)))
-            columns = {}
-            for name, own in zip(names, np.split(shares, len(names), axis=1), strict=True):
-                columns[name] = values = own.ravel().copy()
-                for place, key in enumerate(cells):
-                    margin, at = margins[key][name], cell == place
-                    is_scipys = hasattr(margin, "ppf")
-                    quantile = margin.ppf if is_scipys else np.cumsum(margin).searchsorted
-                    values[at] = quantile(values[at])
-            return staying(labels.assign(**columns), visits, self.options, rng)
-
-        return draw
+        points = rng.multivariate_normal(np.zeros(width), corr, (runs, len(pool)))
+        values = np.stack(np.split(stats.norm.cdf(points), len(names), axis=2), axis=-1)
+        values = values.reshape(runs, len(cell), -1)
+        for (place, key), (j, name) in product(enumerate(cells), enumerate(names)):
+            margin, at = margins[key][name], cell == place
+            quantile = margin.ppf if hasattr(margin, "ppf") else np.cumsum(margin).searchsorted
+            values[:, at, j] = quantile(values[:, at, j])
+        for own in values:
+            data = labels.assign(**dict(zip(names, own.T, strict=True)))
+            yield staying(data, visits, self.options, rng)
 
 
 def staying(data, visits, options, rng):
@@ -107,11 +104,12 @@ class InBlocks:
         noise = rng.normal(size=len(data)) + 2 * rng.normal(size=150)[data["s"]]
         return data.assign(y=noise + strength * self.shifts(**data[list(self.levels)]))
 
-    def drawer(self, strength, sizes):
+    def studies(self, strength, sizes, runs, rng):
         pilot, count = self.population(strength), sizes[0] // self.rows
         rows = np.arange(len(pilot)).reshape(150, -1)
         site = np.repeat(np.arange(count), rows.shape[1])
-        return lambda rng: pilot.iloc[rows[rng.integers(150, size=count)].ravel()].assign(s=site)
+        for drawn in rng.integers(150, size=(runs, count)):
+            yield pilot.iloc[rows[drawn].ravel()].assign(s=site)
 
 
 def tested(design, data, inference=None):

@@ -42,12 +42,11 @@ def gap(number, name, staying, target, runs):
     except ValueError:  # no formula at this size, or no effect gives that power
         return np.nan, False
     plan, warned = predicted(design, strength, n)
-    draw = design.drawer(strength, plan.n.to_numpy())
     rng, rejected = np.random.default_rng([16, number, staying, round(100 * target)]), 0
     warnings.simplefilter("ignore", npf.RankWarning)
-    for _ in range(runs):
+    for data in design.studies(strength, plan.n.to_numpy(), runs, rng):
         with contextlib.suppress(npf.DesignError):
-            rejected += tested(design, draw(rng)) <= 0.05
+            rejected += tested(design, data) <= 0.05
     return 100 * (plan.power - rejected / runs), warned
 
 
