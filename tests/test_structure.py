@@ -31,7 +31,7 @@ LAYERS = [
     "datasets",
     "reading",
     "__init__",
-    "command_output",
+    "command",
     "__main__",
 ]
 MIDDLE = ("resampling", "estimation", "inference")

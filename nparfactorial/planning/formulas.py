@@ -24,8 +24,9 @@ _OF_NORMAL = "a normal approximation"
 
 class Formula(NamedTuple):
     name: str  # as a protocol cites it
-    power: Callable[[Floats], Floats]  # from [copies, pools] to [copies]
-    level: Callable[[Floats], Floats] | None = None  # if the test estimates its variance
+    # Given the units [copies, pools] and a factor on the effect [copies, 1], for each copy.
+    power: Callable[[Floats, Floats], Floats]
+    estimates_variance: bool = False  # so that without an effect, it gives the test's level
 
 
 class Moments:
@@ -59,30 +60,35 @@ class Moments:
 def of_estimates(
     at: EstimatesAt, tail: Callable[[Estimates], Floats], name: str = _OF_F
 ) -> Formula:
-    def level(units: Floats) -> Floats:
+    def power(units: Floats, strength: Floats) -> Floats:
         found = at(units)
-        return tail(found._replace(mean=0 * found.mean))
+        return tail(found._replace(mean=strength * found.mean))
 
-    return Formula(name, lambda units: tail(at(units)), level)
+    return Formula(name, power, estimates_variance=True)
 
 
 def of_homogeneity(moments: Moments, alpha: float) -> Formula:
     at = moments.sums()
-    return Formula(_OF_CHI_SQUARE, lambda units: tails.chi_square(*at(units)[:3], alpha))
+
+    def power(units: Floats, strength: Floats) -> Floats:
+        sums = at(units)
+        return tails.chi_square(strength * sums.mean, sums.null, sums.spread, alpha)
+
+    return Formula(_OF_CHI_SQUARE, power)
 
 
 def of_conditional_anova(moments: Moments, basis: Floats, alpha: float) -> Formula:
     """Its covariance is that under permutation, and so has no error of its own."""
     at = moments.sums()
 
-    def power(units: Floats) -> Floats:
+    def power(units: Floats, strength: Floats) -> Floats:
         sums = at(units)
         inverse = np.linalg.pinv(sums.information, 1e-10, hermitian=True)
         by_endpoint = inverse[:, None] @ basis.reshape(-1, inverse.shape[1], basis.shape[1])
         columns = by_endpoint.reshape(-1, *basis.shape)
         mean, null, spread = tails.mapped(sums.mean, columns, sums.null, sums.spread)
         df = divide(traces(null) ** 2, squared_norms(null))
-        return tails.quadratic(mean, spread, f_isf(alpha, df, np.inf) * traces(null))
+        return tails.quadratic(strength * mean, spread, f_isf(alpha, df, np.inf) * traces(null))
 
     return Formula(_OF_CHI_SQUARE, power)
 
@@ -95,7 +101,7 @@ def _at_best_peak(each: list[Formula]) -> Formula:
     """As if an unknown peak were known."""
     if len(each) == 1:
         return each[0]
-    return Formula(each[0].name, lambda units: np.fmax.reduce([own.power(units) for own in each]))
+    return Formula(each[0].name, lambda *given: np.fmax.reduce([own.power(*given) for own in each]))
 
 
 def of_pattern(context: Context, moments: Moments, alpha: float) -> Formula:
@@ -122,9 +128,9 @@ def _of_sums(
     at, combine = moments.sums(), context.options.combine
     is_sum = combine == "sum" or (len(context.signs) == 1 and combine != "quadratic")
 
-    def power(units: Floats, candidate: int) -> Floats:
+    def power(units: Floats, strength: Floats, candidate: int) -> Floats:
         sums, columns = at(units), np.kron(np.diag(context.signs), regressors[candidate, :, None])
-        mean, null, spread = tails.mapped(sums.mean, columns, sums.null, sums.spread)
+        mean, null, spread = tails.mapped(strength * sums.mean, columns, sums.null, sums.spread)
         null = null if own_null is None else own_null(units, candidate)
         if not is_sum:
             return tails.chi_square(mean, null, spread, alpha)

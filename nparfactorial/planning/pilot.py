@@ -7,78 +7,86 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Ints, chunks, divide
+from ..arrays import Floats, Ints, chunks
 from ..errors import USER_ERRORS
 from ..estimation.dropout import informative_dropout
 from ..estimation.fit import Fit
 from ..findings import Finding, RecurringGaps, UnclearPilot
 from ..inference.references import Plan
-from ..limits import MAX_PLANNED
 from ..resampling.progress import with_progress
 from . import search
+from .enrolment import Enrolment
+from .formulas import Formula
 from .study import Study
 from .subject_moments import usable_copies
 
-SHARES = (0.1, 0.9)
+COVERED = 0.8
+_SHARES = np.array([1 - COVERED, 1 + COVERED]) / 2
 _COPIES, _FEWEST_COPIES, _MOST_VALUES = 200, 50, 500_000
+_AMPLE = 50  # subjects a group, at which the strengths are compared
 _CLEAR = 0.05
 
 
 class Copies(NamedTuple):
-    """The answers at the two SHARES of the copies, by the formula."""
+    """Each array has the two ends of the middle of the copies, by the formula."""
 
     number: int
-    power: Floats  # [2, sizes]
-    n: Floats  # [2], to reach the target; NaN without one
+    power: Floats
+    n: Floats  # that reaches the target; NaN without one
+    strength: Floats  # the true effect over the pilot's
+
+
+def _strength(formula: Formula, enrolment: Enrolment, count: int) -> Floats:
+    """Of each copy's effect, over that which gives an ample study the usual power."""
+    units = enrolment.units(np.full(count, max(_AMPLE, 5 * enrolment.fewest)))
+    log_factor = np.zeros((count, 1))
+    for step in 5.0 / 2 ** np.arange(13):
+        suffices = formula.power(units, np.exp(log_factor)) >= 0.8
+        log_factor += np.where(suffices, -step, step)[:, None]
+    return np.exp(-log_factor[:, 0]) * (log_factor[:, 0] < 9.9)
 
 
 def bootstrapped(
-    study: Study, sizes: Ints, target: float | None, entropy: tuple[int, ...]
+    study: Study, n: int, target: float | None, entropy: tuple[int, ...]
 ) -> Copies | None:
     population, enrolment, design = study.population, study.enrolment, study.population.design
     values, rng = design.endpoints.values.size, np.random.default_rng(entropy)
     count = int(np.clip(_MOST_VALUES // values, _FEWEST_COPIES, _COPIES))
-    pool, powers, needed = np.sort(population.pool), [], []
-    effects = len(design.endpoints) * design.n_cells
+    pool, effects, found = np.sort(population.pool), len(design.endpoints) * design.n_cells, []
     parts = list(chunks(count, design.nobs * effects + len(population.pool_sizes) * effects**2))
     for part in with_progress(parts, "Copies of the pilot"):
         shares = rng.random((len(range(count)[part]), len(pool)))
-        if len(copies := usable_copies(population, population.units_at(pool, shares))):
-            formula, ones = (
-                study.test.formula(study.probe, study.moments(copies)),
-                np.ones(len(copies)),
-            )
-            powers.append([formula.power(enrolment.units(n * ones)) for n in sizes])
-            needed.append(
-                search.by_formula(formula, enrolment, target, len(ones))
-                if target
-                else ones * np.nan
-            )
-    if not powers:
+        if not len(copies := usable_copies(population, population.units_at(pool, shares))):
+            continue
+        formula, ones = study.test.formula(study.probe, study.moments(copies)), np.ones(len(copies))
+        power = np.nan_to_num(formula.power(enrolment.units(n * ones), ones[:, None]))
+        needed = search.for_copies(formula, enrolment, target, ones) if target else ones * np.nan
+        found.append([power, needed, _strength(formula, enrolment, len(copies))])
+    own = _strength(study.formula, enrolment, 1).item()
+    if not found or not own:
         return None
-    power, n = np.nan_to_num(np.hstack(powers)), np.sort(np.concatenate(needed))
-    places = (np.array(SHARES) * (len(n) - 1)).round().astype(int)
-    return Copies(len(n), np.quantile(power, SHARES, axis=1), n[places])
+    ordered = np.sort(np.hstack(found))
+    power, needed, strength = ordered[:, (_SHARES * (ordered.shape[1] - 1)).round().astype(int)]
+    # The copies overstate the pilot's effect as the pilot overstates the true one, so they are
+    # mirrored about it: the basic bootstrap interval.
+    return Copies(ordered.shape[1], power, needed, (2 - strength[::-1] / own).clip(0))
 
 
-# The copies overstate the pilot's effect as the pilot overstates the true one. So an interval for
-# the truth mirrors them about the pilot, on scales that are nearly linear in the effect.
+def power_interval(study: Study, copies: Copies, sizes: Ints) -> Floats:
+    """[2, sizes], by the formula."""
+    return np.array([[study.predicted(n, strength=s) for n in sizes] for s in copies.strength])
 
 
-def power_interval(copies: Floats, by_formula: Floats, answer: Floats, least: float) -> Floats:
-    """`answer` is the formula's power, or a simulated one. No effect leaves the `least`."""
-    moved, own, centre = (
-        special.ndtri(p.clip(1e-15, 1 - 1e-15)) for p in (copies, by_formula, answer)
-    )
-    return np.maximum(special.ndtr(centre + own - moved[::-1]), np.minimum(least, answer))
+def about_simulated(interval: Floats, by_formula: Floats, simulated: Floats, runs: int) -> Floats:
+    """Moved as far as the simulation differs from the formula, on the probit scale."""
+    own, other = special.ndtri(np.clip([simulated, by_formula], 0.5 / runs, 1 - 0.5 / runs))
+    return special.ndtr(special.ndtri(interval) + own - other)
 
 
-def size_interval(copies: Floats, by_formula: float, answer: int) -> Floats:
-    if np.isinf(by_formula):
-        return np.full(2, np.nan)
-    strength = (2 - np.sqrt(by_formula / copies[::-1])).clip(0)
-    n = np.ceil(divide(answer, strength**2, np.inf) - 1e-9)
-    return np.where(n > MAX_PLANNED, np.inf, n)
+def size_interval(study: Study, copies: Copies, target: float, answer: int) -> Floats:
+    """Scaled to the answer, if that was simulated."""
+    own, *ends = (search.by_formula(study, target, s) for s in (1, *copies.strength[::-1]))
+    return np.ceil(np.array(ends) * (answer / own if own < np.inf else np.nan) - 1e-9)
 
 
 def findings_of_pilot(study: Study) -> list[Finding]:

@@ -25,7 +25,7 @@ def of_formula(study: Study, n: int) -> list[Finding]:
         return [FewPlanned(subjects, "subjects a group")]
     if study.population.whole_strata:
         count = enrolment.units(n).item()
-        needed = _SUBJECTS if study.formula.level is None else _STRATA_FOR_A_VARIANCE
+        needed = _STRATA_FOR_A_VARIANCE if study.formula.estimates_variance else _SUBJECTS
         return [FewPlanned(count, "strata")] * (count < needed)
     thinnest = subjects * enrolment.strata.min()
     return [FewPlanned(thinnest, "subjects of a group in a stratum")] * int(
@@ -40,8 +40,8 @@ def of_approximation(study: Study, n: int) -> list[Finding]:
         return found
     if (events := _fewest_events(study, n)) < _EVENTS:
         found.append(FewPlannedEvents(events))
-    if study.formula.level and not study.obstacle and n >= study.enrolment.fewest:
-        level = study.formula.level(study.enrolment.units([n])).item()
+    if study.formula.estimates_variance and not study.obstacle:
+        level = study.predicted(n, strength=0)
         found += [LiberalPlan(n, level)] * (level > _LIBERAL * study.test.alpha)
     return found
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..report.canvas import BLUE, GREY, LITERAL, RED, legend, panels
 from .answers import Answer
-from .pilot import SHARES
+from .pilot import COVERED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ def power_curve(
     name = "formula" if is_own_formula else "formula of a\nsimilar test"
     (shown[name],) = ax.plot(n, power, **looks)
     if band:
-        name = f"{SHARES[1] - SHARES[0]:.0%} interval, from\nthe pilot's bootstrap"
+        name = f"{COVERED:.0%} interval, from\nthe pilot's bootstrap"
         shown[name] = ax.fill_between(n, *band, color="#DDE6F0", linewidth=0, zorder=0)
     if answer.runs:
         sizes, found = np.transpose(list(answer.trials.items()))

@@ -1,10 +1,10 @@
 """A plan in words: the facts above its table, and the paragraph for a protocol."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import in_prose
 from ..report.procedures import cited_test
 from ..report.styles import Style
@@ -12,11 +12,9 @@ from ..report.tables import label_text
 from ..version import __version__
 from .answers import Answer
 from .arguments import Planned
-from .pilot import SHARES
+from .pilot import COVERED
 from .planned_tests import MannWhitney
 from .study import Study
-
-_COVERED = f"{SHARES[1] - SHARES[0]:.0%}"
 
 
 def percent(share: float) -> str:
@@ -40,8 +38,7 @@ class Protocol:
 def protocol_of(plan: Planned, answer: Answer) -> Protocol:
     study, probe = plan.study, plan.study.probe
     design, heading = study.population.design, study.test.heading(probe)
-    alternative = heading.facts.get("Alternative")
-    is_one_sided = bool(alternative) and not getattr(probe.call.options, "two_sided", False)
+    is_one_sided = study.is_one_sided
     settings = {**heading.facts, **_settings(study)}
     facts = {
         "Formula": design.formula,
@@ -104,7 +101,7 @@ def _dropout(study: Study) -> str:
     if not lost.any():
         return ""
 
-    def of_group(shares: np.ndarray) -> str:
+    def of_group(shares: Floats) -> str:
         if len(shares) == 1:
             return f"{100 * shares[0]:.3g}%"
         where = f"{population.design.term_name(population.design.within)}"
@@ -153,27 +150,28 @@ def _found(study: Study, answer: Answer) -> str:
     )
 
 
+def _powers(ends: Floats) -> str:
+    return " to ".join(map(percent, ends))
+
+
+def _sizes(ends: Floats) -> str:
+    low, high = ends
+    if high < np.inf:
+        return f"{low:,.0f} to {high:,.0f}"
+    return f"{low:,.0f} upwards, without a limit," if low < np.inf else "beyond any reach"
+
+
 def _bootstrap(answer: Answer) -> str:
     copies, power, needed = answer.copies, answer.power_interval, answer.n_interval
     if copies is None or power is None or needed is None or np.isnan(power[:, -1]).any():
         return ""
-
-    def span(values: np.ndarray, shown: Callable[[float], str]) -> str:
-        return " to ".join(map(shown, values))
-
-    def size(n: float) -> str:
-        return f"{n:,.0f}" if n < np.inf else "no limit"
-
-    at = f"at n = {answer.n[-1]:,}"
-    moved = f"a power of {span(copies.power[:, -1], percent)} {at}"
-    true = f"{span(power[:, -1], percent)} for the power"
+    at, true = f"at n = {answer.n[-1]:,}", f"{_powers(power[:, -1])} for the power"
+    moved = f"a power of {_powers(copies.power)} {at}"
     if not np.isnan(needed).any():
-        moved, true = (
-            f"n from {span(copies.n, size)}",
-            f"{span(needed, size)} for n, and {true} {at}",
-        )
+        moved = f"an n of {_sizes(copies.n).rstrip(',')}"
+        true = f"{_sizes(needed)} for n, and {true} {at}"
     return (
-        f"Of {copies.number:,} bootstrap copies of the pilot, the middle {_COVERED} give {moved}"
-        f"{' by a formula' * bool(answer.runs)}. Allowing for a pilot's tendency to overstate its "
-        f"effect, the {_COVERED} interval is {true}."
+        f"Of {copies.number:,} bootstrap copies of the pilot, the middle {COVERED:.0%} give {moved}"
+        f"{' (by a formula)' * bool(answer.runs)}. Allowing for a pilot's tendency to overstate "
+        f"its effect, the {COVERED:.0%} interval is {true}."
     )

@@ -1,5 +1,6 @@
 """The smallest study that reaches a power."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,23 +8,27 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Bools, Floats
+from ..errors import DesignError
 from ..limits import MAX_PLANNED
+from ..resampling.engine import Sampling
 from .enrolment import Enrolment
 from .formulas import Formula
+from .simulation import Runs, most_simulated, simulated
 from .study import Study
 
 _FIRST_JUMP, _RESOLUTION = 0.08, 0.01  # of n
+_ROUGH_RUNS, _ANY_START = 100, 20
 
 
-def by_formula(formula: Formula, enrolment: Enrolment, target: float, copies: int = 1) -> Floats:
-    """For each copy; infinite if no n reaches it.
+def for_copies(formula: Formula, enrolment: Enrolment, target: float, strength: Floats) -> Floats:
+    """With a factor on each copy's effect. Infinite if no n reaches the target.
 
     It comes down from large n, since a liberal test has some power again in the very smallest.
     """
-    step = enrolment.step
+    step, copies = enrolment.step, len(strength)
 
     def reaches(steps: Floats) -> Bools:
-        return formula.power(enrolment.units(steps * step)) >= target
+        return formula.power(enrolment.units(steps * step), strength[:, None]) >= target
 
     short = np.full(copies, np.ceil(enrolment.fewest / step) - 1)
     enough = np.full(copies, float(MAX_PLANNED // step))
@@ -35,6 +40,10 @@ def by_formula(formula: Formula, enrolment: Enrolment, target: float, copies: in
         is_enough = reaches(middle)
         short, enough = np.where(is_enough, short, middle), np.where(is_enough, middle, enough)
     return np.where(can_reach, enough * step, np.inf)
+
+
+def by_formula(study: Study, target: float, strength: float = 1.0) -> float:
+    return for_copies(study.formula, study.enrolment, target, np.array([strength])).item()
 
 
 def unrounded(study: Study, target: float) -> float:
@@ -66,7 +75,7 @@ def with_best_allocation(study: Study, target: float) -> Study:
     return with_share(round(best.x, 7))  # so that one half is not just beside it
 
 
-def by_trials(reaches: Callable[[int], bool], start: int, least: int, most: int) -> int | None:
+def _by_trials(reaches: Callable[[int], bool], start: int, least: int, most: int) -> int | None:
     """Outwards from a good guess, since each trial is dear; then to within 1 %."""
     short, enough, n, jump = least - 1, None, start, max(round(_FIRST_JUMP * start), 1)
     has_failed = False
@@ -83,3 +92,55 @@ def by_trials(reaches: Callable[[int], bool], start: int, least: int, most: int)
             n = (short + enough) // 2 if has_failed else max(enough - jump, (short + enough) // 2)
         jump *= 2
     return enough
+
+
+def by_simulation(
+    study: Study, target: float, guess: float, sampling: Sampling
+) -> tuple[int, dict[int, Runs]]:
+    """Also every size that was tried."""
+    enrolment, most, trials = study.enrolment, most_simulated(study), dict[int, Runs]()
+    step, least = enrolment.step, enrolment.fewest
+    if study.obstacle:  # the guess is another test's, and may be far off
+        guess = _rough_size(study, target, guess if guess <= most else _ANY_START, sampling)
+    if study.probe.call.method.permutes_rows and not study.population.whole_strata:
+        least = 2  # these tests take strata of any size
+
+    def reaches(steps: int) -> bool:
+        n = int(enrolment.groups(steps * step).min())
+        if n not in trials:
+            trials[n] = simulated(study, n, sampling)
+        if trials[n].all_refused and n >= max(guess, _ANY_START):
+            raise trials[n].refusals[0]
+        return trials[n].power >= target
+
+    found = _by_trials(reaches, math.ceil(guess / step), math.ceil(least / step), most // step)
+    if found is None:
+        raise unreachable(study, target, max(trials), trials[max(trials)].power)
+    return found * step, trials
+
+
+def _rough_size(study: Study, target: float, guess: float, sampling: Sampling) -> int:
+    """Few runs show whether the guess is much too small."""
+    most, few = most_simulated(study), replace(sampling, n_resamples=_ROUGH_RUNS)
+    n = min(max(int(guess), study.enrolment.fewest), most)
+    while (runs := simulated(study, n, few)).power < 0.6 * target:
+        if runs.all_refused and n >= _ANY_START:
+            raise runs.refusals[0]
+        if n == most:
+            raise unreachable(study, target, most, runs.power)
+        n = min(2 * n, most)
+    return n
+
+
+def unreachable(study: Study, target: float, n: int, power: float) -> DesignError:
+    """`power` is that at n, the largest size; NaN if the cells do not differ at all."""
+    start, alpha = f"No sample size reaches a power of {target:g}", study.test.alpha
+    if power < alpha / 100 and study.is_one_sided:
+        return DesignError(
+            f"{start}: the population's effect points against the one-sided alternative. Pass "
+            "alternative='two-sided', or the other side; decreasing(y) turns one endpoint."
+        )
+    what = f"no effect of {study.test.tested(study.probe)!r} on the ranks"
+    if power > 3 * alpha:
+        what = f"so small an effect that n = {n:,}, the limit, gives {power:.0%}"
+    return DesignError(f"{start}: this population has {what}. Assume an effect that matters.")

@@ -11,6 +11,7 @@ from ..design.build import build_design
 from ..errors import DesignError, Log
 from ..estimation.estimator import FitOptions
 from ..estimation.fit import Fit
+from ..inference.directional.interface import Context
 from ..inference.outcomes import Outcome
 from ..inference.references import Plan
 from ..options import Inference, Missing
@@ -65,6 +66,10 @@ class Study:
         plan = Plan("permutation" if is_exact else self.inference)
         return self.run(units, np.random.default_rng(0), plan)
 
+    @property
+    def is_one_sided(self) -> bool:
+        return isinstance(call := self.probe.call, Context) and not call.options.two_sided
+
     def moments(self, copies: Ints) -> Moments:
         enrolment, unweighted = self.enrolment, self.options.effect == "unweighted"
         if self.missing == "drop":
@@ -81,8 +86,12 @@ class Study:
         """Where there is an `obstacle`, that of a similar test."""
         return self.test.formula(self.probe, self.own_moments)
 
-    def predicted(self, n: float, rounded: bool = True) -> float:
-        return self.formula.power(self.enrolment.units([n], rounded)).item()
+    def predicted(self, n: float, rounded: bool = True, strength: float = 1.0) -> float:
+        """NaN where the study is too small for a formula. Only a rounded one can be."""
+        if rounded and n < self.enrolment.fewest:
+            return np.nan
+        units = self.enrolment.units([n], rounded)
+        return self.formula.power(units, np.full((1, 1), strength)).item()
 
     @cached_property
     def obstacle(self) -> str | None:

@@ -30,9 +30,9 @@ def of_distributions(moments: Moments, alpha: float, sign: int, ties_of_pilot: b
         planned = moments.of_subjects.squares[:, 0, :, 0, 0] @ sizes / sizes.sum()
         ties = divide((1 - moments.population.tie_shares[1]) / 12, planned)
 
-    def power(units: Floats) -> Floats:
+    def power(units: Floats, strength: Floats) -> Floats:
         sums = at(units)
-        moved = tails.mapped(sums.mean, _LATER_LESS_EARLIER, sums.null, sums.spread)
+        moved = tails.mapped(strength * sums.mean, _LATER_LESS_EARLIER, sums.null, sums.spread)
         mean, null, spread = (own.ravel() for own in moved)
         return _one_tail(mean, null * ties, spread, alpha, sign)
 
@@ -83,8 +83,8 @@ class EffectAlone(NamedTuple):
         return assume({"first": stats.norm(0), "second": stats.norm(shift)}, factors="group")
 
     def formula(self, moments: Moments, alpha: float, sign: int) -> Formula:
-        def power(units: Floats) -> Floats:
+        def power(units: Floats, strength: Floats) -> Floats:
             variance = self.untied / 12 * (1 / (units * moments.enrolment.retention[:, 0])).sum(1)
-            return _one_tail(np.array(self.effect - 0.5), variance, variance, alpha, sign)
+            return _one_tail(strength[:, 0] * (self.effect - 0.5), variance, variance, alpha, sign)
 
         return Formula(self.source, power)

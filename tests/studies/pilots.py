@@ -5,6 +5,7 @@ The truth is the formula's answer for the population that the pilots are drawn f
 
 import argparse
 import warnings
+from functools import cache
 
 import joblib
 import numpy as np
@@ -26,6 +27,7 @@ def row(number, name, size, runs):
     design, found = DESIGNS[name], []
     warnings.simplefilter("ignore", npf.RankWarning)
 
+    @cache
     def power(strength, n):
         return npf.power(design.formula, design.population(strength), n, **design.options)
 

@@ -1,16 +1,16 @@
-"""The command's output: its formats, and the file or stream that it goes to."""
+"""The command's output: its formats, and the files or stream that it goes to."""
 
 import argparse
 import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .errors import DesignError
-from .report import render
-from .report.excel_file import as_xlsx
-from .report.word_file import as_docx
+from ..errors import DesignError
+from ..report import render
+from ..report.excel_file import as_xlsx
+from ..report.word_file import as_docx
 
 
 class Format(NamedTuple):
@@ -72,3 +72,12 @@ def emit(content: str | bytes, target: str | None) -> None:
     else:
         encoding = sys.stdout.encoding or "utf-8"
         print(content.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def save_plot(draw: Callable[[], Any], target: str) -> None:
+    os.environ["MPLBACKEND"] = "agg"
+    axes = draw()
+    try:
+        getattr(axes, "flat", [axes])[0].figure.savefig(target, dpi=300)
+    except (OSError, ValueError) as error:
+        raise DesignError(f"Cannot write the plot to {target!r}: {error}") from None

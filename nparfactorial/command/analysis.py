@@ -1,0 +1,78 @@
+"""The command's analysis of a study: the summary, and the further tests that flags ask for."""
+
+import argparse
+import math
+from functools import partial
+from typing import Any, TypeAlias, get_args
+
+from .. import RankModel, RankResults
+from ..errors import DesignError
+from ..inference.methods import ATS, HOMOGENEITY, WALD
+from ..inference.references import resamples
+from ..inference.screening import DISCOVERIES
+from ..options import FitInference
+from ..report.printable import Printable
+from ..report.render import Section
+from ..report.summary import attempt, sections_of
+from .flags import COMPARING, FIT, MODEL, PLOT, RESAMPLING, TREND, given
+from .output import save_plot
+
+_Part: TypeAlias = Printable | Section  # a result, or the reason why there is none
+
+
+def _further_parts(results: RankResults, arguments: argparse.Namespace) -> list[_Part]:
+    trend, resampling = given(arguments, TREND), given(arguments, RESAMPLING)
+    is_screen = results._design.endpoints.are_many and "combine" not in trend
+    each = resampling | (DISCOVERIES._asdict() if is_screen else {})
+    directional: dict[str, Any] = {"Trend test": partial(results.trend_test, **trend, **each)}
+    if len(results.model.endog_names) > 1 and not is_screen:
+        closed = partial(results.closed_test, alpha=arguments.alpha)
+        directional["Closed test"] = partial(closed, **trend, **resampling)
+    is_ordered = bool(results._design.ordered_factors)
+    compares = arguments.posthoc or arguments.pairwise
+    only_for_posthoc = compares and not is_ordered and list(trend) == ["alternative"]
+    parts = [test() for test in directional.values()] if trend and not only_for_posthoc else []
+    if resamples(arguments.inference):
+        tests: dict[str, Any] = {
+            ATS.title: partial(results.ats, **each),
+            WALD.title: partial(results.wald, **each),
+        }
+        # With an exact covariance, Wald's test is the homogeneity test.
+        if len(results._design.factors) == 1 and math.isfinite(results._fit.estimator.df):
+            tests[HOMOGENEITY.title] = partial(results.homogeneity_test, **each)
+        tests |= directional if is_ordered and not trend else {}
+        parts = [attempt(f"{title}, resampled", test) for title, test in tests.items()] + parts
+        if not arguments.posthoc_method and all(isinstance(part, Section) for part in parts):
+            raise DesignError(parts[0].notes[0].removeprefix("Not computed. "))
+    return parts + _comparisons(results, arguments)
+
+
+def _comparisons(results: RankResults, arguments: argparse.Namespace) -> list[_Part]:
+    options, parts = given(arguments, (*COMPARING, "alternative", "alpha")), list[_Part]()
+    if arguments.posthoc:
+        own = options | (given(arguments, RESAMPLING) if arguments.posthoc_method else {})
+        parts.append(results.posthoc(arguments.posthoc, method=arguments.posthoc_method, **own))
+    if arguments.pairwise:
+        options |= given(arguments, ["measure"])
+        parts.append(results.pairwise(arguments.pairwise, **options))
+    return parts
+
+
+def analysed(data: Any, arguments: argparse.Namespace) -> list[Section]:
+    model = _model(arguments.formula, data, **given(arguments, MODEL))
+    of_fit = ["inference"] * (arguments.inference in get_args(FitInference))
+    results = model.fit(**given(arguments, [*FIT, *of_fit]))
+    parts = [results.summary(arguments.alpha), *_further_parts(results, arguments)]
+    if arguments.plot:
+        options = given(arguments, (*PLOT, "alpha"))
+        if arguments.letters and (arguments.posthoc or arguments.pairwise):
+            options["letters"] = parts[-1]
+        save_plot(partial(results.plot, **options), arguments.plot)
+    if arguments.methods:
+        parts.append(results.methods(*(part for part in parts if not isinstance(part, Section))))
+    return [section for part in parts for section in sections_of(part)]
+
+
+def _model(_formula: str, _data: Any, **_options: Any) -> RankModel:
+    """A formula sees its caller's names, so these must not look like a column's."""
+    return RankModel.from_formula(_formula, _data, **_options)
