@@ -85,6 +85,12 @@ def ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
     return row, np.arange(len(row)) - starts_of(lengths)[row] + start[row]
 
 
+def rows_of(groups: Ints, sizes: Ints) -> tuple[Ints, Ints]:
+    """For rows sorted by group: each listed group's place in the list, and its rows."""
+    starts = starts_of(sizes)[groups]
+    return ranges(starts, starts + sizes[groups])
+
+
 def chunks(count: int, entries_each: int) -> Iterator[slice]:
     """Split `count` items so that the working arrays of one chunk stay small."""
     step = max(CHUNK_ENTRIES // entries_each, 1)

@@ -15,9 +15,10 @@ from .errors import DesignError
 from .estimation.fit import Fit
 from .findings import Finding
 from .inference import descriptives
-from .inference.methods import T_TEST, WALD, run_checked
+from .inference.methods import T_TEST, WALD
 from .inference.outcomes import Outcome
 from .inference.references import Plan
+from .inference.running import run_checked
 from .inference.term_rows import Selection
 from .report import statsmodels_forms as forms
 from .report import tables

@@ -91,7 +91,7 @@ def sample_size(
     [33, 33]
     >>> roof = npf.datasets.load("roof")
     >>> npf.sample_size("vitality ~ area * year", roof, subject="tree", term="area:year").nobs
-    63
+    60
     """
     given = arguments.Arguments.among(locals())
     plan = arguments.planned(given, patsy.EvalEnvironment.capture(1).namespace, method)
@@ -139,7 +139,7 @@ def power(
     >>> from scipy.stats import norm
     >>> doses = npf.assume({0: norm(0), 10: norm(0.3), 20: norm(0.6)}, factors="dose")
     >>> npf.power("y ~ trend(dose)", doses, n=[20, 40]).power.round(2).to_dict()
-    {20: 0.56, 40: 0.83}
+    {20: 0.55, 40: 0.82}
     """
     given = arguments.Arguments.among(locals())
     plan = arguments.planned(given, patsy.EvalEnvironment.capture(1).namespace, method)

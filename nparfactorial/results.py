@@ -13,7 +13,8 @@ from .inference import closure, methods
 from .inference.comparisons.comparing import Comparing
 from .inference.directional.interface import Request
 from .inference.directional.trend import trend_family
-from .inference.methods import DirectionalName, PosthocName, run, run_checked, run_family
+from .inference.methods import DirectionalName, PosthocName
+from .inference.running import admit_named, named_method, run, run_checked, run_family
 from .inference.screening import Family
 from .inference.second_opinion import checked
 from .inference.term_rows import Selection
@@ -411,7 +412,7 @@ class RankResults(FittedModel):
         >>> res.posthoc("treatment", method="dunn", adjust="fdr_bh").letters.to_dict()
         {'clomipramine': 'a', 'exercise': 'b', 'placebo': 'b'}
         """
-        named = methods.named_method(method, contrasts)
+        named = named_method(method, contrasts)
         family = ((named and named.family) or "tukey") if contrasts is None else contrasts
         options = Comparing(term, family, control, by, alternative, alpha, adjust)
         plan = self._plan(inference, n_resamples, rng, n_jobs)
@@ -419,7 +420,7 @@ class RankResults(FittedModel):
             return _warned(
                 PosthocTests(run_checked(methods.POSTHOC, self._fit, options, plan, alpha))
             )
-        methods.admit_named(named, self._fit, options)
+        admit_named(named, self._fit, options)
         return _warned(NamedTests(run_checked(named, self._fit, options, plan, alpha)))
 
     def pairwise(

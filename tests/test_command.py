@@ -79,7 +79,7 @@ def test_the_examples_in_the_help_run(run):
     examples = [
         line for line in run("--help")[1].splitlines() if line.startswith('  nparfactorial "')
     ]
-    assert len(examples) == 6
+    assert len(examples) == 7
     assert [run(line.removeprefix("  nparfactorial"))[0] for line in examples] == [0] * 6
 
 
@@ -216,3 +216,31 @@ def test_json_loses_no_label_to_a_factor_s_name(run, name):
     for section, last in ((effects, 0), (out["raw_values"], 0), (posthoc, "1 - 0")):
         labels = section["table"][0]["labels"]
         assert (list(labels.values()), labels[name]) == (["y", 0, last], 0)
+
+
+def test_it_plans_from_a_pilot_file(run):
+    roof = npf.datasets.load("roof")
+    roof.to_csv("pilot.csv", index=False)
+    start = "'vitality ~ area * year' pilot.csv --subject tree --term area:year --dropout 0.1"
+    options = {"subject": "tree", "term": "area:year", "dropout": 0.1, "allocation": [2, 1, 1]}
+    code, out, err = run(f"{start} --allocation 2:1:1 --power 0.9 --methods --plot power.png")
+    plan = npf.sample_size("vitality ~ area * year", roof, power=0.9, **options)
+    assert (code, err) == (0, "") and Path("power.png").stat().st_size > 1000
+    assert out.startswith(str(plan)) and plan.report() in " ".join(out.split())
+    out = run(f"{start} --n 15,30 --method simulation --n-resamples 20 --format json")[1]
+    assert [row["nobs"] for row in json.loads(out)["sections"][0]["table"]] == [45, 90]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--dropout 0.2", "--dropout needs --power"),
+        ("--power 0.8 --n 20", "either --power"),
+        ("--power 0.8 --posthoc dose", "--posthoc needs an analysis"),
+        ("--n twenty", "takes numbers"),
+        ("--n 20 --method jonckheere", "Pass --test 'jonckheere'"),
+        ("--n 5", "Pass --method 'simulation'"),
+    ],
+)
+def test_a_plans_advice_is_in_flags(run, flags, message):
+    assert message in run(f"{RATS} {flags}")[2]

@@ -13,6 +13,7 @@ PACKAGE = Path(npf.__file__).parent
 LAYERS = [
     "version",
     "errors",
+    "extras",
     "limits",
     "arrays",
     "matrices",
@@ -75,6 +76,7 @@ def files_comparing(values):
 def test_only_fit_knows_which_estimator_it_has():
     assert files_with(r"\bCellModel\b") == {"cell_model.py", "fit.py"}
     assert files_with(r"\bConditionalModel\b") == {"conditional_model.py", "fit.py"}
+    assert files_with("is_conditional") == {"fit.py"}
 
 
 def test_no_file_compares_a_methods_name():

@@ -17,7 +17,7 @@ from ..matrices import regular_factor, whitened
 from ..options import Label
 from .cells import parents
 from .factors import find_factor, find_level
-from .structure import Design, Term
+from .structure import Design, Term, bare
 from .written_contrasts import Vocabulary
 
 _ZERO = 1e-9
@@ -220,7 +220,7 @@ def contrast_matrix(
         contrast = pd.Series(dict(contrast))
     if isinstance(contrast, pd.Series):
         contrast = contrast.to_frame("contrast" if contrast.name is None else contrast.name).T
-    shown = [label[0] if len(label) == 1 else label for label in labels]
+    shown = list(map(bare, labels))
     shape = f"A contrast has a finite number for each of the {len(shown)} {what}: {listing(shown)}."
     try:
         matrix = np.atleast_2d(np.asarray(contrast, float))

@@ -23,6 +23,13 @@ def as_typed(name: str) -> str:
     return name if is_plain(name) else f"`{name}`"
 
 
+def listed_names(value: object) -> list[str]:
+    """Of an option that takes one name, several or none."""
+    if value is None:
+        return []
+    return [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
+
+
 def folded(name: str) -> str:
     """Without its letter case, Unicode form and outer spaces."""
     if name.isascii():

@@ -226,6 +226,11 @@ class Design(Variables):
     def all_factors(self) -> Term:
         return tuple(range(len(self.factors)))
 
+    @property
+    def blocks(self) -> Ints:
+        """By row, what a test of one factor ranks inside: the subject, or else the stratum."""
+        return self.stratum if self.subject is None else self.subject
+
     def level_codes(self, term: Term) -> tuple[Ints, Ints]:
         """Each cell's level of the term, and each level's codes of the term's factors."""
         return cross(list(self.grid[:, term].T))
@@ -266,6 +271,11 @@ class Design(Variables):
         planned = (self.group_cells >= 0).sum(axis=1)[group] * len(observed)
         planned = value_per_group(planned, self.subject, self.n_subjects)
         return planned - np.bincount(owner, seen).astype(np.intp)
+
+
+def bare(label: Label) -> Hashable:
+    """As a user writes it: one level by itself, and several as a tuple."""
+    return label[0] if len(label) == 1 else label
 
 
 def visits(subject: Ints, cell: Ints) -> tuple[Ints, Ints]:

@@ -18,6 +18,7 @@ from .factors import code_factor, code_ordered, crossed, find_factor
 from .formula import Formula, Variable, parse_formula
 from .lookalikes import caution_on_equal_numbers, caution_on_lookalikes
 from .many_columns import read_columns, selected
+from .names import listed_names
 from .priority import code_priority
 from .selection import counted, in_subset
 from .structure import Endpoints, Factor, Shape, Term, Variables
@@ -42,19 +43,13 @@ def read_variables(
     try:
         variables = _Reader(formula, table, namespace, options, log).read()
     except UnknownColumn as error:
-        hint = hints.wide_hint(formula, table, _names(options.subject))
+        hint = hints.wide_hint(formula, table, listed_names(options.subject))
         raise FormulaError(f"{error}{hint}") from None
     hints.note_visits(formula, log)
     columns = variables.endpoints.names
     if formula.spread:
         columns = [part.label for endpoint in formula.endpoints for part in endpoint.parts]
     return variables, Origin(table.user_index, columns)
-
-
-def _names(value: Factors) -> list[str]:
-    if value is None:
-        return []
-    return [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
 
 
 class _Reader:
@@ -90,7 +85,7 @@ class _Reader:
         """The names of each columns(), by its place among the endpoints."""
         formula, table, selections = self._formula, self._table, {}
         counts = [options.freq_weights] * isinstance(options.freq_weights, str)
-        taken = {*self._used, *map(table.find, _names(options.subject) + counts)}
+        taken = {*self._used, *map(table.find, listed_names(options.subject) + counts)}
         taken |= {name for v in formula.right_side for name in self._evaluator.inputs_of(v)}
         for place, endpoint in enumerate(formula.endpoints):
             if endpoint.selects:
@@ -103,7 +98,7 @@ class _Reader:
 
     def read(self) -> Variables:
         formula, table, options, log = self._formula, self._table, self._options, self._log
-        subjects = _names(options.subject)
+        subjects = listed_names(options.subject)
         self._check_used_once()
         self._check_subject(subjects)
         factors = list(map(self._factor, formula.factors))
@@ -212,7 +207,7 @@ def _within(within: Factors, factors: list[Factor], has_subject: bool) -> Term |
         return None
     if not has_subject:
         raise DesignError("within= needs subject=, the column that says whose row it is.")
-    return tuple(sorted({find_factor(factors, name, "within=") for name in _names(within)}))
+    return tuple(sorted({find_factor(factors, name, "within=") for name in listed_names(within)}))
 
 
 def _caution_on_counted_subjects(ids: Factor, rows: Ints, log: Log) -> None:

@@ -46,6 +46,8 @@ _SUBJECTS_FOR_JOINT_TESTS = 10
 
 
 class CellModel:
+    has_errors_apart = True
+
     def __init__(
         self,
         design: Design,
@@ -55,8 +57,7 @@ class CellModel:
         joining: Joining = "joint",
     ) -> None:
         self._design, self._options, self._joining = design, options, joining
-        rows = (design.cell, design.stratum, design.n_strata, design.subject)
-        self._sample = Sample(codes, covariates, *rows, design.group_cells, joining != "joint")
+        self._sample = Sample.of(design, codes, covariates, joining != "joint")
         self.findings: list[Finding] = []
         if design.within and design.n_strata > 1:
             is_lone = self._sample.group_sizes.reshape(design.n_strata, -1) == 1

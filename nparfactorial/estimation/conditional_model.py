@@ -26,6 +26,7 @@ class ConditionalModel:
     limits = {"inside strata": PERMUTED}
     df = np.inf
     cell_shares = None
+    has_errors_apart = False
 
     def __init__(self, one_way: OneWay, apart: bool) -> None:
         self._one_way, self._layout, self.findings = one_way, one_way.layout, one_way.findings

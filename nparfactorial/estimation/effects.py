@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import arrays
 from ..arrays import Bools, Floats, Ints, add_up, for_rows, sums_by
-from ..design.structure import cell_places, visits
+from ..design.structure import Design, cell_places, visits
 from ..errors import DesignError
 from .ranking import Ordering, order_inside
 
@@ -31,6 +31,11 @@ class Sample:
     subject: Ints | None
     group_cells: Ints
     apart: bool = False  # each endpoint is a study of its own, on a leading axis
+
+    @classmethod
+    def of(cls, design: Design, codes: Ints, covariates: Ints, apart: bool = False) -> "Sample":
+        rows = (design.cell, design.stratum, design.n_strata, design.subject)
+        return cls(codes, covariates, *rows, design.group_cells, apart)
 
     @cached_property
     def n_cells(self) -> int:
@@ -139,6 +144,10 @@ class Weighting:
             return np.full(self.subjects.shape, 1 / self.subjects.shape[2])
         return self.values / self.stratum_sizes[..., None]
 
+    def in_slopes(self) -> Floats | float:
+        """What each value counts in the regression on covariates."""
+        return 1.0
+
     def cell_means(self, values: Floats) -> Floats:
         """[endpoints, strata, cells]"""
         shares = values if self.share is None else values * self.share
@@ -215,6 +224,7 @@ def estimate_effects(sample: Sample, weighting: Weighting) -> Effects:
     if len(variables) == 1:
         return Effects(weighting, variables, ones[None], ones)
     deviations = np.column_stack([ranked.deviations.ravel() for ranked in variables])
+    deviations *= np.sqrt(weighting.in_slopes())
     grams = arrays.group_grams(deviations, weighting.place.ravel() // sample.n_cells, ones.size)
     # A covariate that is constant, or repeats others, costs no degree of freedom.
     m = np.linalg.matrix_rank(grams[:, 1:, 1:], hermitian=True, tol=ROUNDING**1.5)

@@ -79,6 +79,7 @@ class Estimator(Protocol):
     """
 
     findings: list[Finding]
+    has_errors_apart: bool  # it gives standard errors for endpoints that are apart, too
 
     @property
     def df(self) -> float: ...  # behind the covariance of tests, and infinite if that is exact

@@ -47,10 +47,10 @@ class Fit:
         self._covariates = self._coded(design.covariates)
         plain = len(design.factors) == 1 and design.subject is None and not design.covariates
         is_plain = plain and not options.changed and not design.endpoints.is_priority
-        self.is_conditional = bool(design.strata) and is_plain
+        self._is_conditional = bool(design.strata) and is_plain
         if options.align:
             self.check_ranked()
-        if not self.is_conditional:
+        if not self._is_conditional:
             _check_options(design, options)
         self.completed = completed or self._complete()
         self._pairs: dict[PairsWanted, PairEffects] = {}
@@ -136,7 +136,7 @@ class Fit:
     @cached_property
     def estimator(self) -> Estimator:
         self.check_ranked()
-        if self.is_conditional:
+        if self._is_conditional:
             return ConditionalModel(self.one_way, self.apart)
         if (filled := self.completed) is None:
             return CellModel(self.design, self.options, self.codes, self._covariates, self.joining)

@@ -6,7 +6,7 @@ samples at once; many pairs are narrowed down by selection.
 
 import numpy as np
 
-from ..arrays import Floats, Ints, chunks, ranges, starts_of
+from ..arrays import Floats, Ints, chunks, ranges, rows_of, starts_of
 
 _MAX_LISTED = 50_000
 _Targets = tuple[float, float]  # half the total weight, less and plus a margin
@@ -108,12 +108,6 @@ def hodges_lehmann_centres(values: Floats, sizes: Ints) -> Floats:
         medians = median_of_sums(block, block, np.arange(size), np.full(size, size))
         centres[:, runs] = medians.reshape(len(values), -1) / 2
     return centres
-
-
-def rows_of(cells: Ints, sizes: Ints) -> tuple[Ints, Ints]:
-    """For rows sorted by cell: each listed cell's place in the list, and its rows."""
-    starts = starts_of(sizes)[cells]
-    return ranges(starts, starts + sizes[cells])
 
 
 def median_difference(

@@ -16,6 +16,7 @@ from ..arrays import (
     divide,
     group_grams,
     group_sums,
+    rows_of,
     sums_by,
     totals,
     transposed,
@@ -23,7 +24,6 @@ from ..arrays import (
 from ..design.layout import Layout
 from ..limits import FEWER_ENDPOINTS, check_entries
 from .concordance import concordance, sign_balance, sign_products, untied_pairs
-from .medians import rows_of
 from .ranking import Ordering, order_inside
 
 # Of some antisymmetric pair scores, by stratum: the products summed over ordered pairs, and the

@@ -38,7 +38,7 @@ class OneWay:
         self.observed = design.endpoints.observed if keeps_gaps and not complete.all() else None
         check_some_rows(complete | keeps_gaps)
         self.rows = slice(None) if keeps_gaps or complete.all() else np.flatnonzero(complete)
-        stratum = (design.stratum if design.subject is None else design.subject)[self.rows]
+        stratum = design.blocks[self.rows]
         stratum, self.strata_used = compact(stratum, int(stratum.max()) + 1)
         self.layout = Layout.of(stratum, design.cell[self.rows], design.n_cells)
         if aligned:

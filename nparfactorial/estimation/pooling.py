@@ -54,6 +54,7 @@ class PooledCovariance(Covariance):
 class PooledModel:
     limits = {"with missing='impute'": UNSAMPLED}
     covariance_name: CovarianceName = "imputed"
+    has_errors_apart = True
 
     def __init__(self, models: Sequence[Estimator], observed: Floats) -> None:
         """`observed` is the share of each cell's values that were not imputed."""

@@ -64,11 +64,14 @@ def _near_ties(ascending: Floats, rises: Bools, slack: Floats | None) -> tuple[I
     return endpoint[~whole], place[~whole]
 
 
-def commonest_count(codes: Ints) -> Floats:
-    """By endpoint, how often its most frequent code occurs. -1 is a missing value."""
+def tie_counts(codes: Ints) -> Floats:
+    """[endpoints, codes]: how often each occurs. -1 is a missing value."""
     size, count = max(int(codes.max()), 0) + 2, len(codes)
-    counts = totals(stacked(codes + 1, size, count), None, size * count)
-    return counts.reshape(count, -1)[:, 1:].max(axis=1)
+    return totals(stacked(codes + 1, size, count), None, size * count).reshape(count, -1)[:, 1:]
+
+
+def commonest_count(codes: Ints) -> Floats:
+    return tie_counts(codes).max(axis=1)
 
 
 @dataclass(frozen=True)

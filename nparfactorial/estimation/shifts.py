@@ -10,12 +10,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, for_rows, stacked, starts_of, value_per_group
+from ..arrays import Bools, Floats, Ints, for_rows, rows_of, stacked, starts_of, value_per_group
 from ..design.layout import Layout
 from ..design.structure import Endpoints
 from ..errors import DesignError
 from ..options import ShiftMethod
-from .medians import hodges_lehmann_centres, median_difference, median_of_sums, rows_of
+from .medians import hodges_lehmann_centres, median_difference, median_of_sums
 from .ranking import tie_codes
 
 ShiftEstimator: TypeAlias = Callable[[Floats, Ints, Layout], Floats]  # -> [samples, estimates]

@@ -113,8 +113,7 @@ class EachEndpoint:
 def _is_enumerated(fit: Fit) -> bool:
     """Otherwise each endpoint's exact distribution is found from its own ties."""
     design = fit.design
-    blocks = design.stratum if design.subject is None else design.subject
-    layout = Layout.of(blocks, design.cell, design.n_cells)
+    layout = Layout.of(design.blocks, design.cell, design.n_cells)
     return bool(log_arrangements(layout).sum() <= np.log(FEW_ARRANGEMENTS))
 
 

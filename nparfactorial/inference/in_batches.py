@@ -19,7 +19,7 @@ from ..resampling.progress import with_progress
 _Result = TypeVar("_Result")
 Columns = tuple[dict[str, NDArray], list[Finding]]  # each [endpoints, entries]
 
-_JOINT_EFFECTS = 128  # in a batch of conditional effects, whose standard errors are found jointly
+_JOINT_EFFECTS = 128  # in a batch whose standard errors are found jointly
 
 
 def attempts(
@@ -59,7 +59,7 @@ def described(
         return describe(fit)
     fit.check_ranked()
     sharing, refused = Sharing(), list[UntestedEndpoints]()
-    if is_joint := fit.is_conditional and not only_effects:
+    if is_joint := not (only_effects or fit.typical.estimator.has_errors_apart):
         sharing = Sharing(gaps=False, most=max(_JOINT_EFFECTS // design.n_cells, 1))
     place = (
         {} if term is None else {label: at for at, label in enumerate(design.level_labels(term))}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..design.order import evident_control, evident_order
-from ..design.structure import Factor
+from ..design.structure import Factor, bare
 from ..findings import Finding, OrderOfLevels, TakenAsControl
 from ..options import Label
 
@@ -46,8 +46,7 @@ def default_control(factors: list[Factor], levels: list[Label], findings: list[F
             is_evident &= (word, lowest) != (None, None)
         places = [place for place in places if levels[place][index] == labels[chosen]]
     if is_read or not is_evident:
-        level = levels[places[0]]
-        findings.append(TakenAsControl(level[0] if len(level) == 1 else level, is_evident))
+        findings.append(TakenAsControl(bare(levels[places[0]]), is_evident))
     return places[0]
 
 

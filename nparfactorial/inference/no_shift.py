@@ -6,9 +6,10 @@ from ..arrays import Floats
 from ..estimation.fit import Fit
 from ..findings import Finding
 from .comparisons.comparing import Comparing
-from .methods import HOMOGENEITY, named_methods, run_checked, run_family
+from .methods import HOMOGENEITY, named_methods
 from .outcomes import Outcome
 from .references import Plan
+from .running import run_checked, run_family
 from .screening import Family
 from .shift_intervals import Intervals
 

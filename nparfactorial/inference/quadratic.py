@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, diagonals, divide, traces, transposed
+from ..arrays import Bools, Floats, diagonals, divide, squared_norms, traces, transposed
 from ..matrices import regular_factor, whitened
 
 ZERO_EIGENVALUE = 1e-10  # relative to the largest
@@ -57,6 +57,11 @@ def is_singular(covariance: Floats) -> Bools:
 
 def anova_form(estimate: Floats, covariance: Floats) -> Floats:
     return divide(np.einsum("...a,...a->...", estimate, estimate), traces(covariance))
+
+
+def box_df(covariance: Floats) -> Floats:
+    """Of the ANOVA-type statistic's numerator."""
+    return divide(traces(covariance) ** 2, squared_norms(covariance))
 
 
 def clipped(covariance: Floats) -> Floats:

@@ -42,7 +42,8 @@ class Method(Generic[_Call, _Result]):
     @property
     def called(self) -> str:
         """As a user writes it."""
-        return f"{self.name}()"
+        is_chosen = self.asks in ("which way", "which pairs")  # by trend_test() or posthoc()
+        return f"method={self.name!r}" if is_chosen else f"{self.name}()"
 
     @property
     def permutes_rows(self) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Bools, Floats, centre_weighted, divide, squared_norms, sums_by, traces
+from ..arrays import Bools, Floats, centre_weighted, divide, sums_by
 from ..errors import DesignError
 from ..estimation.effects import ROUNDING
 from ..estimation.fit import Fit
@@ -18,7 +18,7 @@ from . import doubts
 from .distributions import f_isf, f_sf
 from .doubt_arrays import Doubts
 from .hypotheses import Hypothesis, Projection
-from .quadratic import anova_form, wald_form
+from .quadratic import anova_form, box_df, wald_form
 from .records import Call
 from .references import Reference
 from .score_variance import ScoreVariance
@@ -188,10 +188,6 @@ def _wald_doubt(fit: Fit, hypothesis: Hypothesis, at: Projection, row: Row) -> D
     return doubts.of_chi_square(rank, hotelling_df(profile, at.columns)).where(may_fail)
 
 
-def _box_df(covariance: Floats) -> Floats:
-    return divide(traces(covariance) ** 2, squared_norms(covariance))
-
-
 def _anova_row(call: Call[Selection], hypothesis: Hypothesis, at: Projection, _: Bools) -> Row:
     between, f0 = call.fit.n_joined == 1 and not hypothesis.repeated, np.array(np.inf)
     between |= call.fit.estimator.covariance_name in ("between strata", "imputed")
@@ -199,7 +195,7 @@ def _anova_row(call: Call[Selection], hypothesis: Hypothesis, at: Projection, _:
     if is_finite and at.varies.any():
         f0 = _placement_df(call.fit)
         f0 = f0 if f0.all() else np.where(f0 > 0, f0, at.trace_df())
-    value, f1 = anova_form(at.estimate, at.covariance), _box_df(at.covariance)
+    value, f1 = anova_form(at.estimate, at.covariance), box_df(at.covariance)
     return {"statistic": value, "df_num": f1, "df_denom": np.where(at.varies, f0, np.nan)}
 
 
@@ -233,7 +229,7 @@ def _small_anova_row(
 ) -> Row:
     fit, covariance = call.fit, score_variance(call, at).raised(at.estimate, at.covariance)
     rank, nu = at.columns.shape[1], units_df(fit, at)
-    f1, f0 = anova_df(_box_df(covariance), at.trace_df(), nu, rank, is_profile(fit, hypothesis))
+    f1, f0 = anova_df(box_df(covariance), at.trace_df(), nu, rank, is_profile(fit, hypothesis))
     return {"statistic": anova_form(at.estimate, covariance), "df_num": f1, "df_denom": f0}
 
 

@@ -89,7 +89,7 @@ def size_for(study: Study, target: float, how: Calculation) -> Answer:
     n, trials = search.by_formula(study, target), dict[int, Runs]()
     if (effects := study.effects()) is not None and np.ptp(effects) < ROUNDING:
         raise search.unreachable(study, target, MAX_PLANNED, np.nan)
-    if np.isinf(n) and not study.obstacle:
+    if np.isinf(n) and not study.differs_from_formula:
         _check_variance(study)
         raise search.unreachable(study, target, MAX_PLANNED, study.predicted(MAX_PLANNED))
     if simulates:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
+from ..design.names import listed_names
 from ..errors import DesignError, in_prose, listing
 from ..inference.maximum import sobol_normals
 from ..limits import MAX_EFFECTS
@@ -28,7 +29,7 @@ class Assumptions(Printable):
     """The result of :func:`assume`. It prints its distributions."""
 
     def __init__(self, cells: Any, factors: Factors, within: Factors, corr: ArrayLike) -> None:
-        self._factors, self._within = _names(factors), _names(within)
+        self._factors, self._within = listed_names(factors), listed_names(within)
         if not self._factors or len(set(self._factors)) < len(self._factors):
             raise DesignError("factors= names each factor once, as in factors=['arm', 'visit'].")
         if unknown := [name for name in self._within if name not in self._factors]:
@@ -132,13 +133,9 @@ def assume(
     >>> import nparfactorial as npf
     >>> grades = {"control": [0.8, 0.15, 0.05], "treated": [0.6, 0.3, 0.1]}
     >>> npf.sample_size("y ~ arm", npf.assume(grades, factors="arm")).n.to_dict()
-    {'control': 84, 'treated': 84}
+    {'control': 82, 'treated': 82}
     """
     return Assumptions(cells, factors, within, corr)
-
-
-def _names(given: Factors) -> list[str]:
-    return [given] if isinstance(given, str) else list(map(str, given or ()))
 
 
 def _margins(cells: Any, factors: Sequence[str]) -> dict[Label, dict[str, Margin]]:

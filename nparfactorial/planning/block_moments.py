@@ -57,7 +57,7 @@ class BlockMoments:
     def _of_blocks(self, last_visit: int) -> tuple[Floats, ...]:
         """One unit's mean sums, their products, null covariance and information, by copy."""
         population, design = self._population, self._population.design
-        block = design.stratum if design.subject is None else design.subject
+        block = design.blocks
         (p, _), k, count = population.sample.responses.shape, design.n_cells, int(block.max()) + 1
         check_entries(count * (p * k) ** 2, "This formula", "Pass method='simulation'.")
         seen = design.complete_rows & (population.places[1][design.cell] <= last_visit)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..design.factors import find_level
+from ..design.structure import bare
 from ..errors import DesignError, listing
 from ..options import Label
 from .population import Population
@@ -88,7 +89,7 @@ def enrolment_of(population: Population, allocation: Any, strata: Any, dropout: 
 
 def _by_label(given: Any, labels: Sequence[Label], option: str) -> list[Any]:
     """From a dict or Series with an entry for each."""
-    shown = [label[0] if len(label) == 1 else label for label in labels]
+    shown = list(map(bare, labels))
     found = {find_level(shown, key, f"{option}="): value for key, value in given.items()}
     if absent := [label for place, label in enumerate(shown) if place not in found]:
         raise DesignError(f"{option}= has no entry for {listing(absent)}. Add it.")
@@ -106,7 +107,7 @@ def weights(given: Any, labels: Sequence[Label], option: str) -> Floats:
     is_labelled = isinstance(given, Mapping | pd.Series)
     values = _numbers(_by_label(given, labels, option) if is_labelled else given)
     if values.shape != (len(labels),) or not (np.isfinite(values) & (values > 0)).all():
-        shown = listing(label[0] if len(label) == 1 else label for label in labels)
+        shown = listing(map(bare, labels))
         raise DesignError(
             f"{option}= takes a positive number for each of {shown}, as a list or a dict; not "
             f"{given!r}."

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, diagonals, divide, squared_norms, traces
+from ..arrays import Floats, Ints, diagonals, divide, traces
 from ..inference.directional.interface import Context
 from ..inference.directional.patterns import level_classes, level_scores, pattern_ranks
 from ..inference.directional.studentised import pattern_contrasts
 from ..inference.distributions import f_isf
+from ..inference.quadratic import box_df
 from . import tails
 from .block_moments import BlockMoments
 from .enrolment import Enrolment
@@ -87,8 +88,9 @@ def of_conditional_anova(moments: Moments, basis: Floats, alpha: float) -> Formu
         by_endpoint = inverse[:, None] @ basis.reshape(-1, inverse.shape[1], basis.shape[1])
         columns = by_endpoint.reshape(-1, *basis.shape)
         mean, null, spread = tails.mapped(sums.mean, columns, sums.null, sums.spread)
-        df = divide(traces(null) ** 2, squared_norms(null))
-        return tails.quadratic(strength * mean, spread, f_isf(alpha, df, np.inf) * traces(null))
+        return tails.quadratic(
+            strength * mean, spread, f_isf(alpha, box_df(null), np.inf) * traces(null)
+        )
 
     return Formula(_OF_CHI_SQUARE, power)
 

@@ -62,7 +62,7 @@ class Margin:
     def __init__(self, given: Any, what: str) -> None:
         self._what, self.n_categories = what, None
         self._ppf = getattr(given, "ppf", None) or getattr(given, "icdf", None)
-        self.is_discrete = self._ppf is None or hasattr(getattr(given, "dist", given), "_pmf")
+        self.is_discrete = self._ppf is None or hasattr(given, "pmf")
         if self._ppf is None:
             self._shares = probabilities_of(given, what)
             self.n_categories = len(self._shares)

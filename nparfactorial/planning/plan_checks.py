@@ -36,7 +36,7 @@ def of_formula(study: Study, n: int) -> list[Finding]:
 def of_approximation(study: Study, n: int) -> list[Finding]:
     """Part of a liberal test's power is its errors."""
     found: list[Finding] = []
-    if study.probe.reference.is_auto or study.probe.reference.resamples:
+    if not study.is_approximated:
         return found
     if (events := _fewest_events(study, n)) < _EVENTS:
         found.append(FewPlannedEvents(events))

@@ -15,7 +15,7 @@ from ..design.contrasts import find_factors
 from ..design.structure import Design
 from ..errors import DesignError, listing, suggestion
 from ..estimation.fit import Fit
-from ..inference import methods
+from ..inference import methods, running
 from ..inference.comparisons.comparing import Comparing
 from ..inference.directional import linear, studentised
 from ..inference.directional.interface import Context, Request
@@ -90,7 +90,7 @@ class _TermTest(PlannedTest):
         return design
 
     def run(self, fit: Fit, plan: Plan) -> Outcome:
-        return methods.run(self.method, fit, Selection(self.term, **self.options), plan)
+        return running.run(self.method, fit, Selection(self.term, **self.options), plan)
 
     def heading(self, probe: Outcome) -> headings.Heading:
         return headings.of_terms(probe)
@@ -140,7 +140,7 @@ class Homogeneity(PlannedTest):
 
     def run(self, fit: Fit, plan: Plan) -> Outcome:
         scores = self.options.get("rank_scores", "wilcoxon")
-        return methods.run(methods.HOMOGENEITY, fit, scores, plan)
+        return running.run(methods.HOMOGENEITY, fit, scores, plan)
 
     def heading(self, probe: Outcome) -> headings.Heading:
         return headings.of_homogeneity(probe)
@@ -215,7 +215,7 @@ class MannWhitney(PlannedTest):
 
     def run(self, fit: Fit, plan: Plan) -> Outcome:
         if not self.sign:
-            return methods.run(methods.HOMOGENEITY, fit, "wilcoxon", plan)
+            return running.run(methods.HOMOGENEITY, fit, "wilcoxon", plan)
         return trend_test(fit, Request("linear-rank", _DIRECTIONS[self.sign]), plan)
 
     def heading(self, probe: Outcome) -> headings.Heading:

@@ -9,12 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cross, order_by, stacked, starts_of, totals, value_per_group
+from ..arrays import Floats, Ints, cross, order_by, rows_of, starts_of, value_per_group
 from ..design.structure import Design, Factor, Term, Variables, cell_places
 from ..errors import DesignError
 from ..estimation.effects import Sample, Weighting
-from ..estimation.medians import rows_of
-from ..estimation.ranking import tie_codes
+from ..estimation.ranking import tie_codes, tie_counts
 from ..estimation.serial import visit_order
 from ..options import Label
 
@@ -28,8 +27,7 @@ class Population:
         codes, covariates = (
             tie_codes(v.sortable)[0] for v in (design.endpoints, design.covariates)
         )
-        rows = (design.cell, design.stratum, design.n_strata, design.subject)
-        self.sample = Sample(codes, covariates, *rows, design.group_cells)
+        self.sample = Sample.of(design, codes, covariates)
         self.counts: Ints = self.sample.group_sizes.reshape(design.n_strata, -1)  # [strata, groups]
         if whole_strata is None:
             is_small = self.counts.mean() < _SMALL_STRATA or bool(self._thin_cell())
@@ -85,11 +83,7 @@ class Population:
     @cached_property
     def tie_shares(self) -> tuple[Floats, Floats]:
         """By endpoint, the chances that two values are equal, and that three are."""
-        codes = self.sample.responses
-        counts = totals(
-            stacked(codes + 1, size := codes.max() + 2, len(codes)), None, size * len(codes)
-        )
-        counts = counts.reshape(len(codes), -1)[:, 1:]
+        counts = tie_counts(self.sample.responses)
         shares = counts / counts.sum(axis=1, keepdims=True)
         return (shares**2).sum(axis=1), (shares**3).sum(axis=1)
 

@@ -23,12 +23,17 @@ _ROUGH_RUNS, _ANY_START = 100, 20
 def for_copies(formula: Formula, enrolment: Enrolment, target: float, strength: Floats) -> Floats:
     """With a factor on each copy's effect. Infinite if no n reaches the target.
 
-    It comes down from large n, since a liberal test has some power again in the very smallest.
+    In the smallest studies a liberal test's errors give it more power than in somewhat larger
+    ones. Such sizes do not count.
     """
     step, copies = enrolment.step, len(strength)
 
     def reaches(steps: Floats) -> Bools:
-        return formula.power(enrolment.units(steps * step), strength[:, None]) >= target
+        def power(further: int) -> Floats:
+            return formula.power(enrolment.units((steps + further) * step), strength[:, None])
+
+        own = power(0)
+        return (own >= target) & (power(1) > own - 1e-4 if formula.estimates_variance else True)
 
     short = np.full(copies, np.ceil(enrolment.fewest / step) - 1)
     enough = np.full(copies, float(MAX_PLANNED // step))
@@ -100,7 +105,7 @@ def by_simulation(
     """Also every size that was tried."""
     enrolment, most, trials = study.enrolment, most_simulated(study), dict[int, Runs]()
     step, least = enrolment.step, enrolment.fewest
-    if study.obstacle:  # the guess is another test's, and may be far off
+    if study.differs_from_formula:  # the guess is another test's, and may be far off
         guess = _rough_size(study, target, guess if guess <= most else _ANY_START, sampling)
     if study.probe.call.method.permutes_rows and not study.population.whole_strata:
         least = 2  # these tests take strata of any size
@@ -140,7 +145,7 @@ def unreachable(study: Study, target: float, n: int, power: float) -> DesignErro
             f"{start}: the population's effect points against the one-sided alternative. Pass "
             "alternative='two-sided', or the other side; decreasing(y) turns one endpoint."
         )
-    what = f"no effect of {study.test.tested(study.probe)!r} on the ranks"
+    what = f"no effect of {study.test.tested(study.probe)!r} on the ranks, or next to none"
     if power > 3 * alpha:
         what = f"so small an effect that n = {n:,}, the limit, gives {power:.0%}"
     return DesignError(f"{start}: this population has {what}. Assume an effect that matters.")

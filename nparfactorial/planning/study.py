@@ -25,7 +25,6 @@ _PROBED = 40  # units in each pool, at least, that give every value
 _BY_STRATA = ("permutation", "between strata")
 # The formulas hold for these values only.
 _DEFAULTS: dict[str, Any] = {
-    "inference": "asymptotic",
     "cov_type": "unstructured",
     "align": False,
     "use_f": False,
@@ -93,12 +92,22 @@ class Study:
         units = self.enrolment.units([n], rounded)
         return self.formula.power(units, np.full((1, 1), strength)).item()
 
+    @property
+    def is_approximated(self) -> bool:
+        return not (self.probe.reference.is_auto or self.probe.reference.resamples)
+
     @cached_property
     def obstacle(self) -> str | None:
         """Continues "There is no formula for"."""
-        given = vars(self.options) | self.test.options | {"inference": self.inference}
+        reference = None if self.is_approximated else f"inference={self.inference!r}"
+        return self.differs_from_formula or reference
+
+    @cached_property
+    def differs_from_formula(self) -> str | None:
+        """The same, for what does not fade in large studies, as another reference does."""
+        given = vars(self.options) | self.test.options
         for name, default in _DEFAULTS.items():
-            if given.get(name) not in (None, default):
+            if given.get(name, default) != default:
                 return f"{name}={given[name]!r}"
         return self.test.obstacle(self.probe) or self._of_missing_values or self._of_strata
 

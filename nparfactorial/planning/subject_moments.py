@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats, Ints, add_up, divide, group_grams, group_sums, transposed
+from ..arrays import Floats, Ints, divide, group_grams, group_sums, transposed
 from ..estimation.effects import Effects, Sample, Weighting, estimate_effects, slope_inflation
 from ..estimation.influence import GeneralCovariance
 from ..limits import check_entries
@@ -44,13 +44,12 @@ SumsAt: TypeAlias = Callable[[Floats], Sums]
 class _PlannedWeighting(Weighting):
     """Each stratum by itself, with the cells' shares that the planned study will have."""
 
-    def __init__(self, sample: Sample, planned: Floats | None, group: Ints) -> None:
-        """`planned` are the cells' relative sizes; None gives pseudo-ranks."""
+    def __init__(self, sample: Sample, planned: Floats, group: Ints, as_equal: bool) -> None:
+        """`planned` are the cells' relative sizes. `as_equal` gives pseudo-ranks."""
         super().__init__(sample, unweighted=True)
-        shares = np.ones(self.subjects.shape)
-        if planned is not None:
-            in_pilot = sample.group_sizes.reshape(sample.n_strata, -1)[:, group]
-            shares = planned * self.values / in_pilot
+        in_pilot = sample.group_sizes.reshape(sample.n_strata, -1)[:, group]
+        self._stands_for = np.broadcast_to(planned * in_pilot.mean() / in_pilot, self.values.shape)
+        shares = np.ones(self.values.shape) if as_equal else self._stands_for * self.values
         self._shares = shares / shares.sum(axis=2, keepdims=True)
 
     @cached_property
@@ -62,6 +61,9 @@ class _PlannedWeighting(Weighting):
 
     def cell_shares(self) -> Floats:
         return self._shares
+
+    def in_slopes(self) -> Floats:
+        return self.of_rows(self._stands_for).reshape(-1, 1)
 
 
 def _stacked(population: Population, copies: Ints) -> Sample:
@@ -94,7 +96,7 @@ class SubjectMoments:
         self._shape = (len(copies), *population.counts.shape)  # copies, strata, groups
         self._sample, (group, time) = _stacked(population, copies), population.places
         planned = enrolment.ratio[group] * enrolment.retention[group, time]
-        weighting = _PlannedWeighting(self._sample, None if unweighted else planned, group)
+        weighting = _PlannedWeighting(self._sample, planned, group, unweighted)
         found = estimate_effects(self._sample, weighting)
         self._effects: Effects = replace(found, inflation=np.ones(found.inflation.shape))
         by_stratum = found.by_stratum.swapaxes(0, 1)
@@ -124,13 +126,13 @@ class SubjectMoments:
         """What each row adds to basis' p: [rows, r]."""
         sample, effects = self._sample, self._effects
         check_entries(
-            len(sample.cell) * basis.shape[1], "This formula", "Pass method='simulation'."
+            sample.responses.size * basis.shape[1], "This formula", "Pass method='simulation'."
         )
         if general:
             return GeneralCovariance(replace(sample, subject=None), effects).subject_terms(basis)
         own = effects.deviations * effects.weighting.in_cell().reshape(len(sample.responses), -1)
         rows = basis.reshape(len(own), sample.n_cells, -1)
-        return add_up(values[:, None] * rows[j, sample.cell] for j, values in enumerate(own))
+        return np.einsum("jn,jnr->nr", own, rows[:, sample.cell])
 
     def parts(self, basis: Floats, general: bool) -> Floats:
         """[copies, strata, groups, r, r]: each group's covariance, if it had one subject.

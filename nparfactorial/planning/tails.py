@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from ..arrays import Floats, add_up, divide, squared_norms, traces, transposed
 from ..inference.distributions import f_isf, t_isf
-from ..inference.quadratic import ZERO_EIGENVALUE
+from ..inference.quadratic import ZERO_EIGENVALUE, box_df
 from .subject_moments import Estimates
 
 _MOST_DF, _MOST_NONCENTRAL = 1e6, 1e4  # beyond which SciPy is slow, and nothing changes
@@ -40,14 +40,10 @@ def mapped(mean: Floats, columns: Floats, *covariances: Floats) -> tuple[Floats,
     return (mean[:, None] @ columns)[:, 0], *moved
 
 
-def _box_df(of: Estimates) -> tuple[Floats, Floats]:
-    total = of.parts.sum(axis=1)
-    spread = divide(squared_norms(of.parts), of.df).sum(axis=1)
-    return divide(traces(total) ** 2, squared_norms(total)), divide(traces(total) ** 2, spread)
-
-
 def anova_type(of: Estimates, alpha: float, is_finite: bool) -> Floats:
-    (f1, f0), (_, f, noncentrality) = _box_df(of), _matched(of.mean, of.parts.sum(axis=1))
+    total = of.parts.sum(axis=1)
+    f0 = divide(traces(total) ** 2, divide(squared_norms(of.parts), of.df).sum(axis=1))
+    f1, (_, f, noncentrality) = box_df(total), _matched(of.mean, total)
     return _noncentral_f(f_isf(alpha, f1, f0 if is_finite else np.inf), f, f0, noncentrality)
 
 

@@ -1,7 +1,6 @@
 """The optional libraries that some formats need."""
 
 import codecs
-import importlib
 import tempfile
 from pathlib import Path
 from types import ModuleType
@@ -10,23 +9,19 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError
+from ..extras import require
 from .settings import ReadOptions
 
 
-def require(module: str, extra: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise DataError(
-            f"reading it needs {module}. Install that, or the extra nparfactorial[{extra}]."
-        ) from None
+def library(module: str) -> ModuleType:
+    return require(module, "reading it", DataError)
 
 
 def readstat(
     function: str, content: bytes, encoding: str | None, options: ReadOptions, **further: Any
 ) -> tuple[pd.DataFrame, Any]:
     """Dates and times come as numbers, since pyreadstat makes 25 hours 1 o'clock."""
-    read = getattr(require("pyreadstat", "spss"), function)
+    read = getattr(library("pyreadstat"), function)
     # iconv does not know all of Python's spellings.
     further["encoding"] = encoding and codecs.lookup(encoding).name.replace("iso8859", "iso-8859")
     with tempfile.TemporaryDirectory() as folder:

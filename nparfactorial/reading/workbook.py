@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..errors import DataError, count_of, listing
 from . import grid
-from .libraries import require
+from .libraries import library
 from .remarks import Remarks
 from .settings import ReadOptions
 from .sheet_columns import SheetColumns
@@ -28,7 +28,7 @@ _BYTES_PER_CELL = 8
 
 
 def read_excel(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
-    require("openpyxl", "excel")
+    library("openpyxl")
     awaits_calculation = _inspect_archive(source.content, options)
     with warnings.catch_warnings(), closing(_open(source.content, data_only=True)) as book:
         warnings.simplefilter("ignore", UserWarning)  # about styles and extensions that it drops
@@ -63,7 +63,7 @@ def _inspect_archive(content: bytes, options: ReadOptions) -> bool:
 
 
 def _open(content: bytes, data_only: bool) -> Any:
-    load = require("openpyxl", "excel").load_workbook
+    load = library("openpyxl").load_workbook
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return load(io.BytesIO(content), read_only=True, data_only=data_only, keep_links=False)
@@ -141,7 +141,7 @@ class _Sheet:
 
     def fill_merged(self) -> dict[int, list[tuple[str, int]]]:
         """Give each row the value that it shows. Returns the ranges, with their first lines."""
-        boundaries = require("openpyxl", "excel").utils.range_boundaries
+        boundaries = library("openpyxl").utils.range_boundaries
         last_line = max(self._rows, default=0)
         merged: dict[int, list[tuple[str, int]]] = {}
         for ref in map(bytes.decode, _MERGED.findall(self.xml)):
@@ -166,7 +166,7 @@ def _value(cell: Any) -> Any:
     is_early = isinstance(value, dt.datetime) and value.year < 1905
     if is_early and not re.search("[dy]", re.sub(r'\[.*?\]|".*?"', "", cell.number_format), re.I):
         # A format such as h:mm shows 25 hours as 1:00, and openpyxl gives a day in 1900.
-        days = require("openpyxl", "excel").utils.datetime.to_excel(value, cell.parent.parent.epoch)
+        days = library("openpyxl").utils.datetime.to_excel(value, cell.parent.parent.epoch)
         return dt.timedelta(milliseconds=round(days * 86_400_000))
     return value
 

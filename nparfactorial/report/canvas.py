@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError
+from ..extras import require
 from ..limits import MANY_ENDPOINTS
 from .tables import label_text
 
@@ -49,12 +50,7 @@ def panels(
         raise DesignError(
             f"{count} panels are too many to read; plot up to {MANY_ENDPOINTS} at a time."
         )
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError:
-        raise ImportError(
-            "Plots need matplotlib. Install it, or the extra nparfactorial[plot]."
-        ) from None
+    plt = require("matplotlib.pyplot", "A plot")
     columns = columns or (count if count <= 3 else int(np.ceil(count**0.5)))
     rows, width = -(-count // columns), size[0] * (1 if count == 1 else 0.65)
     figure = plt.figure(figsize=(width * columns, size[1] * rows), layout="constrained")

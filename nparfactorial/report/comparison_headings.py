@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inference.adjustment import adjustment_title, level_of_each
-from ..inference.comparisons.comparing import Comparing
 from ..inference.comparisons.named_methods import Named
 from ..inference.comparisons.pairwise import MAX_T
 from ..inference.outcomes import Comparisons, NamedOutcome, Pairwise
 from .headings import Heading
+from .tables import confidence
 
 _FAMILIES = {"sequen": "successive", "grandmean": "grand-mean", "changepoint": "change-point"}
 _PAIRS = {"tukey": "all pairs", "dunnett": "each level against the control", "sequen": "neighbours"}
@@ -35,10 +35,6 @@ class Terms(NamedTuple):
         return self.estimate[0].upper() + self.estimate[1:]
 
 
-def _percent(options: Comparing) -> str:
-    return f"{100 * (1 - options.alpha):g}%"
-
-
 def _adjusted_by(adjust: str, terms: Terms, count: int) -> tuple[str, Terms]:
     if adjust == "none" or count == 1:
         return "none", terms._replace(pvalue="p", level="level")
@@ -56,7 +52,9 @@ def of_differences(outcome: Comparisons) -> tuple[Heading, Terms]:
     shape = "t, each contrast on its own df"
     if isinstance(outcome.df, float):
         shape = "normal" if outcome.df == np.inf else f"t({outcome.df:.4g})"
-    terms = Terms("difference of effects", f"{_percent(options)} simultaneous", is_bounded=True)
+    terms = Terms(
+        "difference of effects", f"{confidence(options.alpha)} simultaneous", is_bounded=True
+    )
     heading = Heading(
         f"{call.method.title} of {outcome.term}: {family} contrasts",
         f"H0p: the difference of relative effects is 0; {_SIDES[options.sign]}",
@@ -88,7 +86,7 @@ def of_pairwise(outcome: Pairwise) -> tuple[Heading, Terms]:
     options, design, count = outcome.call.options, outcome.call.fit.design, outcome.n_tested
     (name, definition, null), adjust = _MEASURES[options.measure], outcome.adjust
     is_joint = count > 1 and (adjust == MAX_T or level_of_each(adjust, options.alpha, count))
-    interval = _percent(options) + " simultaneous" * bool(is_joint)
+    interval = confidence(options.alpha) + " simultaneous" * bool(is_joint)
     terms = Terms(name, interval, null=null, is_bounded=null != 1)
     adjustment, terms = _adjusted_by(adjust, terms, count)
     wins = "with the higher value"

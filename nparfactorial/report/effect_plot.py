@@ -16,7 +16,7 @@ from ..options import Spacing
 from .canvas import GREY, LITERAL, Panels, legend, panels, series_style
 from .description import quartiles_of, written
 from .level_axis import LevelAxis, order_on_axis
-from .tables import format_cell
+from .tables import confidence, format_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,7 +84,7 @@ class EffectPlot:
             panel.set_ylim(low, high)
             spec = panel.get_subplotspec()
             if raw or j == 0 or spec is None or spec.is_first_col():
-                panel.set_ylabel(f"Relative effect ({100 * (1 - alpha):g}% CI)")
+                panel.set_ylabel(f"Relative effect ({confidence(alpha)} CI)")
             self._axis.draw(panel)
             for own in beside:
                 self._raw_values(own, j)

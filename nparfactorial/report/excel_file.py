@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError
-from .office import column_head, fact_lines, require, xml_safe
+from ..extras import require
+from .office import column_head, fact_lines, xml_safe
 from .render import Section, formatted, records
 from .tables import format_cell
 
@@ -20,7 +21,7 @@ _PROSE_WIDTH = 90  # characters
 
 
 def as_xlsx(sections: list[Section]) -> bytes:
-    require("openpyxl", "openpyxl", "excel")
+    require("openpyxl", "An Excel file")
     from openpyxl import Workbook
 
     for section in sections:

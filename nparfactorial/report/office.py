@@ -1,6 +1,5 @@
 """What Word and Excel files share: a journal's column heads, safe text, and the writing."""
 
-import importlib
 import os
 import re
 from pathlib import Path
@@ -43,15 +42,6 @@ def fact_lines(facts: dict[str, str]) -> list[str]:
 def xml_safe(text: str) -> str:
     """A character that XML forbids is spelt out, as in \\x07."""
     return _NOT_IN_XML.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def require(module: str, package: str, extra: str) -> None:
-    try:
-        importlib.import_module(module)
-    except ImportError:
-        raise ImportError(
-            f"This format needs {package}. Install it, or the extra nparfactorial[{extra}]."
-        ) from None
 
 
 def save(content: bytes, target: Target, suffix: str) -> None:

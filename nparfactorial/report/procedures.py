@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import findings as found
+from ..design.names import listed_names
 from ..errors import count_of, in_prose
 from ..estimation.fit import Fit
 from ..inference.adjustment import adjustment_title
@@ -25,6 +26,7 @@ from ..inference.outcomes import (
 from ..inference.records import Call, Method
 from ..inference.term_rows import Selection
 from .headings import Heading, reference_in_words
+from .tables import confidence
 
 _CLASSICAL_SOURCES = {
     "Wilcoxon-Mann-Whitney test": "Mann & Whitney, 1947; Wilcoxon, 1945",
@@ -120,7 +122,7 @@ def of_intervals(alpha: float, ci: str, findings: Iterable[found.Finding]) -> st
     }[ci]
     widened = ", and widened for small samples where the data called for it"
     return (
-        f"The {100 * (1 - alpha):g}% confidence intervals of the relative effects were formed "
+        f"The {confidence(alpha)} confidence intervals of the relative effects were formed "
         f"{scale}{widened * any(isinstance(f, found.Mended) for f in findings)}; they are not "
         "simultaneous."
     )
@@ -141,8 +143,7 @@ def _null(fit: Fit) -> str:
 
 
 def _inside(by: str | Sequence[str] | None) -> str:
-    names = [by] if isinstance(by, str) else by
-    return f", within each level of {in_prose(names)}" if names else ""
+    return f", within each level of {in_prose(listed_names(by))}" if by else ""
 
 
 def _tested(outcome: Outcome, heading: Heading) -> str:
@@ -195,7 +196,7 @@ def _compared(outcome: LevelTests, heading: Heading) -> list[str]:
     if isinstance(outcome, Comparisons):
         return [
             f"{start} by differences of relative effects{where}, with adjusted p-values and "
-            f"{100 * (1 - options.alpha):g}% simultaneous confidence intervals "
+            f"{confidence(options.alpha)} simultaneous confidence intervals "
             f"({call.method.sources})."
         ]
     if not isinstance(outcome, Pairwise):

@@ -14,8 +14,9 @@ from ..design.structure import Design, Term
 from ..errors import DesignError
 from ..estimation.fit import Fit
 from ..inference.descriptives import estimated
-from ..inference.methods import ATS, run_family
+from ..inference.methods import ATS
 from ..inference.references import Plan
+from ..inference.running import run_family
 from ..inference.screening import DISCOVERIES
 from ..inference.term_rows import Selection
 from ..options import EffectInterval, Factors, check_alpha

@@ -21,9 +21,10 @@ from ..inference.comparisons.pairwise import MAX_T
 from ..inference.descriptives import effect_table
 from ..inference.directional.interface import Request
 from ..inference.directional.trend import trend_family, trend_test
-from ..inference.methods import ATS, PAIRWISE, WALD, run_checked, run_family
+from ..inference.methods import ATS, PAIRWISE, WALD
 from ..inference.records import Method
 from ..inference.references import Plan
+from ..inference.running import run_checked, run_family
 from ..inference.screening import DISCOVERIES
 from ..inference.second_opinion import checked
 from ..inference.term_rows import Selection
@@ -34,6 +35,7 @@ from .printable import Printable, RankSummary
 from .procedures import Procedure, fit_key
 from .render import Section
 from .result_classes import ClosedTest, EndpointTests, Result, TermTests, TrendTest
+from .tables import confidence
 from .wording import word
 
 _Computed = TypeVar("_Computed", bound=Printable)
@@ -201,7 +203,7 @@ def _effects(fit: Fit, alpha: float, plan: Plan, endpoints: Ints | None = None) 
     facts = {
         "Effect": "the chance that a value of the cell exceeds one of the mean distribution, ties "
         "counting half; 0.5 is no tendency",
-        "Intervals": f"{100 * (1 - alpha):g}%, on the logit scale{form}, not simultaneous",
+        "Intervals": f"{confidence(alpha)}, on the logit scale{form}, not simultaneous",
     }
     table = effects_frame(fit, (rows, findings), alpha, "logit")[0]
     title = _EFFECTS + _STRONGEST * (endpoints is not None)

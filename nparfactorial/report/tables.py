@@ -91,6 +91,10 @@ def pvalue_phrase(value: float, name: str = "p") -> str:
     return f"{name} < {text[1:]}" if text.startswith("<") else f"{name} = {text}"
 
 
+def confidence(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"
+
+
 def format_df(value: float) -> str:
     return f"{value:.2f}".removesuffix(".00").replace("nan", "NaN")
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from .office import column_head, fact_lines, require, xml_safe
+from ..extras import require
+from .office import column_head, fact_lines, xml_safe
 from .render import Section, formatted, notes_of
 from .styles import style_named
 from .tables import PVALUES
@@ -21,7 +22,7 @@ _ITALIC = r"(\b(?:n|p|SE)\b|\bdf)"
 
 
 def as_docx(sections: list[Section]) -> bytes:
-    require("docx", "python-docx", "word")
+    require("docx", "A Word file")
     document = _blank_document()
     cells = {at: _cells(s.shown) for at, s in enumerate(sections) if s.shown is not None}
     room = _set_page(document, max((sum(_widths(rows)) for rows in cells.values()), default=0))

@@ -309,9 +309,9 @@ def _of_plan(finding: found.Finding) -> str | None:
             )
         case found.FewPlannedEvents(count):
             return (
-                f"In one cell only about {count:.2g} values will differ from the commonest, too "
-                "few for a formula, or for the test's own approximation. Pass inference='auto', to "
-                "simulate a test that holds its level."
+                f"In one cell, few values will differ from the commonest (about {count:.2g}). That "
+                "is too few for a formula, or for the test's own approximation. Pass "
+                "inference='auto', to simulate a test that holds its level."
             )
         case found.LiberalPlan(n, level):
             return (

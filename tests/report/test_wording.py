@@ -37,6 +37,9 @@ NOTES = {
     found.UnsharedStrata(1): "up to 1 value,",
     found.AssumesEqualSpread("dose"): "pairwise('dose')",
     found.CovTypeUnused(): "whatever cov_type is",
+    found.NoFormula("an unknown peak"): "for an unknown peak, so",
+    found.RecurringGaps(0.125): "12.5% of the pilot's",
+    found.UndefinedRuns(8, 0.004, None, matters=False): "no variance",
 }
 CAUTIONS = {
     found.UntestedEndpoints(tuple("abcdefghi"), ValueError("Why.")): "... (9 in all)",
@@ -65,6 +68,11 @@ CAUTIONS = {
     found.OpposedEndpoints((("z", False),), -3, matters=True): "write decreasing(z)",
     found.SerialCorrelation(0.6, 0.001, "ats()"): "only 60% as much",
     found.IntervalWithoutWidth(): "no width",
+    found.FewPlanned(4.8, "strata"): "as few as 4.8 strata",
+    found.FewPlannedEvents(2.5): "(about 2.5)",
+    found.LiberalPlan(11, 0.12): "about 12.0%",
+    found.UndefinedRuns(3, 0.5, ValueError("Why."), matters=True): "refused: Why.",
+    found.UnclearPilot(0.3): "(p = 0.3000)",
 }
 
 

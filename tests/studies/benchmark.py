@@ -229,6 +229,43 @@ def against_scipy(draws):
         show(work, theirs / ours, "x as fast as `permutation_test`", 5, at_least=True)
 
 
+def plans():
+    """From the distributions or the pilot to the printed result, with the pilot's bootstrap."""
+
+    def assumed(arms, visits, margin, names=("y",)):
+        cells = {
+            (arm, t): dict.fromkeys(names, margin(0.8 * arm * t / visits))
+            for arm, t in np.ndindex(arms, visits)
+        }
+        population = npf.assume(cells, factors=["arm", "t"], within="t", corr=0.5)
+        return npf.sample_size(
+            f"{' + '.join(names)} ~ arm * t", population, term="arm:t", dropout=0.2
+        )
+
+    def grades(shift):
+        return npf.shift_odds([0.2] * 5, np.exp(shift))
+
+    roof, large = npf.datasets.load("roof"), simulated(2000, 2).eval("y1 = y1 + 0.1 * dose")
+    jobs = {
+        "an effect alone": lambda: npf.sample_size(effect=0.7),
+        "2 arms x 4 visits, five grades": lambda: assumed(2, 4, grades),
+        "3 arms x 10 visits, 2 normal endpoints": lambda: assumed(3, 10, stats.norm, ("u", "v")),
+        "a pilot of 72 subjects x 4 visits": lambda: npf.sample_size(
+            "vitality ~ area * year", roof, subject="tree", term="area:year"
+        ),
+        "a pilot of 2,000 rows, 2 endpoints, a trend in strata": lambda: npf.sample_size(
+            "y1 + y2 ~ trend(dose) | site", large
+        ),
+    }
+    small = simulated(240)
+    for work, job in jobs.items():
+        ours, test = best_times(
+            lambda job=job: str(job()), lambda: fit("y1 ~ a * dose", small).ats()
+        )
+        show(f"`sample_size`, {work}", ours, "s", 1)
+        show("the same", ours / test, "x `ats()` of 240 rows")
+
+
 def clean_files(rows):
     """Each is a table, and the options of `to_csv` and `read_csv`."""
     rng, long = np.random.default_rng(2), simulated(rows)
@@ -275,6 +312,7 @@ def main():
     hierarchical(rows // 100)
     bootstrap_of_shifts((200, rows // 250), draws // 10)
     against_ols()
+    plans()
     against_coin(draws)
     against_scipy(draws)
     many_endpoints(rows // 50)

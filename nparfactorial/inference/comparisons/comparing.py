@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...design import contrasts
 from ...design.factors import find_level
+from ...design.structure import bare
 from ...design.written_contrasts import is_written
 from ...errors import DesignError
 from ...findings import Finding, Untested, UntestedPairs
@@ -137,8 +138,7 @@ class Compared:
         family, control, findings = self._options.name, None, self._call.findings
         factors = [self._design.factors[index] for index in self.factors]
         if self._options.control is not None:
-            shown = [level[0] if len(level) == 1 else level for level in levels]
-            control = find_level(shown, self._options.control, repr(self.term))
+            control = find_level(list(map(bare, levels)), self._options.control, repr(self.term))
         elif family in WITH_CONTROL:
             control = default_control(factors, levels, findings)
         if family not in ORDERED:

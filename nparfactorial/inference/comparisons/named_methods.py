@@ -33,10 +33,6 @@ class Named(Method[Call[Comparing], NamedOutcome]):
     asks: Literal["which pairs"] = "which pairs"
 
     @property
-    def called(self) -> str:
-        return f"method={self.name!r}"
-
-    @property
     def permutes_rows(self) -> bool:
         return False  # but only those of two levels
 

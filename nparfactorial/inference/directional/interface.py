@@ -71,10 +71,6 @@ class Directional(Method["Context", Statistics | SetTests]):
     sum_symbol: str | None = None  # for the sum of several endpoints
     asks: Literal["which way"] = "which way"
 
-    @property
-    def called(self) -> str:
-        return f"method={self.name!r}"
-
 
 @dataclass(frozen=True)
 class Request:

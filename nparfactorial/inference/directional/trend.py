@@ -11,9 +11,10 @@ from ...estimation.fit import Fit
 from ...findings import FlatEndpoints
 from ...options import CombiningFunction, PartialTest, RankScores, check_choice, check_flag
 from ..endpoint_sets import SetTests
-from ..methods import admit, directional_methods, one_of
+from ..methods import directional_methods
 from ..outcomes import Outcome, Rows, Trend, Verdict
 from ..references import Plan
+from ..running import admit, one_of
 from ..screening import Family, screened
 from .combination import Combination
 from .interface import Context, Directional, Request
