@@ -80,7 +80,7 @@ def test_the_examples_in_the_help_run(run):
         line for line in run("--help")[1].splitlines() if line.startswith('  nparfactorial "')
     ]
     assert len(examples) == 7
-    assert [run(line.removeprefix("  nparfactorial"))[0] for line in examples] == [0] * 6
+    assert [run(line.removeprefix("  nparfactorial"))[0] for line in examples] == [0] * 7
 
 
 @pytest.mark.parametrize(

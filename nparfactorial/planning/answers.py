@@ -139,14 +139,8 @@ def _completed(
         return answer
     band = pilot.power_interval(study, copies, grid)
     interval = band[:, grid.searchsorted(sizes)]
-    return replace(
-        answer,
-        curve=np.vstack([curve, band]),
-        copies=copies,
-        power_interval=pilot.about_simulated(interval, by_formula, power, runs)
-        if trials
-        else interval,
-        n_interval=pilot.size_interval(study, copies, target, least)
-        if target
-        else np.full(2, np.nan),
-    )
+    if trials:
+        interval = pilot.about_simulated(interval, by_formula, power, runs)
+    needed = pilot.size_interval(study, copies, target, least) if target else None
+    curve = np.vstack([curve, band])
+    return replace(answer, curve=curve, copies=copies, power_interval=interval, n_interval=needed)

@@ -19,7 +19,7 @@ from ..inference.methods import directional_methods
 from ..limits import MAX_PLANNED
 from ..options import Factors, Missing, Side, check_alpha, check_choice
 from . import search
-from .assumptions import SUBJECT, Assumptions
+from .assumptions import Assumptions
 from .enrolment import enrolment_of, weights
 from .planned_tests import MannWhitney, planned_test
 from .population import Population
@@ -73,16 +73,10 @@ def planned(given: Arguments, namespace: Mapping[str, object], method: object) -
             )
         test = replace(test, alone=alone)
     is_pilot = not isinstance(given.population, Assumptions)
-    takes_more = isinstance(given.strata, str) and given.strata == "more"
-    if given.strata is not None and (not design.strata or (takes_more and not is_pilot)):
-        raise DesignError(
-            "strata= gives the shares of the strata after '|' in the formula, or for a pilot is "
-            "'more'. Leave it out."
-        )
-    whole = None if given.strata is None and is_pilot else takes_more
-    population = Population(test.prepared(design), whole)
-    allocation = None if is_optimal(given) else given.allocation
-    enrolment = enrolment_of(population, allocation, None if whole else given.strata, given.dropout)
+    population = Population(test.prepared(design), _takes_whole_strata(given, design, is_pilot))
+    allocation = None if _is_optimal(given) else given.allocation
+    strata = None if population.whole_strata else given.strata
+    enrolment = enrolment_of(population, allocation, strata, given.dropout)
     if missing == "raise" and enrolment.retention.min() < 1:
         raise DesignError("With dropout= there are missing values. Leave out missing='raise'.")
     study = Study(population, enrolment, test, fit_options, missing, inference, is_pilot)
@@ -90,6 +84,19 @@ def planned(given: Arguments, namespace: Mapping[str, object], method: object) -
     basis = alone.text if alone else pilot if is_pilot else given.population._in_words()
     _check_simulable(alone, study, method)
     return Planned(study, basis, log)
+
+
+def _takes_whole_strata(given: Arguments, design: Design, is_pilot: bool) -> bool | None:
+    """None leaves it to the pilot's strata."""
+    if given.strata is None:
+        return None if is_pilot else False
+    takes_more = isinstance(given.strata, str) and given.strata == "more"
+    if not design.strata or (takes_more and not is_pilot):
+        raise DesignError(
+            "strata= gives the shares of the strata after '|' in the formula, or for a pilot is "
+            "'more'. Leave it out."
+        )
+    return takes_more
 
 
 def _effect_alone(given: Arguments, options: dict[str, Any]) -> EffectAlone | None:
@@ -126,31 +133,25 @@ def _design(
     log: Log,
 ) -> Design:
     """With its gaps, which each simulated study treats as `missing` says."""
-    data, reading = (
-        given.population,
-        DataOptions(*(options.pop(k, None) for k in DataOptions._fields)),
-    )
+    given_options = {name: options.pop(name, None) for name in DataOptions._fields}
+    data, reading = given.population, DataOptions(**given_options)
     if isinstance(data, Assumptions):
-        if unused := [name for name, value in reading._asdict().items() if value is not None]:
+        if unused := [name for name, value in given_options.items() if value is not None]:
             raise DesignError(f"{unused[0]}= is for a pilot; assume() says that. Leave it out.")
-        within = data._within if len(data._within) > 1 else None
-        data, reading = (
-            data._table,
-            DataOptions(SUBJECT if data._within else None, within, None, None),
-        )
+        data, reading = data._table, data._reading
     variables = read_variables(cast(str, given.formula), data, namespace, reading, log)[0]
     design = build_design(variables, "raise" if missing == "raise" else "available", log)
     Fit(design, FitOptions()).check_ranked()
     return design
 
 
-def is_optimal(given: Arguments) -> bool:
+def _is_optimal(given: Arguments) -> bool:
     return isinstance(given.allocation, str) and given.allocation == "optimal"
 
 
 def allocated(given: Arguments, study: Study, target: float | None) -> Study:
     """With the best allocation, if that was asked for."""
-    if not is_optimal(given):
+    if not _is_optimal(given):
         return study
     if target is None or not isinstance(study.test, MannWhitney) or study.population.whole_strata:
         raise DesignError(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..design.names import listed_names
+from ..design.variables import DataOptions
 from ..errors import DesignError, in_prose, listing
 from ..inference.maximum import sobol_normals
 from ..limits import MAX_EFFECTS
@@ -18,7 +19,7 @@ from ..report.render import Section
 from ..report.tables import label_index
 from .margins import Margin
 
-SUBJECT = "assumed subject"
+_SUBJECT = "assumed subject"
 # Subjects in each group. The first holds thirds and probabilities of four decimals exactly.
 _SIZES = (30_000, 10_000, 2_000)
 _MOST_WORK = 2_000_000  # values x cells
@@ -80,8 +81,14 @@ class Assumptions(Printable):
             levels = list(dict.fromkeys(cell[index] for cell in self._margins))
             codes = np.repeat([levels.index(cell[index]) for *_, cell in cells], size)
             columns[name] = pd.Categorical.from_codes(codes, levels, ordered=True)
-        columns[SUBJECT] = np.concatenate([g * size + np.arange(size) for g, *_ in cells])
+        columns[_SUBJECT] = np.concatenate([g * size + np.arange(size) for g, *_ in cells])
         return pd.DataFrame(columns)
+
+    @property
+    def _reading(self) -> DataOptions:
+        """Of the table. A single repeated factor is inferred, so the formula may leave it out."""
+        within = self._within if len(self._within) > 1 else None
+        return DataOptions(_SUBJECT if self._within else None, within, None, None)
 
     @property
     def _dependence(self) -> str:

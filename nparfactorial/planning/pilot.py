@@ -83,16 +83,16 @@ def about_simulated(interval: Floats, by_formula: Floats, simulated: Floats, run
     return special.ndtr(special.ndtri(interval) + own - other)
 
 
-def size_interval(study: Study, copies: Copies, target: float, answer: int) -> Floats:
+def size_interval(study: Study, copies: Copies, target: float, answer: int) -> Floats | None:
     """Scaled to the answer, if that was simulated."""
     own, *ends = (search.by_formula(study, target, s) for s in (1, *copies.strength[::-1]))
-    return np.ceil(np.array(ends) * (answer / own if own < np.inf else np.nan) - 1e-9)
+    return np.ceil(np.array(ends) * answer / own - 1e-9) if own < np.inf else None
 
 
 def findings_of_pilot(study: Study) -> list[Finding]:
     """Noise alone looks like an effect, in the copies too. Only the pilot's own test tells."""
     design, pvalue = study.population.design, np.nan
-    found = informative_dropout(design)
+    found = [] if study.missing == "impute" else informative_dropout(design)
     with suppress(*USER_ERRORS):
         fit = Fit(design, replace(study.options, n_imputations=None))
         pvalue = study.test.run(fit, Plan("auto")).conclusions[1].item()

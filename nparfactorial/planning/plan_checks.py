@@ -27,10 +27,8 @@ def of_formula(study: Study, n: int) -> list[Finding]:
         count = enrolment.units(n).item()
         needed = _STRATA_FOR_A_VARIANCE if study.formula.estimates_variance else _SUBJECTS
         return [FewPlanned(count, "strata")] * (count < needed)
-    thinnest = subjects * enrolment.strata.min()
-    return [FewPlanned(thinnest, "subjects of a group in a stratum")] * int(
-        thinnest < _IN_A_STRATUM
-    )
+    thinnest = float(subjects * enrolment.strata.min())
+    return [FewPlanned(thinnest, "subjects of a group in a stratum")] * (thinnest < _IN_A_STRATUM)
 
 
 def of_approximation(study: Study, n: int) -> list[Finding]:

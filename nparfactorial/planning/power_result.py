@@ -64,23 +64,16 @@ class PowerAnalysis(Reported):
         by_group = pd.DataFrame(sizes, index, label_index(names, population.groups))
         self.n: Any = by_group if is_curve else by_group.iloc[0].rename("n")
         self.table = pd.DataFrame({"nobs": by_group.sum(axis=1), **_columns(answer)}, index)
-        self.nobs, self.power, self.power_se = (
-            None
-            if name not in self.table
-            else self.table[name]
-            if is_curve
-            else self.table[name].item()
-            for name in ("nobs", "power", "power_se")
-        )
-        has_interval = answer.n_interval is not None and not np.isnan(answer.n_interval).any()
-        self.n_interval = tuple(np.asarray(answer.n_interval).tolist()) if has_interval else None
+        shown: Any = dict(self.table) if is_curve else self.table.to_dict("records")[0]
+        self.nobs, self.power, self.power_se = shown["nobs"], shown["power"], shown.get("power_se")
+        interval = answer.n_interval
+        self.n_interval = None if interval is None else tuple(interval.tolist())
         self.unrounded, self.method = unrounded, "simulation" if answer.runs else "formula"
-        effects = study.effects()
-        self.effects = (
-            None if effects is None else effect_series(population.design, effects, "effect")
-        )
-        self._log = word(answer.findings)
-        self._log = Log(plan.log.notes + self._log.notes, plan.log.cautions + self._log.cautions)
+        self.effects = None
+        if (effects := study.effects()) is not None:
+            self.effects = effect_series(population.design, effects, "effect")
+        own = word(answer.findings)
+        self._log = Log(plan.log.notes + own.notes, plan.log.cautions + own.cautions)
         self.notes, self.references = self._log.notes, cited_in(self.report())
         self._procedure = Procedure("", [], self._log.cautions)
         self._is_own_formula = not study.obstacle
@@ -96,18 +89,13 @@ class PowerAnalysis(Reported):
         return power_curve(self._answer, title, is_even, self._is_own_formula, ax)
 
     def _sections(self) -> list[Section]:
-        title = (
-            "Power"
-            if (target := self._answer.target) is None
-            else f"Sample size for a power of {100 * target:g}%"
-        )
+        target, effects = self._answer.target, self.effects
+        title = f"Sample size for a power of {100 * target:g}%" if target else "Power"
         numbers: dict[str, object] = {"method": self.method, "unrounded": self.unrounded}
-        sections = [Section(title, self._protocol.facts, self.table, self.notes, numbers)]
-        if self.effects is not None:
-            sections.append(
-                Section("Relative effects in the population", table=self.effects.to_frame())
-            )
-        return sections
+        main = Section(title, self._protocol.facts, self.table, self.notes, numbers)
+        if effects is None:
+            return [main]
+        return [main, Section("Relative effects in the population", table=effects.to_frame())]
 
     def _protocol_sections(self) -> list[Section]:
         return [

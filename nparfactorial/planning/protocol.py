@@ -163,11 +163,11 @@ def _sizes(ends: Floats) -> str:
 
 def _bootstrap(answer: Answer) -> str:
     copies, power, needed = answer.copies, answer.power_interval, answer.n_interval
-    if copies is None or power is None or needed is None or np.isnan(power[:, -1]).any():
+    if copies is None or power is None or np.isnan(power[:, -1]).any():
         return ""
     at, true = f"at n = {answer.n[-1]:,}", f"{_powers(power[:, -1])} for the power"
     moved = f"a power of {_powers(copies.power)} {at}"
-    if not np.isnan(needed).any():
+    if needed is not None:
         moved = f"an n of {_sizes(copies.n).rstrip(',')}"
         true = f"{_sizes(needed)} for n, and {true} {at}"
     return (

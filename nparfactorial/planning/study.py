@@ -1,5 +1,6 @@
 """A planned study: its population, its enrolment and its test, which it can run or predict."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -61,9 +62,10 @@ class Study:
             counts = population.pool_sizes * -(-counts // population.pool_sizes)
         pool, place = ranges(0 * counts, counts)
         units = population.units_at(pool, (place + 0.5) / counts[pool])
-        is_exact = Plan(self.inference).is_exact  # which may be out of reach at this size
-        plan = Plan("permutation" if is_exact else self.inference)
-        return self.run(units, np.random.default_rng(0), plan)
+        if Plan(self.inference).is_exact:  # which may be out of reach at this size
+            with suppress(DesignError):
+                return self.run(units, np.random.default_rng(0), Plan("permutation"))
+        return self.run(units, np.random.default_rng(0))
 
     @property
     def is_one_sided(self) -> bool:

@@ -305,7 +305,7 @@ def _of_plan(finding: found.Finding) -> str | None:
         case found.FewPlanned(count, units):
             return (
                 f"With as few as {count:.3g} {units}, the formula can be off by five points of "
-                "power or more, and is mostly too high. Pass method='simulation'."
+                "power or more, and is often too high. Pass method='simulation'."
             )
         case found.FewPlannedEvents(count):
             return (

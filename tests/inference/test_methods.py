@@ -54,7 +54,7 @@ def test_every_method_that_a_message_spells_out_exists():
     source = "".join(f.read_text("utf-8") for f in Path(npf.__file__).parent.rglob("*.py"))
     named = set(re.findall(r"method='([\w-]+)'", source))
     assert named
-    assert named <= {*METHODS, *get_args(options.ShiftInterval)}
+    assert named <= {*METHODS, *get_args(options.ShiftInterval), *get_args(options.PowerMethod)}
 
 
 @pytest.mark.parametrize("name", [name for name, method in METHODS.items() if method.needs])
