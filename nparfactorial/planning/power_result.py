@@ -40,7 +40,8 @@ class PowerAnalysis(Reported):
     table : DataFrame
         ``nobs, power``, by the size of the smallest group. A simulation adds ``power_se`` and the
         95% interval ``lower, upper``. A pilot adds ``pilot_lower, pilot_upper``: an 80% bootstrap
-        interval for the true power, which allows for the pilot's overstating its effect.
+        interval for the true power, which allows for the pilot's overstating its effect. It is NaN
+        for a study that is too small for any formula.
     n_interval : tuple of float, or None
         For the sample size from a pilot: that interval of the smallest group's size.
     unrounded : float or None

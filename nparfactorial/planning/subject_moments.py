@@ -165,7 +165,8 @@ class SubjectMoments:
             total, nu = n.sum(axis=(1, 2)), (n - 1).sum(axis=2, keepdims=True)
             scale = shares[:, None] ** 2 / n
             if design.covariates:
-                scale = scale * slope_inflation(nu, nu - len(design.covariates))
+                left = nu - len(design.covariates)  # the real test refuses under 2
+                scale = scale * slope_inflation(nu, left * (left >= 2))
             if design.within and design.n_strata > 1:  # a subject's own pairs are left out
                 scale = scale * ((n**2).sum(axis=2) / (n * (n - 1)).sum(axis=2))[..., None]
             else:

@@ -195,3 +195,10 @@ def test_a_curve_is_plotted_and_survives_pickle():
     assert "bootstrap" in plt.gca().get_legend().get_texts()[1].get_text()
     assert "pilot_lower" in curve.summary().as_html()
     plt.close("all")
+
+
+def test_no_size_is_planned_that_the_test_would_refuse():
+    cells = {g: {"y": norm(9 * g), "u": norm(), "v": norm(), "w": norm()} for g in (0, 1)}
+    formula = "y ~ g + covariate(u) + covariate(v) + covariate(w)"
+    with pytest.warns(npf.RankWarning, match="as few as 4"):
+        npf.sample_size(formula, npf.assume(cells, factors="g"), power=0.2)
