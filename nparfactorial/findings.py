@@ -281,7 +281,12 @@ class AssumesEqualSpread(Finding):
 
 class FewPlanned(Finding):
     count: float
-    units: Literal["subjects a group", "strata", "subjects of a group in a stratum"]
+    units: Literal[
+        "subjects a group",
+        "subjects a group under hypothesis='H0p'",
+        "strata",
+        "subjects of a group in a stratum",
+    ]
 
 
 class FewPlannedEvents(Finding):

@@ -9,6 +9,7 @@ from .simulation import Runs
 from .study import Study
 
 _SUBJECTS, _IN_A_STRATUM, _STRATA_FOR_A_VARIANCE = 10, 3, 20
+_SUBJECTS_UNDER_H0P = 40  # its variance moves with the estimate, which the formulas leave out
 _COMMON, _EVENTS = 0.6, 5  # the share of a cell's commonest value, and the others that it needs
 _LIBERAL = 1.5  # times alpha
 _MANY_UNDEFINED = 0.02
@@ -23,12 +24,16 @@ def of_formula(study: Study, n: int) -> list[Finding]:
     enrolment, subjects = study.enrolment, _staying(study, n).min()
     if subjects < _SUBJECTS:
         return [FewPlanned(subjects, "subjects a group")]
+    if study.options.hypothesis == "H0p" and subjects < _SUBJECTS_UNDER_H0P:
+        return [FewPlanned(subjects, "subjects a group under hypothesis='H0p'")]
     if study.population.whole_strata:
         count = enrolment.units(n).item()
         needed = _STRATA_FOR_A_VARIANCE if study.formula.estimates_variance else _SUBJECTS
         return [FewPlanned(count, "strata")] * (count < needed)
     thinnest = float(subjects * enrolment.strata.min())
-    return [FewPlanned(thinnest, "subjects of a group in a stratum")] * (thinnest < _IN_A_STRATUM)
+    has_visits = study.formula.estimates_variance and study.population.design.within
+    needed = _SUBJECTS if has_visits else _IN_A_STRATUM
+    return [FewPlanned(thinnest, "subjects of a group in a stratum")] * (thinnest < needed)
 
 
 def of_approximation(study: Study, n: int) -> list[Finding]:

@@ -16,6 +16,11 @@ ROOF = npf.datasets.load("roof")
 TWO = npf.assume({"old": norm(), "new": norm(0.6)}, factors="g")
 VISITS = {(arm, t): norm(0.4 * t * (arm == "new")) for arm in ("old", "new") for t in range(3)}
 TRIAL = npf.assume(VISITS, factors=["arm", "t"], within="t", corr=0.5)
+SITES = npf.assume(
+    {(arm, s, t): margin for (arm, t), margin in VISITS.items() for s in range(2)},
+    factors=["arm", "s", "t"],
+    within="t",
+)
 SEPARATE = pd.DataFrame({"g": list("aaabbb"), "y": [0, 0, 0, 1, 1, 1]})
 
 
@@ -114,6 +119,8 @@ def test_bad_sizes(n):
     [
         (("y ~ g", TWO, [6, 30]), {}, "as few as 6 subjects a group.*method='simulation'"),
         (("y ~ g", TWO, 12), {"dropout": 0.5}, "as few as 6 subjects"),
+        (("y ~ g", TWO, 30), {"hypothesis": "H0p"}, "30 subjects a group under hypothesis='H0p'"),
+        (("y ~ arm * t | s", SITES, 16), {"term": "arm:t"}, "8 subjects of a group in a stratum"),
         (("y ~ arm * t", TRIAL, 10), {"term": "t", "test": "wald"}, "rejects about 8.*'auto'"),
         (
             ("y ~ g", npf.assume({0: [0.98, 0.02], 1: [0.8, 0.2]}, factors="g"), 50),
