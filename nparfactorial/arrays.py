@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,6 +89,14 @@ def rows_of(groups: Ints, sizes: Ints) -> tuple[Ints, Ints]:
     """For rows sorted by group: each listed group's place in the list, and its rows."""
     starts = starts_of(sizes)[groups]
     return ranges(starts, starts + sizes[groups])
+
+
+def floats_or_empty(given: Any) -> Floats:
+    """Empty if a user's argument is not numbers, so that it fails the check of its shape."""
+    try:
+        return np.array(given, float)
+    except (TypeError, ValueError):
+        return np.empty(0)
 
 
 def chunks(count: int, entries_each: int) -> Iterator[slice]:

@@ -66,6 +66,12 @@ class Answer:
     power_interval: Floats | None = None  # these two allow for the chance in a pilot
     n_interval: Floats | None = None
 
+    @property
+    def power_se(self) -> Floats:
+        """Of simulated powers."""
+        assert self.runs is not None
+        return np.sqrt(self.power * (1 - self.power) / self.runs)
+
     def wilson(self, power: Floats) -> tuple[Floats, Floats]:
         """The 95% interval of simulated powers."""
         assert self.runs is not None
@@ -87,7 +93,7 @@ def power_at(study: Study, sizes: Ints, how: Calculation) -> Answer:
 def size_for(study: Study, target: float, how: Calculation) -> Answer:
     simulates, sampling = how.simulates(study.obstacle, study.is_pilot), how.sampling()
     n, trials = search.by_formula(study, target), dict[int, Runs]()
-    if (effects := study.effects()) is not None and np.ptp(effects) < ROUNDING:
+    if (effects := study.effects) is not None and np.ptp(effects) < ROUNDING:
         raise search.unreachable(study, target, MAX_PLANNED, np.nan)
     if np.isinf(n) and not study.differs_from_formula:
         _check_variance(study)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Floats, floats_or_empty
 from ..design.names import listed_names
 from ..design.variables import DataOptions
 from ..errors import DesignError, in_prose, listing
@@ -173,10 +173,7 @@ def _margins(cells: Any, factors: Sequence[str]) -> dict[Label, dict[str, Margin
 
 
 def _correlation(corr: Any, size: int) -> Floats:
-    try:
-        matrix = np.array(corr, float)
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
+    matrix = floats_or_empty(corr)
     if size == 1 and matrix.any():
         raise DesignError("corr= is between visits or endpoints. Name the visits with within=.")
     if matrix.ndim == 0:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, floats_or_empty
 from ..design.factors import find_level
 from ..design.structure import bare
 from ..errors import DesignError, listing
@@ -48,6 +48,11 @@ class Enrolment:
         if self.in_a_stratum is None:
             return np.ceil(n * self.ratio - _SLACK).astype(int)
         return np.floor(self.units(n) * self.in_a_stratum * self.ratio + _SLACK).astype(int)
+
+    def cell_sizes(self, population: Population) -> Floats:
+        """After dropout, relative to each other."""
+        group, time = population.places
+        return self.ratio[group] * self.retention[group, time]
 
     @property
     def fewest(self) -> int:
@@ -96,16 +101,9 @@ def _by_label(given: Any, labels: Sequence[Label], option: str) -> list[Any]:
     return [found[place] for place in range(len(shown))]
 
 
-def _numbers(given: Any) -> Floats:
-    try:
-        return np.array(given, float)
-    except (TypeError, ValueError):
-        return np.array(np.nan)
-
-
 def weights(given: Any, labels: Sequence[Label], option: str) -> Floats:
     is_labelled = isinstance(given, Mapping | pd.Series)
-    values = _numbers(_by_label(given, labels, option) if is_labelled else given)
+    values = floats_or_empty(_by_label(given, labels, option) if is_labelled else given)
     if values.shape != (len(labels),) or not (np.isfinite(values) & (values > 0)).all():
         shown = listing(map(bare, labels))
         raise DesignError(
@@ -124,7 +122,7 @@ def _retention(population: Population, dropout: Any) -> Floats:
 
 def _lost(given: Any, n_visits: int) -> Floats:
     """By visit. One number is reached at the last, in even steps from 0 at the first."""
-    lost = _numbers(given)
+    lost = floats_or_empty(given)
     if lost.ndim == 0:
         lost = lost * (np.linspace(0, 1, n_visits) if n_visits > 1 else np.ones(1))
     if lost.shape != (n_visits,) or not (np.diff(lost, prepend=0) >= 0).all() or lost[-1] >= 1:

@@ -54,8 +54,7 @@ class Moments:
     @property
     def level_sizes(self) -> Floats:
         """Of one factor, relative to each other."""
-        group, time = self.population.places
-        return self.enrolment.ratio[group] * self.enrolment.retention[group, time]
+        return self.enrolment.cell_sizes(self.population)
 
 
 def of_estimates(

@@ -6,17 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Floats, floats_or_empty
 from ..errors import DesignError, listing
 
 _EXAMPLE = "such as scipy.stats.norm(0.5), or category probabilities such as [0.2, 0.5, 0.3]"
 
 
 def probabilities_of(given: Any, what: str) -> Floats:
-    try:
-        shares = np.array(given, float)
-    except (TypeError, ValueError):
-        shares = np.empty(0)
+    shares = floats_or_empty(given)
     if shares.ndim != 1 or len(shares) < 2:
         raise DesignError(f"{what} must be a distribution, {_EXAMPLE}; not {given!r}.")
     if not ((shares >= 0).all() and abs(shares.sum() - 1) < 1e-6):

@@ -71,7 +71,7 @@ class PowerAnalysis(Reported):
         self.n_interval = None if interval is None else tuple(interval.tolist())
         self.unrounded, self.method = unrounded, "simulation" if answer.runs else "formula"
         self.effects = None
-        if (effects := study.effects()) is not None:
+        if (effects := study.effects) is not None:
             self.effects = effect_series(population.design, effects, "effect")
         own = word(answer.findings)
         self._log = Log(plan.log.notes + own.notes, plan.log.cautions + own.cautions)
@@ -108,7 +108,7 @@ class PowerAnalysis(Reported):
 def _columns(answer: Answer) -> dict[str, Any]:
     columns: dict[str, Any] = {"power": answer.power}
     if answer.runs:
-        columns["power_se"] = np.sqrt(answer.power * (1 - answer.power) / answer.runs)
+        columns["power_se"] = answer.power_se
         columns["lower"], columns["upper"] = answer.wilson(answer.power)
     if answer.power_interval is not None:
         columns["pilot_lower"], columns["pilot_upper"] = answer.power_interval

@@ -117,7 +117,7 @@ def _method(study: Study, answer: Answer) -> str:
     if answer.runs is None:
         return study.formula.name
     shifted = ", from shifted normal distributions" * bool(getattr(study.test, "alone", None))
-    error = np.sqrt(answer.power * (1 - answer.power) / answer.runs).max()
+    error = answer.power_se.max()
     return (
         f"running the test on {answer.runs:,} simulated studies{shifted} (Monte Carlo standard "
         f"error {'up to ' * (len(answer.n) > 1)}{100 * error:.1f} points)"

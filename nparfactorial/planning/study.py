@@ -135,6 +135,7 @@ class Study:
         has_own = call.method.on_effects and call.fit.estimator.covariance_name not in _BY_STRATA
         return "small strata that each have a covariance" if has_own else None
 
+    @cached_property
     def effects(self) -> Floats | None:
         """[endpoints, cells], unless the strata allow none."""
         if not self.population.whole_strata:

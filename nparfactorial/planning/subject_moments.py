@@ -94,8 +94,8 @@ class SubjectMoments:
         """`copies` lists the units of each: [copies, units]."""
         self._population, self._enrolment = population, enrolment
         self._shape = (len(copies), *population.counts.shape)  # copies, strata, groups
-        self._sample, (group, time) = _stacked(population, copies), population.places
-        planned = enrolment.ratio[group] * enrolment.retention[group, time]
+        self._sample = _stacked(population, copies)
+        planned, group = enrolment.cell_sizes(population), population.places[0]
         weighting = _PlannedWeighting(self._sample, planned, group, unweighted)
         found = estimate_effects(self._sample, weighting)
         self._effects: Effects = replace(found, inflation=np.ones(found.inflation.shape))
