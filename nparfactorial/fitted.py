@@ -17,7 +17,7 @@ from .findings import Finding
 from .inference import descriptives
 from .inference.methods import T_TEST, WALD
 from .inference.outcomes import Outcome
-from .inference.references import Plan
+from .inference.references import DEFAULT_RESAMPLES, Plan
 from .inference.running import run_checked
 from .inference.term_rows import Selection
 from .report import statsmodels_forms as forms
@@ -235,7 +235,7 @@ class FittedModel:
         use_f: bool | None = None,
         scalar: bool = True,
         inference: opt.Inference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> ContrastResults:
@@ -268,7 +268,7 @@ class FittedModel:
         *,
         use_f: bool = False,
         inference: opt.Inference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> WaldTestResults:

@@ -14,6 +14,7 @@ from .inference.comparisons.comparing import Comparing
 from .inference.directional.interface import Request
 from .inference.directional.trend import trend_family
 from .inference.methods import DirectionalName, PosthocName
+from .inference.references import DEFAULT_RESAMPLES
 from .inference.running import admit_named, named_method, run, run_checked, run_family
 from .inference.screening import Family
 from .inference.second_opinion import checked
@@ -69,7 +70,7 @@ class RankResults(FittedModel):
         adjust: str | None = None,
         use_f: bool = False,
         inference: opt.Inference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> classes.TermTests:
@@ -112,7 +113,7 @@ class RankResults(FittedModel):
         adjust: str | None = None,
         df_denom: opt.Denominator = "auto",
         inference: opt.Inference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> classes.TermTests:
@@ -166,7 +167,7 @@ class RankResults(FittedModel):
         by_endpoint: bool = False,
         adjust: str | None = None,
         inference: opt.Inference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> classes.HomogeneityTest | classes.EndpointTests:
@@ -198,7 +199,7 @@ class RankResults(FittedModel):
         self,
         *,
         inference: opt.Inference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> classes.MultivariateTests:
@@ -236,7 +237,7 @@ class RankResults(FittedModel):
         by_endpoint: bool = False,
         adjust: str | None = None,
         inference: opt.Inference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> classes.TrendTest | classes.EndpointTests:
@@ -311,7 +312,7 @@ class RankResults(FittedModel):
         combine_splits: opt.CombiningFunction | None = None,
         df_denom: opt.Denominator = "auto",
         inference: opt.Inference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> classes.ClosedTest:
@@ -363,7 +364,7 @@ class RankResults(FittedModel):
         alternative: opt.Side = "two-sided",
         alpha: float = 0.05,
         inference: opt.Inference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> PosthocTests | NamedTests:
@@ -476,7 +477,7 @@ class RankResults(FittedModel):
         method: opt.ShiftMethod = "van-elteren",
         *,
         inference: opt.FitInference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> ShiftEstimate:
@@ -508,7 +509,7 @@ class RankResults(FittedModel):
         self,
         *,
         inference: opt.FitInference | None = None,
-        n_resamples: int = 9999,
+        n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
         n_jobs: int | None = 1,
     ) -> ShiftEstimate:
@@ -529,7 +530,7 @@ class RankResults(FittedModel):
         (3, 2)
         """
         plan = self._plan(inference, n_resamples, rng, n_jobs)
-        return ShiftEstimate(run(methods.MISALIGNMENT, self._fit, None, plan))
+        return _warned(ShiftEstimate(run(methods.MISALIGNMENT, self._fit, None, plan)))
 
     def summary(self, alpha: float = 0.05, *, inference: opt.FitInference | None = None) -> Summary:
         """What was found in plain words, then the design, medians, effects, tests and notes.

@@ -1,5 +1,7 @@
 """Adjust a family's p-values from those p-values alone, by statsmodels' names."""
 
+import math
+
 import numpy as np
 from statsmodels.stats.multitest import multipletests, multitest_alias, multitest_methods_names
 
@@ -41,4 +43,5 @@ def adjusted(raw: Floats, name: str, alpha: float) -> Floats:
 def level_of_each(name: str, alpha: float, count: int) -> float | None:
     """That makes intervals simultaneous; stepwise methods have none."""
     count = max(count, 1)
-    return {"bonferroni": alpha / count, "sidak": 1 - (1 - alpha) ** (1 / count)}.get(name)
+    sidak = -math.expm1(math.log1p(-alpha) / count)  # 1 - (1 - alpha)^(1 / count)
+    return {"bonferroni": alpha / count, "sidak": sidak}.get(name)

@@ -37,7 +37,8 @@ def t_on_other_df(statistic: Floats, df: ArrayLike, other: ArrayLike) -> Floats:
 def f_isf(probability: float, df_num: ArrayLike, df_denom: ArrayLike) -> Floats:
     infinite = np.greater_equal(df_denom, _AS_INFINITE)
     (df_num, df_denom) = np.broadcast_arrays(df_num, df_denom)
-    quantile = special.fdtri(df_num, np.where(infinite, np.nan, df_denom), 1 - probability)
+    # As the lower quantile of 1 / F, since 1 - probability would round a tiny one away.
+    quantile = 1 / special.fdtri(np.where(infinite, np.nan, df_denom), df_num, probability)
     limit = special.chdtri(np.where(infinite, df_num, np.nan), probability) / df_num
     return np.where(infinite, limit, quantile)
 

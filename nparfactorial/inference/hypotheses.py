@@ -96,7 +96,8 @@ class Projection:
     def trace_df(self, chosen: Bools | slice = slice(None)) -> Floats:
         """Box's, for some of the contrasts together."""
         spread = self.parts.trace_spread(self.loadings[:, chosen])
-        return divide(diagonals(self.covariance)[..., chosen].sum(axis=-1) ** 2, spread, np.inf)
+        trace = diagonals(self.covariance)[..., chosen].sum(axis=-1)
+        return np.where(trace > 0, divide(trace**2, spread, np.inf), np.inf)
 
 
 class Projector:

@@ -21,7 +21,12 @@ from ..resampling.engine import FEW_ARRANGEMENTS, Resampler, Sampling, Scheme, c
 from ..resampling.permutations import Shuffler
 from .doubt_arrays import Doubts
 
-DEFAULT_RESAMPLES = 9999
+
+class _Unchosen(int):
+    """A default, which "auto" may lower, unlike the same number from the user."""
+
+
+DEFAULT_RESAMPLES: int = _Unchosen(9999)
 _RANDOM = ("permutation", "wild")
 _TOLERANCE = 1e-9
 _AUTO_SEED = 0
@@ -184,6 +189,7 @@ class Plan:
         seed = _AUTO_SEED if self.is_auto and rng is None else rng
         self.sampling = Sampling.of(n_resamples, seed, n_jobs)
         self._given = {"n_resamples": n_resamples != DEFAULT_RESAMPLES, "rng": rng is not None}
+        self._may_draw_fewer = self.is_auto and isinstance(n_resamples, _Unchosen)
         self._defers, self.screened = False, 0
 
     @property
@@ -234,7 +240,7 @@ class Plan:
                     f"{name}= does not apply to inference={kind!r}, which draws nothing. "
                     "Leave it out, or pass inference='permutation' or 'wild'."
                 )
-        if self.is_auto and not self._given["n_resamples"] and fit.n_values > _MANY_VALUES:
+        if self._may_draw_fewer and fit.n_values > _MANY_VALUES:
             sampling = replace(sampling, n_resamples=_FEWER_RESAMPLES)
         sampling = replace(sampling, enumerates=kind == "exact")
         may_permute = "permutation" in valid

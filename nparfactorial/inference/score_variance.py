@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, divide, traces
+from ..estimation.effects import ROUNDING
 from ..estimation.fit import Fit
 from ..matrices import solved, times, weighted_gram
 from .distributions import t_on_other_df
@@ -47,7 +48,9 @@ class ScoreVariance:
         `least` is the share of the mixing that applies under H0F even without ties.
         """
         self._columns, self._sizes, self._variance = columns, cells.sizes, cells.variance
-        self._above, self._below = cells.above, cells.below
+        # A reach is divided by, so rounding error must not pass for one.
+        self._above = np.where(cells.above > ROUNDING, cells.above, 0)
+        self._below = np.where(cells.below > ROUNDING, cells.below, 0)
         # Five subjects or fewer cannot rule out that their cell spreads far beyond the others.
         self._extremity = np.maximum(cells.coarseness, (2 - cells.sizes / 3).clip(0, 1))
         general = np.asarray(general)[..., None, None]
@@ -153,11 +156,12 @@ class ScoreVariance:
         return self._added(covariance, np.expand_dims(share, -1) * gains.clip(0))
 
     def wald(self, estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """The lesser of Wald's and the score statistic, and its rank."""
+        """The lesser of Wald's and the score statistic, and its rank; NaN without variance."""
         gains = self._gains(estimate, covariance)
         at_zero = self._added(covariance, gains)
         if (fails := is_singular(at_zero)[..., None, None]).any():
             at_zero = self._added(covariance, np.where(fails, gains.clip(0), gains))
         value, rank = wald_form(estimate, at_zero)
         own, own_rank = wald_form(estimate, covariance)
-        return np.where(own_rank == rank, np.minimum(value, own), value), 1.0 * rank
+        value = np.where(own_rank == rank, np.minimum(value, own), value)
+        return np.where(rank > 0, value, np.nan), np.where(rank > 0, rank, np.nan)

@@ -126,7 +126,9 @@ def _plan_to_resolve(pvalues: Floats, count: int, alpha: float) -> Plan:
     """With enough draws for the least discovery's level, if `count` endpoints can afford them."""
     found = np.count_nonzero(pvalues <= alpha)
     needed = _HITS * len(pvalues) / (alpha * found) if found else 0
-    return Plan("auto", int(np.clip(needed, DEFAULT_RESAMPLES, _MAX_DRAWS // count)))
+    if needed <= DEFAULT_RESAMPLES:
+        return Plan("auto")
+    return Plan("auto", int(min(needed, _MAX_DRAWS // count)))
 
 
 def _few_resamples(outcome: Outcome, alpha: float) -> list[FewResamples]:

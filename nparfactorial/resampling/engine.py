@@ -19,6 +19,7 @@ from ..limits import CHUNK_ENTRIES, MAX_ENUMERATED, check_entries
 from ..options import Seed
 from .permutations import Shuffler
 from .products import Products
+from .progress import with_progress
 from .tiles import Signs, Tile, tile_shapes, tiles
 from .workers import in_parallel
 
@@ -95,8 +96,10 @@ class Resampler(Generic[_Drawn]):
         if self.source.n_arrangements <= FEW_ARRANGEMENTS:
             return None
         if tables := self.source.tables:
-            parts = chunks(len(tables[0]), self.width)
-            return np.concatenate([self.reduce(tables[0][part]) for part in parts]), tables[1]
+            parts = list(chunks(len(tables.chances), max(self.width, self.source.size)))
+            steps = with_progress(parts, "Exact distribution")
+            sums = [self.reduce(tables.arrangements(part)) for part in steps]
+            return np.concatenate(sums), tables.chances
         return self.convolve() if self.convolve and convolves else None
 
 

@@ -17,6 +17,7 @@ from ..arrays import Floats, Ints, totals
 from ..design.layout import Layout
 from ..limits import MAX_LATTICE_STATES, MAX_LATTICE_WORK
 from .engine import Support
+from .progress import with_progress
 
 _STEP_OVERHEAD = 8_000  # a Python step costs about as much as this many array entries
 _STRATUM_OVERHEAD = 1_000_000
@@ -74,7 +75,7 @@ class _Deal:
         radix = np.cumprod([1, *shape[:0:-1]])[::-1]
         gain, pair_gain = self.gain @ radix, self.pair_gain @ radix
         states: dict[_Dealt, tuple[int, Floats]] = {(0,) * len(self.counts): (0, np.ones(1))}
-        for tie, size in enumerate(self.ties):
+        for tie, size in enumerate(with_progress(self.ties, "Exact distribution")):
             incoming: dict[_Dealt, list[tuple[int, float, Floats]]] = {}
             for dealt, (offset, chances) in states.items():
                 left = [count - used for count, used in zip(self.counts, dealt, strict=True)]
@@ -177,7 +178,7 @@ def _convolved(deals: list[_Deal], shape: tuple[int, int]) -> Support | None:
     if costs[:, 0].sum() + merging > MAX_LATTICE_WORK:
         return None
     total: Floats = np.ones(1)
-    for multiple, deal in zip(multiples, deals, strict=True):
+    for multiple, deal in zip(multiples, with_progress(deals, "Strata"), strict=True):
         points, chances = deal.distribution()
         shifts = (points * multiple) @ radix
         if len(total) == 1:

@@ -7,7 +7,7 @@ from scipy import special
 
 from ..arrays import Floats, Ints, starts_of
 from ..design.layout import Layout
-from .tie_tables import tie_tables
+from .tie_tables import TieTables, tie_tables
 
 _LEADING = 64
 
@@ -62,8 +62,8 @@ class Shuffler:
         return float(np.round(np.exp(min(log_arrangements(self.layout).sum(), 700))))
 
     @cached_property
-    def tables(self) -> tuple[Ints, Floats] | None:
-        """Arrangements that stand for all, and their probabilities, if ties make them few."""
+    def tables(self) -> TieTables | None:
+        """Those of values by cells, if ties make them few."""
         keys = np.vstack([self._codes, self.layout.stratum]).take(self.order, axis=1)
         first = np.flatnonzero(np.diff(keys, prepend=-2).any(axis=0))
         return tie_tables(self.layout, np.diff(first, append=self.size), keys[-1, first])

@@ -4,6 +4,8 @@ Arrangements that deal the same number of each value to each cell give the same 
 them can stand for all. A rare event in two groups has as many tables as it has events, plus one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -12,7 +14,17 @@ from ..design.layout import Layout
 
 _MAX_TABLES = 3_000
 _MAX_STEPS = 2_000
-_MAX_ENTRIES = 2**22
+
+
+class TieTables(NamedTuple):
+    counts: Ints  # [tables, entries]: the rows of one tie that go to one cell
+    cells: Ints  # by entry
+    chances: Floats  # by table
+
+    def arrangements(self, tables: slice) -> Ints:
+        """[tables, rows]: one that stands for each."""
+        counts = self.counts[tables]
+        return np.repeat(np.tile(self.cells, len(counts)), counts.ravel()).reshape(len(counts), -1)
 
 
 def _log_choose(n: Ints, k: Ints) -> Floats:
@@ -27,16 +39,15 @@ def _log_bound(sizes: Ints, stratum: Ints, n_others: Ints) -> Floats:
     return np.bincount(stratum, ways) - largest
 
 
-def tie_tables(layout: Layout, tie_sizes: Ints, tie_stratum: Ints) -> tuple[Ints, Floats] | None:
-    """An arrangement for each table and its probability, or None if the tables are too many.
+def tie_tables(layout: Layout, tie_sizes: Ints, tie_stratum: Ints) -> TieTables | None:
+    """Every table with its probability, or None if they are too many.
 
     The rows are sorted by stratum and then by tie.
     """
     n_cells, n_ties = np.bincount(layout.cell_stratum), np.bincount(tie_stratum)
     by_tie = _log_bound(tie_sizes, tie_stratum, n_cells)
     bound = np.minimum(by_tie, _log_bound(layout.cell_sizes, layout.cell_stratum, n_ties)).sum()
-    most = min(_MAX_TABLES, _MAX_ENTRIES / len(layout.cell))
-    if bound > np.log(most) or n_cells @ n_ties > _MAX_STEPS:
+    if bound > np.log(_MAX_TABLES) or n_cells @ n_ties > _MAX_STEPS:
         return None
     left, log_chance = layout.cell_sizes[None], np.zeros(1)
     table, labels = np.zeros((1, 0), np.intp), []
@@ -51,5 +62,4 @@ def tie_tables(layout: Layout, tie_sizes: Ints, tie_stratum: Ints) -> tuple[Ints
             wanted = wanted[source] - taken
             left[:, cell] -= taken
             labels.append(cell)
-    arrangements = np.repeat(np.tile(labels, len(table)), table.ravel()).reshape(len(table), -1)
-    return arrangements, special.softmax(log_chance)
+    return TieTables(table, np.array(labels), special.softmax(log_chance))

@@ -162,7 +162,10 @@ class Pair:
 
     def spread(self, placements: Placements) -> Floats:
         """[3, levels, endpoints]: the variance of each level's placements, on the scale of the
-        effect, and how far they reach above and below their stratum's mean."""
+        effect, and how far they reach above and below their stratum's mean.
+
+        Both levels count the pairs that the later one wins, so neither needs to be mirrored.
+        """
         means, found = np.tensordot(NET, self.means(placements), 1), []
         between = (means - (self.weights * means).sum(axis=1, keepdims=True)) ** 2
         for side, counts, size, others in zip(
@@ -175,5 +178,4 @@ class Pair:
             scale = divide(0.5, others, 0.0)
             variance = divide(squares * scale**2, size, 0.0) + between
             found.append((np.array([variance, high * scale, -low * scale]) * self.weights).sum(2))
-        found[0] = found[0][[0, 2, 1]]  # a high value of the earlier level lowers the effect
         return np.swapaxes(found, 0, 1)

@@ -16,6 +16,7 @@ from ...findings import (
 )
 from ...resampling.cell_sums import linear_resampler
 from ...resampling.permutations import Shuffler
+from ...resampling.progress import with_progress
 from .. import doubts
 from ..adjustment import adjusted, adjustment_named
 from ..distributions import t_isf, t_on_other_df, t_tail
@@ -128,7 +129,7 @@ def _raw_tests(call: Call[Comparing], method: Named, scored: list[Scored]) -> di
         raw = common.pvalues(test).reshape(df.shape)
     elif not common.resamples:
         del call.references[0]  # which no pair has used
-    for (j, pair), reference in permuted.items():
+    for (j, pair), reference in with_progress(list(permuted.items()), "Comparing levels"):
         if not np.isnan(estimate[j, pair]):
             raw[j, pair] = _permuted(reference, options, scores[pair], j)
             errors[j, pair] = reference.errors(raw[j, pair]).get("pvalue_se", 0)

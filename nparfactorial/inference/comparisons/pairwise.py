@@ -101,7 +101,12 @@ def _tests(
 def _bounds(scale: PairScale, critical: float, sign: int) -> Floats:
     each = t_on_other_df(np.full(len(scale.df), critical), np.inf, scale.df)
     ends = {side: np.where(np.isnan(scale.found.estimate), np.nan, side > 0) for side in (-1, 1)}
-    return np.array([ends[side] if side == sign else scale.limit(side, each) for side in ends])
+    lower, upper = (ends[side] if side == sign else scale.limit(side, each) for side in ends)
+    if critical < 0:  # a one-sided interval of under 50 % does leave out its estimate
+        return np.array([lower, upper])
+    # Rounding must not leave a limit short of an estimate of 0 or 1, whose odds are extreme.
+    estimate = scale.found.estimate
+    return np.array([np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
 
 def _on_scale(measure: Measure, share: Floats) -> tuple[Floats, Floats | float]:
