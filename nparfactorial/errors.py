@@ -3,7 +3,8 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -37,6 +38,7 @@ class Log:
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     facts: dict[str, str] = field(default_factory=dict)  # by title, for the head of a summary
+    suspects: list[str] = field(default_factory=list)  # likely causes of a refusal, if one comes
 
     def note(self, message: str) -> None:
         if message not in self.notes[-_COMPARED:]:
@@ -46,6 +48,21 @@ class Log:
         if message not in self.cautions[-_COMPARED:]:
             self.cautions.append(message)
         self.note(message)
+
+    def suspect(self, message: str, warns: bool = True) -> None:
+        """Of a slip in the data, for which a refusal would blame the design."""
+        self.suspects.append(message)
+        if warns:
+            self.caution(message)
+
+    @contextmanager
+    def naming_suspects(self) -> Iterator[None]:
+        try:
+            yield
+        except (DataError, DesignError) as error:
+            if not self.suspects:
+                raise
+            raise type(error)(f"{' '.join(self.suspects)} As the data stand: {error}") from None
 
     def warn(self) -> None:
         """Raise the cautions at the first line outside this package."""

@@ -23,7 +23,7 @@ Cause: TypeAlias = Literal[
     "overlap",
     "df",
     "own pairs",
-    "thin visits",
+    "shared units",
     "spread",
     "endpoints",
     "tails",
@@ -169,7 +169,28 @@ class FlatComparisons(Finding):
     vary_under_null: bool
 
 
-class IntervalWithoutWidth(Finding): ...
+class IntervalWithoutWidth(Finding):
+    is_resampled: bool
+
+
+class EstimateBeyondLimits(Finding):
+    is_resampled: bool
+
+
+class IntervalAgainstTest(Finding):
+    pvalue: float
+    alpha: float
+    is_auto: bool
+
+
+class LimitAtZero(Finding): ...
+
+
+class SlowBootstrap(Finding): ...
+
+
+class NoInterval(Finding):
+    refusal: ValueError
 
 
 class IndirectComparisons(Finding):
@@ -184,7 +205,8 @@ class ThinBootstrap(Finding):
     remedy: ShiftInterval | None
 
 
-class UnboundedInterval(Finding): ...
+class UnboundedInterval(Finding):
+    is_resampled: bool
 
 
 class TooFewForWald(Finding):
@@ -211,6 +233,16 @@ class InformativeDropout(Finding):
     pvalue: float
     missed: int
     can_impute: bool
+
+
+class DoubtfulUnits(Finding):
+    message: str  # design/ words its own notes
+
+
+class InformativeSize(Finding):
+    endpoint: str
+    correlation: float  # of a subject's number of rows in a cell with their mean rank
+    pvalue: float
 
 
 class Imputed(Finding):

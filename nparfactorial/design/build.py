@@ -10,13 +10,15 @@ from ..limits import MAX_IMPUTED_VARIABLES
 from ..options import Missing, check_choice
 from .cells import arrange_cells, cells_by_group
 from .structure import Design, Roll, Term, Variables
-from .subjects import identify_subjects, infer_within
+from .subjects import identify_subjects, infer_within, suspect_recorded_once
 
 
 def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
     check_choice("missing", missing, Missing)
-    usable = _usable_rows(variables, missing, log)
-    design = _assemble(usable, log, variables.labelled if usable.nobs < variables.nobs else None)
+    with log.naming_suspects():
+        usable = _usable_rows(variables, missing, log)
+        roll = variables.labelled if usable.nobs < variables.nobs else None
+        design = _assemble(usable, log, roll)
     is_complete = design.nobs == variables.nobs and not _has_gaps(design)
     if missing == "impute" and not is_complete and (obstacle := imputation_obstacle(design)):
         raise DesignError(
@@ -44,7 +46,7 @@ def imputation_obstacle(design: Design) -> str | None:
     if design.has_replicates:
         return "needs one row for each subject and visit, and some have several"
     if design.endpoints.is_priority:
-        return "does not apply to priority(), in which a missing part leaves a pair to the next"
+        return f"does not apply to {design.endpoints.marker}(), where a gap decides no pair"
     if len(design.endpoints) * design.group_cells.shape[1] > MAX_IMPUTED_VARIABLES:
         return f"takes up to {MAX_IMPUTED_VARIABLES} endpoints x visits"
     return None
@@ -88,13 +90,18 @@ def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
             keep &= present
     if not reasons:
         return variables.take(slice(None))  # which drops the levels that no row has
+    suspect_recorded_once(variables, log)
     if missing == "raise":
         raise _missing_error("; ".join(reasons))
     if not keep.any():
         raise DataError(f"No row is usable: {'; '.join(reasons)}. Check those columns.")
     left_out = variables.nobs - np.count_nonzero(keep)
-    log.note(f"Left out {left_out:,} of {variables.nobs:,} rows: {'; '.join(reasons)}.")
-    return variables.take(keep)
+    message = f"Left out {left_out:,} of {variables.nobs:,} rows: {'; '.join(reasons)}."
+    log.note(message)
+    usable = variables.take(keep)
+    if min(factor.size for factor in usable.factors) < 2:
+        log.suspect(message, warns=False)
+    return usable
 
 
 def _missing_error(what: str) -> DataError:

@@ -193,7 +193,28 @@ class _Calculation:
             return self._combined(node, chosen)
         if tests or fills or syntax.calls(syntax.FILLS_GAPS, node):
             steps = {part: _Step(step.shown()) for part, step in steps.items()}
-        return self._combined(node, steps)
+        return self._around_gaps(node, steps)
+
+    def _around_gaps(self, node: ast.Call, steps: dict[ast.expr, _Step]) -> _Step:
+        """A function such as center() or np.median() spreads one gap to all its results."""
+        whole, n_rows = self._combined(node, steps), self._table.n_rows
+        known = ~self._any([step.missing for step in steps.values()])
+        is_column = _has_rows(whole.value, n_rows)
+        if known.all() or not known.any() or not (is_column or isinstance(whole.value, float)):
+            return whole
+        if not np.all(pd.isna(whole.value)):
+            return whole
+        cut = {
+            part: _Step(
+                step.value[known] if getattr(step.value, "shape", 0) == (n_rows,) else step.value
+            )
+            for part, step in steps.items()
+        }
+        value = self._combined(node, cut).value
+        if np.shape(value) != (known.sum(),):
+            return whole if is_column else _Step(value)
+        filled = pd.Series(np.asarray(value), np.flatnonzero(known)).reindex(range(n_rows))
+        return self._result(filled.set_axis(self._table.index), ~known)
 
     def _combined(self, node: ast.expr, steps: dict[ast.expr, _Step]) -> _Step:
         """Evaluate one operation on the values of its parts."""

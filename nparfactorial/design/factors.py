@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Floats, Ints, cross, value_per_group
 from ..errors import DataError, DesignError, FormulaError, Log, listing, suggestion
-from .names import as_typed, match_name
+from .names import as_typed, match_name, spellings
 from .order import evident_order
 from .structure import Factor, Shape
 from .text import decoded, is_missing_number, natural_key, read_with_decimal
@@ -87,7 +87,7 @@ def _reordered(factor: Factor, order: Ints) -> Factor:
 def find_level(levels: Sequence[object], label: object, what: str) -> int:
     """The position of a label. Its text will do, since a command line has nothing else."""
     label = decoded(label)
-    for matches in (lambda level: level == label, lambda level: str(level) == str(label)):
+    for matches in (lambda level: level == label, lambda level: str(label) in spellings(level)):
         found = [i for i, level in enumerate(levels) if np.all(matches(level))]
         if len(found) == 1 and not isinstance(label, list | np.ndarray):
             return found[0]
@@ -241,4 +241,5 @@ def crossed(factors: list[Factor]) -> Factor | None:
         pairs = zip(factors, table.T.tolist(), strict=True)
         columns = [map(factor.levels.__getitem__, column) for factor, column in pairs]
         levels = tuple(zip(*columns, strict=True))
-    return Factor(" x ".join(factor.name for factor in factors), levels, codes)
+    names = tuple(factor.name for factor in factors)
+    return Factor(" x ".join(names), levels, codes, parts=names)

@@ -11,7 +11,7 @@ import patsy
 
 from ..errors import FormulaError, listing
 from ..limits import MAX_EFFECTS
-from .names import Names, blank_strings
+from .names import Expression, Names, as_typed, blank_strings
 from .structure import Term
 
 _MARKER_OPTIONS = {
@@ -32,10 +32,6 @@ _WIDE = (
     " With a column for each visit write 'repeated(pre, post) ~ time', and with one for each group "
     "'stacked(a, b) ~ group'."
 )
-_SUBJECT_SYNTAX = {
-    "Error()": r"\bError\(\s*(?P<id>[\w.]+)\s*(?:/(?P<within>[^~|]*?))?\)",
-    "A random effect": r"~(?:.*\+)?\s*\([^()|]*\|+\s*(?P<id>[\w.]+)[^()]*\)",
-}
 
 
 class Spread(NamedTuple):
@@ -61,6 +57,7 @@ class Variable:
     spread: Spread | None = None
     parts: tuple["Variable", ...] = ()  # the columns that it is spread over
     selects: bool = False  # it is columns(), and stands for many endpoints
+    source: str = ""  # with its markers, as a formula spells it
 
 
 class Part(NamedTuple):
@@ -81,6 +78,7 @@ class Formula:
     strata: list[Variable]
     names: Names
     priority: list[Part]  # if there is one, `endpoints` are its variables
+    left: str  # all before the tilde
 
     @property
     def spread(self) -> Spread | None:
@@ -95,6 +93,24 @@ class Formula:
         """With the columns of a wide table in place of their endpoint."""
         return [*(part for e in self.endpoints for part in e.parts or [e]), *self.right_side]
 
+    @property
+    def pair_marker(self) -> str | None:
+        """What the user wrote, of the markers that make an outcome of pairs."""
+        found = re.search(rf"\b({'|'.join(_PRIORITY)})\s*\(", self.left)
+        return found[1] if found and self.priority else None
+
+    def rewritten(self, without: Collection[int] = (), stratum: str | None = None) -> str:
+        """Its text, less the terms that hold some factors, and with a further stratum."""
+        terms = [term for term in self.terms if not set(term) & set(without)]
+        kept = sorted({index for term in terms for index in term})
+        written = [":".join(self.factors[index].source for index in term) for term in terms]
+        if len(terms) == 2 ** len(kept) - 1:
+            written = [" * ".join(self.factors[index].source for index in kept)]
+        right = " + ".join(written + [covariate.source for covariate in self.covariates])
+        strata = [own.source for own in self.strata] + ([stratum] if stratum else [])
+        strata = list(dict.fromkeys(strata))
+        return f"{self.left} ~ {right}" + (f" | {' + '.join(strata)}" if strata else "")
+
 
 def parse_formula(text: str, columns: Collection[str], namespace: Mapping[str, object]) -> Formula:
     if not isinstance(text, str):
@@ -103,7 +119,7 @@ def parse_formula(text: str, columns: Collection[str], namespace: Mapping[str, o
         )
     names = Names(columns)
     masked = re.sub(r"[\r\n]", " ", names.mask(text))
-    _refuse_foreign_syntax(masked, names)
+    _refuse_foreign_syntax(masked)
     sides = _split_outside_brackets(masked, "~")
     if len(sides) != 2 or not all(sides):
         raise FormulaError(
@@ -128,26 +144,21 @@ def parse_formula(text: str, columns: Collection[str], namespace: Mapping[str, o
     if not callable(namespace.get("columns")):  # the caller's own function comes first
         endpoints = [_as_selection(endpoint, bool(priority)) for endpoint in endpoints]
     factors, terms, covariates = _right_side(right, names)
+    left_side = names.typed(sides[0])
+    if not factors:
+        raise FormulaError(f"There is no factor after '~'. {_without_factor(endpoints, left_side)}")
     strata = _strata(strata_parts[0], names) if strata_parts else []
     if len({endpoint.spread for endpoint in endpoints}) > 1:
         raise FormulaError(
             "With repeated() or stacked(), every endpoint needs the same one, with as many columns "
             "and the same name=: 'repeated(a1, a2) + repeated(b1, b2) ~ time'."
         )
-    return Formula(text, endpoints, factors, terms, covariates, strata, names, priority)
+    return Formula(text, endpoints, factors, terms, covariates, strata, names, priority, left_side)
 
 
-def _refuse_foreign_syntax(masked: str, names: Names) -> None:
+def _refuse_foreign_syntax(masked: str) -> None:
     """Answer R's ways of writing a design with ours."""
     code = blank_strings(masked)
-    for what, pattern in _SUBJECT_SYNTAX.items():
-        if found := re.search(pattern, code):
-            within = re.findall(r"[\w.]+", found.groupdict().get("within") or "") or ["time"]
-            call = f"rank_model('y ~ group * time', data, subject='{found['id']}', within={within})"
-            raise FormulaError(
-                f"{what} is not part of the formula language. Name the subject as an argument: "
-                f"{names.restore(call)}. For blocks, write 'y ~ group | block'."
-            )
     for pattern, advice in (
         (r"%in%", "Write nesting as 'a / b', not with %in%."),
         (r"\)\s*\^\s*\d+\s*($|[+|-])", "Write '(a + b + c) ** 2', not '^'."),
@@ -279,6 +290,7 @@ class _ResolveQuoting(ast.NodeTransformer):
 
 def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]) -> Variable:
     node = _ResolveQuoting(names).visit(node)
+    source = names.typed(ast.unparse(node))
     marker: str | None = None
     options: dict[str, ast.expr] = {}
     while isinstance(node, ast.Call) and (name := _called_name(node)) in _MARKER_OPTIONS:
@@ -293,7 +305,7 @@ def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]
         node = node.args[0]
     spread: Spread | None = None
     parts: tuple[Variable, ...] = ()
-    label = None
+    label, typed = None, names.typed(ast.unparse(node))
     if isinstance(node, ast.Call) and _called_name(node) in _SPREADS and "decreasing" in allowed:
         spread, parts, label = _spread(node, names)
     for inner in ast.walk(node):
@@ -310,7 +322,11 @@ def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]
             "C() takes no coding here, since the tests do not depend on one. Order the levels "
             "with C(x, levels=[...]), and name a reference with posthoc(..., control=...)."
         )
-    return Variable(label or names.restore(ast.unparse(node)), node, marker, options, spread, parts)
+    label = label or names.restore(ast.unparse(node))
+    if not isinstance(node, ast.Name):
+        label = Expression(label)
+        label.typed = typed
+    return Variable(label, node, marker, options, spread, parts, source=source)
 
 
 def _spread(call: ast.Call, names: Names) -> tuple[Spread, tuple[Variable, ...], str]:
@@ -388,9 +404,22 @@ def _right_side(code: str, names: Names) -> tuple[list[Variable], tuple[Term, ..
             factors[member.label] = _merged(factors.get(member.label, member), member)
         term = tuple(dict.fromkeys(list(factors).index(member.label) for member in members))
         terms.setdefault(frozenset(term), term)
-    if not factors:
-        raise FormulaError(f"There is no factor after '~'. A formula looks like {_EXAMPLE}.{_WIDE}")
     return list(factors.values()), tuple(sorted(terms.values(), key=len)), covariates
+
+
+def _without_factor(endpoints: list[Variable], left: str) -> str:
+    """What `y ~ 1` may have meant."""
+    first = endpoints[0]
+    if first.spread:
+        return f"To compare its columns, write {f'{left} ~ {as_typed(first.spread.factor)}'!r}."
+    if len(endpoints) > 1 or first.selects:
+        return f"A formula looks like {_EXAMPLE}.{_WIDE}"
+    y = as_typed(first.label)
+    against_zero = f"repeated(I(0 * {y}), {y}) ~ time"
+    return (
+        f"To test whether the values lie about 0, fit {against_zero!r} and call its shift(), whose "
+        "p-value is the signed-rank test's. To compare groups, write 'y ~ group'."
+    )
 
 
 def _merged(first: Variable, second: Variable) -> Variable:
@@ -401,7 +430,8 @@ def _merged(first: Variable, second: Variable) -> Variable:
     if len(markers) > 1 or differ:
         raise FormulaError(f"{first.label!r} is declared in two different ways; keep one.")
     options = first.options | second.options
-    return replace(first, marker=first.marker or second.marker, options=options)
+    source = max(first.source, second.source, key=len)
+    return replace(first, marker=first.marker or second.marker, options=options, source=source)
 
 
 def _strata(code: str, names: Names) -> list[Variable]:

@@ -1,12 +1,36 @@
 """Cautions on labels that probably are not the levels that they seem to be."""
 
+import difflib
+import re
+
 import numpy as np
 import pandas as pd
 
-from ..errors import Log, listing
+from ..errors import Log, count_of, listing
 from .names import folded
 from .structure import Factor
 from .text import MISSING_WORDS, is_number, read_with_decimal
+
+_MAX_COMPARED_LEVELS = 50
+_RARE, _ALIKE = 0.25, 0.8  # the share of the other label's rows, and difflib's ratio
+
+
+def typo_hint(factor: Factor) -> str:
+    """A sentence on a rare label that is nearly a common one. It only explains a refusal."""
+    if factor.size > _MAX_COMPARED_LEVELS or factor.is_declared:
+        return ""
+    counts = np.bincount(factor.codes + 1, minlength=factor.size + 1)[1:].tolist()
+    # Labels that differ in a number, or only in their case, are no slips of this kind.
+    words = [re.sub(r"\d", "", folded(str(level))) for level in factor.levels]
+    for level, word, count in zip(factor.levels, words, counts, strict=True):
+        for other, other_word, other_count in zip(factor.levels, words, counts, strict=True):
+            is_rare = count <= _RARE * other_count and word != other_word
+            if is_rare and difflib.SequenceMatcher(None, word, other_word).ratio() >= _ALIKE:
+                return (
+                    f"{factor.name!r} is {level!r} in {count_of(count, 'row')}. If that is a slip "
+                    f"for {other!r}, correct it."
+                )
+    return ""
 
 
 def caution_on_lookalikes(factor: Factor, log: Log) -> None:
@@ -23,7 +47,7 @@ def caution_on_lookalikes(factor: Factor, log: Log) -> None:
         factor, keys, "differ only by case, spaces, a last period or rounding", log
     )
     if not factor.is_declared and (gaps := sorted(MISSING_WORDS.intersection(factor.levels))):
-        log.caution(
+        log.suspect(
             f"{factor.name!r} has the level {listing(gaps)}. If that means missing, make it so, "
             f"or read the file with na_values={['NA', *gaps]}."
         )
@@ -41,7 +65,7 @@ def _caution_on_equal_keys(factor: Factor, keys: pd.Index, how: str, log: Log) -
     if not keys.is_unique:
         alike = np.flatnonzero(keys.duplicated(keep=False))
         labels = (factor.levels[place] for place in alike[keys[alike].argsort()].tolist())
-        log.caution(
+        log.suspect(
             f"{factor.name!r} has labels that {how}: {listing(labels, 12)}. They are kept apart; "
             "if they mean the same, make them equal."
         )

@@ -19,7 +19,25 @@ def is_plain(name: str) -> bool:
     return name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
 
 
+class Expression(str):
+    """The label of a variable that is more than a column, and how a formula spells it."""
+
+    typed: str
+
+
+class AliasedLevel(str):
+    """A level's label, for which an option may also give `alias`."""
+
+    alias: str
+
+
+def spellings(level: object) -> list[str]:
+    return [str(level), level.alias] if isinstance(level, AliasedLevel) else [str(level)]
+
+
 def as_typed(name: str) -> str:
+    if isinstance(name, Expression):
+        return name.typed
     return name if is_plain(name) else f"`{name}`"
 
 
@@ -96,6 +114,10 @@ class Names:
 
     def restore(self, text: str) -> str:
         return _STAND_IN.sub(lambda match: self.originals.get(match[0], match[0]), text)
+
+    def typed(self, text: str) -> str:
+        """As `restore`, but fit to be pasted into a formula."""
+        return _STAND_IN.sub(lambda match: as_typed(self.restore(match[0])), text)
 
 
 def blank_strings(text: str) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from .quantities import Quantities, read_quantities
 from .text import AmbiguousNumber, read_numbers
-from .times import read_times
+from .times import read_times, read_written_dates
 
 _CONTROL = (
     r"(placebo|pbo|vehicle|sham|saline|dmso|blank|untreated|none|no treatment|negative control|"
@@ -78,9 +78,17 @@ def _of_values(labels: pd.Index) -> Order | None:
     return Order(places, found and found.values)
 
 
+def _in_days(dates: pd.DatetimeIndex) -> Floats:
+    return ((dates - dates.min()) / pd.Timedelta(days=1)).to_numpy()
+
+
 def _quantities(labels: list[str]) -> Quantities | None:
     if isinstance(dates := read_times(labels), pd.DatetimeIndex) and dates.is_unique:
-        return Quantities(((dates - dates.min()) / pd.Timedelta(days=1)).to_numpy())
+        return Quantities(_in_days(dates))
+    if readings := read_written_dates(labels):
+        first, *others = map(_in_days, readings)
+        differs = any((np.argsort(other) != np.argsort(first)).any() for other in others)
+        return Quantities(first, other_reading="the month comes first" if differs else None)
     if any(re.fullmatch(_ISO_DATE, label) for label in labels):
         return None
     if found := read_quantities(labels):

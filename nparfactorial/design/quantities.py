@@ -83,7 +83,9 @@ def _read(texts: list[str], other_reading: str | None) -> Quantities | None:
 
 def _plain(label: str) -> str:
     raised = re.sub(r"(?<=10)(?=[⁻⁺⁰¹²³⁴-⁹])", "^", label.strip())
-    return unicodedata.normalize("NFKC", raised).replace("−", "-").replace("⁄", "/")
+    text = unicodedata.normalize("NFKC", raised).replace("⁄", "/")
+    # Word processors make a dash of a minus, and some people leave a space after it.
+    return re.sub(r"^-\s+", "-", re.sub("[−\u2010-\u2015]", "-", text))
 
 
 def _without_ratios(texts: list[str]) -> tuple[list[str], str | None]:

@@ -1,7 +1,7 @@
 """The coded form of a study, which is all that the later layers see."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints, compact, cross, sums_by, value_per_group
 from ..limits import MANY_ENDPOINTS
 from ..options import Label
+from .precision import without_single_precision
 
 Term: TypeAlias = tuple[int, ...]  # positions in Variables.factors
 Shape: TypeAlias = Literal["trend", "umbrella"]
@@ -33,6 +34,7 @@ class Endpoints:
     places: Floats | None = None  # sorted in place of `values`, which round integers past 2^53
     notations: dict[str, Notation] = field(default_factory=dict)  # by name, unless plain numbers
     # Only for the parts of priority(), which together are one outcome:
+    marker: str | None = None  # "priority", or the "censored" or "margin" of a lone part
     margins: Floats | None = None
     censored: Bools | None = None  # as `values`
 
@@ -56,6 +58,11 @@ class Endpoints:
     @cached_property
     def observed(self) -> Bools:
         return ~np.isnan(self.values)
+
+    @cached_property
+    def as_written(self) -> Floats:
+        """The values for taking differences, which single precision would spoil."""
+        return without_single_precision(self.values)
 
     @property
     def are_many(self) -> bool:
@@ -101,6 +108,7 @@ class Factor:
     scores: Floats | None = None
     peak: Hashable = None
     is_declared: bool = False  # the user gave the order of the levels
+    parts: tuple[str, ...] = ()  # the columns, if it joins several
 
     @property
     def size(self) -> int:
@@ -148,6 +156,8 @@ class Variables:
     within: Term | None  # None: still to be inferred
     rows: Ints  # positions in the user's table; in a wide one, of its cells, row by row
     facts: dict[str, str]  # on how the table was read
+    _: KW_ONLY
+    unit_cautions: tuple[str, ...] = ()  # on rows that may not be as independent as they are taken
 
     def take(self, keep: Bools | Ints | slice) -> "Variables":
         return Variables(
@@ -161,6 +171,7 @@ class Variables:
             self.within,
             self.rows[keep],
             self.facts,
+            unit_cautions=self.unit_cautions,
         )
 
     @property

@@ -6,6 +6,7 @@ from ..arrays import Ints, cross, varies_inside
 from ..errors import DesignError, Log, listing
 from .structure import Factor, Term, Variables
 
+_RARE_CHANGES = 0.25  # of the ids with several rows
 _RESHAPE = (
     "If each visit is a column, name them in the formula: 'repeated(pre, post) ~ group * time'."
 )
@@ -15,7 +16,9 @@ def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
     """The repeated factors: those named, or the only one that varies inside ids."""
     factors, strata = variables.factors, variables.strata
     if ids.size == variables.nobs:
-        message = f"subject={ids.name!r} has one row per subject, so nothing is repeated"
+        message = (
+            f"subject={subject_columns(ids)!r} has one row per subject, so nothing is repeated"
+        )
         if variables.within:
             raise DesignError(f"{message}. {_RESHAPE}")
         log.caution(f"{message} and the rows are analysed as independent. {_RESHAPE}")
@@ -23,6 +26,8 @@ def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
     varying = tuple(i for i, f in enumerate(factors) if varies_inside(f.codes, ids.codes))
     if variables.within is not None:
         return variables.within
+    for factor in filter(None, [*(factors[index] for index in varying), strata]):
+        _suspect_rare_changes(factor, ids, log)
     names = [factors[index].name for index in varying]
     if strata and varies_inside(strata.codes, ids.codes):
         names.append(strata.name)
@@ -33,6 +38,45 @@ def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
         "or the ids restart in each group or stratum, and the data look the same both ways. Name "
         "the factors measured on the same subject with within=[...]."
     )
+
+
+def _suspect_rare_changes(factor: Factor, ids: Factor, log: Log) -> None:
+    """One wrong label makes a group look like a repeated factor."""
+    n_levels = np.bincount(cross([ids.codes, factor.codes])[1][:, 0])
+    changing, could_change = np.flatnonzero(n_levels > 1), (np.bincount(ids.codes) > 1).sum()
+    if 0 < len(changing) <= _RARE_CHANGES * could_change:
+        log.suspect(
+            f"{factor.name!r} changes inside only {len(changing):,} of {ids.size:,} values of "
+            f"{ids.name!r}: {listing(ids.levels[code] for code in changing)}. If a subject has one "
+            f"{factor.name}, correct those rows."
+        )
+
+
+def suspect_recorded_once(variables: Variables, log: Log) -> None:
+    """Exports often hold a subject's group or baseline in its first row only."""
+    if (ids := variables.ids) is None:
+        return
+    factors = filter(None, (*variables.factors, variables.strata))
+    columns = {own.name: np.where(own.codes < 0, np.nan, own.codes) for own in factors}
+    columns |= dict(zip(variables.covariates.names, variables.covariates.values, strict=True))
+    has_value = (ids.codes >= 0) & variables.endpoints.observed.any(axis=0)
+    for name, values in columns.items():
+        is_known = (ids.codes >= 0) & ~np.isnan(values)
+        if not is_known.any() or varies_inside(values[is_known], ids.codes[is_known]):
+            continue
+        is_fillable = has_value & ~is_known & np.isin(ids.codes, ids.codes[is_known])
+        # A label that some subjects lack at a visit is a gap; a habit of the export affects most.
+        if 2 * len(np.unique(ids.codes[is_fillable])) > ids.size:
+            filled = f"data.groupby({subject_columns(ids)!r})[{name!r}].transform('first')"
+            log.suspect(
+                f"{name!r} is recorded in only some rows of each subject, so {is_fillable.sum():,} "
+                f"others are left out. To use them, fill it in first: data[{name!r}] = {filled}."
+            )
+
+
+def subject_columns(ids: Factor) -> str | list[str]:
+    """As `subject=` takes them."""
+    return list(ids.parts) or ids.name
 
 
 def identify_subjects(variables: Variables, ids: Factor, within: Term, log: Log) -> Ints | None:

@@ -6,6 +6,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)? ?(Z|[-+]\d\d:?\d\d)?)?")
+_WRITTEN_DATE = re.compile(
+    r"(?<![\d.,/-])(?:\d\d?([./-]) ?\d\d?\1 ?\d\d(?:\d\d)?|\d{4}([./-])\d\d?\2\d\d?|"
+    r"(?:0[1-9]|1[0-2])[./](?:19|20)\d\d)(?![\d.,/-])"
+)
 # Days come first where Python and pandas write a duration. "1:20" may be a titre, so is not read.
 _DURATION = re.compile(
     r"(?:(-?\d+) days?,? \+?)?(-)?(\d\d|\d+(?=:\d\d:)):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"
@@ -29,3 +33,21 @@ def read_times(text: Sequence[str]) -> pd.Index | None:
 def _microseconds(days: str, sign: str, hours: str, minutes: str, seconds: str) -> int:
     clock = (int(hours) * 60 + int(minutes)) * 60 * 10**6 + round(float(seconds or 0) * 10**6)
     return int(days or 0) * 86_400 * 10**6 + (-clock if sign else clock)
+
+
+def read_written_dates(labels: Sequence[str]) -> list[pd.DatetimeIndex]:
+    """Each valid reading of labels such as "15.02.2021", the likeliest first.
+
+    The text around the dates must be the same in all.
+    """
+    found = [match for label in labels if (match := _WRITTEN_DATE.search(label))]
+    around = {(match.string[: match.start()], match.string[match.end() :]) for match in found}
+    if len(found) < len(labels) or len(around) != 1:
+        return []
+    texts = [re.sub(r"\D+", " ", match[0]) for match in found]
+    # With points, the day comes first everywhere.
+    formats = ["%d %m %Y", "%d %m %y", "%Y %m %d", "%m %Y"]
+    if not all("." in match[0] for match in found):
+        formats += ["%m %d %Y", "%m %d %y"]
+    readings = (pd.to_datetime(texts, format=own, errors="coerce") for own in formats)
+    return [dates for dates in readings if not dates.hasnans and dates.is_unique]

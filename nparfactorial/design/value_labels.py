@@ -15,14 +15,20 @@ _NO_VALUE = (
     r"(system |user )?missing( values?| data)?|no (answer|data|value)|n/?a|"
     r"not (available|recorded|done|measured|assessed|answered|asked|collected|stated|reported)"
 )
-_OFF_SCALE = r"unknown|refus(ed|al)|declined|(don.?t|do not) know|dk|not applicable|inapplicable"
+_OFF_SCALE = (
+    r"unknown|(refus(ed?|al)|declined?)( to \w+)?|(i )?(don.?t|do not) (know|remember|recall)|dk|"
+    r"not applicable|inapplicable|(does not|doesn.?t) apply|no response|"
+    r"(i( would|.d)? |would )?(prefer|rather) not( to)? \w+"
+)
+# These are the middle of some scales, and no point of one at its end.
+_UNDECIDED = r"(?i)[\W\d]*(not sure|unsure|undecided|no opinion|(can.?t|cannot) \w+|other)\W*"
 _SENTINEL = r"-?9+[0-8]?|-[1-8]|-?([678])\1+|[78]"
 
 
 def _means_missing(label: str, is_off_scale_enough: bool) -> bool:
     """ "Unknown" may be a group of its own, but it is no point of a scale."""
     words = f"{_NO_VALUE}|{_OFF_SCALE}" if is_off_scale_enough else _NO_VALUE
-    return bool(re.fullmatch(rf"[\W\d]*({words})\W*", label, re.I))
+    return bool(re.fullmatch(rf"[\W\d]*({words})((\W+| or )({words}))*\W*", label, re.I))
 
 
 def is_missing_code(code: Any, label: str, is_measured: bool) -> bool:
@@ -59,7 +65,11 @@ def caution_on_codes(numbers: pd.Series, name: str, labels: ValueLabels, log: Lo
         v
         for v in values.tolist()
         if v in labels
-        and (_means_missing(labels[v], True) or (v in odd and v in apart and len(rest)))
+        and (
+            _means_missing(labels[v], True)
+            or (v in odd and v in apart and len(rest))
+            or (v in (scale[0], scale[-1]) and re.fullmatch(_UNDECIDED, labels[v]))
+        )
     ]
     if doubtful:
         shown = ", ".join(f"{code:g} ({labels[code]!r})" for code in doubtful)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, cast
 
@@ -11,15 +12,16 @@ import pandas as pd
 from ..arrays import Bools, Ints, varies_inside
 from ..errors import DataError, DesignError, FormulaError, Log
 from ..options import Factors
-from . import hints, wide
+from . import hints, sampling_units, wide
 from .endpoints import Column, code_endpoint, stack_columns
 from .expressions import Evaluator
 from .factors import code_factor, code_ordered, crossed, find_factor
 from .formula import Formula, Variable, parse_formula
-from .lookalikes import caution_on_equal_numbers, caution_on_lookalikes
+from .lookalikes import caution_on_equal_numbers, caution_on_lookalikes, typo_hint
 from .many_columns import read_columns, selected
 from .names import listed_names
 from .priority import code_priority
+from .random_effects import refuse_random_effects
 from .selection import counted, in_subset
 from .structure import Endpoints, Factor, Shape, Term, Variables
 from .table import Origin, Table, UnknownColumn
@@ -36,6 +38,7 @@ def read_variables(
     text: str, data: Any, namespace: Mapping[str, object], options: DataOptions, log: Log
 ) -> tuple[Variables, Origin]:
     table = Table(data, log)
+    refuse_random_effects(text, table, namespace)
     formula = parse_formula(text, table.columns, namespace)
     if getattr(options.subject, "shape", ()):
         raise DesignError("subject= takes the name of a column, such as subject='id'.")
@@ -109,11 +112,14 @@ class _Reader:
             caution_on_lookalikes(coded, log)
         for coded in factors:
             caution_on_equal_numbers(coded, log)
+        for hint in filter(None, map(typo_hint, (*factors, *strata))):
+            log.suspect(hint, warns=False)
         labelled = np.all([coded.codes >= 0 for coded in (*factors, *strata, *ids)], axis=0)
         has_subject = bool(ids or (formula.spread and formula.spread.is_repeated))
         if formula.priority:
             code = partial(self._column, labelled=labelled)
             endpoints = code_priority(formula.priority, code, self._evaluator, log)
+            endpoints = replace(endpoints, marker=formula.pair_marker)
         else:
             endpoints = self._endpoints(labelled)
         variables = Variables(
@@ -128,6 +134,10 @@ class _Reader:
             table.rows,
             log.facts,
         )
+        sampling_units.suspect_unit_as_factor(formula, variables, log)
+        nested = sampling_units.nested_units(formula, variables)
+        unit_cautions = nested + sampling_units.crossed_subjects(ids, variables)
+        variables = replace(variables, unit_cautions=unit_cautions)
         if options.freq_weights is None:
             hints.caution_on_counts(variables, table, {*self._used, *subjects}, log)
         elif variables.ids:
@@ -189,6 +199,13 @@ class _Reader:
 
     def _factor(self, variable: Variable) -> Factor:
         values, options = self._evaluator.values(variable), self._evaluator.options(variable)
+        spread = self._formula.spread
+        if not spread or self._name(variable) != spread.factor or len(self._formula.endpoints) == 1:
+            return self._coded(variable, values, options)
+        levels = wide.SharedLevels(self._formula, self._log)
+        return levels.renamed(self._coded(variable, values, levels.as_columns(options)))
+
+    def _coded(self, variable: Variable, values: pd.Series, options: dict[str, Any]) -> Factor:
         if not variable.marker:
             return code_factor(values, variable.label, options.get("levels"))
         codes = self._evaluator.scale(variable) if self._evaluator.column_of(variable) else values

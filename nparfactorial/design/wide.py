@@ -1,6 +1,9 @@
 """A column for each visit or group, seen as a row for each value."""
 
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +12,7 @@ from ..arrays import varies_inside
 from ..errors import DataError, DesignError, Log, listing
 from .factors import as_written
 from .formula import Formula, Spread
-from .names import names_like
+from .names import AliasedLevel, names_like
 from .structure import Factor, Variables
 from .table import Table
 
@@ -21,12 +24,58 @@ def lengthened(table: Table, formula: Formula, spread: Spread, log: Log) -> Tabl
         log.note(
             f"{spread.factor!r} is the factor of {spread.marker}(), not the column {hidden[0]!r}."
         )
-    if len(formula.endpoints) > 1:
-        log.note(f"The levels of {spread.factor!r} are named after the first endpoint's columns.")
     row, place = np.divmod(np.arange(table.n_rows * spread.size), spread.size)
     return table.select(
         row, {spread.factor: pd.Categorical.from_codes(place, levels, ordered=True)}
     )
+
+
+class SharedLevels:
+    """Names for the visits of several endpoints: "pre" for the columns pain_pre and sleep_pre.
+
+    The table has the first endpoint's columns as the levels, and options may name either.
+    """
+
+    def __init__(self, formula: Formula, log: Log) -> None:
+        assert formula.spread is not None
+        columns = [[part.label for part in endpoint.parts] for endpoint in formula.endpoints]
+        names = [_shared_part(own) for own in zip(*columns, strict=True)]
+        if "" in names or len(set(names)) < len(names):
+            names = [f"{formula.spread.factor} {place + 1}" for place in range(len(names))]
+        self._columns = dict(zip(names, columns[0], strict=True))
+        log.note(
+            f"The levels {listing(names)} of {formula.spread.factor!r} stand for each endpoint's "
+            "columns, in the order written."
+        )
+
+    def as_columns(self, options: dict[str, Any]) -> dict[str, Any]:
+        """A marker's options, in the table's labels."""
+        options = dict(options)
+        if isinstance(levels := options.get("levels"), list | tuple):
+            options["levels"] = list(map(self._column, levels))
+        if isinstance(scores := options.get("scores"), Mapping):
+            options["scores"] = {self._column(level): score for level, score in scores.items()}
+        if "peak" in options:
+            options["peak"] = self._column(options["peak"])
+        return options
+
+    def _column(self, label: object) -> object:
+        return self._columns.get(str(label), label)
+
+    def renamed(self, factor: Factor) -> Factor:
+        names: dict[object, AliasedLevel] = {}
+        for name, column in self._columns.items():
+            names[column] = AliasedLevel(name)
+            names[column].alias = column
+        levels = tuple(names.get(level, level) for level in factor.levels)
+        return replace(factor, levels=levels, peak=names.get(factor.peak))
+
+
+def _shared_part(columns: Sequence[str]) -> str:
+    """The words and numbers that all these names have."""
+    first, *others = (re.findall(r"[A-Z]?[^\W\dA-Z_]+|[A-Z]+|\d+|[\W_]", name) for name in columns)
+    shared = (piece for piece in first if all(piece in pieces for pieces in others))
+    return re.sub(r"^[\W_]+|[\W_]+$", "", "".join(shared))
 
 
 def interleaved(columns: list[pd.Series], label: str) -> pd.Series:

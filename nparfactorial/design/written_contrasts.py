@@ -10,6 +10,7 @@ import patsy
 from ..arrays import Bools, Floats
 from ..errors import DesignError, listing
 from ..options import Label
+from .names import spellings
 from .text import decoded
 
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
@@ -33,8 +34,9 @@ class Vocabulary:
         self._meanings: dict[str, list[tuple[int, object]]] = defaultdict(list)
         for part, name in enumerate(names):
             for level in dict.fromkeys(label[part] for label in labels):
-                for word in (f"{name}[{level}]", str(level)):
-                    self._meanings[word].append((part, level))
+                for text in spellings(level):
+                    self._meanings[f"{name}[{text}]"].append((part, level))
+                    self._meanings[text].append((part, level))
         words = sorted(filter(str.strip, self._meanings), key=len, reverse=True)
         self._word = _one_of(words)
         # By itself, a number is a coefficient, and a label such as "+" an operator.

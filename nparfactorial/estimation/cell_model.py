@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, divide, for_rows
 from ..design.cells import block_hint, continuous_hint
+from ..design.lookalikes import typo_hint
 from ..design.structure import Design, cell_places
 from ..errors import DesignError, listing
 from ..findings import FewSubjects, Finding, LoneSubjects, UnequalCells
@@ -215,9 +216,10 @@ class CellModel:
             thin := self._cells_below(2, self._weighting)
         ):
             way_out = " Use the default cov_type." if design.n_strata > 1 else block_hint(design)
+            typos = "".join(f" {hint}" for hint in map(typo_hint, design.factors) if hint)
             raise DesignError(
                 f"A variance needs two subjects in each cell, and these have one: {thin}."
-                + (continuous_hint(design) or way_out or " Merge or drop those levels.")
+                + (typos or continuous_hint(design) or way_out or " Merge or drop those levels.")
                 + self._without_replication()
             )
 

@@ -8,9 +8,10 @@ from ..arrays import Bools, Ints, chunks, varies_inside
 from ..design.build import restrict
 from ..design.structure import Design, Endpoints
 from ..errors import DesignError
-from ..findings import Finding, RoundedTies
+from ..findings import DoubtfulUnits, Finding, RoundedTies
 from ..resampling.engine import entropy_of, is_integer
 from .cell_model import CellModel
+from .cluster_size import informative_size
 from .conditional_model import ConditionalModel
 from .dropout import informative_dropout
 from .estimator import Estimator, FitOptions, Joining
@@ -126,11 +127,15 @@ class Fit:
         return complete(design, self.codes, self._covariates, count or _IMPUTATIONS, entropy)
 
     def check_ranked(self) -> None:
-        if self.design.endpoints.is_priority:
+        endpoints, name = self.design.endpoints, self.design.factors[0].name
+        if endpoints.is_priority:
+            cause = "a can beat b, b beat c and c beat a"
+            if len(endpoints) == 1:
+                cause = "a can be tied with b, and b with c, while a beats c"
+            other = ", or analyse one part by itself" if len(endpoints) > 1 else ""
             raise DesignError(
-                "priority() decides pairs of subjects and gives no ranks, since a can beat b, b "
-                f"beat c and c beat a. Use pairwise({self.design.factors[0].name!r}, "
-                "measure='win-ratio'), or analyse one part by itself."
+                f"{endpoints.marker}() decides pairs of subjects and gives no ranks, since "
+                f"{cause}. Use pairwise({name!r}, measure='win-ratio'){other}."
             )
 
     @cached_property
@@ -165,9 +170,13 @@ class Fit:
     @cached_property
     def cautions(self) -> list[Finding]:
         """What puts every test and interval in doubt."""
+        design = self.design
+        found: list[Finding] = list(map(DoubtfulUnits, design.unit_cautions))
+        if self.options.effect == "weighted" and not design.endpoints.is_priority:
+            found += informative_size(design, self.codes)
         if self.completed:
-            return self.completed.findings
-        return informative_dropout(self.design.with_incomplete or self.design)
+            return found + self.completed.findings
+        return found + informative_dropout(design.with_incomplete or design)
 
     def restricted(self, keep: Bools) -> "Fit":
         design = restrict(self.design, keep)

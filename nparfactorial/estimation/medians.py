@@ -117,8 +117,25 @@ def median_difference(
 
     Rows are sorted by cell, then value. A pair of cells with N rows has weight 1 / (N + 1).
     """
+    return median_of_sums(*differences_as_sums(values, sizes, first, second), share)
+
+
+def differences_as_sums(
+    values: Floats, sizes: Ints, first: Ints, second: Ints
+) -> tuple[Floats, Floats, Ints, Ints, Floats]:
+    """The `left, right, start, stop, weight` whose sums are van Elteren's differences."""
     pair, rows = rows_of(first, sizes)
     start = starts_of(sizes)[second]
     weight = 1 / (sizes[first] + sizes[second] + 1)
     stop = start + sizes[second]
-    return median_of_sums(-values[:, rows], values, start[pair], stop[pair], weight[pair], share)
+    return -values[:, rows], values, start[pair], stop[pair], weight[pair]
+
+
+def lesser_side(left: Floats, right: Floats, start: Ints, stop: Ints, weight: Floats) -> Floats:
+    """For each sample, the weight of the negative sums or of the positive, whichever is less."""
+    sides = []
+    for own_left, own_right in zip(left, right, strict=True):
+        first_zero = first_reaching(own_left, own_right, start, stop, 0.0)
+        first_positive = first_reaching(own_left, own_right, start, stop, np.nextafter(0, 1))
+        sides.append(min(weight @ (first_zero - start), weight @ (stop - first_positive)))
+    return np.array(sides)

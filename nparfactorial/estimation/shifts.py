@@ -34,7 +34,7 @@ def metric_values(endpoints: Endpoints, purpose: str) -> Floats:
             f"{purpose} works on differences of the values, but {endpoints.names[j]!r} {problem}. "
             "Convert it to finite numbers, or use a method that needs only ranks."
         )
-    return endpoints.values
+    return endpoints.as_written
 
 
 def aligned_codes(values: Floats, codes: Ints, layout: Layout) -> Ints:

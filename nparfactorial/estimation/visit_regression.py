@@ -10,6 +10,9 @@ from scipy import special
 from ..arrays import Floats, Ints
 
 _RIDGE = 0.1  # a weak prior, for predictors that are collinear or constant among the observed
+# Normal scores have a deviation of 1, so the prior ends where they cannot be. Without these ends,
+# few subjects leave the scale of the top and bottom grades free, and the draws grow without bound.
+_MAX_SIGMA, _MAX_SCORE = 2.0, 5.0
 _MAX_PREDICTORS = 30
 _STEPS_FOR_TIES, _SWEEPS = 15, 8
 _BASELINE_DISTANCE = 1.75  # in visits, when predictors have to be left out
@@ -80,13 +83,15 @@ class VisitRegressions:
             squares = ((latent - (known @ fitted)[..., 0]) ** 2).sum(axis=1, keepdims=True)
             squares += ridge * (fitted**2).sum(axis=1)
             sigma = np.sqrt(squares / rng.chisquare(len(scale.seen) - width, (count, 1)))
+            sigma = np.minimum(sigma, _MAX_SIGMA)
             slopes = fitted + sigma[..., None] * (root @ rng.normal(size=fitted.shape))
             means = (predictors @ slopes)[..., 0]
             latent[:, tied] = _between(low, high, means[:, scale.seen[tied]], sigma, rng)
         drawn = means[:, scale.gaps] + sigma * rng.normal(size=(count, len(scale.gaps)))
         grade = scale.cuts[1:-1].searchsorted(drawn)
         self._codes[:, scale.gaps, k] = scale.values[grade]
-        self._scores[:, scale.gaps, k] = np.where(scale.is_tied[grade], scale.middles[grade], drawn)
+        scores = np.where(scale.is_tied[grade], scale.middles[grade], drawn)
+        self._scores[:, scale.gaps, k] = scores.clip(-_MAX_SCORE, _MAX_SCORE)
 
 
 def _between(

@@ -23,7 +23,7 @@ _DF_FOR_INTERVALS = 50
 _DF_FOR_TAILS, _EVEN = 45, 1.5
 _SPREAD = 1.15
 _OWN_PAIRS = 0.25  # their share, times the root of the subjects
-_THIN_VISITS = 0.05
+_THIN_SHARED = 0.05
 _LEVELS = (0.035, 0.0575)
 
 
@@ -82,7 +82,7 @@ def of_pairs(found: PairEffects) -> Doubts:
     is_short = share.clip(0, 1) < _DF_FOR_INTERVALS / found.design_df
     causes: list[tuple[Cause, Bools, Floats]] = [
         ("own pairs", found.own * np.sqrt(subjects) > _OWN_PAIRS, found.own),
-        ("thin visits", found.thin_visits > _THIN_VISITS, found.thin_visits),
+        ("shared units", found.thin_shared > _THIN_SHARED, found.thin_shared),
         ("events", (found.coarseness >= _COARSE) & (steps < _STEPS), steps),
         ("overlap", is_short & (share < 0.6), share),
         ("strata", is_short & (found.design_df + 2 < subjects), found.design_df + 1),

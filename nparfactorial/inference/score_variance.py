@@ -115,7 +115,9 @@ class ScoreVariance:
         """Of each column against zero, without its sign, as a t with `df` degrees of freedom."""
         a, b, c = self._polynomial(variance, estimate[..., None, :] < 0)
         at_zero = (a + b * abs(estimate) - c * estimate**2).clip(0)
-        return t_on_other_df(divide(abs(estimate), np.sqrt(at_zero), np.inf), score_df(df), df)
+        ratio = divide(abs(estimate), np.sqrt(at_zero), np.inf)
+        # An estimate that is zero but for rounding error can have no variance either.
+        return t_on_other_df(np.where(abs(estimate) > ROUNDING, ratio, 0), score_df(df), df)
 
     def margin(self, variance: Floats, critical: Floats, df: Floats, rises: bool) -> Floats:
         """How far each column can move before that statistic reaches `critical`."""

@@ -1,6 +1,5 @@
 """Shifts and misalignments, each with the interval that suits the sizes of its cells."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -12,13 +11,19 @@ from ..design.layout import Layout
 from ..errors import DesignError
 from ..estimation.fit import Fit
 from ..estimation.shifts import SHIFTS, misalignments, paired_cells, paired_shift
-from ..findings import Finding, IntervalWithoutWidth, ThinBootstrap, UnboundedInterval
+from ..findings import (
+    EstimateBeyondLimits,
+    Finding,
+    IntervalWithoutWidth,
+    ThinBootstrap,
+    UnboundedInterval,
+)
 from ..limits import MAX_MISALIGNED_STRATA
 from ..options import ShiftInterval, ShiftMethod, check_alpha, check_choice
 from ..resampling.engine import Sampling
 from .bootstrap import Bootstrap
 from .distributions import t_isf, t_sf
-from .moses import paired_limits, two_sample_limits
+from .moses import InvertedRankSum, InvertedSignedRank, InvertedTest
 from .records import Call
 
 _DEFAULT: ShiftMethod = "van-elteren"  # without strata, the others are the same
@@ -30,56 +35,84 @@ _LOST_VARIANCE = 0.22  # as in cells of four; the bootstrap's intervals then mis
 class Intervals:
     bootstrap: Bootstrap
     sizes: Ints  # of the cells that count
-    inverted: Callable[[Floats, Layout, float, bool, bool], Floats] | None  # a shift's rank test
+    weights: Floats  # their shares of the estimate's variance, if all values spread alike
     is_auto: bool
+    inverted: InvertedTest | None = None  # a shift's rank test
+    is_estimate_of_test: bool = False  # the shift at which that test finds least
 
     @property
     def is_paired(self) -> bool:
-        return self.inverted is paired_limits
+        return isinstance(self.inverted, InvertedSignedRank)
 
     @property
     def default(self) -> ShiftInterval:
-        if self.inverted and (self.is_auto or self.is_paired or self.sizes.min() == 1):
+        """Under "auto", Rashid's and the aligned estimate keep a bootstrap of their own."""
+        prefers_test = self.is_auto and (self.is_estimate_of_test or self._is_thin)
+        if self.inverted and (prefers_test or self.is_paired or self.sizes.min() == 1):
             return "moses"
         return "bca" if self.bootstrap.allows_bca else "percentile"
 
     @property
+    def has_bootstrap_pvalues(self) -> bool:
+        """And otherwise those of the rank test."""
+        return self.inverted is None or (self.is_auto and self.default in _RESAMPLED)
+
+    @property
     def _lost(self) -> float:
         """Resampling a cell of n loses 1 / n of its variance."""
-        return len(self.sizes) / self.sizes.sum()
+        return float(np.average(1 / self.sizes, weights=self.weights))
+
+    @property
+    def _is_thin(self) -> bool:
+        return self._lost > _LOST_VARIANCE
 
     @property
     def _stretch(self) -> tuple[float, float] | None:
-        """Under "auto", the t quantile's degrees of freedom and its factor."""
-        if not self.is_auto or self._lost >= 1:
+        """Under "auto", the t quantile's degrees of freedom (Satterthwaite's) and its factor."""
+        if not self.is_auto or self.sizes.max() == 1:
             return None
-        return self.sizes.sum() - len(self.sizes), 1 / np.sqrt(1 - self._lost)
+        df = self.weights.sum() ** 2 / (self.weights**2 / np.maximum(self.sizes - 1, 1)).sum()
+        return float(df), 1 / np.sqrt(1 - self._lost)
 
-    def bootstrap_pvalues(self) -> tuple[Floats, list[Finding]]:
+    def bootstrap_pvalues(self) -> Floats:
         """The levels at which the default bootstrap intervals just reach 0."""
         df, factor = self._stretch or (np.inf, 1)
         reach = self.bootstrap.reach_of_zero(self.default) / factor
-        return 2 * t_sf(reach, df).clip(1e-300), self.bounds(0.05, self.default)[1]
+        return 2 * t_sf(reach, df).clip(1e-300)
 
     def bounds(self, alpha: float, method: ShiftInterval) -> tuple[Floats, list[Finding]]:
-        """[estimates, 2]"""
+        """[estimates, 2]. They always hold the estimate."""
         check_alpha(alpha)
         check_choice("method", method, ShiftInterval if self.inverted else _RESAMPLED)
-        bootstrap, sizes, is_auto = self.bootstrap, self.sizes, self.is_auto
         found: list[Finding] = []
-        if self.inverted and method not in _RESAMPLED:
-            is_exact = method != "moses"
-            bounds = self.inverted(bootstrap.values, bootstrap.layout, alpha, is_exact, is_auto)
-            return bounds, found + [UnboundedInterval()] * bool(np.isinf(bounds).any())
-        if self._stretch:
-            df, factor = self._stretch
-            alpha = max(float(2 * t_sf(t_isf(alpha / 2, df) * factor, np.inf)), 1e-12)
-        bounds = bootstrap.interval(alpha, method)
-        if self._lost > _LOST_VARIANCE and (sizes.min() == 1 or not is_auto):
-            found.append(ThinBootstrap(int(sizes.min()), "moses" if self.inverted else None))
-        if (np.ptp(bounds, axis=1) <= bootstrap.rounding).any():
-            found.append(IntervalWithoutWidth())
-        return bounds, found
+        is_resampled = method in _RESAMPLED
+        if self.inverted and not is_resampled:
+            bounds = self.inverted.limits(alpha, is_exact=method != "moses")
+        else:
+            bounds = self._resampled(alpha, method)
+            if self._is_thin and (self.sizes.min() == 1 or not self.is_auto):
+                remedy: ShiftInterval | None = "moses" if self.inverted else None
+                found.append(ThinBootstrap(int(self.sizes.min()), remedy))
+        estimate, rounding = self.bootstrap.estimate, self.bootstrap.rounding
+        lower, upper = bounds.T
+        if ((estimate < lower - rounding) | (estimate > upper + rounding)).any():
+            found.append(EstimateBeyondLimits(is_resampled))
+        lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+        if np.isinf(bounds).any():
+            found.append(UnboundedInterval(is_resampled))
+        if (upper - lower <= rounding).any():
+            found.append(IntervalWithoutWidth(is_resampled))
+        return np.column_stack([lower, upper]), found
+
+    def _resampled(self, alpha: float, method: ShiftInterval) -> Floats:
+        if not self._stretch:
+            return self.bootstrap.interval(alpha, method)
+        df, factor = self._stretch
+        tail = max(float(t_sf(t_isf(alpha / 2, df) * factor, np.inf)), 1e-12)
+        bounds = self.bootstrap.interval(2 * tail, method)
+        if tail < 1 / (self.bootstrap.sampling.n_resamples + 2):  # no resample lies that far out
+            bounds[:] = -np.inf, np.inf
+        return bounds
 
 
 class Shifts(NamedTuple):
@@ -104,22 +137,37 @@ def shift(call: Call[ShiftMethod]) -> Shifts:
     layout, first = one_way.layout, paired_cells(one_way.layout)
     if not len(first):
         raise DesignError("No subject or stratum has a value at both levels. Check the data.")
-    estimator = SHIFTS[call.options if layout.n_strata > 1 else _DEFAULT]
-    inverted = two_sample_limits
-    sizes = layout.cell_sizes[np.add.outer(first, [0, 1]).ravel()]
-    if call.fit.design.within:
-        if call.options != _DEFAULT:
-            raise DesignError(
-                f"method={call.options!r} is for strata of independent rows. Paired values have "
-                "one estimate: use shift() without a method."
-            )
-        by_cell, sizes = values[:, np.argsort(layout.cell)], np.array([len(first)])
-        values, one_cell = by_cell[:, first + 1] - by_cell[:, first], np.zeros(len(first), int)
-        layout, estimator, inverted = Layout.of(one_cell, one_cell, 1), paired_shift, paired_limits
     call.findings.extend(call.fit.cautions)
-    bootstrap = Bootstrap(estimator, values, layout, call.plan.sampling)
-    name = f"{factor.levels[1]} - {factor.levels[0]}"
-    return Shifts(call, [name], Intervals(bootstrap, sizes, inverted, call.plan.is_auto))
+    if call.fit.design.within:
+        intervals = _of_pairs(call, values[:, np.argsort(layout.cell)], first)
+    else:
+        intervals = _of_groups(call, values, layout)
+    return Shifts(call, [f"{factor.levels[1]} - {factor.levels[0]}"], intervals)
+
+
+def _of_groups(call: Call[ShiftMethod], values: Floats, layout: Layout) -> Intervals:
+    method = call.options if layout.n_strata > 1 else _DEFAULT
+    bootstrap = Bootstrap(SHIFTS[method], values, layout, call.plan.sampling)
+    sizes = layout.cell_sizes[np.add.outer(paired_cells(layout), [0, 1])]  # [strata, 2]
+    of_strata = sizes.prod(axis=1, keepdims=True) / sizes.sum(axis=1, keepdims=True)
+    weights, is_auto = of_strata**2 / sizes, call.plan.is_auto
+    inverted = InvertedRankSum(bootstrap.values, layout, any_spread=is_auto)
+    return Intervals(
+        bootstrap, sizes.ravel(), weights.ravel(), is_auto, inverted, method == _DEFAULT
+    )
+
+
+def _of_pairs(call: Call[ShiftMethod], by_cell: Floats, first: Ints) -> Intervals:
+    if call.options != _DEFAULT:
+        raise DesignError(
+            f"method={call.options!r} is for strata of independent rows. Paired values have "
+            "one estimate: use shift() without a method."
+        )
+    differences, one_cell = by_cell[:, first + 1] - by_cell[:, first], np.zeros(len(first), int)
+    layout = Layout.of(one_cell, one_cell, 1)
+    bootstrap = Bootstrap(paired_shift, differences, layout, call.plan.sampling)
+    inverted = InvertedSignedRank(bootstrap.values)
+    return Intervals(bootstrap, layout.cell_sizes, np.ones(1), call.plan.is_auto, inverted, True)
 
 
 def misalignment(call: Call, sampling: Sampling | None = None) -> Shifts:
@@ -135,4 +183,6 @@ def misalignment(call: Call, sampling: Sampling | None = None) -> Shifts:
     labels = [strata.levels[code] for code in one_way.strata_used]
     names = [f"{later} - {earlier}" for earlier, later in combinations(labels, 2)]
     bootstrap = Bootstrap(misalignments, values, layout, sampling or call.plan.sampling)
-    return Shifts(call, names, Intervals(bootstrap, layout.cell_sizes, None, call.plan.is_auto))
+    # A median of differences weighs each cell by its size, and so does the variance.
+    sizes = layout.cell_sizes
+    return Shifts(call, names, Intervals(bootstrap, sizes, 1.0 * sizes, call.plan.is_auto))

@@ -115,7 +115,7 @@ class EffectPlot:
         outer = index.nlevels - len(self._term)
         parts = [*range(outer), *(outer + result._lettered.index(i) for i in self._term)]
         labels = zip(*map(result.letters.index.get_level_values, parts), strict=True)
-        by_label = dict(zip(labels, result.letters, strict=True))
+        by_label = dict(zip(labels, result.letters.fillna(""), strict=True))
         wanted = index if index.nlevels > 1 else zip(index)
         return np.array([by_label.get(label, "") for label in wanted], object)
 

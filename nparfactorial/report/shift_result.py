@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError
-from ..inference.no_shift import pvalues_of_no_shift
+from ..arrays import Floats
+from ..errors import DesignError, Log
+from ..findings import Finding, IntervalAgainstTest, NoInterval, SlowBootstrap
+from ..inference.no_shift import disagreement, pvalues_of_no_shift
 from ..inference.shift_intervals import Shifts
 from ..options import ReportStyle, ShiftInterval
 from . import plots, procedures
@@ -18,7 +20,6 @@ from .styles import style_named
 from .tables import format_raw, label_index, one_or_all
 from .wording import word
 
-_SLOW = "With this many rows the bootstrap is slow; conf_int(method='percentile') runs it."
 _ESTIMATORS = {
     "van-elteren": " (van Elteren estimator)",
     "rashid": " (Rashid estimator)",
@@ -43,7 +44,6 @@ class ShiftEstimate(Reported):
     estimate : float or Series
         The later level or stratum less the earlier.
     method : str
-    notes : list of str
     """
 
     def __init__(self, shifts: Shifts) -> None:
@@ -51,7 +51,7 @@ class ShiftEstimate(Reported):
         self._bootstrap = bootstrap = self._intervals.bootstrap
         self.method: str = call.options or call.method.name
         self._log, is_paired = word(call.findings), self._intervals.is_paired
-        self.notes = self._log.notes
+        self._findings = call.findings
         estimator = _ESTIMATORS.get(self.method, "")
         if is_paired or not call.fit.design.strata:
             estimator = f" (Hodges-Lehmann estimator{' for pairs' * is_paired})"
@@ -69,15 +69,29 @@ class ShiftEstimate(Reported):
         self.estimate: Any = one_or_all(estimate)
 
     @cached_property
+    def _tested(self) -> tuple[Floats, list[Finding]]:
+        return pvalues_of_no_shift(self._fit, self._intervals)
+
+    @property
     def pvalue(self) -> Any:
         """Two-sided and unadjusted, of no shift.
 
         For ``shift`` it is that of the rank test: Wilcoxon's, van Elteren's or the signed-rank
-        test. For ``misalignment`` it is the level at which the interval just reaches 0.
+        test. If the printed interval contradicts it, there is a warning. Under
+        ``inference="auto"`` it is no less than the level at which that interval just reaches 0,
+        and for ``misalignment`` it is that level.
         """
-        pvalues, findings = pvalues_of_no_shift(self._fit, self._intervals)
-        word(findings).warn()
+        pvalues, findings = self._tested
+        of_interval = self._printed[1]
+        if not self._intervals.has_bootstrap_pvalues:  # and so does not share its faults
+            of_interval = [own for own in of_interval if isinstance(own, IntervalAgainstTest)]
+        word([*findings, *of_interval]).warn()
         return one_or_all(pd.Series(pvalues, self._index, name="pvalue"))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out, and every warning on the estimate and its printed interval."""
+        return word([*self._findings, *self._printed[1]]).notes
 
     @property
     def replicates(self) -> Any:
@@ -96,30 +110,40 @@ class ShiftEstimate(Reported):
             ``inference="auto"`` or where a cell has one value, else ``"bca"``, and beyond 5,000
             rows ``"percentile"``.
         """
-        bounds, findings = self._intervals.bounds(
-            alpha, self._interval if method is None else method
-        )
+        bounds, findings = self._bounds(alpha, self._interval if method is None else method)
         word(findings).warn()
         if self._single:
             return Interval(*bounds[0].tolist())
         return pd.DataFrame(bounds, self._index, list(Interval._fields))
 
+    def _bounds(self, alpha: float, method: ShiftInterval) -> tuple[Floats, list[Finding]]:
+        bounds, findings = self._intervals.bounds(alpha, method)
+        if method == self._interval:
+            findings += disagreement(self._intervals, bounds, self._tested[0], alpha)
+        return bounds, findings
+
+    @property
+    def _printed(self) -> tuple[Floats, list[Finding]]:
+        """The 95% limits, or NaN and the reason."""
+        blank = np.full((len(self._index), 2), np.nan)
+        if self._interval == "percentile" and not self._bootstrap.has_run:
+            return blank, [SlowBootstrap()]
+        try:
+            return self._bounds(0.05, self._interval)
+        except DesignError as refusal:
+            return blank, [NoInterval(refusal)]
+
     @property
     def table(self) -> pd.DataFrame:
         """``estimate, lower, upper``, with the 95% interval that is printed."""
-        return self._tabulate()[0]
+        table, log = self._tabulate()
+        log.warn()
+        return table
 
-    def _tabulate(self) -> tuple[pd.DataFrame, list[str]]:
-        bootstrap, bounds = self._bootstrap, np.full((len(self._index), 2), np.nan)
-        notes = [_SLOW]
-        if self._interval != "percentile" or bootstrap.has_run:
-            try:
-                bounds, findings = self._intervals.bounds(0.05, self._interval)
-                notes = word(findings).notes
-            except DesignError as error:
-                notes = [str(error)]
-        values = np.column_stack([bootstrap.estimate, bounds])
-        return pd.DataFrame(values, self._index, ["estimate", *Interval._fields]), notes
+    def _tabulate(self) -> tuple[pd.DataFrame, Log]:
+        bounds, findings = self._printed
+        values = np.column_stack([self._bootstrap.estimate, bounds])
+        return pd.DataFrame(values, self._index, ["estimate", *Interval._fields]), word(findings)
 
     @property
     def _interval_in_words(self) -> str:
@@ -139,9 +163,9 @@ class ShiftEstimate(Reported):
         return "the distributions differ by a shift, the same throughout"
 
     def _sections(self) -> list[Section]:
-        table, notes = self._tabulate()
+        table, log = self._tabulate()
         facts = {"Model": self._model, "Interval": self._interval_in_words}
-        return [Section(self._title, facts, table, self.notes + notes)]
+        return [Section(self._title, facts, table, self._log.notes + log.notes)]
 
     def report(self, style: ReportStyle = "plain") -> str:
         """One sentence for the results section of a paper; ``"apa"`` puts limits in brackets."""

@@ -7,7 +7,7 @@ import numpy as np
 from .. import findings as found
 from ..design.names import as_typed
 from ..errors import Log, count_of, listing
-from .tables import label_text, pvalue_phrase
+from .tables import confidence, label_text, pvalue_phrase
 
 _CAUTIONS = (
     found.NoStandardErrors,
@@ -17,11 +17,17 @@ _CAUTIONS = (
     found.MirroredEndpoints,
     found.FlatComparisons,
     found.IntervalWithoutWidth,
+    found.EstimateBeyondLimits,
+    found.IntervalAgainstTest,
+    found.SlowBootstrap,
+    found.NoInterval,
     found.Unreliable,
     found.ShortIntervals,
     found.TooFewForWald,
     found.ThinBootstrap,
     found.InformativeDropout,
+    found.DoubtfulUnits,
+    found.InformativeSize,
     found.SerialCorrelation,
     found.StrainedImputation,
     found.UntestedPairs,
@@ -50,13 +56,13 @@ _WITHOUT_FIGURES = {
     "negative eigenvalues are set to zero.",
     found.MirroredEndpoints: "Some endpoints mirror each other, so their sum has no variance and "
     "its test is NaN. Mark one with decreasing(), or use combine='max'.",
-    found.UnboundedInterval: "The values are too few for the rank test to reject any shift, so the "
-    "interval has no ends.",
     found.ContrastsInsideStrata: "Levels are compared in the strata that they share, so these "
     "estimates are not the differences of the overall effects.",
     found.CovTypeUnused: "Post-hoc tests use the general covariance, whatever cov_type is.",
-    found.IntervalWithoutWidth: "An interval has no width, because nearly all resamples of these "
-    "tied values give the same median. It understates the uncertainty; use effects().",
+    found.SlowBootstrap: "The limits are NaN, since with this many rows the bootstrap is slow. "
+    "conf_int(method='percentile') runs it.",
+    found.LimitAtZero: "Tied values put a limit exactly at 0. The test rejects a shift of 0, but "
+    "not one just beside it.",
 }
 _UNTESTED = {
     "apart": "the two levels have no values to compare, in the same stratum or subject.",
@@ -156,6 +162,37 @@ def _sentence(finding: found.Finding) -> str:
                 f"The bootstrap resamples inside cells, and with as few as {smallest} in a cell "
                 f"its interval is too short. {way_out}"
             )
+        case found.IntervalWithoutWidth(is_resampled):
+            cause = "so many of the differences between these tied values are the same"
+            if is_resampled:
+                cause = "nearly all resamples of these tied values give the same median"
+            return (
+                f"An interval has no width, because {cause}. It understates the uncertainty, and "
+                "can hide a change in some of the subjects. Use effects()."
+            )
+        case found.EstimateBeyondLimits(is_resampled):
+            if is_resampled:
+                return (
+                    "The estimate lies beyond nearly all its resamples, so the interval was "
+                    "extended to hold it. Do not rely on that limit."
+                )
+            return (
+                "The estimate lies outside the limits of van Elteren's test, as when the shift "
+                "differs between the strata, so the interval was extended to hold it. Use "
+                "shift('van-elteren'), whose estimate belongs to those limits."
+            )
+        case found.IntervalAgainstTest(pvalue, alpha, is_auto):
+            advice = "Take the result as undecided." if is_auto else _USE_AUTO
+            return (
+                f"The {confidence(alpha)} interval and the test ({pvalue_phrase(pvalue)}) "
+                "contradict each other on a shift of 0, since they rest on different "
+                f"approximations. {advice}"
+            )
+        case found.UnboundedInterval(is_resampled):
+            few = "values or the resamples" if is_resampled else "values"
+            return f"The {few} are too few to rule out any shift, so the interval has no ends."
+        case found.NoInterval(refusal):
+            return str(refusal)
         case found.NoStandardErrors(refusal):
             return f"No standard errors. {refusal}"
         case found.NoVariance(tests, hypothesis, remedy):
@@ -221,6 +258,17 @@ def _sentence(finding: found.Finding) -> str:
                 "missing completely at random, and the effects and tests of visits with gaps are "
                 "biased. Neither a reference distribution nor dropping those subjects mends that. "
                 f"Rely on the visits before the gaps{remedy}."
+            )
+        case found.DoubtfulUnits(message):
+            return message
+        case found.InformativeSize(endpoint, correlation, pvalue):
+            side, moved = ("lower", "above") if correlation < 0 else ("higher", "below")
+            return (
+                f"Subjects with more rows have {side} values of {endpoint!r} (correlation "
+                f"{correlation:.2f}, {pvalue_phrase(pvalue)}). Each counts once in its cell, but "
+                f"ordinary ranks count every row, so even cells that are alike get effects {moved} "
+                "0.5. Use fit(effect='unweighted'). A treatment that changes the number of rows "
+                "can also show as a change in the values."
             )
         case found.Imputed(count):
             return f"Estimates and their covariance are pooled over {count:,} imputations."
@@ -364,7 +412,8 @@ def _cause(doubt: found.Doubt) -> str:
         ),
         "overlap": f"cells hardly overlap or vary, which leaves {figure:.0%} of the usual variance",
         "own pairs": f"about {figure:.0%} of the pairs are a subject's with itself",
-        "thin visits": f"{figure:.0%} of the weight is on visits where a site has one of a level",
+        "shared units": f"{figure:.0%} of the weight is on comparisons of single subjects or plots "
+        "that share their site or block with others",
         "spread": f"two levels have {figure:.2g} times the variance that this test gives them all",
         "endpoints": f"the largest of {figure:,.0f} statistics lies far in their tails",
         "tails": f"adjusting for {figure:,.0f} endpoints moves the decisions far into the tails",

@@ -58,9 +58,9 @@ class Pair:
         return self.has_own_pairs & (np.count_nonzero(self.weights, axis=1) > 1)
 
     @property
-    def thin_visits(self) -> Floats:
-        """The weight of the thin strata whose subjects can also be in their site's other strata."""
-        return (self.weights * self._is_thin).sum(axis=1) * self._has_visits
+    def thin_weight(self) -> Floats:
+        """By endpoint, that of the thin strata."""
+        return (self.weights * self._is_thin).sum(axis=1)
 
     def _by_site(self, values: Floats) -> Floats:
         rows = values.reshape(-1, len(self._site))

@@ -33,7 +33,7 @@ class PairsWanted(NamedTuple):
     pairs: tuple[tuple[int, int], ...]  # the earlier side and the later
     of_decided: bool  # the share of the decided pairs, in place of the effect
     joint: bool  # with their covariance
-    apart: bool = False  # in strata: without a subject's pairs with itself, and sites as units
+    apart: bool = False  # in strata: without a subject's own pairs, and with sites as units
 
 
 class PairEffects(NamedTuple):
@@ -51,7 +51,7 @@ class PairEffects(NamedTuple):
     one_pair: Floats  # [2, ...]: the share of a subject's pairs that one pair is
     own: Floats  # about the share of the pairs that are a subject's with itself, in several strata
     alone: Floats  # [2, ...]: the strata in which those are the only pairs, and all strata
-    thin_visits: Floats  # the weight of the thin strata, where a site has one for each visit
+    thin_shared: Floats  # the weight of the thin strata, where a site or a block has several
     counts: Floats  # [won or lost, parts, ...]: pairs of subjects
     part_shares: Floats  # the same, weighted as in `shares`, before any adjustment
     pairs: Floats
@@ -70,14 +70,26 @@ def stratifying(design: Design, varying: Term) -> list[int]:
     return [index for index in others if not set(parents(design.terms, index)) & set(varying)]
 
 
-def places_of(design: Design, varying: Term) -> tuple[Places, Ints]:
-    """Also each stratum's site."""
+def _blocks_are_units(design: Design) -> bool:
+    """As for the effects: where a stratum has one subject in a cell, its plots may be linked."""
+    if design.n_strata == 1:
+        return False
+    place = cross([design.stratum, design.cell])[0]
+    if design.subject is not None:
+        place = cross([place, design.subject])[1][:, 0]
+    return bool(np.bincount(place).min() == 1)
+
+
+def places_of(design: Design, varying: Term) -> tuple[Places, Ints, Ints]:
+    """Also each stratum's site as published, and the unit that it truly belongs to."""
 
     def combined(factors: list[int], first: Ints) -> Ints:
         return cross([first, *(design.factors[i].codes for i in factors)])[0] if factors else first
 
     others = stratifying(design, varying)
-    site = combined([index for index in others if index not in design.within], design.stratum)
+    between_others = [index for index in others if index not in design.within]
+    site = combined(between_others, design.stratum)
+    block = design.stratum if between_others and _blocks_are_units(design) else site
     stratum = combined([index for index in others if index in design.within], site)
     side, levels = design.level_codes(varying)
     between = levels * [index not in design.within for index in varying]
@@ -91,14 +103,20 @@ def places_of(design: Design, varying: Term) -> tuple[Places, Ints]:
     is_pooled = len(others) + len(varying) < len(design.factors)
     has_replicates = design.has_replicates or (is_pooled and design.subject is not None)
     places = Places(side, stratum, int(n_strata), unit, pool, sizes[pool], has_replicates)
-    return places, value_per_group(site, stratum, n_strata)
+    return (
+        places,
+        value_per_group(site, stratum, n_strata),
+        value_per_group(block, stratum, n_strata),
+    )
 
 
 class PairEstimator:
     def __init__(self, design: Design, tables: Ints, covariates: Ints, wanted: PairsWanted) -> None:
         """`tables` are tie codes [imputations, endpoints, rows], taken as further endpoints."""
         self._design, self._wanted, self._n_tables = design, wanted, len(tables)
-        self._places, self._site = places_of(design, wanted.varying)
+        self._places, site, block = places_of(design, wanted.varying)
+        self._site = block if wanted.apart else site
+        self._shares_units = block.max() + 1 < len(block)
         self._place: Callable[[Side, Side], Placements] = ranked_placements
         codes = tables.reshape(-1, design.nobs)
         if design.endpoints.is_priority:
@@ -139,7 +157,8 @@ class PairEstimator:
         if covariates:
             imbalances = [pair.shares(other, ranked_placements(*other)) for other in covariates]
             shares, rank = pair.adjusted(shares, imbalances)
-        return _effects(pair, placements, shares, rank, self._wanted.of_decided)
+        effects, influence = _effects(pair, placements, shares, rank, self._wanted.of_decided)
+        return effects._replace(thin_shared=effects.thin_shared * self._shares_units), influence
 
     @cached_property
     def _inside_subjects(self) -> tuple[list[Side], Ints]:
@@ -187,7 +206,7 @@ def _effects(
         spread=pair.spread(placements),
         one_pair=one_pair,
         own=one_pair.min(axis=0) * pair.is_biased,
-        thin_visits=pair.thin_visits,
+        thin_shared=pair.thin_weight,
         alone=np.count_nonzero([is_alone, pair.pairs], axis=2),
         counts=counts.sum(axis=3),
         part_shares=(counts * divide(pair.weights, pair.pairs, 0.0)).sum(axis=3),

@@ -54,7 +54,8 @@ class Hierarchy:
         assert parts.margins is not None and parts.censored is not None
         target, reach = codes.copy(), codes + parts.censored  # a censored time outlives its ties
         for j in np.flatnonzero(parts.margins):
-            values, distinct = parts.values[j], np.unique(parts.values[j, parts.observed[j]])
+            values = parts.as_written[j]
+            distinct = np.unique(values[parts.observed[j]])
             bound = values - parts.margins[j]
             slack = TIE_TOLERANCE * np.maximum(abs(values), abs(bound))
             target[j] = distinct.searchsorted(values)

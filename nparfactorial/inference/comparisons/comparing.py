@@ -30,7 +30,7 @@ from ...options import (
 from ..level_order import default_control, in_order
 from ..outcomes import Rows
 from ..records import Call
-from .families import ORDERED, PAIRED, WITH_CONTROL, compact_letters, family_matrix, family_size
+from .families import ORDERED, PAIRED, WITH_CONTROL, family_matrix, family_size, letters_of_tested
 
 _SIGNS = {"two-sided": 0, "greater": 1, "increasing": 1, "less": -1, "decreasing": -1}
 
@@ -179,15 +179,17 @@ class Compared:
         """Of the labels' parts."""
         return [*self._outer, "contrast"]
 
-    def letters(self, differs: Bools) -> Rows | None:
+    def letters(self, pvalues: Floats) -> Rows | None:
         if self._options.name != "tukey" or self._options.sign != 0:
             return None
-        letters, labels, known = list[str](), list[Label](), dict[bytes, list[str]]()
+        verdicts = np.array([pvalues <= self._options.alpha, np.isnan(pvalues)])
+        letters, labels, known = list[str | None](), list[Label](), dict[bytes, list[str | None]]()
         for endpoint in self._endpoints:
             for levels in self.slices:
-                own, differs = np.split(differs, [family_size("tukey", len(levels.labels))])
+                k = len(levels.labels)
+                own, verdicts = np.split(verdicts, [family_size("tukey", k)], axis=1)
                 if (key := own.tobytes()) not in known:
-                    known[key] = compact_letters(own, len(levels.labels))
+                    known[key] = letters_of_tested(own[0], own[1], k)
                 letters += known[key]
                 labels += [(*endpoint, *levels.prefix, *level) for level in levels.labels]
         inner = self._design.factor_names(self.factors)

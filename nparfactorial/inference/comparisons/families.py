@@ -54,11 +54,29 @@ def family_matrix(
     return [f"{name(later)} - {name(earlier)}" for earlier, later in sides], matrix
 
 
-def compact_letters(differs: Bools, k: int) -> list[str]:
-    """Two levels share a letter exactly if they do not differ; pairs are in Tukey's order."""
-    alike = np.ones((k, k), bool)
-    alike[np.triu_indices(k, 1)] = ~differs
-    alike &= alike.T
+def _by_pair(flags: Bools, k: int) -> Bools:
+    """[k, k], from pairs in Tukey's order."""
+    table = np.zeros((k, k), bool)
+    table[np.triu_indices(k, 1)] = flags
+    return table | table.T
+
+
+def letters_of_tested(differs: Bools, untested: Bools, k: int) -> list[str | None]:
+    """Letters make a claim on any two levels, so of a pair without a p-value one or both lack them.
+
+    The levels with the most such pairs go first, since the gap is likely to be theirs.
+    """
+    gaps, kept = _by_pair(untested, k), np.arange(k)
+    while (counts := gaps[np.ix_(kept, kept)].sum(axis=1)).any():
+        kept = kept[counts < counts.max()]
+    letters = compact_letters(~_by_pair(differs, k)[np.ix_(kept, kept)])
+    by_level = dict(zip(kept.tolist(), letters, strict=True))
+    return [by_level.get(level) for level in range(k)]
+
+
+def compact_letters(alike: Bools) -> list[str]:
+    """Two levels share a letter exactly where the symmetric table `alike` is true."""
+    k = len(alike)
     covered, groups = np.zeros((k, k), bool), []
     for first, second in zip(*np.nonzero(np.triu(alike)), strict=True):
         lone = first == second and alike[first].sum() == 1

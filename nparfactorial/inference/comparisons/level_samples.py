@@ -23,7 +23,7 @@ class LevelSample(NamedTuple):
         return np.where(self.rows[level] < 0, -1, self.fit.codes[:, self.rows[level]])
 
     def values(self, level: int) -> Floats:
-        values = self.fit.design.endpoints.values[:, self.rows[level]]
+        values = self.fit.design.endpoints.as_written[:, self.rows[level]]
         return np.where(self.rows[level] < 0, np.nan, values)
 
 

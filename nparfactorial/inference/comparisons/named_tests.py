@@ -65,7 +65,7 @@ def named_tests(call: Call[Comparing]) -> NamedOutcome:
         call.references[0],
         Rows(compared.names, labels, table),
         compared.term,
-        compared.letters(table["pvalue"] <= options.alpha),
+        compared.letters(table["pvalue"]),
         df.ravel(),
         adjust,
         in_blocks,

@@ -64,7 +64,7 @@ def pairwise_effects(call: Call[Comparing]) -> Pairwise:
         reference,
         Rows(compared.names, labels, table),
         compared.term,
-        compared.letters(table["pvalue"] <= options.alpha),
+        compared.letters(table["pvalue"]),
         scale.df,
         adjust,
         _counts(call, scale.found, compared.names, labels),
@@ -75,10 +75,10 @@ def pairwise_effects(call: Call[Comparing]) -> Pairwise:
 def _small_sample_scale(
     call: Call[Comparing], wanted: PairsWanted, found: PairEffects
 ) -> PairScale:
-    design = call.fit.design
-    if found.own.any() or found.thin_visits.any():
+    is_dependent = call.fit.design.subject is not None or bool(found.thin_shared.any())
+    if found.own.any() or found.thin_shared.any():
         found = call.fit.pair_effects(wanted._replace(apart=True))
-    return SmallSampleScale(found, call.options.ci, wanted.of_decided, design.subject is not None)
+    return SmallSampleScale(found, call.options.ci, wanted.of_decided, is_dependent)
 
 
 def _tests(

@@ -29,7 +29,7 @@ def posthoc_tests(call: Call[Comparing]) -> Comparisons:
         call.findings.append(CovTypeUnused())
     at = project(block_diag(*blocks).T, "each")
     table, df, critical = simultaneous(call, reference, at, labels)
-    letters = compared.letters(table["pvalue"] <= options.alpha)
+    letters = compared.letters(table["pvalue"])
     return Comparisons(
         call, reference, Rows(compared.names, labels, table), compared.term, letters, df, critical
     )

@@ -1,0 +1,124 @@
+"""Over random designs and all public calls, the numbers of a result agree with each other.
+
+STUDIES=2000 tries that many designs in place of the usual few.
+"""
+
+import os
+import warnings
+
+import numpy as np
+import pytest
+from random_studies import OTHER_CALLS, REFUSALS, SYMMETRIC_CALLS, answer, random_study
+
+import nparfactorial as npf
+
+SEEDS = range(int(os.environ.get("STUDIES", 30)))
+NULL_VALUES = {"win-odds": 1, "win-ratio": 1, "net-benefit": 0, "res.pairwise": 0.5}
+INTEGRATION_ERROR = 4e-3
+
+
+def fitted(study):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", npf.RankWarning)
+        try:
+            return study.fitted()
+        except REFUSALS:
+            return None
+
+
+def monte_carlo_error(result, call, pvalues):
+    """Of the difference of two runs. Adjusting multiplies it by up to the family's size."""
+    reference = getattr(result, "reference", "")
+    if not ("n_resamples" in call or "random" in reference):
+        return 0
+    draws = 499 if "n_resamples" in call else 1999
+    factor = 3 if "npc" in call or "shift" in call else 1
+    return factor * np.sqrt(2 * pvalues.clip(0.01, 0.5) / draws)
+
+
+def changed_pvalues(call, first, second):
+    if (first is None) != (second is None):
+        return "only one is refused"
+    for column in ("pvalue", "pvalue_adj", "pvalue_raw") if first else ():
+        if column in first.table:
+            one, other = (np.sort(own.table[column].to_numpy(float)) for own in (first, second))
+            error = monte_carlo_error(first.result, call, one)
+            is_adjusted = column == "pvalue_adj" or (column == "pvalue" and "posthoc" in call)
+            allowed = INTEGRATION_ERROR + 4 * error * (len(one) if is_adjusted else 1)
+            if (abs(one - other) > allowed).any() or (np.isnan(one) != np.isnan(other)).any():
+                return f"{column} is {one} and {other}"
+    return None
+
+
+def contradiction(call, found):
+    table = found.table
+    numbers = table.filter(regex="^(pvalue.*|estimate|lower|upper)$")
+    if numbers.isna().any(axis=None) and not found.warned:
+        return "a NaN has no warning"
+    if "lower" not in table:
+        return None
+    estimate, lower, upper = (
+        table[name].to_numpy(float) for name in ("estimate", "lower", "upper")
+    )
+    if ((estimate < lower - 1e-9) | (estimate > upper + 1e-9)).any():
+        return "an estimate lies outside its interval"
+    if "pvalue" not in table or "holm" in call:  # whose intervals each hold by themselves
+        return None
+    null = next((value for name, value in NULL_VALUES.items() if name in call), 0)
+    pvalue = table["pvalue"].to_numpy(float)
+    holds_null = (lower < null - 1e-9) & (null + 1e-9 < upper)
+    excludes_null = (lower > null + 1e-9) | (upper < null - 1e-9)
+    if ((pvalue < 0.0499) & holds_null | (pvalue > 0.0501) & excludes_null).any():
+        # A default shift has the published interval and the published test, which can differ.
+        is_told = "contradict" in found.warned and "shift" in call
+        return None if is_told else "an interval and its p-value disagree"
+    return None
+
+
+def false_letters(call, found):
+    letters = getattr(found.result, "letters", None)
+    if letters is None or letters.index.nlevels > 1:
+        return None
+    by_name = {str(level): own for level, own in letters.dropna().items()}
+    for name, pvalue in found.table["pvalue"].items():
+        first, second = map(by_name.get, name.split(" - "))
+        is_lettered = first and second
+        if is_lettered and (np.isnan(pvalue) or bool(set(first) & set(second)) != (pvalue > 0.05)):
+            return f"the letters of {name} do not follow from p = {pvalue}"
+    return None
+
+
+def effects_against_half(res, study):
+    intervals, tests = (answer(res, study, call) for call in ("res.conf_int()", "res.pvalues"))
+    if intervals is None:
+        return None
+    (lower, upper), pvalue = intervals.table.to_numpy().T, tests.table["pvalue"].to_numpy()
+    holds = (lower < 0.5 - 1e-9) & (upper > 0.5 + 1e-9)
+    excludes = (lower > 0.5 + 1e-9) | (upper < 0.5 - 1e-9)
+    if ((pvalue < 0.0499) & holds | (pvalue > 0.0501) & excludes).any():
+        return "conf_int() and pvalues disagree"
+    return None
+
+
+def faults_of(study):
+    if (res := fitted(study)) is None:
+        return
+    twins = {"renamed": study.renamed(), "negated": study.negated()}
+    if study.model.get("missing") == "impute":  # -y gets other draws, whose error is not reported
+        del twins["negated"]
+    fits = {name: fitted(twin) for name, twin in twins.items()}
+    yield "effects", effects_against_half(res, study)
+    for call in SYMMETRIC_CALLS + OTHER_CALLS:
+        if found := answer(res, study, call):
+            yield call, contradiction(call, found)
+            yield call, false_letters(call, found)
+        for name, twin in twins.items() if call in SYMMETRIC_CALLS else ():
+            other = answer(fits[name], twin, call)
+            yield f"{call}, {name}", changed_pvalues(call, found, other)
+
+
+@pytest.mark.parametrize("inference", ["asymptotic", "auto"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_numbers_agree_and_ignore_names_order_and_sign(seed, inference):
+    faults = [(call, fault) for call, fault in faults_of(random_study(seed, inference)) if fault]
+    assert not faults
