@@ -1,7 +1,6 @@
 """The command line: nparfactorial FORMULA FILE."""
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -36,11 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             sections = work(_data(arguments), arguments)
         emit(write(sections), arguments.output)
-    except (*USER_ERRORS, ImportError) as error:
+    except (*USER_ERRORS, ImportError, OSError) as error:  # the last, of a library's own files
         tell("error", error)
         return 2
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130
     return 0

@@ -77,11 +77,6 @@ class OneLevelStrata(Finding):
 class UnequalCells(Finding): ...
 
 
-class FewSubjects(Finding):
-    smallest: int
-    affected: Literal["chi-square", "wald", "joint ats", "ci"]
-
-
 class NoStandardErrors(Finding):
     refusal: ValueError
 
@@ -241,7 +236,7 @@ class DoubtfulUnits(Finding):
 
 class InformativeSize(Finding):
     endpoint: str
-    correlation: float  # of a subject's number of rows in a cell with their mean rank
+    offset: float  # of the effects, from counting subjects against a ranking of rows
     pvalue: float
 
 
@@ -260,6 +255,11 @@ class OpposedEndpoints(Finding):
     endpoints: Sequence[tuple[str, bool]]  # each with whether it is marked as decreasing
     z: float
     matters: bool
+    over_levels: bool = False
+
+
+class TrendTheOtherWay(Finding):
+    endpoints: Sequence[str]  # if each is tested by itself
 
 
 class LoneSubjects(Finding):
@@ -293,6 +293,10 @@ class UnsharedStrata(Finding):
 class OwnPairs(Finding):
     comparison: Label
     bias: float
+
+
+class BinaryEndpoint(Finding):
+    term: str
 
 
 class NotReversed(Finding):

@@ -139,7 +139,8 @@ class FittedModel:
         ``n`` counts the values in use. ``missing`` counts the others: those that are NaN, the
         visits without a row, and the values of rows that were left out. Quartiles are those of
         pandas and R. Grades and values beyond a limit appear as they were written, and are not
-        interpolated. Censored times have Kaplan and Meier's quartiles.
+        interpolated. Censored times have Kaplan and Meier's quartiles. A binary endpoint adds
+        ``events`` and ``percent``, which count its higher value.
 
         Parameters
         ----------

@@ -68,6 +68,7 @@ class RankResults(FittedModel):
         by: opt.Factors = None,
         by_endpoint: bool = False,
         adjust: str | None = None,
+        alpha: float = 0.05,
         use_f: bool = False,
         inference: opt.Inference | None = None,
         n_resamples: int = DEFAULT_RESAMPLES,
@@ -99,9 +100,8 @@ class RankResults(FittedModel):
         """
         selection, family = Selection(term, contrast, by, use_f=use_f), Family(by_endpoint, adjust)
         plan = self._plan(inference, n_resamples, rng, n_jobs)
-        return _warned(
-            classes.TermTests(run_family(methods.WALD, self._fit, selection, family, plan))
-        )
+        tested = run_family(methods.WALD, self._fit, selection, family, plan, alpha)
+        return _warned(classes.TermTests(tested, alpha))
 
     def ats(
         self,
@@ -111,6 +111,7 @@ class RankResults(FittedModel):
         by: opt.Factors = None,
         by_endpoint: bool = False,
         adjust: str | None = None,
+        alpha: float = 0.05,
         df_denom: opt.Denominator = "auto",
         inference: opt.Inference | None = None,
         n_resamples: int = DEFAULT_RESAMPLES,
@@ -137,6 +138,9 @@ class RankResults(FittedModel):
             ``"fdr_bh"``, ``"holm"`` or another name of statsmodels' ``multipletests``. It adds
             ``pvalue_adj``, over all rows of the table that have a p-value; for a family of one
             term, pass ``term`` too.
+        alpha : float
+            The level at which findings are counted and warnings are judged, and for which the
+            two-stage adjustments are made.
         df_denom : {"auto", "finite", "inf"}
             ``"auto"`` is finite for one endpoint and a term without a repeated factor.
             ``"finite"`` is what SAS's ``ANOVAF`` prints.
@@ -156,9 +160,8 @@ class RankResults(FittedModel):
         selection = Selection(term, contrast, by, df_denom=df_denom)
         family = Family(by_endpoint, adjust)
         plan = self._plan(inference, n_resamples, rng, n_jobs)
-        return _warned(
-            classes.TermTests(run_family(methods.ATS, self._fit, selection, family, plan))
-        )
+        tested = run_family(methods.ATS, self._fit, selection, family, plan, alpha)
+        return _warned(classes.TermTests(tested, alpha))
 
     def homogeneity_test(
         self,
@@ -166,6 +169,7 @@ class RankResults(FittedModel):
         rank_scores: opt.RankScores = "wilcoxon",
         by_endpoint: bool = False,
         adjust: str | None = None,
+        alpha: float = 0.05,
         inference: opt.Inference | None = None,
         n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
@@ -176,7 +180,7 @@ class RankResults(FittedModel):
         Parameters
         ----------
         rank_scores : {"wilcoxon", "normal", "savage", "median"}
-        by_endpoint, adjust
+        by_endpoint, adjust, alpha
             As in :meth:`ats`.
 
         References
@@ -192,8 +196,8 @@ class RankResults(FittedModel):
         """
         plan = self._plan(inference, n_resamples, rng, n_jobs)
         family = Family(by_endpoint, adjust)
-        tested = run_family(methods.HOMOGENEITY, self._fit, rank_scores, family, plan)
-        return _warned(classes.of_homogeneity(tested))
+        tested = run_family(methods.HOMOGENEITY, self._fit, rank_scores, family, plan, alpha)
+        return _warned(classes.of_homogeneity(tested, alpha))
 
     def mv_test(
         self,
@@ -236,6 +240,7 @@ class RankResults(FittedModel):
         combine_splits: opt.CombiningFunction | None = None,
         by_endpoint: bool = False,
         adjust: str | None = None,
+        alpha: float = 0.05,
         inference: opt.Inference | None = None,
         n_resamples: int = DEFAULT_RESAMPLES,
         rng: opt.Seed = None,
@@ -272,7 +277,7 @@ class RankResults(FittedModel):
             The two-sample statistic of ``"npc"``.
         combine_splits : str, optional
             How ``"npc"`` joins the cuts of the levels; by default ``"iterated"``.
-        by_endpoint, adjust
+        by_endpoint, adjust, alpha
             As in :meth:`ats`. With ``by_endpoint=True`` there is no joint test.
         inference : str, optional
             For ``"npc"``, which has no approximation, ``"permutation"`` stands in for it.
@@ -292,8 +297,8 @@ class RankResults(FittedModel):
         ('bathke', 3.354, 0.0004)
         """
         request, plan = Request.among(locals()), self._plan(inference, n_resamples, rng, n_jobs)
-        tested = trend_family(self._fit, request, Family(by_endpoint, adjust), plan)
-        return _warned(classes.of_trend(tested))
+        tested = trend_family(self._fit, request, Family(by_endpoint, adjust), plan, alpha)
+        return _warned(classes.of_trend(tested, alpha))
 
     def closed_test(
         self,
@@ -301,6 +306,7 @@ class RankResults(FittedModel):
         *,
         alpha: float = 0.05,
         over: opt.Over = "endpoints",
+        by_endpoint: bool = False,
         alternative: opt.Direction = "increasing",
         combine: opt.Combine | opt.CombiningFunction | None = None,
         term: opt.Factors = None,
@@ -327,6 +333,9 @@ class RankResults(FittedModel):
         over : {"endpoints", "levels"}
             Test every subset of the endpoints, or step down through the levels of a trend to the
             minimum effective dose.
+        by_endpoint : bool
+            With ``over="levels"``, step down for each endpoint by itself, each at the level
+            ``alpha``. Otherwise the endpoints are tested together, and opposed ones can cancel.
         combine : str, optional
             ``"max"`` and ``"tippett"`` step down. With resampling, ``"max"`` is the procedure of
             Westfall and Young, and serves any number of endpoints, with ``"ats"`` too.
@@ -348,7 +357,9 @@ class RankResults(FittedModel):
         opt.check_alpha(alpha)
         request, plan = Request.among(locals()), self._plan(inference, n_resamples, rng, n_jobs)
         closed = checked(
-            lambda p: closure.closed_test(self._fit, request, p, over, df_denom), plan, alpha
+            lambda p: closure.closed_test(self._fit, request, p, over, df_denom, by_endpoint),
+            plan,
+            alpha,
         )
         return _warned(classes.ClosedTest(closed, alpha))
 

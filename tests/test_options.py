@@ -76,6 +76,7 @@ PAIRS += [pair | {"strata"} for pair in PAIRS if "align" in pair and not pair & 
 
 
 @pytest.mark.parametrize("chosen", PAIRS, ids=lambda chosen: "+".join(sorted(chosen)))
+@pytest.mark.filterwarnings("ignore:Subjects with more rows")  # by chance, in 1 % of the runs
 def test_each_pair_is_calibrated_or_refused(chosen):
     if is_refused(chosen):
         with pytest.raises(npf.DesignError, match="align=True needs|cov_type=.* Use the default"):

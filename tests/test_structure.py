@@ -14,6 +14,7 @@ LAYERS = [
     "version",
     "errors",
     "extras",
+    "quiet",
     "limits",
     "arrays",
     "matrices",

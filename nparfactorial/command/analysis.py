@@ -6,14 +6,13 @@ from functools import partial
 from typing import Any, TypeAlias, get_args
 
 from .. import RankModel, RankResults
-from ..errors import DesignError
 from ..inference.methods import ATS, HOMOGENEITY, WALD
 from ..inference.references import resamples
 from ..inference.screening import DISCOVERIES
 from ..options import FitInference
 from ..report.printable import Printable
 from ..report.render import Section
-from ..report.summary import attempt, sections_of
+from ..report.summary import Refusal, attempt, sections_of
 from .flags import COMPARING, FIT, MODEL, PLOT, RESAMPLING, TREND, given
 from .output import save_plot
 
@@ -23,7 +22,7 @@ _Part: TypeAlias = Printable | Section  # a result, or the reason why there is n
 def _further_parts(results: RankResults, arguments: argparse.Namespace) -> list[_Part]:
     trend, resampling = given(arguments, TREND), given(arguments, RESAMPLING)
     is_screen = results._design.endpoints.are_many and "combine" not in trend
-    each = resampling | (DISCOVERIES._asdict() if is_screen else {})
+    each = resampling | given(arguments, ["alpha"]) | (DISCOVERIES._asdict() if is_screen else {})
     directional: dict[str, Any] = {"Trend test": partial(results.trend_test, **trend, **each)}
     if len(results.model.endog_names) > 1 and not is_screen:
         closed = partial(results.closed_test, alpha=arguments.alpha)
@@ -42,8 +41,8 @@ def _further_parts(results: RankResults, arguments: argparse.Namespace) -> list[
             tests[HOMOGENEITY.title] = partial(results.homogeneity_test, **each)
         tests |= directional if is_ordered and not trend else {}
         parts = [attempt(f"{title}, resampled", test) for title, test in tests.items()] + parts
-        if not arguments.posthoc_method and all(isinstance(part, Section) for part in parts):
-            raise DesignError(parts[0].notes[0].removeprefix("Not computed. "))
+        if not arguments.posthoc_method and all(isinstance(part, Refusal) for part in parts):
+            raise parts[0].error
     return parts + _comparisons(results, arguments)
 
 

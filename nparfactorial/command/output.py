@@ -1,6 +1,7 @@
 """The command's output: its formats, and the files or stream that it goes to."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 from ..errors import DesignError
 from ..report import render
 from ..report.excel_file import as_xlsx
+from ..report.files import write_whole
 from ..report.word_file import as_docx
 
 
@@ -58,26 +60,37 @@ def chosen_format(arguments: argparse.Namespace) -> Format:
     return FORMATS[str(name or evident)]
 
 
+def _write(target: str, content: bytes, what: str = "to") -> None:
+    try:
+        write_whole(target, content)
+    except OSError as error:
+        raise DesignError(f"Cannot write {what} {target!r}: {error.strerror}.") from None
+
+
 def emit(content: str | bytes, target: str | None) -> None:
     if target:
-        try:
-            Path(target).write_bytes(
-                f"{content}\n".encode() if isinstance(content, str) else content
-            )
-        except OSError as error:
-            raise DesignError(f"Cannot write to {target!r}: {error.strerror}.") from None
-    elif isinstance(content, bytes):
-        sys.stdout.buffer.write(content)
-        sys.stdout.flush()
-    else:
-        encoding = sys.stdout.encoding or "utf-8"
-        print(content.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        _write(target, f"{content}\n".encode() if isinstance(content, str) else content)
+        return
+    try:
+        if isinstance(content, bytes):
+            sys.stdout.buffer.write(content)
+            sys.stdout.flush()
+        else:
+            encoding = sys.stdout.encoding or "utf-8"
+            print(content.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except OSError as error:
+        # Python would try to flush the rest again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # then a reader, such as head, has seen enough
+            raise DesignError(f"Cannot write to standard output: {error.strerror}.") from None
 
 
 def save_plot(draw: Callable[[], Any], target: str) -> None:
     os.environ["MPLBACKEND"] = "agg"
-    axes = draw()
+    axes, drawn = draw(), io.BytesIO()
+    figure = getattr(axes, "flat", [axes])[0].figure
     try:
-        getattr(axes, "flat", [axes])[0].figure.savefig(target, dpi=300)
-    except (OSError, ValueError) as error:
+        figure.savefig(drawn, format=Path(target).suffix[1:].lower(), dpi=300)
+    except Exception as error:  # each format has its own, such as that of a missing TeX
         raise DesignError(f"Cannot write the plot to {target!r}: {error}") from None
+    _write(target, drawn.getvalue(), "the plot to")

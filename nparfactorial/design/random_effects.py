@@ -73,9 +73,9 @@ class _Advice:
             if not all(is_determined(column, inner) for column in outer):
                 return on_crossed_units(outer[-1].name, inner[-1].name)
         outer, listed = units[0], {name for path in paths for name in path}
-        inner = [own for own in units if _size(own) > _size(outer)]
-        if inner and self._is_stratum(outer):
-            call = self._call(inner[0], outer, listed)
+        smaller = [own for own in units if _size(own) > _size(outer)]
+        if smaller and self._is_stratum(outer):
+            call = self._call(smaller[0], outer, listed)
             return f"Compare inside each {outer[-1].name!r}, and name the subject: {call}."
         return f"Name the independent unit as an argument: {self._call(outer, [], listed)}."
 

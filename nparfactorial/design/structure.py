@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints, compact, cross, sums_by, value_per_group
 from ..limits import MANY_ENDPOINTS
 from ..options import Label
+from .fingerprint import checksum
 from .precision import without_single_precision
 
 Term: TypeAlias = tuple[int, ...]  # positions in Variables.factors
@@ -256,6 +257,18 @@ class Design(Variables):
         if len(self.endpoints) == 1:
             return names, labels
         return ["endpoint", *names], [(e, *label) for e in self.endpoints.names for label in labels]
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """Of the formula, every value and label, and who is who."""
+        endpoints, whole = self.endpoints, self.with_incomplete or self
+        return checksum(
+            (self.formula, self.facts, self.within, self.imputes, whole.nobs, endpoints.names),
+            *(endpoints.values, endpoints.places, endpoints.censored, endpoints.margins),
+            *(part for own in self.factors for part in (own.levels, own.scores, own.peak)),
+            *(self.grid, self.cell, self.subject, self.strata and self.strata.codes),
+            self.covariates.values,
+        )
 
     @cached_property
     def n_subjects(self) -> int:

@@ -17,7 +17,7 @@ _NO_VALUE = (
 )
 _OFF_SCALE = (
     r"unknown|(refus(ed?|al)|declined?)( to \w+)?|(i )?(don.?t|do not) (know|remember|recall)|dk|"
-    r"not applicable|inapplicable|(does not|doesn.?t) apply|no response|"
+    r"not applicable|inapplicable|(does not|doesn.?t) apply|"
     r"(i( would|.d)? |would )?(prefer|rather) not( to)? \w+"
 )
 # These are the middle of some scales, and no point of one at its end.

@@ -1,6 +1,5 @@
 """The estimator for any design: the effects of the cells in each stratum, combined."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..design.cells import block_hint, continuous_hint
 from ..design.lookalikes import typo_hint
 from ..design.structure import Design, cell_places
 from ..errors import DesignError, listing
-from ..findings import FewSubjects, Finding, LoneSubjects, UnequalCells
+from ..findings import Finding, LoneSubjects
 from ..limits import check_entries
 from ..options import PERMUTED, WILD, Limits
 from ..resampling.engine import Resampler, Scheme
@@ -41,9 +40,6 @@ from .redraws import CovarianceOf, permuted_effects, permutes_gaps, wild_bootstr
 
 _SHARED = {"pooled": pooled_covariance, "cs": symmetric_covariance}
 _SUBJECTS_FOR_OWN_COVARIANCE = 10
-_SUBJECTS_PER_WALD_DF = 12
-_SUBJECTS_FOR_INTERVALS = 20
-_SUBJECTS_FOR_JOINT_TESTS = 10
 
 
 class CellModel:
@@ -260,19 +256,3 @@ class CellModel:
         if scheme == "wild":
             return wild_bootstrap(self._sample, self.covariance("test"), basis)
         return permuted_effects(self._sample, self._weighting, self._tested_with, basis)
-
-    def weaknesses(self) -> list[Finding]:
-        design, p = self._design, len(self._design.endpoints)
-        smallest = int(self._weighting.subjects.sum(axis=1).min())
-        widest = max(math.prod(design.factors[i].size - 1 for i in term) for term in design.terms)
-        found: list[Finding] = []
-        if smallest > 1 and self._options.cov_type == "unstructured":
-            if smallest < _SUBJECTS_PER_WALD_DF * widest * p:
-                found.append(FewSubjects(smallest, "wald"))
-            if smallest < _SUBJECTS_FOR_JOINT_TESTS and p > 1:
-                found.append(FewSubjects(smallest, "joint ats"))
-        if 1 < smallest < _SUBJECTS_FOR_INTERVALS:
-            found.append(FewSubjects(smallest, "ci"))
-        if np.ptp(self.sizes, axis=1).any() and self._options.effect == "weighted":
-            found.append(UnequalCells())
-        return found

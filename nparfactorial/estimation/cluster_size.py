@@ -13,10 +13,11 @@ from ..findings import Finding, InformativeSize
 from .ranking import order_inside
 
 _LEVEL = 0.01
+_NOTABLE = 0.02  # of an effect
 
 
 def informative_size(design: Design, codes: Ints) -> list[Finding]:
-    """Inside the cells, from the correlation of the sizes with the mean ranks."""
+    """Inside the cells, from the covariance of the sizes with the mean ranks."""
     if design.subject is None or not design.has_replicates:
         return []
     observed = codes >= 0
@@ -30,8 +31,11 @@ def informative_size(design: Design, codes: Ints) -> list[Finding]:
     products = sums_by(size * mean, owner, design.n_subjects)
     total, spread = products.sum(axis=1), np.sqrt((products**2).sum(axis=1))
     pvalues = 2 * special.ndtr(-divide(abs(total), np.where(spread > 1e-9, spread, 0), 0.0))
+    offsets = divide(-total, sizes.sum(axis=1), 0.0)
+    pvalues[abs(offsets) < _NOTABLE] = 1
     best = int(pvalues.argmin())
     if pvalues[best] * len(codes) > _LEVEL:
         return []
-    correlation = total[best] / np.sqrt((size[best] ** 2).sum() * (mean[best] ** 2).sum())
-    return [InformativeSize(design.endpoints.names[best], float(correlation), float(pvalues[best]))]
+    return [
+        InformativeSize(design.endpoints.names[best], float(offsets[best]), float(pvalues[best]))
+    ]

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats, divide, sums_by
 from ..design.cells import continuous_hint
 from ..errors import DesignError, listing
-from ..findings import ContrastsInsideStrata, FewSubjects, Finding, IndirectComparisons
+from ..findings import ContrastsInsideStrata, Finding, IndirectComparisons
 from ..options import PERMUTED
 from ..resampling.engine import Resampler, Scheme
 from .covariance import Covariance
@@ -17,8 +17,6 @@ from .estimator import Contrasts, CovarianceName, Purpose, Redrawn, Scope, check
 from .level_contrasts import LevelContrasts
 from .one_way import OneWay
 from .profile import Profile, scale_of
-
-_VALUES_FOR_CHI_SQUARE = 10
 
 
 class ConditionalModel:
@@ -149,10 +147,6 @@ class ConditionalModel:
         covariance = fitted.null_covariance(mix, "joint").total[None]
         shape = (-1, *covariance.shape[1:-2], len(mix))
         return fitted.resampler().then(lambda sums: (sums.reshape(shape) @ mix, covariance))
-
-    def weaknesses(self) -> list[Finding]:
-        smallest, enough = int(self.sizes.min()), _VALUES_FOR_CHI_SQUARE * min(len(self.sizes), 2)
-        return [FewSubjects(smallest, "chi-square")] if smallest < enough else []
 
 
 def _covariance(fitted: LevelContrasts, mix: Floats, purpose: Purpose, scope: Scope) -> Covariance:

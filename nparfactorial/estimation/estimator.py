@@ -115,9 +115,6 @@ class Estimator(Protocol):
     def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
         """Of columns over (endpoint, cell) pairs."""
 
-    def weaknesses(self) -> list[Finding]:
-        """Where, at this size, simulated error rates leave the band of 3.5 to 6.5 %."""
-
     def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
         """Of basis' p and its covariance, by a scheme that `limits` leaves."""
 

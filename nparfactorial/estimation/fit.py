@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Ints, chunks, varies_inside
 from ..design.build import restrict
+from ..design.fingerprint import checksum
 from ..design.structure import Design, Endpoints
 from ..errors import DesignError
 from ..findings import DoubtfulUnits, Finding, RoundedTies
@@ -66,6 +67,12 @@ class Fit:
         else:
             self.findings += map(RoundedTies, names, counts)
         return codes
+
+    @cached_property
+    def key(self) -> str:
+        """Tells the results of one fit from those of another."""
+        imputed = checksum(self.completed.codes) if self.completed else None
+        return f"{self.design.fingerprint} {self.options.changed} {self.options.align} {imputed}"
 
     @property
     def apart(self) -> bool:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..arrays import Floats, Ints, add_up, divide, squared_norms
 from ..errors import DesignError
-from ..findings import FewSubjects, Finding
 from ..options import UNSAMPLED
 from ..resampling.engine import Resampler, Scheme
 from .covariance import Covariance
@@ -118,10 +117,6 @@ class PooledModel:
 
     def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
         return Contrasts(columns.T @ self.effects.ravel(), self.covariance(purpose), columns)
-
-    def weaknesses(self) -> list[Finding]:
-        """Wald's test and the intervals have finite degrees of freedom here."""
-        return [found for found in self._first.weaknesses() if not isinstance(found, FewSubjects)]
 
     def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
         raise NotImplementedError

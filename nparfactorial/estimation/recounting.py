@@ -12,6 +12,7 @@ from .medians import first_reaching, median_difference, median_targets
 from .shifts import paired_cells, van_elteren_shift
 
 _MAX_LISTED = 2**22  # differences, and entries in the table of bins
+_LEAST_SHARE = 1e-6  # of the differences to leave out; rounding error must not pass for it
 _REACH = 5.0  # standard deviations, at most; a resample beyond takes the slow way
 
 
@@ -28,7 +29,7 @@ class _Differences:
         self._cell = cell[self._earlier]
         self._start = start = starts_of(counts)[self._cell + 1]
         stop, left = start + counts[self._cell + 1], -distinct[self._earlier]
-        if share > 0:
+        if share > _LEAST_SHARE:
             low = median_difference(values[None], sizes, first, first + 1, share).item()
             high = median_difference(values[None], sizes, first, first + 1, 1 - share).item()
             bounds = (low, np.nextafter(high, np.inf))

@@ -1,24 +1,23 @@
-"""Closed tests: over subsets of the endpoints, or down through the levels of a trend."""
-
-from dataclasses import replace
+"""Closed tests over subsets of the endpoints. Those over levels are in effective_dose.py."""
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Ints
 from ..errors import DesignError
 from ..estimation.fit import Fit
-from ..findings import EqualScores
 from ..limits import MAX_CLOSED_INTEGRATED, MAX_CLOSED_LOOPED, MAX_CLOSED_SUM
 from ..options import Denominator, Inference, Over, check_choice
 from .anova_sets import AnovaMaximum, AnovaSets
 from .directional.interface import Context, Request
 from .directional.opposition import note_opposition
-from .directional.trend import directional_tests, joint_test, make_context
-from .endpoint_sets import SetTests
+from .directional.trend import directional_tests, make_context
+from .effective_dose import doses_of_all, doses_of_each
+from .endpoint_sets import SetTests, worst_case
 from .methods import ATS, METHODS, directional_methods
 from .outcomes import Closure, Intersections, Rows
 from .records import Call
 from .references import Plan
+from .screening import Family
 from .term_rows import Selection
 from .terms import anova_limits
 
@@ -26,9 +25,20 @@ _STEP_DOWN = ("max", "tippett")
 
 
 def closed_test(
-    fit: Fit, request: Request, plan: Plan, over: Over = "endpoints", df_denom: Denominator = "auto"
+    fit: Fit,
+    request: Request,
+    plan: Plan,
+    over: Over = "endpoints",
+    df_denom: Denominator = "auto",
+    by_endpoint: bool = False,
 ) -> Closure:
     check_choice("over", over, Over)
+    is_apart = Family(by_endpoint).splits(fit)
+    if by_endpoint and over != "levels":
+        raise DesignError(
+            "by_endpoint=True is for over='levels', where it gives each endpoint its minimum "
+            "effective dose. Over the endpoints, each has its row already."
+        )
     fit.check_ranked()
     if fit.completed:
         raise DesignError(
@@ -43,8 +53,9 @@ def closed_test(
     if is_directional:
         if df_denom != "auto":
             raise DesignError(f"df_denom= applies only to method={ATS.name!r}. Leave it out.")
-        context = make_context(fit, request, plan)
-        return _over_levels(context) if over == "levels" else _of_direction(context)
+        if over == "levels":
+            return (doses_of_each if is_apart else doses_of_all)(fit, request, plan)
+        return _of_direction(make_context(fit, request, plan))
     stepwise = request.combine == "max"
     given = [name for name in request.given if name not in ("method", "term", "combine" * stepwise)]
     if unused := given + ["over"] * (over == "levels"):
@@ -115,11 +126,6 @@ def _all_subsets(count: int) -> Bools:
     return np.unpackbits(numbers, axis=1, count=count, bitorder="little").view(bool)
 
 
-def _worst(pvalue: Floats) -> Floats:
-    """A hypothesis that cannot be tested cannot be rejected."""
-    return np.nan_to_num(pvalue, nan=1.0)
-
-
 def _over_endpoints(call: Call, tests: SetTests, term: str, stepwise: bool) -> Closure:
     names, kept = call.fit.design.endpoints.names, tests.endpoints
     members = None if stepwise and len(kept) else _all_subsets(len(kept))
@@ -127,36 +133,13 @@ def _over_endpoints(call: Call, tests: SetTests, term: str, stepwise: bool) -> C
     adjusted = single.pvalue.copy()
     if members is None:
         sets: Bools | Ints = tests.chain()
-        largest = np.maximum.accumulate(_worst(joint.pvalue))[np.argsort(sets)]
+        largest = np.maximum.accumulate(worst_case(joint.pvalue))[np.argsort(sets)]
     else:
         joint.pvalue[2 ** np.arange(len(kept)) - 1] = single.pvalue[kept]
-        sets, known = members, _worst(joint.pvalue)
+        sets, known = members, worst_case(joint.pvalue)
         largest = np.array([known.max(where=holds, initial=0) for holds in members.T])
     adjusted[kept] = np.maximum(adjusted[kept], largest)
     columns = {"statistic": single.statistic, "pvalue": single.pvalue, "pvalue_adj": adjusted}
     rows = Rows.flat("endpoint", names, **columns)
     family = Intersections([names[j] for j in kept.tolist()], sets, joint.statistic, joint.pvalue)
     return Closure(call, tests.reference, rows, term, len(kept), tests.df, family)
-
-
-def _over_levels(context: Context) -> Closure:
-    """Test the trend up to each level, ranking again each time."""
-    factor = context.factor
-    if factor.shape != "trend":
-        raise DesignError(
-            "over='levels' steps down a monotone trend. Write trend(), not umbrella()."
-        )
-    statistic, pvalue = np.full((2, factor.size - 1), np.nan)
-    for top in range(1, factor.size):
-        if (factor.pattern[: top + 1] == factor.pattern[0]).all():
-            context.findings.append(EqualScores(factor.levels[top]))
-            continue
-        trend = joint_test(replace(context, fit=context.fit.restricted(factor.codes <= top)))
-        statistic[top - 1], df, pvalue[top - 1] = trend.verdict
-    adjusted = np.maximum.accumulate(_worst(pvalue[::-1]))[::-1]
-    columns = {"statistic": statistic, "pvalue": pvalue, "pvalue_adj": adjusted}
-    rows = Rows.flat(factor.name, factor.levels[1:], **columns)
-    members = np.tri(factor.size, dtype=bool)[1:]
-    family = Intersections(list(factor.levels), members, statistic, pvalue)
-    # The last step has every level, and so describes the whole.
-    return Closure(context, trend.reference, rows, factor.name, trend.n_joined, df, family, True)

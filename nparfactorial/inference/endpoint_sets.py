@@ -21,6 +21,11 @@ class Tested(NamedTuple):
         return cls(np.full(count, np.nan), np.full(count, -1), np.full(count, pvalue))
 
 
+def worst_case(pvalue: Floats) -> Floats:
+    """A hypothesis that cannot be tested cannot be rejected."""
+    return np.nan_to_num(pvalue, nan=1.0)
+
+
 class SetTests(ABC):
     reference: Reference
     endpoints: Ints  # those that vary; the others are in no set

@@ -120,10 +120,16 @@ MULTIVARIATE = Method(
     multivariate_tests,
     needs=PLAIN_GROUPS,
     check=_has_variance,
+    in_text="multivariate rank tests",
     sources="Bathke et al., 2008; Melese, 2021",
 )
 T_TEST = _estimate(
-    "t_test", "t tests", terms.t_tests, check=_has_variance, sources="Brunner & Puri, 2001"
+    "t_test",
+    "t tests",
+    terms.t_tests,
+    check=_has_variance,
+    in_text="t tests",
+    sources="Brunner & Puri, 2001",
 )
 POSTHOC = _estimate(
     "posthoc",
@@ -168,12 +174,17 @@ _on_joint_ranks = partial(
 _on_rank_sums = partial(_named, statistics=rank_sums, estimand="Mann-Whitney effect")
 _NAMED: list[Method] = [
     _on_joint_ranks(
-        "dunn", "Dunn's test", statistics=partial(joint_ranks, spread="total"), sources="Dunn, 1964"
+        "dunn",
+        "Dunn's test",
+        statistics=partial(joint_ranks, spread="total"),
+        in_text="Dunn's test",
+        sources="Dunn, 1964",
     ),
     _on_joint_ranks(
         "conover",
         "Conover's test",
         statistics=partial(joint_ranks, spread="residual"),
+        in_text="Conover's test",
         sources="Conover & Iman, 1979",
     ),
     _on_joint_ranks(
@@ -182,10 +193,16 @@ _NAMED: list[Method] = [
         statistics=partial(joint_ranks, spread="untied"),
         family="tukey",
         adjustment=by_range,
+        in_text="Nemenyi's test",
         sources="Nemenyi, 1963",
     ),
     _on_rank_sums(
-        "steel", "Steel's test", family="dunnett", adjustment=against_control, sources="Steel, 1959"
+        "steel",
+        "Steel's test",
+        family="dunnett",
+        adjustment=against_control,
+        in_text="Steel's test",
+        sources="Steel, 1959",
     ),
     _on_rank_sums(
         "dscf",
@@ -194,7 +211,12 @@ _NAMED: list[Method] = [
         adjustment=by_range,
         sources="Critchlow & Fligner, 1991",
     ),
-    _on_rank_sums("mann-whitney", "Mann-Whitney tests", sources="Mann & Whitney, 1947"),
+    _on_rank_sums(
+        "mann-whitney",
+        "Mann-Whitney tests",
+        in_text="Mann-Whitney tests",
+        sources="Mann & Whitney, 1947",
+    ),
     _named(
         "signed-rank",
         "Wilcoxon signed-rank tests",
@@ -202,6 +224,7 @@ _NAMED: list[Method] = [
         statistics=signed_ranks,
         estimand="Hodges-Lehmann shift",
         takes=("blocks",),
+        in_text="Wilcoxon signed-rank tests",
         sources="Wilcoxon, 1945",
     ),
 ]
@@ -220,6 +243,7 @@ _DIRECTIONAL: list[Method] = [
         estimates_variance=True,
         sharing=_WITH_GAPS,
         sum_symbol="M_v",
+        in_text="Bathke's rank test",
         sources="Bathke, 2009; Melese, 2021",
     ),
     Directional(
@@ -232,7 +256,8 @@ _DIRECTIONAL: list[Method] = [
         options=("rank_scores", "strata_order", "conditional"),
         convolves=True,
         sharing=_WITH_GAPS,
-        sources="Hettmansperger & Norton, 1987; Terpstra, 1980",
+        in_text="Terpstra's linear rank test",
+        sources="Hettmansperger & Norton, 1987; Terpstra, 1982",
     ),
     Directional(
         "pattern",
@@ -297,6 +322,7 @@ _DIRECTIONAL: list[Method] = [
         weighting="raw",
         estimates_variance=True,
         symbol="t",
+        in_text="O'Brien's rank-sum test",
         sources="O'Brien, 1984",
     ),
     Directional(
@@ -306,6 +332,7 @@ _DIRECTIONAL: list[Method] = [
         use="a parametric yardstick on the raw values",
         needs=(*ONE_WAY, TREND, UNALIGNED),
         weighting="inverse",
+        on_raw_values=True,
         sum_symbol="L",
         sources="Sim & Johnson, 2004",
     ),
@@ -321,6 +348,7 @@ _DIRECTIONAL: list[Method] = [
         combinations=get_args(CombiningFunction),
         sharing=ALONE,
         symbol="T",
+        in_text="the nonparametric combination",
         sources="Finos et al., 2007",
     ),
     Directional(
@@ -331,6 +359,7 @@ _DIRECTIONAL: list[Method] = [
         needs=(*ONE_WAY, TREND, BLOCKS, UNPOOLED_STRATA),
         convolves=True,
         sharing=_WITH_GAPS,
+        in_text="Page's test",
         sources="Page, 1963",
     ),
     Directional(
@@ -341,6 +370,7 @@ _DIRECTIONAL: list[Method] = [
         needs=(*PLAIN_GROUPS, TREND),
         convolves=True,
         sharing=_WITH_GAPS,
+        in_text="Cuzick's test",
         sources="Cuzick, 1985",
     ),
 ]

@@ -119,7 +119,7 @@ class Closure(Outcome):
     term: str
     n_joined: int
     df: float | None
-    intersections: Intersections
+    intersections: Intersections | None  # None where each endpoint steps down by itself
     by_level: bool = False
 
 
@@ -133,6 +133,7 @@ class LevelTests(Outcome):
 class Comparisons(LevelTests):
     df: float | Floats  # these two by comparison, if each has its own degrees of freedom
     critical_value: float | Floats
+    is_transformed: bool  # some statistics are on Fisher's scale
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,8 @@ class Method(Generic[_Call, _Result]):
     title: str
     function: Callable[[_Call], _Result]
     _: KW_ONLY
-    sources: str = ""  # as a methods paragraph cites them; report/bibliography.txt has them in full
+    in_text: str = ""  # its name inside a sentence, unless that is "the" and its title
+    sources: str = ""  # as a methods paragraph cites them; bibliography.txt has them in full
     needs: tuple[Need, ...] = ()
     references: tuple[Inference, ...] = PERMUTED
     check: Callable[[Fit], None] | None = None  # refuses data that are too thin for it

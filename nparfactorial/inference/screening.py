@@ -11,7 +11,7 @@ from ..errors import DesignError
 from ..estimation.batches import SAME_ROWS, Sharing, batches
 from ..estimation.fit import Fit
 from ..findings import FewResamples, Mended, Unreliable
-from ..options import check_flag
+from ..options import check_alpha, check_flag
 from .adjustment import adjusted, adjustment_named
 from .each_endpoint import BatchTest, EachEndpoint
 from .outcomes import EndpointLabels, Outcome
@@ -38,6 +38,7 @@ def screened(
     fit: Fit, test: BatchTest, sharing: Sharing, family: Family, plan: Plan, alpha: float = 0.05
 ) -> Outcome:
     """`test` takes the fit itself, or with by_endpoint=True some of its endpoints apart."""
+    check_alpha(alpha)
     name = None if family.adjust is None else adjustment_named(family.adjust)
     if not family.splits(fit):
         outcome = checked(lambda own: _with_adjusted(test(fit, own), name, alpha), plan, alpha)

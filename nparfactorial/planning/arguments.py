@@ -12,7 +12,7 @@ from ..arrays import Ints
 from ..design.build import build_design
 from ..design.structure import Design
 from ..design.variables import DataOptions, read_variables
-from ..errors import DesignError, Log, count_of
+from ..errors import DesignError, Log, count_of, listing
 from ..estimation.estimator import FitOptions
 from ..estimation.fit import Fit
 from ..inference.methods import directional_methods
@@ -142,7 +142,20 @@ def _design(
     variables = read_variables(cast(str, given.formula), data, namespace, reading, log)[0]
     design = build_design(variables, "raise" if missing == "raise" else "available", log)
     Fit(design, FitOptions()).check_ranked()
+    if missing == "drop":
+        _check_complete_subjects(design)
     return design
+
+
+def _check_complete_subjects(design: Design) -> None:
+    is_complete = design.gaps == 0
+    rows = is_complete if design.subject is None else is_complete[design.subject]
+    if len(lacking := np.setdiff1d(design.cell, design.cell[rows])):
+        cell = design.describe_cell(design.grid[lacking[0]])
+        raise DesignError(
+            f"No subject of the pilot is complete in {cell}, so missing='drop' would leave that "
+            "cell empty. Pass missing='available'."
+        )
 
 
 def _is_optimal(given: Arguments) -> bool:
@@ -167,9 +180,23 @@ def sizes_of(n: Any, given: Arguments, study: Study) -> tuple[Study, Ints]:
         if given.allocation is not None:
             raise DesignError("n= has each group's size, so leave out allocation=.")
         each = _whole(weights(n, study.population.groups, "n").tolist())
+        if study.population.whole_strata:
+            return study, _in_whole_strata(each, study)
         ratio = enrolment_of(study.population, each, None, 0).ratio
         study, n = replace(study, enrolment=replace(study.enrolment, ratio=ratio)), each.min()
     return study, _whole(n)
+
+
+def _in_whole_strata(each: Ints, study: Study) -> Ints:
+    """The groups then grow together, so only their own proportions can be asked for."""
+    expected = study.enrolment.groups(int(each.min()))
+    if (expected != each).any():
+        raise DesignError(
+            "These strata are small, so a larger study has more of them, each with the groups as "
+            f"the pilot has them. That gives the sizes {listing(expected.tolist())}, not "
+            f"{listing(each.tolist())}. Give n as one number, the size of the smallest group."
+        )
+    return each.min(keepdims=True)
 
 
 def _whole(n: Any) -> Ints:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, floats_or_empty
 from ..design.names import listed_names
+from ..design.structure import bare
 from ..design.variables import DataOptions
 from ..errors import DesignError, in_prose, listing
 from ..inference.maximum import sobol_normals
@@ -17,7 +18,7 @@ from ..options import Factors, Label
 from ..report.printable import Printable
 from ..report.render import Section
 from ..report.tables import label_index
-from .margins import Margin
+from .margins import Margin, in_order_of_categories
 
 _SUBJECT = "assumed subject"
 # Subjects in each group. The first holds thirds and probabilities of four decimals exactly.
@@ -40,6 +41,7 @@ class Assumptions(Printable):
         if both := set(self._endpoints) & set(self._factors):
             raise DesignError(f"{both.pop()!r} is both a factor and an endpoint. Rename one.")
         groups = self._groups()
+        corr = self._in_our_order(corr, groups[0])
         self._corr = _correlation(corr, len(self._endpoints) * len(groups[0]))
         self._table = self._sample(groups)
 
@@ -59,6 +61,15 @@ class Assumptions(Printable):
                     "group a distribution at every visit."
                 )
         return [[own[visit] for visit in visits] for own in groups.values()]
+
+    def _in_our_order(self, corr: Any, cells: list[Label]) -> Any:
+        """A DataFrame that is labelled by the visits, or by the endpoints, goes by its labels."""
+        labels: list[Any] = list(self._endpoints)
+        if len(self._within) == len(labels) == 1:
+            labels = [cell[self._factors.index(self._within[0])] for cell in cells]
+        if isinstance(corr, pd.DataFrame) and set(corr.index) == set(corr.columns) == set(labels):
+            return corr.loc[labels, labels]
+        return corr
 
     def _size(self) -> int:
         margins = [margin for own in self._margins.values() for margin in own.values()]
@@ -113,7 +124,8 @@ class Assumptions(Printable):
         texts = [{name: m.text for name, m in own.items()} for own in self._margins.values()]
         table = pd.DataFrame(texts, label_index(self._factors, list(self._margins)))
         facts = {"Repeated": ", ".join(self._within), "Dependence": self._dependence}
-        return [Section("Assumed population", {k: v for k, v in facts.items() if v}, table)]
+        facts = {title: fact for title, fact in facts.items() if fact}
+        return [Section("Assumed population", facts, table, has_users_columns=True)]
 
 
 def assume(
@@ -126,7 +138,8 @@ def assume(
     cells : dict
         A key is a level, or a tuple with a level of each factor; levels keep the order written.
         A value is a frozen SciPy distribution, or the probabilities of ordered categories from the
-        lowest up. That endpoint is called ``y``. A dict of these, by name, gives several.
+        lowest up. A Series, as from ``value_counts``, is sorted by its index.
+        That endpoint is called ``y``. A dict of these, by name, gives several.
     factors : str or list of str
         The names of the keys' parts. A stratum is one of them.
     within : str or list of str, optional
@@ -151,19 +164,23 @@ def _margins(cells: Any, factors: Sequence[str]) -> dict[Label, dict[str, Margin
             "assume() takes a dict of two or more cells, as in assume({'old': norm(0), 'new': "
             "norm(0.5)}, factors='arm')."
         )
-    found: dict[Label, dict[str, Margin]] = {}
+    given: dict[Label, dict[str, Any]] = {}
     for key, value in cells.items():
         cell = key if isinstance(key, tuple) else (key,)
         if len(cell) != len(factors) or pd.isna(list(cell)).any():
             raise DesignError(f"The key {key!r} needs one level of each of {listing(factors)}.")
         named = value if isinstance(value, Mapping) else {"y": value}
-        found[cell] = {str(k): Margin(own, f"{k!r} in {key!r}") for k, own in named.items()}
-    first = next(iter(found.values()))
-    if not first or any(own.keys() != first.keys() for own in found.values()):
+        given[cell] = {str(name): own for name, own in named.items()}
+    first = next(iter(given.values()))
+    if not first or any(own.keys() != first.keys() for own in given.values()):
         raise DesignError("Every cell needs the same endpoints, as in {'pain': ..., 'sleep': ...}.")
-    if len(found) * len(first) > MAX_EFFECTS:
+    if len(given) * len(first) > MAX_EFFECTS:
         raise DesignError(f"assume() takes up to {MAX_EFFECTS:,} endpoints x cells. Use fewer.")
+    found: dict[Label, dict[str, Margin]] = {cell: {} for cell in given}
     for name in first:
+        ordered = in_order_of_categories([own[name] for own in given.values()], repr(name))
+        for cell, margin in zip(given, ordered, strict=True):
+            found[cell][name] = Margin(margin, f"{name!r} in {bare(cell)!r}")
         if len(counts := {own[name].n_categories for own in found.values()} - {None}) > 1:
             raise DesignError(
                 f"The cells give {name!r} different numbers of categories ({listing(counts)}). "

@@ -24,10 +24,11 @@ _OF_NORMAL = "a normal approximation"
 
 
 class Formula(NamedTuple):
-    name: str  # as a protocol cites it
+    name: str  # as a protocol has it
     # Given the units [copies, pools] and a factor on the effect [copies, 1], for each copy.
     power: Callable[[Floats, Floats], Floats]
     estimates_variance: bool = False  # so that without an effect, it gives the test's level
+    sources: tuple[str, ...] = ()
 
 
 class Moments:

@@ -1,19 +1,62 @@
 """The distribution of one endpoint in one cell: SciPy's, or probabilities of ordered categories."""
 
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, floats_or_empty
-from ..errors import DesignError, listing
+from ..design.order import evident_order
+from ..errors import DesignError, Log, listing
 
+_MOST_LISTED = 12
 _EXAMPLE = "such as scipy.stats.norm(0.5), or category probabilities such as [0.2, 0.5, 0.3]"
 
 
+def in_order_of_categories(given: Sequence[Any], what: str) -> list[Any]:
+    """Each Series among them as a list over all their categories, from the lowest up.
+
+    value_counts() sorts by frequency, and leaves out the categories that do not occur.
+    """
+    indexes = [own.index for own in given if isinstance(own, pd.Series)]
+    if not indexes:
+        return list(given)
+    if any(not index.is_unique or index.to_frame().isna().any(axis=None) for index in indexes):
+        raise DesignError(f"The index of {what} must name each category once, and no missing one.")
+    categories = _categories(indexes, what)
+    return [
+        [own.to_dict().get(label, 0) for label in categories] if isinstance(own, pd.Series) else own
+        for own in given
+    ]
+
+
+def _categories(indexes: list[pd.Index], what: str) -> list[Any]:
+    labels = list(dict.fromkeys(label for index in indexes for label in index))
+    for index in indexes:
+        if getattr(index, "ordered", False) and set(labels) <= set(index.categories):
+            return [label for label in index.categories if label in labels]
+    if (order := evident_order(labels)) is not None and not order.other_reading:
+        return [labels[place] for place in order.places]
+    way_out = "Give the probabilities as a list, from the lowest category to the highest."
+    if any(index.tolist() != labels for index in indexes):
+        raise DesignError(
+            f"The order of the categories {listing(labels)} of {what} is not evident, and the "
+            f"cells list them differently. {way_out}"
+        )
+    log = Log()
+    log.caution(
+        f"The order of the categories of {what} is not evident, and is taken as "
+        f"{listing(labels, 12)}. {way_out}"
+    )
+    log.warn()
+    return labels
+
+
 def probabilities_of(given: Any, what: str) -> Floats:
-    shares = floats_or_empty(given)
+    shares = floats_or_empty(in_order_of_categories([given], what)[0])
     if shares.ndim != 1 or len(shares) < 2:
         raise DesignError(f"{what} must be a distribution, {_EXAMPLE}; not {given!r}.")
     if not ((shares >= 0).all() and abs(shares.sum() - 1) < 1e-6):
@@ -36,7 +79,7 @@ def shift_odds(probabilities: ArrayLike, odds_ratio: float) -> list[float]:
     Parameters
     ----------
     probabilities : list of float
-        Of the control, from the lowest category to the highest.
+        Of the control, from the lowest category to the highest. A Series is sorted by its index.
     odds_ratio : float
         The same at each cut of the scale.
 
@@ -86,6 +129,10 @@ class Margin:
 
 def _written(distribution: Any) -> str:
     """As in "gamma(2, scale=1.5)"."""
+    family = getattr(distribution, "dist", distribution)
+    is_unnamed = str(getattr(family, "name", "")).lower() == "distribution"  # SciPy's default
+    if is_unnamed:
+        return _described(distribution)
     if not hasattr(distribution, "kwds"):
         return str(getattr(distribution, "name", distribution))
 
@@ -94,3 +141,18 @@ def _written(distribution: Any) -> str:
 
     named = [f"{name}={shown(value)}" for name, value in distribution.kwds.items()]
     return f"{distribution.dist.name}({', '.join([*map(shown, distribution.args), *named])})"
+
+
+def _described(distribution: Any) -> str:
+    """One that the user built, from a table of values or otherwise."""
+    if 0 < len(getattr(distribution, "xk", ())) <= _MOST_LISTED:
+        return f"values {_listed(distribution.xk)} with probabilities {_listed(distribution.pk)}"
+    try:
+        quantiles = distribution.ppf([0.1, 0.25, 0.5, 0.75, 0.9])
+    except (TypeError, ValueError):  # quantiles() says what it lacks
+        return "a distribution of your own"
+    return f"a distribution with the 10, 25, 50, 75 and 90% points {_listed(quantiles)}"
+
+
+def _listed(numbers: Any) -> str:
+    return ", ".join(f"{number:.4g}" for number in numbers)

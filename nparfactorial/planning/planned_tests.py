@@ -27,7 +27,8 @@ from ..inference.records import Method
 from ..inference.references import Plan
 from ..inference.term_rows import Selection
 from ..options import Combine, Factors, NullVariance, Side, check_choice
-from ..report import headings
+from ..report.prose import headings, of_tests
+from ..report.prose.procedure import Procedure
 from . import formulas, tails, two_samples
 from .formulas import Formula, Moments
 from .subject_moments import Estimates
@@ -65,8 +66,11 @@ class PlannedTest:
     def run(self, fit: Fit, plan: Plan) -> Outcome:
         raise NotImplementedError
 
-    def heading(self, probe: Outcome) -> headings.Heading:
+    def procedure(self, probe: Outcome) -> Procedure:
         raise NotImplementedError
+
+    def settings(self, probe: Outcome) -> dict[str, str]:
+        return headings.facts(self.procedure(probe))
 
     def tested(self, probe: Outcome) -> str:
         return str(probe.conclusions[0][0][-1])
@@ -92,8 +96,8 @@ class _TermTest(PlannedTest):
     def run(self, fit: Fit, plan: Plan) -> Outcome:
         return running.run(self.method, fit, Selection(self.term, **self.options), plan)
 
-    def heading(self, probe: Outcome) -> headings.Heading:
-        return headings.of_terms(probe)
+    def procedure(self, probe: Outcome) -> Procedure:
+        return of_tests.of_terms(probe, self.alpha)
 
     def obstacle(self, probe: Outcome) -> str | None:
         is_exact = probe.call.fit.estimator.df == np.inf
@@ -142,8 +146,8 @@ class Homogeneity(PlannedTest):
         scores = self.options.get("rank_scores", "wilcoxon")
         return running.run(methods.HOMOGENEITY, fit, scores, plan)
 
-    def heading(self, probe: Outcome) -> headings.Heading:
-        return headings.of_homogeneity(probe)
+    def procedure(self, probe: Outcome) -> Procedure:
+        return of_tests.of_homogeneity(probe, self.alpha)
 
     def formula(self, probe: Outcome, moments: Moments) -> Formula:
         return formulas.of_homogeneity(moments, self.alpha)
@@ -161,9 +165,9 @@ class Trend(PlannedTest):
         request = Request(self.method, alternative, term=self.term, **self.options)
         return trend_test(fit, request, plan)
 
-    def heading(self, probe: Outcome) -> headings.Heading:
+    def procedure(self, probe: Outcome) -> Procedure:
         assert isinstance(context := probe.call, Context)
-        return headings.of_direction(context, len(context.signs), None)[1]
+        return of_tests.of_direction(probe, len(context.signs), None, self.alpha)
 
     def obstacle(self, probe: Outcome) -> str | None:
         assert isinstance(context := probe.call, Context)
@@ -218,11 +222,13 @@ class MannWhitney(PlannedTest):
             return running.run(methods.HOMOGENEITY, fit, "wilcoxon", plan)
         return trend_test(fit, Request("linear-rank", _DIRECTIONS[self.sign]), plan)
 
-    def heading(self, probe: Outcome) -> headings.Heading:
-        heading = headings.of_homogeneity(probe)
+    def procedure(self, probe: Outcome) -> Procedure:
+        return of_tests.of_homogeneity(probe, self.alpha)
+
+    def settings(self, probe: Outcome) -> dict[str, str]:
         earlier, later = probe.call.fit.design.factors[0].levels
         side = f"{later} is {'higher' if self.sign > 0 else 'lower'} than {earlier}"
-        return heading._replace(facts={"Alternative": side} if self.sign else {})
+        return {"Alternative": side} if self.sign else {}
 
     def formula(self, probe: Outcome, moments: Moments) -> Formula:
         if self.alone:

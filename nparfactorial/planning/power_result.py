@@ -1,5 +1,6 @@
 """The result of power() and sample_size(), as users hold it."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,9 +8,8 @@ import pandas as pd
 
 from ..errors import Log
 from ..options import ReportStyle
-from ..report.methods_paragraph import cited_in
 from ..report.printable import Reported
-from ..report.procedures import Procedure
+from ..report.prose.procedure import Procedure
 from ..report.render import Section
 from ..report.styles import style_named
 from ..report.tables import effect_series, label_index
@@ -75,18 +75,22 @@ class PowerAnalysis(Reported):
             self.effects = effect_series(population.design, effects, "effect")
         own = word(answer.findings)
         self._log = Log(plan.log.notes + own.notes, plan.log.cautions + own.cautions)
-        self.notes, self.references = self._log.notes, cited_in(self.report())
-        self._procedure = Procedure("", [], self._log.cautions)
+        self.notes, self.references = self._log.notes, self._protocol.references
         self._is_own_formula = not study.obstacle
+
+    @property
+    def _procedures(self) -> list[Procedure]:
+        """It belongs to no fit, so no fit's methods() takes it."""
+        return [replace(self._protocol.test, fit="")]
 
     def report(self, style: ReportStyle = "plain") -> str:
         """The paragraph for a protocol: the test, the assumptions, the sizes and their power."""
-        return self._protocol.paragraph(style_named(style, self._protocol.alpha))
+        return self._protocol.paragraph(style_named(style, self._protocol.test.alpha))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The power against the size of the smallest group, with a pilot's interval as a band."""
         is_even = not np.ptp(self.n.to_numpy(), axis=-1).any()
-        title = self._protocol.facts["Test"]
+        title = self._protocol.title
         return power_curve(self._answer, title, is_even, self._is_own_formula, ax)
 
     def _sections(self) -> list[Section]:

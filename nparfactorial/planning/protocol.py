@@ -6,7 +6,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import in_prose
-from ..report.procedures import cited_test
+from ..report.prose import headings
+from ..report.prose.citations import Citations
+from ..report.prose.passages import cited_test
+from ..report.prose.procedure import Procedure
 from ..report.styles import Style
 from ..report.tables import label_text
 from ..version import __version__
@@ -29,7 +32,9 @@ class Protocol:
     facts: dict[str, str]
     opening: str  # up to the level
     closing: str
-    alpha: float
+    test: Procedure
+    title: str  # of that test
+    references: list[str]
 
     def paragraph(self, style: Style) -> str:
         return f"{self.opening} {style.level()}{self.closing}"
@@ -37,20 +42,21 @@ class Protocol:
 
 def protocol_of(plan: Planned, answer: Answer) -> Protocol:
     study, probe = plan.study, plan.study.probe
-    design, heading = study.population.design, study.test.heading(probe)
+    design, test, cite = study.population.design, study.test.procedure(probe), Citations()
+    title = f"{headings.title(test)} of {study.test.tested(probe)}"
     is_one_sided = study.is_one_sided
-    settings = {**heading.facts, **_settings(study)}
+    settings = {**study.test.settings(probe), **_settings(study)}
     facts = {
         "Formula": design.formula,
-        "Test": f"{heading.title} of {study.test.tested(probe)}",
-        "Hypothesis": heading.hypothesis,
+        "Test": title,
+        "Hypothesis": headings.hypothesis(test),
         **settings,
         "Level": f"{study.test.alpha:g}" + ", one-sided" * is_one_sided,
         "Population": plan.basis,
         **design.facts,
         "Strata": _strata(study),
         "Dropout": _dropout(study),
-        "Method": _method(study, answer),
+        "Method": _method(study, answer, cite),
         "Subjects": _subjects(study, int(answer.n[0])) if len(answer.n) == 1 else "",
         "Bootstrap": _bootstrap(answer),
     }
@@ -58,7 +64,7 @@ def protocol_of(plan: Planned, answer: Answer) -> Protocol:
     sides = "one-sided " if is_one_sided else "two-sided " if study.test.has_sides else ""
     opening = (
         f"The effect of {study.test.tested(probe)} on {endpoints} will be tested with "
-        f"{cited_test(heading, probe.call.method)} at the {sides}level"
+        f"{cited_test(test, cite)} at the {sides}level"
     )
     stated = "; ".join(f"{name.lower()}: {value}" for name, value in settings.items())
     pilot = "the distributions of " * study.is_pilot
@@ -72,7 +78,8 @@ def protocol_of(plan: Planned, answer: Answer) -> Protocol:
         facts["Bootstrap"],
     ]
     shown = {name: fact for name, fact in facts.items() if fact}
-    return Protocol(shown, opening, " ".join(filter(None, sentences)), study.test.alpha)
+    closing = " ".join(filter(None, sentences))
+    return Protocol(shown, opening, closing, test, title, cite.references)
 
 
 def _settings(study: Study) -> dict[str, str]:
@@ -113,9 +120,9 @@ def _dropout(study: Study) -> str:
     return (each[0] if len(set(each)) == 1 else "; ".join(named)) + ", completely at random"
 
 
-def _method(study: Study, answer: Answer) -> str:
+def _method(study: Study, answer: Answer, cite: Citations) -> str:
     if answer.runs is None:
-        return study.formula.name
+        return study.formula.name + cite(*study.formula.sources)
     shifted = ", from shifted normal distributions" * bool(getattr(study.test, "alone", None))
     error = answer.power_se.max()
     return (
@@ -158,7 +165,7 @@ def _sizes(ends: Floats) -> str:
     low, high = ends
     if high < np.inf:
         return f"{low:,.0f} to {high:,.0f}"
-    return f"{low:,.0f} upwards, without a limit," if low < np.inf else "beyond any reach"
+    return f"{low:,.0f} upwards without a limit" if low < np.inf else "beyond any reach"
 
 
 def _bootstrap(answer: Answer) -> str:
@@ -168,7 +175,7 @@ def _bootstrap(answer: Answer) -> str:
     at, true = f"at n = {answer.n[-1]:,}", f"{_powers(power[:, -1])} for the power"
     moved = f"a power of {_powers(copies.power)} {at}"
     if needed is not None:
-        moved = f"an n of {_sizes(copies.n).rstrip(',')}"
+        moved = f"an n of {_sizes(copies.n)}"
         true = f"{_sizes(needed)} for n, and {true} {at}"
     return (
         f"Of {copies.number:,} bootstrap copies of the pilot, the middle {COVERED:.0%} give {moved}"

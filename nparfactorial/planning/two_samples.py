@@ -37,13 +37,16 @@ def of_distributions(moments: Moments, alpha: float, sign: int, ties_of_pilot: b
         return _one_tail(mean, null * ties, spread, alpha, sign)
 
     form = ", summed over the strata" * (moments.population.design.n_strata > 1)
-    return Formula(f"the formula for two distributions{form} (Happ et al., 2019)", power)
+    return Formula(
+        f"the formula for two distributions{form}", power, sources=("Happ et al., 2019",)
+    )
 
 
 class EffectAlone(NamedTuple):
     effect: float
     untied: float  # the share of the variance that ties leave
     text: str
+    formula_name: str
     source: str
 
     @classmethod
@@ -66,7 +69,7 @@ class EffectAlone(NamedTuple):
                     f"first, between 0 and 1, such as 0.7; not {effect!r}."
                 )
             text = f"a Mann-Whitney effect of {float(effect):g}{scale}"
-            return cls(float(effect), untied, text, "Noether's formula (Noether, 1987)")
+            return cls(float(effect), untied, text, "Noether's formula", "Noether, 1987")
         check_odds_ratio(odds_ratio)
         effect = 0.5 + np.log(float(odds_ratio)) * untied / 6
         if not 0 < effect < 1:
@@ -75,7 +78,7 @@ class EffectAlone(NamedTuple):
                 "groups' probabilities, with assume() and shift_odds()."
             )
         text = f"a common odds ratio of {float(odds_ratio):g}{scale}"
-        return cls(float(effect), untied, text, "Whitehead's formula (Whitehead, 1993)")
+        return cls(float(effect), untied, text, "Whitehead's formula", "Whitehead, 1993")
 
     def population(self) -> Assumptions:
         """Shifted normal distributions with this effect."""
@@ -87,4 +90,4 @@ class EffectAlone(NamedTuple):
             variance = self.untied / 12 * (1 / (units * moments.enrolment.retention[:, 0])).sum(1)
             return _one_tail(strength[:, 0] * (self.effect - 0.5), variance, variance, alpha, sign)
 
-        return Formula(self.source, power)
+        return Formula(self.formula_name, power, sources=(self.source,))

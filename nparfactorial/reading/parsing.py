@@ -2,13 +2,13 @@
 
 import io
 import re
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..quiet import ignoring
 from .spelling import Fields, locate
 from .splitting import start_of_line
 from .text_columns import TextColumns
@@ -82,8 +82,8 @@ def _parsed(text: Text, shape: tuple[int, int], options: dict[str, Any]) -> pd.D
     stream.seek(start_of_line(text.content, text.skip))
     attempts = [(text.file, text.skip), (stream, 0)] if text.file else [(stream, 0)]
     for source, skip in attempts:
-        with warnings.catch_warnings(), suppress(ValueError, OverflowError, OSError):
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such columns are read again
+        # Columns of mixed types are read again.
+        with ignoring(pd.errors.DtypeWarning), suppress(ValueError, OverflowError, OSError):
             if (data := pd.read_csv(source, skiprows=skip, **options)).shape == shape:
                 return data
     return None

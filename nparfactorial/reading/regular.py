@@ -4,7 +4,6 @@ pandas' numbers are kept where the spelling of a column leaves no room for anoth
 other column goes to `TextColumns`, which has the last word.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 from ..arrays import Bools
 from ..design.text import is_number
+from ..quiet import ignoring
 from .grid import SAMPLE_COLUMNS, Header, as_names
 from .parsing import EXACT_DIGITS, Text, has_arrow_text, parse
 from .spelling import Fields
@@ -97,8 +97,7 @@ class RegularBody:
             return pd.DataFrame(
                 {i: changed[i] if i in changed else data[i] for i in names}, copy=False
             )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
+        with ignoring(pd.errors.PerformanceWarning):
             for column, values in changed.items():
                 data.isetitem(column, values)
         return data if len(names) == data.shape[1] else data.take(list(names), axis=1)

@@ -3,7 +3,6 @@
 import datetime as dt
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -12,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, count_of, listing
+from ..quiet import ignoring
 from . import grid
 from .libraries import library
 from .remarks import Remarks
@@ -24,14 +24,16 @@ _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d
 _HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\s[^>]*?hidden=["'](?:1|true)""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+# Not every code, since openpyxl has already unescaped the "_x0041_" that a user typed.
+_ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f]|005[Ff])_")
 _BYTES_PER_CELL = 8
 
 
 def read_excel(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
     library("openpyxl")
     awaits_calculation = _inspect_archive(source.content, options)
-    with warnings.catch_warnings(), closing(_open(source.content, data_only=True)) as book:
-        warnings.simplefilter("ignore", UserWarning)  # about styles and extensions that it drops
+    # It warns of styles and extensions that it drops.
+    with ignoring(UserWarning, "openpyxl"), closing(_open(source.content, data_only=True)) as book:
         sheet = _Sheet(_chosen(book.worksheets, options.sheet), options, remarks)
         if _FORMULA.search(sheet.xml):
             with closing(_open(source.content, data_only=False)) as formulas:
@@ -64,9 +66,7 @@ def _inspect_archive(content: bytes, options: ReadOptions) -> bool:
 
 def _open(content: bytes, data_only: bool) -> Any:
     load = library("openpyxl").load_workbook
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        return load(io.BytesIO(content), read_only=True, data_only=data_only, keep_links=False)
+    return load(io.BytesIO(content), read_only=True, data_only=data_only, keep_links=False)
 
 
 def _cells(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
@@ -159,10 +159,15 @@ class _Sheet:
         return [(line, row + [""] * (self._width - len(row))) for line, row in self._rows.items()]
 
 
+def _unescaped(text: str) -> str:
+    """Excel stores a control character as its code, such as _x000D_ (ECMA-376, ST_Xstring)."""
+    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text) if "_x" in text else text
+
+
 def _value(cell: Any) -> Any:
     value = cell.value
     if value is None or isinstance(value, str):
-        return None if cell.data_type == "e" else (value or "").strip()
+        return None if cell.data_type == "e" else _unescaped(value or "").strip()
     is_early = isinstance(value, dt.datetime) and value.year < 1905
     if is_early and not re.search("[dy]", re.sub(r'\[.*?\]|".*?"', "", cell.number_format), re.I):
         # A format such as h:mm shows 25 hours as 1:00, and openpyxl gives a day in 1900.

@@ -8,28 +8,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints, divide, sums_by
 from ..design.attendance import attendance
 from ..design.structure import Design, Notation, Term
 from ..errors import Log, listing
+from ..estimation.events import event_values
 from ..estimation.fit import Fit
 from ..estimation.quartiles import SHARES, Quartiles, has_censoring, quartiles
+from ..findings import Mended
 from ..inference.outcomes import Described
-from . import procedures
+from ..options import EffectInterval
+from .prose.of_estimates import as_attrs
+from .prose.procedure import Description, Effects
 from .tables import frame, label_index
 from .wording import word
 
 
-def _annotated(table: pd.DataFrame, fit: Fit, passage: str, log: Log) -> pd.DataFrame:
-    """In plain lists, which every format that pandas writes can hold."""
+def _annotated(
+    table: pd.DataFrame, fit: Fit, task: Effects | Description, log: Log, alpha: float = 0.05
+) -> pd.DataFrame:
     table.attrs["notes"] = log.notes
-    table.attrs["procedure"] = [procedures.fit_key(fit), [passage], log.cautions]
+    table.attrs["procedure"] = as_attrs(fit, task, alpha, log.cautions)
     return table
 
 
-def effects_frame(fit: Fit, effects: Described, alpha: float, ci: str) -> tuple[pd.DataFrame, Log]:
+def effects_frame(
+    fit: Fit, effects: Described, alpha: float, ci: EffectInterval
+) -> tuple[pd.DataFrame, Log]:
     (rows, findings), log = effects, word(effects[1])
-    return _annotated(frame(rows), fit, procedures.of_intervals(alpha, ci, findings), log), log
+    task = Effects(ci, any(isinstance(finding, Mended) for finding in findings))
+    return _annotated(frame(rows), fit, task, log, alpha), log
 
 
 def quartiles_of(fit: Fit, term: Term, endpoints: Ints | None = None) -> Quartiles:
@@ -52,11 +60,41 @@ def raw_table(fit: Fit, term: Term | None = None, endpoints: Ints | None = None)
         for j, name in enumerate(design.endpoints.names):
             if name in notations:
                 values[:, j] = _as_written(found, j, values[:, j], notations[name])
-    columns = {"n": found.sizes, "missing": planned - found.sizes}
+    columns: dict[str, Any] = {"n": found.sizes, "missing": planned - found.sizes}
     columns |= dict(zip(SHARES, values, strict=True))
+    codes = fit.codes if endpoints is None else fit.codes[endpoints]
+    events = event_values(design.endpoints, codes)
+    has_events = ~np.isnan(events)
+    if has_events.any():
+        level = design.level_codes(term)[0][design.cell]
+        counts = sums_by(design.endpoints.values == events[:, None], level, len(planned))
+        counts[~has_events] = np.nan
+        columns["events"] = counts.astype(np.intp) if has_events.all() else counts
+        columns["percent"] = divide(100 * counts, found.sizes)
     flat = {name: column.ravel() for name, column in columns.items()}
     table = pd.DataFrame(flat, label_index(*design.effect_labels(term))).infer_objects()
-    return _annotated(table, fit, procedures.DESCRIBED, Log(_notes(fit, design)))
+    is_censored = bool(has_censoring(design.endpoints).any())
+    task = Description(not has_events.all(), bool(has_events.any()), is_censored)
+    return _annotated(table, fit, task, Log(_notes(fit, design) + _on_events(design, events)))
+
+
+def _on_events(design: Design, events: Floats) -> list[str]:
+    endpoints, binary = design.endpoints, np.flatnonzero(~np.isnan(events))
+    shown = []
+    for name, value in zip(endpoints.named(binary), events[binary].tolist(), strict=True):
+        shown.append(f"{name} = {written(int(value), endpoints.notations.get(name, Notation()))}")
+    return [f"An event is {listing(shown, quote=False)}."] if shown else []
+
+
+def with_events_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """As a journal prints them, "12 (24.0%)". Quartiles say nothing of a binary endpoint."""
+    pairs = zip(table["events"], table["percent"], strict=True)
+    events = ["" if np.isnan(share) else f"{count:.0f} ({share:.1f}%)" for count, share in pairs]
+    is_binary = table["events"].notna()
+    shown = table.drop(columns="percent").assign(events=events)
+    if is_binary.all():
+        return shown.drop(columns=list(SHARES))
+    return shown.assign(**{name: shown[name].astype(object).mask(is_binary, "") for name in SHARES})
 
 
 def written(value: float, notation: Notation) -> Hashable:

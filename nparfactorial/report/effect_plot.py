@@ -16,6 +16,7 @@ from ..options import Spacing
 from .canvas import GREY, LITERAL, Panels, legend, panels, series_style
 from .description import quartiles_of, written
 from .level_axis import LevelAxis, order_on_axis
+from .prose.headings import column_words
 from .tables import confidence, format_cell
 
 if TYPE_CHECKING:
@@ -173,6 +174,6 @@ def _value_ticks(panel: Axes, values: Floats, ends: tuple[float, float], own: No
 def _explain_letters(panel: Axes, result: LevelResult, design: Design) -> None:
     held = ", ".join(design.factor_names(result._held))
     where = f" at the same {held}" * bool(held)
-    text = f"Shared letter{where}: {result._terms.pvalue} > {result.alpha:g}"
+    text = f"Shared letter{where}: {column_words(result._procedure).pvalue} > {result.alpha:g}"
     below: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "top"}
     panel.annotate(text, (0.5, 0), (0, -4), panel.xaxis.label, fontsize=8, **below, **LITERAL)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import DesignError
 from ..extras import require
-from .office import column_head, fact_lines, xml_safe
+from .office import column_heads, fact_lines, xml_safe
 from .render import Section, formatted, records
 from .tables import format_cell
 
@@ -24,20 +24,34 @@ def as_xlsx(sections: list[Section]) -> bytes:
     require("openpyxl", "An Excel file")
     from openpyxl import Workbook
 
+    book = Workbook()
+    book.properties.creator = None
+    book.remove(book.active)
+    _add_sheets(book, sections)
+    out = io.BytesIO()
+    book.save(out)
+    return out.getvalue()
+
+
+def add_to_writer(writer: pd.ExcelWriter, sections: list[Section]) -> None:
+    """As further sheets of the workbook that pandas is writing."""
+    if writer.engine != "openpyxl":
+        raise DesignError(
+            f"Sheets cannot be added through the engine {writer.engine!r}. Open the writer with "
+            "pd.ExcelWriter(path, engine='openpyxl')."
+        )
+    _add_sheets(writer.book, sections)
+
+
+def _add_sheets(book: Any, sections: list[Section]) -> None:
     for section in sections:
         if section.table is not None and len(section.table) > _MAX_ROWS - 1000:
             raise DesignError(
                 f"{section.title} has {len(section.table):,} rows, which no worksheet holds. "
                 "Use as_csv()."
             )
-    book = Workbook()
-    book.properties.creator = None
-    book.remove(book.active)
     for section in sections:
         _fill(book.create_sheet(_sheet_name(section.title, book.sheetnames)), section)
-    out = io.BytesIO()
-    book.save(out)
-    return out.getvalue()
 
 
 def _sheet_name(title: str, taken: list[str]) -> str:
@@ -88,7 +102,7 @@ def _fill(sheet: Any, section: Section) -> None:
     if (table := section.table) is None:
         sheet.column_dimensions["A"].width = width
     else:
-        widths = _add_table(sheet, table)
+        widths = _add_table(sheet, section, table)
         row, columns, width = len(table) + 4, len(widths), sum(widths)
     for line, text in enumerate([*section.text, *fact_lines(section.facts), *section.notes], row):
         _put(sheet, line, 1, text, alignment=Alignment(wrap_text=True, vertical="top"))
@@ -98,13 +112,13 @@ def _fill(sheet: Any, section: Section) -> None:
         sheet.row_dimensions[line].height = min(15 * math.ceil(len(text) / width) + 2, 409)
 
 
-def _add_table(sheet: Any, table: pd.DataFrame) -> list[int]:
+def _add_table(sheet: Any, section: Section, table: pd.DataFrame) -> list[int]:
     """With its head in row 2. Returns the columns' widths."""
     from openpyxl.styles import Alignment, Border, Side
     from openpyxl.utils import get_column_letter
 
     (head, *shown), stubs, rule = formatted(table), table.index.nlevels, Side("thin")
-    head[stubs:] = map(column_head, head[stubs:])
+    head[stubs:] = column_heads(section, head[stubs:])
     left, right = Alignment(horizontal="left"), Alignment(horizontal="right")
     for column, name in enumerate(head, 1):
         side = left if column <= stubs else right

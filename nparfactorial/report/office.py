@@ -1,13 +1,8 @@
-"""What Word and Excel files share: a journal's column heads, safe text, and the writing."""
+"""What Word and Excel files share: a journal's column heads, and safe text."""
 
-import os
 import re
-from pathlib import Path
-from typing import BinaryIO, TypeAlias
 
-from ..errors import DesignError
-
-Target: TypeAlias = str | os.PathLike[str] | BinaryIO
+from .render import Section
 
 _HEADS = {
     "rank_mean": "Mean rank",
@@ -25,33 +20,25 @@ _HEADS = {
     "pvalue_se": "SE of p",
     "pvalue_adj_se": "SE of adjusted p",
     "reject": "Rejected",
+    "percent": "Per cent",
 }
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def column_head(name: str) -> str:
+def _column_head(name: str) -> str:
     return _HEADS.get(name, name.replace("_", " ").capitalize())
+
+
+def column_heads(section: Section, names: list[str]) -> list[str]:
+    return names if section.has_users_columns else list(map(_column_head, names))
 
 
 def fact_lines(facts: dict[str, str]) -> list[str]:
     """The reference names columns, and so takes their heads."""
-    reference = re.sub(r"df_\w+", lambda name: column_head(name[0]), facts.get("Reference", ""))
+    reference = re.sub(r"df_\w+", lambda name: _column_head(name[0]), facts.get("Reference", ""))
     return [f"{k}: {reference if k == 'Reference' else fact}" for k, fact in facts.items()]
 
 
 def xml_safe(text: str) -> str:
     """A character that XML forbids is spelt out, as in \\x07."""
     return _NOT_IN_XML.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def save(content: bytes, target: Target, suffix: str) -> None:
-    if hasattr(target, "write"):
-        target.write(content)
-        return
-    path = Path(target).expanduser()
-    if path.suffix.lower() != suffix:
-        raise DesignError(
-            f"This writes a {suffix} file, which would not open under the name {path.name!r}. "
-            f"Use {path.stem + suffix!r}."
-        )
-    path.write_bytes(content)

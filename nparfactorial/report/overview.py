@@ -12,6 +12,8 @@ from ..errors import in_prose
 from ..estimation.fit import Fit
 from ..inference.descriptives import estimated
 from .comparison_results import PairwiseEffects
+from .prose.procedure import Comparison
+from .prose.statements import figures
 from .render import Section
 from .result_classes import ClosedTest, Result, TrendTest
 from .styles import Style
@@ -26,6 +28,7 @@ class Overview:
 
     def __init__(self, fit: Fit, raw: pd.DataFrame | None, alpha: float) -> None:
         self._fit, self._design, self._raw, self._alpha = fit, fit.design, raw, alpha
+        self._has_unclear = False
         names = fit.design.endpoints.names
         self._outcome = names[0] if len(names) == 1 else "the endpoints taken together"
 
@@ -48,13 +51,14 @@ class Overview:
             text += sentences
         if not text:
             text = ["No test could be computed. The sections below say why."]
-        elif any(_UNCLEAR in sentence for sentence in text):
+        elif self._has_unclear:
             text.append("A lack of evidence does not show that there is no effect.")
         return Section("What was found", text=text, key="found")
 
     def _claim(self, claim: str, pvalue: float, test: str, name: str = "p") -> str:
         if np.isnan(pvalue):
             return f"It could not be tested whether {claim}."
+        self._has_unclear |= pvalue > self._alpha
         start = "There is evidence that" if pvalue <= self._alpha else _UNCLEAR
         return f"{start} {claim} ({test}, {pvalue_phrase(pvalue, name)})."
 
@@ -93,7 +97,7 @@ class Overview:
             places = np.flatnonzero(np.isclose(effects, extreme, rtol=0, atol=1e-12))
             figures = f"relative effect {extreme:.2f}"
             if is_simple and self._raw is not None and len(places) == 1:
-                figures += f", median {format_cell('median', self._raw['median'].iloc[places[0]])}"
+                figures += f", {_typical(self._raw.iloc[places[0]])}"
             return f"{in_prose((labels[place][0] for place in places), 4)} ({figures})"
 
         if not np.ptp(effects) > 1e-12:
@@ -126,19 +130,22 @@ class Overview:
         return f"Singly, and allowing for their number, that is shown for {shown} (closed test)."
 
     def _pairs(self, test: PairwiseEffects) -> Iterator[str]:
-        style, table = Style(self._alpha), test.table
+        style, table, procedure = Style(self._alpha), test.table, test._procedure
+        assert isinstance(procedure.task, Comparison)
         if len(table) > _MAX_COMPARISONS:
             count = (table["pvalue"] <= self._alpha).sum()
-            yield f"{count:,} of {len(table):,} comparisons show a difference ({test._title})."
+            tested = table["pvalue"].count()
+            yield f"{count:,} of {tested:,} comparisons show a difference ({test._title})."
             return
         for label, row in table.iterrows():
             verdict = f"{_UNCLEAR} either level wins more pairs than it loses"
+            self._has_unclear |= row["pvalue"] > self._alpha
             if np.isnan(row["pvalue"]):
                 verdict = "The levels could not be compared"
             elif row["pvalue"] <= self._alpha:
-                share = "more" if row["estimate"] > test._terms.null else "fewer"
+                share = "more" if row["estimate"] > procedure.task.estimand.null else "fewer"
                 verdict = f"The level named first wins {share} pairs than it loses"
-            yield f"{label_text(label)}: {verdict} ({test._figures(row, style)})."
+            yield f"{label_text(label)}: {verdict} ({figures(procedure, row, style)})."
 
     def _discoveries(self, test: Result, factor: Factor | None) -> str:
         counts = [
@@ -152,6 +159,12 @@ class Overview:
         ]
         found = in_prose(counts) or "no endpoint could be tested"
         return f"At a false discovery rate of {self._alpha:g}, {found} ({test._title})."
+
+
+def _typical(raw: pd.Series) -> str:
+    if "events" in raw:
+        return f"events in {raw['events']:.0f} of {raw['n']:.0f}, {raw['percent']:.1f}%"
+    return f"median {format_cell('median', raw['median'])}"
 
 
 def _is_interaction(design: Design, term: Term) -> bool:

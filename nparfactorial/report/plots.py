@@ -14,7 +14,8 @@ from ..inference.outcomes import Intersections
 from ..limits import MANY_ENDPOINTS
 from . import screen_plots
 from .canvas import BLUE, GREY, LITERAL, PALE, RED, Panels, legend, panels, rows_from_top
-from .comparison_headings import Terms
+from .prose.headings import column_words
+from .prose.procedure import Comparison, Procedure
 from .tables import pvalue_phrase
 
 if TYPE_CHECKING:
@@ -24,8 +25,10 @@ _MAX_LATTICE_NODES = 31
 _READABLE_INTERVALS = 210  # fill the tallest figure
 
 
-def forest(table: pd.DataFrame, alpha: float, terms: Terms, given: Axes | None) -> Axes:
-    null = terms.null  # 1 marks a ratio
+def forest(table: pd.DataFrame, procedure: Procedure, given: Axes | None) -> Axes:
+    assert isinstance(procedure.task, Comparison)
+    alpha, estimand, words = procedure.alpha, procedure.task.estimand, column_words(procedure)
+    null = estimand.null  # 1 marks a ratio
     title = f"The strongest {MANY_ENDPOINTS} of {len(table):,}" * (len(table) > _READABLE_INTERVALS)
     table = table.loc[table["pvalue"].nsmallest(MANY_ENDPOINTS).index] if title else table
     (ax,) = panels(1, given, (6.8, min(1.3 + 0.28 * max(len(table), 2), 60)))
@@ -54,8 +57,8 @@ def forest(table: pd.DataFrame, alpha: float, terms: Terms, given: Axes | None) 
     rows_from_top(ax, table.index)
     if title:
         ax.set_title(title, fontsize=11)
-    ax.set_xlabel(f"{terms.title}\n({terms.interval} intervals)")
-    legend(ax, handles, labels, terms.pvalue.capitalize() if " " in terms.pvalue else "p")
+    ax.set_xlabel(f"{estimand.title}\n({words.interval} intervals)")
+    legend(ax, handles, labels, "Adjusted p" if procedure.adjustment.applies else "p")
     return ax
 
 
@@ -71,9 +74,9 @@ def _ratio_axis(ax: Axes, ends: Floats) -> None:
 
 
 def closed_test(
-    family: Intersections, table: pd.DataFrame, alpha: float, given: Axes | None
+    family: Intersections | None, table: pd.DataFrame, alpha: float, given: Axes | None
 ) -> Axes:
-    if not 0 < len(family.sets) <= _MAX_LATTICE_NODES or len(family.items) > 8:
+    if family is None or not 0 < len(family.sets) <= _MAX_LATTICE_NODES or len(family.items) > 8:
         return _adjusted_pvalues(table, alpha, given)
     members = family.members
     sizes = members.sum(axis=1)

@@ -29,10 +29,11 @@ class Section:
     table: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
     numbers: dict[str, object] = field(default_factory=dict)  # what the facts round, for JSON
-    excerpt: pd.DataFrame | None = None  # the strongest rows, which stand for all in print
+    excerpt: pd.DataFrame | None = None  # what stands for it in print, such as its strongest rows
     text: list[str] = field(default_factory=list)  # paragraphs, before the facts
     # Programs pick the released sections by their place, so JSON lists later ones under this key.
     key: str | None = None
+    has_users_columns: bool = False  # whose names must stay as they are
 
     @property
     def shown(self) -> pd.DataFrame | None:
@@ -213,9 +214,14 @@ def as_csv(sections: list[Section]) -> str:
             rows.append([*table.index.names, *table.columns])
             rows += [[*label, *values] for label, values in records(table)]
         rows += [*([note] for note in section.notes), []]
+    return "".join(map(_csv_line, rows[:-1]))
+
+
+def _csv_line(row: Sequence[object]) -> str:
+    """The writer quotes only the characters of its own line end, so that has both."""
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows[:-1])
-    return out.getvalue()
+    csv.writer(out, lineterminator="\r\n").writerow(map(_csv_cell, row))
+    return out.getvalue()[:-2] + "\n"
 
 
 def _json_value(value: object) -> object:

@@ -1,28 +1,25 @@
 """The results of tests, as users hold them."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, count_of, listing
-from ..inference.adjustment import adjustment_title
+from ..errors import DesignError, listing
 from ..inference.directional.interface import Context
-from ..inference.outcomes import Closure, Outcome, SingleOutcome, Trend, Verdict
+from ..inference.directional.opposition import points_away
+from ..inference.outcomes import Closure, Outcome, SingleOutcome, Trend
 from ..options import ReportStyle
-from . import headings, plots, procedures, screen_plots
+from . import plots, screen_plots
 from .printable import Reported
+from .prose import headings, of_tests, statements
+from .prose.procedure import Homogeneity, Procedure
 from .render import Section
 from .styles import Style, style_named
-from .tables import (
-    by_other_labels,
-    frame,
-    label_text,
-    one_or_all,
-    strongest,
-)
+from .tables import frame, one_or_all, strongest
 from .wording import word
 
 if TYPE_CHECKING:
@@ -30,12 +27,6 @@ if TYPE_CHECKING:
 
 _STRONGEST = 10
 _MAX_NAMED = 100  # endpoints in the name of an intersection
-
-
-def _statement(symbol: str, verdict: Verdict, style: Style) -> str:
-    """Such as "t(26) = -5.945, p = 1.4e-06"."""
-    dfs = [verdict.df] if verdict.df is not None and np.isfinite(verdict.df) else []
-    return f"{style.test(symbol, dfs, verdict.statistic)}, {style.pvalue(verdict.pvalue)}"
 
 
 class Result(Reported):
@@ -55,73 +46,51 @@ class Result(Reported):
         What was left out or adjusted, and every warning.
     """
 
-    _symbol, _pvalue_name = "F", "unadjusted p"
-
-    def __init__(self, outcome: Outcome, heading: headings.Heading, alpha: float = 0.05) -> None:
+    def __init__(self, outcome: Outcome, procedure: Procedure) -> None:
         self.table, self._log = frame(outcome.rows), word(outcome.call.findings)
-        self.method, self.hypothesis = heading.title, heading.hypothesis
-        self.notes = self._log.notes
+        self._procedure, self.notes = procedure, self._log.notes
+        self.method = self._title = headings.title(procedure)
+        self.hypothesis = headings.hypothesis(procedure)
+        self.reference = headings.reference(procedure)
+        self._facts = headings.facts(procedure)
         self.pvalue = one_or_all(self.table["pvalue"])
         if "pvalue_adj" in outcome.rows.columns:
             self.pvalue_adj = one_or_all(self.table["pvalue_adj"])
-        self._procedure = procedures.of_test(outcome, heading, alpha, self._log.cautions)
-        self.reference = headings.reference_in_words(outcome, heading.approximation)
-        self._title, self._facts = heading.title, dict(heading.facts)
-        self._alpha, self._adjustment = alpha, adjustment_title(outcome.adjusted_by or "")
-        if self._adjustment:
-            tested = count_of(int(self.table["pvalue"].count()), "test")
-            self._facts["Adjustment"] = f"{self._adjustment}, over {tested}"
         is_listed = outcome.rows.names[:1] == ["endpoint"]
         self._is_long = is_listed and outcome.call.fit.design.endpoints.are_many
-        used = outcome.call.references
-        self._source = " (small-sample form)" * any(r.is_small_sample for r in used)
-        if any(reference.resamples for reference in used):
-            self._source = f" ({self.reference})"
+
+    @property
+    def _procedures(self) -> list[Procedure]:
+        return [self._procedure]
 
     def _sections(self) -> list[Section]:
         facts = {"Hypothesis": self.hypothesis, "Reference": self.reference} | self._facts
         if not self._is_long:
             return [Section(self._title, facts, self.table, self.notes)]
-        facts["Found"], excerpt = self._found(Style(self._alpha)), strongest(self.table, _STRONGEST)
+        facts["Found"] = statements.counts(
+            self._procedure, self.table, Style(self._procedure.alpha)
+        )
+        excerpt = strongest(self.table, _STRONGEST)
         return [Section(self._title, facts, self.table, self.notes, excerpt=excerpt)]
-
-    def _found(self, style: Style) -> str:
-        """How many of many endpoints are significant."""
-        name = "pvalue_adj" if "pvalue_adj" in self.table else "pvalue"
-        counts = [
-            f"{(own <= self._alpha).sum():,} of {len(own):,} endpoints"
-            + ("" if label is None else f" for {label_text(label)}")
-            for label, own in by_other_labels(self.table[name].dropna())
-        ]
-        kind = "adjusted p" if name == "pvalue_adj" else self._pvalue_name
-        return f"{kind} ≤ {style.level()} in {listing(counts, quote=False) or 'none'}"
 
     def report(self, style: ReportStyle = "plain") -> str:
         """One sentence for the results section of a paper; ``"apa"`` writes "p < .001"."""
-        return f"{self._title}{self._source}: {self._clauses(style_named(style, self._alpha))}."
+        return statements.sentence(
+            self._procedure, self._clauses(style_named(style, self._procedure.alpha))
+        )
 
     def _clauses(self, style: Style) -> str:
         if self._is_long:
-            return self._found(style) + (f" ({self._adjustment})" if self._adjustment else "")
-        clauses = []
-        for label, row in self.table.iterrows():
-            symbol, dfs = self._symbol, []
-            if "df_num" in row:
-                dfs = [row["df_num"], row["df_denom"]]
-            elif np.isfinite(row.get("df_denom", np.inf)):
-                symbol, dfs = "T2", [row["df"], row["df_denom"]]
-            elif "df" in row:
-                symbol, dfs = "chi2", [row["df"]]
-            parts = [style.test(symbol, dfs, row["statistic"]), style.pvalue(row["pvalue"])]
-            if "pvalue_adj" in row:
-                parts.append(style.pvalue(row["pvalue_adj"], "adjusted p"))
-            clauses.append(", ".join([label_text(label), *parts]))
-        return "; ".join(clauses)
+            return statements.of_many(self._procedure, self.table, style)
+        return self._listed(style)
+
+    def _listed(self, style: Style) -> str:
+        return statements.of_rows(self._procedure, self.table, style)
 
 
 class _RowTests(Result):
-    def __init__(self, outcome: Outcome, heading: headings.Heading, alpha: float) -> None:
-        super().__init__(outcome, heading, alpha)
+    def __init__(self, outcome: Outcome, procedure: Procedure) -> None:
+        super().__init__(outcome, procedure)
         self.statistic = one_or_all(self.table["statistic"])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -143,7 +112,7 @@ class TermTests(_RowTests):
     """
 
     def __init__(self, outcome: Outcome, alpha: float = 0.05) -> None:
-        super().__init__(outcome, headings.of_terms(outcome), alpha)
+        super().__init__(outcome, of_tests.of_terms(outcome, alpha))
 
 
 class EndpointTests(_RowTests):
@@ -157,15 +126,17 @@ class EndpointTests(_RowTests):
     """
 
     def __init__(self, outcome: Outcome, alpha: float = 0.05) -> None:
-        if isinstance(call := outcome.call, Context):
-            df = np.inf if call.method.symbol == "z" else 1  # only says whether it is finite
-            self._symbol, heading = headings.of_direction(call, 1, df)
-            method = call.method.name
+        if isinstance(outcome.call, Context):
+            super().__init__(outcome, of_tests.of_direction(outcome, 1, None, alpha))
+            self.method = outcome.call.method.name
         else:
-            heading = headings.of_homogeneity(outcome)
-            method = heading.title.removesuffix(" test")
-        super().__init__(outcome, heading, alpha)
-        self.method = method
+            super().__init__(outcome, of_tests.of_homogeneity(outcome, alpha))
+            self.method = _classical_name(self._procedure)
+
+
+def _classical_name(procedure: Procedure) -> str:
+    assert isinstance(procedure.task, Homogeneity)
+    return procedure.task.short_name
 
 
 class MultivariateTests(Result):
@@ -178,22 +149,22 @@ class MultivariateTests(Result):
     """
 
     def __init__(self, outcome: SingleOutcome) -> None:
-        super().__init__(outcome, headings.of_multivariate(outcome))
+        super().__init__(outcome, of_tests.of_multivariate(outcome))
         self.chi2, self.chi2_df, self.chi2_pvalue = outcome.verdict
-        statement = _statement("chi2", outcome.verdict, Style())
+        statement = statements.of_verdict("chi2", outcome.verdict, Style())
         self._facts["Large samples"] = f"Lawley-Hotelling {statement}"
 
 
 class _SingleTest(Result):
-    def __init__(self, outcome: SingleOutcome, symbol: str, heading: headings.Heading) -> None:
-        super().__init__(outcome, heading)
+    def __init__(self, outcome: SingleOutcome, procedure: Procedure) -> None:
+        super().__init__(outcome, procedure)
         self.statistic, self.df, self.pvalue = outcome.verdict
         errors = outcome.reference.errors(np.array(self.pvalue))
         self.pvalue_se = float(errors["pvalue_se"]) if errors else None
-        self._symbol, self._verdict = symbol, outcome.verdict
+        self._verdict = outcome.verdict
 
     def _clauses(self, style: Style) -> str:
-        return _statement(self._symbol, self._verdict, style)
+        return statements.of_verdict(statements.symbol_of(self._procedure), self._verdict, style)
 
 
 class HomogeneityTest(_SingleTest):
@@ -208,9 +179,9 @@ class HomogeneityTest(_SingleTest):
         The classical name, such as ``"Kruskal-Wallis"``.
     """
 
-    def __init__(self, outcome: SingleOutcome) -> None:
-        super().__init__(outcome, "chi2", headings.of_homogeneity(outcome))
-        self.method = self._title.removesuffix(" test")
+    def __init__(self, outcome: SingleOutcome, alpha: float = 0.05) -> None:
+        super().__init__(outcome, of_tests.of_homogeneity(outcome, alpha))
+        self.method = _classical_name(self._procedure)
 
 
 class TrendTest(_SingleTest):
@@ -230,20 +201,18 @@ class TrendTest(_SingleTest):
         The method that was used, such as ``"bathke"``.
     """
 
-    def __init__(self, trend: Trend) -> None:
+    def __init__(self, trend: Trend, alpha: float = 0.05) -> None:
         context = trend.call
-        super().__init__(trend, *headings.of_direction(context, trend.n_joined, trend.verdict.df))
+        super().__init__(
+            trend, of_tests.of_direction(trend, trend.n_joined, trend.verdict.df, alpha)
+        )
         self.method, self.peak = context.method.name, trend.peak
         self._searched = context.factor.searches_peak and trend.peak is not None
         if self._searched:
             self._facts["Turns at"] = str(self.peak)
         error = "" if self.pvalue_se is None else f" (standard error {self.pvalue_se:.2g})"
-        self._facts["Result"] = _statement(self._symbol, self._verdict, Style()) + error
-
-    @property
-    def _points_away(self) -> bool:
-        """The test of the other side would be significant."""
-        return self.pvalue > 0.975
+        self._facts["Result"] = super()._clauses(Style()) + error
+        self._points_away = bool(points_away(context, self.statistic, self.pvalue))
 
     def _sections(self) -> list[Section]:
         names = ("method", "statistic", "df", "pvalue", "peak")
@@ -252,7 +221,7 @@ class TrendTest(_SingleTest):
 
     def _clauses(self, style: Style) -> str:
         found = f", turning at {self.peak}" if self._searched else ""
-        return f"{super()._clauses(style)}{found} (alternative: {self._facts['Alternative']})"
+        return f"{super()._clauses(style)}{found}"
 
 
 class ClosedTest(Result):
@@ -264,26 +233,48 @@ class ClosedTest(Result):
         The closed test's own p-values. ``pvalue`` has each endpoint's unadjusted one.
     alpha : float
         The family-wise level of ``reject``.
-    minimum_effective_dose : label or None
-        With ``over="levels"``, the lowest level that is rejected.
+    minimum_effective_dose : label, None or Series
+        With ``over="levels"``, the lowest level that is rejected, or None. With
+        ``by_endpoint=True``, that of each endpoint.
     """
 
     def __init__(self, closure: Closure, alpha: float) -> None:
-        super().__init__(closure, headings.of_closure(closure), alpha)
+        super().__init__(closure, of_tests.of_closure(closure, alpha))
         self.method, self.alpha = closure.call.method.name, alpha
-        self._family, adjusted = closure.intersections, self.table["pvalue_adj"].to_numpy()
+        self._sets, adjusted = closure.intersections, self.table["pvalue_adj"].to_numpy()
         errors = closure.reference.errors(adjusted, "pvalue_adj_se")
         self.table = self.table.assign(reject=adjusted <= alpha, **errors)
-        rejected = self.table.index[self.table["reject"]].tolist()
-        self.minimum_effective_dose = rejected[0] if closure.by_level and rejected else None
         self._facts["Family-wise level"] = f"{alpha:g}"
-        if closure.by_level:
-            self._facts["Minimum effective dose"] = str(rejected[0]) if rejected else "none"
+        self.minimum_effective_dose: Any = None
+        rejected = self.table.index[self.table["reject"]].tolist()
+        if self._sets is None:
+            self._find_each_dose(closure.call.fit.design.endpoints.names, rejected)
+        elif closure.by_level:
+            self.minimum_effective_dose = rejected[0] if rejected else None
+            together = ", for the endpoints taken together" if closure.n_joined > 1 else ""
+            self._facts["Minimum effective dose"] = (
+                f"{rejected[0] if rejected else 'none'}{together}"
+            )
+
+    def _find_each_dose(self, names: list[str], rejected: list[tuple[str, Hashable]]) -> None:
+        lowest = dict(reversed(rejected))
+        doses = pd.Series(list(map(lowest.get, names)), pd.Index(names, name="endpoint"), object)
+        self.minimum_effective_dose = doses.rename("minimum_effective_dose")
+        self._facts["Family-wise level"] += ", in each endpoint by itself"
+        if not self._is_long:
+            each = (f"{lowest.get(name, 'none')} for {name}" for name in names)
+            self._facts["Minimum effective dose"] = listing(each, len(names), quote=False)
 
     @cached_property
     def intersections(self) -> pd.DataFrame:
-        """``size, statistic, pvalue`` of each set that was tested, the largest first."""
-        family, items = self._family, np.array(list(map(str, self._family.items)), object)
+        """``size, statistic, pvalue`` of each set that was tested, the largest first.
+
+        With ``by_endpoint=True`` the rows are those of ``table``.
+        """
+        if (family := self._sets) is None:  # each row stands for the levels up to its own
+            sizes = self.table.groupby(level=0, sort=False).cumcount() + 2
+            return self.table[["statistic", "pvalue"]].assign(size=sizes).iloc[:, [2, 0, 1]]
+        items = np.array(list(map(str, family.items)), object)
         if family.is_chain and len(items) > _MAX_NAMED:
             sizes, order = np.arange(len(items), 0, -1), np.arange(len(items))
             names = [f"{name} & all weaker" for name in items[family.sets]]
@@ -297,24 +288,19 @@ class ClosedTest(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The lattice of intersections; for many, the p-values, raw and adjusted."""
-        return plots.closed_test(self._family, self.table, self.alpha, ax)
+        return plots.closed_test(self._sets, self.table, self.alpha, ax)
 
-    def _clauses(self, style: Style) -> str:
-        if self._is_long:
-            return f"at the family-wise level {style.level()}, {self._found(style)}"
-        parts = []
-        for verdict, rejected in (("significant", True), ("not significant", False)):
-            rows = self.table["pvalue_adj"][self.table["reject"] == rejected]
-            if clauses := [f"{k} ({style.pvalue(p, 'adjusted p')})" for k, p in rows.items()]:
-                parts.append(f"{verdict} for {', '.join(clauses)}")
-        return f"at the family-wise level {style.level()}, {'; '.join(parts)}"
+    def _listed(self, style: Style) -> str:
+        return statements.of_closure(self._procedure, self.table, style)
 
 
-def of_homogeneity(outcome: Outcome) -> HomogeneityTest | EndpointTests:
+def of_homogeneity(outcome: Outcome, alpha: float) -> HomogeneityTest | EndpointTests:
+    if isinstance(outcome, SingleOutcome):
+        return HomogeneityTest(outcome, alpha)
+    return EndpointTests(outcome, alpha)
+
+
+def of_trend(outcome: Outcome, alpha: float) -> TrendTest | EndpointTests:
     return (
-        HomogeneityTest(outcome) if isinstance(outcome, SingleOutcome) else EndpointTests(outcome)
+        TrendTest(outcome, alpha) if isinstance(outcome, Trend) else EndpointTests(outcome, alpha)
     )
-
-
-def of_trend(outcome: Outcome) -> TrendTest | EndpointTests:
-    return TrendTest(outcome) if isinstance(outcome, Trend) else EndpointTests(outcome)

@@ -1,5 +1,6 @@
 """The result of shift() and misalignment(), as users hold it."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -13,19 +14,14 @@ from ..findings import Finding, IntervalAgainstTest, NoInterval, SlowBootstrap
 from ..inference.no_shift import disagreement, pvalues_of_no_shift
 from ..inference.shift_intervals import Shifts
 from ..options import ReportStyle, ShiftInterval
-from . import plots, procedures
+from . import plots
 from .printable import Reported
+from .prose import headings, of_estimates, statements
+from .prose.procedure import Procedure
 from .render import Section
 from .styles import style_named
-from .tables import format_raw, label_index, one_or_all
+from .tables import label_index, one_or_all
 from .wording import word
-
-_ESTIMATORS = {
-    "van-elteren": " (van Elteren estimator)",
-    "rashid": " (Rashid estimator)",
-    "aligned": " (aligned Hodges-Lehmann estimator)",
-}
-_INTERVALS = {"bca": "BCa bootstrap", "percentile": "percentile bootstrap", "moses": "Moses"}
 
 
 class Interval(NamedTuple):
@@ -50,21 +46,12 @@ class ShiftEstimate(Reported):
         call, names, self._intervals = shifts
         self._bootstrap = bootstrap = self._intervals.bootstrap
         self.method: str = call.options or call.method.name
-        self._log, is_paired = word(call.findings), self._intervals.is_paired
-        self._findings = call.findings
-        estimator = _ESTIMATORS.get(self.method, "")
-        if is_paired or not call.fit.design.strata:
-            estimator = f" (Hodges-Lehmann estimator{' for pairs' * is_paired})"
-        self._title = call.method.title + estimator
-        self._interval = self._intervals.default
-        self._interval_name = _INTERVALS[self._interval]
+        self._findings, self._log = call.findings, word(call.findings)
+        self._procedure, self._interval = of_estimates.of_shift(shifts), self._intervals.default
         labels = list(product(call.fit.design.endpoints.names, names))
         self._index = label_index(["endpoint", "difference"], labels)
         self._single = len(labels) == 1
         self._fit = call.fit
-        self._procedure = procedures.of_shift(
-            call, self._title, self._model, self._interval_in_words, self._log.cautions
-        )
         estimate = pd.Series(bootstrap.estimate, self._index, name="estimate", copy=True)
         self.estimate: Any = one_or_all(estimate)
 
@@ -82,9 +69,11 @@ class ShiftEstimate(Reported):
         and for ``misalignment`` it is that level.
         """
         pvalues, findings = self._tested
-        of_interval = self._printed[1]
-        if not self._intervals.has_bootstrap_pvalues:  # and so does not share its faults
-            of_interval = [own for own in of_interval if isinstance(own, IntervalAgainstTest)]
+        of_interval: list[Finding] = []
+        if self._intervals.has_bootstrap_pvalues:  # which share the interval's faults
+            of_interval = self._printed[1]
+        elif self._interval == "moses" or self._bootstrap.has_run:  # or conf_int() will tell
+            of_interval = [own for own in self._printed[1] if isinstance(own, IntervalAgainstTest)]
         word([*findings, *of_interval]).warn()
         return one_or_all(pd.Series(pvalues, self._index, name="pvalue"))
 
@@ -146,37 +135,20 @@ class ShiftEstimate(Reported):
         return pd.DataFrame(values, self._index, ["estimate", *Interval._fields]), word(findings)
 
     @property
-    def _interval_in_words(self) -> str:
-        source = f"{self._bootstrap.sampling.n_resamples:,} resamples inside cells"
-        if self._interval == "moses":
-            source = "inverting the rank test"
-        if self._intervals.is_auto and not self._intervals.is_paired:
-            source += ", allowing for " + (
-                "unequal spread" if self._interval == "moses" else "small cells"
-            )
-        return f"95% {self._interval_name}, from {source}"
-
-    @property
-    def _model(self) -> str:
-        if self._intervals.is_paired:
-            return "the subjects' differences are symmetric about the shift"
-        return "the distributions differ by a shift, the same throughout"
+    def _procedures(self) -> list[Procedure]:
+        cautions = word([*self._findings, *self._printed[1]]).cautions
+        return [replace(self._procedure, cautions=tuple(cautions))]
 
     def _sections(self) -> list[Section]:
-        table, log = self._tabulate()
-        facts = {"Model": self._model, "Interval": self._interval_in_words}
-        return [Section(self._title, facts, table, self._log.notes + log.notes)]
+        title, facts = headings.title(self._procedure), headings.facts(self._procedure)
+        return [Section(title, facts, self._tabulate()[0], self.notes)]
 
     def report(self, style: ReportStyle = "plain") -> str:
         """One sentence for the results section of a paper; ``"apa"`` puts limits in brackets."""
-        interval, clauses = style_named(style).interval, []
-        for (endpoint, name), row in self.table.iterrows():
-            estimate, lower, upper = map(format_raw, row)
-            limits = interval(f"95% {self._interval_name}", lower, upper)
-            clauses.append(f"{endpoint}, {name} = {estimate} ({limits})")
-        return f"{self._title}: {'; '.join(clauses)}."
+        clauses = statements.of_shifts(self._procedure, self.table, style_named(style))
+        return statements.sentence(self._procedure, clauses)
 
     def plot(self, ax: "plots.Panels | None" = None) -> "plots.Panels":
         """The bootstrap distribution with the estimate and its interval, a panel for each."""
         replicates = self._bootstrap.replicates
-        return plots.bootstrap(self.table, replicates, self._interval_name.split()[0], ax)
+        return plots.bootstrap(self.table, replicates, headings.INTERVALS[self._interval], ax)

@@ -11,24 +11,18 @@ from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTes
 from ..arrays import Floats
 from ..inference.adjustment import adjusted, adjustment_named
 from ..inference.outcomes import Outcome
-from . import headings, procedures
-from .procedures import Procedure
+from .prose import headings, of_tests
+from .prose.procedure import Procedure
 from .tables import frame, one_or_all
 from .wording import word
 
 _Form = TypeVar("_Form")
 
 
-def _annotated(form: _Form, outcomes: Sequence[Outcome], approximation: str | None = None) -> _Form:
+def _annotated(form: _Form, outcomes: Sequence[Outcome], procedures: list[Procedure]) -> _Form:
     log = word(finding for outcome in outcomes for finding in outcome.call.findings)
-    references, passages = dict[str, None](), []
-    for outcome in outcomes:
-        heading = headings.of_terms(outcome)
-        heading = heading._replace(approximation=approximation or heading.approximation)
-        references[headings.reference_in_words(outcome, heading.approximation)] = None
-        passages += procedures.of_test(outcome, heading, 0.05, []).passages
-    procedure = Procedure(procedures.fit_key(outcome.call.fit), passages, log.cautions)
-    vars(form).update(reference=" or ".join(references), notes=log.notes, _procedure=procedure)
+    reference = " or ".join(dict.fromkeys(map(headings.reference, procedures)))
+    vars(form).update(reference=reference, notes=log.notes, _procedures=procedures)
     log.warn()
     return form
 
@@ -37,7 +31,7 @@ def t_tests(outcome: Outcome) -> ContrastResults:
     effect, sd, t, df, _ = outcome.rows.columns.values()
     form = ContrastResults(effect=effect, sd=sd, t=t, df_denom=df if len(df) > 1 else df.item())
     form.c_names = [name for (name,) in outcome.rows.labels]
-    return _annotated(form, [outcome], "t(df_denom)")
+    return _annotated(form, [outcome], [of_tests.of_t_tests(outcome)])
 
 
 def pairs(
@@ -45,10 +39,11 @@ def pairs(
 ) -> MultiCompResult:
     names = [methods] if isinstance(methods, str) else methods
     adjustments = {name: adjustment_named(name) for name in names}
-    first, *further = [replace(outcome, adjusted_by=a) for a in adjustments.values()] or [outcome]
-    tests = t_tests(first)
-    sentences = [procedures.of_adjustment(own, headings.of_terms(own)) for own in further]
-    tests._procedure.passages[1:1] = sentences  # right after the test and its first adjustment
+    tests = t_tests(outcome)
+    (procedure,) = tests._procedures
+    if adjustments:
+        each = tuple(procedure.adjustment._replace(name=name) for name in adjustments.values())
+        tests._procedures = [replace(procedure, alpha=alpha, adjustments=each)]
     table = tests.summary_frame(alpha=alpha)
     for name, adjustment in adjustments.items():
         table[f"pvalue-{name}"] = pvalues = adjusted(np.ravel(tests.pvalue), adjustment, alpha)
@@ -60,7 +55,7 @@ def pairs(
         contrast_labels=tests.c_names,
         term_encoding_matrix=None,
     )
-    vars(form).update({k: vars(tests)[k] for k in ("reference", "notes", "pvalue", "_procedure")})
+    vars(form).update({k: vars(tests)[k] for k in ("reference", "notes", "pvalue", "_procedures")})
     return form
 
 
@@ -87,7 +82,7 @@ def wald_test(outcome: Outcome, scalar: bool) -> ContrastResults:
             statistic=statistic, df_denom=df, distribution="chi2", dist_args=(df,)
         )
     form.pvalue = np.float64(pvalue)  # it may be resampled
-    return _annotated(form, [outcome])
+    return _annotated(form, [outcome], [of_tests.of_terms(outcome)])
 
 
 def wald_tests(
@@ -100,4 +95,4 @@ def wald_tests(
     table = table[~(is_single & skip_single)]
     form = WaldTestResults(None, "F" if "df_denom" in table else "chi2", None, table=table)
     form.pvalue = one_or_all(table["pvalue"])
-    return _annotated(form, outcomes)
+    return _annotated(form, outcomes, list(map(of_tests.of_terms, outcomes)))

@@ -7,6 +7,8 @@ import numpy as np
 from ..options import ReportStyle, check_choice
 from .tables import format_df, format_number, pvalue_phrase
 
+_LEAST_P = 0.001
+
 
 @dataclass(frozen=True)
 class Style:
@@ -37,10 +39,8 @@ class _Apa(Style):
     def pvalue(self, value: float, name: str = "p") -> str:
         if np.isnan(value):
             return f"{name} not available"
-        if not 0.001 <= value <= 0.999:
-            return f"{name} < .001" if value < 0.001 else f"{name} > .999"
-        # Rounding must not put a p-value on the level that it is compared with.
-        return f"{name} = " + _apart_from((self.alpha,), value, 3).removeprefix("0")
+        relation = " = " if _LEAST_P <= value <= 1 - _LEAST_P else " "
+        return name + relation + apa_pvalue(value, self.alpha)
 
     def level(self) -> str:
         return super().level().removeprefix("0")
@@ -59,6 +59,14 @@ class _Apa(Style):
 
     def interval(self, name: str, lower: str, upper: str) -> str:
         return f"{name} CI [{lower}, {upper}]".replace("inf", "∞")
+
+
+def apa_pvalue(value: float, alpha: float = 0.05) -> str:
+    """As in a table: ".032", or "< .001"."""
+    if not _LEAST_P <= value <= 1 - _LEAST_P:
+        return "< .001" if value < _LEAST_P else "> .999"
+    # Rounding must not put a p-value on the level that it is compared with.
+    return _apart_from((alpha,), value, 3).removeprefix("0")
 
 
 def _apart_from(marks: tuple[float, ...], value: float, decimals: int) -> str:

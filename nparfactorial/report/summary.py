@@ -1,7 +1,7 @@
 """The summary of a fit: the design in words, the effects, the default tests, and notes."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple, TypeVar
 
@@ -14,7 +14,7 @@ from ..design.order import evident_control
 from ..design.structure import Design, Factor
 from ..errors import USER_ERRORS, DesignError, count_of, listing
 from ..estimation.fit import Fit
-from ..findings import FewSubjects, Mended
+from ..findings import Mended, UnequalCells
 from ..inference.closure import closed_test
 from ..inference.comparisons.comparing import Comparing
 from ..inference.comparisons.pairwise import MAX_T
@@ -29,10 +29,11 @@ from ..inference.screening import DISCOVERIES
 from ..inference.second_opinion import checked
 from ..inference.term_rows import Selection
 from .comparison_results import PairwiseEffects
-from .description import effects_frame, raw_table
+from .description import effects_frame, raw_table, with_events_as_text
 from .overview import Overview
 from .printable import Printable, RankSummary
-from .procedures import Procedure, fit_key
+from .prose.of_estimates import from_attrs
+from .prose.study_passage import mean_distribution
 from .render import Section
 from .result_classes import ClosedTest, EndpointTests, Result, TermTests, TrendTest
 from .tables import confidence
@@ -41,6 +42,7 @@ from .wording import word
 _Computed = TypeVar("_Computed", bound=Printable)
 
 _RAW, _EFFECTS, _STRONGEST = "Raw values", "Relative effects", " of the strongest"
+_UNEQUAL = 2  # the ratio of cell sizes beyond which the weighting deserves a word
 _DESCRIBED = 3  # of many endpoints
 _COVARIANCES = {
     "cs": "compound symmetry",
@@ -51,9 +53,10 @@ _COVARIANCES = {
 
 
 class _Described(Printable):
-    def __init__(self, title: str, facts: dict[str, str], table: pd.DataFrame) -> None:
-        self._section, self.table = Section(title, facts, table, table.attrs["notes"]), table
-        self._procedure = Procedure(*table.attrs["procedure"])
+    def __init__(self, title: str, facts: dict[str, str], table: pd.DataFrame, fit: Fit) -> None:
+        shown = with_events_as_text(table) if "events" in table else None
+        self._section = Section(title, facts, table, table.attrs["notes"], excerpt=shown)
+        self.table, self._procedure = table, from_attrs(table.attrs["procedure"], fit)
 
     def _sections(self) -> list[Section]:
         return [self._section]
@@ -65,12 +68,17 @@ class _Part(NamedTuple):
     is_told: bool = True  # in the opening words
 
 
-def attempt(title: str, compute: Callable[[], _Computed]) -> _Computed | Section:
+@dataclass(frozen=True, kw_only=True)
+class Refusal(Section):
+    error: ValueError
+
+
+def attempt(title: str, compute: Callable[[], _Computed]) -> _Computed | Refusal:
     """A part that cannot be computed says why, and leaves the rest standing."""
     try:
         return compute()
     except USER_ERRORS as error:
-        return Section(title, notes=[f"Not computed. {error}"])
+        return Refusal(title, notes=[f"Not computed. {error}"], error=error)
 
 
 def sections_of(part: Printable | Section) -> list[Section]:
@@ -87,7 +95,7 @@ def summary_of(fit: Fit, model_notes: list[str], alpha: float, plan: Plan) -> Ra
         for section in sections_of(own):
             notes = [*section.notes]
             if section.table is not None:
-                notes = [n for n in notes + _weaknesses(fit, title, plan) if n not in told]
+                notes = [note for note in notes if note not in told]
             sections.append(
                 replace(section, notes=notes, key="raw_values" if title == _RAW else None)
             )
@@ -100,10 +108,7 @@ def summary_of(fit: Fit, model_notes: list[str], alpha: float, plan: Plan) -> Ra
         if parts[title].is_told and isinstance(own, Result)
     }
     opening = Overview(fit, done[_RAW].table if _RAW in done else None, alpha).section(tests)
-    procedures = [own._procedure for own in done.values()]
-    passages = [passage for own in procedures for passage in own.passages]
-    cautions = [caution for own in procedures for caution in own.cautions]
-    return RankSummary([opening, *sections], Procedure(fit_key(fit), passages, cautions))
+    return RankSummary([opening, *sections], [own._procedure for own in done.values()])
 
 
 def _parts(fit: Fit, alpha: float, plan: Plan) -> dict[str, _Part]:
@@ -120,7 +125,7 @@ def _parts(fit: Fit, alpha: float, plan: Plan) -> dict[str, _Part]:
 
 def _rank_parts(fit: Fit, alpha: float, plan: Plan) -> dict[str, _Part]:
     def terms(method: Method) -> TermTests:
-        return TermTests(run_checked(method, fit, Selection(), plan, alpha))
+        return TermTests(run_checked(method, fit, Selection(), plan, alpha), alpha)
 
     # With an exact covariance, Wald's test is van Elteren's or Friedman's, which readers expect.
     is_exact = fit.typical.estimator.covariance_name == "permutation"
@@ -181,33 +186,25 @@ def _pairs(fit: Fit, factor: Factor, alpha: float, plan: Plan) -> PairwiseEffect
     return PairwiseEffects(run_checked(PAIRWISE, fit, options, plan, alpha))
 
 
-def _weaknesses(fit: Fit, title: str, plan: Plan) -> list[str]:
-    """What is known of a table's method at this size, whatever its result."""
-    places = {"ci": _EFFECTS, "joint ats": ATS.title, "wald": WALD.title, "chi-square": WALD.title}
-    if title not in places.values() or fit.design.endpoints.are_many:
-        return []
-    found = fit.estimator.weaknesses()
-    few = [f for f in found if isinstance(f, FewSubjects) and places[f.affected] == title]
-    others = [f for f in found if not isinstance(f, FewSubjects) and title == _EFFECTS]
-    return word([*few * (not plan.is_auto), *others]).notes
-
-
 def _raw(fit: Fit, endpoints: Ints | None = None) -> _Described:
     table, title = raw_table(fit, None, endpoints), _RAW + _STRONGEST * (endpoints is not None)
-    return _Described(title, {}, table)
+    return _Described(title, {}, table, fit)
 
 
 def _effects(fit: Fit, alpha: float, plan: Plan, endpoints: Ints | None = None) -> _Described:
     rows, findings = effect_table(fit, None, alpha, "logit", plan, endpoints)
+    sizes = np.bincount(fit.design.cell)
+    if fit.options.effect == "weighted" and sizes.max() > _UNEQUAL * sizes.min():
+        findings.append(UnequalCells())
     form = ", in their small-sample form" * any(isinstance(found, Mended) for found in findings)
     facts = {
-        "Effect": "the chance that a value of the cell exceeds one of the mean distribution, ties "
-        "counting half; 0.5 is no tendency",
+        "Effect": f"the chance that a value of the cell exceeds one from {mean_distribution(fit)}, "
+        "ties counting half; 0.5 is no tendency",
         "Intervals": f"{confidence(alpha)}, on the logit scale{form}, not simultaneous",
     }
     table = effects_frame(fit, (rows, findings), alpha, "logit")[0]
     title = _EFFECTS + _STRONGEST * (endpoints is not None)
-    return _Described(title, facts, table)
+    return _Described(title, facts, table, fit)
 
 
 def _closed(fit: Fit, request: Request, alpha: float, plan: Plan) -> ClosedTest:
@@ -215,7 +212,7 @@ def _closed(fit: Fit, request: Request, alpha: float, plan: Plan) -> ClosedTest:
 
 
 def _trend(fit: Fit, request: Request, alpha: float, plan: Plan) -> TrendTest:
-    test = TrendTest(checked(partial(trend_test, fit, request), plan, alpha))
+    test = TrendTest(checked(partial(trend_test, fit, request), plan, alpha), alpha)
     if test._points_away:
         test.notes.append(
             "This test is one-sided, and the data point the other way. trend_test() also takes "

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..extras import require
-from .office import column_head, fact_lines, xml_safe
+from .office import column_heads, fact_lines, xml_safe
 from .render import Section, formatted, notes_of
-from .styles import style_named
+from .styles import apa_pvalue
 from .tables import PVALUES
 
 _FONT, _TEXT_SIZE, _TABLE_SIZE = "Times New Roman", 11, 10
@@ -24,7 +24,7 @@ _ITALIC = r"(\b(?:n|p|SE)\b|\bdf)"
 def as_docx(sections: list[Section]) -> bytes:
     require("docx", "A Word file")
     document = _blank_document()
-    cells = {at: _cells(s.shown) for at, s in enumerate(sections) if s.shown is not None}
+    cells = {at: _cells(s, s.shown) for at, s in enumerate(sections) if s.shown is not None}
     room = _set_page(document, max((sum(_widths(rows)) for rows in cells.values()), default=0))
     for place, section in enumerate(sections):
         if section.shown is None:
@@ -96,11 +96,11 @@ def _add_prose(document: Any, section: Section) -> None:
         document.add_paragraph(xml_safe(note), "List Bullet")
 
 
-def _cells(table: pd.DataFrame) -> list[list[str]]:
+def _cells(section: Section, table: pd.DataFrame) -> list[list[str]]:
     (head, *rows), stubs = formatted(table), table.index.nlevels
     for row, values in zip(rows, table.itertuples(index=False), strict=False):
         row[stubs:] = map(_typeset, table.columns, values, row[stubs:])
-    return [[*head[:stubs], *map(column_head, head[stubs:])], *rows]
+    return [[*head[:stubs], *column_heads(section, head[stubs:])], *rows]
 
 
 def _typeset(column: Hashable, value: object, text: str) -> str:
@@ -109,7 +109,7 @@ def _typeset(column: Hashable, value: object, text: str) -> str:
     if text == "NaN":
         return "\N{EM DASH}"
     if column in PVALUES:
-        return style_named("apa").pvalue(value).removeprefix("p ").removeprefix("= ")
+        return apa_pvalue(value)
     return text.replace("inf", "∞").replace("-", "\N{MINUS SIGN}")
 
 

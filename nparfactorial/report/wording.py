@@ -28,6 +28,7 @@ _CAUTIONS = (
     found.InformativeDropout,
     found.DoubtfulUnits,
     found.InformativeSize,
+    found.TrendTheOtherWay,
     found.SerialCorrelation,
     found.StrainedImputation,
     found.UntestedPairs,
@@ -41,7 +42,7 @@ _CAUTIONS = (
     found.UnclearPilot,
 )
 _WITHOUT_FIGURES = {
-    found.UnequalCells: "The cells differ in size, so these effects depend on the sample sizes. "
+    found.UnequalCells: "The cells differ much in size, and these effects depend on those sizes. "
     "Pseudo-ranks, fit(effect='unweighted'), give effects that do not.",
     found.NoisyCombination: "The combined p-values come from the same draws, so the result varies "
     "more between seeds than its standard error says: by half, and threefold in the smallest "
@@ -71,12 +72,10 @@ _UNTESTED = {
 }
 _AUTO = "fit(inference='auto')"
 _USE_AUTO = f"Pass inference='auto', or use {_AUTO}."
-_WEAKNESSES = {
-    "chi-square": "values a level, the chi-square approximation rejects too rarely",
-    "wald": "subjects a cell, the Wald-type test rejects too often",
-    "joint ats": "subjects a cell, the ANOVA-type test of several endpoints is slightly liberal",
-    "ci": "subjects a cell, the intervals are somewhat too short",
-}
+_EACH_DOSE = (
+    " closed_test(over='levels', alternative='two-sided', by_endpoint=True) gives each endpoint "
+    "its own minimum effective dose."
+)
 
 
 def word(findings: Iterable[found.Finding]) -> Log:
@@ -109,8 +108,6 @@ def _sentence(finding: found.Finding) -> str:
         case found.OneLevelStrata(count, total, are_subjects):
             lone = f"{count:,} of {total:,} {'subjects' if are_subjects else 'strata'}"
             return f"{lone} hold only one level, and add nothing to comparisons inside them."
-        case found.FewSubjects(smallest, affected):
-            return f"With as few as {smallest} {_WEAKNESSES[affected]}. {_AUTO} holds the level."
         case found.Mended(doubt, count):
             which = f" for {count_of(count, 'endpoint')}" if count else ""
             first = "in the first of them " * ((count or 0) > 1)
@@ -261,14 +258,13 @@ def _sentence(finding: found.Finding) -> str:
             )
         case found.DoubtfulUnits(message):
             return message
-        case found.InformativeSize(endpoint, correlation, pvalue):
-            side, moved = ("lower", "above") if correlation < 0 else ("higher", "below")
+        case found.InformativeSize(endpoint, offset, pvalue):
             return (
-                f"Subjects with more rows have {side} values of {endpoint!r} (correlation "
-                f"{correlation:.2f}, {pvalue_phrase(pvalue)}). Each counts once in its cell, but "
-                f"ordinary ranks count every row, so even cells that are alike get effects {moved} "
-                "0.5. Use fit(effect='unweighted'). A treatment that changes the number of rows "
-                "can also show as a change in the values."
+                f"Subjects with more rows have {'lower' if offset > 0 else 'higher'} values of "
+                f"{endpoint!r} ({pvalue_phrase(pvalue)}). Each counts once in its cell, but "
+                f"ordinary ranks count every row, which moves all effects by about {offset:+.2f}. "
+                "Use fit(effect='unweighted'). A treatment that changes the number of rows can "
+                "also show as a change in the values."
             )
         case found.Imputed(count):
             return f"Estimates and their covariance are pooled over {count:,} imputations."
@@ -296,6 +292,12 @@ def _sentence(finding: found.Finding) -> str:
                 "In small strata many pairs are a subject's with itself. That biases "
                 f"{label_text(comparison)!r} by {bias:.2g} on the scale from 0 to 1. {_USE_AUTO}"
             )
+        case found.BinaryEndpoint(term):
+            return (
+                f"The outcome is binary, with its higher value as the event. pairwise({term!r}, "
+                "measure='net-benefit') gives the risk difference, and measure='win-ratio' the "
+                "odds ratio."
+            )
         case found.NotReversed(endpoint, _):
             return (
                 f"decreasing() does not reverse {endpoint!r} here, so its higher value wins. For "
@@ -313,7 +315,7 @@ def _sentence(finding: found.Finding) -> str:
                 "This test assumes that the levels spread alike, and can reject too often if they "
                 f"do not. pairwise({term!r}) allows any spread, and gives intervals."
             )
-        case found.OpposedEndpoints(endpoints, z, _):
+        case found.OpposedEndpoints(endpoints, z, _, over_levels):
             steps = (
                 f"remove decreasing() from {name!r}"
                 if is_marked
@@ -324,6 +326,12 @@ def _sentence(finding: found.Finding) -> str:
                 f"{listing(name for name, _ in endpoints)} runs against the other endpoints "
                 f"(z = {z:.2f}), which can hide their effect. If that direction was expected "
                 f"before the study, {listing(steps, quote=False)} in the formula."
+                + (_EACH_DOSE if over_levels else "")
+            )
+        case found.TrendTheOtherWay(endpoints):
+            return (
+                f"The test is one-sided, and the data point the other way{_in(endpoints)}, so it "
+                "finds no effective dose. To allow either direction, pass alternative='two-sided'."
             )
         case found.LoneSubjects(count, total, _):
             return (

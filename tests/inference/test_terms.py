@@ -43,6 +43,7 @@ def test_denominator_is_finite_only_between_subjects():
 
 
 @pytest.mark.parametrize("shared_labels", [True, False])
+@pytest.mark.filterwarnings("ignore:The levels of .b. are taken as fixed")
 def test_nested_levels_may_differ_between_parents(shared_labels):
     data = study(4, sizes=(5, 6), visits=3).query("g == 0 or t < 2")
     data = data.assign(id=range(len(data)), b=data["t"] + (0 if shared_labels else 10 * data["g"]))

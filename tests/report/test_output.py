@@ -52,7 +52,9 @@ def test_the_summary_has_every_part():
     assert re.search(
         "analysis / Relative effects / ANOVA-type.* / Wald-type.* / Terpstra.* / Closed", titles
     )
-    assert "pseudo-ranks" in str(npf.rank_model("y ~ g", DATA).fit().summary()).lower()
+    for sizes, is_told in (((20, 25, 30), False), ((20, 25, 60), True)):
+        text = str(npf.rank_model("y ~ g", study(sizes=sizes)).fit().summary())
+        assert ("Pseudo-ranks" in text) == is_told
 
 
 def test_every_test_names_its_hypothesis_and_reference(results):
@@ -137,12 +139,13 @@ def test_without_matplotlib_the_extra_is_named(monkeypatch):
         RES.plot()
 
 
-@pytest.mark.parametrize(("size", "expected"), [(8, True), (60, False)])
-def test_the_summary_names_weaknesses_only_at_small_sizes(size, expected):
-    data = study(sizes=(size,) * 3, visits=2)
-    for subject in (None, "id"):
-        model = npf.rank_model("y ~ g * t", data, subject=subject)
-        effects, tests = " ".join(str(model.fit().summary()).split()).split("Wald-type test ==")
-        assert ("the intervals are somewhat too short" in effects) == expected
-        assert ("the Wald-type test rejects too often" in tests) == expected
-        assert "too often" not in " ".join(str(model.fit(inference="auto").summary()).split())
+@pytest.mark.parametrize("size", [20, 60])
+@pytest.mark.parametrize(
+    ("formula", "subject"),
+    [("y ~ g * t", None), ("y ~ g * t", "id"), ("y + z ~ trend(g)", None), ("y ~ g | t", None)],
+)
+def test_a_summary_of_healthy_data_gives_no_advice(formula, subject, size):
+    data = study(sizes=(size, size + 2, size), visits=2)
+    data[["y", "z"]] = np.random.default_rng(0).normal(size=(len(data), 2))
+    text = str(npf.rank_model(formula, data, subject=subject).fit().summary())
+    assert not re.search(r"\w=['\w]|warning", text)

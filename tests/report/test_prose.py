@@ -11,7 +11,7 @@ from reference import study
 
 import nparfactorial as npf
 from nparfactorial.inference.methods import METHODS
-from nparfactorial.report.methods_paragraph import bibliography
+from nparfactorial.report.prose.citations import bibliography
 from nparfactorial.report.styles import style_named
 
 pytestmark = pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
@@ -131,7 +131,7 @@ def test_the_paragraph_lists_exactly_what_it_cites():
     results = [res.posthoc("dose", method="dunn", adjust="fdr_bh"), res.closed_test("jonckheere")]
     paragraph = res.methods(*pickle.loads(pickle.dumps(results)), res.describe())
     assert [entry.split(",")[0] for entry in paragraph.references] == [
-        *["Benjamini", "Brunner", "Dunn", "Jonckheere", "Marcus", "Terpstra"]
+        *["Benjamini", "Dunn", "Jonckheere", "Marcus", "Terpstra"]
     ]
     assert len(set(re.findall(r"[\w.]+, \d{4}[;)]", paragraph.text))) == len(paragraph.references)
     for words in (

@@ -64,6 +64,18 @@ TRIALS = {
     "all of the top 30 % leave": Trial(100, chances=(1.0, 0.15)),
     "60 % of the top 70 % leave": Trial(100, top=0.7),
     "the missed value decides": Trial(100, by_unseen=True),
+    "6 an arm": Trial(6),
+    "10 an arm": Trial(10),
+    "20 an arm": Trial(20),
+    "6 an arm, five grades": Trial(6, "five grades"),
+    "10 an arm, five grades": Trial(10, "five grades"),
+    "20 an arm, five grades": Trial(20, "five grades"),
+    "6 an arm, five grades, gaps not monotone": Trial(6, "five grades", returns=True),
+    "10 an arm, five grades, gaps not monotone": Trial(10, "five grades", returns=True),
+    "20 an arm, five grades, gaps not monotone": Trial(20, "five grades", returns=True),
+    "10 an arm, binary": Trial(10, "uncommon"),
+    "20 an arm, binary": Trial(20, "uncommon"),
+    "power: 10 an arm, a shift of 1.5": Trial(10, effect=1.5),
     "power: 40 an arm, a shift of 0.8": Trial(effect=0.8),
 }
 COLUMNS = ("`ats`, available", "`ats`", "`wald`", "pattern", "`posthoc`", "`pairwise`", "interval")

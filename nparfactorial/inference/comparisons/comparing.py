@@ -14,7 +14,8 @@ from ...design.factors import find_level
 from ...design.structure import bare
 from ...design.written_contrasts import is_written
 from ...errors import DesignError
-from ...findings import Finding, Untested, UntestedPairs
+from ...estimation.events import is_binary
+from ...findings import BinaryEndpoint, Finding, Untested, UntestedPairs
 from ...limits import MAX_COMPARISONS
 from ...options import (
     Contrast,
@@ -107,6 +108,8 @@ class Compared:
         outcomes = design.endpoints.outcomes
         self._endpoints: list[Label] = [(name,) * (len(outcomes) > 1) for name in outcomes]
         self._outer = ["endpoint"] * (len(outcomes) > 1) + design.factor_names(self.held)
+        if is_binary(call.fit):
+            call.findings.append(BinaryEndpoint(self.term))
         if family := call.options.name:
             self._check_size(sum(family_size(family, len(own.labels)) for own in self.slices))
 

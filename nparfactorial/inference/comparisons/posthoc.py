@@ -28,8 +28,8 @@ def posthoc_tests(call: Call[Comparing]) -> Comparisons:
     if fit.options.cov_type != "unstructured":
         call.findings.append(CovTypeUnused())
     at = project(block_diag(*blocks).T, "each")
-    table, df, critical = simultaneous(call, reference, at, labels)
-    letters = compared.letters(table["pvalue"])
+    table, df, critical, is_transformed = simultaneous(call, reference, at, labels)
+    tested, letters = Rows(compared.names, labels, table), compared.letters(table["pvalue"])
     return Comparisons(
-        call, reference, Rows(compared.names, labels, table), compared.term, letters, df, critical
+        call, reference, tested, compared.term, letters, df, critical, is_transformed
     )

@@ -24,12 +24,19 @@ class _Scale(NamedTuple):
 
     statistic: Floats
     limit: Callable[[int, Floats], Floats]  # given the critical values
+    is_transformed: bool
+
+
+class Simultaneous(NamedTuple):
+    table: dict[str, Floats]
+    df: float | Floats  # these two of the family, or of each row
+    critical_value: float | Floats
+    is_transformed: bool
 
 
 def simultaneous(
     call: Call, reference: Reference, at: Projection, labels: list[Label]
-) -> tuple[dict[str, Floats], float | Floats, float | Floats]:
-    """The table, and the degrees of freedom and critical value of the family or of each row."""
+) -> Simultaneous:
     fit, sign, alpha = call.fit, call.options.sign, call.options.alpha
     general, squares = at.covariance.diagonal(), at.columns**2
     is_null = at.parts.assumes_null(at.loadings) | (general == 0)
@@ -58,7 +65,9 @@ def simultaneous(
         limit = np.where(abs(at.estimate) < reach, limit.clip(-reach, reach), limit)
         table[name] = np.where(tested, limit, np.nan)
     table["pvalue"] = pvalue
-    return (table, df, each) if is_mended else (table, float(df.min()), critical)
+    if is_mended:
+        return Simultaneous(table, df, each, scale.is_transformed)
+    return Simultaneous(table, float(df.min()), critical, scale.is_transformed)
 
 
 def maximum_test(
@@ -101,7 +110,7 @@ def _fishers_scale(estimate: Floats, se: Floats, reach: Floats, is_null: Bools) 
         moved = centre + side * critical * spread
         return np.where(inside, reach * np.tanh(moved), moved)
 
-    return _Scale(divide(centre, spread), limit)
+    return _Scale(divide(centre, spread), limit, bool(inside.any()))
 
 
 def _with_scores(own: _Scale, score: ScoreVariance, at: Projection, df: Floats) -> _Scale:
@@ -113,4 +122,5 @@ def _with_scores(own: _Scale, score: ScoreVariance, at: Projection, df: Floats) 
         margin = score.margin(variance, critical, df, rises=side > 0)
         return side * np.maximum(side * own.limit(side, critical), side * at.estimate + margin)
 
-    return _Scale(np.sign(at.estimate) * np.fmin(abs(own.statistic), strength), limit)
+    statistic = np.sign(at.estimate) * np.fmin(abs(own.statistic), strength)
+    return _Scale(statistic, limit, own.is_transformed)

@@ -66,6 +66,7 @@ class Directional(Method["Context", Statistics | SetTests]):
     # How combine="sum" weighs endpoints: by 1 / deviation, by 1, or by the inverse covariance.
     weighting: Literal["standardised", "raw", "inverse"] = "standardised"
     estimates_variance: bool = False
+    on_raw_values: bool = False  # and not on ranks
     convolves: bool = False  # its exact test reaches beyond enumeration
     symbol: str = "z"
     sum_symbol: str | None = None  # for the sum of several endpoints

@@ -3,9 +3,10 @@
 from typing import get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...findings import OpposedEndpoints
 from ...options import Combine
 from ..outcomes import Rows
@@ -14,7 +15,17 @@ from .interface import Context
 _LEVEL = 0.05
 
 
-def note_opposition(context: Context, rows: Rows, joint: Floats | float) -> None:
+def points_away(context: Context, statistic: ArrayLike, pvalue: ArrayLike) -> Bools:
+    """Whether a one-sided test has missed what the two-sided one would find."""
+    is_defined = ~np.isnan(np.asarray(statistic, float)) & (not context.options.two_sided)
+    if context.options.combine in ("sum", "max"):  # whose sign tells a true reversal from ties
+        is_defined &= np.multiply(statistic, context.options.direction) < 0
+    return is_defined & np.greater(pvalue, 1 - _LEVEL / 2)
+
+
+def note_opposition(
+    context: Context, rows: Rows, joint: Floats | float, over_levels: bool = False
+) -> None:
     """It matters if a `joint` p-value misses what the endpoints show by themselves."""
     request, endpoints = context.options, context.fit.design.endpoints
     statistic, pvalue = (np.asarray(rows.columns[name], float) for name in ("statistic", "pvalue"))
@@ -36,4 +47,4 @@ def note_opposition(context: Context, rows: Rows, joint: Floats | float) -> None
     if len(against) and np.nanmax(z) > -special.ndtri(_LEVEL / count):
         named = [(endpoints.names[j], bool(endpoints.decreasing[j])) for j in against]
         is_lost = not np.broadcast_to(joint, z.shape)[np.nanargmax(z)] <= _LEVEL
-        context.findings.append(OpposedEndpoints(named, float(np.nanmin(z)), is_lost))
+        context.findings.append(OpposedEndpoints(named, float(np.nanmin(z)), is_lost, over_levels))

@@ -54,12 +54,12 @@ def trend_test(fit: Fit, request: Request, plan: Plan) -> Trend:
 def trend_family(
     fit: Fit, request: Request, family: Family, plan: Plan, alpha: float = 0.05
 ) -> Outcome:
-    test = _own_tests if family.splits(fit) else trend_test
-    sharing = _sharing(fit, request) if family.splits(fit) else ALONE
+    test = own_tests if family.splits(fit) else trend_test
+    sharing = sharing_of(fit, request) if family.splits(fit) else ALONE
     return screened(fit, lambda own, by: test(own, request, by), sharing, family, plan, alpha)
 
 
-def _own_tests(fit: Fit, request: Request, plan: Plan) -> Outcome:
+def own_tests(fit: Fit, request: Request, plan: Plan) -> Outcome:
     """Of endpoints that are apart."""
     trend = joint_test(make_context(fit, request, plan))
     columns = {name: column[:, None] for name, column in trend.rows.columns.items()}
@@ -73,7 +73,7 @@ def _own_tests(fit: Fit, request: Request, plan: Plan) -> Outcome:
     return Outcome(trend.call, trend.reference, Rows([], [()], columns))
 
 
-def _sharing(fit: Fit, request: Request) -> Sharing:
+def sharing_of(fit: Fit, request: Request) -> Sharing:
     """Alignment and the scores of an umbrella depend on the rows that an endpoint has."""
     sharing = _method(request.method, fit).sharing
     if request.strata_order is not None:

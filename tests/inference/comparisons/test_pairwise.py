@@ -154,6 +154,7 @@ def test_pairs_that_cannot_be_tested_are_no_part_of_the_family(inference):
     assert "leaves out up to 26 values" in " ".join(result.notes)
 
 
+@pytest.mark.filterwarnings("ignore:The levels of .ward. are taken as fixed")
 def test_a_nested_factor_is_no_stratum():
     data = study(sizes=(30, 30)).assign(ward=lambda d: d["id"] % 3 + 3 * d["g"])
     assert_allclose(

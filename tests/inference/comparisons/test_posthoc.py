@@ -11,7 +11,7 @@ from reference import Definition, study
 from scipy import integrate, stats
 
 import nparfactorial as npf
-from nparfactorial.inference.comparisons.families import compact_letters
+from nparfactorial.inference.comparisons.families import letters_of_tested
 from nparfactorial.inference.maximum import Maximum
 
 
@@ -111,6 +111,6 @@ def test_groups_without_overlap_fall_back_with_a_warning():
 )
 def test_levels_share_a_letter_exactly_if_they_do_not_differ(case):
     k, differs = case
-    letters = compact_letters(np.array(differs), k)
+    letters = letters_of_tested(np.array(differs), np.zeros(len(differs), bool), k)
     assert all(letters)
     assert [not set(a) & set(b) for a, b in combinations(letters, 2)] == differs

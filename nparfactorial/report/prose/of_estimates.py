@@ -1,0 +1,168 @@
+"""Record the comparisons of levels, the shifts, and the tables that describe a fit."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ...design.contrasts import find_factors
+from ...estimation.events import is_binary
+from ...estimation.fit import Fit
+from ...inference.adjustment import level_of_each
+from ...inference.comparisons.named_methods import Named
+from ...inference.comparisons.pairwise import MAX_T
+from ...inference.outcomes import Comparisons, LevelTests, NamedOutcome, Pairwise
+from ...inference.shift_intervals import Shifts
+from ...options import NullHypothesis
+from .of_tests import count_tested, of_call, ranking_of_effects, references_used, strata_of
+from .procedure import (
+    Adjustment,
+    Blocks,
+    Comparison,
+    Description,
+    Distribution,
+    Effects,
+    Estimand,
+    Hypothesis,
+    Name,
+    Procedure,
+    Ranking,
+    Shift,
+)
+
+_MEASURES = {
+    "effect": Estimand(
+        "Mann-Whitney effect", "wins + ties / 2, as a share of all pairs", 0.5, True
+    ),
+    "win-odds": Estimand("win odds", "(wins + ties / 2) / (losses + ties / 2)", 1),
+    "net-benefit": Estimand("net benefit", "wins - losses, as a share of all pairs", 0, True),
+    "win-ratio": Estimand("win ratio", "wins / losses", 1),
+}
+_OF_EVENTS = {
+    "net-benefit": Estimand(
+        "risk difference", "the net benefit: wins - losses, as a share of all pairs", 0, True
+    ),
+    "win-ratio": Estimand("odds ratio", "the win ratio: wins / losses", 1),
+}
+
+
+def _of_levels(outcome: LevelTests, null: NullHypothesis) -> Procedure:
+    call, design, options = outcome.call, outcome.call.fit.design, outcome.call.options
+    held = () if options.by is None else find_factors(design, options.by)
+    hypothesis = Hypothesis(null, (outcome.term,), by=tuple(design.factor_names(held)))
+    return replace(of_call(call, options.alpha), hypothesis=hypothesis, sign=options.sign)
+
+
+def _t_or_normal(outcome: LevelTests, df: Any) -> Distribution:
+    return Distribution("t" if np.isfinite(df).any() else "normal", references_used(outcome.call))
+
+
+def of_differences(outcome: Comparisons) -> Procedure:
+    count = count_tested(outcome)
+    estimand = Estimand("difference of effects", is_bounded=True)
+    intervals: Literal["each", "simultaneous"] = "simultaneous" if count > 1 else "each"
+    return replace(
+        _of_levels(outcome, "H0p"),
+        task=Comparison("differences", outcome.call.options.name, estimand, intervals),
+        uses_effects=True,
+        distribution=_t_or_normal(outcome, outcome.df)._replace(
+            is_maximum=count > 1,
+            df=outcome.df if isinstance(outcome.df, float) else "own",
+            scale="Fisher" if outcome.is_transformed else None,
+        ),
+        adjustments=(Adjustment(MAX_T, count),),
+    )
+
+
+def of_named(outcome: NamedOutcome) -> Procedure:
+    method, design, options = outcome.call.method, outcome.call.fit.design, outcome.call.options
+    procedure = _of_levels(outcome, "H0F")
+    assert isinstance(method, Named) and procedure.hypothesis is not None
+    name = procedure.name
+    blocks: Blocks = None
+    if outcome.in_blocks and not method.ranks_anew:
+        name = Name(f"{name.title} after Friedman", f"{name.in_text} after Friedman", name.sources)
+        is_repeated = set(find_factors(design, options.term)) & set(design.within)
+        blocks = "subjects" if is_repeated else "strata"
+    ranking = Ranking(
+        "differences" if outcome.in_blocks and method.ranks_anew else "values",
+        blocks,
+        procedure.hypothesis.by,
+        method.ranks_anew,
+    )
+    estimand = Estimand(method.estimand, is_bounded=method.estimand == _MEASURES["effect"].name)
+    adjust = "own" if method.adjustment else outcome.adjust
+    return replace(
+        procedure,
+        name=name,
+        task=Comparison("named", options.name, estimand, "none"),
+        ranking=ranking,
+        distribution=_t_or_normal(outcome, outcome.df),
+        adjustments=(Adjustment(adjust, outcome.n_tested, outcome.is_sliced),),
+    )
+
+
+def of_pairwise(outcome: Pairwise) -> Procedure:
+    fit, options, count = outcome.call.fit, outcome.call.options, outcome.n_tested
+    procedure, is_priority = _of_levels(outcome, "H0p"), fit.design.endpoints.is_priority
+    estimand, sources = _MEASURES[options.measure], procedure.name.sources
+    if options.measure in _OF_EVENTS and is_binary(fit):
+        estimand = _OF_EVENTS[options.measure]
+    elif is_priority or options.measure == "win-ratio":
+        sources += ("Pocock et al., 2012",)
+    is_joint = outcome.adjust == MAX_T or level_of_each(outcome.adjust, options.alpha, count)
+    comparison = Comparison(
+        "pairs",
+        options.name,
+        estimand,
+        "simultaneous" if is_joint and count > 1 else "each",
+        outcome.strata,
+        tuple(fit.design.covariates.names),
+    )
+    ranking = Ranking("values", "strata" if outcome.strata else None, by_pair=True)
+    return replace(
+        procedure,
+        name=Name(estimand.title, f"the {estimand.name}", sources),
+        task=comparison,
+        ranking=Ranking("decided pairs") if is_priority else ranking,
+        distribution=_t_or_normal(outcome, outcome.df)._replace(
+            scale="logit" if options.ci == "logit" else None
+        ),
+        adjustments=(Adjustment(outcome.adjust, count),),
+    )
+
+
+def of_shift(shifts: Shifts) -> Procedure:
+    call, intervals = shifts.call, shifts.intervals
+    procedure, estimator = of_call(call, 0.05), call.options
+    name = procedure.name
+    if intervals.is_paired:
+        estimator = "pairs"
+    elif estimator and not strata_of(call.fit):
+        estimator = "Hodges-Lehmann"
+    elif estimator:
+        name = name._replace(sources=(*name.sources, "Larock, 2023"))
+    allows_for: Literal["unequal spread", "small cells"] | None = None
+    if intervals.is_auto and not intervals.is_paired:
+        allows_for = "unequal spread" if intervals.default == "moses" else "small cells"
+    shift = Shift(estimator, intervals.default, call.plan.sampling.n_resamples, allows_for)
+    return replace(procedure, name=name, task=shift, ranking=None, is_auto=False)
+
+
+def as_attrs(fit: Fit, task: Effects | Description, alpha: float, cautions: list[str]) -> dict:
+    """For a DataFrame, in plain values, which every format that pandas writes can hold."""
+    kind = "effects" if isinstance(task, Effects) else "description"
+    return {"fit": fit.key, kind: list(task), "alpha": alpha, "cautions": cautions}
+
+
+def from_attrs(attrs: Any, fit: Fit) -> Procedure:
+    """What is not such a record counts as that of another fit."""
+    if not isinstance(attrs, dict):
+        return Procedure("", Name(""), Description(False, False, False))
+    common = {"alpha": attrs["alpha"], "cautions": tuple(attrs["cautions"])}
+    if "description" in attrs:
+        task = Description(*attrs["description"])
+        return Procedure(attrs["fit"], Name("Raw values"), task, **common)
+    name, effects = Name("Relative effects"), Effects(*attrs["effects"])
+    ranking = ranking_of_effects(fit)
+    return Procedure(attrs["fit"], name, effects, ranking=ranking, uses_effects=True, **common)

@@ -1,0 +1,236 @@
+"""Record the tests of terms, of homogeneity and of direction, and their closed tests."""
+
+from dataclasses import replace
+from itertools import compress
+from typing import Literal
+
+import numpy as np
+
+from ... import findings as found
+from ...design.names import listed_names
+from ...estimation.fit import Fit
+from ...estimation.one_way import OneWay
+from ...inference.directional.interface import Context
+from ...inference.outcomes import Closure, Outcome, SingleOutcome
+from ...inference.records import Call, Method
+from ...inference.references import Kind
+from ..wording import word
+from .procedure import (
+    Adjustment,
+    Blocks,
+    Closing,
+    Direction,
+    Distribution,
+    Homogeneity,
+    Hypothesis,
+    Name,
+    Procedure,
+    Ranking,
+    Terms,
+)
+
+_OMISSIONS = (
+    found.IncompleteRows,
+    found.IncompleteBlocks,
+    found.UnsharedStrata,
+    found.UntestedEndpoints,
+)
+_SCORES = {"normal": "van der Waerden", "savage": "Savage", "median": "Brown-Mood median"}
+
+
+def name_of(method: Method) -> Name:
+    sources = tuple(filter(None, method.sources.split("; ")))
+    return Name(method.title, method.in_text or f"the {method.title}", sources)
+
+
+def strata_of(fit: Fit) -> Blocks:
+    return "strata" if fit.design.strata else None
+
+
+def ranking_of_effects(fit: Fit) -> Ranking:
+    return Ranking("aligned values") if fit.options.align else Ranking("values", strata_of(fit))
+
+
+def _ranking_in_blocks(fit: Fit) -> Ranking:
+    """Of the tests that permute the rows of one factor, for which subjects are strata."""
+    return Ranking("values", "subjects") if fit.design.within else ranking_of_effects(fit)
+
+
+def references_used(call: Call) -> tuple[tuple[Kind, int], ...]:
+    return tuple(dict.fromkeys((own.kind, own.sampling.n_resamples) for own in call.references))
+
+
+def count_tested(outcome: Outcome) -> int:
+    return int(np.count_nonzero(~np.isnan(np.asarray(outcome.rows.columns["pvalue"], float))))
+
+
+def of_call(call: Call, alpha: float) -> Procedure:
+    """What any method's run has. It is that of a test of terms, until its parts are replaced."""
+    fit, on_effects = call.fit, call.method.on_effects
+    return Procedure(
+        fit.key,
+        name_of(call.method),
+        Terms(),
+        alpha=alpha,
+        ranking=ranking_of_effects(fit),
+        uses_effects=on_effects,
+        cov_type=fit.options.cov_type if on_effects else "unstructured",
+        is_auto=call.plan.is_auto,
+        omissions=tuple(own for own in call.findings if isinstance(own, _OMISSIONS)),
+        cautions=tuple(word(call.findings).cautions),
+    )
+
+
+def _of_outcome(outcome: Outcome, alpha: float, terms: tuple[str, ...]) -> Procedure:
+    fit, is_one_test = outcome.call.fit, isinstance(outcome, SingleOutcome | Closure)
+    endpoints: Literal["one", "jointly", "each"] = "each" if fit.joining == "apart" else "jointly"
+    if len(fit.design.endpoints) == 1:
+        endpoints = "one"
+    adjustment = Adjustment(outcome.adjusted_by or "none", count_tested(outcome))
+    return replace(
+        of_call(outcome.call, alpha),
+        hypothesis=Hypothesis(fit.options.hypothesis, terms, strata_of(fit), endpoints=endpoints),
+        adjustments=() if is_one_test and not outcome.adjusted_by else (adjustment,),
+    )
+
+
+def _f_distribution(outcome: Outcome) -> Distribution:
+    is_infinite = np.isinf(np.asarray(outcome.rows.columns.get("df_denom", 1.0), float))
+    distribution = Distribution("F", references_used(outcome.call))
+    if not is_infinite.any():
+        return distribution
+    return distribution._replace(infinite_df="all" if is_infinite.all() else "some")
+
+
+def of_terms(outcome: Outcome, alpha: float = 0.05) -> Procedure:
+    selection, columns = outcome.call.options, outcome.rows.columns
+    labels = getattr(outcome.rows.labels, "rests", outcome.rows.labels)
+    terms = tuple(dict.fromkeys(str(label[-1]) for label in labels))
+    procedure = _of_outcome(outcome, alpha, terms if selection.contrast is None else ())
+    assert procedure.hypothesis is not None
+    distribution = _f_distribution(outcome)
+    if "df" in columns:
+        family: Literal["Hotelling", "chi-square"] = "chi-square"
+        if "df_denom" in columns:
+            family = "Hotelling"
+        distribution = Distribution(family, distribution.used)
+    hypothesis = procedure.hypothesis._replace(by=tuple(listed_names(selection.by)))
+    return replace(procedure, hypothesis=hypothesis, distribution=distribution)
+
+
+def of_t_tests(outcome: Outcome) -> Procedure:
+    """Each row is tested by itself, on both sides."""
+    fit, procedure = outcome.call.fit, _of_outcome(outcome, 0.05, ())
+    return replace(
+        procedure,
+        uses_effects=True,
+        cov_type=fit.options.cov_type,
+        hypothesis=Hypothesis(fit.options.hypothesis, (), strata_of(fit)),
+        sign=0,
+        distribution=Distribution("t", references_used(outcome.call), df="own"),
+    )
+
+
+def of_multivariate(outcome: Outcome) -> Procedure:
+    procedure = _of_outcome(outcome, 0.05, (outcome.call.fit.design.factors[0].name,))
+    return replace(procedure, distribution=_f_distribution(outcome))
+
+
+def of_homogeneity(outcome: Outcome, alpha: float = 0.05) -> Procedure:
+    call, fit = outcome.call, outcome.call.fit
+    procedure = _of_outcome(outcome, alpha, (fit.design.factors[0].name,))
+    assert procedure.hypothesis is not None
+    ranking = _ranking_in_blocks(fit)
+    words, name, sources = _classical_name(fit.one_way, call.options)
+    if fit.n_joined > 1:
+        words = ["multivariate", *words]
+    in_text = " ".join([*words, name])
+    short_name = " ".join([words[0].capitalize(), *words[1:], name]) if words else name
+    return replace(
+        procedure,
+        name=Name(f"{short_name} test", f"the {in_text} test", sources),
+        task=Homogeneity(short_name),
+        ranking=ranking,
+        hypothesis=procedure.hypothesis._replace(inside=ranking.inside or strata_of(fit)),
+        distribution=Distribution("chi-square", references_used(call)),
+    )
+
+
+def _classical_name(one_way: OneWay, scores: object) -> tuple[list[str], str, tuple[str, ...]]:
+    """The words before the name, the name, and its sources."""
+    layout = one_way.layout
+    if isinstance(scores, str) and scores in _SCORES:
+        if layout.n_strata == 1 and not one_way.aligned:
+            return [], _SCORES[scores], ("Hájek et al., 1999",)
+        if one_way.aligned:
+            return ["aligned"], _SCORES[scores], ("Hájek et al., 1999", "Hodges & Lehmann, 1962")
+        return ["stratified"], _SCORES[scores], ("Hájek et al., 1999", "Terpstra, 1982")
+    if one_way.aligned:
+        return [], "Hodges-Lehmann aligned rank", ("Hodges & Lehmann, 1962",)
+    if layout.n_strata == 1 and layout.n_levels == 2:
+        return [], "Wilcoxon-Mann-Whitney", ("Mann & Whitney, 1947", "Wilcoxon, 1945")
+    if layout.n_strata == 1:
+        return [], "Kruskal-Wallis", ("Kruskal & Wallis, 1952",)
+    if (layout.cell_sizes == 1).all() and layout.n_cells == layout.n_strata * layout.n_levels:
+        return [], "Friedman", ("Friedman, 1937",)
+    if layout.n_levels == 2:
+        return [], "van Elteren", ("van Elteren, 1960",)
+    return ["stratified"], "Kruskal-Wallis", ("Kruskal & Wallis, 1952", "Terpstra, 1982")
+
+
+def of_direction(outcome: Outcome, n_joined: int, df: float | None, alpha: float) -> Procedure:
+    """`df` is that of the joint test, or None for endpoints that each have their own."""
+    context = outcome.call
+    assert isinstance(context, Context)
+    fit, factor, method, request = context.fit, context.factor, context.method, context.options
+    assert factor.shape is not None
+    procedure, endpoints = _of_outcome(outcome, alpha, (factor.name,)), fit.design.endpoints
+    assert procedure.hypothesis is not None
+    ranking = procedure.ranking if method.on_effects else _ranking_in_blocks(fit)
+    if method.on_raw_values or request.partial == "mean":
+        ranking = Ranking("nothing")
+    direction = Direction(
+        request if n_joined > 1 else replace(request, combine=None),
+        factor.shape,
+        factor.levels,
+        None if factor.scores is None else tuple(factor.scores.tolist()),
+        factor.peak,
+        tuple(compress(endpoints.names, endpoints.decreasing)),
+    )
+    return replace(
+        procedure,
+        task=direction,
+        ranking=ranking,
+        hypothesis=procedure.hypothesis._replace(at=tuple((request.at or {}).items())),
+        sign=0 if request.two_sided else int(request.direction),
+        distribution=_of_direction(context, direction.request.combine, df),
+    )
+
+
+def _of_direction(context: Context, combine: str | None, df: float | None) -> Distribution:
+    method, used = context.method, references_used(context)
+    if context.fit.joining == "apart":
+        df = np.inf if method.symbol == "z" else 1  # only says whether it is finite
+    elif context.options.combine == "quadratic":
+        return Distribution("chi-square", used, "chi2")
+    elif context.options.combine == "chibar":
+        return Distribution("chi-bar-square", used, "chibar2")
+    symbol = "z" if df == np.inf and method.symbol == "t" else method.symbol
+    if combine == "sum":
+        symbol = method.sum_symbol or symbol
+    is_maximum = context.factor.searches_peak or combine == "max"
+    is_t = df is not None and np.isfinite(df)
+    symbol = f"max {symbol}" if is_maximum else symbol
+    return Distribution("t" if is_t else "normal", used, symbol, is_maximum)
+
+
+def of_closure(closure: Closure, alpha: float) -> Procedure:
+    call = closure.call
+    if isinstance(call, Context):
+        procedure = of_direction(closure, closure.n_joined, closure.df, alpha)
+        by_maximum = call.options.combine == "max" and closure.n_joined > 1
+    else:
+        procedure = _of_outcome(closure, alpha, (closure.term,))
+        procedure = replace(procedure, distribution=_f_distribution(closure))
+        by_maximum = call.fit.apart
+    return replace(procedure, closing=Closing(closure.by_level, by_maximum))

@@ -1,0 +1,156 @@
+"""The sentence of report(), from a result's record and its table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...errors import listing
+from ...inference.outcomes import Verdict
+from ..styles import Style
+from ..tables import by_other_labels, format_raw, label_text
+from . import headings
+from .procedure import Comparison, Direction, Procedure, Shift
+
+
+def sentence(procedure: Procedure, clauses: str) -> str:
+    """It names every reference but the published one, and every side but both."""
+    opening, task, distribution = headings.title(procedure), procedure.task, procedure.distribution
+    if procedure.sign and isinstance(task, Comparison):
+        opening += f", {headings.SIDES[procedure.sign]}"
+    if distribution and distribution.is_resampled:
+        opening += f" ({headings.reference(procedure)})"
+    elif distribution and any(kind == "small-sample" for kind, _ in distribution.used):
+        opening += " (small-sample form)"
+    if isinstance(task, Direction):
+        clauses += f" (alternative: {headings.alternative(task)})"
+    return f"{opening}: {clauses}."
+
+
+def of_verdict(symbol: str, verdict: Verdict, style: Style) -> str:
+    """Such as "t(26) = -5.945, p = 1.4e-06"."""
+    dfs = [verdict.df] if verdict.df is not None and np.isfinite(verdict.df) else []
+    return f"{style.test(symbol, dfs, verdict.statistic)}, {style.pvalue(verdict.pvalue)}"
+
+
+def symbol_of(procedure: Procedure) -> str:
+    distribution = procedure.distribution
+    assert distribution is not None
+    return distribution.symbol or {"chi-square": "chi2"}.get(distribution.family, "F")
+
+
+def of_rows(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
+    clauses = []
+    for label, row in table.iterrows():
+        symbol, dfs = symbol_of(procedure), []
+        if "df_num" in row:
+            dfs = [row["df_num"], row["df_denom"]]
+        elif np.isfinite(row.get("df_denom", np.inf)):
+            symbol, dfs = "T2", [row["df"], row["df_denom"]]
+        elif "df" in row:
+            symbol, dfs = "chi2", [row["df"]]
+        parts = [style.test(symbol, dfs, row["statistic"]), style.pvalue(row["pvalue"])]
+        if "pvalue_adj" in row:
+            parts.append(style.pvalue(row["pvalue_adj"], "adjusted p"))
+        clauses.append(", ".join([label_text(label), *parts]))
+    return "; ".join(clauses) + _adjusted_by(procedure)
+
+
+def _adjusted_by(procedure: Procedure) -> str:
+    return f" ({headings.adjustment_name(procedure)})" if procedure.adjustment.applies else ""
+
+
+def counts(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
+    """How many of many endpoints are significant."""
+    column, kind = (
+        ("pvalue_adj", "adjusted p") if "pvalue_adj" in table else ("pvalue", "unadjusted p")
+    )
+    if isinstance(procedure.task, Comparison):
+        kind = headings.column_words(procedure).pvalue
+    found = [
+        f"{(own <= procedure.alpha).sum():,} of {len(own):,} endpoints"
+        + ("" if label is None else f" for {label_text(label)}")
+        for label, own in by_other_labels(table[column].dropna())
+    ]
+    return f"{kind} ≤ {style.level()} in {listing(found, quote=False) or 'none'}"
+
+
+def of_many(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
+    if procedure.closing:
+        return f"{_at_level(procedure, style)}, {counts(procedure, table, style)}"
+    return counts(procedure, table, style) + _adjusted_by(procedure)
+
+
+def _at_level(procedure: Procedure, style: Style) -> str:
+    is_each = procedure.hypothesis is not None and procedure.hypothesis.endpoints == "each"
+    return f"at the family-wise level {style.level()}" + (" in each endpoint" if is_each else "")
+
+
+def of_closure(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
+    is_tested, parts = table["pvalue"].notna(), []
+    for verdict, rows in (
+        ("significant", table[table["reject"]]),
+        ("not significant", table[~table["reject"] & is_tested]),
+    ):
+        clauses = []
+        for label, row in rows.iterrows():
+            figures = style.pvalue(row["pvalue_adj"], "adjusted p")
+            if len(table) == 1:
+                statistic = style.test(symbol_of(procedure), [], row["statistic"])
+                figures = f"{statistic}, {style.pvalue(row['pvalue'])}"
+            clauses.append(f"{label_text(label)} ({figures})")
+        if clauses:
+            parts.append(f"{verdict} for {', '.join(clauses)}")
+    return f"{_at_level(procedure, style)}, {'; '.join([*parts, *_untested(table)])}"
+
+
+def _untested(table: pd.DataFrame) -> list[str]:
+    labels = list(map(label_text, table.index[table["pvalue"].isna()]))
+    return [f"no p-value for {listing(labels, quote=False)}"] if labels else []
+
+
+def figures(procedure: Procedure, row: pd.Series, style: Style, df: float | None = None) -> str:
+    """Of one comparison, and with `df` its statistic too."""
+    task, words = procedure.task, headings.column_words(procedure)
+    assert isinstance(task, Comparison)
+    shown = row.map(lambda value: style.number(value, task.estimand.is_bounded))
+    parts = [f"{task.estimand.name} {shown['estimate']}"]
+    if "lower" in row:
+        parts.append(style.interval(words.interval, shown["lower"], shown["upper"]))
+    if df is not None:
+        symbol, dfs = ("t", [df]) if np.isfinite(df) else ("z", [])
+        parts.append(style.test(symbol, dfs, row["statistic"]))
+    return ", ".join([*parts, style.pvalue(row["pvalue"], words.pvalue)])
+
+
+def of_comparisons(
+    procedure: Procedure, table: pd.DataFrame, df: Sequence[float], style: Style
+) -> str:
+    """A lone one in full, and pairwise estimates whether or not they are significant."""
+    task = procedure.task
+    assert isinstance(task, Comparison)
+
+    def listed(rows: pd.DataFrame, df: float | None = None) -> str:
+        each = (f"{label_text(k)} ({figures(procedure, r, style, df)})" for k, r in rows.iterrows())
+        return "; ".join(each)
+
+    stated = _adjusted_by(procedure) if procedure.adjustment.is_two_stage else ""
+    if len(table) == 1:
+        return listed(table, df[0])
+    if task.kind == "pairs":
+        return listed(table) + stated
+    significant = table[table["pvalue"] <= procedure.alpha]
+    level = f"{headings.column_words(procedure).level} {style.level()}"
+    text = f"{len(significant)} of {table['pvalue'].count()} significant at the {level}"
+    if len(significant):
+        text += f", namely {listed(significant)}"
+    return "; ".join([text, *_untested(table)])
+
+
+def of_shifts(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
+    assert isinstance(procedure.task, Shift)
+    kind, clauses = f"95% {headings.INTERVALS[procedure.task.interval]}", []
+    for (endpoint, name), row in table.iterrows():
+        estimate, lower, upper = map(format_raw, row)
+        clauses.append(f"{endpoint}, {name} = {estimate} ({style.interval(kind, lower, upper)})")
+    return "; ".join(clauses)

@@ -1,0 +1,165 @@
+"""The sentences of a methods section that its results share: the design, ranks and gaps."""
+
+from collections.abc import Sequence
+
+from ...design.attendance import attendance
+from ...design.cells import parents
+from ...design.structure import Design
+from ...errors import count_of, in_prose
+from ...estimation.fit import Fit
+from ...findings import RoundedTies
+from .citations import Citations
+from .procedure import Procedure, Ranking
+
+_COVARIANCES = {
+    "pooled": "Tests of the effects assumed one variance of the ranks in all cells.",
+    "cs": "Tests of the effects within subjects assumed compound symmetry.",
+}
+
+
+def _factor(design: Design, index: int) -> str:
+    factor = design.factors[index]
+    traits = [f"{factor.size:,} {'ordered ' * bool(factor.shape)}levels"]
+    if design.within:
+        traits.append("within subjects" if index in design.within else "between subjects")
+    if above := parents(design.terms, index):
+        traits.append(f"nested in {design.term_name(above)}")
+    return f"{factor.name} ({', '.join(traits)})"
+
+
+def _size(design: Design) -> str:
+    observations = count_of(design.nobs, "observation")
+    if design.subject is not None:
+        return f"{observations} of {count_of(design.n_subjects, 'subject')}"
+    # Rows that share a block, or a nested factor's level, may well be alike.
+    is_nested = any(parents(design.terms, index) for index in design.all_factors)
+    if design.strata or is_nested or design.unit_cautions:
+        return observations
+    return count_of(design.nobs, "independent observation")
+
+
+def on_design(design: Design, is_rank_based: bool) -> list[str]:
+    endpoints, factors = design.endpoints, [_factor(design, i) for i in design.all_factors]
+    what = in_prose(endpoints.names) if len(endpoints) <= 8 else f"{len(endpoints):,} endpoints"
+    if endpoints.is_priority and len(endpoints) > 1:
+        what = f"a hierarchical outcome ({', then '.join(endpoints.names)})"
+    how = " with nonparametric, rank-based methods" if is_rank_based else ""
+    sentences = [
+        f"We analysed {what} in {_size(design)}{how}.",
+        f"The factor{' was' if len(factors) == 1 else 's were'} {in_prose(factors)}.",
+    ]
+    if subset := design.facts.get("Subset"):
+        sentences.append(f"A subset of the data was used ({subset}).")
+    if strata := design.strata:
+        sentences.append(f"The analysis was stratified by {strata.name} ({strata.size:,} strata).")
+    if design.covariates:
+        covariates = in_prose(design.covariates.names)
+        sentences.append(f"The analysis was adjusted for the ranks of {covariates}.")
+    if design.has_replicates:
+        sentences.append("A subject's replicates in a cell were treated as dependent.")
+    return sentences
+
+
+def _has_ties(fit: Fit) -> bool:
+    """Imputed values are among the observed ones, and so tie with them."""
+    n_distinct, n_values = fit.codes.max(axis=1) + 1, fit.design.cell_sizes.sum(axis=1)
+    return bool(fit.completed or (n_distinct < n_values).any())
+
+
+def ranked(ranking: Ranking, fit: Fit, cite: Citations) -> str:
+    """A clause, without a capital or a full stop."""
+    if ranking.of == "decided pairs":
+        if len(fit.design.endpoints) == 1:
+            return "each pair of subjects was a win or a loss, or if undecided a tie"
+        return (
+            "the first part that decided a pair of subjects made it a win or a loss, and a pair "
+            "that no part decided was a tie"
+        )
+    values = "the values" if len(fit.design.endpoints) == 1 else "each endpoint's values"
+    if ranking.of == "nothing":
+        return f"{values} were not ranked, so the test is a parametric one, on the raw values"
+    if ranking.of == "differences":
+        return (
+            "for each pair of levels, the sizes of the paired differences were ranked, without "
+            "the zeros and with mid-ranks for ties"
+        )
+    if ranking.of == "aligned values":
+        sources = cite("Hodges & Lehmann, 1962", "Larock, 2023")
+        how = f"centred within strata and then ranked together{sources}"
+        return f"{values} were {how}; tied values got mid-ranks"
+    among = {"strata": "within strata", "subjects": "within each subject", None: "together"}
+    text = f"{values} were ranked {among[ranking.inside]}"
+    if ranking.by_pair:
+        text = f"{values} were ranked anew for each pair of levels"
+        text += f", {among[ranking.inside]}" if ranking.inside else ""
+    if ranking.apart:
+        text += f", separately at each level of {in_prose(ranking.apart)}"
+    return text + ("; tied values got mid-ranks" if _has_ties(fit) else "; there were no ties")
+
+
+def on_values(fit: Fit) -> list[str]:
+    notations, sentences = fit.design.endpoints.notations, []
+    if limits := [text for own in notations.values() for text in own.limits.values()]:
+        sentences.append(
+            f"Values beyond a limit of measurement ({in_prose(dict.fromkeys(limits), 4)}) were "
+            "tied at the bottom or the top, with any measured value that lay beyond the widest "
+            "limit."
+        )
+    if any(isinstance(finding, RoundedTies) for finding in fit.findings):
+        sentences.append("Values that differed only by rounding error counted as tied.")
+    return sentences
+
+
+def mean_distribution(fit: Fit) -> str:
+    """What a relative effect compares a cell with."""
+    text = "the pooled data"
+    if fit.options.effect == "unweighted":
+        text = "the cells' unweighted mean distribution"
+    if fit.options.align:
+        return f"{text} after alignment"
+    return f"{text} of the same stratum" if fit.design.strata else text
+
+
+def on_effects(fit: Fit, procedures: Sequence[Procedure], cite: Citations) -> list[str]:
+    if not any(procedure.uses_effects for procedure in procedures):
+        return []
+    source = cite("Brunner & Puri, 2001")
+    if fit.options.effect == "unweighted":
+        source += f"; it was estimated from pseudo-ranks{cite('Brunner et al., 2017')}"
+    definition = (
+        "A relative effect is the probability that a value from its cell exceeds a value from "
+        f"{mean_distribution(fit)}, with ties counting half{source}."
+    )
+    assumed = {procedure.cov_type for procedure in procedures}
+    return [definition, *(text for name, text in _COVARIANCES.items() if name in assumed)]
+
+
+def on_missing_values(fit: Fit, cite: Citations) -> list[str]:
+    design, count = fit.design, len(fit.codes)
+    planned, unplaced = attendance(design)
+    total, used = int(planned.sum()) * count, int(design.cell_sizes.sum())
+    lost = f"We left out {count_of(unplaced, 'row')} with a missing label or a level without data."
+    if total == used:
+        return [lost if unplaced else "No values were missing."]
+    share = f"Of {total:,} values, {total - used:,} ({1 - used / total:.1%})"
+    if fit.completed:
+        handling = (
+            f"{share} were missing or unusable. The missing visits of the analysed subjects were "
+            f"imputed {len(fit.completed.codes):,} times by regression on normal scores within "
+            "groups, assuming that they are missing at random, and the results were pooled"
+            f"{cite('Rubin, 1987')}."
+        )
+    elif design.with_incomplete:
+        dropped = count_of(
+            design.with_incomplete.n_subjects - design.n_subjects, "incomplete subject"
+        )
+        handling = (
+            f"{share} were missing or were left out with {dropped}, which assumes that values are "
+            "missing completely at random."
+        )
+    else:
+        handling = (
+            f"{share} were missing or unusable. None was imputed and the others were used, which "
+            "assumes that values are missing completely at random."
+        )
+    return [lost * bool(unplaced), handling]
