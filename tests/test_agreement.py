@@ -70,7 +70,8 @@ def contradiction(call, found):
     excludes_null = (lower > null + 1e-9) | (upper < null - 1e-9)
     if ((pvalue < 0.0499) & holds_null | (pvalue > 0.0501) & excludes_null).any():
         # A default shift has the published interval and the published test, which can differ.
-        is_told = "contradict" in found.warned and "shift" in call
+        # So can a bootstrap's limit and its p-value, by a resample or two.
+        is_told = "contradict" in found.warned
         return None if is_told else "an interval and its p-value disagree"
     return None
 

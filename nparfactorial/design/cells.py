@@ -9,7 +9,7 @@ from numbers import Real
 
 import numpy as np
 
-from ..arrays import Ints, cross, starts_of
+from ..arrays import Ints, cross, starts_of, varies_inside
 from ..errors import DesignError, listing
 from .names import as_typed
 from .structure import Factor, Term, Variables
@@ -56,11 +56,14 @@ def _refuse_empty_cells(variables: Variables, grid: Ints) -> None:
     if not empty:
         return
     first, second = (as_typed(factor.name) for factor in variables.factors[:2])
+    stratum = f", or make one a stratum ('{first} | {second}')"
+    if not varies_inside(*(factor.codes for factor in variables.factors[:2])):
+        stratum = ""  # inside which there would be nothing to compare
     raise DesignError(
         f"Some cells are empty: {listing(map(variables.describe_cell, empty), quote=False)}. "
         "Crossed factors need data in every combination. Drop or merge levels, join the factors "
-        f"into one column, nest one in another ('{first} / {second}'), or make one a stratum "
-        f"('{first} | {second}').{continuous_hint(variables) or block_hint(variables)}"
+        f"into one column, nest one in another ('{first} / {second}'){stratum}."
+        f"{continuous_hint(variables) or block_hint(variables)}"
     )
 
 
@@ -114,7 +117,11 @@ def block_hint(variables: Variables) -> str:
         )
         return bool(re.search(_BLOCK_NAMES, factor.name, re.I)), is_additive, not factor.shape
 
-    block = variables.factors[max(reversed(range(len(variables.factors))), key=likeness)].name
+    chosen = variables.factors[max(reversed(range(len(variables.factors))), key=likeness)]
+    others = [factor for factor in variables.factors if factor is not chosen]
+    if not all(varies_inside(factor.codes, chosen.codes) for factor in others):
+        return ""
+    block = chosen.name
     left, right = variables.formula.split("~", 1)
     name = rf"(C\(\s*)?`?{re.escape(block)}`?(?(1)\s*\))"
     for pattern in (rf"\s*[+*]\s*{name}(?=\s*(?:\+|$))", rf"^\s*{name}\s*[+*]"):

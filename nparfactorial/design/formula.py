@@ -146,7 +146,14 @@ def parse_formula(text: str, columns: Collection[str], namespace: Mapping[str, o
     factors, terms, covariates = _right_side(right, names)
     left_side = names.typed(sides[0])
     if not factors:
-        raise FormulaError(f"There is no factor after '~'. {_without_factor(endpoints, left_side)}")
+        advice = _without_factor(endpoints, left_side)
+        if covariates:
+            trend = f"{left_side} ~ trend({as_typed(covariates[0].label)})"
+            advice = f"A covariate only adjusts a comparison. To test it, write {trend!r}."
+        elif strata_parts:
+            groups = f"{left_side} ~ {names.typed(strata_parts[0])}"
+            advice = f"To compare the strata themselves, write {groups!r}."
+        raise FormulaError(f"There is no factor after '~'. {advice}")
     strata = _strata(strata_parts[0], names) if strata_parts else []
     if len({endpoint.spread for endpoint in endpoints}) > 1:
         raise FormulaError(
@@ -417,8 +424,8 @@ def _without_factor(endpoints: list[Variable], left: str) -> str:
     y = as_typed(first.label)
     against_zero = f"repeated(I(0 * {y}), {y}) ~ time"
     return (
-        f"To test whether the values lie about 0, fit {against_zero!r} and call its shift(), whose "
-        "p-value is the signed-rank test's. To compare groups, write 'y ~ group'."
+        f"To test whether independent values lie about 0, fit {against_zero!r} and call its "
+        "shift(), whose p-value is the signed-rank test's. To compare groups, write 'y ~ group'."
     )
 
 

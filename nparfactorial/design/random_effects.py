@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 from ..arrays import cross
-from ..errors import FormulaError, Log
+from ..errors import FormulaError, Log, listing
 from .expressions import Evaluator
 from .factors import code_factor
 from .formula import Formula, parse_formula
@@ -75,9 +75,27 @@ class _Advice:
         outer, listed = units[0], {name for path in paths for name in path}
         smaller = [own for own in units if _size(own) > _size(outer)]
         if smaller and self._is_stratum(outer):
-            call = self._call(smaller[0], outer, listed)
+            call = self._call(smaller[0], outer)
             return f"Compare inside each {outer[-1].name!r}, and name the subject: {call}."
-        return f"Name the independent unit as an argument: {self._call(outer, [], listed)}."
+        call = self._call(outer, [])
+        return (
+            f"Name the independent unit as an argument: {call}.{self._if_restarted(outer, listed)}"
+        )
+
+    def _within(self, unit: list[Factor], strata: list[Factor]) -> list[str]:
+        treatments = self._treatments([*unit, *strata]).values()
+        return [own.name for own in treatments if not is_determined(own, unit)]
+
+    def _if_restarted(self, unit: list[Factor], listed: set[str]) -> str:
+        """Ids often start again in each group, which then only seems to vary inside them."""
+        within, name = self._within(unit, []), unit[-1].name
+        groups = [factor for factor in within if factor not in listed]
+        if not (ID_NAME.search(name) and groups and len(groups) < len(within)):
+            return ""
+        return (
+            f" If the labels of {name!r} start again in each group, leave {listing(groups)} out "
+            "of within=."
+        )
 
     def _treatments(self, units: list[Factor]) -> dict[int, Factor]:
         names = {column.name for column in units}
@@ -91,12 +109,8 @@ class _Advice:
             return False
         return _size([*outer, *treatments]) < self._table.n_rows
 
-    def _call(self, unit: list[Factor], strata: list[Factor], listed: set[str]) -> str:
-        treatments = self._treatments([*unit, *strata])
-        within = [own.name for own in treatments.values() if not is_determined(own, unit)]
-        if ID_NAME.search(unit[-1].name) and listed & set(within):
-            # Such ids often start again in each group, which then only seems to vary inside them.
-            within = [name for name in within if name in listed]
+    def _call(self, unit: list[Factor], strata: list[Factor]) -> str:
+        treatments, within = self._treatments([*unit, *strata]), self._within(unit, strata)
         blocks = [index for index in self._factors if index not in treatments]
         stratum = " + ".join(as_typed(column.name) for column in strata) or None
         subject = unit[-1:] if _size(unit[-1:]) == _size(unit) else unit

@@ -103,8 +103,8 @@ class Bootstrap:
             ends = moved / np.maximum(1 + self._acceleration * moved, 1e-9) - self._bias
         return np.maximum(-ends[0], ends[1]).clip(0)
 
-    def interval(self, alpha: float, method: ShiftInterval) -> Floats:
-        """The bounds are [estimates, 2]."""
+    def interval(self, alpha: float, method: ShiftInterval, may_be_open: bool = False) -> Floats:
+        """[estimates, 2]. `may_be_open` gives no limit where no resample lies far enough out."""
         if method == "bca" and not self.allows_bca:
             raise DesignError(
                 f"The BCa interval leaves out each row in turn, for up to {MAX_JACKKNIFE_ROWS:,} "
@@ -117,4 +117,7 @@ class Bootstrap:
             shifted = bias + special.ndtri(levels)
             stretch = np.maximum(1 - self._acceleration[:, None] * shifted, 1e-9)
             levels = special.ndtr(bias + shifted / stretch)
-        return np.array([np.quantile(r, q) for r, q in zip(replicates.T, levels, strict=True)])
+        bounds = np.array([np.quantile(r, q) for r, q in zip(replicates.T, levels, strict=True)])
+        tails = np.column_stack([levels[:, 0], 1 - levels[:, 1]])
+        is_open = may_be_open & (tails < 1 / (len(replicates) + 2))
+        return np.where(is_open, [-np.inf, np.inf], bounds)

@@ -32,6 +32,12 @@ class Cells(NamedTuple):
     step: Floats
 
 
+def _dependence(actual: Floats, independent: Floats) -> Floats:
+    """The variance as a multiple of what it would be if rows shared no subjects."""
+    # Subjects that all change alike show nothing of how their visits are correlated.
+    return np.where(actual > 1e-9 * independent, divide(actual, independent, 1.0), 1.0)
+
+
 class ScoreVariance:
     """Of columns over cells. Under H0F only ties can hide a variance."""
 
@@ -59,8 +65,8 @@ class ScoreVariance:
         self._allowance = steps * (cells.step / cells.sizes) ** 2
         independent = (cells.variance / cells.sizes * columns**2).sum(axis=-2)
         actual = independent if dependent is None else dependent
-        # Subjects that all change alike show nothing of how their visits are correlated.
-        self._dependence = np.where(actual > 1e-9 * independent, actual, independent), independent
+        self._dependence = _dependence(actual, independent)
+        self._joint_dependence = _dependence(actual.sum(axis=-1), independent.sum(axis=-1))
 
     @classmethod
     def of(
@@ -91,18 +97,20 @@ class ScoreVariance:
         """By column, the variance that ties add wherever it lies."""
         return (self._allowance * self._columns**2).sum(axis=-2)
 
-    def _reach(self, rises: Bools) -> tuple[Floats, Floats, Floats]:
+    def _reach(self, rises: Bools, stays: Bools | bool = False) -> tuple[Floats, Floats, Floats]:
         """Of the values on a cell's side: their mean distance, its size-biased mean, and the room.
 
         They lie evenly up to the extreme, or all at the extreme if the data have two values.
+        A cell that `stays` has no side of its own, and takes the wider.
         """
         reach = np.where(rises, self._above, self._below)
+        reach = np.where(stays, np.maximum(self._above, self._below), reach)
         room = (self._variance + _ROOM * reach**2) / self._sizes
         return reach * (1 + self._extremity) / 2, reach * (2 + self._extremity) / 3, room
 
     def _polynomial(self, variance: Floats, rises: Bools | bool) -> tuple[Floats, Floats, Floats]:
         """(a, b, c): a column that moves up or down by x has the variance a + b x - c x^2."""
-        squares, dependence = self._columns**2, divide(*self._dependence, 1.0)[..., None, :]
+        squares, dependence = self._columns**2, self._dependence[..., None, :]
         mean, biased, room = self._reach((self._columns > 0) == rises)
         moved = divide(abs(self._columns) * room, (squares * room).sum(axis=-2, keepdims=True), 0.0)
         own = squares * self._variance / self._sizes
@@ -136,12 +144,12 @@ class ScoreVariance:
             weights = np.maximum(weights, 1e-12 * weights.max(axis=-2, keepdims=True) + 1e-100)
             return -weights * (columns @ solved(weighted_gram(columns, weights), estimate))
 
-        mean, biased, room = self._reach(to_zero(1 / self._sizes) > 0)
+        direction = to_zero(1 / self._sizes)
+        mean, biased, room = self._reach(direction > 0, abs(direction) < ROUNDING)
         moved, parts = abs(to_zero(room)), self._variance / self._sizes
         own = divide(parts, (squares * parts).sum(axis=-2, keepdims=True), 0.0)
         own *= traces(covariance)[..., None, None]
-        null, independent = np.sum(self._dependence, axis=-1)
-        dependence = divide(null, independent, 1.0)[..., None, None]
+        dependence = self._joint_dependence[..., None, None]
         gain = dependence * (moved * (biased - moved)).clip(0) / self._sizes
         return self._strength * (gain - own * divide(moved, mean, 0.0).clip(0, 1)) + self._allowance
 

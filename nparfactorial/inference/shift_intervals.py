@@ -109,10 +109,7 @@ class Intervals:
             return self.bootstrap.interval(alpha, method)
         df, factor = self._stretch
         tail = max(float(t_sf(t_isf(alpha / 2, df) * factor, np.inf)), 1e-12)
-        bounds = self.bootstrap.interval(2 * tail, method)
-        if tail < 1 / (self.bootstrap.sampling.n_resamples + 2):  # no resample lies that far out
-            bounds[:] = -np.inf, np.inf
-        return bounds
+        return self.bootstrap.interval(2 * tail, method, may_be_open=True)
 
 
 class Shifts(NamedTuple):

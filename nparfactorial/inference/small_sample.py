@@ -56,7 +56,9 @@ def anova_df(
     """
     if not is_profile:
         return np.asarray(f1), np.minimum(f0, for_ranks(nu))
-    corrected = np.clip(divide((nu + 1) * f1 - 2, nu - f1, np.inf), f1, rank)
+    top = (nu + 1) * np.asarray(f1) - 2
+    # One degree of freedom gives 0 / 0, which says nothing on f1, whatever rounding makes of it.
+    corrected = np.where(top > 1e-9, divide(top, nu - f1, np.inf), f1).clip(f1, rank)
     return corrected, np.minimum(corrected * np.divide(f0, f1), for_ranks(corrected * nu))
 
 

@@ -187,7 +187,7 @@ def _sentence(finding: found.Finding) -> str:
             )
         case found.UnboundedInterval(is_resampled):
             few = "values or the resamples" if is_resampled else "values"
-            return f"The {few} are too few to rule out any shift, so the interval has no ends."
+            return f"The {few} are too few to set a limit, so an interval has no end."
         case found.NoInterval(refusal):
             return str(refusal)
         case found.NoStandardErrors(refusal):

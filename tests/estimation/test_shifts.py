@@ -155,4 +155,4 @@ def test_auto_allows_for_a_small_level_that_spreads_more():
 def test_too_few_values_give_an_interval_without_ends():
     shift = npf.rank_model("y ~ g", {"g": [0, 1, 1], "y": [1, 2, 3]}).fit().shift()
     assert shift.conf_int() == (-np.inf, np.inf)
-    assert "no ends" in " ".join(str(shift).split())
+    assert "has no end" in " ".join(str(shift).split())

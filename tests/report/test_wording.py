@@ -25,7 +25,7 @@ NOTES = {
     found.Mended(found.Doubt("df", 6.25)): "only 6.25 degrees of freedom",
     found.IndirectComparisons(2): "2 contrasts share no stratum",
     found.ContrastsInsideStrata(): "strata that they share",
-    found.UnboundedInterval(is_resampled=False): "no ends",
+    found.UnboundedInterval(is_resampled=False): "no end",
     found.OrderOfLevels("dose", ("0", "5 mg"), is_evident=True): "as '0', '5 mg'.",
     found.TakenAsControl("placebo", is_evident=True): "'placebo' is read",
     found.OpposedEndpoints((("z", True),), -3, matters=False): "remove decreasing() from 'z'",

@@ -27,6 +27,8 @@ from .pair import NET, Influence, Pair, Shares
 from .placements import Hierarchy, Placements, ranked_placements
 from .sides import Places, Side, sides_of
 
+_NOISE = 1e-14  # rounding error of a share; one pair of a million by a million is 1e-12
+
 
 class PairsWanted(NamedTuple):
     varying: Term  # the sides are the combinations of these factors
@@ -181,10 +183,10 @@ def _effects(
     pair: Pair, placements: Placements, shares: Shares, n_slopes: Ints, of_decided: bool
 ) -> tuple[PairEffects, Influence]:
     """Of one pair, with the influence on its estimate."""
-    wins, losses = shares.total
-    decided = np.where(wins + losses > 1e-14, wins + losses, np.nan)
+    wins, losses = total = _without_noise(shares.total, _NOISE)
+    decided = np.where(wins + losses > _NOISE, wins + losses, np.nan)
     influence = {pool: (terms[0] - terms[1]) / 2 for pool, terms in shares.influence.items()}
-    estimate = np.where(np.isnan(decided), np.nan, 0.5 + NET @ shares.total)
+    estimate = np.where(np.isnan(decided), np.nan, 0.5 + NET @ total)
     parts, pools = _variances(influence), pair.pools()
     effect_variance = variance = add_up(parts.values())
     if of_decided:
@@ -194,16 +196,17 @@ def _effects(
     counts = placements.by_part.reshape(2, -1, *pair.pairs.shape)
     one_pair = divide(pair.weights, pair.subjects[::-1], 0.0).sum(axis=2)
     is_alone = (pair.pairs == 1) & pair.is_biased[:, None]
+    spread = pair.spread(placements)
     effects = PairEffects(
-        shares=shares.total,
-        estimate=estimate.clip(0, 1),
+        shares=total,
+        estimate=np.where(estimate < _NOISE, 0, np.where(estimate > 1 - _NOISE, 1, estimate)),
         variance=variance,
         effect_variance=effect_variance,
         least_count=pair.least_count * (decided.clip(0, 1) if of_decided else 1),
         df=_satterthwaite([(part, pools[pool][1]) for pool, part in parts.items()]),
         design_df=np.maximum(_satterthwaite(list(pools.values())) - n_slopes, 1),
         sizes=pair.sizes,
-        spread=pair.spread(placements),
+        spread=np.concatenate([_without_noise(spread[:1], _NOISE**2), spread[1:]]),
         one_pair=one_pair,
         own=one_pair.min(axis=0) * pair.is_biased,
         thin_shared=pair.thin_weight,
@@ -219,7 +222,13 @@ def _effects(
 
 
 def _variances(influence: Influence) -> dict[int, Floats]:
-    return {pool: np.einsum("ju,ju->j", terms, terms) for pool, terms in influence.items()}
+    sums = {pool: np.einsum("ju,ju->j", terms, terms) for pool, terms in influence.items()}
+    return {pool: _without_noise(own, _NOISE**2) for pool, own in sums.items()}
+
+
+def _without_noise(values: Floats, noise: float) -> Floats:
+    """Levels that do not overlap must get exact zeros, whichever of them comes first."""
+    return np.where(abs(values) < noise, 0.0, values)
 
 
 def _satterthwaite(parts: list[tuple[Floats, Floats]]) -> Floats:

@@ -141,6 +141,8 @@ def of_comparisons(
         return listed(table) + stated
     significant = table[table["pvalue"] <= procedure.alpha]
     level = f"{headings.column_words(procedure).level} {style.level()}"
+    if procedure.adjustment.name == "own" and procedure.adjustment.is_sliced:
+        level += " in each endpoint and slice"
     text = f"{len(significant)} of {table['pvalue'].count()} significant at the {level}"
     if len(significant):
         text += f", namely {listed(significant)}"
