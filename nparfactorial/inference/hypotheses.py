@@ -18,6 +18,8 @@ from ..options import Contrast, Factors, Label
 from .quadratic import clipped
 from .records import Call
 
+_NOISE = 1e-30  # the variance of an effect that only rounding error moves
+
 
 @dataclass(frozen=True)
 class Hypothesis:
@@ -115,7 +117,8 @@ class Projector:
         estimate, parts, loadings, found, sizes = estimated
         self._findings.extend(found)
         matrix = projected(parts.total, loadings)
-        varies = abs(diagonals(matrix)) > 1e-12 * (diagonals(parts.total) @ loadings**2)
+        noise = 1e-12 * (diagonals(parts.total) @ loadings**2) + _NOISE * (columns**2).sum(axis=0)
+        varies = abs(diagonals(matrix)) > noise
         matrix *= varies[..., None] & varies[..., None, :]
         has_gaps = (design.within or self._fit.n_joined > 1) and design.gaps.any()
         repaired = clipped(matrix) if has_gaps else matrix
