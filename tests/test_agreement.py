@@ -1,12 +1,14 @@
-"""Over random designs and all public calls, the numbers of a result agree with each other.
+"""Over random designs and all public calls, the numbers and words of a result agree.
 
 STUDIES=2000 tries that many designs in place of the usual few.
 """
 
 import os
+import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from random_studies import OTHER_CALLS, REFUSALS, SYMMETRIC_CALLS, answer, random_study
 
@@ -15,6 +17,7 @@ import nparfactorial as npf
 SEEDS = range(int(os.environ.get("STUDIES", 30)))
 NULL_VALUES = {"win-odds": 1, "win-ratio": 1, "net-benefit": 0, "res.pairwise": 0.5}
 INTEGRATION_ERROR = 4e-3
+SLIP = re.compile(r"\bNone\b(?! was)|\bnan\b|[{}]|  | [,.;] |\(\)")  # of generated text
 
 
 def fitted(study):
@@ -70,7 +73,6 @@ def contradiction(call, found):
     excludes_null = (lower > null + 1e-9) | (upper < null - 1e-9)
     if ((pvalue < 0.0499) & holds_null | (pvalue > 0.0501) & excludes_null).any():
         # A default shift has the published interval and the published test, which can differ.
-        # So can a bootstrap's limit and its p-value, by a resample or two.
         is_told = "contradict" in found.warned
         return None if is_told else "an interval and its p-value disagree"
     return None
@@ -86,6 +88,22 @@ def false_letters(call, found):
         is_lettered = first and second
         if is_lettered and (np.isnan(pvalue) or bool(set(first) & set(second)) != (pvalue > 0.05)):
             return f"the letters of {name} do not follow from p = {pvalue}"
+    return None
+
+
+def untrue_words(call, found, res):
+    if isinstance(found.result, pd.Series):
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", npf.RankWarning)
+        paragraph = res.methods(found.result).text
+        sentence = found.result.report("apa") if hasattr(found.result, "report") else None
+    if slip := SLIP.search(text := f"{paragraph} {sentence or ''}"):
+        return f"the text has {slip[0]!r}: {text}"
+    if re.search("'(less|greater)'", call) and "one-sided" not in sentence:
+        return f"the side is hidden: {sentence}"
+    if sentence and len(found.table) == 1 and "shift" not in call and "misal" not in call:
+        return None if re.search(r"\bp ([=<>]|not)|no p-value", sentence) else f"no p: {sentence}"
     return None
 
 
@@ -113,6 +131,7 @@ def faults_of(study):
         if found := answer(res, study, call):
             yield call, contradiction(call, found)
             yield call, false_letters(call, found)
+            yield call, untrue_words(call, found, res)
         for name, twin in twins.items() if call in SYMMETRIC_CALLS else ():
             other = answer(fits[name], twin, call)
             yield f"{call}, {name}", changed_pvalues(call, found, other)

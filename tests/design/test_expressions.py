@@ -242,3 +242,21 @@ def test_labels_in_two_unicode_forms_are_one():
 def test_labels_that_are_probably_not_what_they_seem(labels):
     with pytest.warns(npf.RankWarning, match="kept apart|If that means missing"):
         assert len(npf.rank_model("y ~ g", {"g": labels * 2, "y": range(4)}).fit().params) == 2
+
+
+@pytest.mark.parametrize("expression", ["center(y)", "standardize(y)", "I(y - np.median(y))"])
+def test_a_summary_of_a_column_does_not_spread_its_gap(expression):
+    y = [3.0, 1, NAN, 7, 5, 2, 8, 6]
+    assert_array_equal(ranks(expression, {"y": y}), ranks("y", {"y": y}))
+
+
+def test_single_precision_does_not_decide_a_margin_or_a_tie_of_differences():
+    tenths = np.random.default_rng(0).integers(60, 90, (2, 30))
+    double = pd.DataFrame({"pre": tenths[0] / 10, "post": tenths[1] / 10, "g": np.arange(30) % 2})
+    single = double.astype({"pre": np.float32, "post": np.float32})
+    wins = npf.rank_model("margin(pre, 0.3) ~ g", single).fit().pairwise("g").counts["wins"]
+    assert wins.item() == (tenths[0, 1::2, None] - tenths[0, ::2] > 3).sum()
+    shifts = [
+        npf.rank_model("repeated(pre, post) ~ time", own).fit().shift() for own in (single, double)
+    ]
+    assert shifts[0].pvalue == shifts[1].pvalue

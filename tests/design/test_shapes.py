@@ -281,3 +281,13 @@ def test_value_names_the_endpoint_of_a_wide_table():
     ):
         with pytest.raises(npf.FormulaError, match="value="):
             npf.rank_model(formula, wide)
+
+
+def test_several_endpoints_name_their_visits_by_what_the_columns_share():
+    names = {"pre": "pain_pre", "post": "pain_post", "z0": "sleep_pre", "z1": "sleep_post"}
+    formula = "repeated(pain_pre, pain_post) + repeated(sleep_pre, sleep_post) ~ time"
+    res = fit(formula, WIDE.rename(columns=names))
+    assert res.params.index.get_level_values("time").tolist() == ["pre", "post"] * 2
+    for control in ("post", "pain_post"):
+        table = res.posthoc("time", "dunnett", control=control, inference="auto").table
+        assert table.index.get_level_values("contrast").tolist() == ["pre - post"] * 2

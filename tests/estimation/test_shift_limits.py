@@ -122,3 +122,42 @@ def test_recounting_gives_the_medians_of_the_listed_differences(seed, sizes, str
             found.append(pd.concat([shift.replicates.T, shift.conf_int(method="bca")], axis=1))
     assert_allclose(*found, atol=1e-12)
     assert pickle.loads(pickle.dumps(shift)).replicates.equals(shift.replicates)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_under_auto_a_shifts_pvalue_is_small_only_if_its_interval_excludes_zero(seed):
+    y = np.random.default_rng(seed).normal(size=60) * np.repeat([4, 1], [12, 48]) + np.repeat(
+        [0, 1.5], [12, 48]
+    )
+    model = npf.rank_model("y ~ g", {"g": np.repeat([0, 1], [12, 48]), "y": y})
+    shift = model.fit(inference="auto").shift()
+    lower, upper = shift.conf_int(alpha=shift.pvalue * 1.001)
+    assert lower >= 0 or upper <= 0
+
+
+@pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
+@pytest.mark.parametrize("inference", ["asymptotic", "auto"])
+@pytest.mark.parametrize("method", ["van-elteren", "rashid", "aligned"])
+@pytest.mark.parametrize("interval", [None, "moses", "exact"])
+def test_a_shift_that_differs_by_stratum_lies_in_its_interval(inference, method, interval):
+    s, g = np.repeat(range(3), 16), np.tile([0, 1], 24)
+    data = {"s": s, "g": g, "y": np.random.default_rng(1).normal(size=48) + 10 * g * (s == 2)}
+    res = npf.rank_model("y ~ g | s", data).fit(inference=inference)
+    shift = res.shift(method, n_resamples=499, rng=0)
+    lower, upper = shift.conf_int(method=interval)
+    assert lower <= shift.estimate <= upper
+
+
+@pytest.mark.parametrize("n", [24, 25, 26])
+def test_the_bootstrap_where_its_window_just_reaches_the_last_difference(n):
+    y = np.random.default_rng(0).normal(size=n + 60)
+    shift = shift_of(y[:n], y[n:])
+    assert_allclose(shift.conf_int(), shift.conf_int(method="moses"), atol=0.2)
+
+
+def test_an_interval_without_width_says_so():
+    pre, change = np.arange(100) % 5, np.repeat([0, 1], [90, 10])
+    data = {"pre": pre, "post": pre + change}
+    shift = npf.rank_model("repeated(pre, post) ~ time", data).fit().shift()
+    with pytest.warns(npf.RankWarning, match="no width"):
+        assert shift.conf_int() == (0, 0)

@@ -215,3 +215,17 @@ def test_large_levels_that_share_only_a_small_stratum_count_only_that():
     test = auto("y ~ g | s", pd.DataFrame(rows, columns=["s", "g", "y"])).posthoc("g")
     assert test.df["1 - 0"] < 2
     assert test.table.loc["1 - 0", "pvalue"] > 0.05
+
+
+def test_auto_lowers_only_a_number_of_draws_that_nobody_chose():
+    res = auto("y ~ g", {"g": np.arange(600) < 8, "y": np.random.default_rng(0).normal(size=600)})
+    assert "1,999" in res.homogeneity_test().reference
+    assert "9,999" in res.homogeneity_test(n_resamples=9999).reference
+
+
+def test_few_events_in_a_large_table_give_the_hypergeometric_pvalue():
+    n = 150_000
+    counts = {"g": [0, 0, 1, 1], "y": [0, 1, 0, 1], "n": [n - 3, 3, n - 12, 12]}
+    res = npf.rank_model("y ~ g", counts, freq_weights="n").fit()
+    expected = 2 * stats.hypergeom(2 * n, 15, n).cdf(3)
+    assert res.homogeneity_test(inference="exact").pvalue == pytest.approx(expected)

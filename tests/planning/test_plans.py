@@ -209,3 +209,51 @@ def test_no_size_is_planned_that_the_test_would_refuse():
     formula = "y ~ g + covariate(u) + covariate(v) + covariate(w)"
     with pytest.warns(npf.RankWarning, match="as few as 4"):
         npf.sample_size(formula, npf.assume(cells, factors="g"), power=0.2)
+
+
+@pytest.mark.parametrize("labels", [[1, 2, 3], ["grade 1", "grade 2", "grade 10"]])
+def test_value_counts_go_by_their_index(labels):
+    counts = {"a": [60, 40, 0], "b": [25, 45, 30]}
+    shares = {
+        k: pd.Series(np.repeat(labels, n)).value_counts(normalize=True) for k, n in counts.items()
+    }
+    listed = {arm: np.divide(n, 100) for arm, n in counts.items()}
+    plans = [npf.sample_size("y ~ arm", npf.assume(own, factors="arm")) for own in (shares, listed)]
+    assert plans[0].n.tolist() == plans[1].n.tolist()
+
+
+def test_value_counts_of_words_without_an_order_are_refused():
+    a, b = pd.Series([0.7, 0.3], ["ill", "well"]), pd.Series([0.6, 0.4], ["well", "ill"])
+    with pytest.raises(npf.DesignError, match="from the lowest category"):
+        npf.assume({"a": a, "b": b}, factors="arm")
+
+
+def test_a_labelled_correlation_goes_by_its_labels():
+    corr = pd.DataFrame([[1, 0.8, 0.1], [0.8, 1, 0.3], [0.1, 0.3, 1]])
+    powers = [
+        npf.power(
+            "y ~ arm * t",
+            npf.assume(VISITS, factors=["arm", "t"], within="t", corr=own),
+            n=30,
+            term="arm:t",
+        ).power
+        for own in (corr.to_numpy(), corr.iloc[::-1, ::-1])
+    ]
+    assert powers[0] == powers[1]
+
+
+def test_power_falls_steadily_down_to_tiny_levels():
+    powers = [npf.power("y ~ g", TWO, n=500, alpha=10.0**-k).power for k in (15, 16, 17, 18)]
+    assert (np.diff(powers) < 0).all()
+    assert powers[-1] > 0.3
+
+
+def test_power_takes_the_sizes_of_a_plan_in_blocks():
+    plan = npf.sample_size("vitality ~ year | tree", ROOF)
+    assert npf.power("vitality ~ year | tree", ROOF, n=plan.n).power == pytest.approx(plan.power)
+
+
+def test_a_pilot_without_a_complete_subject_in_an_arm_is_refused():
+    pilot = ROOF[(ROOF["area"] != ROOF["area"].iloc[0]) | ((ROOF["tree"] + ROOF["year"]) % 4 > 0)]
+    with pytest.raises(npf.DesignError, match="missing='available'"):
+        npf.power("vitality ~ area * year", pilot, subject="tree", n=9, term="area", missing="drop")

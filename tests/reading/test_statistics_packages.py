@@ -179,3 +179,12 @@ def test_a_transport_file_in_a_code_page_or_cut_short(tmp_path, name):
     file.write_bytes(content[:-100])
     with pytest.warns(npf.RankWarning, match="cut short"):
         npf.read_data(file)
+
+
+@pytest.mark.parametrize("label", ["Prefer not to say", "Don't know / refused", "Not sure"])
+def test_an_answer_off_the_scale_does_not_outrank_its_top_unannounced(tmp_path, label):
+    labels = dict(enumerate(["Poor", "Fair", "Good", label], 1))
+    data = pd.DataFrame({"y": [1, 2, 3, 3, 1, 2, 4, 4], "g": [1] * 4 + [2] * 4}, dtype=float)
+    pyreadstat.write_sav(data, str(path := tmp_path / "a.sav"), variable_value_labels={"y": labels})
+    with pytest.warns(npf.RankWarning, match=label):
+        npf.rank_model("y ~ g", npf.read_data(path))

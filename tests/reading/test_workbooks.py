@@ -3,7 +3,9 @@
 import datetime as dt
 import io
 import re
+import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import openpyxl
@@ -148,3 +150,17 @@ def test_another_zip_archive_is_named(tmp_path):
     TIDY.to_csv(tmp_path / "data.zip")
     with pytest.raises(npf.DataError, match="zip archive"):
         npf.read_data(tmp_path / "data.zip")
+
+
+def test_reading_in_threads_leaves_the_warning_filters_as_they_were(tmp_path):
+    (path := tmp_path / "a.xlsx").write_bytes(of_column([1, 2, 3, 4]))
+    npf.read_data(path)  # importing a library may add filters
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(npf.read_data, [path] * 40))
+    assert warnings.filters == before
+
+
+def test_an_escaped_carriage_return_is_white_space(tmp_path):
+    (path := tmp_path / "a.xlsx").write_bytes(workbook([["g", "y"], ["a_x000D_\n", 1], ["a", 2]]))
+    assert npf.read_data(path)["g"].tolist() == ["a", "a"]

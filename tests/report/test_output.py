@@ -149,3 +149,18 @@ def test_a_summary_of_healthy_data_gives_no_advice(formula, subject, size):
     data[["y", "z"]] = np.random.default_rng(0).normal(size=(len(data), 2))
     text = str(npf.rank_model(formula, data, subject=subject).fit().summary())
     assert not re.search(r"\w=['\w]|warning", text)
+
+
+def test_a_summary_prints_the_tables_that_it_holds_by_then():
+    res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit(inference="auto")
+    summary = res.summary()
+    assert "treatment[placebo]" not in summary.as_text()
+    summary.add_table_params(res)
+    assert "treatment[placebo]" in summary.as_text()
+    assert "treatment[placebo]" in summary.as_html()
+
+
+def test_csv_keeps_a_carriage_return_inside_its_field():
+    data = {"g": ["a\rb", "c"] * 30, "y": np.sin(np.arange(60))}
+    text = npf.rank_model("y ~ g", data).fit().pairwise("g").as_csv()
+    assert ["c - a\rb"] in (row[:1] for row in csv.reader(io.StringIO(text, newline="")))

@@ -64,13 +64,38 @@ def test_batches_run_on_a_dask_cluster():
     assert remote.pvalue == res.trend_test(**options).pvalue
 
 
-def test_only_long_runs_show_a_progress_bar(monkeypatch):
-    terminal = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
-    monkeypatch.setattr("sys.stderr", terminal)
-    res = npf.rank_model("y ~ trend(g)", study()).fit()
-    monkeypatch.setattr(progress, "_SILENT_SECONDS", np.inf)
-    res.trend_test(inference="permutation", n_resamples=30_000)
-    assert terminal.getvalue() == ""
+@pytest.fixture
+def terminal(monkeypatch):
+    """On which every run counts as long."""
     monkeypatch.setattr(progress, "_SILENT_SECONDS", -1)
-    res.trend_test(inference="permutation", n_resamples=30_000)
-    assert "Resampling" in terminal.getvalue()
+    monkeypatch.delenv("TQDM_DISABLE", raising=False)
+    return type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
+
+
+def permute():
+    res = npf.rank_model("y ~ trend(g)", study()).fit()
+    return res.trend_test(inference="permutation", n_resamples=30_000, rng=0).pvalue
+
+
+def test_only_long_runs_show_a_progress_bar(monkeypatch, terminal):
+    monkeypatch.setattr("sys.stderr", terminal)
+    permute()
+    assert "Resampling" in (shown := terminal.getvalue())
+    monkeypatch.setattr(progress, "_SILENT_SECONDS", np.inf)
+    permute()
+    assert terminal.getvalue() == shown
+
+
+def test_the_bar_can_be_disabled_and_needs_no_terminal(monkeypatch, terminal):
+    monkeypatch.setattr("sys.stderr", None)
+    pvalue = permute()
+    monkeypatch.setattr("sys.stderr", terminal)
+    monkeypatch.setenv("TQDM_DISABLE", "1")
+    assert permute() == pvalue
+    assert terminal.getvalue() == ""
+
+
+def test_exact_named_tests_show_a_bar(monkeypatch, terminal):
+    monkeypatch.setattr("sys.stderr", terminal)
+    npf.rank_model("y ~ g", study()).fit().posthoc("g", method="mann-whitney", inference="exact")
+    assert "Comparing levels" in terminal.getvalue()

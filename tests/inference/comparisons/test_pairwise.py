@@ -276,3 +276,29 @@ def test_auto_takes_the_sites_as_units_where_gaps_leave_one_subject_at_a_visit()
     effect, weights = wins.sum() / pairs.sum(), pairs / pairs.sum()
     se = np.linalg.norm(weights * (wins / pairs - effect) / np.sqrt(1 - weights))
     assert_allclose(found.table.iloc[0][["estimate", "se"]], [effect, se])
+
+
+@given(st.lists(st.integers(0, 3), min_size=10, max_size=30), st.integers(3, 7))
+def test_auto_does_not_depend_on_which_level_sorts_first(y, n):
+    first = np.arange(len(y)) < n
+    tables = [
+        npf.rank_model("y ~ g", {"g": g, "y": [*y[:-1], 4]})
+        .fit(inference="auto")
+        .pairwise("g")
+        .table
+        for g in (first, ~first)
+    ]
+    assert_allclose(tables[0]["pvalue"], tables[1]["pvalue"])
+    assert_allclose(tables[0]["lower"], 1 - tables[1]["upper"], atol=1e-9)
+
+
+def test_in_a_split_plot_auto_takes_the_blocks_as_units_and_the_default_warns():
+    """Six varieties share each whole plot, so four blocks give four comparisons and not 24."""
+    block, water, variety = np.indices((4, 2, 6)).reshape(3, -1)
+    plots = np.array([0, 3, 0, 3, 0, 3, 3, 0])[2 * block + water]
+    y = plots + 0.3 * np.random.default_rng(0).normal(size=48)
+    data = {"block": block, "water": water, "variety": variety, "y": y}
+    res = fit("y ~ water * variety | block", data)
+    with pytest.warns(npf.RankWarning, match="share their site or block"):
+        assert res.pairwise("water").pvalue < 0.05
+    assert res.pairwise("water", inference="auto").pvalue > 0.25
