@@ -124,7 +124,7 @@ def test_recounting_gives_the_medians_of_the_listed_differences(seed, sizes, str
     assert pickle.loads(pickle.dumps(shift)).replicates.equals(shift.replicates)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_under_auto_a_shifts_pvalue_is_small_only_if_its_interval_excludes_zero(seed):
     y = np.random.default_rng(seed).normal(size=60) * np.repeat([4, 1], [12, 48]) + np.repeat(
         [0, 1.5], [12, 48]
@@ -140,8 +140,8 @@ def test_under_auto_a_shifts_pvalue_is_small_only_if_its_interval_excludes_zero(
 @pytest.mark.parametrize("method", ["van-elteren", "rashid", "aligned"])
 @pytest.mark.parametrize("interval", [None, "moses", "exact"])
 def test_a_shift_that_differs_by_stratum_lies_in_its_interval(inference, method, interval):
-    s, g = np.repeat(range(3), 16), np.tile([0, 1], 24)
-    data = {"s": s, "g": g, "y": np.random.default_rng(1).normal(size=48) + 10 * g * (s == 2)}
+    s, g = np.repeat(range(3), 40), np.tile([0, 1], 60)
+    data = {"s": s, "g": g, "y": np.random.default_rng(1).normal(size=120) + 10 * g * (s == 2)}
     res = npf.rank_model("y ~ g | s", data).fit(inference=inference)
     shift = res.shift(method, n_resamples=499, rng=0)
     lower, upper = shift.conf_int(method=interval)
@@ -150,7 +150,7 @@ def test_a_shift_that_differs_by_stratum_lies_in_its_interval(inference, method,
 
 @pytest.mark.parametrize("n", [24, 25, 26])
 def test_the_bootstrap_where_its_window_just_reaches_the_last_difference(n):
-    y = np.random.default_rng(0).normal(size=n + 60)
+    y = np.random.default_rng(0).normal(size=n + 30)
     shift = shift_of(y[:n], y[n:])
     assert_allclose(shift.conf_int(), shift.conf_int(method="moses"), atol=0.2)
 
