@@ -24,7 +24,8 @@ def test_each_endpoint_has_its_own_dose():
     test = each("up + down + flat ~ trend(dose)", TOXICITY)
     assert test.minimum_effective_dose.to_dict() == {"up": 1, "down": 3, "flat": None}
     assert "1 for up, 3 for down, none for flat" in str(test)
-    assert "in each endpoint" in test.report()
+    assert "dose was 1 for up (adjusted p < .001), 3 for down" in test.report("apa")
+    assert "none for flat (p = .367 at 3)" in test.report("apa")
     assert test.plot().get_yticklabels()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...errors import listing
+from ...errors import in_prose, listing
 from ...inference.outcomes import Verdict
 from ..styles import Style
 from ..tables import by_other_labels, format_raw, label_text
@@ -81,12 +81,32 @@ def of_many(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
     return counts(procedure, table, style) + _adjusted_by(procedure)
 
 
+def _is_each(procedure: Procedure) -> bool:
+    return procedure.hypothesis is not None and procedure.hypothesis.endpoints == "each"
+
+
 def _at_level(procedure: Procedure, style: Style) -> str:
-    is_each = procedure.hypothesis is not None and procedure.hypothesis.endpoints == "each"
-    return f"at the family-wise level {style.level()}" + (" in each endpoint" if is_each else "")
+    where = " in each endpoint" if _is_each(procedure) else ""
+    return f"at the family-wise level {style.level()}{where}"
+
+
+def _doses(table: pd.DataFrame, style: Style) -> str:
+    """Each endpoint's lowest rejected level, or the highest level's failure."""
+    clauses = []
+    for endpoint, rows in table.dropna(subset="pvalue").groupby(level=0, sort=False):
+        rejected = rows["pvalue_adj"][rows["reject"]]
+        if len(rejected):
+            dose, figure = rejected.index[0][1], style.pvalue(rejected.iloc[0], "adjusted p")
+        else:
+            dose, figure = "none", f"{style.pvalue(rows['pvalue'].iloc[-1])} at {rows.index[-1][1]}"
+        clauses.append(f"{dose} for {endpoint} ({figure})")
+    return f"the minimum effective dose was {in_prose(clauses) if clauses else 'not found'}"
 
 
 def of_closure(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
+    if _is_each(procedure):
+        parts = [_doses(table, style), *_untested(table)]
+        return f"{_at_level(procedure, style)}, {'; '.join(parts)}"
     is_tested, parts = table["pvalue"].notna(), []
     for verdict, rows in (
         ("significant", table[table["reject"]]),
