@@ -100,7 +100,7 @@ def _doses(table: pd.DataFrame, style: Style) -> str:
         else:
             dose, figure = "none", f"{style.pvalue(rows['pvalue'].iloc[-1])} at {rows.index[-1][1]}"
         clauses.append(f"{dose} for {endpoint} ({figure})")
-    return f"the minimum effective dose was {in_prose(clauses) if clauses else 'not found'}"
+    return f"the minimum effective dose was {in_prose(clauses, len(table)) or 'not found'}"
 
 
 def of_closure(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
