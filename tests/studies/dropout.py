@@ -111,6 +111,8 @@ def row(name, runs):
             except npf.DesignError:  # too few were left to impute from
                 continue
             lost.append(1 - ((data["a"] == 0) & (data["t"] == 3)).sum() / TRIALS[name].n)
+    if not seen:
+        return f"| {name} (no usable run) |"
     *rates, warned = 100 * pd.DataFrame(seen).mean()
     cells = [f"{100 * np.mean(lost):.0f}", *(f"{rate:.1f}" for rate in rates), f"{warned:.0f}"]
     if TRIALS[name].effect:  # and so the true effect is not 1/2
