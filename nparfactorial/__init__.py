@@ -4,15 +4,16 @@ The names in ``__all__``, and their members without a leading underscore, are th
 interface. The subpackages other than ``datasets`` are internal.
 """
 
-from . import datasets
+from . import datasets, released_paths
+from .data.files import read_data
 from .errors import DataError, DesignError, FormulaError, RankWarning
 from .model import RankModel, rank_model
-from .planning.assumptions import assume
 from .planning.margins import shift_odds
-from .plans import power, sample_size
-from .reading import read_data
+from .plans import assume, power, sample_size
 from .results import RankResults
 from .version import __version__
+
+released_paths.register()
 
 __all__ = [
     "DataError",

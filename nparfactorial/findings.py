@@ -1,4 +1,4 @@
-"""What estimation and inference notice about the data, as records. report/wording.py words them."""
+"""What estimation and inference notice about the data, as records. The report words them."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -30,27 +30,27 @@ Cause: TypeAlias = Literal[
 ]
 
 
-class Doubt(NamedTuple):
+class Violation(NamedTuple):
     """Why a large-sample approximation may fail for these data, and the figure that shows it."""
 
     cause: Cause
     figure: float
 
 
-class Mended(Finding):
-    doubt: Doubt
+class ApproximationReplaced(Finding):
+    violation: Violation
     count: int | None = None  # of the endpoints, if each is tested by itself
 
 
 class Unreliable(Finding):
-    doubt: Doubt
+    violation: Violation
     test: Label
     pvalue: float
-    mended: float | None  # None where finding it would take long
+    under_auto: float | None  # None where finding it would take long
 
 
 class ShortIntervals(Finding):
-    doubt: Doubt
+    violation: Violation
     effects: Sequence[Label]
     beyond: float  # how much further the small-sample intervals reach, at most
 
@@ -230,7 +230,7 @@ class InformativeDropout(Finding):
     can_impute: bool
 
 
-class DoubtfulUnits(Finding):
+class QuestionableUnits(Finding):
     message: str  # design/ words its own notes
 
 
@@ -274,7 +274,7 @@ class SerialCorrelation(Finding):
     remedy: str
 
 
-Untested: TypeAlias = Literal["apart", "tied", "agreeing"]
+Untested: TypeAlias = Literal["unconnected", "tied", "agreeing"]
 
 
 class UntestedPairs(Finding):

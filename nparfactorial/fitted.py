@@ -8,24 +8,24 @@ import pandas as pd
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
 from . import options as opt
-from .arrays import Floats
+from .analysis.running import run_checked
+from .data.table import Origin
 from .design import contrasts
-from .design.table import Origin
 from .errors import DesignError
 from .estimation.fit import Fit
 from .findings import Finding
-from .inference import descriptives
+from .inference import effect_intervals
 from .inference.methods import T_TEST, WALD
+from .inference.null_distribution import DEFAULT_RESAMPLES, InferenceOptions
+from .inference.omnibus.term_statistics import TermOptions
 from .inference.outcomes import Outcome
-from .inference.references import DEFAULT_RESAMPLES, Plan
-from .inference.running import run_checked
-from .inference.term_rows import Selection
-from .report import statsmodels_forms as forms
+from .numerics.arrays import Floats
 from .report import tables
-from .report.description import effects_frame, raw_table
-from .report.render import as_text
-from .report.summary import design_section
-from .report.wording import word
+from .report.formats.render import as_text
+from .report.prose.design_facts import design_section
+from .report.prose.wording import word
+from .report.results import statsmodels_forms as forms
+from .report.results.description import effects_frame, raw_table
 
 
 def _told(described: tuple[Floats, list[Finding]]) -> Floats:
@@ -39,22 +39,24 @@ class FittedModel:
         self._fit, self._design, self._origin, self._notes = fit, fit.design, origin, notes
 
     def __repr__(self) -> str:
-        section = design_section(self._fit, self._plan(None))
+        section = design_section(self._fit, self._inference_options(None))
         return f"{as_text([section])}\n\nsummary() shows the effects and tests."
 
-    def _plan(self, inference: opt.Inference | None, *sampling: Any) -> Plan:
-        return Plan(inference, *sampling, of_fit=self._fit.options.inference)
+    def _inference_options(
+        self, inference: opt.Inference | None, *sampling: Any
+    ) -> InferenceOptions:
+        return InferenceOptions(inference, *sampling, of_fit=self._fit.options.inference)
 
     @property
     def params(self) -> pd.Series:
         """The cells' relative effects."""
-        effects = _told(descriptives.estimated(self._fit, "effects"))
+        effects = _told(effect_intervals.estimated(self._fit, "effects"))
         return tables.effect_series(self._design, effects, "effect")
 
     @property
     def bse(self) -> pd.Series:
         """The effects' standard errors."""
-        se = _told(descriptives.standard_errors(self._fit))
+        se = _told(effect_intervals.standard_errors(self._fit))
         return tables.effect_series(self._design, se, "se")
 
     @property
@@ -68,7 +70,7 @@ class FittedModel:
         return self._against_half("pvalue")
 
     def _against_half(self, name: str) -> pd.Series:
-        columns, findings = descriptives.against_half(self._fit, self._plan(None))
+        columns, findings = effect_intervals.against_half(self._fit, self._inference_options(None))
         return tables.effect_series(self._design, _told((columns[name], findings)), name)
 
     @property
@@ -78,7 +80,7 @@ class FittedModel:
         With strata they are ranks inside strata, or of the aligned values. Several endpoints, or
         the columns of ``repeated()`` and ``stacked()``, give a DataFrame.
         """
-        ranks = _told(descriptives.estimated(self._fit, "ranks"))
+        ranks = _told(effect_intervals.estimated(self._fit, "ranks"))
         return tables.ranks_frame(self._design, ranks, self._origin)
 
     def cov_params(self) -> pd.DataFrame:
@@ -128,7 +130,9 @@ class FittedModel:
         >>> res.effects("treatment")["effect"].round(2).to_dict()
         {'placebo': 0.46, 'dose1': 0.39, 'dose2': 0.63}
         """
-        found = descriptives.effect_table(self._fit, term, alpha, ci, self._plan(inference))
+        found = effect_intervals.effect_table(
+            self._fit, term, alpha, ci, self._inference_options(inference)
+        )
         table, log = effects_frame(self._fit, found, alpha, ci)
         log.warn()
         return table
@@ -164,7 +168,7 @@ class FittedModel:
         ----------
         Brunner and Puri (2001), section 2.2.
         """
-        return tables.effect_series(self._design, descriptives.bias(self._fit), "bias")
+        return tables.effect_series(self._design, effect_intervals.bias(self._fit), "bias")
 
     def t_test(
         self,
@@ -188,8 +192,11 @@ class FittedModel:
         >>> res.t_test("dose[15000] - dose[0] = 0").effect.round(3)
         array([0.3...])
         """
-        selection, plan = Selection(term, contrast), self._plan(inference)
-        return forms.t_tests(run_checked(T_TEST, self._fit, selection, plan))
+        selection, inference_options = (
+            TermOptions(term, contrast),
+            self._inference_options(inference),
+        )
+        return forms.t_tests(run_checked(T_TEST, self._fit, selection, inference_options))
 
     def t_test_pairwise(
         self,
@@ -220,10 +227,12 @@ class FittedModel:
         ['exercise-clomipramine', 'placebo-clomipramine', 'placebo-exercise']
         """
         opt.check_alpha(alpha)
-        design, plan = self._design, self._plan(inference)
+        design, inference_options = self._design, self._inference_options(inference)
         term = contrasts.find_factors(design, term_name, "term_name")
         rows = contrasts.all_pairs(design, term, factor_labels)
-        tested = run_checked(T_TEST, self._fit, Selection(term_name, rows), plan, alpha)
+        tested = run_checked(
+            T_TEST, self._fit, TermOptions(term_name, rows), inference_options, alpha
+        )
         over_cells = contrasts.cell_contrasts(design, rows, term)[1]
         matrix = np.kron(np.eye(len(design.endpoints)), over_cells)
         return forms.pairs(tested, matrix, design.term_name(term), method, alpha)
@@ -256,9 +265,9 @@ class FittedModel:
         opt.check_flag("scalar", scalar)
         if r_matrix is None:
             raise DesignError("wald_test() needs a contrast. wald_test_terms() tests the terms.")
-        selection = Selection(term, r_matrix, use_f=False if use_f is None else use_f)
-        plan = self._plan(inference, n_resamples, rng, n_jobs)
-        return forms.wald_test(run_checked(WALD, self._fit, selection, plan), scalar)
+        selection = TermOptions(term, r_matrix, use_f=False if use_f is None else use_f)
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
+        return forms.wald_test(run_checked(WALD, self._fit, selection, inference_options), scalar)
 
     def wald_test_terms(
         self,
@@ -299,10 +308,12 @@ class FittedModel:
             raise DesignError("The table holds numbers, not arrays. Leave out scalar=.")
         combined = [combine_terms] if isinstance(combine_terms, str) else combine_terms or ()
         further = [(name, contrasts.terms_with(self._design, name)) for name in combined]
-        plan = self._plan(inference, n_resamples, rng, n_jobs)
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
 
         def test(contrast: opt.Contrast | None) -> Outcome:
-            return run_checked(WALD, self._fit, Selection(None, contrast, use_f=use_f), plan)
+            return run_checked(
+                WALD, self._fit, TermOptions(None, contrast, use_f=use_f), inference_options
+            )
 
         named = [(name, test(rows)) for name, rows in (*further, *(extra_constraints or ()))]
         return forms.wald_tests(test(None), named, skip_single)

@@ -5,17 +5,17 @@ from typing import Any
 
 import patsy
 
+from .data.table import Origin
+from .data.variables import DataOptions, read_variables
 from .design.build import build_design
 from .design.structure import Design
-from .design.table import Origin
-from .design.variables import DataOptions, read_variables
 from .design.written_contrasts import written_label
 from .errors import Log, listing
 from .estimation.estimator import FitOptions
 from .estimation.fit import Fit
 from .options import CovType, Effect, FitInference, Missing, NullHypothesis, Seed
-from .report.render import Section, as_text
-from .report.summary import design_facts
+from .report.formats.render import Section, as_text
+from .report.prose.design_facts import design_facts
 from .results import RankResults
 
 

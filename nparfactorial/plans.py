@@ -5,11 +5,13 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 import patsy
+from numpy.typing import ArrayLike
 
 from .options import Factors, PowerMethod, Seed, Side
 from .planning import answers, arguments, search
 from .planning.planned_tests import MannWhitney
-from .planning.power_result import PowerAnalysis
+from .report.results.population import AssumedPopulation
+from .report.results.power import PowerAnalysis
 
 _Shares: TypeAlias = Sequence[float] | Mapping[Any, float]
 
@@ -94,13 +96,13 @@ def sample_size(
     60
     """
     given = arguments.Arguments.among(locals())
-    plan = arguments.planned(given, patsy.EvalEnvironment.capture(1).namespace, method)
+    planned = arguments.planned(given, patsy.EvalEnvironment.capture(1).namespace, method)
     arguments.check_target(power, alpha)
-    study = arguments.allocated(given, plan.study, power)
+    study = arguments.allocated(given, planned.study, power)
     answer = answers.size_for(study, power, answers.Calculation(method, n_resamples, rng, n_jobs))
     is_closed = isinstance(study.test, MannWhitney) and not answer.runs
     total = search.unrounded(study, power) if is_closed else None
-    result = PowerAnalysis(plan._replace(study=study), answer, False, total)
+    result = PowerAnalysis(planned._replace(study=study), answer, False, total)
     result._log.warn()
     return result
 
@@ -142,10 +144,40 @@ def power(
     {20: 0.55, 40: 0.82}
     """
     given = arguments.Arguments.among(locals())
-    plan = arguments.planned(given, patsy.EvalEnvironment.capture(1).namespace, method)
-    study, sizes = arguments.sizes_of(n, given, arguments.allocated(given, plan.study, None))
+    planned = arguments.planned(given, patsy.EvalEnvironment.capture(1).namespace, method)
+    study, sizes = arguments.sizes_of(n, given, arguments.allocated(given, planned.study, None))
     answer = answers.power_at(study, sizes, answers.Calculation(method, n_resamples, rng, n_jobs))
     is_curve = pd.api.types.is_list_like(n) and not isinstance(n, Mapping | pd.Series)
-    result = PowerAnalysis(plan._replace(study=study), answer, is_curve)
+    result = PowerAnalysis(planned._replace(study=study), answer, is_curve)
     result._log.warn()
     return result
+
+
+def assume(
+    cells: Mapping[Any, Any], *, factors: Factors, within: Factors = None, corr: ArrayLike = 0
+) -> AssumedPopulation:
+    """A population for :func:`power` and :func:`sample_size`, from a distribution for each cell.
+
+    Parameters
+    ----------
+    cells : dict
+        A key is a level, or a tuple with a level of each factor; levels keep the order written.
+        A value is a frozen SciPy distribution, or the probabilities of ordered categories from the
+        lowest up. A Series, as from ``value_counts``, is sorted by its index.
+        That endpoint is called ``y``. A dict of these, by name, gives several.
+    factors : str or list of str
+        The names of the keys' parts. A stratum is one of them.
+    within : str or list of str, optional
+        The repeated factors.
+    corr : float or matrix
+        The correlation between a subject's values, of visits and endpoints alike, on the scale of
+        a normal copula. A matrix runs over the visits of the first endpoint, then of the next.
+
+    Examples
+    --------
+    >>> import nparfactorial as npf
+    >>> grades = {"control": [0.8, 0.15, 0.05], "treated": [0.6, 0.3, 0.1]}
+    >>> npf.sample_size("y ~ arm", npf.assume(grades, factors="arm")).n.to_dict()
+    {'control': 82, 'treated': 82}
+    """
+    return AssumedPopulation(cells, factors, within, corr)

@@ -6,33 +6,36 @@ from typing import Literal, TypeVar
 from statsmodels.iolib.summary import Summary
 
 from . import options as opt
+from .analysis import closed_tests
+from .analysis.running import admit_named, named_method, run, run_checked, run_family
+from .analysis.shift_pvalues import ShiftTest
+from .analysis.summary import screen_of_terms, summary_parts
+from .analysis.trend_tests import trend_family
 from .design.contrasts import find_factors
 from .errors import DesignError
 from .fitted import FittedModel
-from .inference import closure, methods
-from .inference.comparisons.comparing import Comparing
-from .inference.directional.interface import Request
-from .inference.directional.trend import trend_family
+from .inference import methods
+from .inference.comparisons.comparing import ComparisonOptions
+from .inference.endpoints.screening import Family
 from .inference.methods import DirectionalName, PosthocName
-from .inference.references import DEFAULT_RESAMPLES
-from .inference.running import admit_named, named_method, run, run_checked, run_family
-from .inference.screening import Family
+from .inference.null_distribution import DEFAULT_RESAMPLES
+from .inference.omnibus.term_statistics import TermOptions
 from .inference.second_opinion import checked
-from .inference.term_rows import Selection
-from .report import result_classes as classes
-from .report import screen_plots
-from .report.canvas import Panels
-from .report.comparison_results import (
+from .inference.trend.interface import TrendOptions
+from .report.plots import many_endpoints
+from .report.plots.canvas import Panels
+from .report.plots.effects import EffectPlot, along_factor
+from .report.results import tests as classes
+from .report.results.comparisons import (
     LevelResult,
     NamedTests,
     PairwiseEffects,
     PosthocTests,
     term_of_letters,
 )
-from .report.effect_plot import EffectPlot, along_factor
-from .report.methods_paragraph import MethodsParagraph
-from .report.shift_result import ShiftEstimate
-from .report.summary import summary_of
+from .report.results.methods_paragraph import MethodsParagraph
+from .report.results.shift import ShiftEstimate
+from .report.results.summary import summary_of
 
 _Result = TypeVar("_Result", bound=classes.Result | ShiftEstimate)
 
@@ -98,9 +101,12 @@ class RankResults(FittedModel):
         >>> res.wald("treatment").report()
         'Wald-type test: treatment, chi2(2) = 6.909, p = 0.0316.'
         """
-        selection, family = Selection(term, contrast, by, use_f=use_f), Family(by_endpoint, adjust)
-        plan = self._plan(inference, n_resamples, rng, n_jobs)
-        tested = run_family(methods.WALD, self._fit, selection, family, plan, alpha)
+        selection, family = (
+            TermOptions(term, contrast, by, use_f=use_f),
+            Family(by_endpoint, adjust),
+        )
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
+        tested = run_family(methods.WALD, self._fit, selection, family, inference_options, alpha)
         return _warned(classes.TermTests(tested, alpha))
 
     def ats(
@@ -157,10 +163,10 @@ class RankResults(FittedModel):
         >>> res.ats().table["statistic"].round(2).to_dict()
         {'area': 2.35, 'year': 21.39, 'area:year': 3.11}
         """
-        selection = Selection(term, contrast, by, df_denom=df_denom)
+        selection = TermOptions(term, contrast, by, df_denom=df_denom)
         family = Family(by_endpoint, adjust)
-        plan = self._plan(inference, n_resamples, rng, n_jobs)
-        tested = run_family(methods.ATS, self._fit, selection, family, plan, alpha)
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
+        tested = run_family(methods.ATS, self._fit, selection, family, inference_options, alpha)
         return _warned(classes.TermTests(tested, alpha))
 
     def homogeneity_test(
@@ -194,9 +200,11 @@ class RankResults(FittedModel):
         >>> res.homogeneity_test().report()
         'Friedman test: chi2(3) = 52.646, p = 2.2e-11.'
         """
-        plan = self._plan(inference, n_resamples, rng, n_jobs)
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         family = Family(by_endpoint, adjust)
-        tested = run_family(methods.HOMOGENEITY, self._fit, rank_scores, family, plan, alpha)
+        tested = run_family(
+            methods.HOMOGENEITY, self._fit, rank_scores, family, inference_options, alpha
+        )
         return _warned(classes.of_homogeneity(tested, alpha))
 
     def mv_test(
@@ -220,9 +228,11 @@ class RankResults(FittedModel):
         >>> list(res.mv_test().table.index)
         ['anova', 'lawley-hotelling', 'pillai', 'wilks']
         """
-        plan = self._plan(inference, n_resamples, rng, n_jobs)
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         return _warned(
-            classes.MultivariateTests(run_checked(methods.MULTIVARIATE, self._fit, None, plan))
+            classes.MultivariateTests(
+                run_checked(methods.MULTIVARIATE, self._fit, None, inference_options)
+            )
         )
 
     def trend_test(
@@ -296,8 +306,13 @@ class RankResults(FittedModel):
         >>> test.method, round(test.statistic, 3), round(test.pvalue, 4)
         ('bathke', 3.354, 0.0004)
         """
-        request, plan = Request.among(locals()), self._plan(inference, n_resamples, rng, n_jobs)
-        tested = trend_family(self._fit, request, Family(by_endpoint, adjust), plan, alpha)
+        request, inference_options = (
+            TrendOptions.among(locals()),
+            self._inference_options(inference, n_resamples, rng, n_jobs),
+        )
+        tested = trend_family(
+            self._fit, request, Family(by_endpoint, adjust), inference_options, alpha
+        )
         return _warned(classes.of_trend(tested, alpha))
 
     def closed_test(
@@ -355,10 +370,13 @@ class RankResults(FittedModel):
         {'SDH': 0.0152, 'SGOT': 0.0868, 'SGPT': 0.0012}
         """
         opt.check_alpha(alpha)
-        request, plan = Request.among(locals()), self._plan(inference, n_resamples, rng, n_jobs)
+        request, inference_options = (
+            TrendOptions.among(locals()),
+            self._inference_options(inference, n_resamples, rng, n_jobs),
+        )
         closed = checked(
-            lambda p: closure.closed_test(self._fit, request, p, over, df_denom, by_endpoint),
-            plan,
+            lambda p: closed_tests.closed_test(self._fit, request, p, over, df_denom, by_endpoint),
+            inference_options,
             alpha,
         )
         return _warned(classes.ClosedTest(closed, alpha))
@@ -426,14 +444,16 @@ class RankResults(FittedModel):
         """
         named = named_method(method, contrasts)
         family = ((named and named.family) or "tukey") if contrasts is None else contrasts
-        options = Comparing(term, family, control, by, alternative, alpha, adjust)
-        plan = self._plan(inference, n_resamples, rng, n_jobs)
+        options = ComparisonOptions(term, family, control, by, alternative, alpha, adjust)
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         if named is None:
             return _warned(
-                PosthocTests(run_checked(methods.POSTHOC, self._fit, options, plan, alpha))
+                PosthocTests(
+                    run_checked(methods.POSTHOC, self._fit, options, inference_options, alpha)
+                )
             )
         admit_named(named, self._fit, options)
-        return _warned(NamedTests(run_checked(named, self._fit, options, plan, alpha)))
+        return _warned(NamedTests(run_checked(named, self._fit, options, inference_options, alpha)))
 
     def pairwise(
         self,
@@ -479,8 +499,12 @@ class RankResults(FittedModel):
         >>> pairs.table["estimate"].round(3).to_dict()
         {'clomipramine - placebo': 0.093, 'exercise - placebo': 0.287}
         """
-        options = Comparing(term, contrasts, control, by, alternative, alpha, adjust, measure, ci)
-        found = run_checked(methods.PAIRWISE, self._fit, options, self._plan(inference), alpha)
+        options = ComparisonOptions(
+            term, contrasts, control, by, alternative, alpha, adjust, measure, ci
+        )
+        found = run_checked(
+            methods.PAIRWISE, self._fit, options, self._inference_options(inference), alpha
+        )
         return _warned(PairwiseEffects(found))
 
     def shift(
@@ -513,8 +537,9 @@ class RankResults(FittedModel):
         >>> npf.rank_model("y ~ arm", data).fit().shift().estimate
         3.0
         """
-        plan = self._plan(inference, n_resamples, rng, n_jobs)
-        return _warned(ShiftEstimate(run(methods.SHIFT, self._fit, method, plan)))
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
+        shifts = run(methods.SHIFT, self._fit, method, inference_options)
+        return _warned(ShiftEstimate(ShiftTest(shifts)))
 
     def misalignment(
         self,
@@ -540,8 +565,9 @@ class RankResults(FittedModel):
         >>> res.misalignment(n_resamples=999, rng=1).conf_int().shape
         (3, 2)
         """
-        plan = self._plan(inference, n_resamples, rng, n_jobs)
-        return _warned(ShiftEstimate(run(methods.MISALIGNMENT, self._fit, None, plan)))
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
+        shifts = run(methods.MISALIGNMENT, self._fit, None, inference_options)
+        return _warned(ShiftEstimate(ShiftTest(shifts)))
 
     def summary(self, alpha: float = 0.05, *, inference: opt.FitInference | None = None) -> Summary:
         """What was found in plain words, then the design, medians, effects, tests and notes.
@@ -559,9 +585,10 @@ class RankResults(FittedModel):
         True
         """
         opt.check_alpha(alpha)
-        plan = self._plan(inference)
-        plan.check("summary()", {"": opt.UNSAMPLED})
-        return summary_of(self._fit, self._notes, alpha, plan)
+        inference_options = self._inference_options(inference)
+        inference_options.check("summary()", {"": opt.UNSAMPLED})
+        parts = summary_parts(self._fit, alpha, inference_options)
+        return summary_of(self._fit, parts, self._notes, alpha, inference_options)
 
     def methods(self, *results: object) -> MethodsParagraph:
         """A paper's methods paragraph, with its references.
@@ -630,7 +657,7 @@ class RankResults(FittedModel):
                     "raw=, letters= and spacing= are for profiles, and the plot of over 36 "
                     "endpoints is an overview. Fit the endpoints that you want to show."
                 )
-            return screen_plots.overview(self._fit, term, alpha, ci, self._plan(None), ax)
+            return self._overview_plot(term, alpha, ci, ax)
         shown = None if term is None else find_factors(design, term)
         if letters is True:
             along = along_factor(design, own := shown or design.all_factors)
@@ -642,3 +669,16 @@ class RankResults(FittedModel):
         table = self.effects(design.factor_names(shown) if shown else None, alpha=alpha, ci=ci)
         plot = EffectPlot(self._fit, shown or design.all_factors, spacing)
         return plot.draw(table, alpha, bool(raw), letters or None, ax)
+
+    def _overview_plot(
+        self, term: opt.Factors, alpha: float, ci: opt.EffectInterval, ax: "Panels | None"
+    ) -> "Panels":
+        """Of many endpoints and one term, by default the formula's last."""
+        opt.check_alpha(alpha)
+        if ci != "logit":
+            raise DesignError("The plot of many endpoints has no intervals. Leave out ci=.")
+        design = self._fit.design
+        factors = design.terms[-1] if term is None else find_factors(design, term)
+        options = TermOptions(design.factor_names(factors))
+        tested = screen_of_terms(self._fit, options, alpha, self._inference_options(None))
+        return many_endpoints.overview(self._fit, factors, tested, alpha, ax)

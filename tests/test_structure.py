@@ -1,42 +1,48 @@
-"""Imports run one way, each decision has one place, and the public names are those we keep."""
+"""Imports run one way, and the public names are those we keep."""
 
 import ast
-import re
-from collections import Counter
+from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
+import pytest
+
 import nparfactorial as npf
-from nparfactorial.inference.methods import METHODS
+from nparfactorial.report import results
 
 PACKAGE = Path(npf.__file__).parent
+# Each may import only from those before it.
 LAYERS = [
     "version",
     "errors",
     "extras",
     "quiet",
     "limits",
-    "arrays",
-    "matrices",
+    "thresholds",
+    "numerics",
     "options",
     "findings",
+    "labels",
     "design",
+    "formula",
+    "data",
     "resampling",
     "estimation",
     "inference",
-    "report",
+    "analysis",
     "planning",
+    "report",
     "plans",
     "fitted",
     "results",
     "model",
     "datasets",
-    "reading",
+    "released_paths",
     "__init__",
     "command",
     "__main__",
 ]
-MIDDLE = ("resampling", "estimation", "inference")
+ON_ARRAYS = ("resampling", "estimation", "inference", "analysis")
 
 
 def imports(file):
@@ -49,56 +55,67 @@ def imports(file):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-def test_imports_run_one_way_and_the_middle_has_no_pandas():
-    for file in PACKAGE.rglob("*.py"):
-        layer = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for top, second, *_ in (f"{name}.".split(".") for name in imports(file)):
-            assert not (top == "pandas" and layer in MIDDLE), file
-            if top == "nparfactorial" and second in LAYERS:
-                assert LAYERS.index(second) <= LAYERS.index(layer), (file, second)
-
-
-def files_with(pattern):
-    found = (file for file in PACKAGE.rglob("*.py") if re.search(pattern, file.read_text("utf-8")))
-    return {file.name for file in found}
-
-
-def files_comparing(values):
-    """Those in which one of these strings is an operand of a comparison, or a case."""
+def importers(target):
+    """The files that import a module or a name, as paths inside the package."""
     return {
-        file.name
+        file.relative_to(PACKAGE).as_posix()
         for file in PACKAGE.rglob("*.py")
-        for node in ast.walk(ast.parse(file.read_text("utf-8")))
-        if isinstance(node, ast.Compare | ast.MatchValue)
-        and any(isinstance(part, ast.Constant) and part.value in values for part in ast.walk(node))
+        if any(f"{name}.".startswith(f"{target}.") for name in imports(file))
     }
 
 
-def test_only_fit_knows_which_estimator_it_has():
-    assert files_with(r"\bCellModel\b") == {"cell_model.py", "fit.py"}
-    assert files_with(r"\bConditionalModel\b") == {"conditional_model.py", "fit.py"}
-    assert files_with("is_conditional") == {"fit.py"}
+def layer_of(path):
+    return path.split("/")[0].removesuffix(".py")
 
 
-def test_no_file_compares_a_methods_name():
-    assert files_comparing(list(METHODS)) == set()
+def layers_importing(target):
+    return set(map(layer_of, importers(target)))
 
 
-def test_one_file_tells_the_references_apart():
-    assert files_comparing(["asymptotic", "exact"]) == {"references.py"}
-    assert files_with(r"\._inference\b") == {"references.py"}
+def test_imports_run_one_way():
+    for file in PACKAGE.rglob("*.py"):
+        layer = layer_of(file.relative_to(PACKAGE).as_posix())
+        for name in imports(file):
+            top, second, *_ = f"{name}.".split(".")
+            if top == "nparfactorial" and second in LAYERS:
+                assert LAYERS.index(second) <= LAYERS.index(layer), (file, name)
 
 
-def test_the_middle_layers_write_no_notes_or_warnings():
-    for layer in MIDDLE:
-        for file in (PACKAGE / layer).rglob("*.py"):
-            assert "nparfactorial.errors.Log" not in imports(file), file
-            assert "warn(" not in file.read_text("utf-8"), file
+@pytest.mark.parametrize("target", ["pandas", "warnings", "nparfactorial.errors.Log"])
+def test_the_computing_layers_make_no_tables_or_warnings(target):
+    assert layers_importing(target).isdisjoint(ON_ARRAYS)
+    assert layers_importing(target)
 
 
-def test_file_names_are_unique():
-    names = Counter(file.name for file in PACKAGE.rglob("*.py"))
-    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
+@pytest.mark.parametrize("estimator", ["cells.model", "conditional.model"])
+def test_only_fit_chooses_an_estimator(estimator):
+    assert importers(f"nparfactorial.estimation.{estimator}") == {"estimation/fit.py"}
+
+
+@pytest.mark.parametrize("target", ["inference.methods", "analysis.running"])
+def test_neither_a_method_nor_the_report_runs_another_test(target):
+    users = layers_importing(f"nparfactorial.{target}")
+    assert "analysis" in users
+    assert users.isdisjoint({"inference", "report"})
+
+
+@pytest.mark.parametrize(
+    ("module", "names"),
+    [
+        ("report.results", "Result TermTests TrendTest ClosedTest PosthocTests HomogeneityTest"),
+        ("report.result_classes", "Result TermTests EndpointTests TrendTest ClosedTest"),
+        ("report.result_classes", "HomogeneityTest MultivariateTests"),
+        ("report.comparison_results", "PosthocTests NamedTests PairwiseEffects"),
+        ("report.shifts", "ShiftEstimate"),
+        ("report.shift_result", "ShiftEstimate"),
+        ("report.methods_paragraph", "MethodsParagraph"),
+        ("planning.power_result", "PowerAnalysis"),
+    ],
+)
+def test_result_classes_keep_their_released_paths(module, names):
+    released = import_module(f"nparfactorial.{module}")
+    for name in names.split():
+        assert getattr(released, name) is getattr(results, name)
 
 
 def test_public_members():

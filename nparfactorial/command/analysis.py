@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any, TypeAlias, get_args
 
 from .. import RankModel, RankResults
+from ..inference.endpoints.screening import DISCOVERIES
 from ..inference.methods import ATS, HOMOGENEITY, WALD
-from ..inference.references import resamples
-from ..inference.screening import DISCOVERIES
+from ..inference.null_distribution import resamples
 from ..options import FitInference
-from ..report.printable import Printable
-from ..report.render import Section
-from ..report.summary import Refusal, attempt, sections_of
+from ..report.formats.printable import Printable
+from ..report.formats.render import Section
+from ..report.results.summary import Refusal, attempt, sections_of
 from .flags import COMPARING, FIT, MODEL, PLOT, RESAMPLING, TREND, given
 from .output import save_plot
 

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, get_args
 
 from .. import __version__, datasets
 from ..inference.methods import METHODS, named_methods
-from ..inference.references import resamples
+from ..inference.null_distribution import resamples
 from ..options import (
     CovType,
     Direction,

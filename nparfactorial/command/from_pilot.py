@@ -5,8 +5,8 @@ from typing import Any
 
 from .. import power as _power
 from .. import sample_size as _sample_size
-from ..planning.power_result import PowerAnalysis
-from ..report.render import Section
+from ..report.formats.render import Section
+from ..report.results.power import PowerAnalysis
 from .flags import FIT, MODEL, PLAN, RESAMPLING, TREND, given
 from .output import save_plot
 

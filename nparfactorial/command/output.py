@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import DesignError
-from ..report import render
-from ..report.excel_file import as_xlsx
-from ..report.files import write_whole
-from ..report.word_file import as_docx
+from ..report.formats import render
+from ..report.formats.excel_file import as_xlsx
+from ..report.formats.files import write_whole
+from ..report.formats.word_file import as_docx
 
 
 class Format(NamedTuple):

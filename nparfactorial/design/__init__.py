@@ -1,1 +1,1 @@
-"""Formula and table in, a Design of integer codes and contrast matrices out. Internal."""
+"""The coded study: its factors, cells, subjects and contrasts."""

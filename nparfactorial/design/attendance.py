@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, cross
+from ..numerics.arrays import Ints, cross
 from .structure import Design, Factor, cell_places
 
 
@@ -15,19 +15,21 @@ class Attendance(NamedTuple):
 
 def attendance(design: Design) -> Attendance:
     whole = design.with_incomplete or design
-    if whole.roll is None and whole is design and not (design.within and design.gaps.any()):
+    if whole.row_labels is None and whole is design and not (design.within and design.gaps.any()):
         return Attendance(np.bincount(design.cell))
-    roll = whole.roll or whole.labelled
-    codes = np.array([_recoded(*both) for both in zip(roll.factors, design.factors, strict=True)])
+    row_labels = whole.row_labels or whole.labelled
+    codes = np.array(
+        [_recoded(*both) for both in zip(row_labels.factors, design.factors, strict=True)]
+    )
     joint, table = cross(list(np.hstack([design.grid.T, codes]) + 1))
     cell_of = np.full(len(table), -1)
     cell_of[joint[: design.n_cells]] = np.arange(design.n_cells)
     cell = cell_of[joint[design.n_cells :]]
     rows = np.bincount(cell[cell >= 0], minlength=design.n_cells)
     unplaced = int(len(cell) - rows.sum())
-    if roll.ids is None or not design.within:
+    if row_labels.ids is None or not design.within:
         return Attendance(rows, unplaced)
-    who = [factor.codes for factor in (roll.ids, roll.strata) if factor]
+    who = [factor.codes for factor in (row_labels.ids, row_labels.strata) if factor]
     is_known = (cell >= 0) & (np.min(who, axis=0) >= 0)
     group, cell = cell_places(design.group_cells)[0], cell[is_known]
     subject, table = cross([group[cell], *(own[is_known] for own in who)])

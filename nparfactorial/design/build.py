@@ -4,12 +4,12 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ..arrays import Bools, Ints
 from ..errors import DataError, DesignError, Log, count_of, listing
 from ..limits import MAX_IMPUTED_VARIABLES
+from ..numerics.arrays import Bools, Ints
 from ..options import Missing, check_choice
 from .cells import arrange_cells, cells_by_group
-from .structure import Design, Roll, Term, Variables
+from .structure import Design, RowLabels, Term, Variables
 from .subjects import identify_subjects, infer_within, suspect_recorded_once
 
 
@@ -17,8 +17,8 @@ def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
     check_choice("missing", missing, Missing)
     with log.naming_suspects():
         usable = _usable_rows(variables, missing, log)
-        roll = variables.labelled if usable.nobs < variables.nobs else None
-        design = _assemble(usable, log, roll)
+        row_labels = variables.labelled if usable.nobs < variables.nobs else None
+        design = _assemble(usable, log, row_labels)
     is_complete = design.nobs == variables.nobs and not _has_gaps(design)
     if missing == "impute" and not is_complete and (obstacle := imputation_obstacle(design)):
         raise DesignError(
@@ -111,7 +111,7 @@ def _missing_error(what: str) -> DataError:
     )
 
 
-def _assemble(variables: Variables, log: Log, roll: Roll | None = None) -> Design:
+def _assemble(variables: Variables, log: Log, row_labels: RowLabels | None = None) -> Design:
     within: Term = ()
     subject = None
     if variables.ids:
@@ -120,7 +120,7 @@ def _assemble(variables: Variables, log: Log, roll: Roll | None = None) -> Desig
     cell, grid = arrange_cells(variables)
     carried = {field.name: getattr(variables, field.name) for field in fields(Variables)}
     carried |= {"within": within, "group_cells": cells_by_group(grid, within)}
-    return Design(**carried, grid=grid, cell=cell, subject=subject, roll=roll)
+    return Design(**carried, grid=grid, cell=cell, subject=subject, row_labels=row_labels)
 
 
 def _has_gaps(design: Design) -> bool:

@@ -9,9 +9,9 @@ from numbers import Real
 
 import numpy as np
 
-from ..arrays import Ints, cross, starts_of, varies_inside
 from ..errors import DesignError, listing
-from .names import as_typed
+from ..labels.column_names import as_typed
+from ..numerics.arrays import Ints, cross, starts_of, varies_inside
 from .structure import Factor, Term, Variables
 
 _BLOCK_NAMES = r"bl[oc]+k|blk|^rep|site|cent(re|er)|subj|patient|^id$|judge|rater|batch|litter"

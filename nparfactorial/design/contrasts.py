@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..arrays import Floats, Ints, cross, starts_of
 from ..errors import DesignError, listing
 from ..limits import MAX_COMPARISONS, check_entries
-from ..matrices import regular_factor, whitened
+from ..numerics.arrays import Floats, Ints, cross, starts_of
+from ..numerics.matrices import regular_factor, whitened
 from ..options import Label
 from .cells import parents
-from .factors import find_factor, find_level
+from .lookup import find_factor, find_level
 from .structure import Design, Term, bare
 from .written_contrasts import Vocabulary
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Floats, Ints, centre_inside, compact, group_grams, group_sums, totals
 from ..limits import check_entries
+from ..numerics.arrays import Floats, Ints, centre_inside, compact, group_grams, group_sums, totals
 
 FEWER_LEVELS = "Merge levels, or test an ordered factor with trend()."
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Log, count_of, listing
-from .names import folded
+from ..labels.column_names import folded
+from ..labels.text import MISSING_WORDS, is_number, read_with_decimal
 from .structure import Factor
-from .text import MISSING_WORDS, is_number, read_with_decimal
 
 _MAX_COMPARED_LEVELS = 50
 _RARE, _ALIKE = 0.25, 0.8  # the share of the other label's rows, and difflib's ratio

@@ -7,11 +7,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, compact, cross, sums_by, value_per_group
 from ..limits import MANY_ENDPOINTS
+from ..numerics.arrays import Bools, Floats, Ints, compact, cross, sums_by, value_per_group
+from ..numerics.checksum import checksum
+from ..numerics.single_precision import without_single_precision
 from ..options import Label
-from .fingerprint import checksum
-from .precision import without_single_precision
 
 Term: TypeAlias = tuple[int, ...]  # positions in Variables.factors
 Shape: TypeAlias = Literal["trend", "umbrella"]
@@ -135,7 +135,7 @@ class Factor:
         return replace(self, levels=levels, codes=codes, scores=scores)
 
 
-class Roll(NamedTuple):
+class RowLabels(NamedTuple):
     """The labels of the rows, without their values."""
 
     factors: tuple[Factor, ...]
@@ -180,8 +180,8 @@ class Variables:
         return len(self.rows)
 
     @property
-    def labelled(self) -> Roll:
-        return Roll(self.factors, self.strata, self.ids)
+    def labelled(self) -> RowLabels:
+        return RowLabels(self.factors, self.strata, self.ids)
 
     @property
     def n_strata(self) -> int:
@@ -228,7 +228,7 @@ class Design(Variables):
     group_cells: Ints  # [groups, visits]: each group's cells, padded with -1
     with_incomplete: "Design | None" = None  # before missing="drop" left subjects out
     imputes: bool = False  # its gaps are to be imputed, if it has any
-    roll: Roll | None = None  # of all rows, if some could not be used
+    row_labels: RowLabels | None = None  # of all rows, if some could not be used
 
     @property
     def n_cells(self) -> int:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Ints, cross, varies_inside
 from ..errors import DesignError, Log, listing
+from ..numerics.arrays import Ints, cross, varies_inside
 from .structure import Factor, Term, Variables
 
 _RARE_CHANGES = 0.25  # of the ids with several rows

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 import patsy
 
-from ..arrays import Bools, Floats
 from ..errors import DesignError, listing
+from ..labels.column_names import spellings
+from ..labels.text import decoded
+from ..numerics.arrays import Bools, Floats
 from ..options import Label
-from .names import spellings
-from .text import decoded
 
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 

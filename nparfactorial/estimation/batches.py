@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, Numbers, order_by
+from ..numerics.arrays import Ints, Numbers, order_by
 from .fit import Fit
 
 _BATCH_ENTRIES = 2**18  # so that the working arrays stay in the processor's cache
 _FEW_PATTERNS = 8
 
 
-class Sharing(NamedTuple):
+class BatchRule(NamedTuple):
     """What the endpoints of a batch may differ in, and how many it may hold."""
 
     gaps: bool = True  # they need not be missing in the same rows
@@ -19,7 +19,7 @@ class Sharing(NamedTuple):
     most: int | None = None
 
 
-SAME_ROWS, ALONE = Sharing(gaps=False), Sharing(gaps=False, most=1)
+SAME_ROWS, ALONE = BatchRule(gaps=False), BatchRule(gaps=False, most=1)
 
 
 def _classes(traits: Numbers) -> Ints:
@@ -28,22 +28,22 @@ def _classes(traits: Numbers) -> Ints:
     return np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
 
 
-def batches(fit: Fit, sharing: Sharing, endpoints: Ints | None = None) -> list[Ints]:
+def batches(fit: Fit, batch_rule: BatchRule, endpoints: Ints | None = None) -> list[Ints]:
     """Of some endpoints or all. Those with the most values come first."""
     design = fit.design
     endpoints = np.arange(len(fit.codes)) if endpoints is None else endpoints
     most = max(_BATCH_ENTRIES // (design.nobs + design.n_cells**2 // 4), 1)
-    most = min(most, sharing.most or most)
+    most = min(most, batch_rule.most or most)
     if fit.completed or most == 1:
         return list(endpoints[:, None])
     groups = [endpoints]
     if not design.complete_rows.all():
         observed = design.endpoints.observed[endpoints]
         kind = _classes(observed)
-        if sharing.gaps and not fit.options.align and kind.max() >= _FEW_PATTERNS:
-            whole = fit.joined("apart")
+        if batch_rule.gaps and not fit.options.align and kind.max() >= _FEW_PATTERNS:
+            whole = fit.joined("separate")
             kind = _classes(
-                (whole.one_way if sharing.one_way else whole.estimator).kinds()[endpoints]
+                (whole.one_way if batch_rule.one_way else whole.estimator).kinds()[endpoints]
             )
         sizes = np.bincount(kind)
         groups = np.split(endpoints[order_by(kind)], np.cumsum(sizes)[:-1])

@@ -1,8 +1,8 @@
 """The covariance of the effects under H0F, as a sum of independent parts.
 
 Every covariance offers its `total` and two sums over its parts, from which tests take their
-degrees of freedom. Vectors run over (endpoint, cell) pairs. Where the endpoints are apart they run
-over the cells, and every result has the endpoints on a leading axis.
+degrees of freedom. Vectors run over (endpoint, cell) pairs. Where the endpoints are tested singly
+they run over the cells, and every result has the endpoints on a leading axis.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import (
+from ..design.structure import cell_places, group_membership
+from ..limits import check_entries
+from ..numerics.arrays import (
     Bools,
     Floats,
     add_up,
@@ -23,8 +25,6 @@ from ..arrays import (
     sums_by,
     transposed,
 )
-from ..design.structure import cell_places, group_membership
-from ..limits import check_entries
 from .effects import ROUNDING, Effects, Sample
 
 FEWEST_STRATA = 7.5  # effective ones, for their spread to stand in where there is another way
@@ -82,7 +82,7 @@ def _subject_deviations(sample: Sample, effects: Effects) -> tuple[Floats, Bools
         values = sums_by(shares, slot, slots)
         values[abs(values) < ROUNDING * effects.scale.min()] = 0  # replicates can cancel
         seen = sums_by(seen, slot, slots) > 0
-    shape = (len(values), -1, n) if sample.apart else (-1, n)
+    shape = (len(values), -1, n) if sample.endpointwise else (-1, n)
     return transposed(values.reshape(shape)), transposed(seen.reshape(shape))
 
 
@@ -91,7 +91,7 @@ class UnstructuredCovariance(Covariance):
 
     def __init__(self, sample: Sample, effects: Effects) -> None:
         self._sample, self._effects = sample, effects
-        joined = 1 if sample.apart else len(sample.responses)
+        joined = 1 if sample.endpointwise else len(sample.responses)
         self._size, cells = joined * sample.n_cells, sample.group_cells[:, None, :]
         offsets = sample.n_cells * np.arange(joined)[:, None]
         # Padding points one past the end, at a row of zeros.
@@ -153,7 +153,7 @@ class BetweenStrata(Covariance):
         gaps[abs(gaps) < ROUNDING] = 0
         self._terms = sample.vectors(gaps * weights / np.sqrt(1 - weights))
         df = effects.weighting.strata_df
-        self._df = df if sample.apart else np.array(df.min())
+        self._df = df if sample.endpointwise else np.array(df.min())
         super().__init__(transposed(self._terms) @ self._terms)
 
     def trace_spread(self, basis: Floats) -> Floats:

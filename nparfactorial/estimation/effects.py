@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import arrays
-from ..arrays import Bools, Floats, Ints, add_up, for_rows, sums_by
 from ..design.structure import Design, cell_places, visits
 from ..errors import DesignError
+from ..numerics import arrays
+from ..numerics.arrays import Bools, Floats, Ints, add_up, for_rows, sums_by
 from .ranking import Ordering, order_inside
 
 # Effects lie in [0, 1] and real deviations exceed 1 / (4 N), so anything smaller is rounding.
@@ -30,12 +30,14 @@ class Sample:
     n_strata: int
     subject: Ints | None
     group_cells: Ints
-    apart: bool = False  # each endpoint is a study of its own, on a leading axis
+    endpointwise: bool = False  # each endpoint is a study of its own, on a leading axis
 
     @classmethod
-    def of(cls, design: Design, codes: Ints, covariates: Ints, apart: bool = False) -> "Sample":
+    def of(
+        cls, design: Design, codes: Ints, covariates: Ints, endpointwise: bool = False
+    ) -> "Sample":
         rows = (design.cell, design.stratum, design.n_strata, design.subject)
-        return cls(codes, covariates, *rows, design.group_cells, apart)
+        return cls(codes, covariates, *rows, design.group_cells, endpointwise)
 
     @cached_property
     def n_cells(self) -> int:
@@ -74,11 +76,11 @@ class Sample:
     @property
     def tested_sizes(self) -> Floats | Ints:
         """[..., groups]: the subjects behind a covariance."""
-        return self.seen_sizes if self.apart else self.group_sizes
+        return self.seen_sizes if self.endpointwise else self.group_sizes
 
     def vectors(self, values: Floats) -> Floats:
         """From [endpoints, units, entries] to each unit's vector: [..., units, entries]."""
-        return values if self.apart else values.swapaxes(0, 1).reshape(values.shape[1], -1)
+        return values if self.endpointwise else values.swapaxes(0, 1).reshape(values.shape[1], -1)
 
 
 class Weighting:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol, TypeAlias, get_args
 
-from ..arrays import Floats, Ints
 from ..design.cells import continuous_hint
 from ..design.structure import Design
 from ..errors import DesignError
 from ..findings import Finding
 from ..limits import MAX_EFFECTS
+from ..numerics.arrays import Floats, Ints
 from ..options import (
     CovType,
     Effect,
@@ -23,13 +23,13 @@ from ..options import (
 )
 from ..resampling.engine import Resampler, Scheme
 from .covariance import Covariance
-from .profile import Profile
+from .diagnostics import Diagnostics
 
 Redrawn: TypeAlias = tuple[Floats, Floats]  # [draws, ..., r], and [draws or 1, ..., r, r]
 CovarianceName: TypeAlias = CovType | Literal["permutation", "between strata", "imputed"]
 # As the fit's options ask; unstructured under H0F; or without a hypothesis, for standard errors.
 Purpose: TypeAlias = Literal["test", "null", "general"]
-Joining: TypeAlias = Literal["joint", "marginal", "apart"]  # as `Fit` explains
+EndpointMode: TypeAlias = Literal["joint", "marginal", "separate"]  # as `Fit` explains
 # The levels that a column compares: its own, those of all columns together, or every level.
 Scope: TypeAlias = Literal["each", "joint", "all"]
 
@@ -74,12 +74,12 @@ class FitOptions:
 class Estimator(Protocol):
     """Members are computed on first use.
 
-    For endpoints that are apart, columns run over the cells, and estimates and covariances have
+    For endpoints tested singly, columns run over the cells, and estimates and covariances have
     the endpoints on a leading axis.
     """
 
     findings: list[Finding]
-    has_errors_apart: bool  # it gives standard errors for endpoints that are apart, too
+    has_endpointwise_errors: bool  # it gives standard errors for endpoints tested singly, too
 
     @property
     def df(self) -> float: ...  # behind the covariance of tests, and infinite if that is exact
@@ -94,7 +94,7 @@ class Estimator(Protocol):
     @property
     def ranks(self) -> Floats: ...  # [endpoints, rows], NaN where unused
     @property
-    def profile(self) -> Profile: ...
+    def diagnostics(self) -> Diagnostics: ...
     @property
     def covariance_name(self) -> CovarianceName: ...
     @property
@@ -119,8 +119,8 @@ class Estimator(Protocol):
         """Of basis' p and its covariance, by a scheme that `limits` leaves."""
 
 
-def check_effect_count(design: Design, apart: bool) -> None:
-    size = (1 if apart else len(design.endpoints)) * design.n_cells
+def check_effect_count(design: Design, endpointwise: bool) -> None:
+    size = (1 if endpointwise else len(design.endpoints)) * design.n_cells
     if size > MAX_EFFECTS:
         way_out = "Use fewer levels; the trend tests of one factor have no such limit."
         if design.n_cells <= MAX_EFFECTS:

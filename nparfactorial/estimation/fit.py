@@ -4,22 +4,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Ints, chunks, varies_inside
 from ..design.build import restrict
-from ..design.fingerprint import checksum
 from ..design.structure import Design, Endpoints
 from ..errors import DesignError
-from ..findings import DoubtfulUnits, Finding, RoundedTies
+from ..findings import Finding, QuestionableUnits, RoundedTies
+from ..numerics.arrays import Bools, Ints, chunks, varies_inside
+from ..numerics.checksum import checksum
 from ..resampling.engine import entropy_of, is_integer
-from .cell_model import CellModel
-from .cluster_size import informative_size
-from .conditional_model import ConditionalModel
-from .dropout import informative_dropout
-from .estimator import Estimator, FitOptions, Joining
-from .imputation import Completed, complete
+from .assumptions.cluster_size import informative_size
+from .assumptions.dropout import informative_dropout
+from .cells.model import CellModel
+from .conditional.model import ConditionalModel
+from .estimator import EndpointMode, Estimator, FitOptions
+from .missing.imputation import Completed, complete
+from .missing.rubins_rules import PooledModel, pooled_pairs
 from .one_way import OneWay
 from .pairs.pair_effects import PairEffects, PairEstimator, PairsWanted
-from .pooling import PooledModel, pooled_pairs
 from .ranking import tie_codes
 
 _IMPUTATIONS, _IMPUTATION_SEED = 25, 0
@@ -30,7 +30,7 @@ class Fit:
 
     "joint": they have a covariance, and tests of one factor take the rows that have them all.
     "marginal": the same rows, and the same draws, but no covariance between them is formed.
-    "apart": each is a study of its own, with all its values.
+    "separate": each is a study of its own, with all its values.
 
     Unless they are joint, the endpoints are a leading axis of every estimate and test.
     """
@@ -41,9 +41,9 @@ class Fit:
         options: FitOptions,
         completed: Completed | None = None,
         codes: Ints | None = None,
-        joining: Joining = "joint",
+        endpoint_mode: EndpointMode = "joint",
     ) -> None:
-        self.design, self.options, self.joining = design, options, joining
+        self.design, self.options, self.endpoint_mode = design, options, endpoint_mode
         self.findings: list[Finding] = []
         self.codes = self._coded(design.endpoints) if codes is None else codes
         self._covariates = self._coded(design.covariates)
@@ -75,23 +75,23 @@ class Fit:
         return f"{self.design.fingerprint} {self.options.changed} {self.options.align} {imputed}"
 
     @property
-    def apart(self) -> bool:
-        return self.joining != "joint"
+    def endpointwise(self) -> bool:
+        return self.endpoint_mode != "joint"
 
     @property
     def n_joined(self) -> int:
         """The endpoints in one test."""
-        return 1 if self.apart else len(self.codes)
+        return 1 if self.endpointwise else len(self.codes)
 
     @property
     def n_values(self) -> int:
         """In one test."""
-        return self.design.nobs * (1 if self.joining == "apart" else len(self.codes))
+        return self.design.nobs * (1 if self.endpoint_mode == "separate" else len(self.codes))
 
     @cached_property
     def varies(self) -> Bools:
         """[...]: whether a test has any two values that differ."""
-        return self.codes.max(axis=1 if self.apart else None) > 0
+        return self.codes.max(axis=1 if self.endpointwise else None) > 0
 
     @cached_property
     def _fullest(self) -> "Fit":
@@ -116,8 +116,8 @@ class Fit:
             self._fullest.estimator.check_usable()
 
     def names_where(self, chosen: Bools) -> list[str]:
-        """For a finding about some of the endpoints that are apart."""
-        return self.design.endpoints.named(np.flatnonzero(chosen)) if self.apart else []
+        """For a finding about some of the endpoints tested singly."""
+        return self.design.endpoints.named(np.flatnonzero(chosen)) if self.endpointwise else []
 
     def _complete(self) -> Completed | None:
         design, count, rng = self.design, self.options.n_imputations, self.options.rng
@@ -149,9 +149,11 @@ class Fit:
     def estimator(self) -> Estimator:
         self.check_ranked()
         if self._is_conditional:
-            return ConditionalModel(self.one_way, self.apart)
+            return ConditionalModel(self.one_way, self.endpointwise)
         if (filled := self.completed) is None:
-            return CellModel(self.design, self.options, self.codes, self._covariates, self.joining)
+            return CellModel(
+                self.design, self.options, self.codes, self._covariates, self.endpoint_mode
+            )
         each = [CellModel(filled.design, self.options, c, filled.covariates) for c in filled.codes]
         return PooledModel(each, filled.observed)
 
@@ -172,13 +174,13 @@ class Fit:
     @cached_property
     def one_way(self) -> OneWay:
         """For the tests that permute the rows of one factor, whatever estimates the effects."""
-        return OneWay(self.design, self.codes, self.options.align, self.joining == "apart")
+        return OneWay(self.design, self.codes, self.options.align, self.endpoint_mode == "separate")
 
     @cached_property
     def cautions(self) -> list[Finding]:
         """What puts every test and interval in doubt."""
         design = self.design
-        found: list[Finding] = list(map(DoubtfulUnits, design.unit_cautions))
+        found: list[Finding] = list(map(QuestionableUnits, design.unit_cautions))
         if self.options.effect == "weighted" and not design.endpoints.is_priority:
             found += informative_size(design, self.codes)
         if self.completed:
@@ -187,12 +189,16 @@ class Fit:
 
     def restricted(self, keep: Bools) -> "Fit":
         design = restrict(self.design, keep)
-        return self if design is self.design else Fit(design, self.options, joining=self.joining)
+        return (
+            self
+            if design is self.design
+            else Fit(design, self.options, endpoint_mode=self.endpoint_mode)
+        )
 
-    def joined(self, joining: Joining) -> "Fit":
-        return Fit(self.design, self.options, self.completed, self.codes, joining)
+    def joined(self, endpoint_mode: EndpointMode) -> "Fit":
+        return Fit(self.design, self.options, self.completed, self.codes, endpoint_mode)
 
-    def of_endpoints(self, endpoints: Ints, joining: Joining) -> "Fit":
+    def of_endpoints(self, endpoints: Ints, endpoint_mode: EndpointMode) -> "Fit":
         """As if the others had never been in the data, though they still inform imputations."""
         codes = self.codes[endpoints]
         keep = np.any(codes >= 0, axis=0)
@@ -200,7 +206,7 @@ class Fit:
         if self.completed:
             return Fit(design, self.options, self.completed.only(endpoints))
         codes = codes if keep.all() else codes.compress(keep, axis=1)
-        return Fit(design, self.options, None, codes, joining)
+        return Fit(design, self.options, None, codes, endpoint_mode)
 
 
 def _check_options(design: Design, options: FitOptions) -> None:
@@ -220,13 +226,15 @@ def _check_options(design: Design, options: FitOptions) -> None:
                 f"The covariate {name!r} changes within subjects, but adjustment is valid only "
                 "for a baseline value. Give each subject's rows its baseline."
             )
-    if options.cov_type != "unstructured" and (obstacle := _sharing_obstacle(design, options)):
+    if options.cov_type != "unstructured" and (
+        obstacle := _shared_variance_obstacle(design, options)
+    ):
         raise DesignError(
             f"cov_type={options.cov_type!r} {obstacle}. Use the default, 'unstructured'."
         )
 
 
-def _sharing_obstacle(design: Design, options: FitOptions) -> str | None:
+def _shared_variance_obstacle(design: Design, options: FitOptions) -> str | None:
     if options.hypothesis == "H0p":
         return "rests on equal distributions, which hypothesis='H0p' does not assume"
     if design.covariates:

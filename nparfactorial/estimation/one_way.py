@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, compact, for_rows, sums_by
 from ..design.build import check_some_rows
 from ..design.layout import Layout
 from ..design.structure import Design
 from ..findings import Finding, IncompleteRows, OneLevelStrata
+from ..numerics.arrays import Floats, Ints, compact, for_rows, sums_by
 from ..options import RankScores
 from ..resampling.permutations import Shuffler
 from .ranking import Ordering, order_inside
-from .shifts import aligned_codes, metric_values
+from .shift.estimates import aligned_codes, metric_values
 
 
 def one_way_obstacle(design: Design) -> str | None:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..arrays import (
+from ..numerics.arrays import (
     Bools,
     Floats,
     Ints,

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, diagonals, divide
 from ..design import contrasts
 from ..design.structure import Design, Term, group_membership
 from ..errors import DesignError, listing
@@ -13,9 +12,10 @@ from ..estimation.covariance import Covariance
 from ..estimation.estimator import Purpose, Scope
 from ..estimation.fit import Fit
 from ..findings import IndefiniteCovariance, UnstructuredBetweenSubjects
-from ..matrices import projected
+from ..numerics.arrays import Bools, Floats, diagonals, divide
+from ..numerics.matrices import projected
+from ..numerics.quadratic_forms import clipped
 from ..options import Contrast, Factors, Label
-from .quadratic import clipped
 from .records import Call
 
 _NOISE = 1e-30  # the variance of an effect that only rounding error moves
@@ -76,7 +76,7 @@ def _compares_visits(design: Design, basis: Floats) -> bool:
 @dataclass(frozen=True)
 class Projection:
     columns: Floats  # over (endpoint, cell) pairs
-    estimate: Floats  # endpoints that are apart are a leading axis of this and the next
+    estimate: Floats  # endpoints tested singly are a leading axis of this and the next
     covariance: Floats  # without noise or negative parts
     parts: Covariance
     loadings: Floats  # the columns, over the entries of `parts`

@@ -4,38 +4,39 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Literal, TypeAlias, get_args
 
-from ..estimation.batches import ALONE, Sharing
+from ..estimation.batches import ALONE, BatchRule
 from ..estimation.estimator import Purpose
 from ..estimation.fit import Fit
 from ..estimation.one_way import one_way_obstacle
-from ..estimation.shifts import lacks_differences
+from ..estimation.shift.estimates import lacks_differences
 from ..options import UNSAMPLED, WILD, CombiningFunction, Inference
-from . import shift_intervals, terms
 from .comparisons.named_methods import Named, against_control, by_range
 from .comparisons.named_statistics import joint_ranks, rank_sums, signed_ranks
 from .comparisons.named_tests import named_tests
 from .comparisons.pairwise import pairwise_effects
 from .comparisons.posthoc import posthoc_tests
-from .directional import linear, studentised
-from .directional.interface import Directional
-from .directional.npc import NonparametricCombination
-from .directional.pair_signs import pair_signs
-from .homogeneity import check_levels, homogeneity_test
-from .multivariate import multivariate_tests
-from .records import Method, Need
+from .omnibus import terms
+from .omnibus.homogeneity import check_levels, homogeneity_test
+from .omnibus.multivariate import multivariate_tests
+from .records import Method, Requirement
+from .shift import intervals as shift_intervals
+from .trend import linear, studentised
+from .trend.interface import Directional
+from .trend.npc import NonparametricCombination
+from .trend.pair_signs import pair_signs
 
 
-def _need(label: str, is_met: Callable[[Fit], object], obstacle: str) -> Need:
-    return Need(label, lambda fit: None if is_met(fit) else obstacle)
+def _need(label: str, is_met: Callable[[Fit], object], obstacle: str) -> Requirement:
+    return Requirement(label, lambda fit: None if is_met(fit) else obstacle)
 
 
 def _unhonoured(options: Iterable[str]) -> str | None:
     return next((f"takes the default fit(), and cannot honour {name}" for name in options), None)
 
 
-ONE_FACTOR = Need("one factor", lambda fit: one_way_obstacle(fit.design))
-DEFAULT_FIT = Need("default fit", lambda fit: _unhonoured(fit.options.changed))
-ORDINARY_RANKS = Need(
+ONE_FACTOR = Requirement("one factor", lambda fit: one_way_obstacle(fit.design))
+DEFAULT_FIT = Requirement("default fit", lambda fit: _unhonoured(fit.options.changed))
+ORDINARY_RANKS = Requirement(
     "ordinary ranks under H0F",
     lambda fit: _unhonoured(name for name in fit.options.changed if "cov_type" not in name),
 )
@@ -94,7 +95,7 @@ _on_effects = partial(
     check=_has_variance,
     on_effects=True,
     is_pooled=True,
-    sharing=Sharing(),
+    batch_rule=BatchRule(),
 )
 _estimate = partial(Method, references=UNSAMPLED, asks="how much")
 
@@ -111,7 +112,7 @@ HOMOGENEITY = Method(
     homogeneity_test,
     needs=(ONE_FACTOR, ORDINARY_RANKS),
     check=check_levels,
-    sharing=Sharing(one_way=True),
+    batch_rule=BatchRule(one_way=True),
     sources="Hájek et al., 1999",
 )
 MULTIVARIATE = Method(
@@ -229,7 +230,7 @@ _NAMED: list[Method] = [
     ),
 ]
 
-_WITH_GAPS = Sharing(one_way=True)
+_WITH_GAPS = BatchRule(one_way=True)
 _on_pairs = partial(Directional, options=("conditional",), convolves=True)
 # The default is the first whose `needs` and `default_if` are met.
 _DIRECTIONAL: list[Method] = [
@@ -241,7 +242,7 @@ _DIRECTIONAL: list[Method] = [
         needs=(*PLAIN_GROUPS, REPLICATED),
         default_if=(TREND,),
         estimates_variance=True,
-        sharing=_WITH_GAPS,
+        batch_rule=_WITH_GAPS,
         sum_symbol="M_v",
         in_text="Bathke's rank test",
         sources="Bathke, 2009; Melese, 2021",
@@ -255,7 +256,7 @@ _DIRECTIONAL: list[Method] = [
         default_if=(NO_SUBJECTS,),
         options=("rank_scores", "strata_order", "conditional"),
         convolves=True,
-        sharing=_WITH_GAPS,
+        batch_rule=_WITH_GAPS,
         in_text="Terpstra's linear rank test",
         sources="Hettmansperger & Norton, 1987; Terpstra, 1982",
     ),
@@ -270,7 +271,7 @@ _DIRECTIONAL: list[Method] = [
         on_effects=True,
         is_pooled=True,
         options=("at",),
-        sharing=Sharing(),
+        batch_rule=BatchRule(),
         estimates_variance=True,
         symbol="t",
         sources="Brunner & Puri, 2001",
@@ -282,7 +283,7 @@ _DIRECTIONAL: list[Method] = [
         use="the classical trend test on pairs of values",
         needs=(*ONE_WAY, TREND),
         weighting="raw",
-        sharing=_WITH_GAPS,
+        batch_rule=_WITH_GAPS,
         sources="Jonckheere, 1954; Terpstra, 1952",
     ),
     _on_pairs(
@@ -292,7 +293,7 @@ _DIRECTIONAL: list[Method] = [
         use="an umbrella test on all pairs of values",
         needs=ONE_WAY,
         options=("strata_order", "conditional"),
-        sharing=_WITH_GAPS,
+        batch_rule=_WITH_GAPS,
         sources="Alvo, 2008",
     ),
     _on_pairs(
@@ -301,7 +302,7 @@ _DIRECTIONAL: list[Method] = [
         partial(pair_signs, across_peak=False),
         use="the classical umbrella test",
         needs=ONE_WAY,
-        sharing=_WITH_GAPS,
+        batch_rule=_WITH_GAPS,
         sources="Mack & Wolfe, 1981",
     ),
     _on_pairs(
@@ -346,7 +347,7 @@ _DIRECTIONAL: list[Method] = [
         options=("rank_scores", "partial", "combine_splits"),
         defaults={"partial": "rank", "combine": "liptak", "combine_splits": "iterated"},
         combinations=get_args(CombiningFunction),
-        sharing=ALONE,
+        batch_rule=ALONE,
         symbol="T",
         in_text="the nonparametric combination",
         sources="Finos et al., 2007",
@@ -358,7 +359,7 @@ _DIRECTIONAL: list[Method] = [
         use='`"linear-rank"` under its name in blocks',
         needs=(*ONE_WAY, TREND, BLOCKS, UNPOOLED_STRATA),
         convolves=True,
-        sharing=_WITH_GAPS,
+        batch_rule=_WITH_GAPS,
         in_text="Page's test",
         sources="Page, 1963",
     ),
@@ -369,7 +370,7 @@ _DIRECTIONAL: list[Method] = [
         use='`"linear-rank"` under its name for independent groups',
         needs=(*PLAIN_GROUPS, TREND),
         convolves=True,
-        sharing=_WITH_GAPS,
+        batch_rule=_WITH_GAPS,
         in_text="Cuzick's test",
         sources="Cuzick, 1985",
     ),

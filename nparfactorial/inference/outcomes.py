@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Bools, Floats, Ints
 from ..findings import Finding
+from ..numerics.arrays import Bools, Floats, Ints
 from ..options import Label
-from .directional.interface import Context
+from .null_distribution import NullDistribution
 from .records import Call
-from .references import Reference
+from .trend.interface import TrendCall
 
 # Of a table of tests, in their order.
 COLUMNS = ("statistic", "df", "df_num", "df_denom", "pvalue", "pvalue_se", "peak", "method")
@@ -41,7 +41,7 @@ class EndpointLabels(Sequence[Label]):
 class Rows:
     """A table: a label for each row, with one part for each of `names`.
 
-    From a fit whose endpoints are apart, each column is [endpoints, rows].
+    From a fit whose endpoints are tested singly, each column is [endpoints, rows].
     """
 
     names: list[str]
@@ -86,7 +86,7 @@ class Intersections(NamedTuple):
 @dataclass(frozen=True)
 class Outcome:
     call: Call
-    reference: Reference
+    reference: NullDistribution
     rows: Rows
     _: KW_ONLY
     adjusted_by: str | None = None  # what gave `pvalue_adj`, from the p-values alone
@@ -105,7 +105,7 @@ class SingleOutcome(Outcome):
 
 @dataclass(frozen=True)
 class Trend(SingleOutcome):
-    call: Context
+    call: TrendCall
     n_joined: int  # the endpoints that vary
     peak: Hashable
 

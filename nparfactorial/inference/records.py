@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
-from ..estimation.batches import SAME_ROWS, Sharing
+from ..estimation.batches import SAME_ROWS, BatchRule
 from ..estimation.fit import Fit
 from ..estimation.one_way import OneWay
 from ..findings import Finding
 from ..options import PERMUTED, Inference, Limits
-from .references import Plan, Reference
+from .null_distribution import InferenceOptions, NullDistribution
 
 Question: TypeAlias = Literal["whether", "how much", "which way", "which pairs"]
 _Options = TypeVar("_Options")
@@ -18,7 +18,7 @@ _Call = TypeVar("_Call")
 _Result = TypeVar("_Result")
 
 
-class Need(NamedTuple):
+class Requirement(NamedTuple):
     label: str  # in the manual's table
     obstacle: Callable[[Fit], str | None]  # continues a sentence that starts with the method
 
@@ -31,14 +31,14 @@ class Method(Generic[_Call, _Result]):
     _: KW_ONLY
     in_text: str = ""  # its name inside a sentence, unless that is "the" and its title
     sources: str = ""  # as a methods paragraph cites them; bibliography.txt has them in full
-    needs: tuple[Need, ...] = ()
+    needs: tuple[Requirement, ...] = ()
     references: tuple[Inference, ...] = PERMUTED
     check: Callable[[Fit], None] | None = None  # refuses data that are too thin for it
     on_effects: bool = False  # tests the fit's effects, and so shares its estimator's limits
     asks: Question = "whether"  # a refusal names the like
     needs_ranks: bool = True  # and so refuses priority()
     is_pooled: bool = False  # over the tables of missing="impute"
-    sharing: Sharing = SAME_ROWS  # of the endpoints in one pass of by_endpoint=True
+    batch_rule: BatchRule = SAME_ROWS  # of the endpoints in one pass of by_endpoint=True
 
     @property
     def called(self) -> str:
@@ -64,18 +64,20 @@ class Call(Generic[_Options]):
     method: Method
     fit: Fit
     options: _Options
-    plan: Plan
+    inference_options: InferenceOptions
     findings: list[Finding] = field(default_factory=list)
-    references: list[Reference] = field(default_factory=list)  # one for each such part
+    references: list[NullDistribution] = field(default_factory=list)  # one for each such part
 
-    def choose(self, limits: Limits | None = None, draws_anyway: bool = False) -> Reference:
+    def choose(self, limits: Limits | None = None, draws_anyway: bool = False) -> NullDistribution:
         """`limits` are those that follow from the options."""
         if self.method.check:
             self.method.check(self.fit)
         known: Limits = {"": self.method.references}
         known |= self.fit.estimator.limits if self.method.on_effects else {}
         known |= limits or {}
-        self.references.append(self.plan.choose(self.method.called, self.fit, known, draws_anyway))
+        self.references.append(
+            self.inference_options.choose(self.method.called, self.fit, known, draws_anyway)
+        )
         return self.references[-1]
 
     @cached_property

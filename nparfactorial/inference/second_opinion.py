@@ -5,15 +5,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Bools, Floats, divide
 from ..errors import DesignError
+from ..estimation.assumptions.serial_correlation import serial_likeness
 from ..estimation.fit import Fit
-from ..estimation.serial import serial_likeness
-from ..findings import Mended, SerialCorrelation, Unreliable
+from ..findings import ApproximationReplaced, SerialCorrelation, Unreliable
+from ..numerics.arrays import Bools, Floats, divide
 from ..options import Label
+from .null_distribution import InferenceOptions
 from .outcomes import Outcome
 from .records import Call
-from .references import Plan
 
 _Outcome = TypeVar("_Outcome", bound=Outcome)
 
@@ -25,18 +25,22 @@ _SERIAL_LEVEL = 0.05
 _RATIO, _FAR_RATIO = 1.6, 10
 
 
-def checked(test: Callable[[Plan], _Outcome], plan: Plan, alpha: float = 0.05) -> _Outcome:
+def checked(
+    test: Callable[[InferenceOptions], _Outcome],
+    inference_options: InferenceOptions,
+    alpha: float = 0.05,
+) -> _Outcome:
     """Run a test, and add to its findings what its reader must know of the data."""
-    outcome = test(plan)
+    outcome = test(inference_options)
     call = outcome.call
     note_cautions(call, call.fit if (outcome.conclusions[1] <= alpha).any() else None)
-    if doubted := [reference for reference in call.references if reference.doubt]:
-        doubt = doubted[0].doubt
-        assert doubt is not None
-        if plan.is_auto:
-            call.findings.append(Mended(doubt))
-        elif found := _disagreement(test, outcome, alpha, any(r.needs_draws for r in doubted)):
-            call.findings.append(Unreliable(doubt, *found))
+    if violated := [reference for reference in call.references if reference.violation]:
+        violation = violated[0].violation
+        assert violation is not None
+        if inference_options.is_auto:
+            call.findings.append(ApproximationReplaced(violation))
+        elif found := _disagreement(test, outcome, alpha, any(r.needs_draws for r in violated)):
+            call.findings.append(Unreliable(violation, *found))
     return outcome
 
 
@@ -55,7 +59,7 @@ def could_matter(pvalues: Floats, alpha: float) -> Bools:
 
 
 def _disagreement(
-    test: Callable[[Plan], Outcome], outcome: Outcome, alpha: float, needs_draws: bool
+    test: Callable[[InferenceOptions], Outcome], outcome: Outcome, alpha: float, needs_draws: bool
 ) -> tuple[Label, float, float | None] | None:
     """The test on which the two differ most, with both its p-values."""
     labels, pvalues = outcome.conclusions
@@ -64,22 +68,22 @@ def _disagreement(
         return None
     if needs_draws and outcome.call.fit.codes.size > _MAX_PERMUTED_VALUES:
         return (labels[least], pvalues[least], None) if pvalues[least] <= 2 * alpha else None
-    plans = [Plan("auto")]
+    plans = [InferenceOptions("auto")]
     if needs_draws:  # few draws settle most cases, and must do where there are many tests
         is_single = len(outcome.call.references) <= _MAX_REPEATED_TESTS
-        plans = [Plan("auto", _SCREENING_RESAMPLES), *plans * is_single]
-    for plan in plans:
+        plans = [InferenceOptions("auto", _SCREENING_RESAMPLES), *plans * is_single]
+    for inference_options in plans:
         try:
-            mended = test(plan).conclusions[1]
+            under_auto = test(inference_options).conclusions[1]
         except DesignError:  # too many subsets to permute
             return None
-        gaps = np.nan_to_num(disagreements(pvalues, mended, alpha))
+        gaps = np.nan_to_num(disagreements(pvalues, under_auto, alpha))
         if outcome.reference.resamples:  # its p-values have a floor, so they may well be larger
-            gaps *= pvalues < mended
+            gaps *= pvalues < under_auto
         if not gaps.any():
             return None
     worst = int(gaps.argmax())
-    return labels[worst], pvalues[worst], mended[worst]
+    return labels[worst], pvalues[worst], under_auto[worst]
 
 
 def disagreements(first: Floats, second: Floats, alpha: float) -> Floats:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from statsmodels.stats.proportion import proportion_confint
 
-from ..arrays import Floats, Ints
 from ..errors import DesignError
 from ..estimation.effects import ROUNDING
 from ..findings import Finding, NoFormula
 from ..limits import MAX_PLANNED
+from ..numerics.arrays import Floats, Ints
 from ..options import PowerMethod, Seed, check_choice
 from ..resampling.engine import Sampling
 from . import pilot, plan_checks, search

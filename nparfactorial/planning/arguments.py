@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
+from ..data.variables import DataOptions, read_variables
 from ..design.build import build_design
 from ..design.structure import Design
-from ..design.variables import DataOptions, read_variables
 from ..errors import DesignError, Log, count_of, listing
 from ..estimation.estimator import FitOptions
 from ..estimation.fit import Fit
 from ..inference.methods import directional_methods
 from ..limits import MAX_PLANNED
+from ..numerics.arrays import Ints
 from ..options import Factors, Missing, Side, check_alpha, check_choice
 from . import search
 from .assumptions import Assumptions

@@ -7,17 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, floats_or_empty
-from ..design.names import listed_names
+from ..data.variables import DataOptions
 from ..design.structure import bare
-from ..design.variables import DataOptions
 from ..errors import DesignError, in_prose, listing
-from ..inference.maximum import sobol_normals
+from ..labels.column_names import listed_names
 from ..limits import MAX_EFFECTS
+from ..numerics.arrays import Floats, floats_or_empty
+from ..numerics.maximum import sobol_normals
 from ..options import Factors, Label
-from ..report.printable import Printable
-from ..report.render import Section
-from ..report.tables import label_index
 from .margins import Margin, in_order_of_categories
 
 _SUBJECT = "assumed subject"
@@ -27,8 +24,8 @@ _MOST_WORK = 2_000_000  # values x cells
 _MOST_DESCRIBED = 12
 
 
-class Assumptions(Printable):
-    """The result of :func:`assume`. It prints its distributions."""
+class Assumptions:
+    """A distribution for each cell, and a large sample of them that stands in for a pilot."""
 
     def __init__(self, cells: Any, factors: Factors, within: Factors, corr: ArrayLike) -> None:
         self._factors, self._within = listed_names(factors), listed_names(within)
@@ -119,43 +116,6 @@ class Assumptions(Printable):
         where = f"distributions in the cells of {':'.join(self._factors)}"
         text = f"{where} ({listed})" if len(alike) <= _MOST_DESCRIBED else f"{len(alike):,} {where}"
         return text + f", with {self._dependence}" * bool(self._dependence)
-
-    def _sections(self) -> list[Section]:
-        texts = [{name: m.text for name, m in own.items()} for own in self._margins.values()]
-        table = pd.DataFrame(texts, label_index(self._factors, list(self._margins)))
-        facts = {"Repeated": ", ".join(self._within), "Dependence": self._dependence}
-        facts = {title: fact for title, fact in facts.items() if fact}
-        return [Section("Assumed population", facts, table, has_users_columns=True)]
-
-
-def assume(
-    cells: Mapping[Any, Any], *, factors: Factors, within: Factors = None, corr: ArrayLike = 0
-) -> Assumptions:
-    """A population for :func:`power` and :func:`sample_size`, from a distribution for each cell.
-
-    Parameters
-    ----------
-    cells : dict
-        A key is a level, or a tuple with a level of each factor; levels keep the order written.
-        A value is a frozen SciPy distribution, or the probabilities of ordered categories from the
-        lowest up. A Series, as from ``value_counts``, is sorted by its index.
-        That endpoint is called ``y``. A dict of these, by name, gives several.
-    factors : str or list of str
-        The names of the keys' parts. A stratum is one of them.
-    within : str or list of str, optional
-        The repeated factors.
-    corr : float or matrix
-        The correlation between a subject's values, of visits and endpoints alike, on the scale of
-        a normal copula. A matrix runs over the visits of the first endpoint, then of the next.
-
-    Examples
-    --------
-    >>> import nparfactorial as npf
-    >>> grades = {"control": [0.8, 0.15, 0.05], "treated": [0.6, 0.3, 0.1]}
-    >>> npf.sample_size("y ~ arm", npf.assume(grades, factors="arm")).n.to_dict()
-    {'control': 82, 'treated': 82}
-    """
-    return Assumptions(cells, factors, within, corr)
 
 
 def _margins(cells: Any, factors: Sequence[str]) -> dict[Label, dict[str, Margin]]:

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from ..arrays import (
+from ..estimation.cells.own_pairs import without_own_pairs
+from ..estimation.effects import Weighting, estimate_effects
+from ..estimation.ranking import order_inside
+from ..limits import check_entries
+from ..numerics.arrays import (
     Floats,
     Ints,
     add_up,
@@ -14,10 +18,6 @@ from ..arrays import (
     totals,
     value_per_group,
 )
-from ..estimation.effects import Weighting, estimate_effects
-from ..estimation.own_pairs import without_own_pairs
-from ..estimation.ranking import order_inside
-from ..limits import check_entries
 from .enrolment import Enrolment
 from .population import Population
 from .subject_moments import Estimates, EstimatesAt, Sums, SumsAt

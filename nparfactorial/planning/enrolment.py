@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, floats_or_empty
-from ..design.factors import find_level
+from ..design.lookup import find_level
 from ..design.structure import bare
 from ..errors import DesignError, listing
+from ..numerics.arrays import Floats, Ints, floats_or_empty
 from ..options import Label
 from .population import Population
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, diagonals, divide, traces
-from ..inference.directional.interface import Context
-from ..inference.directional.patterns import level_classes, level_scores, pattern_ranks
-from ..inference.directional.studentised import pattern_contrasts
-from ..inference.distributions import f_isf
-from ..inference.quadratic import box_df
+from ..inference.trend.interface import TrendCall
+from ..inference.trend.patterns import level_classes, level_scores, pattern_ranks
+from ..inference.trend.studentised import pattern_contrasts
+from ..numerics.arrays import Floats, Ints, diagonals, divide, traces
+from ..numerics.quadratic_forms import box_df
+from ..numerics.tails import f_isf
 from . import tails
 from .block_moments import BlockMoments
 from .enrolment import Enrolment
@@ -95,7 +95,7 @@ def of_conditional_anova(moments: Moments, basis: Floats, alpha: float) -> Formu
     return Formula(_OF_CHI_SQUARE, power)
 
 
-def _sides(context: Context) -> int:
+def _sides(context: TrendCall) -> int:
     return 1 + context.options.two_sided
 
 
@@ -106,7 +106,7 @@ def _at_best_peak(each: list[Formula]) -> Formula:
     return Formula(each[0].name, lambda *given: np.fmax.reduce([own.power(*given) for own in each]))
 
 
-def of_pattern(context: Context, moments: Moments, alpha: float) -> Formula:
+def of_pattern(context: TrendCall, moments: Moments, alpha: float) -> Formula:
     def tail(found: Estimates) -> Floats:
         if context.options.combine != "sum":
             return tails.wald_type(found, alpha)
@@ -120,7 +120,7 @@ def of_pattern(context: Context, moments: Moments, alpha: float) -> Formula:
 
 
 def _of_sums(
-    context: Context,
+    context: TrendCall,
     moments: Moments,
     alpha: float,
     regressors: Floats,
@@ -148,23 +148,23 @@ def _of_sums(
     return _at_best_peak(each)
 
 
-def of_linear_rank(context: Context, moments: Moments, alpha: float) -> Formula:
+def of_linear_rank(context: TrendCall, moments: Moments, alpha: float) -> Formula:
     return _of_sums(context, moments, alpha, level_scores(context.factor, moments.level_sizes))
 
 
-def _ranks_of_pattern(context: Context, moments: Moments) -> Floats:
+def _ranks_of_pattern(context: TrendCall, moments: Moments) -> Floats:
     scores = level_scores(context.factor, moments.level_sizes)
     return pattern_ranks(list(map(level_classes, scores)), moments.level_sizes)[0]
 
 
-def of_pair_signs(context: Context, moments: Moments, alpha: float) -> Formula:
+def of_pair_signs(context: TrendCall, moments: Moments, alpha: float) -> Formula:
     """To first order, a sum over pairs is linear in the pattern's ranks."""
     if context.factor.shape != "trend":
         return of_linear_rank(context, moments, alpha)
     return _of_sums(context, moments, alpha, _ranks_of_pattern(context, moments))
 
 
-def of_bathke(context: Context, moments: Moments, alpha: float) -> Formula:
+def of_bathke(context: TrendCall, moments: Moments, alpha: float) -> Formula:
     ranks, own = _ranks_of_pattern(context, moments), moments.of_subjects
 
     def null(units: Floats, candidate: int) -> Floats:

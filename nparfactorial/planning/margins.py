@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, floats_or_empty
-from ..design.order import evident_order
 from ..errors import DesignError, Log, listing
+from ..labels.order import evident_order
+from ..numerics.arrays import Floats, floats_or_empty
 
 _MOST_LISTED = 12
 _EXAMPLE = "such as scipy.stats.norm(0.5), or category probabilities such as [0.2, 0.5, 0.3]"

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Ints, chunks
 from ..errors import USER_ERRORS
-from ..estimation.dropout import informative_dropout
+from ..estimation.assumptions.dropout import informative_dropout
 from ..estimation.fit import Fit
 from ..findings import Finding, RecurringGaps, UnclearPilot
-from ..inference.references import Plan
+from ..inference.null_distribution import InferenceOptions
+from ..numerics.arrays import Floats, Ints, chunks
 from ..resampling.progress import with_progress
 from . import search
 from .enrolment import Enrolment
@@ -95,7 +95,7 @@ def findings_of_pilot(study: Study) -> list[Finding]:
     found = [] if study.missing == "impute" else informative_dropout(design)
     with suppress(*USER_ERRORS):
         fit = Fit(design, replace(study.options, n_imputations=None))
-        pvalue = study.test.run(fit, Plan("auto")).conclusions[1].item()
+        pvalue = study.test.run(fit, InferenceOptions("auto")).conclusions[1].item()
     if not pvalue <= _CLEAR:
         found.append(UnclearPilot(pvalue))
     if gaps := int(design.gaps.sum()):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats, divide
 from ..estimation.ranking import commonest_count
 from ..findings import FewPlanned, FewPlannedEvents, Finding, LiberalPlan, UndefinedRuns
+from ..numerics.arrays import Floats, divide
 from .simulation import Runs
 from .study import Study
 

@@ -10,30 +10,29 @@ from typing import Any, ClassVar, get_args
 
 import numpy as np
 
-from ..arrays import Floats
+from ..analysis import running
+from ..analysis.trend_tests import trend_test
 from ..design.contrasts import find_factors
 from ..design.structure import Design
 from ..errors import DesignError, listing, suggestion
 from ..estimation.fit import Fit
-from ..inference import methods, running
-from ..inference.comparisons.comparing import Comparing
-from ..inference.directional import linear, studentised
-from ..inference.directional.interface import Context, Request
-from ..inference.directional.pair_signs import pair_signs
-from ..inference.directional.trend import trend_test
+from ..inference import methods
+from ..inference.comparisons.comparing import ComparisonOptions
 from ..inference.hypotheses import term_hypotheses
+from ..inference.null_distribution import InferenceOptions
+from ..inference.omnibus.term_statistics import TermOptions
 from ..inference.outcomes import Outcome
 from ..inference.records import Method
-from ..inference.references import Plan
-from ..inference.term_rows import Selection
+from ..inference.trend import linear, studentised
+from ..inference.trend.interface import TrendCall, TrendOptions
+from ..inference.trend.pair_signs import pair_signs
+from ..numerics.arrays import Floats
 from ..options import Combine, Factors, NullVariance, Side, check_choice
-from ..report.prose import headings, of_tests
-from ..report.prose.procedure import Procedure
 from . import formulas, tails, two_samples
 from .formulas import Formula, Moments
 from .subject_moments import Estimates
 
-_OF_DIRECTIONS: dict[Callable, Callable[[Context, Moments, float], Formula]] = {
+_OF_DIRECTIONS: dict[Callable, Callable[[TrendCall, Moments, float], Formula]] = {
     studentised.bathke: formulas.of_bathke,
     studentised.pattern: formulas.of_pattern,
     linear.linear_rank: formulas.of_linear_rank,
@@ -55,7 +54,7 @@ class PlannedTest:
     @property
     def sign(self) -> int:
         """Of a one-sided alternative, or else 0."""
-        return Comparing(None, alternative=self.alternative or "two-sided").sign
+        return ComparisonOptions(None, alternative=self.alternative or "two-sided").sign
 
     def prepared(self, design: Design) -> Design:
         """The population's design, once it is known to suit the test."""
@@ -63,14 +62,8 @@ class PlannedTest:
             find_factors(design, self.term)
         return design
 
-    def run(self, fit: Fit, plan: Plan) -> Outcome:
+    def run(self, fit: Fit, inference_options: InferenceOptions) -> Outcome:
         raise NotImplementedError
-
-    def procedure(self, probe: Outcome) -> Procedure:
-        raise NotImplementedError
-
-    def settings(self, probe: Outcome) -> dict[str, str]:
-        return headings.facts(self.procedure(probe))
 
     def tested(self, probe: Outcome) -> str:
         return str(probe.conclusions[0][0][-1])
@@ -93,11 +86,10 @@ class _TermTest(PlannedTest):
             raise DesignError(f"Name the term to plan for with term=: {names}.")
         return design
 
-    def run(self, fit: Fit, plan: Plan) -> Outcome:
-        return running.run(self.method, fit, Selection(self.term, **self.options), plan)
-
-    def procedure(self, probe: Outcome) -> Procedure:
-        return of_tests.of_terms(probe, self.alpha)
+    def run(self, fit: Fit, inference_options: InferenceOptions) -> Outcome:
+        return running.run(
+            self.method, fit, TermOptions(self.term, **self.options), inference_options
+        )
 
     def obstacle(self, probe: Outcome) -> str | None:
         is_exact = probe.call.fit.estimator.df == np.inf
@@ -142,12 +134,9 @@ class WaldType(_TermTest):
 class Homogeneity(PlannedTest):
     takes = ("rank_scores",)
 
-    def run(self, fit: Fit, plan: Plan) -> Outcome:
+    def run(self, fit: Fit, inference_options: InferenceOptions) -> Outcome:
         scores = self.options.get("rank_scores", "wilcoxon")
-        return running.run(methods.HOMOGENEITY, fit, scores, plan)
-
-    def procedure(self, probe: Outcome) -> Procedure:
-        return of_tests.of_homogeneity(probe, self.alpha)
+        return running.run(methods.HOMOGENEITY, fit, scores, inference_options)
 
     def formula(self, probe: Outcome, moments: Moments) -> Formula:
         return formulas.of_homogeneity(moments, self.alpha)
@@ -157,20 +146,18 @@ class Homogeneity(PlannedTest):
 class Trend(PlannedTest):
     method: str | None = None
 
-    takes = tuple(name for name in vars(Request()) if name not in ("method", "alternative", "term"))
+    takes = tuple(
+        name for name in vars(TrendOptions()) if name not in ("method", "alternative", "term")
+    )
     has_sides = True
 
-    def run(self, fit: Fit, plan: Plan) -> Outcome:
+    def run(self, fit: Fit, inference_options: InferenceOptions) -> Outcome:
         alternative = _DIRECTIONS[self.sign if self.alternative else 1]
-        request = Request(self.method, alternative, term=self.term, **self.options)
-        return trend_test(fit, request, plan)
-
-    def procedure(self, probe: Outcome) -> Procedure:
-        assert isinstance(context := probe.call, Context)
-        return of_tests.of_direction(probe, len(context.signs), None, self.alpha)
+        request = TrendOptions(self.method, alternative, term=self.term, **self.options)
+        return trend_test(fit, request, inference_options)
 
     def obstacle(self, probe: Outcome) -> str | None:
-        assert isinstance(context := probe.call, Context)
+        assert isinstance(context := probe.call, TrendCall)
         if context.method.function not in _OF_DIRECTIONS:
             return f"test={context.method.name!r}"
         if context.factor.searches_peak:
@@ -178,7 +165,7 @@ class Trend(PlannedTest):
         return None if context.options.combine == "sum" else f"combine={context.options.combine!r}"
 
     def formula(self, probe: Outcome, moments: Moments) -> Formula:
-        assert isinstance(context := probe.call, Context)
+        assert isinstance(context := probe.call, TrendCall)
         own = _OF_DIRECTIONS.get(context.method.function, formulas.of_linear_rank)
         if context.options.combine not in get_args(Combine):  # p-values are joined, much as a sum
             context = replace(context, options=replace(context.options, combine="sum"))
@@ -217,18 +204,12 @@ class MannWhitney(PlannedTest):
         factors = (replace(factor, shape="trend", scores=None, peak=None),)
         return replace(super().prepared(design), factors=factors, endpoints=endpoints)
 
-    def run(self, fit: Fit, plan: Plan) -> Outcome:
+    def run(self, fit: Fit, inference_options: InferenceOptions) -> Outcome:
         if not self.sign:
-            return running.run(methods.HOMOGENEITY, fit, "wilcoxon", plan)
-        return trend_test(fit, Request("linear-rank", _DIRECTIONS[self.sign]), plan)
-
-    def procedure(self, probe: Outcome) -> Procedure:
-        return of_tests.of_homogeneity(probe, self.alpha)
-
-    def settings(self, probe: Outcome) -> dict[str, str]:
-        earlier, later = probe.call.fit.design.factors[0].levels
-        side = f"{later} is {'higher' if self.sign > 0 else 'lower'} than {earlier}"
-        return {"Alternative": side} if self.sign else {}
+            return running.run(methods.HOMOGENEITY, fit, "wilcoxon", inference_options)
+        return trend_test(
+            fit, TrendOptions("linear-rank", _DIRECTIONS[self.sign]), inference_options
+        )
 
     def formula(self, probe: Outcome, moments: Moments) -> Formula:
         if self.alone:

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cross, order_by, rows_of, starts_of, value_per_group
 from ..design.structure import Design, Factor, Term, Variables, cell_places
 from ..errors import DesignError
+from ..estimation.assumptions.serial_correlation import visit_order
 from ..estimation.effects import Sample, Weighting
 from ..estimation.ranking import tie_codes, tie_counts
-from ..estimation.serial import visit_order
+from ..numerics.arrays import Floats, Ints, cross, order_by, rows_of, starts_of, value_per_group
 from ..options import Label
 
 _SMALL_STRATA = 4  # subjects of a group in the average stratum

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
-from ..arrays import Bools, Floats
 from ..errors import DesignError
 from ..limits import MAX_PLANNED
+from ..numerics.arrays import Bools, Floats
 from ..resampling.engine import Sampling
 from .enrolment import Enrolment
 from .formulas import Formula

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, ranges
 from ..errors import USER_ERRORS, DesignError
 from ..limits import MAX_SIMULATED_VALUES
+from ..numerics.arrays import Floats, ranges
 from ..resampling.engine import Sampling
 from ..resampling.workers import in_parallel
 from .study import Study

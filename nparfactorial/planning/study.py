@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, ranges
 from ..design.build import build_design
 from ..errors import DesignError, Log
 from ..estimation.estimator import FitOptions
 from ..estimation.fit import Fit
-from ..inference.directional.interface import Context
+from ..inference.null_distribution import InferenceOptions
 from ..inference.outcomes import Outcome
-from ..inference.references import Plan
+from ..inference.trend.interface import TrendCall
+from ..numerics.arrays import Floats, Ints, ranges
 from ..options import Inference, Missing
 from ..resampling.engine import entropy_of
 from .enrolment import Enrolment
@@ -43,15 +43,22 @@ class Study:
     inference: Inference | None
     is_pilot: bool
 
-    def run(self, units: Ints, rng: np.random.Generator, plan: Plan | None = None) -> Outcome:
+    def run(
+        self,
+        units: Ints,
+        rng: np.random.Generator,
+        inference_options: InferenceOptions | None = None,
+    ) -> Outcome:
         """The real test, on a study of these units after its dropout."""
         variables = self.population.study(units, self.enrolment.retention, rng)
         fit = Fit(build_design(variables, self.missing, Log()), self.options)
         fit.check_usable()
-        plan = plan or Plan(self.inference)
-        if not plan.is_auto:  # which has its own seed, here as anywhere
-            plan.sampling = replace(plan.sampling, entropy=entropy_of(rng))
-        return self.test.run(fit, plan)
+        inference_options = inference_options or InferenceOptions(self.inference)
+        if not inference_options.is_auto:  # which has its own seed, here as anywhere
+            inference_options.sampling = replace(
+                inference_options.sampling, entropy=entropy_of(rng)
+            )
+        return self.test.run(fit, inference_options)
 
     @cached_property
     def probe(self) -> Outcome:
@@ -62,14 +69,14 @@ class Study:
             counts = population.pool_sizes * -(-counts // population.pool_sizes)
         pool, place = ranges(0 * counts, counts)
         units = population.units_at(pool, (place + 0.5) / counts[pool])
-        if Plan(self.inference).is_exact:  # which may be out of reach at this size
+        if InferenceOptions(self.inference).is_exact:  # which may be out of reach at this size
             with suppress(DesignError):
-                return self.run(units, np.random.default_rng(0), Plan("permutation"))
+                return self.run(units, np.random.default_rng(0), InferenceOptions("permutation"))
         return self.run(units, np.random.default_rng(0))
 
     @property
     def is_one_sided(self) -> bool:
-        return isinstance(call := self.probe.call, Context) and not call.options.two_sided
+        return isinstance(call := self.probe.call, TrendCall) and not call.options.two_sided
 
     def moments(self, copies: Ints) -> Moments:
         enrolment, unweighted = self.enrolment, self.options.effect == "unweighted"

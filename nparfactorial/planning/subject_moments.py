@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats, Ints, divide, group_grams, group_sums, transposed
+from ..estimation.cells.influence import GeneralCovariance
 from ..estimation.effects import Effects, Sample, Weighting, estimate_effects, slope_inflation
-from ..estimation.influence import GeneralCovariance
 from ..limits import check_entries
+from ..numerics.arrays import Floats, Ints, divide, group_grams, group_sums, transposed
 from .enrolment import Enrolment
 from .population import Population
 

@@ -6,9 +6,9 @@ Every argument has the copies of the population on its first axis.
 import numpy as np
 from scipy import special, stats
 
-from ..arrays import Floats, add_up, divide, squared_norms, traces, transposed
-from ..inference.distributions import f_isf, t_isf
-from ..inference.quadratic import ZERO_EIGENVALUE, box_df
+from ..numerics.arrays import Floats, add_up, divide, squared_norms, traces, transposed
+from ..numerics.quadratic_forms import ZERO_EIGENVALUE, box_df
+from ..numerics.tails import f_isf, t_isf
 from .subject_moments import Estimates
 
 _MOST_DF, _MOST_NONCENTRAL = 1e6, 1e4  # beyond which SciPy is slow, and nothing changes

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from ..arrays import Floats, divide
 from ..errors import DesignError
+from ..numerics.arrays import Floats, divide
 from . import tails
-from .assumptions import Assumptions, assume
+from .assumptions import Assumptions
 from .formulas import Formula, Moments
 from .margins import check_odds_ratio, probabilities_of
 
@@ -83,7 +83,8 @@ class EffectAlone(NamedTuple):
     def population(self) -> Assumptions:
         """Shifted normal distributions with this effect."""
         shift = np.sqrt(2) * special.ndtri(self.effect)
-        return assume({"first": stats.norm(0), "second": stats.norm(shift)}, factors="group")
+        cells = {"first": stats.norm(0), "second": stats.norm(shift)}
+        return Assumptions(cells, factors="group", within=None, corr=0)
 
     def formula(self, moments: Moments, alpha: float, sign: int) -> Formula:
         def power(units: Floats, strength: Floats) -> Floats:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, cross, order_by, starts_of
+from ..data.table import Origin
 from ..design.structure import Design
-from ..design.table import Origin
-from ..estimation.quartiles import SHARES
+from ..estimation.descriptive.quartiles import SHARES
 from ..inference.outcomes import EndpointLabels, Rows
+from ..numerics.arrays import Floats, cross, order_by, starts_of
 from ..options import Label
 
 _DECIMALS = {"statistic": 3, "rank_mean": 2, "wins": 1, "losses": 1, "ties": 1}

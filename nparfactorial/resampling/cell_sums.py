@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints, centre_inside
+from ..numerics.arrays import Floats, Ints, centre_inside
 from .engine import Resampler
 from .lattice import linear_support
 from .permutations import Shuffler

@@ -13,9 +13,9 @@ from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, add_up, chunks
 from ..errors import DesignError
 from ..limits import CHUNK_ENTRIES, MAX_ENUMERATED, check_entries
+from ..numerics.arrays import Bools, Floats, Ints, add_up, chunks
 from ..options import Seed
 from .permutations import Shuffler
 from .products import Products

@@ -13,9 +13,9 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Floats, Ints, totals
 from ..design.layout import Layout
 from ..limits import MAX_LATTICE_STATES, MAX_LATTICE_WORK
+from ..numerics.arrays import Floats, Ints, totals
 from .engine import Support
 from .progress import with_progress
 

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Ints, starts_of
 from ..design.layout import Layout
+from ..numerics.arrays import Floats, Ints, starts_of
 from .tie_tables import TieTables, tie_tables
 
 _LEADING = 64

@@ -6,7 +6,7 @@ long runs and not on short rows.
 
 import numpy as np
 
-from ..arrays import Floats, Ints, starts_of
+from ..numerics.arrays import Floats, Ints, starts_of
 from .tiles import Crossing, Tile
 
 

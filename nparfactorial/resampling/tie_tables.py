@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Ints, ranges
 from ..design.layout import Layout
+from ..numerics.arrays import Floats, Ints, ranges
 
 _MAX_TABLES = 3_000
 _MAX_STEPS = 2_000

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..numerics.arrays import Floats, Ints
 
 _MAX_SIDE = 512
 _SIDE_ENTRIES = 2**22

@@ -10,7 +10,7 @@ from reference import Definition, anova_type, count, projection, study, wald_typ
 from scipy import stats
 
 import nparfactorial as npf
-from nparfactorial import arrays
+from nparfactorial.numerics import arrays
 
 CASES = list(product([["y"], ["y", "z"]], [1, 2], [0.0, 0.1], [1, 3], ["weighted", "unweighted"]))
 

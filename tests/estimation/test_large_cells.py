@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import nparfactorial as npf
-from nparfactorial.estimation import influence, large_cells
+from nparfactorial.estimation.cells import influence, large_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
 

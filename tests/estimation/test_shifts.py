@@ -10,7 +10,7 @@ from reference import aligned, study, walsh_median
 from scipy import stats
 
 import nparfactorial as npf
-from nparfactorial.estimation import medians
+from nparfactorial.numerics import pairwise_medians
 
 
 def van_elteren(data, value, factor, strata):
@@ -37,7 +37,7 @@ def two_sample(data, value):
 @pytest.mark.parametrize("listed", [50_000, 20])
 @pytest.mark.parametrize(("seed", "digits"), [(0, 3), (1, 0), (2, 1), (3, -1)])
 def test_shift_estimators(monkeypatch, listed, seed, digits):
-    monkeypatch.setattr(medians, "_MAX_LISTED", listed)
+    monkeypatch.setattr(pairwise_medians, "_MAX_LISTED", listed)
     data = study(seed, sizes=(12, 17), strata=3, digits=3).iloc[5:]
     data["y"] = (3 * data["y"]).round(digits)
     res, strata = npf.rank_model("y ~ g | s", data).fit(), [d for _, d in data.groupby("s")]
@@ -54,7 +54,7 @@ def test_shift_estimators(monkeypatch, listed, seed, digits):
 @pytest.mark.parametrize("distinct", [2, 5, 10**9])
 def test_hodges_lehmann_centre(size, distinct):
     values = np.random.default_rng(size).integers(distinct, size=size) / 7
-    centre = medians.hodges_lehmann_centres(values[None], np.array([size])).item()
+    centre = pairwise_medians.hodges_lehmann_centres(values[None], np.array([size])).item()
     assert centre == walsh_median(values)
 
 

@@ -8,7 +8,7 @@ from reference import Definition, study
 from scipy import stats
 
 import nparfactorial as npf
-from nparfactorial import arrays
+from nparfactorial.numerics import arrays
 
 pytestmark = pytest.mark.filterwarnings("ignore:Since")
 RAGGED = study(1, sizes=(3, 9, 5), strata=3).query("s != 1 or g != 2")

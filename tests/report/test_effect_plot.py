@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from reference import study
 
 import nparfactorial as npf
-from nparfactorial.report.canvas import COLOURS, series_style
+from nparfactorial.report.plots.canvas import COLOURS, series_style
 
 pytestmark = pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
 

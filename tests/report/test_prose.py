@@ -12,7 +12,7 @@ from reference import study
 import nparfactorial as npf
 from nparfactorial.inference.methods import METHODS
 from nparfactorial.report.prose.citations import bibliography
-from nparfactorial.report.styles import style_named
+from nparfactorial.report.prose.styles import style_named
 
 pytestmark = pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
 

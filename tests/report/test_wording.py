@@ -3,7 +3,7 @@
 import pytest
 
 from nparfactorial import findings as found
-from nparfactorial.report.wording import word
+from nparfactorial.report.prose.wording import word
 
 NOTES = {
     found.RoundedTies("y", 2): "In 'y', 2 values differed",
@@ -22,7 +22,7 @@ NOTES = {
     found.SingularScores(1, 3): "1 of 3 df",
     found.AveragedStrataOrder(9999): "9,999 bootstrap resamples",
     found.EqualScores("low"): "up to 'low'",
-    found.Mended(found.Doubt("df", 6.25)): "only 6.25 degrees of freedom",
+    found.ApproximationReplaced(found.Violation("df", 6.25)): "only 6.25 degrees of freedom",
     found.IndirectComparisons(2): "2 contrasts share no stratum",
     found.ContrastsInsideStrata(): "strata that they share",
     found.UnboundedInterval(is_resampled=False): "no end",
@@ -32,7 +32,7 @@ NOTES = {
     found.LoneSubjects(2, 9): "In 2 of 9 strata",
     found.OtherMethod(("g1",), "linear-rank"): "'g1' take the method 'linear-rank'",
     found.RoundedTies("g1", 2, others=40): "in 40 further endpoints",
-    found.Mended(found.Doubt("endpoints", 2000)): "largest of 2,000 statistics",
+    found.ApproximationReplaced(found.Violation("endpoints", 2000)): "largest of 2,000 statistics",
     found.Imputed(25): "25 imputations",
     found.BoundedVariance((("b - a",),)): "Wilson's",
     found.UnsharedStrata(1): "up to 1 value,",
@@ -53,16 +53,16 @@ CAUTIONS = {
     found.FlatEndpoints(("z",), others_vary=True): "'z', so it is left out",
     found.MirroredEndpoints(): "decreasing()",
     found.FlatComparisons((("b - a",),), vary_under_null=True): "'b - a' the groups do not overlap",
-    found.Unreliable(found.Doubt("ties", 0.9), ("g",), 0.001, 0.6): "90% of the ranks",
-    found.Unreliable(found.Doubt("events", 3), ("g",), 0.04, None): "far off",
-    found.ShortIntervals(found.Doubt("overlap", 0.1), (("a",),), 0.12): "up to 0.12 further",
+    found.Unreliable(found.Violation("ties", 0.9), ("g",), 0.001, 0.6): "90% of the ranks",
+    found.Unreliable(found.Violation("events", 3), ("g",), 0.04, None): "far off",
+    found.ShortIntervals(found.Violation("overlap", 0.1), (("a",),), 0.12): "up to 0.12 further",
     found.TooFewForWald("t", 9, 7): "9 contrasts",
     found.ThinBootstrap(2, "moses"): "conf_int(method='moses')",
     found.OrderOfLevels("a b", ("high", "low"), is_evident=False): "C(`a b`, levels=",
     found.TakenAsControl("A", is_evident=False): "control='A'",
     found.InformativeDropout("y", 0.8, 1e-5, 30, True): "higher values of 'y'",
     found.StrainedImputation("'y' in (t=3)", 9, 40, False): "9 of 40 values",
-    found.UntestedPairs((("b - a",),), "apart"): "No p-value for 'b - a'",
+    found.UntestedPairs((("b - a",),), "unconnected"): "No p-value for 'b - a'",
     found.OwnPairs(("post - pre",), 0.06): "by 0.06",
     found.NotReversed("pain", matters=True): "priority(decreasing(pain))",
     found.IncompleteBlocks(9, 12, False, matters=True): "9 of 12 blocks",
@@ -73,7 +73,7 @@ CAUTIONS = {
     found.IntervalAgainstTest(0.04, 0.05, is_auto=False): "95% interval and the test (p = 0.0400)",
     found.SlowBootstrap(): "conf_int(method='percentile')",
     found.NoInterval(ValueError("Why.")): "Why.",
-    found.DoubtfulUnits("As worded."): "As worded.",
+    found.QuestionableUnits("As worded."): "As worded.",
     found.InformativeSize("y", 0.11, 0.001): "lower values of 'y'",
     found.TrendTheOtherWay(("z",)): "the other way in 'z'",
     found.FewPlanned(4.8, "strata"): "as few as 4.8 strata",

@@ -12,7 +12,7 @@ from scipy import stats
 
 import nparfactorial as npf
 from nparfactorial.design.layout import Layout
-from nparfactorial.estimation import redraws
+from nparfactorial.estimation.cells import redraws
 from nparfactorial.resampling import engine, tiles
 from nparfactorial.resampling.engine import Resampler, Sampling, collect
 from nparfactorial.resampling.permutations import Shuffler

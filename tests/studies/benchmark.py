@@ -26,7 +26,7 @@ from timing import best_times, fit, genes, peak_bytes, show, simulated
 
 import nparfactorial as npf
 from nparfactorial.design.contrasts import bases_on_grid
-from nparfactorial.estimation import recounting
+from nparfactorial.estimation.shift import recounting
 
 COIN = """
 suppressMessages(library(coin))

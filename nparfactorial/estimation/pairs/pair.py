@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, add_up, divide, for_rows, sums_by
 from ...errors import DesignError
+from ...numerics.arrays import Bools, Floats, Ints, add_up, divide, for_rows, sums_by
 from ..covariance import FEWEST_STRATA
 from ..effects import slope_inflation
 from .placements import Placements
@@ -75,13 +75,13 @@ class Pair:
         self, sides: tuple[Side, Side], placements: Placements, own: Floats | None = None
     ) -> Shares:
         """`own` leaves out a subject's pairs with itself: those won, those lost, and all."""
-        means = apart = self.means(placements)
+        means = without_own = self.means(placements)
         weights: Floats = self.weights * self._is_full
         if own is not None:
             own = own * (own[2] < self.pairs)  # a subject that is alone has no other pairs
-            apart = divide(means * self.pairs - own[:2], self.pairs - own[2], 0.0)
+            without_own = divide(means * self.pairs - own[:2], self.pairs - own[2], 0.0)
             weights = weights * divide(self.pairs, self.pairs - own[2], 0.0)
-        total, influence = (self.weights * apart).sum(axis=2), Influence()
+        total, influence = (self.weights * without_own).sum(axis=2), Influence()
         for side, counts, size, others in zip(
             sides, placements, self.subjects, self.subjects[::-1], strict=False
         ):
@@ -92,7 +92,7 @@ class Pair:
             influence[side.pool] = influence.get(side.pool, 0) + by_subject
         if self._is_thin.any():
             scale = divide(self.weights * self._is_thin, np.sqrt((1 - self._leverage).clip(0)), 0.0)
-            influence[SITES] = self._by_site(scale * (apart - total[..., None]))
+            influence[SITES] = self._by_site(scale * (without_own - total[..., None]))
         return Shares(total, influence)
 
     def adjusted(self, outcome: Shares, covariates: list[Shares]) -> tuple[Shares, Ints]:

@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import (
+from ...design.cells import parents
+from ...design.structure import Design, Term
+from ...limits import check_entries
+from ...numerics.arrays import (
     Floats,
     Ints,
     add_up,
@@ -18,11 +21,8 @@ from ...arrays import (
     sums_by,
     value_per_group,
 )
-from ...design.cells import parents
-from ...design.structure import Design, Term
-from ...limits import check_entries
 from ...resampling.progress import with_progress
-from ..profile import coarseness_of
+from ..diagnostics import coarseness_of
 from .pair import NET, Influence, Pair, Shares
 from .placements import Hierarchy, Placements, ranked_placements
 from .sides import Places, Side, sides_of
@@ -35,7 +35,9 @@ class PairsWanted(NamedTuple):
     pairs: tuple[tuple[int, int], ...]  # the earlier side and the later
     of_decided: bool  # the share of the decided pairs, in place of the effect
     joint: bool  # with their covariance
-    apart: bool = False  # in strata: without a subject's own pairs, and with sites as units
+    without_own_pairs: bool = (
+        False  # in strata: without a subject's own pairs, and with sites as units
+    )
 
 
 class PairEffects(NamedTuple):
@@ -117,7 +119,7 @@ class PairEstimator:
         """`tables` are tie codes [imputations, endpoints, rows], taken as further endpoints."""
         self._design, self._wanted, self._n_tables = design, wanted, len(tables)
         self._places, site, block = places_of(design, wanted.varying)
-        self._site = block if wanted.apart else site
+        self._site = block if wanted.without_own_pairs else site
         self._shares_units = block.max() + 1 < len(block)
         self._place: Callable[[Side, Side], Placements] = ranked_placements
         codes = tables.reshape(-1, design.nobs)
@@ -151,9 +153,12 @@ class PairEstimator:
 
     def _one(self, earlier: int, later: int) -> tuple[PairEffects, Influence]:
         sides, *covariates = ((own[earlier], own[later]) for own in self._sides)
-        pair, placements = Pair(*sides, self._site, self._wanted.apart), self._place(*sides)
+        pair, placements = (
+            Pair(*sides, self._site, self._wanted.without_own_pairs),
+            self._place(*sides),
+        )
         own, rank = None, np.zeros(len(pair.weights), int)
-        if self._wanted.apart and pair.is_biased.any():
+        if self._wanted.without_own_pairs and pair.is_biased.any():
             own = self._own_pairs(earlier, later) * pair.is_biased[:, None]
         shares = pair.shares(sides, placements, own)
         if covariates:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, for_rows
 from ...design.structure import Endpoints
+from ...numerics.arrays import Bools, Floats, Ints, for_rows
 from ...resampling.progress import with_progress
 from ..ranking import TIE_TOLERANCE
 from .sides import Side

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, cross, order_by, stacked, starts_of, totals
 from ...limits import check_entries
+from ...numerics.arrays import Bools, Floats, Ints, cross, order_by, stacked, starts_of, totals
 
 
 class Places(NamedTuple):

@@ -8,15 +8,15 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
 from ...design import contrasts
-from ...design.factors import find_level
+from ...design.lookup import find_level
 from ...design.structure import bare
 from ...design.written_contrasts import is_written
 from ...errors import DesignError
-from ...estimation.events import is_binary
+from ...estimation.descriptive.events import is_binary
 from ...findings import BinaryEndpoint, Finding, Untested, UntestedPairs
 from ...limits import MAX_COMPARISONS
+from ...numerics.arrays import Bools, Floats, Ints
 from ...options import (
     Contrast,
     Factors,
@@ -28,16 +28,16 @@ from ...options import (
     check_alpha,
     check_choice,
 )
-from ..level_order import default_control, in_order
 from ..outcomes import Rows
 from ..records import Call
 from .families import ORDERED, PAIRED, WITH_CONTROL, family_matrix, family_size, letters_of_tested
+from .level_order import default_control, in_order
 
 _SIGNS = {"two-sided": 0, "greater": 1, "increasing": 1, "less": -1, "decreasing": -1}
 
 
 @dataclass(frozen=True)
-class Comparing:
+class ComparisonOptions:
     term: Factors
     family: Family | Contrast = "tukey"
     control: Hashable = None
@@ -90,7 +90,7 @@ class Pairs(NamedTuple):
 class Compared:
     """Rows of results run over the endpoints, then the slices, then the comparisons."""
 
-    def __init__(self, call: Call[Comparing], is_joint: bool) -> None:
+    def __init__(self, call: Call[ComparisonOptions], is_joint: bool) -> None:
         """Unless the family needs its joint distribution, the limit is one on each endpoint's."""
         self._is_joint = is_joint
         self._call, self._design, self._options = call, call.fit.design, call.options

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...numerics.arrays import Bools, Floats, Ints
 
 WITH_CONTROL = ("dunnett", "williams")
 PAIRED = ("tukey", "dunnett", "sequen")

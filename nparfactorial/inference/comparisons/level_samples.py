@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, compact, cross
 from ...design.cells import parents
 from ...design.structure import Design, Term
 from ...estimation.fit import Fit
+from ...numerics.arrays import Floats, Ints, compact, cross
 from .comparing import Levels
 
 

@@ -6,14 +6,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ...arrays import Floats, Ints
 from ...design import contrasts
 from ...estimation.fit import Fit
+from ...numerics.arrays import Floats, Ints
+from ...numerics.maximum import Maximum, range_sf
 from ...options import Family
-from ..maximum import Maximum, range_sf
 from ..outcomes import NamedOutcome
 from ..records import Call, Method
-from .comparing import Comparing
+from .comparing import ComparisonOptions
 from .level_samples import LevelSample, blocks_of, layout_obstacle
 from .named_statistics import Scored
 
@@ -23,7 +23,7 @@ OwnAdjustment: TypeAlias = Callable[[Floats, Floats, int, int], Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Named(Method[Call[Comparing], NamedOutcome]):
+class Named(Method[Call[ComparisonOptions], NamedOutcome]):
     statistics: Callable[[LevelSample, Ints], Iterator[Scored]]
     estimand: str
     ranks_anew: bool = True  # each pair by itself
@@ -36,7 +36,7 @@ class Named(Method[Call[Comparing], NamedOutcome]):
     def permutes_rows(self) -> bool:
         return False  # but only those of two levels
 
-    def misfit(self, fit: Fit, options: Comparing) -> str | None:
+    def misfit(self, fit: Fit, options: ComparisonOptions) -> str | None:
         """Continues a sentence that starts with the method."""
         design = fit.design
         term = contrasts.find_factors(design, options.term)

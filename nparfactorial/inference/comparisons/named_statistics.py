@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, divide
-from ...estimation.medians import hodges_lehmann_centres
 from ...estimation.ranking import TIE_TOLERANCE, commonest_count, order_inside, tie_codes
+from ...numerics.arrays import Floats, Ints, divide
+from ...numerics.pairwise_medians import hodges_lehmann_centres
 from .level_samples import LevelSample
 
 

@@ -4,27 +4,23 @@ from itertools import compress
 
 import numpy as np
 
-from ...arrays import Floats, divide
 from ...design.layout import Layout
 from ...errors import DesignError
-from ...estimation.moments import linear_moments
+from ...estimation.conditional.permutation_moments import linear_moments
 from ...estimation.ranking import tie_codes
-from ...findings import (
-    AssumesEqualSpread,
-    Finding,
-    IncompleteBlocks,
-)
+from ...findings import AssumesEqualSpread, Finding, IncompleteBlocks
+from ...numerics.arrays import Floats, divide
+from ...numerics.tails import t_isf, t_on_other_df, t_tail
 from ...resampling.cell_sums import linear_resampler
 from ...resampling.permutations import Shuffler
 from ...resampling.progress import with_progress
-from .. import doubts
-from ..adjustment import adjusted, adjustment_named
-from ..distributions import t_isf, t_on_other_df, t_tail
-from ..doubt_arrays import Doubts
+from ..multiplicity.adjustment import adjusted, adjustment_named
+from ..null_distribution import NullDistribution, Statistic
 from ..outcomes import NamedOutcome, Rows
 from ..records import Call
-from ..references import Reference, Test
-from .comparing import Compared, Comparing, untested
+from ..small_sample import conditions
+from ..small_sample.violations import Violations
+from .comparing import Compared, ComparisonOptions, untested
 from .level_samples import LevelSample, level_sample
 from .named_methods import Named
 from .named_statistics import Scored, Scores
@@ -32,7 +28,7 @@ from .named_statistics import Scored, Scores
 _CONVOLVED_VALUES = 150  # up to which that takes less time than random draws
 
 
-def named_tests(call: Call[Comparing]) -> NamedOutcome:
+def named_tests(call: Call[ComparisonOptions]) -> NamedOutcome:
     method, options, compared = call.method, call.options, Compared(call, False)
     assert isinstance(method, Named)
     adjust = adjustment_named("holm" if options.adjust is None else options.adjust)
@@ -56,10 +52,10 @@ def named_tests(call: Call[Comparing]) -> NamedOutcome:
         each = [method.adjustment(z, n, len(own.rows), options.sign) for z, n, own in parts]
         table["pvalue"] = np.hstack(each)
     table = {name: column.ravel() for name, column in table.items()}
-    is_apart, is_lost = np.isnan(table["estimate"]), np.isnan(table["pvalue"])
+    is_unconnected, is_lost = np.isnan(table["estimate"]), np.isnan(table["pvalue"])
     differs = np.nan_to_num([found.scores.difference for found in scored]).T.ravel() != 0
-    tied, agreeing = is_lost & ~is_apart & ~differs, is_lost & differs
-    call.findings.extend(untested(labels, apart=is_apart, tied=tied, agreeing=agreeing))
+    tied, agreeing = is_lost & ~is_unconnected & ~differs, is_lost & differs
+    call.findings.extend(untested(labels, unconnected=is_unconnected, tied=tied, agreeing=agreeing))
     return NamedOutcome(
         call,
         call.references[0],
@@ -93,39 +89,41 @@ def _incomplete(
 
 
 def _permuting(
-    call: Call, common: Reference, found: Doubts, shape: tuple[int, ...]
-) -> dict[tuple[int, ...], Reference]:
+    call: Call, common: NullDistribution, found: Violations, shape: tuple[int, ...]
+) -> dict[tuple[int, ...], NullDistribution]:
     """By (endpoint, pair). Under "auto" each in doubt gets its own reference, exact or drawn."""
     if common.resamples:
         return dict.fromkeys(np.ndindex(shape), common)
     references = {}
-    for at, doubt in compress(zip(np.ndindex(shape), found, strict=True), found.holds):
+    for at, violation in compress(zip(np.ndindex(shape), found, strict=True), found.holds):
         reference = call.choose()
-        reference.consider(doubt, exchangeable=True)
+        reference.consider(violation, exchangeable=True)
         if not reference.resamples:  # one doubt is enough for a second opinion
             break
         references[at] = reference
     return references
 
 
-def _raw_tests(call: Call[Comparing], method: Named, scored: list[Scored]) -> dict[str, Floats]:
+def _raw_tests(
+    call: Call[ComparisonOptions], method: Named, scored: list[Scored]
+) -> dict[str, Floats]:
     """Columns [endpoints, pairs]."""
     options, common, scores = call.options, call.choose(), [found.scores for found in scored]
     fields = np.stack([found[1:] for found in scored], axis=-1)
     traits = np.stack([(s.difference, s.own_variance, s.df) for s in scores], axis=-1)
     (estimate, variance, df, subjects, tied), (difference, own_variance, own_df) = fields, traits
     statistic, df = divide(difference, np.sqrt(variance)), np.maximum(df, 1)
-    found = doubts.of_two_levels(subjects.ravel(), tied.ravel(), method.ranks_anew)
+    found = conditions.of_two_levels(subjects.ravel(), tied.ravel(), method.ranks_anew)
     permuted = _permuting(call, common, found, df.shape)
     raw, errors = np.full(df.shape, np.nan), np.zeros(df.shape)
     if len(permuted) < df.size:
         ratios = divide(own_variance, variance)
-        if not method.ranks_anew and common.consider(doubts.of_shared_variance(ratios)):
+        if not method.ranks_anew and common.consider(conditions.of_shared_variance(ratios)):
             own = divide(abs(difference), np.sqrt(own_variance), np.inf)
             own = t_on_other_df(own, np.maximum(own_df, 1), df)
             statistic = np.sign(statistic) * np.minimum(abs(statistic), own)
         evidence = options.evidence(statistic).ravel()
-        test = Test(evidence, lambda observed: t_tail(observed, df.ravel(), options.sign))
+        test = Statistic(evidence, lambda observed: t_tail(observed, df.ravel(), options.sign))
         raw = common.pvalues(test).reshape(df.shape)
     elif not common.resamples:
         del call.references[0]  # which no pair has used
@@ -137,7 +135,9 @@ def _raw_tests(call: Call[Comparing], method: Named, scored: list[Scored]) -> di
     return table | ({"pvalue_raw_se": errors} if errors.any() else {})
 
 
-def _permuted(reference: Reference, options: Comparing, scores: Scores, endpoint: int) -> float:
+def _permuted(
+    reference: NullDistribution, options: ComparisonOptions, scores: Scores, endpoint: int
+) -> float:
     """Only these two levels exchange their values, so no third one can move the p-value."""
     earlier, later = scores.earlier[endpoint], scores.later[endpoint]
     if scores.in_blocks:
@@ -151,7 +151,7 @@ def _permuted(reference: Reference, options: Comparing, scores: Scores, endpoint
     layout = Layout.of(block, np.repeat([0, 1], [len(earlier), len(later)]), 2)
     is_later, shuffler = layout.indicators()[:, 1:], Shuffler(layout, tie_codes(values.T)[0])
     drawn = linear_resampler(shuffler, is_later, values)
-    test = Test(
+    test = Statistic(
         options.evidence(linear_moments(layout, is_later, values)[0].ravel()),
         np.asarray,
         lambda _: drawn.then(lambda sums: options.evidence(sums[:, 0])),

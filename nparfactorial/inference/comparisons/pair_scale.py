@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import special
 
-from ...arrays import Floats, divide
 from ...estimation.pairs.pair import NET
 from ...estimation.pairs.pair_effects import PairEffects
+from ...numerics.arrays import Floats, divide
+from ...numerics.tails import t_on_other_df
 from ...options import PairInterval
-from ..distributions import t_on_other_df
-from ..score_variance import Cells, ScoreVariance
-from ..small_sample import for_ranks
+from ..small_sample.degrees_of_freedom import for_ranks
+from ..small_sample.score_variance import Cells, ScoreVariance
 
 
 class PairScale:

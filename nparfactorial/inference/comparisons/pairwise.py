@@ -4,7 +4,6 @@ from itertools import compress
 
 import numpy as np
 
-from ...arrays import Floats, divide
 from ...estimation.pairs.pair_effects import PairEffects, PairsWanted, stratifying
 from ...findings import (
     BoundedVariance,
@@ -15,15 +14,16 @@ from ...findings import (
     OwnPairs,
     UnsharedStrata,
 )
+from ...numerics.arrays import Floats, divide
+from ...numerics.tails import t_isf, t_on_other_df, t_tail
 from ...options import Label, Measure
-from .. import doubts
-from ..adjustment import adjusted, adjustment_named, level_of_each
-from ..distributions import t_isf, t_on_other_df, t_tail
-from ..interval_support import too_short
+from ..multiplicity.adjustment import adjusted, adjustment_named, level_of_each
+from ..null_distribution import NullDistribution, Statistic
 from ..outcomes import Pairwise, Rows
 from ..records import Call
-from ..references import Reference, Test
-from .comparing import Compared, Comparing, untested
+from ..small_sample import conditions
+from ..small_sample.interval_support import too_short
+from .comparing import Compared, ComparisonOptions, untested
 from .pair_scale import PairScale, SmallSampleScale
 from .simultaneous import maximum_test
 
@@ -33,7 +33,7 @@ _NOTABLE_BIAS = 0.5  # standard errors
 _NOTABLE_RISE = 1.1  # the true standard error over the one in use
 
 
-def pairwise_effects(call: Call[Comparing]) -> Pairwise:
+def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
     design, options, reference = call.fit.design, call.options, call.choose()
     adjust = adjustment_named(options.adjust, MAX_T)
     compared = Compared(call, adjust == MAX_T)
@@ -41,18 +41,18 @@ def pairwise_effects(call: Call[Comparing]) -> Pairwise:
     is_joint = adjust == MAX_T and len(labels) > 1
     wanted = PairsWanted(varying, compared.sides, options.measure == "win-ratio", is_joint)
     scale = PairScale(call.fit.pair_effects(wanted), options.ci)
-    doubted = doubts.of_pairs(scale.found)
-    doubt = doubted.first
-    mended = _small_sample_scale(call, wanted, scale.found) if doubt else scale
-    scale = mended if reference.consider(doubt) else scale
+    violated = conditions.of_pairs(scale.found)
+    violation = violated.first
+    under_auto = _small_sample_scale(call, wanted, scale.found) if violation else scale
+    scale = under_auto if reference.consider(violation) else scale
     statistic = scale.statistic()
     pvalues, critical = _tests(reference, options, adjust, scale, options.evidence(statistic))
     bounds = _bounds(scale, critical, options.sign)
-    if scale is not mended:
-        wide = _bounds(mended, critical, options.sign)
-        biased = _own_pairs(scale, mended.found, labels)
-        is_low = mended.se > _NOTABLE_RISE * scale.se
-        call.findings.extend(biased or too_short(bounds, wide, doubted, labels, is_low))
+    if scale is not under_auto:
+        wide = _bounds(under_auto, critical, options.sign)
+        biased = _own_pairs(scale, under_auto.found, labels)
+        is_low = under_auto.se > _NOTABLE_RISE * scale.se
+        call.findings.extend(biased or too_short(bounds, wide, violated, labels, is_low))
     call.findings.extend(_remarks(call, scale, labels))
     estimate, slope = _on_scale(options.measure, scale.found.estimate)
     lower, upper = _on_scale(options.measure, bounds)[0]
@@ -73,20 +73,24 @@ def pairwise_effects(call: Call[Comparing]) -> Pairwise:
 
 
 def _small_sample_scale(
-    call: Call[Comparing], wanted: PairsWanted, found: PairEffects
+    call: Call[ComparisonOptions], wanted: PairsWanted, found: PairEffects
 ) -> PairScale:
     is_dependent = call.fit.design.subject is not None or bool(found.thin_shared.any())
     if found.own.any() or found.thin_shared.any():
-        found = call.fit.pair_effects(wanted._replace(apart=True))
+        found = call.fit.pair_effects(wanted._replace(without_own_pairs=True))
     return SmallSampleScale(found, call.options.ci, wanted.of_decided, is_dependent)
 
 
 def _tests(
-    reference: Reference, options: Comparing, adjust: str, scale: PairScale, evidence: Floats
+    reference: NullDistribution,
+    options: ComparisonOptions,
+    adjust: str,
+    scale: PairScale,
+    evidence: Floats,
 ) -> tuple[dict[str, Floats], float]:
     """The p-values, and the intervals' critical value on the normal scale."""
     sign, alpha = options.sign, options.alpha
-    raw = reference.pvalues(Test(evidence, lambda observed: t_tail(observed, scale.df, sign)))
+    raw = reference.pvalues(Statistic(evidence, lambda observed: t_tail(observed, scale.df, sign)))
     if scale.found.covariance.size:
         varies, normal = ~scale.is_flat, t_on_other_df(evidence, scale.df, np.inf)
         covariance = np.where(np.outer(varies, varies), scale.found.covariance, 0)
@@ -117,20 +121,20 @@ def _on_scale(measure: Measure, share: Floats) -> tuple[Floats, Floats | float]:
         return share / (1 - share), 1 / (1 - share) ** 2
 
 
-def _own_pairs(scale: PairScale, apart: PairEffects, labels: list[Label]) -> list[Finding]:
-    bias = scale.found.estimate - apart.estimate
+def _own_pairs(scale: PairScale, unbiased: PairEffects, labels: list[Label]) -> list[Finding]:
+    bias = scale.found.estimate - unbiased.estimate
     size = np.nan_to_num(divide(abs(bias), scale.se, 0.0))
     worst = int(size.argmax())
     return [OwnPairs(labels[worst], float(abs(bias[worst])))] * bool(size[worst] > _NOTABLE_BIAS)
 
 
-def _remarks(call: Call[Comparing], scale: PairScale, labels: list[Label]) -> list[Finding]:
+def _remarks(call: Call[ComparisonOptions], scale: PairScale, labels: list[Label]) -> list[Finding]:
     found, endpoints, remarks = scale.found, call.fit.design.endpoints, list[Finding]()
-    is_apart, is_lost = found.pairs == 0, np.isnan(found.estimate)
-    remarks += untested(labels, apart=is_apart, tied=is_lost & ~is_apart)
+    is_unconnected, is_lost = found.pairs == 0, np.isnan(found.estimate)
+    remarks += untested(labels, unconnected=is_unconnected, tied=is_lost & ~is_unconnected)
     if bounded := list(compress(labels, scale.is_flat & ~is_lost)):
         remarks.append(BoundedVariance(bounded))
-    if most := int(found.unshared[~is_apart].max(initial=0)):
+    if most := int(found.unshared[~is_unconnected].max(initial=0)):
         remarks.append(UnsharedStrata(most))
     alone, strata = found.alone[:, found.alone[0].argmax()].astype(int).tolist()
     remarks += [LoneSubjects(alone, strata, matters=True)] * bool(alone)
@@ -143,7 +147,7 @@ def _remarks(call: Call[Comparing], scale: PairScale, labels: list[Label]) -> li
 
 
 def _counts(
-    call: Call[Comparing], found: PairEffects, names: list[str], labels: list[Label]
+    call: Call[ComparisonOptions], found: PairEffects, names: list[str], labels: list[Label]
 ) -> Rows:
     """A part's ties are the pairs that it leaves to the next."""
     endpoints, (wins, losses) = call.fit.design.endpoints, found.counts

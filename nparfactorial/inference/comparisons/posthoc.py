@@ -8,11 +8,11 @@ from ...findings import CovTypeUnused
 from ..hypotheses import Projector
 from ..outcomes import Comparisons, Rows
 from ..records import Call
-from .comparing import Compared, Comparing
+from .comparing import Compared, ComparisonOptions
 from .simultaneous import simultaneous
 
 
-def posthoc_tests(call: Call[Comparing]) -> Comparisons:
+def posthoc_tests(call: Call[ComparisonOptions]) -> Comparisons:
     fit, options, reference = call.fit, call.options, call.choose()
     if options.adjust is not None:
         raise DesignError(

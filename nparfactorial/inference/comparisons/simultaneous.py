@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, divide
 from ...findings import FlatComparisons
+from ...numerics.arrays import Bools, Floats, divide
+from ...numerics.maximum import Maximum
+from ...numerics.quadratic_forms import correlation_of
+from ...numerics.tails import t_on_other_df
 from ...options import Label
-from .. import doubts
-from ..distributions import t_on_other_df
 from ..hypotheses import Projection, Projector
-from ..maximum import Maximum
-from ..quadratic import correlation_of
+from ..null_distribution import NullDistribution, Statistic
 from ..records import Call
-from ..references import Reference, Test
-from ..score_variance import ScoreVariance
-from ..small_sample import contrast_df
+from ..small_sample import conditions
+from ..small_sample.degrees_of_freedom import contrast_df
+from ..small_sample.score_variance import ScoreVariance
 
 
 class _Scale(NamedTuple):
@@ -35,7 +35,7 @@ class Simultaneous(NamedTuple):
 
 
 def simultaneous(
-    call: Call, reference: Reference, at: Projection, labels: list[Label]
+    call: Call, reference: NullDistribution, at: Projection, labels: list[Label]
 ) -> Simultaneous:
     fit, sign, alpha = call.fit, call.options.sign, call.options.alpha
     general, squares = at.covariance.diagonal(), at.columns**2
@@ -43,8 +43,8 @@ def simultaneous(
     covariance, df = _with_null_variances(call, at)
     se, reach = np.sqrt(covariance.diagonal()), np.maximum(at.columns.clip(0).sum(axis=0), 1)
     scale = _fishers_scale(at.estimate, se, reach, is_null)
-    if is_mended := reference.consider(doubts.of_family(fit, at)):
-        df = contrast_df(fit.estimator.profile, squares, df, at.sizes)
+    if is_mended := reference.consider(conditions.of_family(fit, at)):
+        df = contrast_df(fit.estimator.diagnostics, squares, df, at.sizes)
         scale = _with_scores(scale, ScoreVariance.of(fit, at.columns, True, at.sizes), at, df)
     else:
         for varies in (True, False):
@@ -71,7 +71,12 @@ def simultaneous(
 
 
 def maximum_test(
-    reference: Reference, evidence: Floats, covariance: Floats, df: float, sign: int, alpha: float
+    reference: NullDistribution,
+    evidence: Floats,
+    covariance: Floats,
+    df: float,
+    sign: int,
+    alpha: float,
 ) -> tuple[Floats, float]:
     """Adjusted p-values and the critical value. A row without a variance counts as independent."""
     pvalue, tested = np.full(len(evidence), np.nan), ~np.isnan(evidence)
@@ -79,7 +84,7 @@ def maximum_test(
         return pvalue, np.nan
     correlation = correlation_of(covariance) + np.diag(covariance.diagonal() == 0)
     maximum = Maximum(correlation[np.ix_(tested, tested)], df, sign == 0)
-    pvalue[tested] = reference.pvalues(Test(evidence[tested], maximum.sf))
+    pvalue[tested] = reference.pvalues(Statistic(evidence[tested], maximum.sf))
     # Integration error must not let an interval and its p-value disagree.
     below = evidence[pvalue > alpha].max(initial=-np.inf) + 1e-9
     above = evidence[pvalue <= alpha].min(initial=np.inf) - 1e-9

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import count_of, listing
-from ...inference.adjustment import adjustment_title
 from ...inference.comparisons.pairwise import MAX_T
+from ...inference.multiplicity.adjustment import adjustment_title
 from ..tables import confidence
 from .procedure import Comparison, Direction, Distribution, Homogeneity, Procedure, Shift
 

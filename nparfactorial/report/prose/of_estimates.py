@@ -6,13 +6,13 @@ from typing import Any, Literal
 import numpy as np
 
 from ...design.contrasts import find_factors
-from ...estimation.events import is_binary
+from ...estimation.descriptive.events import is_binary
 from ...estimation.fit import Fit
-from ...inference.adjustment import level_of_each
 from ...inference.comparisons.named_methods import Named
 from ...inference.comparisons.pairwise import MAX_T
+from ...inference.multiplicity.adjustment import level_of_each
 from ...inference.outcomes import Comparisons, LevelTests, NamedOutcome, Pairwise
-from ...inference.shift_intervals import Shifts
+from ...inference.shift.intervals import Shifts
 from ...options import NullHypothesis
 from .of_tests import count_tested, of_call, ranking_of_effects, references_used, strata_of
 from .procedure import (
@@ -145,7 +145,9 @@ def of_shift(shifts: Shifts) -> Procedure:
     allows_for: Literal["unequal spread", "small cells"] | None = None
     if intervals.is_auto and not intervals.is_paired:
         allows_for = "unequal spread" if intervals.default == "moses" else "small cells"
-    shift = Shift(estimator, intervals.default, call.plan.sampling.n_resamples, allows_for)
+    shift = Shift(
+        estimator, intervals.default, call.inference_options.sampling.n_resamples, allows_for
+    )
     return replace(procedure, name=name, task=shift, ranking=None, is_auto=False)
 
 

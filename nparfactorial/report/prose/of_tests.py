@@ -7,14 +7,13 @@ from typing import Literal
 import numpy as np
 
 from ... import findings as found
-from ...design.names import listed_names
 from ...estimation.fit import Fit
 from ...estimation.one_way import OneWay
-from ...inference.directional.interface import Context
+from ...inference.null_distribution import Kind
 from ...inference.outcomes import Closure, Outcome, SingleOutcome
 from ...inference.records import Call, Method
-from ...inference.references import Kind
-from ..wording import word
+from ...inference.trend.interface import TrendCall
+from ...labels.column_names import listed_names
 from .procedure import (
     Adjustment,
     Blocks,
@@ -28,6 +27,7 @@ from .procedure import (
     Ranking,
     Terms,
 )
+from .wording import word
 
 _OMISSIONS = (
     found.IncompleteRows,
@@ -75,7 +75,7 @@ def of_call(call: Call, alpha: float) -> Procedure:
         ranking=ranking_of_effects(fit),
         uses_effects=on_effects,
         cov_type=fit.options.cov_type if on_effects else "unstructured",
-        is_auto=call.plan.is_auto,
+        is_auto=call.inference_options.is_auto,
         omissions=tuple(own for own in call.findings if isinstance(own, _OMISSIONS)),
         cautions=tuple(word(call.findings).cautions),
     )
@@ -83,7 +83,9 @@ def of_call(call: Call, alpha: float) -> Procedure:
 
 def _of_outcome(outcome: Outcome, alpha: float, terms: tuple[str, ...]) -> Procedure:
     fit, is_one_test = outcome.call.fit, isinstance(outcome, SingleOutcome | Closure)
-    endpoints: Literal["one", "jointly", "each"] = "each" if fit.joining == "apart" else "jointly"
+    endpoints: Literal["one", "jointly", "each"] = (
+        "each" if fit.endpoint_mode == "separate" else "jointly"
+    )
     if len(fit.design.endpoints) == 1:
         endpoints = "one"
     adjustment = Adjustment(outcome.adjusted_by or "none", count_tested(outcome))
@@ -181,7 +183,7 @@ def _classical_name(one_way: OneWay, scores: object) -> tuple[list[str], str, tu
 def of_direction(outcome: Outcome, n_joined: int, df: float | None, alpha: float) -> Procedure:
     """`df` is that of the joint test, or None for endpoints that each have their own."""
     context = outcome.call
-    assert isinstance(context, Context)
+    assert isinstance(context, TrendCall)
     fit, factor, method, request = context.fit, context.factor, context.method, context.options
     assert factor.shape is not None
     procedure, endpoints = _of_outcome(outcome, alpha, (factor.name,)), fit.design.endpoints
@@ -207,9 +209,9 @@ def of_direction(outcome: Outcome, n_joined: int, df: float | None, alpha: float
     )
 
 
-def _of_direction(context: Context, combine: str | None, df: float | None) -> Distribution:
+def _of_direction(context: TrendCall, combine: str | None, df: float | None) -> Distribution:
     method, used = context.method, references_used(context)
-    if context.fit.joining == "apart":
+    if context.fit.endpoint_mode == "separate":
         df = np.inf if method.symbol == "z" else 1  # only says whether it is finite
     elif context.options.combine == "quadratic":
         return Distribution("chi-square", used, "chi2")
@@ -226,11 +228,11 @@ def _of_direction(context: Context, combine: str | None, df: float | None) -> Di
 
 def of_closure(closure: Closure, alpha: float) -> Procedure:
     call = closure.call
-    if isinstance(call, Context):
+    if isinstance(call, TrendCall):
         procedure = of_direction(closure, closure.n_joined, closure.df, alpha)
         by_maximum = call.options.combine == "max" and closure.n_joined > 1
     else:
         procedure = _of_outcome(closure, alpha, (closure.term,))
         procedure = replace(procedure, distribution=_f_distribution(closure))
-        by_maximum = call.fit.apart
+        by_maximum = call.fit.endpointwise
     return replace(procedure, closing=Closing(closure.by_level, by_maximum))

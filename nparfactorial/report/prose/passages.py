@@ -2,7 +2,7 @@
 
 from ... import findings as found
 from ...errors import count_of, in_prose
-from ...inference.adjustment import adjustment_title
+from ...inference.multiplicity.adjustment import adjustment_title
 from ..tables import confidence
 from . import headings
 from .citations import Citations

@@ -8,8 +8,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 from ...findings import Finding
-from ...inference.directional.interface import Request
-from ...inference.references import Kind, resamples
+from ...inference.null_distribution import Kind, resamples
+from ...inference.trend.interface import TrendOptions
 from ...options import CovType, EffectInterval, NullHypothesis, ShiftInterval, ShiftMethod
 
 Blocks: TypeAlias = Literal["strata", "subjects"] | None
@@ -26,7 +26,7 @@ class Ranking(NamedTuple):
 
     of: Literal["values", "aligned values", "differences", "nothing", "decided pairs"]
     inside: Blocks = None
-    apart: tuple[str, ...] = ()  # the factors whose levels are each ranked by themselves
+    slice_factors: tuple[str, ...] = ()  # the factors whose levels are each ranked by themselves
     by_pair: bool = False  # two levels at a time
 
 
@@ -94,7 +94,7 @@ class Homogeneity(NamedTuple):
 
 
 class Direction(NamedTuple):
-    request: Request  # with its defaults, and without `combine` if nothing was joined
+    request: TrendOptions  # with its defaults, and without `combine` if nothing was joined
     shape: Literal["trend", "umbrella"]
     levels: tuple[Hashable, ...]
     scores: tuple[float, ...] | None

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...errors import in_prose, listing
 from ...inference.outcomes import Verdict
-from ..styles import Style
 from ..tables import by_other_labels, format_raw, label_text
 from . import headings
 from .procedure import Comparison, Direction, Procedure, Shift
+from .styles import Style
 
 
 def sentence(procedure: Procedure, clauses: str) -> str:

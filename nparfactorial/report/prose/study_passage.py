@@ -92,8 +92,8 @@ def ranked(ranking: Ranking, fit: Fit, cite: Citations) -> str:
     if ranking.by_pair:
         text = f"{values} were ranked anew for each pair of levels"
         text += f", {among[ranking.inside]}" if ranking.inside else ""
-    if ranking.apart:
-        text += f", separately at each level of {in_prose(ranking.apart)}"
+    if ranking.slice_factors:
+        text += f", separately at each level of {in_prose(ranking.slice_factors)}"
     return text + ("; tied values got mid-ranks" if _has_ties(fit) else "; there were no ties")
 
 

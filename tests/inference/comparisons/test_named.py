@@ -12,7 +12,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import nparfactorial as npf
-from nparfactorial.inference.maximum import range_sf
+from nparfactorial.numerics.maximum import range_sf
 
 pytestmark = pytest.mark.filterwarnings("ignore:Since")
 GROUPS = study(2, sizes=(6, 9, 7, 8), digits=0)

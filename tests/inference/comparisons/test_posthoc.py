@@ -12,7 +12,7 @@ from scipy import integrate, stats
 
 import nparfactorial as npf
 from nparfactorial.inference.comparisons.families import letters_of_tested
-from nparfactorial.inference.maximum import Maximum
+from nparfactorial.numerics.maximum import Maximum
 
 
 @pytest.mark.parametrize(("k", "df"), [(3, 5), (5, 12), (12, 20), (12, np.inf), (25, 60)])

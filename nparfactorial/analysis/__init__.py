@@ -1,0 +1,1 @@
+"""Choose methods from the table and run them, for a user's call or a summary."""

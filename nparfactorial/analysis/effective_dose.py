@@ -1,0 +1,127 @@
+"""The minimum effective dose: test the trend up to each level, ranking again each time.
+
+The hypotheses are nested, so a level's adjusted p-value is the largest from the top down to it
+(Marcus, Peritz and Gabriel 1976).
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import DesignError
+from ..estimation.batches import batches
+from ..estimation.fit import Fit
+from ..findings import EqualScores, FewerCells, Finding, TrendTheOtherWay, UntestedEndpoints, merged
+from ..inference.endpoints.each_endpoint import EachEndpoint
+from ..inference.endpoints.in_batches import attempts
+from ..inference.multiplicity.endpoint_sets import worst_case
+from ..inference.null_distribution import InferenceOptions
+from ..inference.outcomes import Closure, EndpointLabels, Intersections, Outcome, Rows
+from ..inference.trend.interface import TrendCall, TrendOptions
+from ..inference.trend.opposition import note_opposition, points_away
+from ..numerics.arrays import Floats
+from .trend_tests import batch_rule_of, joint_test, make_context, own_tests
+
+
+def _steps(context: TrendCall) -> Iterator[tuple[int, Fit]]:
+    """Each level that can be the highest, with the fit of the rows up to it."""
+    factor = context.factor
+    if factor.shape != "trend":
+        raise DesignError(
+            "over='levels' steps down a monotone trend. Write trend(), not umbrella()."
+        )
+    for top in range(1, factor.size):
+        if (factor.pattern[: top + 1] == factor.pattern[0]).all():
+            context.findings.append(EqualScores(factor.levels[top]))
+        else:
+            yield top, context.fit.restricted(factor.codes <= top)
+
+
+def _stepped_down(pvalue: Floats) -> Floats:
+    """Along the last axis, which runs from the lowest level up."""
+    return np.maximum.accumulate(worst_case(pvalue[..., ::-1]), axis=-1)[..., ::-1]
+
+
+def doses_of_all(fit: Fit, request: TrendOptions, inference_options: InferenceOptions) -> Closure:
+    """Of the endpoints taken together."""
+    context = make_context(fit, request, inference_options)
+    factor = context.factor
+    statistic, pvalue = np.full((2, factor.size - 1), np.nan)
+    trends = {top - 1: joint_test(replace(context, fit=own)) for top, own in _steps(context)}
+    for step, trend in trends.items():
+        statistic[step], _, pvalue[step] = trend.verdict
+    adjusted = _stepped_down(pvalue)
+    whole = trends[factor.size - 2]  # it has every level, and so describes the test
+    # The step that stops the procedure is the one that an opposed endpoint may have spoilt.
+    last = max((step for step in trends if not pvalue[step] <= 0.05), default=min(trends))
+    note_opposition(context, trends[last].rows, pvalue[last], over_levels=True)
+    if points_away(context, statistic[-1], pvalue[-1]):
+        context.findings.append(TrendTheOtherWay(()))
+    columns = {"statistic": statistic, "pvalue": pvalue, "pvalue_adj": adjusted}
+    rows = Rows.flat(factor.name, factor.levels[1:], **columns)
+    family = _nested_sets(context, statistic, pvalue)
+    df = whole.verdict.df
+    return Closure(context, whole.reference, rows, factor.name, whole.n_joined, df, family, True)
+
+
+def _nested_sets(context: TrendCall, statistic: Floats, pvalue: Floats) -> Intersections:
+    members = np.tri(context.factor.size, dtype=bool)[1:]
+    return Intersections(list(context.factor.levels), members, statistic, pvalue)
+
+
+def doses_of_each(fit: Fit, request: TrendOptions, inference_options: InferenceOptions) -> Closure:
+    """Each endpoint gets the result of a fit of its own. Nothing adjusts for their number."""
+    names, refused = fit.design.endpoints.names, list[UntestedEndpoints]()
+    listed = batches(fit, batch_rule_of(fit, request))
+    parts = list(
+        attempts(fit, listed, lambda part: _of_batch(part, request, inference_options), refused)
+    )
+    if not parts:
+        raise refused[0].refusal
+    main, _ = max(parts, key=lambda part: len(part[0]))[1]
+    factor = fit.design.factors[main.index]
+    statistic, pvalue, adjusted = table = np.full((3, len(names), factor.size), np.nan)
+    findings: list[Finding] = [*refused]
+    outcomes: list[Outcome] = []
+    for own, (context, steps) in parts:
+        places = np.array([factor.levels.index(level) for level in context.factor.levels])
+        for top, outcome in steps.items():
+            statistic[own, places[top]] = outcome.rows.columns["statistic"]
+            pvalue[own, places[top]] = outcome.rows.columns["pvalue"]
+        tested = np.ix_(own, places[1:])
+        adjusted[tested] = _stepped_down(pvalue[tested])
+        outcomes += steps.values()
+        findings += context.findings
+        if len(places) < factor.size:
+            findings.append(FewerCells(fit.design.endpoints.named(own)))
+    findings += [found for outcome in outcomes for found in outcome.call.findings]
+    references = [used for outcome in outcomes for used in outcome.call.references]
+    call = replace(
+        main, fit=fit.joined("separate"), findings=merged(findings), references=references
+    )
+    if (is_reversed := points_away(call, statistic[:, -1], pvalue[:, -1])).any():
+        call.findings.append(TrendTheOtherWay(call.fit.names_where(is_reversed)))
+    endpoint, step = np.divmod(np.arange(len(names) * (factor.size - 1)), factor.size - 1)
+    labels = EndpointLabels(names, [(level,) for level in factor.levels[1:]], endpoint, step)
+    statistic, pvalue, adjusted = table[..., 1:].reshape(3, -1)
+    columns = {"statistic": statistic, "pvalue": pvalue, "pvalue_adj": adjusted}
+    rows = Rows(["endpoint", factor.name], labels, columns)
+    drawn = next((used for used in references if used.resamples), references[0])
+    return Closure(call, drawn, rows, factor.name, 1, None, None, True)
+
+
+def _of_batch(
+    part: Fit, request: TrendOptions, inference_options: InferenceOptions
+) -> tuple[TrendCall, dict[int, Outcome]]:
+    """The steps of endpoints tested singly, all by the method that suits their whole data."""
+    context = make_context(part, request, inference_options)
+    named = replace(request, method=context.method.name)
+
+    def tested(step: Fit) -> Outcome:
+        batch_rule = batch_rule_of(step, named)
+        return EachEndpoint(
+            step, lambda own, by: own_tests(own, named, by), batch_rule, inference_options
+        ).outcome()
+
+    return context, {top: tested(step) for top, step in _steps(context)}

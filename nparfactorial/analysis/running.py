@@ -1,0 +1,99 @@
+"""Run a method of the table, or refuse it and name those that take the design."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import TypeVar
+
+from ..errors import DesignError
+from ..estimation.fit import Fit
+from ..inference.comparisons.comparing import ComparisonOptions
+from ..inference.comparisons.named_methods import Named
+from ..inference.endpoints.screening import Family, screened
+from ..inference.methods import METHODS, PAIRWISE, POSTHOC, named_methods
+from ..inference.null_distribution import InferenceOptions
+from ..inference.outcomes import Outcome
+from ..inference.records import Call, Method
+from ..inference.second_opinion import checked
+from ..options import check_choice
+
+_Options = TypeVar("_Options")
+_Result = TypeVar("_Result")
+_Outcome = TypeVar("_Outcome", bound=Outcome)
+
+
+def named_method(name: str | None, family: object) -> Named | None:
+    if isinstance(family, str) and family.lower() in named_methods():
+        raise DesignError(f"{family!r} is a test, not a family. Pass method={family.lower()!r}.")
+    if name is not None:
+        check_choice("method", name, named_methods())
+    return None if name is None else named_methods()[name]
+
+
+def admit_named(method: Named, fit: Fit, options: ComparisonOptions) -> None:
+    """As `admit`, but here the term and the family decide too."""
+    fit.check_ranked()
+    if misfit := method.misfit(fit, options):
+        others = [other for other in named_methods().values() if not other.misfit(fit, options)]
+        others.sort(key=lambda other: other.ranks_anew != method.ranks_anew)
+        general = [m for m in (POSTHOC, PAIRWISE) if not m.obstacle(fit) and not _refusal(m, fit)]
+        calls = " or ".join(f"{other.name}({options.term!r})" for other in general)
+        raise DesignError(f"{method.called} {misfit}. Use {one_of(others[:3]) or calls}.")
+
+
+def one_of(methods: Iterable[Method]) -> str:
+    return " or ".join(", ".join(method.called for method in methods).rsplit(", ", 1))
+
+
+def admit(method: Method, fit: Fit) -> None:
+    """Refuse a design that the method does not take, and name those that do."""
+    if method.needs_ranks:
+        fit.check_ranked()
+    if obstacle := method.obstacle(fit):
+        others = [m for m in METHODS.values() if m.asks == method.asks and not m.obstacle(fit)]
+        refusals = [_refusal(other, fit) for other in others]
+        usable = [other for other, refusal in zip(others, refusals, strict=True) if not refusal]
+        advice = f"Use {one_of(usable[:3])}." if usable else refusals[0]
+        raise DesignError(f"{method.called} {obstacle}. {advice}")
+
+
+def _refusal(method: Method, fit: Fit) -> str:
+    try:
+        if method.check:
+            method.check(fit)
+    except DesignError as error:
+        return str(error)
+    return ""
+
+
+def run(
+    method: Method[Call[_Options], _Result],
+    fit: Fit,
+    options: _Options,
+    inference_options: InferenceOptions,
+) -> _Result:
+    admit(method, fit)
+    return method.function(Call(method, fit, options, inference_options))
+
+
+def run_checked(
+    method: Method[Call[_Options], _Outcome],
+    fit: Fit,
+    options: _Options,
+    inference_options: InferenceOptions,
+    alpha: float = 0.05,
+) -> _Outcome:
+    return checked(partial(run, method, fit, options), inference_options, alpha)
+
+
+def run_family(
+    method: Method[Call[_Options], Outcome],
+    fit: Fit,
+    options: _Options,
+    family: Family,
+    inference_options: InferenceOptions,
+    alpha: float = 0.05,
+) -> Outcome:
+    def test(own: Fit, inference_options: InferenceOptions) -> Outcome:
+        return run(method, own, options, inference_options)
+
+    return screened(fit, test, method.batch_rule, family, inference_options, alpha)

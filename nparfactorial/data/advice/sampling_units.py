@@ -1,0 +1,129 @@
+"""Notice a unit of sampling that the model does not treat as one, and write the call that does.
+
+Rows that share a plot, a litter or a rater are alike. Counted as independent, they give false
+findings that no reference distribution mends.
+"""
+
+import re
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ...design.cells import parents
+from ...design.structure import Factor, Variables
+from ...errors import Log
+from ...formula.parser import Formula
+from ...labels.order import evident_order
+from ...numerics.arrays import Ints, cross
+
+_UNIT = re.compile(
+    r"(?i)plot|bl[oc]+k|^rep|tank|cage|^pen|litter|^dam|^pot|tray|dish|plate|flask|batch|herd|farm|"
+    r"field|site|cent(re|er)|clinic|hospital|ward|school|class|famil|household|village|cluster|"
+    r"colony|nest|chamber|transect|quadrat|study|trial|cohort|experiment"
+)
+_MEMBER = re.compile(r"(?i)(^|[\W_])id$|subj|patient|participant|animal|mouse|^rat$|plant|tree")
+_CHOSEN = re.compile(r"(?i)year|month|week|day|time|visit|period|dose|conc|level|sex|stage|grade")
+_GROUP = re.compile(r"(?i)group|^arm|treat|^trt|condition|sex")
+
+
+def is_determined(factor: Factor, by: Sequence[Factor]) -> bool:
+    """Whether each combination of `by` has one level of the factor. Gaps do not count."""
+    codes = np.array([own.codes for own in (*by, factor)])
+    codes = codes[:, (codes >= 0).all(axis=0)]
+    return not codes.size or _count(codes) == _count(codes[:-1])
+
+
+def _count(codes: Ints) -> int:
+    return len(cross(list(codes))[1])
+
+
+def model_call(formula: str, subject: Sequence[str], within: Sequence[str] | None) -> str:
+    options = f"subject={subject[0] if len(subject) == 1 else list(subject)!r}"
+    if within is not None:
+        options += f", within={list(within)!r}"
+    return f"rank_model({formula!r}, data, {options})"
+
+
+def _looks_sampled(factor: Factor, above: Sequence[Factor]) -> bool:
+    """Its levels are numbered or are each parent's own, and are no doses or times."""
+    if factor.shape or _CHOSEN.search(factor.name):
+        return False
+    if _UNIT.search(factor.name) or _MEMBER.search(factor.name):
+        return True
+    if all(re.fullmatch(r"\D*\d+", str(level)) for level in factor.levels):
+        return True
+    is_amount = evident_order(factor.levels) is not None
+    return not is_amount and all(is_determined(parent, [factor]) for parent in above)
+
+
+def _call_with_unit(formula: Formula, variables: Variables, index: int, above: list[Factor]) -> str:
+    factors, unit = variables.factors, variables.factors[index]
+    has_own_labels = all(is_determined(parent, [unit]) for parent in above)
+    subject = [unit] if has_own_labels else [*above, unit]
+    kept = sorted({other for term in variables.terms if index not in term for other in term})
+    within = [factors[other].name for other in kept if not is_determined(factors[other], subject)]
+    restarts = variables.strata is not None and not is_determined(variables.strata, subject)
+    names = [own.name for own in subject]
+    return model_call(formula.rewritten([index]), names, within if within or restarts else None)
+
+
+def nested_units(formula: Formula, variables: Variables) -> tuple[str, ...]:
+    """A caution on the outermost nested factor that looks like the unit of sampling."""
+    nesting = {i: parents(variables.terms, i) for i in range(len(variables.factors))}
+    for index in sorted(filter(nesting.get, nesting), key=lambda i: len(nesting[i])):
+        factor, above = variables.factors[index], [variables.factors[i] for i in nesting[index]]
+        ids = variables.ids
+        is_repeated = ids is not None and not is_determined(factor, [*above, ids])
+        if _looks_sampled(factor, above) and not is_repeated:
+            outer = variables.term_name(nesting[index])
+            return (
+                f"The levels of {factor.name!r} are taken as fixed, so {outer!r} is tested against "
+                f"the spread inside them, and holds for these levels alone. If they are a sample, "
+                f"as plots or litters are, that gives many false findings; write "
+                f"{_call_with_unit(formula, variables, index, above)}.",
+            )
+    return ()
+
+
+def suspect_unit_as_factor(formula: Formula, variables: Variables, log: Log) -> None:
+    """Crossed with the treatment that it belongs to, a plot leaves cells empty."""
+    for index, factor in enumerate(variables.factors):
+        if parents(variables.terms, index) or not 3 < factor.size <= variables.nobs / 2:
+            continue
+        others = (own for own in variables.factors if 1 < own.size < factor.size)
+        is_named = _UNIT.search(factor.name) or _MEMBER.search(factor.name)
+        if is_named and (above := [own for own in others if is_determined(own, [factor])]):
+            log.suspect(
+                f"Each {factor.name!r} has one {above[0].name!r}. If it is the unit that was "
+                f"sampled, write {_call_with_unit(formula, variables, index, above)}.",
+                warns=False,
+            )
+            return
+
+
+def crossed_subjects(columns: Sequence[Factor], variables: Variables) -> tuple[str, ...]:
+    """A caution where `subject=` names, say, people and the items that they all rate.
+
+    Ids that start again in each site are crossed with the sites too. Only the names can tell.
+    """
+    modelled = {own.name for own in filter(None, (*variables.factors, variables.strata))}
+    for first, second in combinations(columns, 2):
+        if is_determined(first, [second]) or is_determined(second, [first]):
+            continue
+        names = first.name, second.name
+        if any(name in modelled or _UNIT.search(name) or _GROUP.search(name) for name in names):
+            continue
+        return (
+            f"{first.name!r} and {second.name!r} are crossed, but subject= takes each of their "
+            "combinations as an independent subject. That is right only if the labels of one "
+            f"start again in each of the other. {on_crossed_units(*names)}",
+        )
+    return ()
+
+
+def on_crossed_units(first: str, second: str) -> str:
+    return (
+        f"There is no model here for two crossed samples. Fit once with subject={first!r} and "
+        f"once with subject={second!r}, and report a finding only where both show it."
+    )

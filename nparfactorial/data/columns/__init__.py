@@ -1,0 +1,1 @@
+"""Code one column as a factor or as an endpoint."""

@@ -1,0 +1,1 @@
+"""Evaluate a formula's expressions on the table."""

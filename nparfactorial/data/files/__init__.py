@@ -1,0 +1,129 @@
+"""Read a data file of any supported kind. Only `read_data` is public."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from ...errors import USER_ERRORS, DataError
+from ...limits import MAX_FILE_BYTES
+from .delimited.reader import read_delimited
+from .excel.workbook import read_excel
+from .remarks import Remarks
+from .settings import ReadOptions, as_texts
+from .source import Source, format_of, load
+from .statistics_packages.sas import read_sas, read_xport
+from .statistics_packages.spss import read_spss
+from .statistics_packages.stata import read_stata
+
+__all__ = ["read_data"]
+
+
+class _Format(NamedTuple):
+    read: Callable[[Source, ReadOptions, Remarks], pd.DataFrame]
+    options: tuple[str, ...] = ("encoding",)
+
+
+_OF_ALL_FORMATS = ("na_values", "max_bytes")
+_FORMATS = {
+    "text": _Format(read_delimited, ("sep", "decimal", "encoding", "skiprows", "text_columns")),
+    "Excel": _Format(read_excel, ("sheet", "decimal", "skiprows")),
+    "SAS": _Format(read_sas),
+    "SAS transport": _Format(read_xport),
+    "SPSS": _Format(read_spss),
+    "Stata": _Format(read_stata),
+}
+
+
+def read_data(
+    path: str | os.PathLike[str],
+    *,
+    sep: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    skiprows: int | None = None,
+    sheet: str | int | None = None,
+    na_values: Sequence[str | float] | None = None,
+    text_columns: Sequence[str] | None = None,
+    max_bytes: float = MAX_FILE_BYTES,
+) -> pd.DataFrame:
+    """Read CSV or other delimited text, xlsx, SAS (sas7bdat, xpt), SPSS or Stata data.
+
+    The options are needed only where a file is ambiguous; the error then names the one to pass.
+    What was skipped or read as missing is listed in ``data.attrs["notes"]``, and the labels of
+    SPSS's and Stata's codes in ``data.attrs["value_labels"]``.
+
+    Parameters
+    ----------
+    path : str or Path
+        A local file, which may be compressed with gzip.
+    sep : str, optional
+        The character between fields.
+    decimal : {".", ","}, optional
+    encoding : str, optional
+        Such as ``"cp1250"``.
+    skiprows : int, optional
+        The number of lines above the header.
+    sheet : str or int, optional
+        The name of a worksheet, or its position from 0.
+    na_values : list of str or float, optional
+        The texts, numbers and value labels that mean a missing value, in place of ``NA``, ``.``,
+        ``#N/A`` and codes with a label such as "missing". An empty field always does, and ``None``
+        is a label like any other.
+    text_columns : list of str, optional
+        Columns of delimited text that stay text although they look like numbers, such as ids.
+    max_bytes : float, default 1e9
+        The largest size that is read, after unpacking.
+
+    Raises
+    ------
+    DataError
+        If the file is missing, damaged, ambiguous or too large, or needs an extra that is absent.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import nparfactorial as npf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "trial.csv")
+    ...     _ = file.write_text("Trial 7\\ndrug;weight\\nNone;1,5\\nA;.\\n")
+    ...     npf.read_data(file).to_dict("list")
+    {'drug': ['None', 'A'], 'weight': [1.5, nan]}
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"read_data() takes the path of a file, not {type(path).__name__}.")
+    options = ReadOptions(
+        sep,
+        decimal,
+        encoding,
+        skiprows,
+        sheet,
+        as_texts(na_values),
+        as_texts(text_columns),
+        max_bytes,
+    )
+    source, name, remarks = load(path, options), Path(path).name, Remarks()
+    kind = format_of(source.content, name)
+    applying = (*_FORMATS[kind].options, *_OF_ALL_FORMATS)
+    for option in (field.name for field in fields(options)):
+        if getattr(options, option) is not None and option not in applying:
+            raise DataError(
+                f"{option}= does not apply to {name!r}, which is {kind} data. Leave it out."
+            )
+    try:
+        data = _FORMATS[kind].read(source, options, remarks)
+    except USER_ERRORS as error:
+        raise DataError(f"{name}: {error}") from None
+    except MemoryError:
+        raise DataError(f"{name} does not fit in memory. Export fewer rows or columns.") from None
+    except Exception as error:  # each library has its own errors for a damaged file
+        is_text = isinstance(error, UnicodeError) or "encoding" in str(error)
+        advice = "Pass the right encoding=" if is_text else "Export it again, or save it as CSV"
+        raise DataError(
+            f"{name} cannot be read as {kind} data ({type(error).__name__}: {error}). {advice}."
+        ) from error
+    data.attrs = remarks.as_attrs()
+    return data

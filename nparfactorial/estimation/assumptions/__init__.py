@@ -1,0 +1,1 @@
+"""Checks of what an analysis assumes about gaps, visits and clusters."""

@@ -1,0 +1,1 @@
+"""The estimator that gives each cell an effect and a variance of its own."""

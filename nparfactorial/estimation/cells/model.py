@@ -1,0 +1,258 @@
+"""The estimator for any design: the effects of the cells in each stratum, combined."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...design.cells import block_hint, continuous_hint
+from ...design.lookalikes import typo_hint
+from ...design.structure import Design, cell_places
+from ...errors import DesignError, listing
+from ...findings import Finding, LoneSubjects
+from ...limits import check_entries
+from ...numerics.arrays import Bools, Floats, Ints, divide, for_rows
+from ...options import PERMUTED, WILD, Limits
+from ...resampling.engine import Resampler, Scheme
+from ..covariance import (
+    FEWEST_STRATA,
+    BetweenStrata,
+    Covariance,
+    UnstructuredCovariance,
+    pooled_covariance,
+    symmetric_covariance,
+)
+from ..diagnostics import Diagnostics, scale_of
+from ..effects import Effects, Sample, Weighting, estimate_effects, residual_df
+from ..estimator import (
+    Contrasts,
+    CovarianceName,
+    EndpointMode,
+    FitOptions,
+    Purpose,
+    Redrawn,
+    Scope,
+    check_effect_count,
+)
+from ..one_way import one_way_obstacle
+from .influence import GeneralCovariance
+from .own_pairs import without_own_pairs
+from .redraws import CovarianceOf, permuted_effects, permutes_gaps, wild_bootstrap
+
+_SHARED = {"pooled": pooled_covariance, "cs": symmetric_covariance}
+_SUBJECTS_FOR_OWN_COVARIANCE = 10
+
+
+class CellModel:
+    has_endpointwise_errors = True
+
+    def __init__(
+        self,
+        design: Design,
+        options: FitOptions,
+        codes: Ints,
+        covariates: Ints,
+        endpoint_mode: EndpointMode = "joint",
+    ) -> None:
+        self._design, self._options, self._endpoint_mode = design, options, endpoint_mode
+        self._sample = Sample.of(design, codes, covariates, endpoint_mode != "joint")
+        self.findings: list[Finding] = []
+        if design.within and design.n_strata > 1:
+            is_lone = self._sample.group_sizes.reshape(design.n_strata, -1) == 1
+            if count := int(is_lone.any(axis=1).sum()):
+                self.findings.append(LoneSubjects(count, design.n_strata))
+        under_h0f = _SHARED.get(options.cov_type, UnstructuredCovariance)
+        self._tested_with = GeneralCovariance if options.hypothesis == "H0p" else under_h0f
+        self._covariances: dict[CovarianceOf, Covariance] = {}
+
+    def check_usable(self) -> None:
+        # pairwise() takes any strata, and tests of one factor any cells, so there a refusal waits.
+        if self._options.changed or (one_way_obstacle(self._design) and not self._design.strata):
+            _ = self._weighting
+
+    def kinds(self) -> Floats:
+        weighting, left = self._counted, residual_df(self._sample) - len(self._design.covariates)
+        subjects = weighting.subjects.reshape(len(left), -1)
+        traits = [
+            subjects > 0,
+            subjects.min(axis=1) > 1,
+            self._has_units(subjects.min(axis=1), weighting.strata_df),
+        ]
+        return np.column_stack(traits + [left.min(axis=1) > 1] * bool(self._design.covariates))
+
+    @cached_property
+    def _counted(self) -> Weighting:
+        size = self._design.n_strata * self._design.n_cells
+        check_entries(size, "Every cell in every stratum", "Merge some.")
+        return Weighting(self._sample, self._options.effect == "unweighted")
+
+    @cached_property
+    def _weighting(self) -> Weighting:
+        """With a value in every cell."""
+        design, weighting = self._design, self._counted
+        if design.strata and (empty := self._cells_below(1, weighting)):
+            raise DesignError(
+                "With further factors, subject=, covariates or other fit options, every cell needs "
+                f"a value in every stratum. These have none: {empty}. Merge or leave out those "
+                f"strata, or use pairwise({design.factors[0].name!r}), which takes any strata with "
+                "the default fit()."
+            )
+        if empty := self._cells_below(1, weighting):
+            raise DesignError(
+                f"Some cells have no value: {empty}. Drop or merge levels, or leave that endpoint "
+                "out."
+            )
+        return weighting
+
+    def _cells_below(self, needed: int, weighting: Weighting) -> str:
+        design = self._design
+        cells = (
+            design.describe_cell(design.grid[cell])
+            + (f" in {design.strata.name}={design.strata.levels[h]}" if design.strata else "")
+            + (f" for {design.endpoints.names[j]}" if len(design.endpoints) > 1 else "")
+            for j, h, cell in np.argwhere(weighting.subjects < needed)
+        )
+        return listing(cells, 5, quote=False)
+
+    @cached_property
+    def _estimated(self) -> Effects:
+        effects = estimate_effects(self._sample, self._weighting)
+        is_biased = self._design.within and self._design.n_strata > 1
+        return without_own_pairs(self._sample, effects) if is_biased else effects
+
+    @cached_property
+    def _strata_are_units(self) -> bool:
+        if self._design.n_strata == 1 or self._options.cov_type != "unstructured":
+            return False
+        weighting = self._weighting
+        return bool(self._has_units(weighting.subjects.min(), weighting.strata_df.min()))
+
+    def _has_units(self, smallest: Floats, strata_df: Floats) -> Bools:
+        """Where a stratum has too few subjects for a covariance of its own."""
+        # Without its own pairs, the covariance of a few subjects' visits can be far too small.
+        is_few = bool(self._design.within) & (smallest < _SUBJECTS_FOR_OWN_COVARIANCE)
+        return (smallest < 2) | is_few & (strata_df + 1 >= FEWEST_STRATA)
+
+    @property
+    def covariance_name(self) -> CovarianceName:
+        try:
+            return "between strata" if self._strata_are_units else self._options.cov_type
+        except DesignError:  # a summary still describes a design that has no effects
+            return self._options.cov_type
+
+    @property
+    def df(self) -> float:
+        if self._strata_are_units:
+            return float(self._weighting.strata_df.min())
+        return self._design.n_subjects - self._sample.n_groups
+
+    @cached_property
+    def effects(self) -> Floats:
+        return self._estimated.combine(self._estimated.by_stratum)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return self._design.cell_sizes
+
+    @cached_property
+    def rank_means(self) -> Floats:
+        weighting, own = self._weighting, self._estimated.variables[0]
+        by_stratum = weighting.stratum_sizes[..., None] * own.effects + 0.5
+        return np.average(by_stratum, axis=1, weights=weighting.subjects)
+
+    @cached_property
+    def ranks(self) -> Floats:
+        """N H + 1/2. Mid-ranks are counted directly, which keeps them exact."""
+        weighting, ordering = self._weighting, self._estimated.variables[0].ordering
+        if weighting.unweighted:
+            sizes = for_rows(weighting.stratum_sizes, weighting.stratum)
+            ranks = sizes * weighting.mean_distribution(ordering) + 0.5
+        else:
+            ranks = ordering.midranks(weighting.observed)
+        return np.where(weighting.observed, ranks, np.nan)
+
+    @cached_property
+    def cell_shares(self) -> Floats | None:
+        if self._design.covariates:
+            return None
+        return self._estimated.combine(self._weighting.cell_shares())
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        weighting, estimated, own = self._weighting, self._estimated, self._estimated.variables[0]
+        subjects, weights = weighting.subjects, estimated.stratum_weights
+        parts = weights[..., None] ** 2 / subjects
+        df = divide(parts.sum(axis=1) ** 2, (parts**2 / np.maximum(subjects - 1, 1)).sum(axis=1))
+        part = cell_places(self._design.group_cells)[0]
+        if self._strata_are_units or self._options.cov_type == "pooled":
+            by_endpoint = self._strata_are_units and self._sample.endpointwise
+            df = np.broadcast_to(weighting.strata_df[:, None] if by_endpoint else self.df, df.shape)
+            part = np.zeros_like(part)
+        between = own.effects - estimated.combine(own.effects)[:, None]
+        overall = weighting.overall() if weighting.unweighted else None
+        return Diagnostics(
+            1 / parts.sum(axis=1),
+            df,
+            estimated.combine(weighting.cell_means(own.deviations**2) + between**2),
+            estimated.combine(weighting.cell_shares()),
+            part,
+            *scale_of(own.ordering, weights, weighting.mask, overall),
+            self._sample.endpointwise,
+        )
+
+    def _kind(self, purpose: Purpose) -> CovarianceOf:
+        kinds = {"test": self._tested_with, "null": UnstructuredCovariance}
+        return BetweenStrata if self._strata_are_units else kinds.get(purpose, GeneralCovariance)
+
+    def check_covariance(self, purpose: Purpose) -> None:
+        design = self._design
+        check_effect_count(design, self._sample.endpointwise)
+        kind = self._kind(purpose)
+        shares = kind is pooled_covariance and (self._weighting.subjects > 1).any(axis=2).all()
+        if not (shares or kind is BetweenStrata) and (
+            thin := self._cells_below(2, self._weighting)
+        ):
+            way_out = " Use the default cov_type." if design.n_strata > 1 else block_hint(design)
+            typos = "".join(f" {hint}" for hint in map(typo_hint, design.factors) if hint)
+            raise DesignError(
+                f"A variance needs two subjects in each cell, and these have one: {thin}."
+                + (typos or continuous_hint(design) or way_out or " Merge or drop those levels.")
+                + self._without_replication()
+            )
+
+    def _without_replication(self) -> str:
+        design = self._design
+        if one_way_obstacle(design) or self._options.changed:
+            return ""
+        if design.ordered_factors:
+            return " trend_test('linear-rank') needs no replication."
+        return " homogeneity_test() needs no replication." * (design.n_cells <= design.nobs / 2)
+
+    def covariance(self, purpose: Purpose) -> Covariance:
+        """Each kind is made once, so tests and standard errors share their work."""
+        if (kind := self._kind(purpose)) not in self._covariances:
+            self.check_covariance(purpose)
+            self._covariances[kind] = kind(self._sample, self._estimated)
+        return self._covariances[kind]
+
+    def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
+        effects = self.effects if self._sample.endpointwise else self.effects.ravel()
+        return Contrasts(effects @ columns, self.covariance(purpose), columns)
+
+    @cached_property
+    def limits(self) -> Limits:
+        limits: Limits = {}
+        if self._design.subject is not None:
+            limits["with dependent rows, which are not exchangeable"] = WILD
+        moves = permutes_gaps(self._sample, self._options.effect == "unweighted", self._tested_with)
+        if self._endpoint_mode != "separate" and not moves and not self._design.complete_rows.all():
+            limits["with endpoints missing in some rows"] = WILD
+        if self._strata_are_units:
+            limits["where the strata are the independent units"] = WILD
+        if self._options.cov_type != "unstructured":
+            limits["unless cov_type= is the default, where no groups share a variance"] = PERMUTED
+        return limits
+
+    def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
+        if scheme == "wild":
+            return wild_bootstrap(self._sample, self.covariance("test"), basis)
+        return permuted_effects(self._sample, self._weighting, self._tested_with, basis)

@@ -1,0 +1,1 @@
+"""The estimator of one factor inside strata, with its exact permutation covariance."""

@@ -1,0 +1,264 @@
+"""Contrasts of one factor's levels as weighted sums of their effects in each stratum.
+
+A contrast is fitted by least squares to the levels that it involves and to no other, so a level
+that varies from stratum to stratum cannot move two others apart. For a pair with n and m subjects
+in a stratum, the weights are nm / (n + m).
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ...design.layout import FEWER_LEVELS, Layout
+from ...limits import CHUNK_ENTRIES, check_entries
+from ...numerics.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    add_group_sums,
+    add_up,
+    centre_inside,
+    chunks,
+    compact,
+    divide,
+    group_grams,
+    group_sums,
+    order_by,
+    sums_by,
+    transposed,
+    value_per_group,
+)
+from ...numerics.matrices import projected, regular_factor, times
+from ...resampling.cell_sums import linear_resampler
+from ...resampling.engine import Resampler
+from ...resampling.permutations import Shuffler
+from ..covariance import FEWEST_STRATA, Covariance
+from ..effects import ROUNDING
+from ..estimator import Scope
+from ..one_way import OneWay
+from .permutation_moments import linear_moments, own_linear_moments
+
+_MANY_WEIGHTS = 4096  # in one stratum
+
+
+def _inverse(information: Floats, size: Floats) -> Floats:
+    """Moore and Penrose's. If strata link all levels, only their mean has no information."""
+    k = information.shape[-1]
+    if (factor := regular_factor(information + size[..., None] / k**2)) is not None:
+        inverse = linalg.lapack.dpotri(factor, lower=True)[0]
+        return inverse + np.tril(inverse, -1).T - 1 / size[..., None]
+    values, vectors = np.linalg.eigh(information)
+    return vectors * divide(values > 1e-11 * size, values, 0.0)[..., None, :] @ transposed(vectors)
+
+
+class LevelContrasts:
+    """Of columns over the levels, for every endpoint. Vectors run over (endpoint, column) pairs.
+
+    Where `involved` is empty for a column, it is a contrast of the overall effects. Endpoints
+    tested singly have no general covariance.
+    """
+
+    def __init__(
+        self, one_way: OneWay, columns: Floats, involved: Bools, endpointwise: bool
+    ) -> None:
+        self._one_way, self._layout, self._endpointwise = one_way, one_way.layout, endpointwise
+        layout, m, p = one_way.layout, columns.shape[1], len(one_way.codes)
+        check_entries(layout.counts.size * m, "These contrasts in every stratum", FEWER_LEVELS)
+        self._means, values = np.zeros((p, *layout.counts.shape)), one_way.mean_distribution.T
+        values = values if one_way.observed is None else values * one_way.observed
+        means = divide(sums_by(values, layout.cell, layout.n_cells), one_way.cell_sizes, 0)
+        self._means[:, layout.cell_stratum, layout.cell_level] = means
+        self._weights = np.zeros((*one_way.counts.shape, m))  # [..., strata, levels, columns]
+        self._residuals = np.zeros((layout.n_strata, p, m))
+        self._from_sums = np.zeros((*one_way.counts.shape[:-2], *columns.shape))  # of the levels
+        self._involved = np.zeros(layout.n_levels, bool)
+        self.indirect = np.zeros(m, bool)  # no chain of strata links its levels by themselves
+        sets, which = np.unique(involved, axis=1, return_inverse=True)
+        for index, levels in enumerate(sets.T):
+            own = which.ravel() == index
+            if not self._fit(columns, own, levels):
+                self.indirect[own] = True
+                self._fit(columns, own, np.zeros_like(levels))
+        self.estimate = self._weighted(self._means, self._weights).sum(axis=1)
+        self.estimate = self.estimate if endpointwise else self.estimate.ravel()
+
+    @staticmethod
+    def _weighted(means: Floats, weights: Floats) -> Floats:
+        return np.einsum("...hc,...hcm->...hm", means, weights)
+
+    def _fit(self, columns: Floats, own: Bools, involved: Bools) -> bool:
+        """Set the weights of some columns, and say whether these levels suffice."""
+        levels, every = np.flatnonzero(involved | ~involved.any()), self._one_way.counts
+        counts, places = every[..., levels], (levels[:, None], np.flatnonzero(own))
+        shares, contrast = divide(counts, counts.sum(axis=-1, keepdims=True), 0.0), columns[places]
+        if not involved.any() and not self._one_way.aligned:  # van Elteren's weights
+            counts = counts * (1 - 1 / (every.sum(axis=-1, keepdims=True) + 1))
+        sizes = counts.sum(axis=-2, keepdims=True)
+        information = sizes * np.eye(len(levels)) - transposed(counts) @ shares
+        inverse = _inverse(information, sizes.sum(axis=-1))
+        solved = inverse @ contrast
+        if abs(information @ solved - contrast).max() > 1e-5 * abs(contrast).max():
+            return False
+        self._from_sums[..., *places], self._involved[levels] = solved, True
+        weights = counts[..., None] * (solved[..., None, :, :] - (shares @ solved)[..., None, :])
+        self._weights[..., *places] = weights
+        if not self._endpointwise:
+            means = self._means[..., levels]
+            sums = (counts * (means - (shares * means).sum(2, keepdims=True))).sum(axis=1)
+            residuals = self._weighted(means - (sums @ inverse)[:, None], weights)
+            self._residuals[..., own] = residuals.swapaxes(0, 1)
+        return True
+
+    def _as_linear(self, layout: Layout) -> Floats:
+        """[..., occupied cells, columns]: the estimate is their sum times the mean distribution."""
+        own = value_per_group(self._layout.cell, layout.cell, layout.n_cells)
+        place = (self._layout.cell_stratum[own], layout.cell_level)
+        return divide(self._weights[..., *place, :], self._one_way.counts[..., *place, None], 0)
+
+    def _exchangeable(self, scope: Scope) -> Layout:
+        """A joint hypothesis says nothing of the other levels, so they form strata apart."""
+        layout = self._layout
+        is_other = ~self._involved
+        if scope != "joint" or not is_other.any():
+            return layout
+        level = layout.cell_level[layout.cell]
+        stratum = compact(2 * layout.stratum + is_other[level], 2 * layout.n_strata)[0]
+        return Layout.of(stratum, level, layout.n_levels)
+
+    def null_covariance(self, mix: Floats, scope: Scope) -> Covariance:
+        """Of `mix`' times the estimate, under permutation inside strata."""
+        layout = self._exchangeable(scope)
+        linear = (layout, self._as_linear(layout), self._one_way.mean_distribution)
+        if self._endpointwise:
+            return Covariance(
+                projected(own_linear_moments(*linear, self._one_way.observed)[1], mix)
+            )
+        total = linear_moments(*linear)[1]
+        return Covariance(projected(total.reshape(len(mix), -1), mix))
+
+    def resampler(self) -> Resampler[Floats]:
+        """Of the estimate, [draws, endpoint, column], under a joint hypothesis."""
+        one_way, layout = self._one_way, self._exchangeable("joint")
+        if layout is not self._layout:
+            shuffler = Shuffler(layout, one_way.codes)
+            return linear_resampler(shuffler, self._as_linear(layout), one_way.mean_distribution)
+        # The levels' sums of scores lie on a lattice. The last is minus the others.
+        from_sums = self._from_sums[:-1] - self._from_sums[-1]
+        sums = linear_resampler(one_way.shuffler, layout.indicators()[:, :-1], one_way.scores())
+        return sums.then(lambda drawn: drawn @ from_sums)
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        """[strata, columns]: each stratum's share of the variance, if all cells spread alike."""
+        parts = self.unit_variances().sum(axis=1)
+        return parts / parts.sum(axis=0)
+
+    def unit_variances(self) -> Floats:
+        """[strata, levels, columns]: what each cell adds, if every value has the variance 1."""
+        return divide(self._weights**2, self._layout.counts[..., None], 0.0)
+
+    @cached_property
+    def _units(self) -> tuple[Bools, Floats]:
+        """The thin strata [strata, columns] that count as one unit each, and their number."""
+        is_single = self._layout.counts[..., None] == 1
+        thin = (is_single & (abs(self._weights) > 1e-14)).any(axis=1)
+        leverage = self._leverage * thin
+        count = divide(leverage.sum(axis=0) ** 2, (leverage**2).sum(axis=0), 0.0)
+        return thin & (count >= FEWEST_STRATA), count
+
+    def general_covariance(self, mix: Floats) -> Covariance:
+        """Of `mix`' times the estimate, without a hypothesis where the strata allow that."""
+        (is_unit, n_units), layout = self._units, self._layout
+        residuals = np.where(abs(self._residuals) < ROUNDING * 1e-3, 0, self._residuals)
+        terms = residuals * np.sqrt(divide(is_unit, 1 - self._leverage, 0.0))[:, None]
+        terms = terms.reshape(len(terms), -1)
+        df = np.tile(np.maximum(n_units - 1, 1), len(self._means))
+        total = (mixed := terms @ mix).T @ mixed
+        spread = total.diagonal() ** 2 / np.where(mix != 0, df[:, None], np.inf).min(axis=0)
+        weights = self._weights * ~is_unit[:, None]
+        by_cell = np.zeros((layout.n_cells, mix.shape[1]))
+        for cell, influence in self._influences(weights):
+            mixed = times(influence, mix)
+            total += mixed.T @ mixed
+            add_group_sums(by_cell, mixed**2, cell)
+        spread += (by_cell**2).T @ divide(1.0, layout.cell_sizes - 1, 0.0)
+        borrowed = projected(self._of_single_rows(weights), mix)
+        return _SummedCovariance(total + borrowed, spread, borrowed.diagonal() > total.diagonal())
+
+    def _of_single_rows(self, weights: Floats) -> Floats:
+        """A level's only row takes the variance of its whole stratum."""
+        layout, single = self._layout, weights * (self._layout.counts[..., None] == 1)
+        if not len(strata := np.flatnonzero(single.any(axis=(1, 2)))):
+            return np.zeros((len(self.estimate),) * 2)
+        centred = centre_inside(self._one_way.mean_distribution, layout.stratum, layout.n_strata)
+        spread = group_grams(centred, layout.stratum, layout.n_strata)[strata]
+        spread /= layout.stratum_sizes[strata, None, None] - 1
+        parts = (spread, single[strata], single[strata])
+        total = np.einsum("hjl,hca,hcb->jalb", *parts, optimize=True)
+        return total.reshape(len(self.estimate), -1)
+
+    def _influences(self, weights: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """Some rows' cells, and terms whose outer products sum to the cells' covariances."""
+        one_way, layout, p = self._one_way, self._layout, len(self._means)
+        varies = (layout.cell_sizes > 1) & np.any(weights, axis=(1, 2))[layout.cell_stratum]
+        rows = order_by(one_way.ordering.codes[0])  # sorted values are found faster
+        rows = rows[varies[layout.cell[rows]]]
+        rows = rows[order_by(layout.stratum[rows])] if one_way.aligned else rows
+        size = p * max(weights.shape[1:])
+        # Many weights are not copied for each row; a chunk then keeps to one stratum.
+        if is_wide := weights[0].size >= _MANY_WEIGHTS:
+            runs = np.split(rows, np.flatnonzero(np.diff(layout.stratum[rows])) + 1)
+            each = min(4 * size, CHUNK_ENTRIES // size + 1)
+            parts = [run[part] for run in runs for part in chunks(len(run), each)]
+        else:
+            each = min((p + layout.n_levels) * weights[0].size, 8 * size + weights[0].size)
+            parts = [rows[part] for part in chunks(len(rows), each)]
+        own = centre_inside(one_way.mean_distribution, layout.cell, layout.n_cells)
+        if parts:
+            sums = (group_sums(self._below(r), layout.cell[r], layout.n_cells) for r in parts)
+            mean_below = add_up(sums) / layout.cell_sizes[:, None]
+        for part in parts:
+            cell, stratum = layout.cell[part], layout.stratum[part]
+            n = layout.cell_sizes[cell, None]
+            pairs = layout.counts[stratum] * layout.stratum_sizes[stratum, None]
+            passed = (mean_below[cell] - self._below(part)).reshape(len(part), p, -1)
+            moved = divide(passed, pairs[:, None], 0.0)
+            moved[np.arange(len(part)), :, layout.cell_level[cell]] += own[part] / n
+            moved[abs(moved) < ROUNDING / n[..., None]] = 0
+            terms = times(moved, weights[stratum[0]]) if is_wide else moved @ weights[stratum]
+            yield cell, terms.reshape(len(part), -1) * np.sqrt(n / (n - 1))
+
+    @cached_property
+    def _sorted_levels(self) -> list[Ints]:
+        codes, level = self._one_way.ordering.codes, self._layout.cell_level[self._layout.cell]
+        ends = np.cumsum(self._layout.level_sizes[:-1]).astype(np.intp)
+        return [np.sort(own, axis=None) for own in np.split(codes[:, order_by(level)], ends, 1)]
+
+    def _below(self, rows: Ints) -> Floats:
+        """[rows, endpoints x levels]: the level's values below the row's, and a stratum's constant.
+
+        Aligned ranks cross the strata, and count as fixed scores.
+        """
+        codes = self._one_way.ordering.codes[:, rows]
+        if self._one_way.aligned:
+            return np.zeros((len(rows), len(codes) * self._layout.n_levels))
+        found = [
+            own.searchsorted(codes) + own.searchsorted(codes + 1) for own in self._sorted_levels
+        ]
+        return np.transpose(found).reshape(len(rows), -1) / 2
+
+
+class _SummedCovariance(Covariance):
+    """Its parts are kept only as each column's sum, which bounds those of combinations."""
+
+    def __init__(self, total: Floats, spread: Floats, under_null: Bools) -> None:
+        super().__init__(total)
+        self._spread, self._under_null = spread, under_null
+
+    def trace_spread(self, basis: Floats) -> Floats:
+        return ((basis**2).T @ np.sqrt(self._spread)).sum() ** 2
+
+    def assumes_null(self, contrasts: Floats) -> Bools:
+        return self._under_null @ (contrasts != 0)

@@ -1,0 +1,1 @@
+"""Quartiles and counts of events, on the raw scale."""

@@ -1,0 +1,63 @@
+"""What decides whether an approximation holds: the cells' sizes and spread, and the ties."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import Floats, Ints, Numbers, divide, totals
+from .ranking import Ordering
+
+
+class Diagnostics(NamedTuple):
+    """On the scale of the mean distribution, which runs from 0 to 1, with the strata merged."""
+
+    sizes: Floats  # [endpoints, cells]: as many subjects would give an effect its precision
+    df: Floats  # [endpoints, cells], as are the next two
+    variance: Floats  # of one value
+    shares: Floats  # of the mean distribution
+    part: Ints  # by cell; different parts estimate their variance independently
+    low: Floats  # [endpoints, 1], as are the next two: the least value
+    high: Floats
+    ties: Floats  # the chance that three values are all equal
+    endpointwise: bool  # each endpoint is a study of its own
+
+    def column(self, values: Floats) -> Floats:
+        """From what broadcasts to [endpoints, cells], to [..., effects, 1]."""
+        values = np.broadcast_to(values, self.sizes.shape)
+        return values[..., None] if self.endpointwise else values.reshape(-1, 1)
+
+    @property
+    def coarseness(self) -> Floats:
+        return coarseness_of(self.ties)
+
+    @property
+    def step(self) -> Floats:
+        """From one tied value to the next. Two values lie 1/2 apart, whatever their shares."""
+        return self.coarseness * np.maximum(self.high - self.low, 0.5)
+
+
+def coarseness_of(ties: Floats) -> Floats:
+    """0 from six equally common values up; 1 for two, or where one holds two thirds."""
+    return np.minimum(4 * ties, 1) * (ties > 0.03)
+
+
+def scale_of(
+    ordering: Ordering,
+    stratum_weights: Floats,
+    observed: Numbers | None = None,
+    weights: Floats | None = None,
+) -> tuple[Floats, Floats, Floats]:
+    """A profile's `low`, `high` and `ties`. `weights` are the values', if they differ."""
+    first, last = ordering.first_ties, np.cumsum(ordering.n_ties) - 1
+    counts = totals(ordering.codes, observed, ordering.size)
+    mass = counts if weights is None else totals(ordering.codes, weights, ordering.size)
+    whole = np.add.reduceat(mass, first)
+    lowest = np.minimum(first + (mass[first] == 0), last)  # missing values come first
+    low = divide(mass[lowest], 2 * whole, 0)
+    ties = divide(
+        np.add.reduceat(counts**2 * counts, first), np.add.reduceat(counts, first) ** 3, 0
+    )
+    high = 1 - divide(mass[last], 2 * whole, 0)
+    blocks = np.reshape([low, high, ties], (3, *ordering.n_ties.shape))
+    low, high, ties = (blocks * stratum_weights).sum(axis=2, keepdims=True)
+    return low, high, ties

@@ -1,0 +1,1 @@
+"""Hodges-Lehmann shifts, in the endpoint's own units."""

@@ -1,0 +1,1 @@
+"""The text of a formula or a query, parsed. Nothing is evaluated here."""

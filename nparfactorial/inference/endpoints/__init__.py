@@ -1,0 +1,1 @@
+"""Test each of many endpoints by itself, in batches."""

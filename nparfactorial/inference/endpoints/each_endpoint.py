@@ -1,0 +1,158 @@
+"""by_endpoint=True: run a test on batches of endpoints tested singly, and join their tables.
+
+A first pass gives every approximation. A second one, over the endpoints that need them, gives the
+draws, which endpoints with the same rows share.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...design.layout import Layout
+from ...estimation.batches import ALONE, BatchRule, batches
+from ...estimation.fit import Fit
+from ...findings import FewerCells, Finding, OtherMethod, UntestedEndpoints, merged
+from ...numerics.arrays import Ints
+from ...resampling.engine import FEW_ARRANGEMENTS
+from ...resampling.permutations import log_arrangements
+from ..null_distribution import InferenceOptions, NullDistribution
+from ..outcomes import COLUMNS, EndpointLabels, Outcome, Rows
+from ..small_sample.violations import Violations
+from .in_batches import attempts
+
+BatchTest: TypeAlias = Callable[[Fit, InferenceOptions], Outcome]
+
+_DRAWN_ALONE = 16  # so few get the very draws, and the exact shortcuts, of a fit of their own
+_DRAWN_TOGETHER = 128  # so few leave room in the cache for a long run of draws
+_IF_ABSENT = {"df_denom": np.inf, "pvalue_se": 0.0}  # in rows that "auto" answers in another way
+
+
+class _Part(NamedTuple):
+    endpoints: Ints
+    outcome: Outcome
+    rows: Ints | slice = slice(None)  # those of its endpoints for which it stands
+
+    @property
+    def kept(self) -> Ints:
+        return self.endpoints[self.rows]
+
+
+class EachEndpoint:
+    """Endpoints that cannot be tested get NaN, unless the refusal is one of the design."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        test: BatchTest,
+        batch_rule: BatchRule,
+        inference_options: InferenceOptions,
+        endpoints: Ints | None = None,
+    ) -> None:
+        fit.check_ranked()
+        self._fit, self._test, self._parts = fit, test, list[_Part]()
+        self._refused: list[UntestedEndpoints] = []
+        self.endpoints = pending = np.arange(len(fit.codes)) if endpoints is None else endpoints
+        self.violations = Violations(np.full(len(fit.codes), -1), np.full(len(fit.codes), np.nan))
+        self.needs_draws = False  # to mend some of those doubts
+        if not inference_options.resamples:
+            self._run(batches(fit, batch_rule, pending), inference_options.deferring())
+            pending = self._deferred()
+        if len(pending):
+            is_alone = len(pending) <= _DRAWN_ALONE or (
+                inference_options.is_exact and not _is_enumerated(fit)
+            )
+            drawn = batch_rule._replace(gaps=False, most=batch_rule.most or _DRAWN_TOGETHER)
+            self._run(batches(fit, ALONE if is_alone else drawn, pending), inference_options)
+        if not self._parts:
+            raise self._refused[0].refusal
+
+    def _run(self, listed: list[Ints], inference_options: InferenceOptions) -> None:
+        for own, outcome in attempts(
+            self._fit, listed, lambda f: self._test(f, inference_options), self._refused
+        ):
+            self._parts.append(_Part(own, outcome))
+            found = outcome.reference.violations
+            if found.holds.any():
+                self.violations.cause[own], self.violations.figure[own] = found.cause, found.figure
+                self.needs_draws |= outcome.reference.needs_draws
+
+    def _deferred(self) -> Ints:
+        """Take from the parts the endpoints for which "auto" wants draws."""
+        is_deferred, parts = np.zeros(len(self._fit.codes), bool), []
+        for part in self._parts:
+            if part.outcome.reference.has_deferred:
+                is_deferred[part.endpoints] = part.outcome.reference.violations.holds
+            if not is_deferred[part.endpoints].all():
+                parts.append(part._replace(rows=np.flatnonzero(~is_deferred[part.endpoints])))
+        self._parts = parts
+        return np.flatnonzero(is_deferred)
+
+    def outcome(self) -> Outcome:
+        """With the method and the labels of the part that has the most endpoints."""
+        parts = sorted(self._parts, key=lambda part: -len(part.kept))
+        main, names = parts[0].outcome, self._fit.design.endpoints.names
+        others = [p for p in parts if p.outcome.call.method is not main.call.method]
+        findings: list[Finding] = [*self._refused]
+        findings += [found for part in parts for found in part.outcome.call.findings]
+        tested = np.sort(np.concatenate([part.kept for part in parts]))
+        if not self._fit.design.complete_rows.all() and not self._fit.completed:
+            lacking = tested[(self._fit.design.cell_sizes[tested] == 0).any(axis=1)]
+            findings += [FewerCells(self._fit.design.endpoints.named(lacking))] * bool(len(lacking))
+        for part in others:
+            own = self._fit.design.endpoints.named(part.kept)
+            findings.append(OtherMethod(own, part.outcome.call.method.name))
+        in_order = sorted(parts, key=lambda part: part.kept[0])
+        references = [found for part in in_order for found in _references(part)]
+        rows = _joined(parts, self.endpoints, names, bool(others))
+        call = replace(
+            main.call,
+            fit=self._fit.joined("separate"),
+            findings=merged(findings),
+            references=references,
+        )
+        drawn = next((reference for reference in references if reference.resamples), main.reference)
+        return Outcome(call, drawn, rows)
+
+
+def _is_enumerated(fit: Fit) -> bool:
+    """Otherwise each endpoint's exact distribution is found from its own ties."""
+    design = fit.design
+    layout = Layout.of(design.blocks, design.cell, design.n_cells)
+    return bool(log_arrangements(layout).sum() <= np.log(FEW_ARRANGEMENTS))
+
+
+def _references(part: _Part) -> list[NullDistribution]:
+    used, holds = part.outcome.call.references, part.outcome.reference.violations.holds
+    is_mixed = part.outcome.reference.is_small_sample and not holds.all()
+    return [part.outcome.reference.without_violations()] * is_mixed + used
+
+
+def _joined(parts: list[_Part], endpoints: Ints, names: list[str], with_method: bool) -> Rows:
+    """An endpoint without a test has the main part's rows; one that lacks a level can lack some."""
+    rests = list(dict.fromkeys(label for part in parts for label in part.outcome.rows.labels))
+    place, shape = {label: at for at, label in enumerate(rests)}, (len(names), len(rests))
+    keys = {key for part in parts for key in part.outcome.rows.columns} | {"method" * with_method}
+    columns: dict[str, NDArray] = {
+        key: np.full(shape, None if key in ("peak", "method") else np.nan)
+        for key in COLUMNS
+        if key in keys
+    }
+    is_listed = np.zeros(shape, bool)
+    is_listed[endpoints, : len(parts[0].outcome.rows.labels)] = True
+    for part in parts:
+        rows, kept = part.outcome.rows, part.kept
+        at = kept[:, None], [place[label] for label in rows.labels]
+        is_listed[kept] = False
+        is_listed[at] = True
+        absent = _IF_ABSENT | {"method": part.outcome.call.method.name}
+        for key, column in columns.items():
+            if key in rows.columns:
+                column[at] = rows.columns[key].reshape(len(part.endpoints), -1)[part.rows]
+            elif key in absent:
+                column[at] = absent[key]
+    labels = EndpointLabels(names, rests, *np.nonzero(is_listed))
+    flat = {key: column[is_listed] for key, column in columns.items()}
+    return Rows(["endpoint", *parts[0].outcome.rows.names], labels, flat)

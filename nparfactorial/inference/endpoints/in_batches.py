@@ -1,0 +1,86 @@
+"""Go through batches of endpoints, of which some may have too few values for the work."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...design.structure import Term
+from ...errors import DataError, DesignError
+from ...estimation.batches import BatchRule, batches
+from ...estimation.estimator import EndpointMode
+from ...estimation.fit import Fit
+from ...findings import Finding, UntestedEndpoints, merged
+from ...limits import MAX_EFFECTS
+from ...numerics.arrays import Ints
+from ...resampling.progress import with_progress
+
+_Result = TypeVar("_Result")
+Columns = tuple[dict[str, NDArray], list[Finding]]  # each [endpoints, entries]
+
+_JOINT_EFFECTS = 128  # in a batch whose standard errors are found jointly
+
+
+def attempts(
+    fit: Fit,
+    listed: list[Ints],
+    work: Callable[[Fit], _Result],
+    refused: list[UntestedEndpoints],
+    endpoint_mode: EndpointMode = "separate",
+) -> Iterator[tuple[Ints, _Result]]:
+    """Each batch that succeeds. A refusal of complete endpoints is the design's, and stands."""
+    endpoints = fit.design.endpoints
+    for own in with_progress(listed, "Endpoints"):
+        try:
+            if not endpoints.observed[own].any():
+                raise DataError("Every value is missing.")
+            result = work(fit.of_endpoints(own, endpoint_mode))
+        except (DesignError, DataError) as refusal:
+            if endpoints.observed[own].all():
+                raise
+            refused.append(UntestedEndpoints(endpoints.named(own), refusal))
+        else:
+            yield own, result
+
+
+def described(
+    fit: Fit,
+    describe: Callable[[Fit], Columns],
+    term: Term | None,
+    endpoints: Ints | None = None,
+    only_effects: bool = False,
+) -> Columns:
+    """For each level of the term, or with None for each row. Many endpoints are taken singly."""
+    design, p = fit.design, len(fit.codes)
+    has_gaps = design.endpoints.are_many and not design.complete_rows.all()
+    is_large = design.n_cells <= MAX_EFFECTS < p * design.n_cells
+    if endpoints is None and (fit.completed or not (has_gaps or is_large)):
+        return describe(fit)
+    fit.check_ranked()
+    batch_rule, refused = BatchRule(), list[UntestedEndpoints]()
+    if is_joint := not (only_effects or fit.typical.estimator.has_endpointwise_errors):
+        batch_rule = BatchRule(gaps=False, most=max(_JOINT_EFFECTS // design.n_cells, 1))
+    place = (
+        {} if term is None else {label: at for at, label in enumerate(design.level_labels(term))}
+    )
+    columns, findings = dict[str, NDArray](), list[Finding]()
+    listed = batches(fit, batch_rule, endpoints)
+    endpoint_mode: EndpointMode = "joint" if is_joint else "separate"
+    for own, (part, (values, found)) in attempts(
+        fit, listed, lambda part: (part, describe(part)), refused, endpoint_mode
+    ):
+        if term is None:
+            entries = np.flatnonzero(design.endpoints.observed[own].any(axis=0))
+        else:
+            entries = np.array([place[label] for label in part.design.level_labels(term)])
+        for name, column in values.items():
+            if name not in columns:
+                blank = 0 if column.dtype.kind == "i" else np.nan
+                columns[name] = np.full((p, len(place) or design.nobs), blank)
+            columns[name][np.ix_(own, entries)] = column
+        findings += found
+    if not columns:
+        raise refused[0].refusal
+    chosen = slice(None) if endpoints is None else endpoints
+    return {name: column[chosen] for name, column in columns.items()}, merged([*refused, *findings])

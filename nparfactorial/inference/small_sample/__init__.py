@@ -1,0 +1,1 @@
+"""When a large-sample approximation fails, and the forms that replace it."""

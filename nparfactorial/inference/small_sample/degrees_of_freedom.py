@@ -1,0 +1,107 @@
+"""Degrees of freedom for variances that few subjects estimate.
+
+Satterthwaite's and Box's are estimated from those same variances, and are largest just when a small
+cell's variance comes out too low. So they are capped by what the design alone gives.
+"""
+
+import numpy as np
+
+from ...estimation.diagnostics import Diagnostics
+from ...numerics.arrays import Floats, Ints, divide, group_sums, order_by, starts_of, transposed
+from ...numerics.matrices import regular_factor, weighted_gram, whitened
+
+
+def _part_of_effects(diagnostics: Diagnostics) -> Ints:
+    return np.tile(diagnostics.part, 1 if diagnostics.endpointwise else len(diagnostics.sizes))
+
+
+def _parts(diagnostics: Diagnostics, squares: Floats) -> tuple[Floats, Floats]:
+    """Sums of [..., effects, columns] by part, and the least df of the cells that count."""
+    part, n_parts = _part_of_effects(diagnostics), int(diagnostics.part.max()) + 1
+    counts = (squares > 1e-12 * squares.max(axis=-2, keepdims=True)).any(axis=-1, keepdims=True)
+    by_part = np.where(counts, diagnostics.column(diagnostics.df), np.inf)[..., order_by(part), :]
+    df = np.minimum.reduceat(by_part, starts_of(np.bincount(part)), axis=-2)
+    return group_sums(squares, part, n_parts), df
+
+
+def for_ranks(df: Floats | float) -> Floats:
+    """Up to one less: with their short tails, the t test of very few ranks is liberal."""
+    return df - 1 / (1 + 1 / np.asarray(df))
+
+
+def contrast_df(
+    diagnostics: Diagnostics, squares: Floats, estimated: Floats, sizes: Floats | None = None
+) -> Floats:
+    """`sizes` are each column's own, where its cells are independent."""
+    if sizes is not None:
+        parts = squares / sizes
+        own = parts.sum(axis=0) ** 2 / (parts**2 / np.maximum(sizes - 1, 1)).sum(axis=0)
+        estimated = np.minimum(estimated, for_ranks(own))
+    return np.minimum(estimated, for_ranks(design_df(diagnostics, squares)))
+
+
+def design_df(diagnostics: Diagnostics, squares: Floats) -> Floats:
+    """Satterthwaite's if all cells spread alike, from each column's squared coefficients."""
+    parts, df = _parts(diagnostics, squares / diagnostics.column(diagnostics.sizes))
+    return divide(parts.sum(axis=-2) ** 2, (parts**2 / df).sum(axis=-2), np.inf)
+
+
+def anova_df(
+    f1: Floats | float, f0: Floats | float, nu: Floats, rank: Ints | int, is_profile: bool
+) -> tuple[Floats, Floats]:
+    """From Box's f1 and f0, and the design's `nu`. A profile spans a subject's visits or endpoints.
+
+    There f1 is too small, by much if the subjects are fewer than the visits; the correction is
+    Huynh and Feldt's, for several groups.
+    """
+    if not is_profile:
+        return np.asarray(f1), np.minimum(f0, for_ranks(nu))
+    top = (nu + 1) * np.asarray(f1) - 2
+    # One degree of freedom gives 0 / 0, which says nothing on f1, whatever rounding makes of it.
+    corrected = np.where(top > 1e-9, divide(top, nu - f1, np.inf), f1).clip(f1, rank)
+    return corrected, np.minimum(corrected * np.divide(f0, f1), for_ranks(corrected * nu))
+
+
+def _leverages(columns: Floats, variances: Floats, part: Ints) -> Floats:
+    """Of the projection on the scaled columns: its diagonal, and its squares inside each part."""
+    is_alone = len(part) == part.max() + 1
+    if is_alone and columns.shape[1] == len(columns) - 1:  # all that is left out is the mean
+        precision = 1 / variances[..., 0]
+        own = 1 - precision / precision.sum(axis=-1, keepdims=True)
+        return np.stack([own, own**2], axis=-1)
+    scaled, factor = np.sqrt(variances) * columns, regular_factor(weighted_gram(columns, variances))
+    unit = np.linalg.qr(scaled)[0] if factor is None else whitened(factor, scaled)
+    own = np.einsum("...ar,...ar->...a", unit, unit)
+    if is_alone:
+        return np.stack([own, own**2], axis=-1)
+    inside = ((unit @ transposed(unit)) ** 2 * (part == part[:, None])).sum(axis=-1)
+    return np.stack([own, inside], axis=-1)
+
+
+def hotelling_df(diagnostics: Diagnostics, columns: Floats) -> Floats:
+    """Of the Wishart matrix that varies as much as the columns' covariance.
+
+    It is the lesser for cells that spread alike and cells that spread as they do in the data.
+    """
+    part, r, found = _part_of_effects(diagnostics), columns.shape[1], []
+    df = _parts(diagnostics, (columns**2).sum(axis=1, keepdims=True))[1]
+    most = np.where(np.isfinite(df), df, 0).sum(axis=(-2, -1))
+    if (most < r - 1).all():
+        return most
+    own = diagnostics.column(diagnostics.variance)
+    for variance in (1.0, own + own.mean(axis=-2, keepdims=True) / 100 + 1e-12):
+        variances = variance / diagnostics.column(diagnostics.sizes)
+        sums, df = _parts(diagnostics, _leverages(columns, variances, part))
+        found.append(r * (r + 1) / ((sums[..., 0] ** 2 + sums[..., 1]) / df[..., 0]).sum(axis=-1))
+    left = np.minimum(*found) - r + 1  # the denominator's in the F form
+    left = np.where(left > 0, for_ranks(np.maximum(left, 1e-300)), left)
+    return np.where(most < r - 1, most, r - 1 + left)
+
+
+def score_df(df: Floats) -> Floats:
+    """For a score variance, where `df` is that of the estimated one.
+
+    The hypothesis supplies most of it, but in the smallest cells it is still only a guess at how
+    far they spread.
+    """
+    return np.maximum(df, df**2 / 2)

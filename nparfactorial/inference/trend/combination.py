@@ -1,0 +1,209 @@
+"""Join the endpoints of any method, search for the peak, and find p-values.
+
+Everything here is oriented: a large value is evidence for the alternative.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...errors import DesignError
+from ...findings import MirroredEndpoints
+from ...numerics.arrays import Bools, Floats, Ints, chunks, divide
+from ...numerics.matrices import times
+from ...numerics.maximum import Maximum
+from ...numerics.quadratic_forms import ZERO_EIGENVALUE, correlation_of, wald_form
+from ...numerics.tails import hotelling_sf, t_sf
+from ...resampling.engine import Resampler, Scheme
+from ..multiplicity.endpoint_sets import SetTests, Tested
+from ..null_distribution import Statistic
+from ..small_sample import conditions
+from .chibar import chibar_sf, orthant_fit
+from .interface import Draws, Statistics, TrendCall, draws_with
+
+
+class Combination(SetTests):
+    """The statistics of the endpoints that vary, turned towards the alternative."""
+
+    def __init__(self, context: TrendCall, statistics: Statistics, way_out: str) -> None:
+        self._context, self._statistics, self._way_out = context, statistics, way_out
+        self._combine, self._two_sided = context.options.combine, context.options.two_sided
+        self.reference, self._weighting = context.reference, context.method.weighting
+        signs, self.variance_df = context.signs, float(np.min(statistics.df))
+        varies = np.einsum("jmjm->jm", statistics.covariance) > 0
+        self.endpoints = np.flatnonzero(varies.any(axis=1))
+        self.candidates = np.flatnonzero(varies[self.endpoints].all(axis=0))
+        if not len(self.candidates):
+            self.endpoints = self.endpoints[:0]
+        self._signs = signs[self.endpoints]
+        kept = statistics.covariance[np.ix_(*(self.endpoints, self.candidates) * 2)]
+        self._covariance = kept * self._signs[:, None, None, None] * self._signs[:, None]
+        self._df = np.broadcast_to(statistics.df, len(signs))[self.endpoints]
+        self._observed = self._oriented(draws_with(statistics.values[None], statistics.covariance))
+        if self._combine in ("quadratic", "chibar") and len(self.endpoints):
+            violation = conditions.of_chi_square(len(self.endpoints), self._df.min())
+            self.reference.consider_each(violation, exchangeable=context.method.permutes_rows)
+        if not self.reference.resamples and self._combine != "chibar":
+            self.df = self._joint_df(len(self.endpoints)) if len(self.endpoints) else np.nan
+
+    def _joint_df(self, p: int) -> float:
+        return self._rank(np.arange(p)) if self._combine == "quadratic" else float(self._df.min())
+
+    def _oriented(self, draws: Draws) -> Draws:
+        m, j, covariance = self.candidates[:, None], self.endpoints, None
+        if draws.covariance is not None:
+            covariance = draws.covariance[:, m[..., None], j[:, None], j]
+            covariance = covariance * np.outer(self._signs, self._signs)
+        return Draws(draws.values[:, m, j] * self._signs, draws.variances[:, m, j], covariance)
+
+    def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
+        p, chain = len(self.endpoints), self.chain()
+
+        def signed(draws: Draws) -> Floats:
+            joint = self._chained(chain) if members is None else self._joined(draws, members)
+            return np.concatenate([_z(draws), joint], axis=2)
+
+        def approximate(observed: Floats) -> Floats:
+            alone = self._asymptotic_sums(observed[:p], np.eye(p, dtype=bool))
+            same = p == 1 and self._combine in ("sum", "max")
+            return np.append(alone, alone if same else self._asymptotic(observed[p:], members))
+
+        def resampler(_: Scheme) -> Resampler[Floats]:
+            drawn = self._statistics.resampler(True)
+            # A fixed covariance is shared by all draws of a piece.
+            is_own = self._context.method.estimates_variance or self._combine == "chibar"
+            width = by_candidate.size * (p if is_own else 1)
+            return drawn.then(lambda d: self._strength(signed(self._oriented(d))).max(1), width)
+
+        by_candidate = signed(self._observed)[0]
+        best = np.nan_to_num(self._strength(by_candidate), nan=-np.inf).round(10).argmax(axis=0)
+        statistic = by_candidate[best, np.arange(len(best))]
+        test = Statistic(self._strength(statistic), approximate, resampler, way_out=self._way_out)
+        pvalue = self.reference.pvalues(test)
+        if np.isnan(statistic[p:]).any():
+            self._context.findings.append(MirroredEndpoints())
+        # What has a sign is reported as positive for a rise, whatever the alternative.
+        with_sign = slice(None if self._combine in ("sum", "max") else p)
+        statistic[with_sign] *= self._context.options.direction
+        peak = self.candidates[best]
+        single = Tested(statistic[:p], peak[:p], pvalue[:p])
+        return single, Tested(statistic[p:], peak[p:], pvalue[p:])
+
+    def chain(self) -> Ints:
+        strongest = self._strength(_z(self._observed))[0].max(axis=0)
+        return np.argsort(-strongest.round(10), kind="stable")
+
+    def _strength(self, signed: Floats) -> Floats:
+        return abs(signed) if self._two_sided else signed
+
+    def _chained(self, chain: Ints) -> Floats:
+        z = _z(self._observed)[..., chain]
+        if len(self.candidates) == 1:
+            return z  # each step's largest is its first, and keeps its sign
+        return np.maximum.accumulate(self._strength(z)[..., ::-1], axis=2)[..., ::-1]
+
+    def _joined(self, draws: Draws, members: Bools) -> Floats:
+        """[draws, candidate, set]"""
+        if self._combine == "sum" and self._weighting != "inverse":
+            parts = chunks(len(members), draws.variances.size)
+            return np.concatenate([self._sums(draws, members[part]) for part in parts], axis=2)
+        return np.stack([self._one_set(draws, np.flatnonzero(row)) for row in members], axis=2)
+
+    def _weights(self, variances: Floats, covariance: Floats) -> Floats:
+        deviation = np.sqrt(variances.clip(0))
+        if self._weighting == "raw":
+            return np.ones(variances.shape)
+        weights = divide(1.0, deviation)
+        if self._weighting == "standardised":
+            return weights
+        inverse = np.linalg.pinv(correlation_of(covariance), ZERO_EIGENVALUE, hermitian=True)
+        return weights * (inverse @ weights[..., None])[..., 0]
+
+    def _sums(self, draws: Draws, members: Bools) -> Floats:
+        assert draws.covariance is not None
+        weights, sets = self._weights(draws.variances, draws.covariance), members.T.astype(float)
+        weighted = draws.covariance * weights[..., None] * weights[..., None, :]
+        variance = (times(weighted, sets) * sets).sum(axis=2)
+        # Endpoints that mirror each other cancel, up to rounding error.
+        variance[variance < ZERO_EIGENVALUE * times(weights**2 * draws.variances, sets)] = 0
+        return divide(times(weights * draws.values, sets), np.sqrt(variance))
+
+    def _one_set(self, draws: Draws, own: Ints) -> Floats:
+        z = _z(draws)[..., own]
+        if self._combine == "max":
+            strongest = self._strength(z).round(10).argmax(axis=2, keepdims=True)
+            return np.take_along_axis(z, strongest, 2)[..., 0]
+        assert draws.covariance is not None
+        covariance = draws.covariance[..., own[:, None], own]
+        if self._combine == "sum":
+            subset = Draws(draws.values[..., own], draws.variances[..., own], covariance)
+            return self._sums(subset, np.ones((1, len(own)), bool))[..., 0]
+        if self._combine == "quadratic":
+            return wald_form(z, correlation_of(covariance))[0]
+        if draws is self._observed and self._rank(own) < len(own):
+            raise DesignError(
+                "combine='chibar' needs endpoints whose statistics are not linearly dependent. "
+                "Drop one that repeats others, or use combine='sum' or 'max'."
+            )
+        fitted = orthant_fit(np.nan_to_num(z), correlation_of(covariance))[0]
+        return np.where(np.isnan(z).any(axis=2), np.nan, fitted)
+
+    def _correlation(self, own: Ints) -> Floats:
+        size = len(own) * len(self.candidates)
+        return correlation_of(self._covariance[own][:, :, own].reshape(size, size))
+
+    def _rank(self, own: Ints) -> int:
+        """Of the endpoints' correlation at the first candidate."""
+        correlation = correlation_of(self._covariance[own, 0][:, own, 0])
+        return int(wald_form(np.zeros(len(own)), correlation)[1])
+
+    def _asymptotic(self, observed: Floats, members: Bools | None) -> Floats:
+        if members is None:
+            maximum = Maximum(self._correlation(self.chain()), self._df.min(), self._two_sided)
+            return maximum.step_down(observed, len(self.candidates))
+        if self._combine == "sum":
+            return self._asymptotic_sums(observed, members)
+        if self._combine != "max" and len(self.candidates) > 1:
+            raise DesignError(
+                f"With an unknown peak, combine={self._combine!r} has no known distribution. Use "
+                "inference='permutation' ('wild' for the method 'pattern'), or combine='sum'."
+            )
+        return self._each_set(observed, members, self._tail)
+
+    def _each_set(
+        self, observed: Floats, members: Bools, tail: Callable[[float, Ints], float]
+    ) -> Floats:
+        pairs = zip(observed, members, strict=True)
+        return np.array([np.nan if np.isnan(t) else tail(t, np.flatnonzero(r)) for t, r in pairs])
+
+    def _tail(self, value: float, own: Ints) -> float:
+        df = self._df[own].min() if self.reference.is_small_sample else np.inf
+        if self._combine == "quadratic":
+            return float(hotelling_sf(value, self._rank(own), df))
+        if self._combine == "chibar":
+            return chibar_sf(value, self._correlation(own), df)
+        return self._largest(value, self._correlation(own), own)
+
+    def _largest(self, value: float, correlation: Floats, own: Ints) -> float:
+        maximum = Maximum(correlation, self._df[own].min(), self._two_sided)
+        return maximum.sf(np.array([value])).item()
+
+    def _asymptotic_sums(self, observed: Floats, members: Bools) -> Floats:
+        if len(self.candidates) > 1:
+            return self._each_set(observed, members, self._best_peak_tail)
+        df = np.full(len(members), np.inf)
+        for j in np.flatnonzero(np.isfinite(self._df)):
+            df[members[:, j]] = np.minimum(df[members[:, j]], self._df[j])
+        return np.minimum((1 + self._two_sided) * t_sf(observed, df), 1)
+
+    def _best_peak_tail(self, value: float, own: Ints) -> float:
+        covariance = self._covariance[own][:, :, own]
+        inside = np.einsum("jmlm->mjl", covariance)
+        weights = self._weights(np.einsum("mjj->mj", inside), inside)
+        between = np.einsum("mj,jmln,nl->mn", weights, covariance, weights)
+        varies = between.diagonal() > ZERO_EIGENVALUE * between.diagonal().max()
+        return self._largest(value, correlation_of(between[np.ix_(varies, varies)]), own)
+
+
+def _z(draws: Draws) -> Floats:
+    return divide(draws.values, np.sqrt(draws.variances.clip(0)))

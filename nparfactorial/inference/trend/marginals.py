@@ -1,0 +1,74 @@
+"""Directional tests that need no covariance between endpoints: each alone, and their maximum."""
+
+import numpy as np
+
+from ...numerics.arrays import Bools, Floats, Ints, diagonals, divide, order_by
+from ...numerics.maximum import Maximum
+from ...numerics.quadratic_forms import correlation_of
+from ...numerics.tails import t_tail
+from ...resampling.engine import Resampler, Scheme
+from ...resampling.progress import with_progress
+from ..multiplicity.endpoint_sets import SetTests, Tested
+from ..multiplicity.step_down import maximum_tests, strongest_first
+from ..null_distribution import Statistic
+from .interface import Draws, Statistics, TrendCall
+
+
+class Marginals(SetTests):
+    """Each endpoint's statistic at its best candidate peak, turned towards the alternative."""
+
+    def __init__(self, context: TrendCall, statistics: Statistics, way_out: str) -> None:
+        self._context, self._statistics, self._way_out = context, statistics, way_out
+        self.reference, self.variance_df = context.reference, float(np.min(statistics.df))
+        self._two_sided, self._signs = context.options.two_sided, context.signs
+        covariance = statistics.own_covariance
+        self._varies = (diagonals(covariance) > 0).T  # [candidate, endpoint]
+        self.endpoints = np.flatnonzero(self._varies.any(axis=0))
+        self._scale = self._scale_of(diagonals(covariance).T)
+        z = statistics.values.T * self._scale
+        strengths = np.nan_to_num(abs(z) if self._two_sided else z, nan=-np.inf)
+        best = strengths.round(10).argmax(axis=0)[self.endpoints]
+        self._strengths = strengths[best, self.endpoints]
+        # A statistic is reported as positive for a rise, whatever the alternative.
+        statistic = z[best, self.endpoints] * context.options.direction
+        self._observed = Tested(statistic, best, np.full(len(best), np.nan))
+
+    def _scale_of(self, variances: Floats) -> Floats:
+        return divide(self._signs, np.sqrt(variances.clip(0)))
+
+    def _resampler(self, _: Scheme) -> Resampler[Floats]:
+        """Of the strengths, [draws, endpoints that vary]."""
+
+        def strengths(draws: Draws) -> Floats:
+            is_fixed = not self._context.method.estimates_variance
+            z = draws.values * (self._scale if is_fixed else self._scale_of(draws.variances))
+            z = np.abs(z, out=z) if self._two_sided else z
+            best = z[:, 0] if z.shape[1] == 1 else z.max(1, where=self._varies, initial=-np.inf)
+            return best if len(self.endpoints) == z.shape[2] else best.T[self.endpoints].T
+
+        return self._statistics.resampler(False).then(strengths)
+
+    def chain(self) -> Ints:
+        return strongest_first(self._strengths)
+
+    def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
+        if self._context.fit.endpoint_mode != "separate":
+            tested = (self._observed, self._strengths, self._resampler)
+            return maximum_tests(self.reference, *tested, members, self._way_out)
+        test = Statistic(self._strengths, self._approximate, self._resampler, way_out=self._way_out)
+        return self._observed._replace(pvalue=self.reference.pvalues(test)), Tested.blank(1)
+
+    def _approximate(self, observed: Floats) -> Floats:
+        df = np.broadcast_to(self._statistics.df, self._signs.shape)[self.endpoints]
+        if len(self._varies) == 1:
+            return np.minimum(t_tail(observed, df, not self._two_sided), 1)
+        # Endpoints whose candidates are correlated alike share the distribution of their largest.
+        correlation = correlation_of(self._statistics.own_covariance[self.endpoints])
+        traits = np.column_stack([correlation.reshape(len(df), -1).round(9), df])
+        kind, pvalues = np.unique(traits, axis=0, return_inverse=True)[1].ravel(), np.empty(len(df))
+        groups = np.split(order_by(kind), np.cumsum(np.bincount(kind))[:-1])
+        for own in with_progress(groups, "Searching for peaks"):
+            varies = self._varies[:, self.endpoints[own[0]]]
+            shared = correlation[own[0]][np.ix_(varies, varies)]
+            pvalues[own] = Maximum(shared, df[own[0]], self._two_sided).sf(observed[own])
+        return pvalues

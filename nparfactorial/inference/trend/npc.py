@@ -1,0 +1,97 @@
+"""Nonparametric combination of two-sample tests (Finos, Salmaso and Solari 2007).
+
+Each cut of the ordered levels gives a test for each endpoint. The cuts are combined first, then
+the endpoints, all on one set of permutations.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy import special
+
+from ...estimation.ranking import tie_codes
+from ...findings import NoisyCombination
+from ...limits import check_entries
+from ...numerics.arrays import Bools, Floats, Ints, centre_inside
+from ...resampling.engine import Resampler
+from ...resampling.products import Products
+from ..multiplicity.endpoint_sets import SetTests, Tested
+from .interface import TrendCall
+from .patterns import level_classes
+
+
+class NonparametricCombination(SetTests):
+    """Row 0 of every array of draws is the observed data."""
+
+    def __init__(self, context: TrendCall) -> None:
+        self._one_way, self._request = one_way, request = context.one_way, context.options
+        self.reference, layout = context.reference, one_way.layout
+        classes = level_classes(context.factor.pattern)[layout.cell_level]
+        cuts = np.unique(classes)[:-1]
+        check_entries(layout.n_cells * len(cuts), "A test for every cut", "Group the levels.")
+        upper = classes[:, None] > cuts if len(cuts) else np.zeros((layout.n_cells, 1))
+        self._upper = layout.centred(upper.astype(float))
+        if request.partial == "mean":
+            scores = one_way.values("partial='mean'").T
+        else:
+            scores = one_way.scores(request.rank_scores or "wilcoxon")
+        scores = scores * context.signs
+        centred = centre_inside(scores, layout.stratum, layout.n_strata)
+        compared = np.count_nonzero(self._upper, axis=1)[layout.cell] > 0
+        self.endpoints = np.flatnonzero(centred[compared].any(axis=0))
+        self._scores = (scores if request.partial == "ks" else centred)[:, self.endpoints]
+        self._singles, self._findings = np.empty(0), context.findings
+
+    def _partial_tests(self, order: Ints) -> Callable[[Ints], Floats]:
+        """A function from drawn cells to statistics [draws, endpoint, cut]."""
+        scores, two_sided = self._scores[order], self._request.two_sided
+        if self._request.partial != "ks":
+            return Products((self._upper, scores / abs(scores).max(axis=0)))
+        codes = tie_codes(scores.T)[0]
+        ascending, ends_tie = np.argsort(codes), np.diff(np.sort(codes), append=-1) != 0
+
+        def distances(cells: Ints) -> Floats:
+            dealt = cells[:, ascending]
+            gaps = (-np.cumsum(upper[dealt], axis=2) * ends_tie for upper in self._upper.T)
+            return np.stack([(abs(gap) if two_sided else gap).max(axis=2) for gap in gaps], axis=2)
+
+        return distances
+
+    def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
+        shuffler, request = self._one_way.shuffler, self._request
+        reduce = self._partial_tests(shuffler.order)
+        strength = np.abs if request.two_sided else np.asarray
+        observed = strength(reduce(shuffler.identity[0][None]))
+        width = observed.size + self._scores.size * (not isinstance(reduce, Products))
+        resampler = Resampler(shuffler, reduce, strength, width)
+        drawn = self.reference.with_draws(observed, resampler).swapaxes(0, 1)
+        if observed.size > 1 and self.reference.errors(np.zeros(1)):
+            self._findings.append(NoisyCombination())
+        by_endpoint = [self._combine(self._levels(c.T), request.combine_splits) for c in drawn]
+        levels = self._levels(by_endpoint)
+        self._singles = levels[0]
+        if members is None:
+            smallest = np.minimum.accumulate(levels[:, self.chain()[::-1]], axis=1)[:, ::-1]
+            joint = iter((1 - smallest).T)
+        else:
+            joint = (self._combine(levels[:, row], request.combine) for row in members)
+        return self._tested(by_endpoint), self._tested(joint)
+
+    def chain(self) -> Ints:
+        return np.argsort(self._singles, kind="stable")
+
+    def _levels(self, columns: Iterable[Floats]) -> Floats:
+        """Every draw's p-values, less half a step so that Liptak's function stays finite."""
+        return np.column_stack([self.reference.pvalues_among(c, less=0.5) for c in columns])
+
+    def _combine(self, levels: Floats, function: str | None) -> Floats:
+        if function == "iterated":
+            levels = self._levels(self._combine(levels, f) for f in ("tippett", "fisher", "liptak"))
+        if function == "tippett":
+            return 1 - levels.min(axis=1)
+        return -(special.ndtri(levels) if function == "liptak" else 2 * np.log(levels)).sum(axis=1)
+
+    def _tested(self, columns: Iterable[Floats]) -> Tested:
+        rows = [(column[0], self.reference.pvalues_among(column)[0]) for column in columns]
+        statistic, pvalue = np.transpose(rows)
+        return Tested(statistic, np.zeros(len(rows), int), pvalue)

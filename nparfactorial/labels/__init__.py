@@ -1,0 +1,1 @@
+"""Column names, and the numbers, quantities and order that labels spell."""

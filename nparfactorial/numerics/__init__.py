@@ -1,0 +1,1 @@
+"""Arrays, matrices and distributions. It knows nothing of studies."""

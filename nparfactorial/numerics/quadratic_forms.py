@@ -1,0 +1,81 @@
+"""The Wald and ANOVA-type statistics, for one estimate or a batch on the leading axes."""
+
+import numpy as np
+
+from .arrays import Bools, Floats, diagonals, divide, squared_norms, traces, transposed
+from .matrices import regular_factor, whitened
+
+ZERO_EIGENVALUE = 1e-10  # relative to the largest
+_PIVOT = 1e-4  # relative to the trace
+_ELIMINATED = 8  # matrices for each of their entries, from which elimination is quicker
+
+
+def wald_form(estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """x' V^+ x, and the rank of V. Negative eigenvalues count as zero."""
+    batch, r = estimate.shape[:-1], estimate.shape[-1]
+    if (factor := regular_factor(covariance)) is not None:
+        return (whitened(factor, estimate) ** 2).sum(axis=-1), np.full(covariance.shape[:-2], r)
+    if covariance.shape[:-2] != batch or estimate.size < _ELIMINATED * r**3:
+        return _by_eigenvalues(estimate, covariance)
+    value, is_regular = _by_elimination(estimate, covariance)
+    rank = np.full(batch, r)
+    if not is_regular.all():
+        rest = ~is_regular
+        value[rest], rank[rest] = _by_eigenvalues(estimate[rest], covariance[rest])
+    return value, rank
+
+
+def _by_eigenvalues(estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > ZERO_EIGENVALUE * values[..., -1:].clip(0)
+    weights = divide(kept, values, 0.0)
+    if len(covariance) == 1 and covariance.ndim == estimate.ndim + 1 > 2:  # one for all draws
+        rotated = np.moveaxis(np.moveaxis(estimate, 0, -2) @ vectors[0], -2, 0)
+    else:
+        rotated = np.einsum("...a,...ab->...b", estimate, vectors)
+    return np.einsum("...a,...a,...a->...", rotated, rotated, weights), kept.sum(axis=-1)
+
+
+def _by_elimination(estimate: Floats, covariance: Floats) -> tuple[Floats, Bools]:
+    """For many small matrices, where every pivot is far from zero."""
+    x, matrix = np.moveaxis(estimate, -1, 0), np.moveaxis(covariance, (-2, -1), (0, 1))
+    floor, value, is_regular = _PIVOT * traces(covariance), 0.0, np.True_
+    with np.errstate(all="ignore"):
+        while len(x):
+            pivot, column = matrix[0, 0], matrix[1:, 0]
+            value, is_regular = value + x[0] ** 2 / pivot, is_regular & (pivot > abs(floor))
+            shares = column / pivot
+            x, matrix = x[1:] - shares * x[0], matrix[1:, 1:] - shares[:, None] * column
+    return np.asarray(value), np.asarray(is_regular)
+
+
+def is_singular(covariance: Floats) -> Bools:
+    if regular_factor(covariance) is not None:
+        return np.zeros(covariance.shape[:-2], bool)
+    return np.linalg.eigvalsh(covariance)[..., 0] <= ZERO_EIGENVALUE * traces(covariance)
+
+
+def anova_form(estimate: Floats, covariance: Floats) -> Floats:
+    return divide(np.einsum("...a,...a->...", estimate, estimate), traces(covariance))
+
+
+def box_df(covariance: Floats) -> Floats:
+    """Of the ANOVA-type statistic's numerator."""
+    return divide(traces(covariance) ** 2, squared_norms(covariance))
+
+
+def clipped(covariance: Floats) -> Floats:
+    """The matrix itself, or a copy without its negative eigenvalues."""
+    if regular_factor(covariance) is not None:
+        return covariance
+    values, vectors = np.linalg.eigh(covariance)
+    is_valid = values[..., 0] >= -ZERO_EIGENVALUE * abs(values).max(axis=-1)
+    if is_valid.all():
+        return covariance
+    repaired = vectors * values.clip(0)[..., None, :] @ transposed(vectors)
+    return np.where(is_valid[..., None, None], covariance, repaired)
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    deviation = np.sqrt(diagonals(covariance).clip(0))
+    return divide(covariance, deviation[..., None] * deviation[..., None, :], 0.0)

@@ -1,0 +1,62 @@
+"""Upper tails of the t, F and chi-square distributions, with infinite degrees of freedom too."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .arrays import Floats
+
+_AS_INFINITE = 1e10
+
+
+def t_sf(statistic: ArrayLike, df: ArrayLike) -> Floats:
+    finite, lower = np.less(df, _AS_INFINITE), np.negative(statistic)
+    if not finite.any():
+        return special.ndtr(lower)
+    return np.where(finite, special.stdtr(np.where(finite, df, 1), lower), special.ndtr(lower))
+
+
+def t_tail(evidence: ArrayLike, df: ArrayLike, sign: int) -> Floats:
+    """One-sided, or for the sign 0 two-sided."""
+    return t_sf(evidence, df) * (1 if sign else 2)
+
+
+def t_isf(probability: ArrayLike, df: ArrayLike) -> Floats:
+    finite = np.less(df, _AS_INFINITE)
+    quantile = special.stdtrit(np.where(finite, df, 1), probability) if finite.any() else 0
+    return -np.where(finite, quantile, special.ndtri(probability))
+
+
+def t_on_other_df(statistic: Floats, df: ArrayLike, other: ArrayLike) -> Floats:
+    """The statistic with the same tail."""
+    if np.all(np.equal(df, other)):
+        return statistic
+    return np.sign(statistic) * t_isf(t_sf(abs(statistic), df).clip(1e-100), other)
+
+
+def f_isf(probability: float, df_num: ArrayLike, df_denom: ArrayLike) -> Floats:
+    infinite = np.greater_equal(df_denom, _AS_INFINITE)
+    (df_num, df_denom) = np.broadcast_arrays(df_num, df_denom)
+    # As the lower quantile of 1 / F, since 1 - probability would round a tiny one away.
+    quantile = 1 / special.fdtri(np.where(infinite, np.nan, df_denom), df_num, probability)
+    limit = special.chdtri(np.where(infinite, df_num, np.nan), probability) / df_num
+    return np.where(infinite, limit, quantile)
+
+
+def hotelling_sf(statistic: ArrayLike, df: ArrayLike, df_denom: ArrayLike) -> Floats:
+    """Of Hotelling's T^2; 1 where the covariance has too few degrees of freedom to be inverted."""
+    left = np.subtract(df_denom, df) + 1
+    share = 1 - np.divide(np.subtract(df, 1), df_denom)
+    return f_sf(statistic * np.maximum(share, 0) / df, df, np.maximum(left, 1e-3))
+
+
+def chi2_sf(statistic: ArrayLike, df: ArrayLike) -> Floats:
+    return special.chdtrc(df, np.maximum(statistic, 0))
+
+
+def f_sf(statistic: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike) -> Floats:
+    infinite = np.greater_equal(df_denom, _AS_INFINITE)
+    if not infinite.any():
+        return special.fdtrc(df_num, df_denom, statistic)
+    limit = chi2_sf(np.multiply(statistic, df_num), df_num)
+    return np.where(infinite, limit, f_sf(statistic, df_num, np.where(infinite, np.nan, df_denom)))

@@ -1,0 +1,1 @@
+"""Sections as text, HTML, LaTeX, CSV, JSON, Word and Excel."""

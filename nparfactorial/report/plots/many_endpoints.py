@@ -1,0 +1,116 @@
+"""Plots of thousands of endpoints."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...design.contrasts import level_means, slices_by, term_bases
+from ...design.structure import Design, Term
+from ...estimation.fit import Fit
+from ...inference.effect_intervals import estimated
+from ...inference.outcomes import Outcome
+from ...numerics.arrays import Floats
+from ..prose.wording import word
+from ..tables import by_other_labels, frame, label_text, strongest
+from .canvas import BLUE, GREY, LITERAL, RED, Panels, legend, panels, rows_from_top, series_style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HEATED = 20
+_DOTS: dict[str, Any] = {"markersize": 3, "markeredgewidth": 0, "rasterized": True}
+
+
+def _heights(pvalues: Floats) -> Floats:
+    return -np.log10(pvalues.clip(1e-300))
+
+
+def overview(fit: Fit, term: Term, tested: Outcome, alpha: float, ax: Panels | None) -> Panels:
+    """A volcano plot of one term's tests, beside the effects of the strongest endpoints."""
+    design = fit.design
+    word(tested.call.findings).warn()
+    table, effects = frame(tested.rows).droplevel("term"), estimated(fit, "effects")[0]
+    axes = panels(2, ax, (8.6, 4.8))
+    _volcano(axes[0], *_size_of(design, term, effects), table, alpha)
+    axes[0].set_title(
+        f"{tested.call.method.title} of {design.term_name(term)}", fontsize=11, **LITERAL
+    )
+    top = strongest(table, _HEATED).index
+    _heat_map(axes[1], design, effects[table.index.get_indexer(top)], top)
+    return axes
+
+
+def _size_of(design: Design, term: Term, effects: Floats) -> tuple[Floats, str]:
+    """Each endpoint's effect in one number, with a sign where the levels have two ends."""
+    factor = design.factors[term[0]]
+    if len(term) == 1 and (factor.size == 2 or factor.shape == "trend"):
+        means, (low, *_, high) = level_means(design, term)[1], factor.levels
+        return effects @ (means[-1] - means[0]), f"Relative effect of {high} less that of {low}"
+    bases = term_bases(design, slices_by(design, None)[0])
+    basis = next(basis for own, basis in bases.items() if set(own) == set(term))
+    name = design.term_name(term)
+    return np.ptp(effects @ basis @ basis.T, axis=1), f"Range of the relative effects due to {name}"
+
+
+def _volcano(ax: Axes, size: Floats, meaning: str, table: pd.DataFrame, alpha: float) -> None:
+    height, is_found = _heights(table["pvalue"].to_numpy()), table["pvalue_adj"].to_numpy() <= alpha
+    others = ax.plot(size[~is_found], height[~is_found], "o", color="#AAAAAA", **_DOTS)
+    found = ax.plot(size[is_found], height[is_found], "D", color=BLUE, **_DOTS)
+    ax.set_xlabel(meaning, **LITERAL)
+    ax.set_ylabel("\N{MINUS SIGN}log10 p")
+    labels = [f"{is_found.sum():,} at a false discovery rate of {alpha:g}"]
+    labels.append(f"{np.count_nonzero(~is_found & ~np.isnan(height + size)):,} others")
+    ax.legend(found + others, labels, frameon=False, markerscale=2, fontsize=9, loc="best")
+
+
+def _heat_map(ax: Axes, design: Design, effects: Floats, names: pd.Index) -> None:
+    reach = float(np.nanmax(abs(effects - 0.5), initial=0.05))
+    # In grey, the two ends of a diverging map would look alike.
+    image = ax.imshow(effects, "cividis", aspect="auto", vmin=0.5 - reach, vmax=0.5 + reach)
+    labels = [", ".join(map(str, label)) for label in design.level_labels(design.all_factors)]
+    ticks = np.arange(0, len(labels), -(-len(labels) // 20))
+    texts = [labels[tick] for tick in ticks]
+    ax.set_xticks(ticks, texts, rotation=90 * (sum(map(len, texts)) > 30), **LITERAL)
+    ax.set_xlabel(", ".join(factor.name for factor in design.factors), **LITERAL)
+    rows_from_top(ax, names)
+    ax.tick_params(axis="y", labelsize=9)
+    ax.set_title(f"The strongest {len(names)}", fontsize=11)
+    ax.figure.colorbar(image, ax=ax, label="Relative effect")
+
+
+def quantiles(table: pd.DataFrame, given: Axes | None) -> Axes:
+    """Each term's p-values against those of as many tests without any effect."""
+    (ax,) = panels(1, given, (6.4, 4.4))
+    handles, labels, n = [], [], 1
+    for index, (label, pvalues) in enumerate(by_other_labels(table["pvalue"].dropna())):
+        expected, n = np.arange(1, len(pvalues) + 1) / (len(pvalues) + 1), max(n, len(pvalues))
+        style = _DOTS | series_style(index) | {"markersize": 4, "linestyle": ""}
+        handles += ax.plot(_heights(expected), _heights(np.sort(pvalues)), **style)
+        labels.append("endpoints" if label is None else label_text(label))
+    rank = np.unique(np.geomspace(1, n, 200).round())
+    low, high = (_heights(special.betaincinv(rank, n + 1 - rank, q)) for q in (0.975, 0.025))
+    x = _heights(rank / (n + 1))
+    ax.plot(x, x, color=GREY, linewidth=0.8)
+    handles.append(ax.fill_between(x, low, high, color="#E5E5E5", zorder=0))
+    ax.set(xlabel="Expected \N{MINUS SIGN}log10 p", ylabel="Observed \N{MINUS SIGN}log10 p")
+    legend(ax, handles, [*labels, "95% of independent\ntests without effect"], "")
+    return ax
+
+
+def steps(table: pd.DataFrame, alpha: float, given: Axes | None) -> Axes:
+    """A closed test's p-values, from the strongest endpoint to the weakest."""
+    (ax,) = panels(1, given, (6.8, 4.0))
+    ordered = table[["pvalue_adj", "pvalue"]].dropna().sort_values(["pvalue_adj", "pvalue"])
+    adjusted, raw = ordered.clip(1e-300).to_numpy().T
+    place = np.arange(1, len(raw) + 1)
+    handles = ax.plot(place, raw, "o", color="#AAAAAA", **_DOTS)
+    handles += ax.plot(place, adjusted, color=BLUE, drawstyle="steps-mid")
+    handles.append(ax.axhline(alpha, color=RED, linestyle="--", linewidth=1))
+    ax.set(xscale="log", yscale="log", xlabel="Endpoints, from the strongest", ylabel="p-value")
+    ax.set_title(f"{(adjusted <= alpha).sum():,} of {len(raw):,} are rejected", fontsize=11)
+    legend(ax, handles, ["unadjusted", "adjusted", f"level {alpha:g}"], "")
+    return ax

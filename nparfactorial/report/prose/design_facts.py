@@ -1,0 +1,74 @@
+"""The design and the fit's options, as the facts at the head of a summary."""
+
+import numpy as np
+
+from ...design.cells import parents
+from ...design.structure import Design
+from ...errors import count_of, listing
+from ...estimation.fit import Fit
+from ...inference.null_distribution import InferenceOptions
+from ...numerics.arrays import Ints
+from ..formats.render import Section
+
+_COVARIANCES = {
+    "cs": "compound symmetry",
+    "permutation": "exact under permutation inside strata for tests, general for standard errors",
+    "between strata": "from the spread of the strata, which are too small for their own",
+    "imputed": "within and between the imputations",
+}
+
+
+def _factor_in_words(design: Design, index: int) -> str:
+    factor = design.factors[index]
+    traits = [{"trend": "ordered", "umbrella": "umbrella", None: ""}[factor.shape]]
+    if design.within:
+        traits.append("repeated" if index in design.within else "between subjects")
+    if above := parents(design.terms, index):
+        traits.append(f"nested in {design.term_name(above)}")
+    count = f" ({factor.size:,} levels)" if factor.size > 8 else ""
+    levels = listing(factor.levels, quote=False) + count
+    return "; ".join([f"{factor.name}: {levels}", *filter(None, traits)])
+
+
+def design_facts(design: Design) -> dict[str, str]:
+    marked = zip(design.endpoints.names, design.endpoints.decreasing, strict=True)
+    names = [f"{name} (decreasing)" if falls else name for name, falls in marked]
+    facts = {"Formula": design.formula, **design.facts}
+    if design.endpoints.is_priority:
+        facts["Outcome"] = ", then ".join(design.endpoints.names)
+    else:
+        count = f" ({len(names):,} in all)" * (len(names) > 12)
+        facts["Endpoint" + "s" * (len(names) > 1)] = listing(names, 12, False) + count
+    for index in design.all_factors:
+        number = f" {index + 1}" if len(design.factors) > 1 else ""
+        facts[f"Factor{number}"] = _factor_in_words(design, index)
+    if design.covariates:
+        facts["Covariates"] = listing(design.covariates.names, 12, False)
+    if design.strata:
+        sizes = _range(np.bincount(design.stratum))
+        facts["Strata"] = f"{design.strata.name}: {design.n_strata:,}, of {sizes} rows"
+    cells = f"in {design.n_cells:,} cells of {_range(np.bincount(design.cell))}"
+    if design.subject is None or design.ids is None:
+        facts["Data"] = f"{count_of(design.nobs, 'independent row')}, {cells}"
+    else:
+        subjects = f"{count_of(design.n_subjects, 'subject')} ({design.ids.name})"
+        facts["Data"] = f"{design.nobs:,} rows of {subjects}, {cells}"
+    return facts
+
+
+def design_section(fit: Fit, inference_options: InferenceOptions) -> Section:
+    options, facts = fit.options, design_facts(fit.design)
+    kind = "mid-ranks" if options.effect == "weighted" else "pseudo-ranks"
+    ranks = f"{kind} ({options.effect} effects)"
+    if fit.design.strata:
+        ranks += ", after aligning the strata" if options.align else ", inside strata"
+    if not fit.design.endpoints.is_priority:
+        covariance = _COVARIANCES.get(fit.typical.estimator.covariance_name, options.cov_type)
+        facts |= {"Ranks": ranks, "Covariance": covariance}
+    if inference_options.is_auto:
+        facts["Inference"] = "auto; each table names the reference that was chosen for it"
+    return Section("Rank-based analysis", facts)
+
+
+def _range(sizes: Ints) -> str:
+    return f"{sizes.min():,}" + (f" to {sizes.max():,}" if np.ptp(sizes) else "")

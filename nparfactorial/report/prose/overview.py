@@ -1,0 +1,172 @@
+"""What a summary's tests found, in plain words."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from ...design.contrasts import level_means
+from ...design.structure import Design, Factor, Term
+from ...errors import in_prose
+from ...estimation.fit import Fit
+from ...inference.effect_intervals import estimated
+from ..formats.render import Section
+from ..results.comparisons import PairwiseEffects
+from ..results.tests import ClosedTest, Result, TrendTest
+from ..tables import by_other_labels, format_cell, label_text, pvalue_phrase
+from .procedure import Comparison
+from .statements import figures
+from .styles import Style
+
+_UNCLEAR = "There is no clear evidence that"
+_MAX_COMPARISONS = 6
+
+
+class Overview:
+    """`raw` is the table of medians. Each method words one result."""
+
+    def __init__(self, fit: Fit, raw: pd.DataFrame | None, alpha: float) -> None:
+        self._fit, self._design, self._raw, self._alpha = fit, fit.design, raw, alpha
+        self._has_unclear = False
+        names = fit.design.endpoints.names
+        self._outcome = names[0] if len(names) == 1 else "the endpoints taken together"
+
+    def section(self, tests: Mapping[Result, Factor | None]) -> Section:
+        """`tests` has each with its factor, unless it tests the terms."""
+        text = []
+        for test, factor in tests.items():
+            if self._design.endpoints.are_many:
+                sentences = [self._discoveries(test, factor)]
+            elif factor is None:
+                sentences = list(self._terms(test))
+            elif isinstance(test, TrendTest):
+                sentences = [self._trend(test, factor)]
+            elif isinstance(test, ClosedTest):
+                sentences = [self._closed(test)]
+            else:
+                assert isinstance(test, PairwiseEffects)
+                sentences = list(self._pairs(test))
+            sentences[-1] += " But see the warnings below." * bool(test._log.cautions)
+            text += sentences
+        if not text:
+            text = ["No test could be computed. The sections below say why."]
+        elif self._has_unclear:
+            text.append("A lack of evidence does not show that there is no effect.")
+        return Section("What was found", text=text, key="found")
+
+    def _claim(self, claim: str, pvalue: float, test: str, name: str = "p") -> str:
+        if np.isnan(pvalue):
+            return f"It could not be tested whether {claim}."
+        self._has_unclear |= pvalue > self._alpha
+        start = "There is evidence that" if pvalue <= self._alpha else _UNCLEAR
+        return f"{start} {claim} ({test}, {pvalue_phrase(pvalue, name)})."
+
+    def _terms(self, test: Result) -> Iterator[str]:
+        design = self._design
+        by_name = {design.term_name(term): term for term in design.terms}
+        for name, pvalue in test.table["pvalue"].items():
+            term = by_name[name]
+            sentence = self._claim(self._effect_of(term), pvalue, test.method)
+            is_plain = len(term) == 1 and len(design.endpoints) == 1 and pvalue <= self._alpha
+            yield sentence + (self._extremes(term) if is_plain else "")
+
+    def _effect_of(self, term: Term) -> str:
+        design, outcome = self._design, self._outcome
+        first, *others = design.factor_names(term)
+        if not others:
+            rest = in_prose(design.factor_names(tuple(set(design.all_factors) - set(term))))
+            return (
+                f"the levels of {first} differ in {outcome}"
+                + f", on average over {rest}" * bool(rest)
+            )
+        if _is_interaction(design, term):
+            return f"the effect of {first} on {outcome} depends on " + (
+                others[0] if len(others) == 1 else f"the combination of {in_prose(others)}"
+            )
+        return f"the term {design.term_name(term)} has an effect on {outcome}"
+
+    def _extremes(self, term: Term) -> str:
+        design = self._design
+        labels, means = level_means(design, term)
+        effects = means @ estimated(self._fit, "effects")[0][0]
+        # Medians that pool other factors or strata could contradict the effects.
+        is_simple = len(design.factors) == 1 and not design.strata and not design.covariates
+
+        def at(extreme: float) -> str:
+            places = np.flatnonzero(np.isclose(effects, extreme, rtol=0, atol=1e-12))
+            figures = f"relative effect {extreme:.2f}"
+            if is_simple and self._raw is not None and len(places) == 1:
+                figures += f", {_typical(self._raw.iloc[places[0]])}"
+            return f"{in_prose((labels[place][0] for place in places), 4)} ({figures})"
+
+        if not np.ptp(effects) > 1e-12:
+            return ""
+        highest, lowest = at(effects.max()), at(effects.min())
+        return f" Values tend to be highest for {highest} and lowest for {lowest}."
+
+    def _trend(self, test: TrendTest, factor: Factor) -> str:
+        endpoints = self._design.endpoints
+        falls, mixed = endpoints.decreasing.all(), np.ptp(endpoints.decreasing * 1)
+        verb = "tends" if len(endpoints) == 1 else "tend"
+        if factor.shape == "umbrella":
+            turn = f"a {'valley' if falls else 'peak'}" + f" at {test.peak}" * (
+                test.pvalue <= self._alpha or factor.peak is not None
+            )
+            course = f"follow an umbrella over {factor.name}, with {turn}"
+            if test.pvalue <= self._alpha and test.peak in (factor.levels[0], factor.levels[-1]):
+                course += ", which is an end, so the course may be monotone"
+        elif factor.scores is None or (np.diff(factor.scores) >= 0).all():
+            course = f"{'fall' if falls else 'rise'} with {factor.name}"
+        else:
+            course = f"{'run against' if falls else 'follow'} the scores of {factor.name}"
+        reverse = in_prose(np.compress(endpoints.decreasing, endpoints.names))
+        claim = f"{self._outcome} {verb} to {course}" + f", reversed for {reverse}" * bool(mixed)
+        other_way = " The data point the other way." * test._points_away
+        return self._claim(claim, test.pvalue, test._title, "one-sided p") + other_way
+
+    def _closed(self, test: ClosedTest) -> str:
+        shown = in_prose(test.table.index[test.table["reject"]], 12) or "no endpoint"
+        return f"Singly, and allowing for their number, that is shown for {shown} (closed test)."
+
+    def _pairs(self, test: PairwiseEffects) -> Iterator[str]:
+        style, table, procedure = Style(self._alpha), test.table, test._procedure
+        assert isinstance(procedure.task, Comparison)
+        if len(table) > _MAX_COMPARISONS:
+            count = (table["pvalue"] <= self._alpha).sum()
+            tested = table["pvalue"].count()
+            yield f"{count:,} of {tested:,} comparisons show a difference ({test._title})."
+            return
+        for label, row in table.iterrows():
+            verdict = f"{_UNCLEAR} either level wins more pairs than it loses"
+            self._has_unclear |= row["pvalue"] > self._alpha
+            if np.isnan(row["pvalue"]):
+                verdict = "The levels could not be compared"
+            elif row["pvalue"] <= self._alpha:
+                share = "more" if row["estimate"] > procedure.task.estimand.null else "fewer"
+                verdict = f"The level named first wins {share} pairs than it loses"
+            yield f"{label_text(label)}: {verdict} ({figures(procedure, row, style)})."
+
+    def _discoveries(self, test: Result, factor: Factor | None) -> str:
+        counts = [
+            f"{(own <= self._alpha).sum():,} of {len(own):,} endpoints show "
+            + (
+                f"an effect of {label_text(term)}"
+                if factor is None
+                else f"an ordered effect of {factor.name}"
+            )
+            for term, own in by_other_labels(test.table["pvalue_adj"].dropna())
+        ]
+        found = in_prose(counts) or "no endpoint could be tested"
+        return f"At a false discovery rate of {self._alpha:g}, {found} ({test._title})."
+
+
+def _typical(raw: pd.Series) -> str:
+    if "events" in raw:
+        return f"events in {raw['events']:.0f} of {raw['n']:.0f}, {raw['percent']:.1f}%"
+    return f"median {format_cell('median', raw['median'])}"
+
+
+def _is_interaction(design: Design, term: Term) -> bool:
+    known = set(map(frozenset, design.terms))
+    return all(frozenset(lower) in known for lower in combinations(term, len(term) - 1))

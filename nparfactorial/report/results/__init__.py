@@ -1,0 +1,31 @@
+"""The results, as users hold them. Their classes can be imported from here, for annotations."""
+
+from .comparisons import NamedTests, PairwiseEffects, PosthocTests
+from .methods_paragraph import MethodsParagraph
+from .power import PowerAnalysis
+from .shift import ShiftEstimate
+from .tests import (
+    ClosedTest,
+    EndpointTests,
+    HomogeneityTest,
+    MultivariateTests,
+    Result,
+    TermTests,
+    TrendTest,
+)
+
+__all__ = [
+    "ClosedTest",
+    "EndpointTests",
+    "HomogeneityTest",
+    "MethodsParagraph",
+    "MultivariateTests",
+    "NamedTests",
+    "PairwiseEffects",
+    "PosthocTests",
+    "PowerAnalysis",
+    "Result",
+    "ShiftEstimate",
+    "TermTests",
+    "TrendTest",
+]
