@@ -18,7 +18,6 @@ LAYERS = [
     "extras",
     "quiet",
     "limits",
-    "thresholds",
     "numerics",
     "options",
     "findings",

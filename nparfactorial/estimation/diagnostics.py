@@ -47,7 +47,7 @@ def scale_of(
     observed: Numbers | None = None,
     weights: Floats | None = None,
 ) -> tuple[Floats, Floats, Floats]:
-    """A profile's `low`, `high` and `ties`. `weights` are the values', if they differ."""
+    """The diagnostics `low`, `high` and `ties`. `weights` are the values', if they differ."""
     first, last = ordering.first_ties, np.cumsum(ordering.n_ties) - 1
     counts = totals(ordering.codes, observed, ordering.size)
     mass = counts if weights is None else totals(ordering.codes, weights, ordering.size)

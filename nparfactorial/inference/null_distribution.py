@@ -1,8 +1,8 @@
 """The one place where a statistic becomes a p-value. No other file reads `inference`.
 
-A `Plan` holds what the user asked for. It chooses a `Reference` within the limits of the method and
-the data, and the reference answers each `Test`. Under "auto" that is the approximation, until the
-test finds a reason to doubt it (doubts.py).
+`InferenceOptions` hold what the user asked for. They choose a `NullDistribution` within the limits
+of the method and the data, which gives each `Statistic` its p-value. Under "auto" that is the
+approximation, until the test finds one of its conditions violated (small_sample/conditions.py).
 """
 
 from collections.abc import Callable
@@ -65,14 +65,10 @@ class NullDistribution:
     fit: Fit
     is_auto: bool = False
     may_permute: bool = False
-    violation: Violation | None = (
-        None  # the first that was raised, unless the reference is immune to it
-    )
-    needs_draws: bool = False  # to mend that doubt
-    violations: Violations = (
-        Violations.of()
-    )  # the same for each endpoint, if they are tested singly
-    defers: bool = False  # permutations that would mend a doubt are left to a second pass
+    violation: Violation | None = None  # the first found, unless this distribution is immune to it
+    needs_draws: bool = False  # permuting is the remedy for that violation
+    violations: Violations = Violations.of()  # one for each endpoint, if they are tested singly
+    defers: bool = False  # such permutations are left to a second pass
     screened: int = 0  # the endpoints that its p-values will be adjusted for, if they are many
 
     @property
@@ -88,13 +84,13 @@ class NullDistribution:
         return self.is_auto and self.needs_draws and not self.resamples
 
     def without_violations(self) -> "NullDistribution":
-        """What the endpoints that raised no doubt have, of some tested singly."""
+        """For the endpoints that meet the conditions, among some that are tested singly."""
         return replace(self, kind="asymptotic")
 
     def consider(self, violation: Violation | None, exchangeable: bool = False) -> bool:
-        """Hear a doubt, and say whether the test must answer it with its small-sample form.
+        """Record a violation, and say whether the test must use its small-sample form.
 
-        Permuting mends every doubt if the hypothesis makes the rows exchangeable.
+        Permuting is valid despite any violation if the hypothesis makes the rows exchangeable.
         """
         permutes = exchangeable and self.may_permute
         if violation is None or (permutes and self.resamples and self.kind != "wild"):

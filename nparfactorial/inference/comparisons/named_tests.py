@@ -98,7 +98,7 @@ def _permuting(
     for at, violation in compress(zip(np.ndindex(shape), found, strict=True), found.holds):
         reference = call.choose()
         reference.consider(violation, exchangeable=True)
-        if not reference.resamples:  # one doubt is enough for a second opinion
+        if not reference.resamples:  # one violation is enough for a second opinion
             break
         references[at] = reference
     return references

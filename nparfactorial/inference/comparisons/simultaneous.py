@@ -43,7 +43,7 @@ def simultaneous(
     covariance, df = _with_null_variances(call, at)
     se, reach = np.sqrt(covariance.diagonal()), np.maximum(at.columns.clip(0).sum(axis=0), 1)
     scale = _fishers_scale(at.estimate, se, reach, is_null)
-    if is_mended := reference.consider(conditions.of_family(fit, at)):
+    if is_small_sample := reference.consider(conditions.of_family(fit, at)):
         df = contrast_df(fit.estimator.diagnostics, squares, df, at.sizes)
         scale = _with_scores(scale, ScoreVariance.of(fit, at.columns, True, at.sizes), at, df)
     else:
@@ -52,12 +52,12 @@ def simultaneous(
                 call.findings.append(FlatComparisons(named, varies))
     evidence = call.options.evidence(scale.statistic)
     tested = ~np.isnan(evidence)
-    if is_mended:  # each statistic is made normal by its own degrees of freedom
+    if is_small_sample:  # each statistic is made normal by its own degrees of freedom
         evidence = t_on_other_df(evidence, df, np.inf)
-    common_df = np.inf if is_mended else df.min()
+    common_df = np.inf if is_small_sample else df.min()
     pvalue, critical = maximum_test(reference, evidence, covariance, common_df, sign, alpha)
     each = np.full(len(se), critical)
-    each = t_on_other_df(each, np.inf, df) if is_mended else each
+    each = t_on_other_df(each, np.inf, df) if is_small_sample else each
     table = {"estimate": at.estimate, "se": se, "statistic": scale.statistic}
     for name, side in (("lower", -1), ("upper", 1)):
         limit = side * np.full(len(se), np.inf) if side == sign else scale.limit(side, each)
@@ -65,7 +65,7 @@ def simultaneous(
         limit = np.where(abs(at.estimate) < reach, limit.clip(-reach, reach), limit)
         table[name] = np.where(tested, limit, np.nan)
     table["pvalue"] = pvalue
-    if is_mended:
+    if is_small_sample:
         return Simultaneous(table, df, each, scale.is_transformed)
     return Simultaneous(table, float(df.min()), critical, scale.is_transformed)
 

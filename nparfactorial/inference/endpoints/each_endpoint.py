@@ -56,7 +56,7 @@ class EachEndpoint:
         self._refused: list[UntestedEndpoints] = []
         self.endpoints = pending = np.arange(len(fit.codes)) if endpoints is None else endpoints
         self.violations = Violations(np.full(len(fit.codes), -1), np.full(len(fit.codes), np.nan))
-        self.needs_draws = False  # to mend some of those doubts
+        self.needs_draws = False  # permuting is the remedy for some of those violations
         if not inference_options.resamples:
             self._run(batches(fit, batch_rule, pending), inference_options.deferring())
             pending = self._deferred()

@@ -33,7 +33,7 @@ class AnovaSets(SetTests):
         self._call, self.reference, self.variance_df = call, reference, call.fit.estimator.df
         hypothesis, self._projection = _project(call)
         self.term = str(hypothesis.label[-1])
-        term_row(ANOVA_FORM, call, reference, hypothesis, self._projection)  # raises its doubts
+        term_row(ANOVA_FORM, call, reference, hypothesis, self._projection)  # checks the conditions
         names = call.fit.design.endpoints.names
         varies = diagonals(self._projection.covariance).reshape(len(names), -1).any(axis=1)
         self.endpoints = np.flatnonzero(varies)

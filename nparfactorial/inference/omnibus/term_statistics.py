@@ -78,12 +78,15 @@ def term_row(
         is_small &= not reference.screened or conditions.has_small_cells(fit)
         affordable = reference.resamples or is_small
         exchangeable = plain and fit.options.hypothesis == "H0F" and affordable
-    if (is_mended := reference.consider_each(found.where(fit.varies), exchangeable)).any():
+    is_small_sample = reference.consider_each(found.where(fit.varies), exchangeable)
+    if is_small_sample.any():
         del call.findings[told:]
-        under_auto = form.small_sample_row(call, hypothesis, at, is_mended)
-        if is_mended.all():
+        under_auto = form.small_sample_row(call, hypothesis, at, is_small_sample)
+        if is_small_sample.all():
             return under_auto
-        return _either(is_mended, under_auto, form.row(call, hypothesis, at, ~is_mended))
+        return _either(
+            is_small_sample, under_auto, form.row(call, hypothesis, at, ~is_small_sample)
+        )
     if (pooled := pooled_variances(reference, at.columns)) is not None:
         least = np.fmin(row["statistic"], form.statistic(at.estimate, pooled))
         if not at.varies.all():

@@ -1,4 +1,4 @@
-"""A doubt, or none, for each of many tests."""
+"""A violated condition, or none, for each of many tests."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -139,7 +139,7 @@ class TrendCall(Call[TrendOptions]):
     @cached_property
     def reference(self) -> NullDistribution:
         reference = self.choose(draws_anyway=self.options.is_adaptive)
-        if self.method.permutes_rows:  # the others know their doubts once they have their contrasts
+        if self.method.permutes_rows:  # the others need their contrasts to check the conditions
             pattern = self.factor.pattern if self.factor.shape == "trend" else None
             if self.fit.endpoint_mode == "marginal":
                 reference.consider(Violation("endpoints", len(self.fit.codes)), exchangeable=True)

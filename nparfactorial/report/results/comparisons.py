@@ -108,7 +108,7 @@ class PairwiseEffects(LevelResult):
         For two-sided all-pairs comparisons: levels that share a letter do not differ. A level
         whose comparisons lack a p-value has none.
     df : Series
-        Infinite, unless imputations are pooled or ``inference="auto"`` has a doubt.
+        Infinite, unless imputations are pooled or ``inference="auto"`` finds the data too few.
     measure : str
     alpha : float
     """
