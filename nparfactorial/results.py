@@ -539,7 +539,7 @@ class RankResults(FittedModel):
         """
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         shifts = run(methods.SHIFT, self._fit, method, inference_options)
-        return _warned(ShiftEstimate(ShiftTest(shifts)))
+        return _warned(ShiftEstimate(shifts, ShiftTest(shifts)))
 
     def misalignment(
         self,
@@ -567,7 +567,7 @@ class RankResults(FittedModel):
         """
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         shifts = run(methods.MISALIGNMENT, self._fit, None, inference_options)
-        return _warned(ShiftEstimate(ShiftTest(shifts)))
+        return _warned(ShiftEstimate(shifts, ShiftTest(shifts)))
 
     def summary(self, alpha: float = 0.05, *, inference: opt.FitInference | None = None) -> Summary:
         """What was found in plain words, then the design, medians, effects, tests and notes.

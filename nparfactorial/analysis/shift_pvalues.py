@@ -17,19 +17,19 @@ from .running import run_checked, run_family
 
 
 class ShiftTest:
-    """Shifts with their test, which runs when it is first needed."""
+    """The test of no shift, which runs when it is first needed."""
 
     def __init__(self, shifts: Shifts) -> None:
-        self.shifts = shifts
+        call, _, self._intervals = shifts
+        self._fit = call.fit  # the whole call cannot be pickled
 
     @cached_property
     def pvalues_and_findings(self) -> tuple[Floats, list[Finding]]:
-        call, _, intervals = self.shifts
-        return _test_no_shift(call.fit, intervals)
+        return _test_no_shift(self._fit, self._intervals)
 
     def contradictions(self, bounds: Floats, alpha: float) -> list[Finding]:
         """Between the default intervals [estimates, 2] and the p-values, about a shift of 0."""
-        _, _, intervals = self.shifts
+        intervals = self._intervals
         pvalues, _ = self.pvalues_and_findings
         lower, upper = bounds.T
         rounding = intervals.bootstrap.rounding

@@ -10,6 +10,7 @@ import pandas as pd
 from ...analysis.shift_pvalues import ShiftTest
 from ...errors import DesignError, Log
 from ...findings import Finding, IntervalAgainstTest, NoInterval, SlowBootstrap
+from ...inference.shift.intervals import Shifts
 from ...numerics.arrays import Floats
 from ...options import ReportStyle, ShiftInterval
 from ..formats.printable import Reported
@@ -40,9 +41,8 @@ class ShiftEstimate(Reported):
     method : str
     """
 
-    def __init__(self, test: ShiftTest) -> None:
+    def __init__(self, shifts: Shifts, test: ShiftTest) -> None:
         self._test = test
-        shifts = test.shifts
         call, names, self._intervals = shifts
         self._bootstrap = bootstrap = self._intervals.bootstrap
         self.method: str = call.options or call.method.name
