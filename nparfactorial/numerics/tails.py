@@ -35,10 +35,16 @@ def t_on_other_df(statistic: Floats, df: ArrayLike, other: ArrayLike) -> Floats:
 
 
 def f_isf(probability: float, df_num: ArrayLike, df_denom: ArrayLike) -> Floats:
+    """F = (df_denom / df_num) (1 - B) / B, where B is Beta(df_denom / 2, df_num / 2).
+
+    SciPy's own quantile of F works on 1 - probability, which rounds a tiny one away.
+    """
     infinite = np.greater_equal(df_denom, _AS_INFINITE)
     (df_num, df_denom) = np.broadcast_arrays(df_num, df_denom)
-    # As the lower quantile of 1 / F, since 1 - probability would round a tiny one away.
-    quantile = 1 / special.fdtri(np.where(infinite, np.nan, df_denom), df_num, probability)
+    finite_df = np.where(infinite, np.nan, df_denom)
+    beta = special.betaincinv(finite_df / 2, df_num / 2, probability)
+    with np.errstate(divide="ignore", over="ignore"):  # a quantile can exceed every float
+        quantile = finite_df / df_num * (1 - beta) / beta
     limit = special.chdtri(np.where(infinite, df_num, np.nan), probability) / df_num
     return np.where(infinite, limit, quantile)
 
