@@ -27,7 +27,8 @@ def _data(arguments: argparse.Namespace) -> Any:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = flags.parsed(argv)
     in_plan = flags.plans(arguments)
-    tell, work = partial(flags.tell, in_plan=in_plan), plan_from if in_plan else analysed
+    tell = partial(flags.tell, in_plan=in_plan)
+    work = plan_from if in_plan else analysed
     try:
         write = chosen_format(arguments).write
         with warnings.catch_warnings():

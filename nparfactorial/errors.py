@@ -68,9 +68,11 @@ class Log:
         """Raise the cautions at the first line outside this package."""
         if not self.cautions:
             return
-        frame, level = inspect.currentframe(), 1
+        frame = inspect.currentframe()
+        level = 1
         while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-            frame, level = frame.f_back, level + 1
+            frame = frame.f_back
+            level = level + 1
         warnings.warn(" ".join(self.cautions), RankWarning, stacklevel=level)
 
 

@@ -35,8 +35,13 @@ def _told(described: tuple[Floats, list[Finding]]) -> Floats:
 
 class FittedModel:
     def __init__(self, model: Any, fit: Fit, origin: Origin, notes: list[str], /) -> None:
-        self.model, self.nobs, self.n_subjects = model, fit.design.nobs, fit.design.n_subjects
-        self._fit, self._design, self._origin, self._notes = fit, fit.design, origin, notes
+        self.model = model
+        self.nobs = fit.design.nobs
+        self.n_subjects = fit.design.n_subjects
+        self._fit = fit
+        self._design = fit.design
+        self._origin = origin
+        self._notes = notes
 
     def __repr__(self) -> str:
         section = design_section(self._fit, self._inference_options(None))
@@ -85,7 +90,8 @@ class FittedModel:
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``, without assuming a hypothesis."""
-        total, index = self._fit.estimator.covariance("general").total, self.params.index
+        total = self._fit.estimator.covariance("general").total
+        index = self.params.index
         return pd.DataFrame(total, index, index, copy=True)
 
     def conf_int(
@@ -192,10 +198,8 @@ class FittedModel:
         >>> res.t_test("dose[15000] - dose[0] = 0").effect.round(3)
         array([0.3...])
         """
-        selection, inference_options = (
-            TermOptions(term, contrast),
-            self._inference_options(inference),
-        )
+        selection = TermOptions(term, contrast)
+        inference_options = self._inference_options(inference)
         return forms.t_tests(run_checked(T_TEST, self._fit, selection, inference_options))
 
     def t_test_pairwise(
@@ -227,7 +231,8 @@ class FittedModel:
         ['exercise-clomipramine', 'placebo-clomipramine', 'placebo-exercise']
         """
         opt.check_alpha(alpha)
-        design, inference_options = self._design, self._inference_options(inference)
+        design = self._design
+        inference_options = self._inference_options(inference)
         term = contrasts.find_factors(design, term_name, "term_name")
         rows = contrasts.all_pairs(design, term, factor_labels)
         tested = run_checked(

@@ -37,8 +37,11 @@ class RankModel:
     """
 
     def __init__(self, design: Design, origin: Origin, notes: list[str], /) -> None:
-        self._design, self._origin, self._notes = design, origin, notes
-        self.formula, self.endog_names = design.formula, _Names(design.endpoints.names)
+        self._design = design
+        self._origin = origin
+        self._notes = notes
+        self.formula = design.formula
+        self.endog_names = _Names(design.endpoints.names)
 
     @property
     def exog_names(self) -> list[str]:
@@ -98,7 +101,8 @@ class RankModel:
         >>> res.nobs, res.n_subjects
         (288, 72)
         """
-        namespace, log = patsy.EvalEnvironment.capture(1).namespace, Log()
+        namespace = patsy.EvalEnvironment.capture(1).namespace
+        log = Log()
         options = DataOptions(subject, within, subset, freq_weights)
         variables, origin = read_variables(formula, data, namespace, options, log)
         design = build_design(variables, missing, log)

@@ -101,10 +101,8 @@ class RankResults(FittedModel):
         >>> res.wald("treatment").report()
         'Wald-type test: treatment, chi2(2) = 6.909, p = 0.0316.'
         """
-        selection, family = (
-            TermOptions(term, contrast, by, use_f=use_f),
-            Family(by_endpoint, adjust),
-        )
+        selection = TermOptions(term, contrast, by, use_f=use_f)
+        family = Family(by_endpoint, adjust)
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         tested = run_family(methods.WALD, self._fit, selection, family, inference_options, alpha)
         return _warned(classes.TermTests(tested, alpha))
@@ -306,10 +304,8 @@ class RankResults(FittedModel):
         >>> test.method, round(test.statistic, 3), round(test.pvalue, 4)
         ('bathke', 3.354, 0.0004)
         """
-        request, inference_options = (
-            TrendOptions.among(locals()),
-            self._inference_options(inference, n_resamples, rng, n_jobs),
-        )
+        request = TrendOptions.among(locals())
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         tested = trend_family(
             self._fit, request, Family(by_endpoint, adjust), inference_options, alpha
         )
@@ -370,10 +366,8 @@ class RankResults(FittedModel):
         {'SDH': 0.0152, 'SGOT': 0.0868, 'SGPT': 0.0012}
         """
         opt.check_alpha(alpha)
-        request, inference_options = (
-            TrendOptions.among(locals()),
-            self._inference_options(inference, n_resamples, rng, n_jobs),
-        )
+        request = TrendOptions.among(locals())
+        inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         closed = checked(
             lambda p: closed_tests.closed_test(self._fit, request, p, over, df_denom, by_endpoint),
             inference_options,
@@ -661,7 +655,8 @@ class RankResults(FittedModel):
         shown = None if term is None else find_factors(design, term)
         if letters is True:
             along = along_factor(design, own := shown or design.all_factors)
-            by, others = design.factor_names((along,)), tuple(i for i in own if i != along)
+            by = design.factor_names((along,))
+            others = tuple(i for i in own if i != along)
             compared = design.factor_names(others)
             letters = self.posthoc(compared or by, by=by if compared else None, alpha=alpha)
         if letters is not False and letters is not None:

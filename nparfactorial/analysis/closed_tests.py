@@ -107,7 +107,8 @@ def _of_direction(context: TrendCall) -> Closure:
 
 
 def _subset_limit(context: TrendCall) -> int:
-    combine, approximated = context.options.combine, not context.reference.resamples
+    combine = context.options.combine
+    approximated = not context.reference.resamples
     if combine == "chibar" or (context.factor.searches_peak and approximated):
         return MAX_CLOSED_INTEGRATED
     vectorised = combine == "sum" and context.method.weighting != "inverse"
@@ -129,7 +130,8 @@ def _all_subsets(count: int) -> Bools:
 
 
 def _over_endpoints(call: Call, tests: SetTests, term: str, stepwise: bool) -> Closure:
-    names, kept = call.fit.design.endpoints.names, tests.endpoints
+    names = call.fit.design.endpoints.names
+    kept = tests.endpoints
     members = None if stepwise and len(kept) else _all_subsets(len(kept))
     single, joint = tests.test(members)
     adjusted = single.pvalue.copy()
@@ -138,7 +140,8 @@ def _over_endpoints(call: Call, tests: SetTests, term: str, stepwise: bool) -> C
         largest = np.maximum.accumulate(worst_case(joint.pvalue))[np.argsort(sets)]
     else:
         joint.pvalue[2 ** np.arange(len(kept)) - 1] = single.pvalue[kept]
-        sets, known = members, worst_case(joint.pvalue)
+        sets = members
+        known = worst_case(joint.pvalue)
         largest = np.array([known.max(where=holds, initial=0) for holds in members.T])
     adjusted[kept] = np.maximum(adjusted[kept], largest)
     columns = {"statistic": single.statistic, "pvalue": single.pvalue, "pvalue_adj": adjusted}

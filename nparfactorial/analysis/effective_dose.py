@@ -72,7 +72,8 @@ def _nested_sets(context: TrendCall, statistic: Floats, pvalue: Floats) -> Inter
 
 def doses_of_each(fit: Fit, request: TrendOptions, inference_options: InferenceOptions) -> Closure:
     """Each endpoint gets the result of a fit of its own. Nothing adjusts for their number."""
-    names, refused = fit.design.endpoints.names, list[UntestedEndpoints]()
+    names = fit.design.endpoints.names
+    refused = list[UntestedEndpoints]()
     listed = batches(fit, batch_rule_of(fit, request))
     parts = list(
         attempts(fit, listed, lambda part: _of_batch(part, request, inference_options), refused)

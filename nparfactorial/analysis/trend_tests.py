@@ -26,7 +26,8 @@ _ALIGNED_AT_ONCE = 32  # pairs across aligned strata still have a covariance bet
 
 
 def directional_tests(context: TrendCall) -> SetTests:
-    method, names = context.method, context.fit.design.endpoints.names
+    method = context.method
+    names = context.fit.design.endpoints.names
     convolving = [other for other in directional_methods().values() if other.convolves]
     tests = method.function(context)
     if not isinstance(tests, SetTests):
@@ -91,8 +92,11 @@ def batch_rule_of(fit: Fit, request: TrendOptions) -> BatchRule:
 
 
 def joint_test(context: TrendCall) -> Trend:
-    tests, factor, reference = directional_tests(context), context.factor, context.reference
-    count, names = len(tests.endpoints), context.fit.design.endpoints.names
+    tests = directional_tests(context)
+    factor = context.factor
+    reference = context.reference
+    count = len(tests.endpoints)
+    names = context.fit.design.endpoints.names
     single, joint = tests.test(np.ones((1, count), bool))
     verdict = Verdict(joint.statistic.item(), tests.df, joint.pvalue.item())
     columns = {"statistic": single.statistic, "pvalue": single.pvalue}

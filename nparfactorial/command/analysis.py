@@ -20,7 +20,8 @@ _Part: TypeAlias = Printable | Section  # a result, or the reason why there is n
 
 
 def _further_parts(results: RankResults, arguments: argparse.Namespace) -> list[_Part]:
-    trend, resampling = given(arguments, TREND), given(arguments, RESAMPLING)
+    trend = given(arguments, TREND)
+    resampling = given(arguments, RESAMPLING)
     is_screen = results._design.endpoints.are_many and "combine" not in trend
     each = resampling | given(arguments, ["alpha"]) | (DISCOVERIES._asdict() if is_screen else {})
     directional: dict[str, Any] = {"Trend test": partial(results.trend_test, **trend, **each)}
@@ -47,7 +48,8 @@ def _further_parts(results: RankResults, arguments: argparse.Namespace) -> list[
 
 
 def _comparisons(results: RankResults, arguments: argparse.Namespace) -> list[_Part]:
-    options, parts = given(arguments, (*COMPARING, "alternative", "alpha")), list[_Part]()
+    options = given(arguments, (*COMPARING, "alternative", "alpha"))
+    parts = list[_Part]()
     if arguments.posthoc:
         own = options | (given(arguments, RESAMPLING) if arguments.posthoc_method else {})
         parts.append(results.posthoc(arguments.posthoc, method=arguments.posthoc_method, **own))

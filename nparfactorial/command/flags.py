@@ -182,7 +182,8 @@ def parsed(argv: Sequence[str] | None) -> argparse.Namespace:
     if arguments.method in named_methods() and not plans(arguments):
         if not arguments.posthoc:
             parser.error(f"--method {arguments.method} needs --posthoc TERM")
-        arguments.posthoc_method, arguments.method = arguments.method, None
+        arguments.posthoc_method = arguments.method
+        arguments.method = None
     _check_flags(parser, arguments)
     return arguments
 

@@ -39,7 +39,8 @@ FORMATS = {
 
 def chosen_format(arguments: argparse.Namespace) -> Format:
     """Refuses, before the analysis runs, an output that could not be written or opened."""
-    path, name = arguments.output and Path(arguments.output), arguments.format
+    path = arguments.output and Path(arguments.output)
+    name = arguments.format
     if not path:
         if FORMATS[name or "text"].is_binary and sys.stdout.isatty():
             raise DesignError(f"--format {name} needs a file. Add --output results.{name}")
@@ -87,7 +88,8 @@ def emit(content: str | bytes, target: str | None) -> None:
 
 def save_plot(draw: Callable[[], Any], target: str) -> None:
     os.environ["MPLBACKEND"] = "agg"
-    axes, drawn = draw(), io.BytesIO()
+    axes = draw()
+    drawn = io.BytesIO()
     figure = getattr(axes, "flat", [axes])[0].figure
     try:
         figure.savefig(drawn, format=Path(target).suffix[1:].lower(), dpi=300)

@@ -22,7 +22,9 @@ _MARKS_CENSORING = re.compile(r"(?i)(is|was)?_?(cnsr|cens(or(ed|ing)?)?|alive)([
 def code_priority(
     parts: list[Part], code: Callable[[Variable], Column], evaluator: Evaluator, log: Log
 ) -> Endpoints:
-    columns, margins, censored = {}, [], []
+    columns = {}
+    margins = []
+    censored = []
     for part in parts:
         column = code(part.variable)
         event = _events(part.event, evaluator, log) if part.event else np.ones(len(column.values))
@@ -35,7 +37,8 @@ def code_priority(
 
 
 def _events(variable: Variable, evaluator: Evaluator, log: Log) -> Floats:
-    column, label = evaluator.scale(variable), variable.label
+    column = evaluator.scale(variable)
+    label = variable.label
     numbers = as_numbers(column, label)
     is_flag: Bools = column.isna().to_numpy()
     if numbers is not None and numbers.dtype.kind in "iuf":

@@ -19,12 +19,14 @@ def in_subset(table: Table, subset: Any, namespace: Mapping[str, object], log: L
     if subset is None:
         return table
     if isinstance(subset, str):
-        names, label = Names(table.columns), f"The subset {subset!r}"
+        names = Names(table.columns)
+        label = f"The subset {subset!r}"
         node = parse_query(subset, names)
         scope = query_scope(node, namespace, table.index)
         mask, unknown, _ = Evaluator(table, names, scope, log).evaluate(node, subset)
     else:
-        label, mask = "The subset", table.adopt(subset, "subset=")
+        label = "The subset"
+        mask = table.adopt(subset, "subset=")
         unknown = mask.isna().to_numpy()
     if pd.api.types.infer_dtype(mask) != "boolean":
         raise DataError(

@@ -80,9 +80,11 @@ class Table:
         self._attrs: Mapping[str, Any] = {}
         self.user_index: pd.Index | None = None  # of a dict, known once a column has been read
         if isinstance(data, pd.DataFrame):
-            self._attrs, self.user_index = data.attrs, data.index
+            self._attrs = data.attrs
+            self.user_index = data.index
             data = pd.DataFrame(data, copy=False)  # pandas copies `attrs` into every column
-        self._data, self._log = data, log
+        self._data = data
+        self._log = log
         self.columns = {str(key): key for key in keys}
         self._respelt: dict[str, str] = {}
         self._added: dict[str, pd.Series] = {}
@@ -104,7 +106,8 @@ class Table:
     def select(self, rows: Ints, added: Mapping[str, Any] | None = None) -> "Table":
         """These of its rows, which may repeat, with further columns that hide the user's."""
         assert self.index is not None and not self._added
-        table, index = copy.copy(self), self.index.take(rows)
+        table = copy.copy(self)
+        index = self.index.take(rows)
         table._selected = self.rows[rows], index
         table._added = {name: pd.Series(values, index) for name, values in (added or {}).items()}
         table.columns = self.columns | {name: name for name in table._added}
@@ -137,7 +140,8 @@ class Table:
 
     def scale(self, name: str) -> pd.Series:
         """A column that is to be ranked or calculated with: labelled values as their codes."""
-        column, name = self.column(name), self.find(name)
+        column = self.column(name)
+        name = self.find(name)
         tables = self._attrs.get("value_labels", {})
         codes = codes_of(column, name, tables)
         column = column if codes is None else codes
@@ -157,7 +161,8 @@ class Table:
         is_kept = largest < 2.0**53
         if labelled:
             is_kept &= [name not in labelled for name in compress(names, is_plain)]
-        is_plain[is_plain], block = is_kept, block if is_kept.all() else block[is_kept]
+        is_plain[is_plain] = is_kept
+        block = block if is_kept.all() else block[is_kept]
         if not len(block):
             return is_plain, np.empty((0, self.n_rows))
         return is_plain, block.take(self.rows, axis=1) if self._selected else block

@@ -66,8 +66,11 @@ class _Reader:
         options: DataOptions,
         log: Log,
     ) -> None:
-        self._formula, self._options, self._log = formula, options, log
-        self._table, self._evaluator = table, Evaluator(table, formula.names, namespace, log)
+        self._formula = formula
+        self._options = options
+        self._log = log
+        self._table = table
+        self._evaluator = Evaluator(table, formula.names, namespace, log)
         named = [endpoint for endpoint in formula.endpoints if not endpoint.selects]
         self._measured = {v.label: self._measurements(v) for v in named}
         self._used = [self._name(part) for e in named for part in e.parts or [e]]
@@ -88,7 +91,9 @@ class _Reader:
 
     def _select(self, options: DataOptions) -> dict[int, list[str]]:
         """The names of each columns(), by its place among the endpoints."""
-        formula, table, selections = self._formula, self._table, {}
+        formula = self._formula
+        table = self._table
+        selections = {}
         counts = [options.freq_weights] * isinstance(options.freq_weights, str)
         taken = {*self._used, *map(table.find, listed_names(options.subject) + counts)}
         taken |= {name for v in formula.right_side for name in self._evaluator.inputs_of(v)}
@@ -102,7 +107,10 @@ class _Reader:
         return selections
 
     def read(self) -> Variables:
-        formula, table, options, log = self._formula, self._table, self._options, self._log
+        formula = self._formula
+        table = self._table
+        options = self._options
+        log = self._log
         subjects = listed_names(options.subject)
         self._check_used_once()
         self._check_subject(subjects)
@@ -177,7 +185,8 @@ class _Reader:
         return wide.interleaved(columns, variable.label)
 
     def _column(self, variable: Variable, labelled: Bools) -> Column:
-        values, options = self._measured[variable.label], self._evaluator.options(variable)
+        values = self._measured[variable.label]
+        options = self._evaluator.options(variable)
         return code_endpoint(values, variable.label, options.get("levels"), labelled, self._log)
 
     def _endpoints(self, labelled: Bools) -> Endpoints:
@@ -200,7 +209,8 @@ class _Reader:
         return stack_columns(columns, decreasing, len(labelled))
 
     def _factor(self, variable: Variable) -> Factor:
-        values, options = self._evaluator.values(variable), self._evaluator.options(variable)
+        values = self._evaluator.values(variable)
+        options = self._evaluator.options(variable)
         spread = self._formula.spread
         if not spread or self._name(variable) != spread.factor or len(self._formula.endpoints) == 1:
             return self._coded(variable, values, options)

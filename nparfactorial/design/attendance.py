@@ -31,7 +31,8 @@ def attendance(design: Design) -> Attendance:
         return Attendance(rows, unplaced)
     who = [factor.codes for factor in (row_labels.ids, row_labels.strata) if factor]
     is_known = (cell >= 0) & (np.min(who, axis=0) >= 0)
-    group, cell = cell_places(design.group_cells)[0], cell[is_known]
+    group = cell_places(design.group_cells)[0]
+    cell = cell[is_known]
     subject, table = cross([group[cell], *(own[is_known] for own in who)])
     seen = np.bincount(cross([cell, subject])[1][:, 0], minlength=design.n_cells)
     return Attendance(rows + np.bincount(table[:, 0])[group] - seen, unplaced)

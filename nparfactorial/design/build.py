@@ -73,7 +73,8 @@ def check_some_rows(complete: Bools) -> None:
 
 def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
     """Drop rows without a label or without any value, so that a NaN equals an absent row."""
-    endpoints, covariates = variables.endpoints, variables.covariates
+    endpoints = variables.endpoints
+    covariates = variables.covariates
     empty = ~endpoints.observed.any(axis=1)
     if empty.all() if endpoints.are_many else empty.any():
         name = endpoints.names[empty.argmax()]
@@ -83,7 +84,8 @@ def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
     needs |= dict(zip(map(repr, covariates.names), covariates.observed, strict=True))
     any_value = repr(endpoints.names[0]) if len(endpoints) == 1 else "every endpoint"
     needs[any_value] = np.any(endpoints.observed, axis=0)
-    keep, reasons = np.ones(variables.nobs, bool), []
+    keep = np.ones(variables.nobs, bool)
+    reasons = []
     for name, present in needs.items():
         if lost := int(np.count_nonzero(keep & ~present)):
             reasons.append(f"{name} is missing in {count_of(lost, 'row')}")

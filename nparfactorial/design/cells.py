@@ -94,7 +94,8 @@ def continuous_hint(variables: Variables) -> str:
     for factor in variables.factors:
         many_singles = (np.bincount(factor.codes) == 1).sum() > max(4, factor.size // 4)
         if many_singles and isinstance(factor.levels[0], Real) and not factor.shape:
-            name, first = as_typed(factor.name), as_typed(variables.endpoints.names[0])
+            name = as_typed(factor.name)
+            first = as_typed(variables.endpoints.names[0])
             return (
                 f" {factor.name!r} has {factor.size:,} distinct values and looks continuous, but "
                 f"every variable after '~' is a factor. Test it with trend({name}), adjust for "
@@ -111,10 +112,8 @@ def block_hint(variables: Variables) -> str:
         return ""
 
     def likeness(index: int) -> tuple[bool, ...]:
-        factor, is_additive = (
-            variables.factors[index],
-            sum(index in t for t in variables.terms) == 1,
-        )
+        factor = variables.factors[index]
+        is_additive = sum(index in t for t in variables.terms) == 1
         return bool(re.search(_BLOCK_NAMES, factor.name, re.I)), is_additive, not factor.shape
 
     chosen = variables.factors[max(reversed(range(len(variables.factors))), key=likeness)]

@@ -126,7 +126,8 @@ _latest_bases = lru_cache(maxsize=1)(bases_on_grid.__wrapped__)
 def _general_bases(
     grid: Ints, terms: tuple[Term, ...], nesting: tuple[Term, ...]
 ) -> dict[Term, Floats]:
-    columns, bases = _sum_coded(grid, terms, nesting), {}
+    columns = _sum_coded(grid, terms, nesting)
+    bases = {}
     for term in terms:
         lower = [columns[other] for other in terms if set(other) < set(term)]
         removed = orthonormal(np.column_stack([np.ones(len(grid)), *lower]))
@@ -137,7 +138,8 @@ def _general_bases(
 def _crossed_bases(grid: Ints, terms: tuple[Term, ...]) -> dict[Term, Floats] | None:
     """Sparse ones, if every combination of levels occurs and every term has its lower ones."""
     codes = [np.unique(column, return_inverse=True)[1] for column in grid.T]
-    sizes, known = [int(own.max()) + 1 for own in codes], {frozenset(term) for term in ((), *terms)}
+    sizes = [int(own.max()) + 1 for own in codes]
+    known = {frozenset(term) for term in ((), *terms)}
     if math.prod(sizes) > len(grid) or any(term - {i} not in known for term in known for i in term):
         return None
     bases = {}
@@ -152,11 +154,13 @@ def _crossed_bases(grid: Ints, terms: tuple[Term, ...]) -> dict[Term, Floats] | 
 
 def _halvings(size: int) -> Floats:
     """Orthonormal contrasts: one half of the levels against the other, and so on inside each."""
-    basis, runs = np.zeros((size, size - 1)), [(0, size)]
+    basis = np.zeros((size, size - 1))
+    runs = [(0, size)]
     for column in basis.T:
         low, high = runs.pop()
         middle = (low + high) // 2
-        left, right = middle - low, high - middle
+        left = middle - low
+        right = high - middle
         column[low:high] = np.repeat([-right, left], [left, right])
         column[low:high] /= np.sqrt(left * right * (high - low))
         runs += [run for run in ((low, middle), (middle, high)) if run[1] - run[0] > 1]
@@ -167,7 +171,8 @@ def _sum_coded(
     grid: Ints, terms: tuple[Term, ...], nesting: tuple[Term, ...]
 ) -> dict[Term, Floats]:
     """patsy's columns for each term, with a row for each cell."""
-    data, factors = {}, {}
+    data = {}
+    factors = {}
     for index in {index for term in terms for index in term}:
         # Numbering a nested factor inside each parent keeps its columns few.
         above = [grid[:, parent] for parent in nesting[index]]
@@ -192,7 +197,8 @@ def _texts(contrast: object) -> list[str]:
 
 def _stacked(named: Iterable[tuple[object, Floats]]) -> tuple[list[str], Floats]:
     """A name that covers several rows is numbered."""
-    names, rows = [], []
+    names = []
+    rows = []
     for name, own in named:
         names += [f"{name}" + f" ({row + 1})" * (len(own) > 1) for row in range(len(own))]
         rows.append(own)
@@ -231,7 +237,8 @@ def contrast_matrix(
         if not isinstance(contrast.index, pd.RangeIndex):
             names = list(map(str, contrast.index))
         places = [find_level(shown, label, f"the {what}") for label in contrast.columns]
-        given, matrix = matrix, np.zeros((len(matrix), len(shown)))
+        given = matrix
+        matrix = np.zeros((len(matrix), len(shown)))
         np.add.at(matrix.T, places, given.T)
     if matrix.shape[1:] != (len(shown),) or not len(matrix) or not np.isfinite(matrix).all():
         raise DesignError(shape)

@@ -12,7 +12,8 @@ from ..labels.text import MISSING_WORDS, is_number, read_with_decimal
 from .structure import Factor
 
 _MAX_COMPARED_LEVELS = 50
-_RARE, _ALIKE = 0.25, 0.8  # the share of the other label's rows, and difflib's ratio
+_RARE = 0.25
+_ALIKE = 0.8  # the share of the other label's rows, and difflib's ratio
 
 
 def typo_hint(factor: Factor) -> str:

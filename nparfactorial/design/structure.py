@@ -253,7 +253,8 @@ class Design(Variables):
     def effect_labels(self, term: Term | None = None) -> tuple[list[str], list[Label]]:
         """Names and labels of a term's levels or the cells, inside the endpoints if several."""
         term = term or self.all_factors
-        names, labels = self.factor_names(term), self.level_labels(term)
+        names = self.factor_names(term)
+        labels = self.level_labels(term)
         if len(self.endpoints) == 1:
             return names, labels
         return ["endpoint", *names], [(e, *label) for e in self.endpoints.names for label in labels]
@@ -261,7 +262,8 @@ class Design(Variables):
     @cached_property
     def fingerprint(self) -> int:
         """Of the formula, every value and label, and who is who."""
-        endpoints, whole = self.endpoints, self.with_incomplete or self
+        endpoints = self.endpoints
+        whole = self.with_incomplete or self
         return checksum(
             (self.formula, self.facts, self.within, self.imputes, whole.nobs, endpoints.names),
             *(endpoints.values, endpoints.places, endpoints.censored, endpoints.margins),

@@ -14,7 +14,8 @@ _RESHAPE = (
 
 def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
     """The repeated factors: those named, or the only one that varies inside ids."""
-    factors, strata = variables.factors, variables.strata
+    factors = variables.factors
+    strata = variables.strata
     if ids.size == variables.nobs:
         message = (
             f"subject={subject_columns(ids)!r} has one row per subject, so nothing is repeated"
@@ -43,7 +44,8 @@ def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
 def _suspect_rare_changes(factor: Factor, ids: Factor, log: Log) -> None:
     """One wrong label makes a group look like a repeated factor."""
     n_levels = np.bincount(cross([ids.codes, factor.codes])[1][:, 0])
-    changing, could_change = np.flatnonzero(n_levels > 1), (np.bincount(ids.codes) > 1).sum()
+    changing = np.flatnonzero(n_levels > 1)
+    could_change = (np.bincount(ids.codes) > 1).sum()
     if 0 < len(changing) <= _RARE_CHANGES * could_change:
         log.suspect(
             f"{factor.name!r} changes inside only {len(changing):,} of {ids.size:,} values of "

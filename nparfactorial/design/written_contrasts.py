@@ -30,7 +30,8 @@ class Vocabulary:
     """Each name of a level, with the entries of `labels` that have that level."""
 
     def __init__(self, names: list[str], labels: list[Label]) -> None:
-        self._names, self._labels = names, labels
+        self._names = names
+        self._labels = labels
         self._meanings: dict[str, list[tuple[int, object]]] = defaultdict(list)
         for part, name in enumerate(names):
             for level in dict.fromkeys(label[part] for label in labels):

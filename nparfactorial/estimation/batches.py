@@ -19,7 +19,8 @@ class BatchRule(NamedTuple):
     most: int | None = None
 
 
-SAME_ROWS, ALONE = BatchRule(gaps=False), BatchRule(gaps=False, most=1)
+SAME_ROWS = BatchRule(gaps=False)
+ALONE = BatchRule(gaps=False, most=1)
 
 
 def _classes(traits: Numbers) -> Ints:

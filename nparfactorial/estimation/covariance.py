@@ -71,7 +71,8 @@ class Covariance:
 
 def _subject_deviations(sample: Sample, effects: Effects) -> tuple[Floats, Bools]:
     """D, and where it is observed: [..., subjects, endpoints x visits]."""
-    n, weighting = sample.n_subjects, effects.weighting
+    n = sample.n_subjects
+    weighting = effects.weighting
     slots = n * sample.group_cells.shape[1]
     check_entries(slots * len(sample.responses), "The subjects' profiles", "Use fewer endpoints.")
     values: Floats = effects.deviations * for_rows(effects.scale, sample.stratum)
@@ -90,14 +91,17 @@ class UnstructuredCovariance(Covariance):
     """One block for each group, over its visits and the endpoints."""
 
     def __init__(self, sample: Sample, effects: Effects) -> None:
-        self._sample, self._effects = sample, effects
+        self._sample = sample
+        self._effects = effects
         joined = 1 if sample.endpointwise else len(sample.responses)
-        self._size, cells = joined * sample.n_cells, sample.group_cells[:, None, :]
+        self._size = joined * sample.n_cells
+        cells = sample.group_cells[:, None, :]
         offsets = sample.n_cells * np.arange(joined)[:, None]
         # Padding points one past the end, at a row of zeros.
         self._members = np.where(cells < 0, self._size, cells + offsets).reshape(len(cells), -1)
         deviations, observed = _subject_deviations(sample, effects)
-        group, n_groups = sample.subject_group, sample.n_groups
+        group = sample.subject_group
+        n_groups = sample.n_groups
         products = group_grams(deviations, group, n_groups)
         if observed.all():
             sizes: Floats = sample.group_sizes.astype(float)
@@ -140,7 +144,8 @@ class UnstructuredCovariance(Covariance):
         group = self._sample.subject_group
         deviations = _subject_deviations(self._sample, self._effects)[0]
         shares = divide(deviations, self._seen[..., group, :], 0)
-        rows, in_stratum = self._rows_by_group(basis), group % len(self._members)
+        rows = self._rows_by_group(basis)
+        in_stratum = group % len(self._members)
         return add_up(shares[..., [a]] * rows[in_stratum, a] for a in range(shares.shape[-1]))
 
 
@@ -148,7 +153,8 @@ class BetweenStrata(Covariance):
     """One part, from the spread of the strata's effects. It assumes no hypothesis."""
 
     def __init__(self, sample: Sample, effects: Effects) -> None:
-        weights, by_stratum = effects.stratum_weights[..., None], effects.by_stratum
+        weights = effects.stratum_weights[..., None]
+        by_stratum = effects.by_stratum
         gaps = by_stratum - effects.combine(by_stratum)[:, None]
         gaps[abs(gaps) < ROUNDING] = 0
         self._terms = sample.vectors(gaps * weights / np.sqrt(1 - weights))

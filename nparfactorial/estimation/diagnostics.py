@@ -48,7 +48,8 @@ def scale_of(
     weights: Floats | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """The diagnostics `low`, `high` and `ties`. `weights` are the values', if they differ."""
-    first, last = ordering.first_ties, np.cumsum(ordering.n_ties) - 1
+    first = ordering.first_ties
+    last = np.cumsum(ordering.n_ties) - 1
     counts = totals(ordering.codes, observed, ordering.size)
     mass = counts if weights is None else totals(ordering.codes, weights, ordering.size)
     whole = np.add.reduceat(mass, first)

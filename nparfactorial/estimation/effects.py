@@ -87,14 +87,16 @@ class Weighting:
     """How much each value counts. `at` picks positions in the flattened [endpoints, rows]."""
 
     def __init__(self, sample: Sample, unweighted: bool) -> None:
-        self.unweighted, self.stratum = unweighted, sample.stratum
+        self.unweighted = unweighted
+        self.stratum = sample.stratum
         self.observed: Bools = sample.responses >= 0
         shape = (len(sample.responses), sample.n_strata, sample.n_cells)
         place = sample.cell if sample.n_strata == 1 else sample.stratum * shape[2] + sample.cell
         self._place = place
         self.mask = None if self.observed.all() else self.observed
         values = self._sums(self.observed, shape)
-        self.values, self.stratum_sizes = values, values.sum(axis=2)
+        self.values = values
+        self.stratum_sizes = values.sum(axis=2)
         self.share: Floats | Bools | None = self.mask  # 1 / m; None if that is 1 throughout
         self.subjects = values  # lambda
         if sample.subject is not None:

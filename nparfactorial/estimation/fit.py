@@ -22,7 +22,8 @@ from .one_way import OneWay
 from .pairs.pair_effects import PairEffects, PairEstimator, PairsWanted
 from .ranking import tie_codes
 
-_IMPUTATIONS, _IMPUTATION_SEED = 25, 0
+_IMPUTATIONS = 25
+_IMPUTATION_SEED = 0
 
 
 class Fit:
@@ -43,7 +44,9 @@ class Fit:
         codes: Ints | None = None,
         endpoint_mode: EndpointMode = "joint",
     ) -> None:
-        self.design, self.options, self.endpoint_mode = design, options, endpoint_mode
+        self.design = design
+        self.options = options
+        self.endpoint_mode = endpoint_mode
         self.findings: list[Finding] = []
         self.codes = self._coded(design.endpoints) if codes is None else codes
         self._covariates = self._coded(design.covariates)
@@ -61,7 +64,8 @@ class Fit:
         if not len(variables):
             return np.empty(variables.values.shape, np.intp)
         codes, rounded = tie_codes(variables.sortable)
-        names, counts = variables.named(np.flatnonzero(rounded)), rounded[rounded > 0].tolist()
+        names = variables.named(np.flatnonzero(rounded))
+        counts = rounded[rounded > 0].tolist()
         if names and variables.are_many:
             self.findings.append(RoundedTies(names[0], counts[0], len(names) - 1))
         else:
@@ -120,7 +124,9 @@ class Fit:
         return self.design.endpoints.named(np.flatnonzero(chosen)) if self.endpointwise else []
 
     def _complete(self) -> Completed | None:
-        design, count, rng = self.design, self.options.n_imputations, self.options.rng
+        design = self.design
+        count = self.options.n_imputations
+        rng = self.options.rng
         if not design.imputes and (count is not None or rng is not None):
             raise DesignError(
                 "n_imputations= and rng= of fit() are for missing='impute'. A test that "
@@ -134,7 +140,8 @@ class Fit:
         return complete(design, self.codes, self._covariates, count or _IMPUTATIONS, entropy)
 
     def check_ranked(self) -> None:
-        endpoints, name = self.design.endpoints, self.design.factors[0].name
+        endpoints = self.design.endpoints
+        name = self.design.factors[0].name
         if endpoints.is_priority:
             cause = "a can beat b, b beat c and c beat a"
             if len(endpoints) == 1:

@@ -33,7 +33,9 @@ class OneWay:
     """
 
     def __init__(self, design: Design, codes: Ints, aligned: bool, keeps_gaps: bool) -> None:
-        self.design, self.aligned, self._codes = design, aligned, codes
+        self.design = design
+        self.aligned = aligned
+        self._codes = codes
         complete = design.complete_rows
         self.observed = design.endpoints.observed if keeps_gaps and not complete.all() else None
         check_some_rows(complete | keeps_gaps)
@@ -71,7 +73,8 @@ class OneWay:
     @cached_property
     def compared_sizes(self) -> Floats:
         """[endpoints or 1, levels]: the values that share their stratum with another level."""
-        layout, sizes = self.layout, self.cell_sizes
+        layout = self.layout
+        sizes = self.cell_sizes
         is_shared = self.stratum_sizes[:, layout.cell_stratum] > sizes
         return sums_by(sizes * is_shared, layout.cell_level, layout.n_levels)
 
@@ -86,7 +89,8 @@ class OneWay:
 
     def kinds(self) -> Floats:
         """As an estimator's. Without a stratum of all levels, the gaps themselves must agree."""
-        layout, sizes = self.layout, self.level_sizes
+        layout = self.layout
+        sizes = self.level_sizes
         held = sums_by(self.cell_sizes > 0, layout.cell_stratum, layout.n_strata).max(axis=1)
         is_linked = held == np.count_nonzero(sizes, axis=1)
         gaps = ~self.design.endpoints.observed & ~is_linked[:, None]

@@ -50,7 +50,9 @@ def tie_codes(values: Floats, slack: Floats | None = None) -> tuple[Ints, Ints]:
 
 def _near_ties(ascending: Floats, rises: Bools, slack: Floats | None) -> tuple[Ints, Ints]:
     """Where neighbours differ only by rounding error."""
-    low, high, is_close = ascending[:, :-1], ascending[:, 1:], rises.copy()
+    low = ascending[:, :-1]
+    high = ascending[:, 1:]
+    is_close = rises.copy()
     for part in chunks(rises.shape[1], 8):  # whole columns of temporaries cost more than the work
         with np.errstate(invalid="ignore", over="ignore"):  # infinite values
             allowed = TIE_TOLERANCE * abs(high[:, part])
@@ -58,7 +60,8 @@ def _near_ties(ascending: Floats, rises: Bools, slack: Floats | None) -> tuple[I
                 allowed += np.maximum(slack[:, :-1][:, part], slack[:, 1:][:, part])
             is_close[:, part] &= high[:, part] - low[:, part] < allowed
     endpoint, place = np.divmod(np.flatnonzero(is_close), low.shape[1])
-    low, high = low[endpoint, place], high[endpoint, place]
+    low = low[endpoint, place]
+    high = high[endpoint, place]
     # Whole numbers are counts or ids, which have no rounding error.
     whole = (low == np.floor(low)) & (high == np.floor(high)) & (abs(high) <= 2.0**53)
     return endpoint[~whole], place[~whole]
@@ -66,7 +69,8 @@ def _near_ties(ascending: Floats, rises: Bools, slack: Floats | None) -> tuple[I
 
 def tie_counts(codes: Ints) -> Floats:
     """[endpoints, codes]: how often each occurs. -1 is a missing value."""
-    size, count = max(int(codes.max()), 0) + 2, len(codes)
+    size = max(int(codes.max()), 0) + 2
+    count = len(codes)
     return totals(stacked(codes + 1, size, count), None, size * count).reshape(count, -1)[:, 1:]
 
 
@@ -114,7 +118,8 @@ class Ordering:
 
     def weight_below(self, weights: Numbers | None = None) -> Floats:
         """For each value, the weight of its block's smaller values plus half that of its ties."""
-        mass, first = totals(self.codes, weights, self.size), self.first_ties
+        mass = totals(self.codes, weights, self.size)
+        first = self.first_ties
         below = mass.copy()
         # Starting again in each block keeps the running sum, and so its rounding error, small.
         below[first[1:]] -= np.add.reduceat(mass, first)[:-1]
@@ -150,7 +155,8 @@ def order_inside(codes: Ints, stratum: Ints | None = None, n_strata: int = 1) ->
     """
     if (lowest := codes.min(axis=1, keepdims=True)).any():
         codes = codes - lowest
-    size, n_blocks = int(codes.max()) + 1, len(codes) * n_strata
+    size = int(codes.max()) + 1
+    n_blocks = len(codes) * n_strata
     if stratum is None or n_strata == 1:
         stratum = np.broadcast_to(np.intp(0), codes.shape[1:])
     else:

@@ -178,7 +178,9 @@ def _refuse_foreign_syntax(masked: str) -> None:
 
 
 def _split_outside_brackets(text: str, separator: str) -> list[str]:
-    pieces, depth, start = [], 0, 0
+    pieces = []
+    depth = 0
+    start = 0
     for position, character in enumerate(blank_strings(text)):
         depth += (character in "([{") - (character in ")]}")
         if character == separator and depth == 0:
@@ -266,12 +268,15 @@ def _misplaced_priority() -> FormulaError:
 
 
 def _part(node: ast.expr, names: Names) -> Part:
-    text, options, markers = names.restore(ast.unparse(node)), dict[str, ast.expr](), set[str]()
+    text = names.restore(ast.unparse(node))
+    options = dict[str, ast.expr]()
+    markers = set[str]()
     while isinstance(node, ast.Call) and (name := _called_name(node)) in _PART_OPTIONS:
         options |= _marker_options(node, str(name), _PART_OPTIONS[str(name)])
         if not set(_PART_OPTIONS[str(name)]) <= set(options) or name in markers:
             raise FormulaError(f"Cannot read {text}. Parts are written as in {PRIORITY_EXAMPLE}.")
-        node, markers = node.args[0], {*markers, str(name)}
+        node = node.args[0]
+        markers = {*markers, str(name)}
     inside = {_called_name(inner) for inner in ast.walk(node)}
     if inside & {*_PRIORITY, *_SPREADS} or len(variables := _endpoints(node, names)) > 1:
         raise _misplaced_priority()
@@ -312,7 +317,8 @@ def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]
         node = node.args[0]
     spread: Spread | None = None
     parts: tuple[Variable, ...] = ()
-    label, typed = None, names.typed(ast.unparse(node))
+    label = None
+    typed = names.typed(ast.unparse(node))
     if isinstance(node, ast.Call) and _called_name(node) in _SPREADS and "decreasing" in allowed:
         spread, parts, label = _spread(node, names)
     for inner in ast.walk(node):
@@ -340,7 +346,8 @@ def _spread(call: ast.Call, names: Names) -> tuple[Spread, tuple[Variable, ...],
     """With the name that its values were given, if any."""
     marker = str(_called_name(call))
     given = {keyword.arg: getattr(keyword.value, "value", None) for keyword in call.keywords}
-    factor, label = given.pop("name", _SPREADS[marker]), given.pop("value", "")
+    factor = given.pop("name", _SPREADS[marker])
+    label = given.pop("value", "")
     parts = tuple(part for argument in call.args for part in _endpoints(argument, names))
     if (
         given

@@ -39,7 +39,8 @@ def effect_table(
     inference_options: InferenceOptions,
     endpoints: Ints | None = None,
 ) -> Described:
-    design, term = fit.design, None if factors is None else find_factors(fit.design, factors)
+    design = fit.design
+    term = None if factors is None else find_factors(fit.design, factors)
     check_alpha(alpha)
     check_choice("ci", ci, EffectInterval)
     describe = partial(
@@ -92,12 +93,17 @@ def _effect_columns(
     reference = inference_options.choose(
         "intervals of effects", fit, {"": UNSAMPLED}, draws_anyway=False
     )
-    design, estimator = fit.design, fit.estimator
+    design = fit.design
+    estimator = fit.estimator
     minimum = _attainable_minimum(fit, term) if ci == "bounded" else 0.0
-    effect, sizes, rank_mean = estimator.effects, estimator.sizes, estimator.rank_means
+    effect = estimator.effects
+    sizes = estimator.sizes
+    rank_mean = estimator.rank_means
     means = None if term is None else level_means(design, term)[1]
     if means is not None:
-        effect, sizes, rank_mean = effect @ means.T, sizes @ (means.T > 0), rank_mean @ means.T
+        effect = effect @ means.T
+        sizes = sizes @ (means.T > 0)
+        rank_mean = rank_mean @ means.T
     errors, refusals = _standard_errors(fit, means)
     se = errors["se"]
     lone = (found for found in estimator.findings if isinstance(found, LoneSubjects))
@@ -132,7 +138,8 @@ def _tests_of_half(
     inside = (effect > ROUNDING) & (effect < 1 - ROUNDING)
     share = np.where(inside, effect, 0.5)
     distance = np.where(inside, special.logit(share) * share * (1 - share), effect - 0.5)
-    size, df = divide(abs(distance), se), spread.usual_df if spread else np.inf
+    size = divide(abs(distance), se)
+    df = spread.usual_df if spread else np.inf
     if spread and is_small_sample:
         size = np.where(spread.is_violated, np.fmin(size, spread.score_statistic(effect)), size)
         df = np.where(spread.is_violated, spread.small_df, df)

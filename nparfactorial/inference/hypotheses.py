@@ -32,12 +32,14 @@ def term_hypotheses(
     fit: Fit, term: Factors, contrast: Contrast | None, by: Factors
 ) -> tuple[list[str], list[Hypothesis]]:
     """The names of the labels' parts, and a hypothesis for each slice and term."""
-    design, p = fit.design, fit.n_joined
+    design = fit.design
+    p = fit.n_joined
     wanted = None if term is None else contrasts.find_factors(design, term)
     if wanted is None and by is None and p > 1 and contrasts.spans_endpoints(design, contrast):
         basis = contrasts.orthonormal(contrasts.effect_contrasts(design, contrast)[1].T)
         return ["term"], [Hypothesis(("contrast",), basis, _compares_visits(design, basis))]
-    parts, found = contrasts.slices_by(design, by, wanted or ()), []
+    parts = contrasts.slices_by(design, by, wanted or ())
+    found = []
     for part in parts:
         if contrast is None:
             for own, basis in _chosen(design, contrasts.term_bases(design, part), wanted).items():
@@ -88,7 +90,8 @@ class Projection:
 
     def column_df(self) -> Floats:
         """Satterthwaite's, for each contrast."""
-        variance, spread = diagonals(self.covariance), self.parts.contrast_spread(self.loadings)
+        variance = diagonals(self.covariance)
+        spread = self.parts.contrast_spread(self.loadings)
         return np.where(variance > 0, divide(variance**2, spread, np.inf), np.inf)
 
     @cached_property
@@ -104,11 +107,14 @@ class Projection:
 
 class Projector:
     def __init__(self, call: Call, purpose: Purpose = "test") -> None:
-        self._fit, self._findings, self._purpose = call.fit, call.findings, purpose
+        self._fit = call.fit
+        self._findings = call.findings
+        self._purpose = purpose
         call.findings.extend(call.fit.estimator.findings)
 
     def __call__(self, columns: Floats, scope: Scope = "joint") -> Projection:
-        design, purpose = self._fit.design, self._purpose
+        design = self._fit.design
+        purpose = self._purpose
         is_symmetric = purpose == "test" and self._fit.options.cov_type == "cs"
         if is_symmetric and not _inside_subjects(design, columns):
             self._findings.append(UnstructuredBetweenSubjects())

@@ -95,7 +95,8 @@ class NullDistribution:
         permutes = exchangeable and self.may_permute
         if violation is None or (permutes and self.resamples and self.kind != "wild"):
             return False
-        self.violation, self.needs_draws = self.violation or violation, permutes
+        self.violation = self.violation or violation
+        self.needs_draws = permutes
         if self.is_auto and not self.resamples and not (permutes and self.defers):
             self.kind = "permutation" if permutes else "small-sample"
         return self.is_small_sample
@@ -112,14 +113,16 @@ class NullDistribution:
         most = min(np.inf if is_quick else 2 * self.sampling.n_resamples + 2, FEW_ARRANGEMENTS)
         source = resampler.source
         if self.is_auto and isinstance(source, Shuffler) and source.n_arrangements <= most:
-            self.kind, self.sampling = "exact", replace(self.sampling, enumerates=True)
+            self.kind = "exact"
+            self.sampling = replace(self.sampling, enumerates=True)
 
     def pvalues(self, test: Statistic) -> Floats:
         undefined = np.isnan(test.observed)
         if not undefined.all() and not self.resamples:
             return test.approximate(test.observed)
         drawn = np.nan if undefined.all() else self._resampled(test)
-        pvalues, is_flat = np.where(undefined, np.nan, drawn), undefined.all(-1, keepdims=True)
+        pvalues = np.where(undefined, np.nan, drawn)
+        is_flat = undefined.all(-1, keepdims=True)
         if not is_flat.any():
             return pvalues
         return np.where(is_flat, self.without_variance(test.variance_df)[..., None], pvalues)
@@ -140,7 +143,8 @@ class NullDistribution:
         self._enumerate_if_quick(hits, test.is_quick)
         seeks_exact = self.kind == "exact" or self.is_auto
         if seeks_exact and (support := hits.support(convolves=test.is_quick or not self.is_auto)):
-            self.kind, (sums, chances) = "exact", support
+            self.kind = "exact"
+            sums, chances = support
             parts = chunks(len(sums), hits.width)
             pvalues = add_up(np.tensordot(chances[at], hits.finish(sums[at]), 1) for at in parts)
             return np.where(pvalues > 1 - 1e-12, 1.0, np.maximum(pvalues, np.finfo(float).tiny))
@@ -160,7 +164,8 @@ class NullDistribution:
     def pvalues_among(self, column: Floats, less: float = 0.0) -> Floats:
         """The p-value of every row of `with_draws`, less a fraction of one draw."""
         # An enumeration already holds the observed arrangement.
-        ascending, order = np.sort(column[self.kind == "exact" :]), np.argsort(column)
+        ascending = np.sort(column[self.kind == "exact" :])
+        order = np.argsort(column)
         reaching = np.empty(len(column))
         reaching[order] = len(ascending) - np.searchsorted(ascending, _lowered(column[order]))
         return (reaching - less) / len(ascending)
@@ -190,7 +195,8 @@ class InferenceOptions:
         self.sampling = Sampling.of(n_resamples, seed, n_jobs)
         self._given = {"n_resamples": n_resamples != DEFAULT_RESAMPLES, "rng": rng is not None}
         self._may_draw_fewer = self.is_auto and isinstance(n_resamples, _Unchosen)
-        self._defers, self.screened = False, 0
+        self._defers = False
+        self.screened = 0
 
     @property
     def resamples(self) -> bool:
@@ -231,7 +237,8 @@ class InferenceOptions:
 
     def choose(self, test: str, fit: Fit, limits: Limits, draws_anyway: bool) -> NullDistribution:
         """The reference that was asked for, or else the first that every limit leaves."""
-        valid, sampling = self.check(test, limits), self.sampling
+        valid = self.check(test, limits)
+        sampling = self.sampling
         kind = cast(Kind, valid[0] if self.is_auto else self._inference or valid[0])
         has_workers = sampling.n_jobs not in (1, None)
         for name, is_given in (self._given | {"n_jobs": has_workers and kind != "exact"}).items():

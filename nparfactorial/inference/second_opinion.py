@@ -22,7 +22,8 @@ _MAX_PERMUTED_VALUES = 20_000  # a warning must not take long
 _MAX_REPEATED_TESTS = 6
 _HOPELESS = 0.2  # no permutation test turns a larger p-value into a finding
 _SERIAL_LEVEL = 0.05
-_RATIO, _FAR_RATIO = 1.6, 10
+_RATIO = 1.6
+_FAR_RATIO = 10
 
 
 def checked(
@@ -89,7 +90,8 @@ def _disagreement(
 def disagreements(first: Floats, second: Floats, alpha: float) -> Floats:
     """The ratio of two p-values that lead to different conclusions, and otherwise 0."""
     second = np.nan_to_num(second, nan=1.0)
-    low, high = np.minimum(first, second), np.maximum(first, second)
+    low = np.minimum(first, second)
+    high = np.maximum(first, second)
     ratio = divide(high, np.maximum(low, 1e-300), 0.0)
     differ = (low <= alpha) & (alpha < high) & (ratio >= _RATIO)
     return ratio * (differ | (low <= alpha / 5) & (alpha / 5 < high) & (ratio >= _FAR_RATIO))

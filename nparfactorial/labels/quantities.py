@@ -116,7 +116,8 @@ def _without_ratios(texts: list[str]) -> tuple[list[str], str | None]:
 
 def _unit(text: str) -> tuple[str, float] | None:
     """What a unit such as "mg/kg" measures, and its size."""
-    kinds, sizes = [], []
+    kinds = []
+    sizes = []
     for name in text.split("/"):
         word = name.casefold().rstrip(".")
         days = _TIMES.get(word) or (_TIMES.get(word.removesuffix("s")) if len(word) > 2 else None)
@@ -129,9 +130,11 @@ def _unit(text: str) -> tuple[str, float] | None:
 
 def _unit_sizes(matches: Sequence[re.Match[str]], is_zero: Bools) -> tuple[Floats, bool] | None:
     """Relative to the smallest, and whether they are times. A zero needs no unit."""
-    kinds, sizes = set(), np.full(len(matches), np.nan)
+    kinds = set()
+    sizes = np.full(len(matches), np.nan)
     for index, match in enumerate(matches):
-        before, after = match.string[: match.start()], match.string[match.end() :]
+        before = match.string[: match.start()]
+        after = match.string[match.end() :]
         if is_zero[index] and not before + after:
             continue
         leading = re.search(r"([^\W\d_]*)[\s_.-]*$", before)

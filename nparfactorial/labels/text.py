@@ -62,7 +62,8 @@ def is_number(cell: str) -> bool:
 
 def read_with_decimal(text: Collection[str], decimal: str) -> Floats:
     """Numbers under one decimal mark, the other marking thousands. NaN where that fails."""
-    fits, table = NUMBER[decimal].fullmatch, _TO_PYTHON[decimal]
+    fits = NUMBER[decimal].fullmatch
+    table = _TO_PYTHON[decimal]
     return np.array([float(cell.translate(table)) if fits(cell) else np.nan for cell in text])
 
 
@@ -72,7 +73,8 @@ def read_numbers(text: list[str]) -> Floats:
     if not any("," in cell for cell in text):
         return with_point
     with_comma = read_with_decimal(text, ",")
-    point_fails, comma_fails = np.isnan(with_point), np.isnan(with_comma)
+    point_fails = np.isnan(with_point)
+    comma_fails = np.isnan(with_comma)
     needs_point = (comma_fails & ~point_fails).any()
     needs_comma = (point_fails & ~comma_fails).any()
     if needs_point != needs_comma:

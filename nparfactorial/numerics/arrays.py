@@ -16,7 +16,9 @@ Bools: TypeAlias = NDArray[np.bool_]
 Numbers: TypeAlias = Floats | Ints | Bools
 _Item = TypeVar("_Item", bound=np.generic)
 
-_FEW_GROUPS, _MANY_SUMS = 128, 16  # where a product with indicators is quicker than counting
+# With so few groups and so many sums, a product with indicators is quicker than counting.
+_FEW_GROUPS = 128
+_MANY_SUMS = 16
 
 
 def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:

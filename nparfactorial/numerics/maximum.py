@@ -38,7 +38,8 @@ def _factor(correlation: Floats) -> Floats:
     Eigenvectors would do, but rounding error can rotate them, and the digits would then depend on
     the order of the rows.
     """
-    factor, rank = np.zeros(correlation.shape), 0
+    factor = np.zeros(correlation.shape)
+    rank = 0
     for j in range(len(correlation)):
         column = correlation[j:, j] - factor[j:, :rank] @ factor[j, :rank]
         if column[0] > 1e-8:
@@ -51,7 +52,8 @@ class Maximum:
     def __init__(self, correlation: Floats, df: float, two_sided: bool) -> None:
         self._factor = _factor(correlation)
         self._size, self._rank = self._factor.shape
-        self._df, self._sides = df, 1 + two_sided
+        self._df = df
+        self._sides = 1 + two_sided
         self._power = 16 if self._rank > 4 and self._size <= 128 else 14
 
     def sf(self, thresholds: Floats) -> Floats:
@@ -84,9 +86,11 @@ class Maximum:
 
     def step_down(self, thresholds: Floats, width: int) -> Floats:
         """Step s leaves out the first s blocks of `width` statistics."""
-        pvalues, largest = np.empty(len(thresholds)), np.full(2**self._power, -np.inf)
+        pvalues = np.empty(len(thresholds))
+        largest = np.full(2**self._power, -np.inf)
         for step in reversed(range(len(thresholds))):
-            first, threshold = step * width, thresholds[step]
+            first = step * width
+            threshold = thresholds[step]
             largest = np.maximum(largest, self._largest(slice(first, first + width)))
             pvalues[step] = self._bulk(threshold, _averaged(largest))
             if np.isnan(pvalues[step]):

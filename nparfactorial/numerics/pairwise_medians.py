@@ -83,15 +83,21 @@ def _select(
             cut = first_reaching(left, right, start, stop, bound)
             passed = float(weight @ (cut - start))
             if passed < low:
-                start, low, high = cut, low - passed, high - passed
+                start = cut
+                low = low - passed
+                high = high - passed
             elif passed >= high:
                 stop = cut
             else:  # an exact tie: the cut lies between the two middle values
-                before, after = cut > start, cut < stop
+                before = cut > start
+                after = cut < stop
                 largest = (left[before] + right[cut[before] - 1]).max()
                 return float(largest + (left[after] + right[cut[after]]).min()) / 2
         alive = stop > start
-        left, start, stop, weight = left[alive], start[alive], stop[alive], weight[alive]
+        left = left[alive]
+        start = start[alive]
+        stop = stop[alive]
+        weight = weight[alive]
         smallest = (left + right[start]).min()
         if smallest == (left + right[stop - 1]).max():
             return float(smallest)
@@ -101,7 +107,8 @@ def _select(
 
 def hodges_lehmann_centres(values: Floats, sizes: Ints) -> Floats:
     """The median of (x_j + x_l) / 2, j <= l, in runs of each sample: [samples, runs]."""
-    centres, starts = np.empty((len(values), len(sizes))), starts_of(sizes)
+    centres = np.empty((len(values), len(sizes)))
+    starts = starts_of(sizes)
     for size in np.unique(sizes):
         runs = np.flatnonzero(sizes == size)
         block = np.sort(values[:, starts[runs, None] + np.arange(size)].reshape(-1, size))

@@ -12,7 +12,8 @@ _ELIMINATED = 8  # matrices for each of their entries, from which elimination is
 
 def wald_form(estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """x' V^+ x, and the rank of V. Negative eigenvalues count as zero."""
-    batch, r = estimate.shape[:-1], estimate.shape[-1]
+    batch = estimate.shape[:-1]
+    r = estimate.shape[-1]
     if (factor := regular_factor(covariance)) is not None:
         return (whitened(factor, estimate) ** 2).sum(axis=-1), np.full(covariance.shape[:-2], r)
     if covariance.shape[:-2] != batch or estimate.size < _ELIMINATED * r**3:
@@ -38,14 +39,20 @@ def _by_eigenvalues(estimate: Floats, covariance: Floats) -> tuple[Floats, Float
 
 def _by_elimination(estimate: Floats, covariance: Floats) -> tuple[Floats, Bools]:
     """For many small matrices, where every pivot is far from zero."""
-    x, matrix = np.moveaxis(estimate, -1, 0), np.moveaxis(covariance, (-2, -1), (0, 1))
-    floor, value, is_regular = _PIVOT * traces(covariance), 0.0, np.True_
+    x = np.moveaxis(estimate, -1, 0)
+    matrix = np.moveaxis(covariance, (-2, -1), (0, 1))
+    floor = _PIVOT * traces(covariance)
+    value = 0.0
+    is_regular = np.True_
     with np.errstate(all="ignore"):
         while len(x):
-            pivot, column = matrix[0, 0], matrix[1:, 0]
-            value, is_regular = value + x[0] ** 2 / pivot, is_regular & (pivot > abs(floor))
+            pivot = matrix[0, 0]
+            column = matrix[1:, 0]
+            value = value + x[0] ** 2 / pivot
+            is_regular = is_regular & (pivot > abs(floor))
             shares = column / pivot
-            x, matrix = x[1:] - shares * x[0], matrix[1:, 1:] - shares[:, None] * column
+            x = x[1:] - shares * x[0]
+            matrix = matrix[1:, 1:] - shares[:, None] * column
     return np.asarray(value), np.asarray(is_regular)
 
 

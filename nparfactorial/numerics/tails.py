@@ -10,7 +10,8 @@ _AS_INFINITE = 1e10
 
 
 def t_sf(statistic: ArrayLike, df: ArrayLike) -> Floats:
-    finite, lower = np.less(df, _AS_INFINITE), np.negative(statistic)
+    finite = np.less(df, _AS_INFINITE)
+    lower = np.negative(statistic)
     if not finite.any():
         return special.ndtr(lower)
     return np.where(finite, special.stdtr(np.where(finite, df, 1), lower), special.ndtr(lower))

@@ -17,7 +17,8 @@ from . import pilot, plan_checks, search
 from .simulation import Runs, simulated
 from .study import Study
 
-_RUNS, _SEED = 2000, 0
+_RUNS = 2000
+_SEED = 0
 _POINTS = 25  # of a curve
 
 
@@ -79,7 +80,9 @@ class Answer:
 
 
 def power_at(study: Study, sizes: Ints, how: Calculation) -> Answer:
-    obstacle, sampling, trials = study.obstacle, how.sampling(), {}
+    obstacle = study.obstacle
+    sampling = how.sampling()
+    trials = {}
     if not obstacle and np.isnan([study.predicted(n) for n in sizes]).any():
         _check_variance(study)
         obstacle = "so few subjects"
@@ -91,8 +94,10 @@ def power_at(study: Study, sizes: Ints, how: Calculation) -> Answer:
 
 
 def size_for(study: Study, target: float, how: Calculation) -> Answer:
-    simulates, sampling = how.simulates(study.obstacle, study.is_pilot), how.sampling()
-    n, trials = search.by_formula(study, target), dict[int, Runs]()
+    simulates = how.simulates(study.obstacle, study.is_pilot)
+    sampling = how.sampling()
+    n = search.by_formula(study, target)
+    trials = dict[int, Runs]()
     if (effects := study.effects) is not None and np.ptp(effects) < ROUNDING:
         raise search.unreachable(study, target, MAX_PLANNED, np.nan)
     if np.isinf(n) and not study.differs_from_formula:
@@ -123,7 +128,8 @@ def _completed(
     obstacle: str | None,
 ) -> Answer:
     """`obstacle` is told as the reason for simulating."""
-    least, findings = int(sizes.min()), list[Finding]([NoFormula(obstacle)] if obstacle else [])
+    least = int(sizes.min())
+    findings = list[Finding]([NoFormula(obstacle)] if obstacle else [])
     low, high = (least, sizes.max()) if np.ptp(sizes) else (least / 3, 2 * least)
     grid = np.union1d(np.linspace(low, high, _POINTS).round(), sizes).clip(2).astype(int)
     curve = np.array([grid, [study.predicted(n) for n in grid]])
@@ -137,7 +143,8 @@ def _completed(
         findings += plan_checks.of_formula(study, least)
     findings += plan_checks.of_approximation(study, least)
     findings += pilot.findings_of_pilot(study) if study.is_pilot else []
-    shown, runs = {n: own.power for n, own in sorted(trials.items())}, sampling.n_resamples
+    shown = {n: own.power for n, own in sorted(trials.items())}
+    runs = sampling.n_resamples
     answer = Answer(sizes, power, curve, findings, runs if trials else None, shown, target)
     if not study.is_pilot:
         return answer

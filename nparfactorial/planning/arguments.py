@@ -56,11 +56,13 @@ def planned(given: Arguments, namespace: Mapping[str, object], method: object) -
     check_alpha(given.alpha)
     if isinstance(method, str) and method in directional_methods():
         raise DesignError(f"method= is 'formula' or 'simulation' here. Pass test={method!r}.")
-    options, log = {k: v for k, v in given.options.items() if v is not None}, Log()
+    options = {k: v for k, v in given.options.items() if v is not None}
+    log = Log()
     alone = _effect_alone(given, options)
     if alone:
         given = given._replace(formula="y ~ group", population=alone.population())
-    missing, inference = options.pop("missing", "available"), options.pop("inference", None)
+    missing = options.pop("missing", "available")
+    inference = options.pop("inference", None)
     check_choice("missing", missing, Missing)
     design = _design(given, options, missing, namespace, log)
     fit_options = FitOptions(**{name: options.pop(name) for name in _FIT if name in options})
@@ -134,11 +136,13 @@ def _design(
 ) -> Design:
     """With its gaps, which each simulated study treats as `missing` says."""
     given_options = {name: options.pop(name, None) for name in DataOptions._fields}
-    data, reading = given.population, DataOptions(**given_options)
+    data = given.population
+    reading = DataOptions(**given_options)
     if isinstance(data, Assumptions):
         if unused := [name for name, value in given_options.items() if value is not None]:
             raise DesignError(f"{unused[0]}= is for a pilot; assume() says that. Leave it out.")
-        data, reading = data._table, data._reading
+        reading = data._reading
+        data = data._table
     variables = read_variables(cast(str, given.formula), data, namespace, reading, log)[0]
     design = build_design(variables, "raise" if missing == "raise" else "available", log)
     Fit(design, FitOptions()).check_ranked()
@@ -183,7 +187,8 @@ def sizes_of(n: Any, given: Arguments, study: Study) -> tuple[Study, Ints]:
         if study.population.whole_strata:
             return study, _in_whole_strata(each, study)
         ratio = enrolment_of(study.population, each, None, 0).ratio
-        study, n = replace(study, enrolment=replace(study.enrolment, ratio=ratio)), each.min()
+        study = replace(study, enrolment=replace(study.enrolment, ratio=ratio))
+        n = each.min()
     return study, _whole(n)
 
 

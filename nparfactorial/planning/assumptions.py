@@ -28,7 +28,8 @@ class Assumptions:
     """A distribution for each cell, and a large sample of them that stands in for a pilot."""
 
     def __init__(self, cells: Any, factors: Factors, within: Factors, corr: ArrayLike) -> None:
-        self._factors, self._within = listed_names(factors), listed_names(within)
+        self._factors = listed_names(factors)
+        self._within = listed_names(within)
         if not self._factors or len(set(self._factors)) < len(self._factors):
             raise DesignError("factors= names each factor once, as in factors=['arm', 'visit'].")
         if unknown := [name for name in self._within if name not in self._factors]:
@@ -76,7 +77,8 @@ class Assumptions:
         return next((size for size in sizes if size * work <= _MOST_WORK), _SIZES[-1])
 
     def _sample(self, groups: list[list[Label]]) -> pd.DataFrame:
-        size, p = self._size(), len(self._endpoints)
+        size = self._size()
+        p = len(self._endpoints)
         points = sobol_normals(len(self._corr), size.bit_length())[:, :size]
         # By their ranks, so that each margin has every one of its quantiles once.
         ranks = (np.linalg.cholesky(self._corr) @ points).argsort().argsort().reshape(p, -1, size)

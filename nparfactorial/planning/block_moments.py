@@ -27,9 +27,11 @@ class BlockMoments:
     def __init__(
         self, population: Population, enrolment: Enrolment, copies: Ints, unweighted: bool
     ) -> None:
-        self._population, self._unweighted = population, unweighted
+        self._population = population
+        self._unweighted = unweighted
         self._retention = enrolment.retention.mean(axis=0)
-        (count, size), pool = copies.shape, population.pool
+        count, size = copies.shape
+        pool = population.pool
         drawn = totals(stacked(copies, size, count), None, copies.size).reshape(count, size)
         shares = enrolment.units(1, rounded=False)
         self._weights = drawn * (shares / shares.sum() / population.pool_sizes)[pool]
@@ -42,11 +44,13 @@ class BlockMoments:
             return lambda units: _unknown(len(self._weights), basis.shape[1])
         effects = estimate_effects(sample, weighting)
         effects = without_own_pairs(sample, effects) if self._population.design.within else effects
-        values, own = sample.vectors(effects.by_stratum) @ basis, effects.stratum_weights[0]
+        values = sample.vectors(effects.by_stratum) @ basis
+        own = effects.stratum_weights[0]
         own = own / (self._weights @ own)[:, None]
         mean = self._weights * own @ values
         terms = (values - mean[:, None]) * (np.sqrt(self._weights) * own)[..., None]
-        spread, worth = terms.swapaxes(1, 2) @ terms, 1 / (self._weights * own**2).sum(axis=1)
+        spread = terms.swapaxes(1, 2) @ terms
+        worth = 1 / (self._weights * own**2).sum(axis=1)
 
         def at(units: Floats) -> Estimates:
             n = units * self._retention[-1]
@@ -56,9 +60,12 @@ class BlockMoments:
 
     def _of_blocks(self, last_visit: int) -> tuple[Floats, ...]:
         """One unit's mean sums, their products, null covariance and information, by copy."""
-        population, design = self._population, self._population.design
+        population = self._population
+        design = self._population.design
         block = design.blocks
-        (p, _), k, count = population.sample.responses.shape, design.n_cells, int(block.max()) + 1
+        p, _ = population.sample.responses.shape
+        k = design.n_cells
+        count = int(block.max()) + 1
         check_entries(count * (p * k) ** 2, "This formula", "Pass method='simulation'.")
         seen = design.complete_rows & (population.places[1][design.cell] <= last_visit)
         observed = np.tile(seen, (p, 1))
@@ -66,7 +73,8 @@ class BlockMoments:
             "wilcoxon", observed
         )
         centred = centre_weighted(scores, observed, block, count).T
-        unit, n_units = value_per_group(population.unit, block, count), len(population.pool)
+        unit = value_per_group(population.unit, block, count)
+        n_units = len(population.pool)
         sums = group_sums(centred, population.unit * k + design.cell, n_units * k)
         sums = sums.reshape(n_units, k, p).swapaxes(1, 2).reshape(n_units, -1)
         n = totals(block * k + design.cell, seen, count * k).reshape(count, k, 1)

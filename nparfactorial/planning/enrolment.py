@@ -66,11 +66,9 @@ class Enrolment:
 
 def enrolment_of(population: Population, allocation: Any, strata: Any, dropout: Any) -> Enrolment:
     """`strata` are their shares, or None for the population's."""
-    counts, groups, retention = (
-        population.counts,
-        population.groups,
-        _retention(population, dropout),
-    )
+    counts = population.counts
+    groups = population.groups
+    retention = _retention(population, dropout)
     if population.whole_strata:
         if allocation is not None:
             raise DesignError(
@@ -114,7 +112,8 @@ def weights(given: Any, labels: Sequence[Label], option: str) -> Floats:
 
 
 def _retention(population: Population, dropout: Any) -> Floats:
-    groups, n_visits = population.groups, population.design.group_cells.shape[1]
+    groups = population.groups
+    n_visits = population.design.group_cells.shape[1]
     is_labelled = isinstance(dropout, Mapping | pd.Series)
     each = _by_label(dropout, groups, "dropout") if is_labelled else [dropout] * len(groups)
     return np.array([1 - _lost(own, n_visits) for own in each])

@@ -37,7 +37,8 @@ class Moments:
     def __init__(
         self, population: Population, enrolment: Enrolment, copies: Ints, unweighted: bool
     ) -> None:
-        self.population, self.enrolment = population, enrolment
+        self.population = population
+        self.enrolment = enrolment
         self._given = (population, enrolment, copies, unweighted)
 
     @cached_property
@@ -113,7 +114,8 @@ def of_pattern(context: TrendCall, moments: Moments, alpha: float) -> Formula:
         weights = divide(context.signs, np.sqrt(diagonals(found.parts.sum(axis=1))), 0.0)
         return tails.studentised(found, weights, alpha, _sides(context))
 
-    endpoints, general = np.eye(len(context.signs)), context.fit.options.hypothesis == "H0p"
+    endpoints = np.eye(len(context.signs))
+    general = context.fit.options.hypothesis == "H0p"
     bases = (np.kron(endpoints, own[:, None]) for own in pattern_contrasts(context).T)
     name = "a noncentral t approximation"
     return _at_best_peak([of_estimates(moments.estimates(b, general), tail, name) for b in bases])
@@ -127,11 +129,13 @@ def _of_sums(
     own_null: Callable[[Floats, int], Floats] | None = None,
 ) -> Formula:
     """`regressors` are [candidate, level]."""
-    at, combine = moments.sums(), context.options.combine
+    at = moments.sums()
+    combine = context.options.combine
     is_sum = combine == "sum" or (len(context.signs) == 1 and combine != "quadratic")
 
     def power(units: Floats, strength: Floats, candidate: int) -> Floats:
-        sums, columns = at(units), np.kron(np.diag(context.signs), regressors[candidate, :, None])
+        sums = at(units)
+        columns = np.kron(np.diag(context.signs), regressors[candidate, :, None])
         mean, null, spread = tails.mapped(strength * sums.mean, columns, sums.null, sums.spread)
         null = null if own_null is None else own_null(units, candidate)
         if not is_sum:
@@ -165,7 +169,8 @@ def of_pair_signs(context: TrendCall, moments: Moments, alpha: float) -> Formula
 
 
 def of_bathke(context: TrendCall, moments: Moments, alpha: float) -> Formula:
-    ranks, own = _ranks_of_pattern(context, moments), moments.of_subjects
+    ranks = _ranks_of_pattern(context, moments)
+    own = moments.of_subjects
 
     def null(units: Floats, candidate: int) -> Floats:
         n = own.analysed(units)[:, 0]

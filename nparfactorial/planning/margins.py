@@ -100,7 +100,8 @@ def shift_odds(probabilities: ArrayLike, odds_ratio: float) -> list[float]:
 
 class Margin:
     def __init__(self, given: Any, what: str) -> None:
-        self._what, self.n_categories = what, None
+        self._what = what
+        self.n_categories = None
         self._ppf = getattr(given, "ppf", None) or getattr(given, "icdf", None)
         self.is_discrete = self._ppf is None or hasattr(given, "pmf")
         if self._ppf is None:

@@ -22,7 +22,9 @@ from .subject_moments import usable_copies
 
 COVERED = 0.8
 _SHARES = np.array([1 - COVERED, 1 + COVERED]) / 2
-_COPIES, _FEWEST_COPIES, _MOST_VALUES = 200, 50, 500_000
+_COPIES = 200
+_FEWEST_COPIES = 50
+_MOST_VALUES = 500_000
 _AMPLE = 50  # subjects a group, at which the strengths are compared
 _CLEAR = 0.05
 
@@ -49,16 +51,22 @@ def _strength(formula: Formula, enrolment: Enrolment, count: int) -> Floats:
 def bootstrapped(
     study: Study, n: int, target: float | None, entropy: tuple[int, ...]
 ) -> Copies | None:
-    population, enrolment, design = study.population, study.enrolment, study.population.design
-    values, rng = design.endpoints.values.size, np.random.default_rng(entropy)
+    population = study.population
+    enrolment = study.enrolment
+    design = study.population.design
+    values = design.endpoints.values.size
+    rng = np.random.default_rng(entropy)
     count = int(np.clip(_MOST_VALUES // values, _FEWEST_COPIES, _COPIES))
-    pool, effects, found = np.sort(population.pool), len(design.endpoints) * design.n_cells, []
+    pool = np.sort(population.pool)
+    effects = len(design.endpoints) * design.n_cells
+    found = []
     parts = list(chunks(count, design.nobs * effects + len(population.pool_sizes) * effects**2))
     for part in with_progress(parts, "Copies of the pilot"):
         shares = rng.random((len(range(count)[part]), len(pool)))
         if not len(copies := usable_copies(population, population.units_at(pool, shares))):
             continue
-        formula, ones = study.test.formula(study.probe, study.moments(copies)), np.ones(len(copies))
+        formula = study.test.formula(study.probe, study.moments(copies))
+        ones = np.ones(len(copies))
         power = np.nan_to_num(formula.power(enrolment.units(n * ones), ones[:, None]))
         needed = search.for_copies(formula, enrolment, target, ones) if target else ones * np.nan
         found.append([power, needed, _strength(formula, enrolment, len(copies))])
@@ -91,7 +99,8 @@ def size_interval(study: Study, copies: Copies, target: float, answer: int) -> F
 
 def findings_of_pilot(study: Study) -> list[Finding]:
     """Noise alone looks like an effect, in the copies too. Only the pilot's own test tells."""
-    design, pvalue = study.population.design, np.nan
+    design = study.population.design
+    pvalue = np.nan
     found = [] if study.missing == "impute" else informative_dropout(design)
     with suppress(*USER_ERRORS):
         fit = Fit(design, replace(study.options, n_imputations=None))

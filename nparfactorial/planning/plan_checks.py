@@ -8,9 +8,12 @@ from ..numerics.arrays import Floats, divide
 from .simulation import Runs
 from .study import Study
 
-_SUBJECTS, _IN_A_STRATUM, _STRATA_FOR_A_VARIANCE = 10, 3, 20
+_SUBJECTS = 10
+_IN_A_STRATUM = 3
+_STRATA_FOR_A_VARIANCE = 20
 _SUBJECTS_UNDER_H0P = 40  # its variance moves with the estimate, which the formulas leave out
-_COMMON, _EVENTS = 0.6, 5  # the share of a cell's commonest value, and the others that it needs
+_COMMON = 0.6
+_EVENTS = 5  # the share of a cell's commonest value, and the others that it needs
 _LIBERAL = 1.5  # times alpha
 _MANY_UNDEFINED = 0.02
 
@@ -21,7 +24,8 @@ def _staying(study: Study, n: int) -> Floats:
 
 
 def of_formula(study: Study, n: int) -> list[Finding]:
-    enrolment, subjects = study.enrolment, _staying(study, n).min()
+    enrolment = study.enrolment
+    subjects = _staying(study, n).min()
     if subjects < _SUBJECTS:
         return [FewPlanned(subjects, "subjects a group")]
     if study.options.hypothesis == "H0p" and subjects < _SUBJECTS_UNDER_H0P:
@@ -51,7 +55,8 @@ def of_approximation(study: Study, n: int) -> list[Finding]:
 
 def _fewest_events(study: Study, n: int) -> float:
     """The values that differ from their cell's commonest, where that is most of them."""
-    design, codes = study.population.design, study.population.sample.responses
+    design = study.population.design
+    codes = study.population.sample.responses
     planned = _staying(study, n)[study.population.places[0]]
     cells = (codes[:, design.cell == cell] for cell in range(design.n_cells))
     common = np.column_stack(list(map(commonest_count, cells)))

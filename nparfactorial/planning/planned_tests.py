@@ -111,7 +111,8 @@ class _TermTest(PlannedTest):
 
 
 class AnovaType(_TermTest):
-    method, takes = methods.ATS, ("contrast", "df_denom")
+    method = methods.ATS
+    takes = ("contrast", "df_denom")
 
     def _under_permutation(self, moments: Moments, basis: Floats) -> Formula:
         return formulas.of_conditional_anova(moments, basis, self.alpha)
@@ -122,7 +123,8 @@ class AnovaType(_TermTest):
 
 
 class WaldType(_TermTest):
-    method, takes = methods.WALD, ("contrast", "use_f")
+    method = methods.WALD
+    takes = ("contrast", "use_f")
 
     def _under_permutation(self, moments: Moments, basis: Floats) -> Formula:
         return formulas.of_homogeneity(moments, self.alpha)
@@ -189,7 +191,8 @@ class MannWhitney(PlannedTest):
         return own == "pilot"
 
     def prepared(self, design: Design) -> Design:
-        factor, is_plain = design.factors[0], design.subject is None and not design.covariates
+        factor = design.factors[0]
+        is_plain = design.subject is None and not design.covariates
         if design.n_cells > 2 or len(design.endpoints) > 1 or not is_plain:
             raise DesignError(
                 "test='mann-whitney' is for one endpoint in two independent groups, without "

@@ -76,7 +76,8 @@ class Population:
     @property
     def visits(self) -> list[Label]:
         """In their order in time."""
-        design, time = self.design, self.places[1]
+        design = self.design
+        time = self.places[1]
         cells = value_per_group(np.arange(design.n_cells), time, int(time.max()) + 1)
         return design.labels(design.within, design.grid[cells][:, list(design.within)])
 
@@ -108,8 +109,10 @@ class Population:
 
     def study(self, units: Ints, retention: Floats, rng: np.random.Generator) -> Variables:
         """Of these units. `retention` is the chance to be seen: [groups, visits]."""
-        design, (place, rows) = self.design, self.rows_of(units)
-        subject, (group, time) = self.subjects_of(place, rows), self.places
+        design = self.design
+        place, rows = self.rows_of(units)
+        subject = self.subjects_of(place, rows)
+        group, time = self.places
         stays = (
             rng.random(int(subject.max()) + 1)[subject] < retention[group, time][design.cell[rows]]
         )

@@ -16,8 +16,10 @@ from .formulas import Formula
 from .simulation import Runs, most_simulated, simulated
 from .study import Study
 
-_FIRST_JUMP, _RESOLUTION = 0.08, 0.01  # of n
-_ROUGH_RUNS, _ANY_START = 100, 20
+_FIRST_JUMP = 0.08  # of n
+_RESOLUTION = 0.01  # of n
+_ROUGH_RUNS = 100
+_ANY_START = 20
 
 
 def for_copies(formula: Formula, enrolment: Enrolment, target: float, strength: Floats) -> Floats:
@@ -26,7 +28,8 @@ def for_copies(formula: Formula, enrolment: Enrolment, target: float, strength: 
     In the smallest studies a liberal test's errors give it more power than in somewhat larger
     ones. Such sizes do not count.
     """
-    step, copies = enrolment.step, len(strength)
+    step = enrolment.step
+    copies = len(strength)
 
     def reaches(steps: Floats) -> Bools:
         def power(further: int) -> Floats:
@@ -43,7 +46,8 @@ def for_copies(formula: Formula, enrolment: Enrolment, target: float, strength: 
             is_open, np.sqrt(short * enough).round().clip(short + 1, enough - 1), enough
         )
         is_enough = reaches(middle)
-        short, enough = np.where(is_enough, short, middle), np.where(is_enough, middle, enough)
+        short = np.where(is_enough, short, middle)
+        enough = np.where(is_enough, middle, enough)
     return np.where(can_reach, enough * step, np.inf)
 
 
@@ -82,7 +86,10 @@ def with_best_allocation(study: Study, target: float) -> Study:
 
 def _by_trials(reaches: Callable[[int], bool], start: int, least: int, most: int) -> int | None:
     """Outwards from a good guess, since each trial is dear; then to within 1 %."""
-    short, enough, n, jump = least - 1, None, start, max(round(_FIRST_JUMP * start), 1)
+    short = least - 1
+    enough = None
+    n = start
+    jump = max(round(_FIRST_JUMP * start), 1)
     has_failed = False
     while enough is None or enough - short > max(_RESOLUTION * enough, 1):
         if reaches(n):
@@ -90,7 +97,8 @@ def _by_trials(reaches: Callable[[int], bool], start: int, least: int, most: int
         elif n >= most:
             return None
         else:
-            short, has_failed = n, True
+            short = n
+            has_failed = True
         if enough is None:
             n = min(n + jump, most)
         else:
@@ -103,8 +111,11 @@ def by_simulation(
     study: Study, target: float, guess: float, sampling: Sampling
 ) -> tuple[int, dict[int, Runs]]:
     """Also every size that was tried."""
-    enrolment, most, trials = study.enrolment, most_simulated(study), dict[int, Runs]()
-    step, least = enrolment.step, enrolment.fewest
+    enrolment = study.enrolment
+    most = most_simulated(study)
+    trials = dict[int, Runs]()
+    step = enrolment.step
+    least = enrolment.fewest
     if study.differs_from_formula:  # the guess is another test's, and may be far off
         guess = _rough_size(study, target, guess if guess <= most else _ANY_START, sampling)
     if study.probe.call.method.permutes_rows and not study.population.whole_strata:
@@ -126,7 +137,8 @@ def by_simulation(
 
 def _rough_size(study: Study, target: float, guess: float, sampling: Sampling) -> int:
     """Few runs show whether the guess is much too small."""
-    most, few = most_simulated(study), replace(sampling, n_resamples=_ROUGH_RUNS)
+    most = most_simulated(study)
+    few = replace(sampling, n_resamples=_ROUGH_RUNS)
     n = min(max(int(guess), study.enrolment.fewest), most)
     while (runs := simulated(study, n, few)).power < 0.6 * target:
         if runs.all_refused and n >= _ANY_START:
@@ -139,7 +151,8 @@ def _rough_size(study: Study, target: float, guess: float, sampling: Sampling) -
 
 def unreachable(study: Study, target: float, n: int, power: float) -> DesignError:
     """`power` is that at n, the largest size; NaN if the cells do not differ at all."""
-    start, alpha = f"No sample size reaches a power of {target:g}", study.test.alpha
+    start = f"No sample size reaches a power of {target:g}"
+    alpha = study.test.alpha
     if power < alpha / 100 and study.is_one_sided:
         return DesignError(
             f"{start}: the population's effect points against the one-sided alternative. Pass "

@@ -63,7 +63,8 @@ class Study:
     @cached_property
     def probe(self) -> Outcome:
         """On an ample study. It refuses what the real test will, and chooses as that will."""
-        population, least = self.population, _PROBED / self.enrolment.retention.min()
+        population = self.population
+        least = _PROBED / self.enrolment.retention.min()
         counts = np.full(len(population.pool_sizes), int(least))
         if self.is_pilot:
             counts = population.pool_sizes * -(-counts // population.pool_sizes)
@@ -79,7 +80,8 @@ class Study:
         return isinstance(call := self.probe.call, TrendCall) and not call.options.two_sided
 
     def moments(self, copies: Ints) -> Moments:
-        enrolment, unweighted = self.enrolment, self.options.effect == "unweighted"
+        enrolment = self.enrolment
+        unweighted = self.options.effect == "unweighted"
         if self.missing == "drop":
             complete = enrolment.retention[:, -1:] + 0 * enrolment.retention
             enrolment = replace(enrolment, retention=complete)
@@ -126,7 +128,8 @@ class Study:
 
     @property
     def _of_missing_values(self) -> str | None:
-        design, call = self.population.design, self.probe.call
+        design = self.population.design
+        call = self.probe.call
         if call.fit.completed or (self.missing == "drop" and design.gaps.any()):
             return f"missing={self.missing!r} with these gaps"
         takes_rows = call.method.permutes_rows or call.fit.estimator.df == np.inf
@@ -134,7 +137,8 @@ class Study:
 
     @property
     def _of_strata(self) -> str | None:
-        call, design = self.probe.call, self.population.design
+        call = self.probe.call
+        design = self.population.design
         if not self.population.whole_strata:
             return None
         if self._loses_subjects and (call.method.on_effects or not design.within):

@@ -67,7 +67,8 @@ class _PlannedWeighting(Weighting):
 
 
 def _stacked(population: Population, copies: Ints) -> Sample:
-    sample, (place, rows) = population.sample, population.rows_of(copies.ravel())
+    sample = population.sample
+    place, rows = population.rows_of(copies.ravel())
     return replace(
         sample,
         responses=sample.responses.take(rows, axis=1),
@@ -92,10 +93,12 @@ class SubjectMoments:
         self, population: Population, enrolment: Enrolment, copies: Ints, unweighted: bool
     ) -> None:
         """`copies` lists the units of each: [copies, units]."""
-        self._population, self._enrolment = population, enrolment
+        self._population = population
+        self._enrolment = enrolment
         self._shape = (len(copies), *population.counts.shape)  # copies, strata, groups
         self._sample = _stacked(population, copies)
-        planned, group = enrolment.cell_sizes(population), population.places[0]
+        planned = enrolment.cell_sizes(population)
+        group = population.places[0]
         weighting = _PlannedWeighting(self._sample, planned, group, unweighted)
         found = estimate_effects(self._sample, weighting)
         self._effects: Effects = replace(found, inflation=np.ones(found.inflation.shape))
@@ -119,12 +122,14 @@ class SubjectMoments:
         Over the whole study other errors offset that, but it stays however many strata there are.
         """
         two, three = self._population.tie_shares
-        excess, sizes = divide(1 + 2 * three - 3 * two, 1 - three, 0.0).mean(), n.sum(axis=2)
+        excess = divide(1 + 2 * three - 3 * two, 1 - three, 0.0).mean()
+        sizes = n.sum(axis=2)
         return (1 + excess / sizes) / (1 + excess / sizes.sum(axis=1, keepdims=True))
 
     def _row_terms(self, basis: Floats, general: bool) -> Floats:
         """What each row adds to basis' p: [rows, r]."""
-        sample, effects = self._sample, self._effects
+        sample = self._sample
+        effects = self._effects
         check_entries(
             sample.responses.size * basis.shape[1], "This formula", "Pass method='simulation'."
         )
@@ -139,12 +144,11 @@ class SubjectMoments:
 
         Those who stay to a visit stand in for those who left just before it, from then on.
         """
-        sample, terms, retention = (
-            self._sample,
-            self._row_terms(basis, general),
-            self._enrolment.retention,
-        )
-        pool, r = sample.subject_group, basis.shape[1]
+        sample = self._sample
+        terms = self._row_terms(basis, general)
+        retention = self._enrolment.retention
+        pool = sample.subject_group
+        r = basis.shape[1]
         if sample.subject is not None:
             gain = np.sqrt(np.diff(retention[:, :1] / retention, prepend=0))
             n_visits = retention.shape[1] if gain[:, 1:].any() else 1
@@ -157,12 +161,15 @@ class SubjectMoments:
         return grams.reshape(*self._shape, r, r)
 
     def estimates(self, basis: Floats, general: bool) -> EstimatesAt:
-        design, shares = self._population.design, self._enrolment.strata
-        mean, parts = self.effects.reshape(self._shape[0], -1) @ basis, self.parts(basis, general)
+        design = self._population.design
+        shares = self._enrolment.strata
+        mean = self.effects.reshape(self._shape[0], -1) @ basis
+        parts = self.parts(basis, general)
 
         def at(units: Floats) -> Estimates:
             n = self.analysed(units)
-            total, nu = n.sum(axis=(1, 2)), (n - 1).sum(axis=2, keepdims=True)
+            total = n.sum(axis=(1, 2))
+            nu = (n - 1).sum(axis=2, keepdims=True)
             scale = shares[:, None] ** 2 / n
             if design.covariates:
                 left = nu - len(design.covariates)  # the real test refuses under 2
@@ -181,12 +188,14 @@ class SubjectMoments:
     @cached_property
     def squares(self) -> Floats:
         """Of one factor: each level's mean products of H - 1/2, [copies, strata, levels, p, p]."""
-        (p, k), gaps = self.by_stratum.shape[2:], transposed(self.by_stratum) - 0.5
+        p, k = self.by_stratum.shape[2:]
+        gaps = transposed(self.by_stratum) - 0.5
         parts = self.parts(np.eye(p * k), False).reshape(*self._shape, p, k, p, k)
         return np.einsum("bhijili->bhijl", parts) + gaps[..., None] * gaps[..., None, :]
 
     def sums(self) -> SumsAt:
-        (p, k), squares = self.by_stratum.shape[2:], self.squares
+        p, k = self.by_stratum.shape[2:]
+        squares = self.squares
         general = self.parts(np.eye(p * k), True)
 
         def at(units: Floats) -> Sums:

@@ -11,7 +11,9 @@ from ..numerics.quadratic_forms import ZERO_EIGENVALUE, box_df
 from ..numerics.tails import f_isf, t_isf
 from .subject_moments import Estimates
 
-_MOST_DF, _MOST_NONCENTRAL = 1e6, 1e4  # beyond which SciPy is slow, and nothing changes
+# Beyond these SciPy is slow, and nothing changes.
+_MOST_DF = 1e6
+_MOST_NONCENTRAL = 1e4
 
 
 def _noncentral_f(cut: Floats, df_num: Floats, df_denom: Floats, noncentrality: Floats) -> Floats:
@@ -21,7 +23,8 @@ def _noncentral_f(cut: Floats, df_num: Floats, df_denom: Floats, noncentrality: 
 
 def _matched(mean: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats]:
     """g, f and the noncentrality, such that |N(mean, covariance)|^2 is near g chi2(f, nc)."""
-    length, pull = (mean**2).sum(axis=1), np.einsum("ba,bac,bc->b", mean, covariance, mean)
+    length = (mean**2).sum(axis=1)
+    pull = np.einsum("ba,bac,bc->b", mean, covariance, mean)
     scale = divide(squared_norms(covariance) + 2 * pull, traces(covariance) + 2 * length)
     return scale, divide(traces(covariance), scale), divide(length, scale)
 
@@ -43,7 +46,8 @@ def mapped(mean: Floats, columns: Floats, *covariances: Floats) -> tuple[Floats,
 def anova_type(of: Estimates, alpha: float, is_finite: bool) -> Floats:
     total = of.parts.sum(axis=1)
     f0 = divide(traces(total) ** 2, divide(squared_norms(of.parts), of.df).sum(axis=1))
-    f1, (_, f, noncentrality) = box_df(total), _matched(of.mean, total)
+    f1 = box_df(total)
+    _, f, noncentrality = _matched(of.mean, total)
     return _noncentral_f(f_isf(alpha, f1, f0 if is_finite else np.inf), f, f0, noncentrality)
 
 
@@ -77,7 +81,8 @@ def quadratic(mean: Floats, spread: Floats, cut: Floats) -> Floats:
         mean, spread + 1e-8 * cut[:, None, None] * np.eye(mean.shape[1])
     )
     # Where the spread all but vanishes, as between separated groups, the form is normal.
-    centre, deviation = scale * (f + noncentrality), scale * np.sqrt(2 * f + 4 * noncentrality)
+    centre = scale * (f + noncentrality)
+    deviation = scale * np.sqrt(2 * f + 4 * noncentrality)
     exact = stats.ncx2.sf(cut / scale, f, noncentrality.clip(1e-12, _MOST_NONCENTRAL))
     return np.where(
         noncentrality > _MOST_NONCENTRAL, special.ndtr((centre - cut) / deviation), exact

@@ -51,7 +51,8 @@ class EffectAlone(NamedTuple):
 
     @classmethod
     def of(cls, effect: Any, odds_ratio: Any, probabilities: Any) -> "EffectAlone":
-        untied, scale = 1.0, ", without ties"
+        untied = 1.0
+        scale = ", without ties"
         if probabilities is not None:
             shares = probabilities_of(probabilities, "probabilities=")
             untied = 1 - float((shares**3).sum())

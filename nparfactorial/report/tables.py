@@ -21,7 +21,8 @@ PVALUES = ("pvalue", "pvalue_adj", "pvalue_raw")
 def label_index(names: list[str], labels: Sequence[Label]) -> pd.Index:
     """Levels keep the model's order, so that unstacking and sorting keep it too."""
     if isinstance(labels, EndpointLabels):
-        outer, inner = pd.Index(labels.endpoints, name=names[0]), names[1:]
+        outer = pd.Index(labels.endpoints, name=names[0])
+        inner = names[1:]
         if not inner:
             return outer.take(labels.endpoint)
         rests = label_index(inner, labels.rests)
@@ -44,7 +45,8 @@ def effect_series(design: Design, values: Floats, name: str) -> pd.Series:
 
 
 def ranks_frame(design: Design, ranks: Floats, origin: Origin) -> pd.Series | pd.DataFrame:
-    names, spread = origin.columns, len(origin.columns) // len(ranks)
+    names = origin.columns
+    spread = len(origin.columns) // len(ranks)
     values = np.full((len(origin.rows), len(ranks), spread), np.nan)
     values[design.rows // spread, :, design.rows % spread] = ranks.T
     table = pd.DataFrame(values.reshape(len(values), -1), origin.rows, names)

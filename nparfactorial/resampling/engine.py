@@ -26,7 +26,9 @@ from .workers import in_parallel
 _CACHE_ENTRIES = 2**16  # draws are reduced in pieces that fit the processor's cache
 _MAX_BATCH = 8192
 _FEWEST_FINISHED = 8
-_STRIP_DRAWS, _STRIP_ENTRIES = 2**15, 2**24  # of a grid, in one batch
+# The most of a grid that is taken in one batch.
+_STRIP_DRAWS = 2**15
+_STRIP_ENTRIES = 2**24
 _LEAST_PRODUCT = 128  # draws, below which a matrix product waits for memory
 FEW_ARRANGEMENTS = 20_000
 
@@ -87,7 +89,8 @@ class Resampler(Generic[_Drawn]):
     convolve: Callable[[], Support | None] | None = None
 
     def then(self, step: Callable[[_Drawn], _Next], width: int = 1) -> "Resampler[_Next]":
-        finish, width = self.finish, max(width, self.width)
+        finish = self.finish
+        width = max(width, self.width)
         return Resampler(self.source, self.reduce, lambda s: step(finish(s)), width, self.convolve)
 
     def support(self, convolves: bool) -> Support | None:
@@ -109,8 +112,11 @@ def _generator(sampling: Sampling, start: int) -> np.random.Generator:
 
 def _in_pieces(resampler: Resampler, draws: Ints) -> Iterator[Floats]:
     """Sums of listed draws, in pieces that suit the cache, but no matrix product is too short."""
-    reduce, size, width = resampler.reduce, resampler.source.size, resampler.width
-    step, most = max(_CACHE_ENTRIES // size, 1), CHUNK_ENTRIES
+    reduce = resampler.reduce
+    size = resampler.source.size
+    width = resampler.width
+    step = max(_CACHE_ENTRIES // size, 1)
+    most = CHUNK_ENTRIES
     if isinstance(reduce, Products):
         step = max(min(_LEAST_PRODUCT, CHUNK_ENTRIES // (size * reduce.n_regressors)), step)
         most = _STRIP_ENTRIES if reduce.is_plain else most
@@ -142,7 +148,8 @@ def _listed(resampler: Resampler, sampling: Sampling, total: int) -> list[_Batch
 
 
 def _of_strip(resampler: Resampler, strip: list[Tile]) -> Iterator[Floats]:
-    source, reduce = resampler.source, resampler.reduce
+    source = resampler.source
+    reduce = resampler.reduce
     assert not isinstance(source, Independent)
     for first, second in (tile for tile in strip if len(tile.first)):
         if isinstance(reduce, Products):

@@ -73,13 +73,15 @@ class _Deal:
         """The statistics less `low`, and their probabilities."""
         shape = self.high - self.low + 1
         radix = np.cumprod([1, *shape[:0:-1]])[::-1]
-        gain, pair_gain = self.gain @ radix, self.pair_gain @ radix
+        gain = self.gain @ radix
+        pair_gain = self.pair_gain @ radix
         states: dict[_Dealt, tuple[int, Floats]] = {(0,) * len(self.counts): (0, np.ones(1))}
         for tie, size in enumerate(with_progress(self.ties, "Exact distribution")):
             incoming: dict[_Dealt, list[tuple[int, float, Floats]]] = {}
             for dealt, (offset, chances) in states.items():
                 left = [count - used for count, used in zip(self.counts, dealt, strict=True)]
-                gains, hands = (gain[tie] + dealt @ pair_gain).tolist(), math.comb(sum(left), size)
+                gains = (gain[tie] + dealt @ pair_gain).tolist()
+                hands = math.comb(sum(left), size)
                 for hand, ways in _hands(left, size):
                     shift = offset + sum(map(int.__mul__, hand, gains))
                     after = tuple(map(int.__add__, dealt, hand))
@@ -132,11 +134,13 @@ def linear_support(layout: Layout, regressors: Floats, scores: Floats) -> Suppor
         if not score or not regressor or int(score[0].max()) * int(regressor[0].max()) > 1e9:
             return None
         sizes = layout.cell_sizes[cells]
-        a, c = np.sort(score[0], axis=0), np.sort(np.repeat(regressor[0], sizes, axis=0), axis=0)
+        a = np.sort(score[0], axis=0)
+        c = np.sort(np.repeat(regressor[0], sizes, axis=0), axis=0)
         gain = np.einsum("tj,im->tijm", score[0], regressor[0]).reshape(len(own), len(cells), -1)
         no_pairs = np.zeros((len(cells), *gain.shape[1:]), np.int64)
         unit = np.outer(score[1], regressor[1]).ravel()
-        low, high = (a.T @ c[::-1]).ravel(), (a.T @ c).ravel()
+        low = (a.T @ c[::-1]).ravel()
+        high = (a.T @ c).ravel()
         deals.append(_Deal(sizes.tolist(), [1] * len(own), gain, no_pairs, low, high, unit))
     return _convolved(deals, (scores.shape[1], regressors.shape[1]))
 
@@ -149,7 +153,8 @@ def pairwise_support(
         return None
     deals = []
     for cells, own in _strata(layout, codes):
-        levels, sizes = layout.cell_level[cells], layout.cell_sizes[cells]
+        levels = layout.cell_level[cells]
+        sizes = layout.cell_sizes[cells]
         local = weights[:, levels][:, :, levels] * np.outer(cell_weight[cells], cell_weight[cells])
         found = _column_integers(local.reshape(len(weights), -1).T)
         if found is None:

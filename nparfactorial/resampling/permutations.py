@@ -34,7 +34,8 @@ class Shuffler:
     """
 
     def __init__(self, layout: Layout, codes: Ints) -> None:
-        self.layout, self._codes = layout, codes
+        self.layout = layout
+        self._codes = codes
         self.order = _by_value(layout, codes)
         self.size = len(self.order)
 
@@ -70,7 +71,8 @@ class Shuffler:
 
     def arrangements(self, start: int, stop: int) -> Ints:
         """The distinct arrangements with these numbers."""
-        layout, number = self.layout, np.arange(start, stop)
+        layout = self.layout
+        number = np.arange(start, stop)
         labels = np.tile(np.repeat(np.arange(layout.n_cells), layout.cell_sizes), (len(number), 1))
         counts = np.round(np.exp(log_arrangements(layout))).astype(np.int64)
         for stratum in np.flatnonzero(counts > 1):
@@ -84,8 +86,10 @@ class Shuffler:
 
 def _unrank(number: Ints, sizes: Ints, count: int) -> Ints:
     """Permutations of a multiset by their lexicographic number."""
-    draws, length = np.arange(len(number)), int(sizes.sum())
-    left, total = np.tile(sizes[:, None], len(number)), np.full(len(number), count)
+    draws = np.arange(len(number))
+    length = int(sizes.sum())
+    left = np.tile(sizes[:, None], len(number))
+    total = np.full(len(number), count)
     out = np.empty((length, len(number)), np.intp)
     for position in range(length):
         starting_with = total * left // (length - position)

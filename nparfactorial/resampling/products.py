@@ -19,7 +19,8 @@ class Products:
 
     def __init__(self, *parts: tuple[Floats, Floats], blocks: Ints | None = None) -> None:
         self._parts = [(r.T.copy(), np.ascontiguousarray(f.T)) for r, f in parts]
-        self._blocks, self.is_plain = blocks, blocks is None and len(parts) == 1
+        self._blocks = blocks
+        self.is_plain = blocks is None and len(parts) == 1
         self.n_regressors = len(self._parts[0][0])
         self.n_features = sum(len(features) for _, features in self._parts)
         self.width = self.n_regressors * self.n_features * (1 if blocks is None else len(blocks))
@@ -38,7 +39,8 @@ class Products:
     def _sums(self, parts: list[tuple[Floats, Floats]]) -> Floats:
         each = []
         for left, right in parts:
-            (m, r, n), (f, s, _) = left.shape, right.shape
+            m, r, n = left.shape
+            f, s, _ = right.shape
             sums = self._by_block(left.reshape(-1, n), right.reshape(-1, n))
             each.append(sums.reshape(-1, f, s, m, r).swapaxes(2, 3).reshape(-1, f, m, s * r))
         sums = np.moveaxis(each[0] if len(each) == 1 else np.concatenate(each, axis=1), 3, 0)
@@ -47,7 +49,8 @@ class Products:
     def _by_block(self, left: Floats, right: Floats) -> Floats:
         if self._blocks is None or len(self._blocks) == 1:
             return right @ left.T
-        sums, starts = np.empty((len(self._blocks), len(right), len(left))), starts_of(self._blocks)
+        sums = np.empty((len(self._blocks), len(right), len(left)))
+        starts = starts_of(self._blocks)
         for size in np.unique(self._blocks):
             own = np.flatnonzero(self._blocks == size)
             rows = starts[own, None] + np.arange(size)

@@ -14,7 +14,8 @@ _Step = TypeVar("_Step")
 
 def with_progress(steps: Sequence[_Step], title: str) -> Iterator[_Step]:
     """The bar is not made in advance, since in a notebook each one is a widget."""
-    started, done = time.monotonic(), 0
+    started = time.monotonic()
+    done = 0
     while done < len(steps) and time.monotonic() - started <= _SILENT_SECONDS:
         yield steps[done]
         done += 1

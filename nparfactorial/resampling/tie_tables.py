@@ -44,21 +44,27 @@ def tie_tables(layout: Layout, tie_sizes: Ints, tie_stratum: Ints) -> TieTables 
 
     The rows are sorted by stratum and then by tie.
     """
-    n_cells, n_ties = np.bincount(layout.cell_stratum), np.bincount(tie_stratum)
+    n_cells = np.bincount(layout.cell_stratum)
+    n_ties = np.bincount(tie_stratum)
     by_tie = _log_bound(tie_sizes, tie_stratum, n_cells)
     bound = np.minimum(by_tie, _log_bound(layout.cell_sizes, layout.cell_stratum, n_ties)).sum()
     if bound > np.log(_MAX_TABLES) or n_cells @ n_ties > _MAX_STEPS:
         return None
-    left, log_chance = layout.cell_sizes[None], np.zeros(1)
-    table, labels = np.zeros((1, 0), np.intp), []
+    left = layout.cell_sizes[None]
+    log_chance = np.zeros(1)
+    table = np.zeros((1, 0), np.intp)
+    labels = []
     for size, stratum in zip(tie_sizes, tie_stratum, strict=True):
-        cells, wanted = np.flatnonzero(layout.cell_stratum == stratum), np.full(len(left), size)
+        cells = np.flatnonzero(layout.cell_stratum == stratum)
+        wanted = np.full(len(left), size)
         log_chance = log_chance - _log_choose(left[:, cells].sum(axis=1), wanted)
         for cell in cells:
-            own, rest = left[:, cell], left[:, cell + 1 : cells[-1] + 1].sum(axis=1)
+            own = left[:, cell]
+            rest = left[:, cell + 1 : cells[-1] + 1].sum(axis=1)
             source, taken = ranges(np.maximum(wanted - rest, 0), np.minimum(wanted, own) + 1)
             log_chance = log_chance[source] + _log_choose(own[source], taken)
-            table, left = np.column_stack([table[source], taken]), left[source]
+            table = np.column_stack([table[source], taken])
+            left = left[source]
             wanted = wanted[source] - taken
             left[:, cell] -= taken
             labels.append(cell)

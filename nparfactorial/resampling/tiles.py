@@ -47,7 +47,8 @@ class Tile(NamedTuple):
 def tile_shapes(source: Crossing, n_resamples: int) -> list[tuple[int, int]]:
     """Near squares of bounded memory, with an entry for each resample and for the data."""
     side = int(np.clip(_SIDE_ENTRIES // source.size, 2, _MAX_SIDE))
-    left, shapes = n_resamples + (source.identity is not None), []
+    left = n_resamples + (source.identity is not None)
+    shapes = []
     while left:
         r = min(math.isqrt(left), side)
         shapes.append((r, min(left // r, side)))

@@ -44,7 +44,8 @@ def refuse_random_effects(text: object, table: Table, namespace: Mapping[str, ob
 
 class _Advice:
     def __init__(self, formula: Formula, table: Table, namespace: Mapping[str, object]) -> None:
-        self._formula, self._table = formula, table
+        self._formula = formula
+        self._table = table
         evaluator = Evaluator(table, formula.names, namespace, Log())
         self._factors = {
             index: code_factor(evaluator.values(variable), variable.label)
@@ -72,7 +73,8 @@ class _Advice:
         for outer, inner in pairwise(units):
             if not all(is_determined(column, inner) for column in outer):
                 return on_crossed_units(outer[-1].name, inner[-1].name)
-        outer, listed = units[0], {name for path in paths for name in path}
+        outer = units[0]
+        listed = {name for path in paths for name in path}
         smaller = [own for own in units if _size(own) > _size(outer)]
         if smaller and self._is_stratum(outer):
             call = self._call(smaller[0], outer)
@@ -88,7 +90,8 @@ class _Advice:
 
     def _if_restarted(self, unit: list[Factor], listed: set[str]) -> str:
         """Ids often start again in each group, which then only seems to vary inside them."""
-        within, name = self._within(unit, []), unit[-1].name
+        within = self._within(unit, [])
+        name = unit[-1].name
         groups = [factor for factor in within if factor not in listed]
         if not (ID_NAME.search(name) and groups and len(groups) < len(within)):
             return ""
@@ -110,7 +113,8 @@ class _Advice:
         return _size([*outer, *treatments]) < self._table.n_rows
 
     def _call(self, unit: list[Factor], strata: list[Factor]) -> str:
-        treatments, within = self._treatments([*unit, *strata]), self._within(unit, strata)
+        treatments = self._treatments([*unit, *strata])
+        within = self._within(unit, strata)
         blocks = [index for index in self._factors if index not in treatments]
         stratum = " + ".join(as_typed(column.name) for column in strata) or None
         subject = unit[-1:] if _size(unit[-1:]) == _size(unit) else unit

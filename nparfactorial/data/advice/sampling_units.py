@@ -58,7 +58,8 @@ def _looks_sampled(factor: Factor, above: Sequence[Factor]) -> bool:
 
 
 def _call_with_unit(formula: Formula, variables: Variables, index: int, above: list[Factor]) -> str:
-    factors, unit = variables.factors, variables.factors[index]
+    factors = variables.factors
+    unit = variables.factors[index]
     has_own_labels = all(is_determined(parent, [unit]) for parent in above)
     subject = [unit] if has_own_labels else [*above, unit]
     kept = sorted({other for term in variables.terms if index not in term for other in term})
@@ -72,7 +73,8 @@ def nested_units(formula: Formula, variables: Variables) -> tuple[str, ...]:
     """A caution on the outermost nested factor that looks like the unit of sampling."""
     nesting = {i: parents(variables.terms, i) for i in range(len(variables.factors))}
     for index in sorted(filter(nesting.get, nesting), key=lambda i: len(nesting[i])):
-        factor, above = variables.factors[index], [variables.factors[i] for i in nesting[index]]
+        factor = variables.factors[index]
+        above = [variables.factors[i] for i in nesting[index]]
         ids = variables.ids
         is_repeated = ids is not None and not is_determined(factor, [*above, ids])
         if _looks_sampled(factor, above) and not is_repeated:

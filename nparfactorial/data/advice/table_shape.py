@@ -68,7 +68,8 @@ def caution_on_counts(variables: Variables, table: Table, used: set[str], log: L
         return
     labels = [f.codes + 1 for f in (*variables.factors, variables.strata, variables.ids) if f]
     values = [np.unique(row, return_inverse=True)[1] for row in variables.endpoints.values]
-    cell, grade = cross(labels)[0], cross(values)[0]
+    cell = cross(labels)[0]
+    grade = cross(values)[0]
     listed = np.bincount(cross([cell, grade])[0])
     filled = len(listed) / ((cell.max() + 1) * (grade.max() + 1))
     if min(cell.max(), grade.max()) < 1 or filled <= 0.5:

@@ -16,8 +16,11 @@ def tied_at_limits(
 
     `counts` has the rows in use with each value; a limit in no such row does not count.
     """
-    numbers, used = reading.numbers.astype(float), reading.present & (counts > 0)
-    measured, values, sides = used & (reading.signs == ""), numbers.copy(), []
+    numbers = reading.numbers.astype(float)
+    used = reading.present & (counts > 0)
+    measured = used & (reading.signs == "")
+    values = numbers.copy()
+    sides = []
     written: dict[float, str] = {}
     for sign, outwards, where, end in (("<", -1, "below", "bottom"), (">", 1, "above", "top")):
         beyond = np.char.startswith(reading.signs, sign)

@@ -25,7 +25,8 @@ class Column(NamedTuple):
 
 
 def stack_columns(columns: dict[str, Column], decreasing: list[bool], n_rows: int) -> Endpoints:
-    values, long_integers = np.empty((len(columns), n_rows)), {}
+    values = np.empty((len(columns), n_rows))
+    long_integers = {}
     for j, column in enumerate(columns.values()):
         values[j] = column.values
         values[j, ~column.observed] = np.nan
@@ -72,7 +73,8 @@ def code_endpoint(column: pd.Series, name: str, levels: object, used: Bools, log
             "highest]) in the formula, or pd.Categorical(values, categories=[...], ordered=True)."
         )
         raise not_numbers(reading.text[reading.words], name, way_out)
-    numbers, notation = reading.numbers, None
+    numbers = reading.numbers
+    notation = None
     if reading.times is not None:
         numbers[reading.present], times = pd.factorize(reading.times, sort=True)
         notation = Notation(times)

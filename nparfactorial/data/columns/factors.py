@@ -25,7 +25,8 @@ def factorize(column: pd.Series, name: str) -> tuple[Ints, pd.Index]:
     if isinstance(column.dtype, pd.ArrowDtype) and hasattr(column.dtype.pyarrow_dtype, "ordered"):
         column = column.array.__arrow_array__().to_pandas()
     if isinstance(column.dtype, pd.CategoricalDtype):
-        codes, categories = column.cat.codes.to_numpy(np.intp), column.cat.categories
+        codes = column.cat.codes.to_numpy(np.intp)
+        categories = column.cat.categories
         used = np.bincount(codes + 1, minlength=len(categories) + 1)[1:] > 0
         return np.append(np.cumsum(used) - 1, -1)[codes], categories[used]
     if column.dtype.kind == "f":
@@ -56,7 +57,8 @@ def cleaned(codes: Ints, distinct: pd.Index) -> tuple[Ints, pd.Index]:
     if kind != "string" or not "".join(distinct.tolist()).isascii():
         distinct = pd.Index(list(map(decoded, distinct)), dtype=object, tupleize_cols=False)
     text = np.array([str(label).strip() for label in distinct.tolist()], object)
-    blank, dots = text == "", text == "."
+    blank = text == ""
+    dots = text == "."
     if dots.any() and not np.isnan(read_with_decimal(text[~is_missing_number(text)], ".")).any():
         blank = blank | dots
     if not blank.any() and distinct.is_unique:
@@ -139,7 +141,8 @@ def code_ordered(
                 f"{name!r} follows the order of its categories, {listing(factor.levels)}, which is "
                 "not that of their values. Confirm or change it with levels=."
             )
-    scores, peak = options.get("scores"), options.get("peak")
+    scores = options.get("scores")
+    peak = options.get("peak")
     if peak is not None:
         try:
             peak = factor.levels[find_level(factor.levels, peak, repr(name))]

@@ -62,7 +62,8 @@ def read_columns(
     if len(block) == len(names):
         return Endpoints(names, block, np.ones(len(names), bool), falls)
     plain = np.flatnonzero(is_plain)
-    others, own = np.delete(np.arange(len(names)), plain), Log()
+    others = np.delete(np.arange(len(names)), plain)
+    own = Log()
     coded = {}
     for name in map(names.__getitem__, others.tolist()):
         values = table.scale(name) if levels is None else table.column(name)

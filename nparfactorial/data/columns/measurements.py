@@ -44,7 +44,8 @@ def read_distinct(distinct: pd.Index, name: str) -> Reading:
     objects = distinct.tolist()
     plain = (int(item) if isinstance(item, bool | np.bool_) else decoded(item) for item in objects)
     text = np.array([str(item).strip() for item in plain], object)
-    present, signs = ~is_missing_number(text), np.full(len(text), "", "U2")
+    present = ~is_missing_number(text)
+    signs = np.full(len(text), "", "U2")
     if (whole := exact_integers(text[present])) is not None:
         integers = np.zeros(len(text), np.int64)
         integers[present] = whole
@@ -52,7 +53,8 @@ def read_distinct(distinct: pd.Index, name: str) -> Reading:
     numbers = np.zeros(len(text))
     if (times := read_times(text[present].tolist())) is not None:
         return Reading(text, present, numbers, signs, times)
-    digits, is_named = text.copy(), np.zeros(len(text), bool)
+    digits = text.copy()
+    is_named = np.zeros(len(text), bool)
     for place in np.flatnonzero([not cell[:1].isdigit() for cell in text] & present).tolist():
         signs[place], digits[place] = _split_limit(text[place])
         is_named[place] = not digits[place]

@@ -172,7 +172,8 @@ class _Calculation:
         return steps
 
     def _call(self, node: ast.Call) -> _Step:
-        name, function = syntax.function_name(node), node.func
+        name = syntax.function_name(node)
+        function = node.func
         parts = [part.value if isinstance(part, ast.Starred) else part for part in node.args]
         parts += [keyword.value for keyword in node.keywords]
         if is_method := any(inner.id in self._inputs for inner in syntax.free_names(function)):
@@ -197,7 +198,8 @@ class _Calculation:
 
     def _around_gaps(self, node: ast.Call, steps: dict[ast.expr, _Step]) -> _Step:
         """A function such as center() or np.median() spreads one gap to all its results."""
-        whole, n_rows = self._combined(node, steps), self._table.n_rows
+        whole = self._combined(node, steps)
+        n_rows = self._table.n_rows
         known = ~self._any([step.missing for step in steps.values()])
         is_column = _has_rows(whole.value, n_rows)
         if known.all() or not known.any() or not (is_column or isinstance(whole.value, float)):

@@ -40,7 +40,10 @@ class Evaluator:
     def __init__(
         self, table: Table, names: Names, namespace: Mapping[str, object], log: Log
     ) -> None:
-        self._table, self._names, self._namespace, self._log = table, names, namespace, log
+        self._table = table
+        self._names = names
+        self._namespace = namespace
+        self._log = log
 
     def column_of(self, variable: Variable) -> str | None:
         """The name of the column, if the variable is no more than that."""
@@ -62,7 +65,8 @@ class Evaluator:
     def values(self, variable: Variable) -> pd.Series:
         if (name := self.column_of(variable)) is not None:
             return self._table.column(name)
-        label, node = variable.label, variable.expression
+        label = variable.label
+        node = variable.expression
         owner = label.split(".")[0]
         is_outside = owner in self._namespace and owner not in self._table.columns
         if isinstance(node, ast.Attribute) and not is_outside and "(" not in label:

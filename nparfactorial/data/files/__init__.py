@@ -105,7 +105,9 @@ def read_data(
         as_texts(text_columns),
         max_bytes,
     )
-    source, name, remarks = load(path, options), Path(path).name, Remarks()
+    source = load(path, options)
+    name = Path(path).name
+    remarks = Remarks()
     kind = format_of(source.content, name)
     applying = (*_FORMATS[kind].options, *_OF_ALL_FORMATS)
     for option in (field.name for field in fields(options)):

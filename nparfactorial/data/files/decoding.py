@@ -22,7 +22,8 @@ _MARKS = (
 def as_utf8(content: bytes, encoding: str | None, log: Log) -> bytes:
     """The same object if it is that already."""
     known = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    even = content[:400:2].count(0)
+    odd = content[1:400:2].count(0)
     if known is None and max(even, odd) > len(content[:400]) / 4 > 10 * min(even, odd):
         known = "utf-16-le" if odd > even else "utf-16-be"
     try:
@@ -63,7 +64,8 @@ class LabelDecoder:
     """For names and labels that a library has read as `BYTEWISE`."""
 
     def __init__(self, given: str | None, declared: str | None = None) -> None:
-        self._given, self._declared = given, declared
+        self._given = given
+        self._declared = declared
         self._guessed: list[str] = []
         self._damaged: list[str] = []
 

@@ -16,7 +16,9 @@ from .text_columns import QUOTED_NA
 
 Row: TypeAlias = tuple[int, list[Any]]  # a line number, and the cells; "" is an empty one
 
-_SAMPLE_ROWS, _SAMPLE_CELLS, _FEWEST_WIDE_ROWS = 200, 20_000, 4
+_SAMPLE_ROWS = 200
+_SAMPLE_CELLS = 20_000
+_FEWEST_WIDE_ROWS = 4
 SAMPLE_COLUMNS = 256
 _MAX_TOTALS = 6
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean|average|median|sd|sem|std\.? ?dev\.?):?")
@@ -55,7 +57,8 @@ def first_rows(rows: Iterable[Row]) -> list[Row]:
     try:
         for row in rows:
             sample.append(row)
-            cells, widest = cells + len(row[1]), max(widest, len(row[1]))
+            cells = cells + len(row[1])
+            widest = max(widest, len(row[1]))
             if len(sample) == _SAMPLE_ROWS or cells > max(
                 _SAMPLE_CELLS, _FEWEST_WIDE_ROWS * widest
             ):
@@ -159,7 +162,8 @@ class RowsBody:
     def __init__(
         self, rows: Iterable[Row], header: Header, convert: Callable[[str, Sequence[Any]], Any]
     ) -> None:
-        self._convert, names = convert, header.names
+        self._convert = convert
+        names = header.names
         needed = max(index for index, name in enumerate(names) if name) + 1
         even = []
         for line, cells in rows:

@@ -98,7 +98,8 @@ def format_of(content: bytes, name: str) -> str:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, content, re.S):
             return kind
-    named, start = _SUFFIXES.get(Path(name).suffix.lower()), content[:_BLOCK]
+    named = _SUFFIXES.get(Path(name).suffix.lower())
+    start = content[:_BLOCK]
     if named and (re.search(rb"[\0-\x08]", start) or not re.search(rb"[\r\n]", start)):
         return named
     return "text"

@@ -34,8 +34,11 @@ class TextColumns:
     which can raise a caution, but never decides."""
 
     def __init__(self, options: ReadOptions, sep: str, usual_mark: str, remarks: Remarks) -> None:
-        self._options, self._sep, self._remarks = options, sep, remarks
-        self.usual_mark, self.codes = usual_mark, options.na_numbers
+        self._options = options
+        self._sep = sep
+        self._remarks = remarks
+        self.usual_mark = usual_mark
+        self.codes = options.na_numbers
         self.kept_as_text: set[str] = set()
         tokens = options.na_values
         self.no_number = MISSING_NUMBERS if tokens is None else {"", *tokens}

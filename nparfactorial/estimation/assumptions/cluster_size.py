@@ -29,7 +29,8 @@ def informative_size(design: Design, codes: Ints) -> list[Finding]:
     size, mean = (centre_weighted(own, sizes > 0, cell, design.n_cells) for own in (sizes, means))
     # Summed by subject, since its visits are dependent.
     products = sums_by(size * mean, owner, design.n_subjects)
-    total, spread = products.sum(axis=1), np.sqrt((products**2).sum(axis=1))
+    total = products.sum(axis=1)
+    spread = np.sqrt((products**2).sum(axis=1))
     pvalues = 2 * special.ndtr(-divide(abs(total), np.where(spread > 1e-9, spread, 0), 0.0))
     offsets = divide(-total, sizes.sum(axis=1), 0.0)
     pvalues[abs(offsets) < _NOTABLE] = 1

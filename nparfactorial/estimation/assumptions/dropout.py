@@ -21,10 +21,12 @@ def informative_dropout(design: Design) -> list[Finding]:
     if design.subject is None or not design.within or not design.gaps.any():
         return []
     group, visit = (place[design.cell] for place in cell_places(design.group_cells))
-    order, next_visit = visit_order(design), np.full(design.group_cells.shape[1], -1)
+    order = visit_order(design)
+    next_visit = np.full(design.group_cells.shape[1], -1)
     next_visit[order[:-1]] = order[1:]
     following = next_visit[visit]
-    n_visits, observed = design.group_cells.shape[1], design.endpoints.observed
+    n_visits = design.group_cells.shape[1]
+    observed = design.endpoints.observed
     seen = sums_by(observed, design.subject * n_visits + visit, design.n_subjects * n_visits) > 0
     is_due = (following >= 0) & (design.group_cells[group, following] >= 0)
     rows = np.flatnonzero(is_due)
@@ -37,7 +39,8 @@ def informative_dropout(design: Design) -> list[Finding]:
     best = int(pvalue.argmin())
     if pvalue[best] * len(observed) > _LEVEL:
         return []
-    name, missed = design.endpoints.names[tested[best]], int(leaves[tested[best]].sum())
+    name = design.endpoints.names[tested[best]]
+    missed = int(leaves[tested[best]].sum())
     can_impute = imputation_obstacle(design) is None
     return [InformativeDropout(name, float(effect[best]), float(pvalue[best]), missed, can_impute)]
 
@@ -47,15 +50,18 @@ def _compare(
 ) -> tuple[Floats, Floats]:
     """By endpoint, the effect of those who leave, and the two-sided p-value."""
     assert design.subject is not None
-    places, observed = design.stratum[rows] * design.n_cells + design.cell[rows], codes >= 0
+    places = design.stratum[rows] * design.n_cells + design.cell[rows]
+    observed = codes >= 0
     stratum, used = compact(places, design.n_strata * design.n_cells)
-    inside, n_groups = (stratum, len(used)), len(design.group_cells)
+    inside = (stratum, len(used))
+    n_groups = len(design.group_cells)
     scores = order_inside(codes, *inside).scores("wilcoxon", observed)
     score, left = (centre_weighted(values, observed, *inside) for values in (scores, 1.0 * leaves))
     # Replicates leave together, so they do not count as further subjects.
     visit, owner = visits(design.subject[rows], design.cell[rows])
     n_visits = np.count_nonzero(sums_by(observed, visit, len(owner)), axis=1)
-    replicates, sizes = (observed.sum(axis=1) / n_visits)[:, None], sums_by(observed, *inside)
+    replicates = (observed.sum(axis=1) / n_visits)[:, None]
+    sizes = sums_by(observed, *inside)
     spread = divide(sums_by(score**2, *inside), sizes - 1, 0.0) * replicates
     parts = [score * left, *(w[:, stratum] * left**2 for w in (spread, sizes / (sizes + 1)))]
     by_group = sums_by(np.array(parts), group, n_groups)

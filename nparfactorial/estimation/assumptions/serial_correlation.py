@@ -27,7 +27,9 @@ def serial_likeness(one_way: OneWay) -> tuple[float, float]:
     The subjects are the strata, and the visits' own effects are removed first.
     """
     layout = one_way.layout
-    level, subject, count = layout.cell_level[layout.cell], layout.stratum, layout.n_strata
+    level = layout.cell_level[layout.cell]
+    subject = layout.stratum
+    count = layout.n_strata
     residuals = centre_inside(one_way.scores(), level, layout.n_levels)
     rows = np.lexsort([np.argsort(visit_order(one_way.design))[level], subject])
     steps = np.diff(residuals[rows], axis=0) ** 2 * (np.diff(subject[rows]) == 0)[:, None]

@@ -49,15 +49,18 @@ class _CellDistributions:
     """
 
     def __init__(self, ranked: Ranked, weighting: Weighting) -> None:
-        self._codes, self._deviations = ranked.ordering.codes.ravel(), ranked.deviations.ravel()
-        self._place, self._weighting = weighting.place.ravel(), weighting
+        self._codes = ranked.ordering.codes.ravel()
+        self._deviations = ranked.deviations.ravel()
+        self._place = weighting.place.ravel()
+        self._weighting = weighting
         n_cells = weighting.subjects.shape[2]
         check_entries(
             weighting.subjects[0].size * n_cells,
             "Standard errors for this many cells and strata",
             "Merge strata, or use the H0F tests alone.",
         )
-        codes, cell = self._codes, self._place % n_cells
+        codes = self._codes
+        cell = self._place % n_cells
         ascending = order_by(codes)
         by_cell = ascending[order_by(cell[ascending])]
         steps = [
@@ -75,13 +78,16 @@ class _CellDistributions:
         self._means = np.zeros((n_cells, weighting.subjects.size))
         for chunk in chunks(len(codes), 8):
             rows = ascending[chunk]
-            place, weight = self._place[rows], weighting.in_cell(rows)
+            place = self._place[rows]
+            weight = weighting.in_cell(rows)
             for cells, heights in self._heights(codes[rows]):
                 self._means[cells] += sums_by(heights * weight, place, self._means.shape[1])
 
     def _heights(self, ascending: Ints) -> Iterator[tuple[slice, Floats]]:
         """Some cells, and their functions at sorted codes."""
-        low, high, n = ascending[0], ascending[-1] + 1, len(ascending)
+        low = ascending[0]
+        high = ascending[-1] + 1
+        n = len(ascending)
         rows_below = np.append(arrays.starts_of(np.bincount(ascending - low)), n)
         first, last = np.searchsorted(self._knots, self._shifts + [[low], [high]])
         step = max(_CACHED_ENTRIES // (n + int((last - first).mean())), 1)
@@ -94,7 +100,9 @@ class _CellDistributions:
     def add_influence(self, out: Floats, rows: Ints, column: Ints, factor: Floats) -> None:
         """Add factor times the influence of some values to their columns of `out`."""
         order = np.argsort(self._codes[rows])
-        rows, column, factor = rows[order], column[order], factor[order]
+        rows = rows[order]
+        column = column[order]
+        factor = factor[order]
         place = self._place[rows]
         own = factor * self._weighting.in_cell(rows) * self._deviations[rows]
         np.add.at(out.reshape(-1), place % len(out) * out.shape[1] + column, own)
@@ -109,7 +117,8 @@ class GeneralCovariance(Covariance):
     """The sum over groups of n / (n - 1) times the subjects' outer products of influence."""
 
     def __init__(self, sample: Sample, effects: Effects) -> None:
-        self._sample, self._effects = sample, effects
+        self._sample = sample
+        self._effects = effects
         self._size = len(sample.responses) * sample.n_cells
         self._df = sample.tested_sizes - 1
 
@@ -128,7 +137,8 @@ class GeneralCovariance(Covariance):
             order = order_by(sample.responses[0] + 1)
             yield from ((order[part], order[part], np.arange(len(order[part]))) for part in parts)
             return
-        order, subjects = order_by(sample.subject), np.arange(sample.n_subjects)
+        order = order_by(sample.subject)
+        subjects = np.arange(sample.n_subjects)
         ascending = sample.subject[order]
         for part in parts:
             rows = order[slice(*np.searchsorted(ascending, [part.start, part.stop]))]
@@ -136,14 +146,16 @@ class GeneralCovariance(Covariance):
 
     def _influences(self) -> Iterator[tuple[Ints, Floats]]:
         """Some subjects and their influence: [..., subjects, effects]."""
-        sample, effects = self._sample, self._effects
+        sample = self._sample
+        effects = self._effects
         p, n = sample.responses.shape
         functions = [_CellDistributions(ranked, effects.weighting) for ranked in effects.variables]
         factors = effects.coefficients * effects.scale
         noise = ROUNDING * effects.scale.min() / sample.group_sizes
         for subjects, rows, column in self._chunks_of_rows():
             influence = np.zeros((sample.n_cells, p * len(subjects)))
-            values, columns = stacked(rows, n, p).ravel(), stacked(column, len(subjects), p).ravel()
+            values = stacked(rows, n, p).ravel()
+            columns = stacked(column, len(subjects), p).ravel()
             for function, factor in zip(functions, factors, strict=True):
                 by_value = factor.take(sample.stratum[rows], axis=1).ravel()
                 function.add_influence(influence, values, columns, by_value)
@@ -156,7 +168,8 @@ class GeneralCovariance(Covariance):
 
     def _scaled(self) -> Iterator[tuple[Ints, Floats]]:
         """Groups, and influences whose outer products sum to the groups' parts."""
-        sample, correction = self._sample, np.sqrt((self._df + 1) / self._df)
+        sample = self._sample
+        correction = np.sqrt((self._df + 1) / self._df)
         grouped: Iterable[tuple[Ints, Floats]]
         grouped = ((sample.subject_group[own], terms) for own, terms in self._influences())
         if has_large_cells(sample):
@@ -183,13 +196,15 @@ class GeneralCovariance(Covariance):
     def contrast_spread(self, contrasts: Floats) -> Floats:
         n_groups = self._sample.n_groups
         check_entries(n_groups * contrasts.shape[1], "These contrasts", "Use fewer contrasts.")
-        own, parts = compressed(contrasts), np.zeros((*self._df.shape, contrasts.shape[1]))
+        own = compressed(contrasts)
+        parts = np.zeros((*self._df.shape, contrasts.shape[1]))
         for group, terms in self._scaled():
             add_group_sums(parts, times(terms, own) ** 2, group)
         return (parts**2 / self._df[..., None]).sum(axis=-2)
 
     def by_stratum(self, basis: Floats) -> Floats:
-        per_stratum, n_strata = len(self._sample.group_cells), self._sample.n_strata
+        per_stratum = len(self._sample.group_cells)
+        n_strata = self._sample.n_strata
         return add_up(group_grams(t @ basis, g // per_stratum, n_strata) for g, t in self._scaled())
 
     def subject_terms(self, basis: Floats) -> Floats:

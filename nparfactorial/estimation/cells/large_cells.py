@@ -36,14 +36,17 @@ def _tables(keys: Ints, first: int, stop: int, k: int) -> Iterator[Ints]:
 def _scatter(tables: Iterator[Ints], sizes: Floats) -> Floats:
     """[cells, cells, cells]: each cell's centred products of twice its placements."""
     k = len(sizes)
-    products, sums, passed = np.zeros((k, k, k)), np.zeros((k, k)), np.zeros((k, 1), np.intp)
+    products = np.zeros((k, k, k))
+    sums = np.zeros((k, k))
+    passed = np.zeros((k, 1), np.intp)
     anchors: dict[int, Ints] = {}  # so that a constant placement has no variance at all
     for table in tables:
         twice = np.cumsum(table, axis=1)
         twice += twice - table
         for cell, counts in enumerate(table):
             if len(held := np.flatnonzero(counts > 0)):
-                own, weights = twice.take(held, axis=1), counts[held].astype(float)
+                own = twice.take(held, axis=1)
+                weights = counts[held].astype(float)
                 anchor = anchors.setdefault(cell, own[:, :1] + passed)
                 moved = own + (passed - anchor).astype(float)
                 products[cell] += (moved * weights) @ moved.T
@@ -54,8 +57,11 @@ def _scatter(tables: Iterator[Ints], sizes: Floats) -> Floats:
 
 def condensed_influences(sample: Sample, effects: Effects) -> tuple[Ints, Floats]:
     """Groups, and rows with the same outer products as their subjects' influences."""
-    ordering, weighting, k = effects.variables[0].ordering, effects.weighting, sample.n_cells
-    keys, cells = np.sort(ordering.codes[0] * k + sample.cell), np.arange(k)
+    ordering = effects.variables[0].ordering
+    weighting = effects.weighting
+    k = sample.n_cells
+    keys = np.sort(ordering.codes[0] * k + sample.cell)
+    cells = np.arange(k)
     blocks = zip(ordering.first_ties.tolist(), ordering.n_ties[0].tolist(), strict=True)
     traits = zip(weighting.subjects[0], weighting.cell_shares()[0], effects.scale[0], strict=True)
     parts = []

@@ -53,7 +53,9 @@ class CellModel:
         covariates: Ints,
         endpoint_mode: EndpointMode = "joint",
     ) -> None:
-        self._design, self._options, self._endpoint_mode = design, options, endpoint_mode
+        self._design = design
+        self._options = options
+        self._endpoint_mode = endpoint_mode
         self._sample = Sample.of(design, codes, covariates, endpoint_mode != "joint")
         self.findings: list[Finding] = []
         if design.within and design.n_strata > 1:
@@ -70,7 +72,8 @@ class CellModel:
             _ = self._weighting
 
     def kinds(self) -> Floats:
-        weighting, left = self._counted, residual_df(self._sample) - len(self._design.covariates)
+        weighting = self._counted
+        left = residual_df(self._sample) - len(self._design.covariates)
         subjects = weighting.subjects.reshape(len(left), -1)
         traits = [
             subjects > 0,
@@ -88,7 +91,8 @@ class CellModel:
     @cached_property
     def _weighting(self) -> Weighting:
         """With a value in every cell."""
-        design, weighting = self._design, self._counted
+        design = self._design
+        weighting = self._counted
         if design.strata and (empty := self._cells_below(1, weighting)):
             raise DesignError(
                 "With further factors, subject=, covariates or other fit options, every cell needs "
@@ -155,14 +159,16 @@ class CellModel:
 
     @cached_property
     def rank_means(self) -> Floats:
-        weighting, own = self._weighting, self._estimated.variables[0]
+        weighting = self._weighting
+        own = self._estimated.variables[0]
         by_stratum = weighting.stratum_sizes[..., None] * own.effects + 0.5
         return np.average(by_stratum, axis=1, weights=weighting.subjects)
 
     @cached_property
     def ranks(self) -> Floats:
         """N H + 1/2. Mid-ranks are counted directly, which keeps them exact."""
-        weighting, ordering = self._weighting, self._estimated.variables[0].ordering
+        weighting = self._weighting
+        ordering = self._estimated.variables[0].ordering
         if weighting.unweighted:
             sizes = for_rows(weighting.stratum_sizes, weighting.stratum)
             ranks = sizes * weighting.mean_distribution(ordering) + 0.5
@@ -178,8 +184,11 @@ class CellModel:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        weighting, estimated, own = self._weighting, self._estimated, self._estimated.variables[0]
-        subjects, weights = weighting.subjects, estimated.stratum_weights
+        weighting = self._weighting
+        estimated = self._estimated
+        own = self._estimated.variables[0]
+        subjects = weighting.subjects
+        weights = estimated.stratum_weights
         parts = weights[..., None] ** 2 / subjects
         df = divide(parts.sum(axis=1) ** 2, (parts**2 / np.maximum(subjects - 1, 1)).sum(axis=1))
         part = cell_places(self._design.group_cells)[0]

@@ -16,16 +16,19 @@ from ..ranking import order_inside
 def without_own_pairs(sample: Sample, effects: Effects) -> Effects:
     """A stratum's only subject of a group has no other pairs, and so keeps its own."""
     assert sample.subject is not None
-    weighting, subject = effects.weighting, sample.subject
+    weighting = effects.weighting
+    subject = sample.subject
     share = weighting.observed if weighting.share is None else weighting.share
-    subjects, (group, visit) = weighting.subjects, cell_places(sample.group_cells)
+    subjects = weighting.subjects
+    group, visit = cell_places(sample.group_cells)
     in_subject = order_inside(sample.responses, subject, sample.n_subjects)
     in_group = order_inside(sample.responses, sample.subject_group[subject], sample.n_groups)
 
     def by_cell(values: Floats) -> Floats:
         return totals(weighting.place, values * share, subjects.size).reshape(subjects.shape)
 
-    correction, cell_shares = np.zeros(subjects.shape), weighting.cell_shares()
+    correction = np.zeros(subjects.shape)
+    cell_shares = weighting.cell_shares()
     overall = weighting.overall().reshape(share.shape)
     for other, cells in enumerate(sample.group_cells.T):
         weights = overall * (visit[sample.cell] == other)

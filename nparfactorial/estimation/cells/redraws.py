@@ -46,10 +46,14 @@ def _from_cell_sums(
     sample: Sample, weighting: Weighting, is_pooled: bool, basis: Floats, shuffler: Shuffler
 ) -> Resampler[Redrawn]:
     """Under H0F, each cell's sums of ranks and of their products are all that it takes."""
-    p, k, r = len(sample.responses), sample.n_cells, basis.shape[1]
-    sizes, n = weighting.subjects[0], shuffler.layout.stratum_sizes[:, None]
+    p = len(sample.responses)
+    k = sample.n_cells
+    r = basis.shape[1]
+    sizes = weighting.subjects[0]
+    n = shuffler.layout.stratum_sizes[:, None]
     # As whole numbers, so that a constant cell has no variance at all.
-    ordering, seen = order_inside(sample.responses, sample.stratum, sample.n_strata), weighting.mask
+    ordering = order_inside(sample.responses, sample.stratum, sample.n_strata)
+    seen = weighting.mask
     ranks = sign_balance(ordering, seen).T
     first, second = np.diag_indices(p) if sample.endpointwise else np.triu_indices(p)
     features = np.hstack(
@@ -61,7 +65,8 @@ def _from_cell_sums(
     outer = np.einsum("xcr,xcs->rsxc", rows[joined[0]], rows[joined[1]])
     outer += outer.swapaxes(0, 1) * (joined[0] != joined[1])[:, None]
     tests = p if sample.endpointwise else 1
-    scale, fixed = scale[:, None, :, None], sizes[:, None, :, None]
+    scale = scale[:, None, :, None]
+    fixed = sizes[:, None, :, None]
     if seen is not None:
         scale = 1 / (2 * seen.sum(axis=1))[:, None, None]
 
@@ -88,7 +93,9 @@ def _estimated_anew(
     sample: Sample, unweighted: bool, covariance_of: CovarianceOf, basis: Floats, shuffler: Shuffler
 ) -> Resampler[Redrawn]:
     """Each permutation is estimated as a further set of strata."""
-    order, n_strata, p = shuffler.order, sample.n_strata, len(sample.responses)
+    order = shuffler.order
+    n_strata = sample.n_strata
+    p = len(sample.responses)
 
     def reduce(cells: Ints) -> Floats:
         draws = len(cells)
@@ -119,14 +126,16 @@ def wild_bootstrap(sample: Sample, covariance: Covariance, basis: Floats) -> Res
     check_entries(
         sample.n_subjects * basis.shape[1], "The wild bootstrap", "Use inference='asymptotic'."
     )
-    terms, sizes = covariance.subject_terms(basis), np.array([sample.n_strata])
+    terms = covariance.subject_terms(basis)
+    sizes = np.array([sample.n_strata])
     tested: Floats | Ints = sizes
     if not isinstance(covariance, BetweenStrata):
         # Subjects are numbered by their ids, and rows are put in order of value, so that a seed
         # does not depend on the order of the data.
         keys = [sample.responses, sample.covariates] if sample.subject is None else []
         terms = terms[..., np.lexsort(np.vstack([*keys, sample.subject_group])), :]
-        sizes, tested = sample.group_sizes, sample.tested_sizes
+        sizes = sample.group_sizes
+        tested = sample.tested_sizes
     scaled = terms * np.repeat(np.sqrt(tested / (tested - 1)), sizes, axis=-1)[..., None]
     uncentred = (transposed(scaled) @ scaled)[..., None]
     floor = 1e-12 * np.einsum("...aad->...ad", uncentred)

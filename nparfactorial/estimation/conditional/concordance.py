@@ -32,7 +32,8 @@ def sign_products(ordering: Ordering) -> Floats:
     products = untied_pairs(ordering).T[:, :, None] * np.eye(p)
     first, second = np.triu_indices(p, 1)
     for chunk in chunks(len(first), 8 * n):
-        x, y = first[chunk], second[chunk]
+        x = first[chunk]
+        y = second[chunk]
         products[:, x, y] = products[:, y, x] = concordance(ordering.take(x), ordering.take(y)).T
     return products
 
@@ -46,7 +47,8 @@ def untied_pairs(ordering: Ordering) -> Floats:
 def _by_lags(ordering: Ordering) -> Floats:
     """Pair each row with the one `lag` places on: quickest for small strata or many endpoints."""
     order = np.argsort(ordering.codes[0])
-    codes, stratum = ordering.codes.T[order], ordering.stratum[order]
+    codes = ordering.codes.T[order]
+    stratum = ordering.stratum[order]
     total = np.zeros((ordering.n_strata, codes.shape[1], codes.shape[1]))
     for lag in range(1, ordering.stratum_sizes.max()):
         rows = np.flatnonzero(stratum[lag:] == stratum[:-lag])
@@ -85,7 +87,8 @@ def _inversions(values: Ints, sizes: Ints) -> Floats:
     bits = int(values.max()).bit_length()
     keys = np.repeat(np.arange(len(sizes)) << bits, sizes) | values
     keys = keys.astype(np.int32) if len(sizes) << bits < 2**31 else keys
-    counts, starts = np.zeros(len(sizes)), starts_of(sizes)
+    counts = np.zeros(len(sizes))
+    starts = starts_of(sizes)
     for bit in reversed(range(bits)):
         # Rows that share a run and all higher bits are adjacent here, in their first order.
         is_one = (keys & 2**bit) > 0

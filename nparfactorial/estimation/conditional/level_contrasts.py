@@ -63,10 +63,15 @@ class LevelContrasts:
     def __init__(
         self, one_way: OneWay, columns: Floats, involved: Bools, endpointwise: bool
     ) -> None:
-        self._one_way, self._layout, self._endpointwise = one_way, one_way.layout, endpointwise
-        layout, m, p = one_way.layout, columns.shape[1], len(one_way.codes)
+        self._one_way = one_way
+        self._layout = one_way.layout
+        self._endpointwise = endpointwise
+        layout = one_way.layout
+        m = columns.shape[1]
+        p = len(one_way.codes)
         check_entries(layout.counts.size * m, "These contrasts in every stratum", FEWER_LEVELS)
-        self._means, values = np.zeros((p, *layout.counts.shape)), one_way.mean_distribution.T
+        self._means = np.zeros((p, *layout.counts.shape))
+        values = one_way.mean_distribution.T
         values = values if one_way.observed is None else values * one_way.observed
         means = divide(sums_by(values, layout.cell, layout.n_cells), one_way.cell_sizes, 0)
         self._means[:, layout.cell_stratum, layout.cell_level] = means
@@ -90,9 +95,12 @@ class LevelContrasts:
 
     def _fit(self, columns: Floats, own: Bools, involved: Bools) -> bool:
         """Set the weights of some columns, and say whether these levels suffice."""
-        levels, every = np.flatnonzero(involved | ~involved.any()), self._one_way.counts
-        counts, places = every[..., levels], (levels[:, None], np.flatnonzero(own))
-        shares, contrast = divide(counts, counts.sum(axis=-1, keepdims=True), 0.0), columns[places]
+        levels = np.flatnonzero(involved | ~involved.any())
+        every = self._one_way.counts
+        counts = every[..., levels]
+        places = (levels[:, None], np.flatnonzero(own))
+        shares = divide(counts, counts.sum(axis=-1, keepdims=True), 0.0)
+        contrast = columns[places]
         if not involved.any() and not self._one_way.aligned:  # van Elteren's weights
             counts = counts * (1 - 1 / (every.sum(axis=-1, keepdims=True) + 1))
         sizes = counts.sum(axis=-2, keepdims=True)
@@ -101,7 +109,8 @@ class LevelContrasts:
         solved = inverse @ contrast
         if abs(information @ solved - contrast).max() > 1e-5 * abs(contrast).max():
             return False
-        self._from_sums[..., *places], self._involved[levels] = solved, True
+        self._from_sums[..., *places] = solved
+        self._involved[levels] = True
         weights = counts[..., None] * (solved[..., None, :, :] - (shares @ solved)[..., None, :])
         self._weights[..., *places] = weights
         if not self._endpointwise:
@@ -140,7 +149,8 @@ class LevelContrasts:
 
     def resampler(self) -> Resampler[Floats]:
         """Of the estimate, [draws, endpoint, column], under a joint hypothesis."""
-        one_way, layout = self._one_way, self._exchangeable("joint")
+        one_way = self._one_way
+        layout = self._exchangeable("joint")
         if layout is not self._layout:
             shuffler = Shuffler(layout, one_way.codes)
             return linear_resampler(shuffler, self._as_linear(layout), one_way.mean_distribution)
@@ -170,7 +180,8 @@ class LevelContrasts:
 
     def general_covariance(self, mix: Floats) -> Covariance:
         """Of `mix`' times the estimate, without a hypothesis where the strata allow that."""
-        (is_unit, n_units), layout = self._units, self._layout
+        is_unit, n_units = self._units
+        layout = self._layout
         residuals = np.where(abs(self._residuals) < ROUNDING * 1e-3, 0, self._residuals)
         terms = residuals * np.sqrt(divide(is_unit, 1 - self._leverage, 0.0))[:, None]
         terms = terms.reshape(len(terms), -1)
@@ -189,7 +200,8 @@ class LevelContrasts:
 
     def _of_single_rows(self, weights: Floats) -> Floats:
         """A level's only row takes the variance of its whole stratum."""
-        layout, single = self._layout, weights * (self._layout.counts[..., None] == 1)
+        layout = self._layout
+        single = weights * (self._layout.counts[..., None] == 1)
         if not len(strata := np.flatnonzero(single.any(axis=(1, 2)))):
             return np.zeros((len(self.estimate),) * 2)
         centred = centre_inside(self._one_way.mean_distribution, layout.stratum, layout.n_strata)
@@ -201,7 +213,9 @@ class LevelContrasts:
 
     def _influences(self, weights: Floats) -> Iterator[tuple[Ints, Floats]]:
         """Some rows' cells, and terms whose outer products sum to the cells' covariances."""
-        one_way, layout, p = self._one_way, self._layout, len(self._means)
+        one_way = self._one_way
+        layout = self._layout
+        p = len(self._means)
         varies = (layout.cell_sizes > 1) & np.any(weights, axis=(1, 2))[layout.cell_stratum]
         rows = order_by(one_way.ordering.codes[0])  # sorted values are found faster
         rows = rows[varies[layout.cell[rows]]]
@@ -220,7 +234,8 @@ class LevelContrasts:
             sums = (group_sums(self._below(r), layout.cell[r], layout.n_cells) for r in parts)
             mean_below = add_up(sums) / layout.cell_sizes[:, None]
         for part in parts:
-            cell, stratum = layout.cell[part], layout.stratum[part]
+            cell = layout.cell[part]
+            stratum = layout.stratum[part]
             n = layout.cell_sizes[cell, None]
             pairs = layout.counts[stratum] * layout.stratum_sizes[stratum, None]
             passed = (mean_below[cell] - self._below(part)).reshape(len(part), p, -1)
@@ -232,7 +247,8 @@ class LevelContrasts:
 
     @cached_property
     def _sorted_levels(self) -> list[Ints]:
-        codes, level = self._one_way.ordering.codes, self._layout.cell_level[self._layout.cell]
+        codes = self._one_way.ordering.codes
+        level = self._layout.cell_level[self._layout.cell]
         ends = np.cumsum(self._layout.level_sizes[:-1]).astype(np.intp)
         return [np.sort(own, axis=None) for own in np.split(codes[:, order_by(level)], ends, 1)]
 
@@ -255,7 +271,8 @@ class _SummedCovariance(Covariance):
 
     def __init__(self, total: Floats, spread: Floats, under_null: Bools) -> None:
         super().__init__(total)
-        self._spread, self._under_null = spread, under_null
+        self._spread = spread
+        self._under_null = under_null
 
     def trace_spread(self, basis: Floats) -> Floats:
         return ((basis**2).T @ np.sqrt(self._spread)).sum() ** 2

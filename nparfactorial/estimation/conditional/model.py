@@ -27,19 +27,24 @@ class ConditionalModel:
     has_endpointwise_errors = False
 
     def __init__(self, one_way: OneWay, endpointwise: bool) -> None:
-        self._one_way, self._layout, self.findings = one_way, one_way.layout, one_way.findings
+        self._one_way = one_way
+        self._layout = one_way.layout
+        self.findings = one_way.findings
         shape = (len(one_way.design.endpoints), self._layout.n_levels)
         self.sizes = np.broadcast_to(one_way.level_sizes, shape).astype(int)
-        self._endpointwise, self._joined = endpointwise, 1 if endpointwise else shape[0]
+        self._endpointwise = endpointwise
+        self._joined = 1 if endpointwise else shape[0]
         self._covariances: dict[bool, Covariance] = {}
 
     def kinds(self) -> Floats:
         return self._one_way.kinds()
 
     def check_usable(self) -> None:
-        component, design = self._layout.connected_levels(), self._one_way.design
+        component = self._layout.connected_levels()
+        design = self._one_way.design
         if np.ptp(component):
-            factor, with_first = design.factors[0], component == component[0]
+            factor = design.factors[0]
+            with_first = component == component[0]
             sides = [listing(compress(factor.levels, side)) for side in (with_first, ~with_first)]
             raise DesignError(
                 f"No stratum, and no chain of strata, connects the levels {sides[0]} of "
@@ -51,7 +56,8 @@ class ConditionalModel:
     def _overall(self) -> LevelContrasts:
         """Each level against the mean of all rows."""
         self.check_usable()
-        k, sizes = self._layout.n_levels, self._layout.level_sizes
+        k = self._layout.n_levels
+        sizes = self._layout.level_sizes
         columns = np.eye(k) - sizes[:, None] / sizes.sum()
         return LevelContrasts(self._one_way, columns, np.zeros((k, k), bool), self._endpointwise)
 
@@ -75,14 +81,17 @@ class ConditionalModel:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        one_way, layout = self._one_way, self._layout
+        one_way = self._one_way
+        layout = self._layout
         level = layout.cell_level[layout.cell]
         squares = (one_way.mean_distribution.T - self.effects[:, level]) ** 2
-        sizes, n = np.broadcast_to(one_way.compared_sizes, self.sizes.shape), len(level)
+        sizes = np.broadcast_to(one_way.compared_sizes, self.sizes.shape)
+        n = len(level)
         weights = one_way.ordering.stratum_sizes / n
         if (observed := one_way.observed) is not None:
             n = self.sizes.sum(axis=1, keepdims=True)
-            squares, weights = squares * observed, one_way.stratum_sizes / n
+            squares = squares * observed
+            weights = one_way.stratum_sizes / n
         return Diagnostics(
             sizes,
             np.maximum(sizes - 1, 1),
@@ -106,7 +115,9 @@ class ConditionalModel:
 
     def _fitted(self, columns: Floats, scope: Scope) -> tuple[LevelContrasts, Floats]:
         """The distinct contrasts of levels in the columns, and how to add them up again."""
-        p, k, m = self._joined, self._layout.n_levels, columns.shape[1]
+        p = self._joined
+        k = self._layout.n_levels
+        m = columns.shape[1]
         pieces = columns.reshape(p, k, m).swapaxes(0, 1).reshape(k, -1)
         nonzero = abs(pieces) > 1e-9 * abs(columns).max()
         used = np.flatnonzero(nonzero.any(axis=0))
@@ -124,7 +135,8 @@ class ConditionalModel:
 
     def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
         fitted, mix = self._fitted(columns, scope)
-        estimate, found = fitted.estimate @ mix, list[Finding]()
+        estimate = fitted.estimate @ mix
+        found = list[Finding]()
         if fitted is self._overall:
             return Contrasts(estimate, self.covariance(purpose), columns)
         if fitted.indirect.any():

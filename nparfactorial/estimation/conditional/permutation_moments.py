@@ -60,10 +60,12 @@ def own_linear_moments(
     layout: Layout, regressors: Floats, scores: Floats, observed: Bools | None
 ) -> tuple[Floats, Floats]:
     """The same for endpoints tested singly. With gaps, each can have regressors of its own."""
-    stratum, count = layout.cell_stratum, layout.n_strata
+    stratum = layout.cell_stratum
+    count = layout.n_strata
     if observed is None:
         centred = centre_inside(scores, layout.stratum, count).T
-        sizes, regressors = layout.cell_sizes[None].astype(float), layout.centred(regressors)
+        sizes = layout.cell_sizes[None].astype(float)
+        regressors = layout.centred(regressors)
     else:
         centred = centre_weighted(scores.T, observed, layout.stratum, count)
         sizes = sums_by(observed, layout.cell, layout.n_cells)
@@ -82,7 +84,9 @@ def _sign_products(ordering: Ordering) -> _Products:
 
 def _own_sign_products(ordering: Ordering, observed: Bools | None = None) -> _Products:
     """[endpoints, strata]. Missing values are the lowest tie, whose pairs are taken away."""
-    stratum, count, pairs = ordering.stratum, ordering.n_strata, untied_pairs(ordering)
+    stratum = ordering.stratum
+    count = ordering.n_strata
+    pairs = untied_pairs(ordering)
     if observed is not None:
         pairs -= _mixed_pairs(ordering, observed)
     return pairs, sums_by(sign_balance(ordering, observed) ** 2, stratum, count)
@@ -102,7 +106,8 @@ def _pair_factors(sizes: Ints | Floats, scale: Floats) -> tuple[Floats, Floats]:
 def _covariance(
     weights: _Products, endpoints: Ordering, scale: Floats, endpointwise: bool = False
 ) -> Floats:
-    (a2, a_rows), (pairs, triples) = weights, _pair_factors(endpoints.stratum_sizes, scale)
+    a2, a_rows = weights
+    pairs, triples = _pair_factors(endpoints.stratum_sizes, scale)
     if endpointwise:
         b2, b_rows = _own_sign_products(endpoints)
         return np.tensordot(pairs * b2, a2, 1) + np.tensordot(
@@ -118,7 +123,8 @@ def kendall_moments(
     """The statistics and their covariance, where a pair's weight is the sign of its classes."""
     inside = (endpoints.stratum, endpoints.n_strata)
     if observed is None:
-        pattern, scale = order_inside(classes[None], *inside), 1 / (endpoints.stratum_sizes + 1)
+        pattern = order_inside(classes[None], *inside)
+        scale = 1 / (endpoints.stratum_sizes + 1)
         signs = concordance(pattern.take(np.zeros(len(endpoints.codes), np.intp)), endpoints)
         covariance = _covariance(_sign_products(pattern), endpoints, scale, endpointwise)
         return signs @ scale[:, None] / 2, covariance
@@ -138,7 +144,8 @@ def weighted_covariance(
     """For pairs inside strata, weighted by table[:, level a, level b] and by their two cells."""
     weight = np.zeros(layout.counts.shape)
     weight[layout.cell_stratum, layout.cell_level] = cell_weight
-    squared, m = layout.counts * weight**2, len(table)
+    squared = layout.counts * weight**2
+    m = len(table)
     check_entries(weight.size * m, "These strata, levels and peaks", "Use method='linear-rank'.")
     row_sums = np.einsum("mij,hj->hmi", table, layout.counts * weight, optimize=True)
     pairs = np.empty((layout.n_strata, m, m))
@@ -155,7 +162,8 @@ def aligned_moments(
 
     Pairs inside a level have the weight `order[stratum a, stratum b]`.
     """
-    counts, n = layout.counts, len(layout.cell)
+    counts = layout.counts
+    n = len(layout.cell)
     if conditional or order is not None:
         check_entries(
             8 * n * layout.n_strata * max(len(table), len(endpoints.codes)),
@@ -170,7 +178,8 @@ def aligned_moments(
         blocks += (order**2 * (counts @ counts.T))[..., None, None]
         if conditional:
             return _conditional_moments(layout, reach, blocks, endpoints)
-        row_sums, pairs = reach.sum(axis=1), blocks.sum(axis=(0, 1))
+        row_sums = reach.sum(axis=1)
+        pairs = blocks.sum(axis=(0, 1))
     else:
         sizes = layout.level_sizes
         row_sums = (table @ sizes).T[layout.cell_level]
@@ -187,7 +196,8 @@ def _conditional_moments(
     Under permutation inside strata these parts are uncorrelated, and the row effects of all
     blocks of one stratum form a single linear statistic.
     """
-    sizes, count = layout.stratum_sizes, layout.n_strata
+    sizes = layout.stratum_sizes
+    count = layout.n_strata
     balance = _balance_by_stratum(endpoints, layout)
     w_mean, w_rows, w_rest = _split_blocks(reach[layout.cell], blocks, layout)
     s_mean, s_rows, s_rest = _split_blocks(balance, _sign_blocks(endpoints, layout), layout)
@@ -211,8 +221,10 @@ def _split_blocks(
     row_sums: Floats, products: Floats, layout: Layout
 ) -> tuple[Floats, Floats, Floats]:
     """The blocks' means, the centred row sums, and the products of the doubly centred rest."""
-    sizes, count = layout.stratum_sizes.astype(float), layout.n_strata
-    flat, width = row_sums.reshape(len(row_sums), -1), row_sums.shape[2]
+    sizes = layout.stratum_sizes.astype(float)
+    count = layout.n_strata
+    flat = row_sums.reshape(len(row_sums), -1)
+    width = row_sums.shape[2]
     areas = np.outer(sizes, sizes)[..., None]
     means = group_sums(flat, layout.stratum, count).reshape(count, count, width) / areas
     centred = centre_inside(flat, layout.stratum, count).reshape(row_sums.shape)
@@ -225,7 +237,8 @@ def _split_blocks(
 
 def _balance_by_stratum(ordering: Ordering, layout: Layout) -> Floats:
     """How many of a stratum lie above a row, less how many lie below: [row, stratum, endpoint]."""
-    count, sizes = layout.n_strata, layout.stratum_sizes
+    count = layout.n_strata
+    sizes = layout.stratum_sizes
     ties = totals(ordering.codes * count + layout.stratum, None, ordering.size * count)
     ties = ties.reshape(-1, count)
     earlier_endpoints = sizes[:, None] * np.arange(len(ordering.codes))
@@ -235,7 +248,8 @@ def _balance_by_stratum(ordering: Ordering, layout: Layout) -> Floats:
 
 def _sign_blocks(endpoints: Ordering, layout: Layout) -> Floats:
     """Products of signs over the pairs from stratum h to stratum l: [h, l, endpoint, endpoint]."""
-    count, by_stratum = layout.n_strata, np.argsort(layout.stratum)
+    count = layout.n_strata
+    by_stratum = np.argsort(layout.stratum)
     inside = sign_products(order_inside(endpoints.codes, layout.stratum, count))
     blocks = np.zeros((count, *inside.shape))
     blocks[np.diag_indices(count)] = inside

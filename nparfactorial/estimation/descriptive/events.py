@@ -16,7 +16,8 @@ def event_values(endpoints: Endpoints, codes: Ints) -> Floats:
     events = np.full(len(codes), np.nan)
     few = np.flatnonzero((codes.max(axis=1) <= 1) & ~has_censoring(endpoints))
     values = endpoints.values[few]
-    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    low = np.fmin.reduce(values, axis=1)
+    high = np.fmax.reduce(values, axis=1)
     are_whole = np.isfinite([low, high]).all(axis=0) & (np.floor([low, high]) == [low, high]).all(0)
     events[few] = np.where(are_whole & (low < high), high, np.nan)
     events[few[np.isin(low, (0, 1)) & (low == high) & endpoints.metric[few]]] = 1

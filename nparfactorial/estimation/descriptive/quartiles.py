@@ -36,7 +36,8 @@ def quartiles(endpoints: Endpoints, codes: Ints, group: Ints, n_groups: int) -> 
     keys = np.sort(keys.astype(np.int32) if n_groups * width < 2**31 else keys)
     starts = starts_of(np.bincount(group, minlength=n_groups))
     sizes = sums_by(endpoints.observed, group, n_groups).astype(np.intp)
-    share, endpoint = np.reshape([*SHARES.values()], (-1, 1, 1)), np.arange(len(codes))[:, None]
+    share = np.reshape([*SHARES.values()], (-1, 1, 1))
+    endpoint = np.arange(len(codes))[:, None]
 
     def at(places: Floats) -> Floats:
         inside = places.clip(0).astype(np.intp)
@@ -49,7 +50,8 @@ def quartiles(endpoints: Endpoints, codes: Ints, group: Ints, n_groups: int) -> 
     for part in np.flatnonzero(has_censoring(endpoints)):
         assert endpoints.censored is not None
         seen = endpoints.observed[part]
-        times, censored = endpoints.values[part, seen], endpoints.censored[part, seen]
+        times = endpoints.values[part, seen]
+        censored = endpoints.censored[part, seen]
         for own in np.unique(group[seen]):
             survival = _survival_quartiles(times[group[seen] == own], censored[group[seen] == own])
             for values in (found.below, found.above, found.observed):

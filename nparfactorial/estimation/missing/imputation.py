@@ -18,7 +18,9 @@ from .visit_regression import Scale, VisitRegressions
 _FEWEST_OBSERVED = 4
 _MOST_MISSING = 0.5
 # Less may be missing where few values are observed, or the commonest has over this share.
-_FEW, _COARSE, _MOST_MISSING_THEN = 10, 0.55, 0.2
+_FEW = 10
+_COARSE = 0.55
+_MOST_MISSING_THEN = 0.2
 
 
 class Completed(NamedTuple):
@@ -32,7 +34,8 @@ class Completed(NamedTuple):
 
     def only(self, endpoints: Ints) -> "Completed":
         design = replace(self.design, endpoints=self.design.endpoints.only(endpoints))
-        codes, observed = self.codes[:, endpoints], self.observed[endpoints]
+        codes = self.codes[:, endpoints]
+        observed = self.observed[endpoints]
         return self._replace(design=design, codes=codes, observed=observed)
 
 
@@ -40,13 +43,17 @@ def complete(
     design: Design, codes: Ints, covariates: Ints, count: int, entropy: tuple[int, ...]
 ) -> Completed:
     assert design.subject is not None
-    n, p, order = design.n_subjects, len(codes), visit_order(design)
+    n = design.n_subjects
+    p = len(codes)
+    order = visit_order(design)
     check_entries(4 * count * n * len(order) * p, "These imputations", "Lower n_imputations.")
     group, visit = (place[design.cell] for place in cell_places(design.group_cells))
     row = value_per_group(np.arange(design.nobs), design.subject, n)
-    group, table = group[row], np.full((n, len(order), p), -1)
+    group = group[row]
+    table = np.full((n, len(order), p), -1)
     table[design.subject, visit] = codes.T
-    table, cells = table[:, order], design.group_cells[:, order]
+    table = table[:, order]
+    cells = design.group_cells[:, order]
     subject, place = np.nonzero(cells[group] >= 0)
     filled = _with_rows(design, row[subject], cells[group[subject], place])
     findings = [Imputed(count), *_strain(design, codes, filled.cell_sizes)]
@@ -62,7 +69,8 @@ def complete(
         own = table[members][:, planned].reshape(len(members), -1)
         # The draws follow the values, so that neither the order of the rows nor a label counts.
         ranked = np.lexsort(np.column_stack([own, baseline[members].round(9)]).T)
-        members, own = members[ranked], own[ranked]
+        members = members[ranked]
+        own = own[ranked]
         rng = np.random.default_rng([*entropy, zlib.crc32(own.astype("<i8").tobytes())])
         drawn = VisitRegressions(own, p, baseline[members], count, rng).completed()
         tables[:, members[:, None], planned] = drawn.reshape(count, len(members), -1, p)
@@ -74,7 +82,8 @@ def complete(
 def _with_rows(design: Design, rows: Ints, cell: Ints) -> Design:
     """Each of these rows once more, but in the given cell."""
     assert design.subject is not None
-    shape, factors = (len(design.endpoints), len(rows)), enumerate(design.factors)
+    shape = (len(design.endpoints), len(rows))
+    factors = enumerate(design.factors)
     return replace(
         design,
         endpoints=replace(design.endpoints, values=np.zeros(shape), places=None),
@@ -94,7 +103,8 @@ def _of_stratum(table: Ints, groups: list[tuple[Ints, Bools]], stratum: Ints) ->
     for members, planned in groups:
         own = np.apply_along_axis(lambda codes: Scale(codes).scores, 0, table[members][:, planned])
         scores[members[:, None], planned] = own
-    means, sizes = divide(scores.sum(axis=1), (table >= 0).sum(axis=1), 0.0), np.bincount(stratum)
+    means = divide(scores.sum(axis=1), (table >= 0).sum(axis=1), 0.0)
+    sizes = np.bincount(stratum)
     return (group_sums(means, stratum, len(sizes))[stratum] - means) / sizes[stratum, None]
 
 

@@ -30,14 +30,16 @@ def _df(between: Floats, total: Floats, complete_df: Floats | float, m: int) -> 
 
 class PooledCovariance(Covariance):
     def __init__(self, parts: Sequence[Covariance], estimates: Floats) -> None:
-        self._first, self._terms = parts[0], _between(estimates)
+        self._first = parts[0]
+        self._terms = _between(estimates)
         within = add_up(part.total for part in parts) / len(parts)
         super().__init__(within + self._terms.T @ self._terms)
 
     def imputation_df(self, basis: Floats) -> float:
         squares = ((basis.T @ self._first.total @ basis) ** 2).sum()
         complete_df = np.maximum(divide(squares, self._first.trace_spread(basis), np.inf), 1)
-        between, total = ((self._terms @ basis) ** 2).sum(), (self.total @ basis * basis).sum()
+        between = ((self._terms @ basis) ** 2).sum()
+        total = (self.total @ basis * basis).sum()
         return float(_df(between, total, complete_df, len(self._terms)))
 
     def trace_spread(self, basis: Floats) -> Floats:
@@ -57,7 +59,9 @@ class PooledModel:
 
     def __init__(self, models: Sequence[Estimator], observed: Floats) -> None:
         """`observed` is the share of each cell's values that were not imputed."""
-        self._models, self._first, self._observed = models, models[0], observed
+        self._models = models
+        self._first = models[0]
+        self._observed = observed
         self.findings = self._first.findings
         self._covariances: dict[Purpose, Covariance] = {}
 
@@ -123,7 +127,8 @@ class PooledModel:
 
 
 def pooled_pairs(batches: Iterable[PairEffects], m: int) -> PairEffects:
-    covariance, found = np.zeros(()), []
+    covariance = np.zeros(())
+    found = []
     for effects in batches:  # one covariance at a time, since they can be large
         covariance = covariance + effects.covariance
         found.append(effects[:-1])
@@ -132,11 +137,14 @@ def pooled_pairs(batches: Iterable[PairEffects], m: int) -> PairEffects:
     stack = PairEffects._make([*by_table, np.empty((m, 0))])
     # A table in which every pair is tied shows no tendency.
     is_tied = np.isnan(stack.estimate) & ~np.isnan(stack.estimate).all(axis=0)
-    stack.estimate[is_tied], stack.least_count[is_tied] = 0.5, 0
+    stack.estimate[is_tied] = 0.5
+    stack.least_count[is_tied] = 0
     mean = PairEffects._make(field.mean(axis=0) for field in stack)
-    terms, net = _between(stack.estimate), _between((stack.shares[:, 0] - stack.shares[:, 1]) / 2)
+    terms = _between(stack.estimate)
+    net = _between((stack.shares[:, 0] - stack.shares[:, 1]) / 2)
     between = (terms**2).sum(axis=0)
-    variance, complete_df = mean.variance + between, np.minimum(mean.df, mean.design_df)
+    variance = mean.variance + between
+    complete_df = np.minimum(mean.df, mean.design_df)
     return mean._replace(
         variance=variance,
         effect_variance=mean.effect_variance + (net**2).sum(axis=0),

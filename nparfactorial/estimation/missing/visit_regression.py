@@ -12,9 +12,11 @@ from ...numerics.arrays import Floats, Ints
 _RIDGE = 0.1  # a weak prior, for predictors that are collinear or constant among the observed
 # Normal scores have a deviation of 1, so the prior ends where they cannot be. Without these ends,
 # few subjects leave the scale of the top and bottom grades free, and the draws grow without bound.
-_MAX_SIGMA, _MAX_SCORE = 2.0, 5.0
+_MAX_SIGMA = 2.0
+_MAX_SCORE = 5.0
 _MAX_PREDICTORS = 30
-_STEPS_FOR_TIES, _SWEEPS = 15, 8
+_STEPS_FOR_TIES = 15
+_SWEEPS = 8
 _BASELINE_DISTANCE = 1.75  # in visits, when predictors have to be left out
 
 
@@ -22,7 +24,8 @@ class Scale:
     """A variable's observed values as intervals of the normal distribution."""
 
     def __init__(self, codes: Ints) -> None:
-        self.seen, self.gaps = np.flatnonzero(codes >= 0), np.flatnonzero(codes < 0)
+        self.seen = np.flatnonzero(codes >= 0)
+        self.gaps = np.flatnonzero(codes < 0)
         self.values, self.grade, counts = np.unique(codes[self.seen], False, True, True)
         shares = counts / len(self.seen)
         self.cuts = special.ndtri(np.concatenate([[0], np.cumsum(counts) / len(self.seen)]))
@@ -40,7 +43,8 @@ class VisitRegressions:
         self, codes: Ints, n_endpoints: int, baseline: Floats, count: int, rng: np.random.Generator
     ) -> None:
         """`codes` are [subjects, variables], and `baseline` holds further predictors."""
-        self._rng, self._scales = rng, [Scale(column) for column in codes.T]
+        self._rng = rng
+        self._scales = [Scale(column) for column in codes.T]
         self._visit, self._endpoint = np.divmod(np.arange(codes.shape[1]), n_endpoints)
         scores = [scale.scores for scale in self._scales]
         self._scores = np.tile(np.column_stack([*scores, baseline]), (count, 1, 1))
@@ -67,15 +71,19 @@ class VisitRegressions:
         return np.insert(self._scores[:, :, chosen], 0, 1.0, axis=2)
 
     def _draw(self, k: int, others: Ints, steps: int) -> None:
-        scale, latent, rng = self._scales[k], self._latent[k], self._rng
+        scale = self._scales[k]
+        latent = self._latent[k]
+        rng = self._rng
         predictors = self._predictors(k, others)
-        known, (count, _, width) = predictors[:, scale.seen], predictors.shape
+        known = predictors[:, scale.seen]
+        count, _, width = predictors.shape
         # Few grades are often predicted perfectly by chance, and so need a firmer prior.
         ridge = _RIDGE + scale.ties
         inverse = np.linalg.inv(known.swapaxes(1, 2) @ known + ridge * np.eye(width))
         root = np.linalg.cholesky(inverse)
         tied = np.flatnonzero(scale.is_tied[scale.grade])
-        low, high = scale.cuts[scale.grade[tied]], scale.cuts[scale.grade[tied] + 1]
+        low = scale.cuts[scale.grade[tied]]
+        high = scale.cuts[scale.grade[tied] + 1]
         if not latent.any():  # a constant has no spread to start from
             latent[:] = rng.normal(size=latent.shape)
         for _ in range(steps if len(tied) else 1):
@@ -98,6 +106,7 @@ def _between(
     low: Floats, high: Floats, mean: Floats, sigma: Floats, rng: np.random.Generator
 ) -> Floats:
     """Truncated normal draws."""
-    start, stop = special.ndtr((low - mean) / sigma), special.ndtr((high - mean) / sigma)
+    start = special.ndtr((low - mean) / sigma)
+    stop = special.ndtr((high - mean) / sigma)
     share = (start + rng.random(mean.shape) * (stop - start)).clip(1e-12, 1 - 1e-12)
     return (mean + sigma * special.ndtri(share)).clip(low, high)

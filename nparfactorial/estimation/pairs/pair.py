@@ -34,14 +34,17 @@ class Pair:
     def __init__(self, earlier: Side, later: Side, site: Ints, by_site: bool) -> None:
         """`site` is by stratum. `by_site` makes the sites the units where they are enough, and a
         subject has values on both sides or in several strata."""
-        self.sides, self._site = (earlier, later), site
+        self.sides = (earlier, later)
+        self._site = site
         self.subjects = np.array([earlier.subjects, later.subjects]).reshape(2, -1, len(site))
         n, m = self.subjects
-        self.pairs, self._least = n * m, np.minimum(n, m)
+        self.pairs = n * m
+        self._least = np.minimum(n, m)
         weights = self.pairs / (n + m + 1)
         self.weights = divide(weights, weights.sum(axis=1, keepdims=True), 0.0)
         self._is_thin = self._least == 1
-        self._leverage, self._has_visits = self.weights, site[-1] + 1 < len(site)
+        self._leverage = self.weights
+        self._has_visits = site[-1] + 1 < len(site)
         if by_site and (self.has_own_pairs or self._has_visits):
             n_sites = divide(1.0, (self._by_site(self.weights) ** 2).sum(axis=1, keepdims=True))
             self._is_thin |= (n_sites >= FEWEST_STRATA) & (self._least > 0)
@@ -81,7 +84,8 @@ class Pair:
             own = own * (own[2] < self.pairs)  # a subject that is alone has no other pairs
             without_own = divide(means * self.pairs - own[:2], self.pairs - own[2], 0.0)
             weights = weights * divide(self.pairs, self.pairs - own[2], 0.0)
-        total, influence = (self.weights * without_own).sum(axis=2), Influence()
+        total = (self.weights * without_own).sum(axis=2)
+        influence = Influence()
         for side, counts, size, others in zip(
             sides, placements, self.subjects, self.subjects[::-1], strict=False
         ):
@@ -109,7 +113,8 @@ class Pair:
         gram = products(regressors)
         inverse = np.linalg.pinv(gram, 1e-11, hermitian=True)
         rank = np.einsum("jab,jba->j", inverse, gram).round().astype(int)
-        slopes, nu = inverse @ products(outcome.influence), self._residual_df()
+        slopes = inverse @ products(outcome.influence)
+        nu = self._residual_df()
         if ((left := nu - rank)[rank > 0] < 2).any():
             raise DesignError(
                 f"Too few subjects for {len(covariates)} covariate(s): a pair of levels needs four "
@@ -149,11 +154,14 @@ class Pair:
     def pools(self) -> dict[int, tuple[Floats, Floats]]:
         """Each one's variance if all values spread alike, and its degrees of freedom."""
         full, thin = self._by_site(self.weights * np.array([self._is_full, self._is_thin]))
-        parts, found = full**2 / self._site_subjects, {}
+        parts = full**2 / self._site_subjects
+        found = {}
         spread = divide(parts**2, self._site_subjects - 1, 0.0).sum(axis=2)
-        variances, df = parts.sum(axis=2), divide(parts.sum(axis=2) ** 2, spread, np.inf)
+        variances = parts.sum(axis=2)
+        df = divide(parts.sum(axis=2) ** 2, spread, np.inf)
         if self.has_own_pairs:
-            variances, df = variances.sum(axis=0, keepdims=True), df.min(axis=0, keepdims=True)
+            variances = variances.sum(axis=0, keepdims=True)
+            df = df.min(axis=0, keepdims=True)
         for side, variance, own in zip(self.sides, variances, df, strict=False):
             found[side.pool] = variance, own
         parts = (thin**2 / self._site_subjects).sum(axis=0)
@@ -166,7 +174,8 @@ class Pair:
 
         Both levels count the pairs that the later one wins, so neither needs to be mirrored.
         """
-        means, found = np.tensordot(NET, self.means(placements), 1), []
+        means = np.tensordot(NET, self.means(placements), 1)
+        found = []
         between = (means - (self.weights * means).sum(axis=1, keepdims=True)) ** 2
         for side, counts, size, others in zip(
             self.sides, placements, self.subjects, self.subjects[::-1], strict=False

@@ -97,13 +97,16 @@ def places_of(design: Design, varying: Term) -> tuple[Places, Ints, Ints]:
     stratum = combined([index for index in others if index in design.within], site)
     side, levels = design.level_codes(varying)
     between = levels * [index not in design.within for index in varying]
-    pool, side = cross(list(between.T))[0], side[design.cell]
+    pool = cross(list(between.T))[0]
+    side = side[design.cell]
     of_subject = pool[side]
     if design.subject is not None:
         of_subject = value_per_group(of_subject, design.subject, design.n_subjects)
-    sizes, unit = np.bincount(of_subject), np.empty(design.n_subjects, np.intp)
+    sizes = np.bincount(of_subject)
+    unit = np.empty(design.n_subjects, np.intp)
     unit[order_by(of_subject)] = np.arange(len(unit)) - np.repeat(starts_of(sizes), sizes)
-    unit, n_strata = unit if design.subject is None else unit[design.subject], stratum.max() + 1
+    unit = unit if design.subject is None else unit[design.subject]
+    n_strata = stratum.max() + 1
     is_pooled = len(others) + len(varying) < len(design.factors)
     has_replicates = design.has_replicates or (is_pooled and design.subject is not None)
     places = Places(side, stratum, int(n_strata), unit, pool, sizes[pool], has_replicates)
@@ -117,7 +120,9 @@ def places_of(design: Design, varying: Term) -> tuple[Places, Ints, Ints]:
 class PairEstimator:
     def __init__(self, design: Design, tables: Ints, covariates: Ints, wanted: PairsWanted) -> None:
         """`tables` are tie codes [imputations, endpoints, rows], taken as further endpoints."""
-        self._design, self._wanted, self._n_tables = design, wanted, len(tables)
+        self._design = design
+        self._wanted = wanted
+        self._n_tables = len(tables)
         self._places, site, block = places_of(design, wanted.varying)
         self._site = block if wanted.without_own_pairs else site
         self._shares_units = block.max() + 1 < len(block)
@@ -131,8 +136,10 @@ class PairEstimator:
 
     def estimate(self) -> PairEffects:
         """The covariance is the sum of the tables'."""
-        (_, pairs, _, joint, _), p = self._wanted, len(self._codes[0]) // self._n_tables
-        found, by_pool = [], defaultdict[int, dict[int, Floats]](dict)
+        _, pairs, _, joint, _ = self._wanted
+        p = len(self._codes[0]) // self._n_tables
+        found = []
+        by_pool = defaultdict[int, dict[int, Floats]](dict)
         if joint:
             entries = len(self._codes[0]) * self._places.pool_size[np.array(pairs)].sum()
             check_entries(entries, "Correlating these comparisons", "Pass adjust='holm'.")
@@ -153,11 +160,10 @@ class PairEstimator:
 
     def _one(self, earlier: int, later: int) -> tuple[PairEffects, Influence]:
         sides, *covariates = ((own[earlier], own[later]) for own in self._sides)
-        pair, placements = (
-            Pair(*sides, self._site, self._wanted.without_own_pairs),
-            self._place(*sides),
-        )
-        own, rank = None, np.zeros(len(pair.weights), int)
+        pair = Pair(*sides, self._site, self._wanted.without_own_pairs)
+        placements = self._place(*sides)
+        own = None
+        rank = np.zeros(len(pair.weights), int)
         if self._wanted.without_own_pairs and pair.is_biased.any():
             own = self._own_pairs(earlier, later) * pair.is_biased[:, None]
         shares = pair.shares(sides, placements, own)
@@ -192,10 +198,12 @@ def _effects(
     decided = np.where(wins + losses > _NOISE, wins + losses, np.nan)
     influence = {pool: (terms[0] - terms[1]) / 2 for pool, terms in shares.influence.items()}
     estimate = np.where(np.isnan(decided), np.nan, 0.5 + NET @ total)
-    parts, pools = _variances(influence), pair.pools()
+    parts = _variances(influence)
+    pools = pair.pools()
     effect_variance = variance = add_up(parts.values())
     if of_decided:
-        estimate, slopes = wins / decided, np.nan_to_num([losses, -wins] / decided**2)
+        estimate = wins / decided
+        slopes = np.nan_to_num([losses, -wins] / decided**2)
         influence = {k: np.einsum("aj,aju->ju", slopes, v) for k, v in shares.influence.items()}
         variance = add_up(_variances(influence).values())
     counts = placements.by_part.reshape(2, -1, *pair.pairs.shape)

@@ -52,7 +52,8 @@ class Hierarchy:
 
     def __init__(self, parts: Endpoints, codes: Ints) -> None:
         assert parts.margins is not None and parts.censored is not None
-        target, reach = codes.copy(), codes + parts.censored  # a censored time outlives its ties
+        target = codes.copy()
+        reach = codes + parts.censored  # a censored time outlives its ties
         for j in np.flatnonzero(parts.margins):
             values = parts.as_written[j]
             distinct = np.unique(values[parts.observed[j]])
@@ -86,7 +87,8 @@ class Hierarchy:
         return Placements(of_earlier, of_later.sum(axis=1), later.sums(of_later))
 
     def _exceeding(self, part: int, rows: Ints, others: Ints) -> tuple[Bools, Bools]:
-        reach, target = self._reach[part], self._target[part]
+        reach = self._reach[part]
+        target = self._target[part]
         return reach[rows, None] > target[others], target[rows, None] < reach[others]
 
 

@@ -78,19 +78,27 @@ class Side:
 
 def sides_of(codes: Ints, places: Places) -> list[Side]:
     """From tie codes [endpoints, rows], which are -1 where a value is missing."""
-    (p, n), n_sides, span = codes.shape, len(places.pool), int(codes.max()) + 1
-    n_blocks, flat = p * places.n_strata, codes.ravel()
+    p, n = codes.shape
+    n_sides = len(places.pool)
+    span = int(codes.max()) + 1
+    n_blocks = p * places.n_strata
+    flat = codes.ravel()
     check_entries(n_sides * n_blocks, "Every level in every stratum", "Merge some.")
     order = order_by(flat + 1)[np.count_nonzero(flat < 0) :]
     place = stacked(places.side * n_blocks + places.stratum, places.n_strata, p).ravel()[order]
     by_place = order_by(place)
-    order, place = order[by_place], place[by_place]
-    edges, sides = place.searchsorted(n_blocks * np.arange(n_sides + 1)), []
+    order = order[by_place]
+    place = place[by_place]
+    edges = place.searchsorted(n_blocks * np.arange(n_sides + 1))
+    sides = []
     for index, pool in enumerate(places.pool.tolist()):
-        own, size = slice(*edges[index : index + 2]), int(places.pool_size[index])
-        at, block = order[own], place[own] - index * n_blocks
+        own = slice(*edges[index : index + 2])
+        size = int(places.pool_size[index])
+        at = order[own]
+        block = place[own] - index * n_blocks
         rows = at if p == 1 else at % n
-        unit, share = places.unit[rows] + (0 if p == 1 else at // n * size), None
+        unit = places.unit[rows] + (0 if p == 1 else at // n * size)
+        share = None
         if places.has_replicates and len(rows):
             visit = cross([block, unit])[0]
             share = 1 / np.bincount(visit)[visit]

@@ -82,7 +82,8 @@ def van_elteren_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
 def rashid_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
     first = paired_cells(layout)
     shapes = np.column_stack([sizes[first], sizes[first + 1]])
-    total, starts = np.zeros(len(values)), starts_of(sizes)
+    total = np.zeros(len(values))
+    starts = starts_of(sizes)
     for m, n in np.unique(shapes, axis=0):
         cells = first[(shapes == (m, n)).all(axis=1)]
         block = values[:, starts[cells, None] + np.arange(m + n)].reshape(-1, m + n)

@@ -20,15 +20,19 @@ class _Differences:
     """Of one endpoint. An earlier value i has the later values `start[i]` to `stop[i]`."""
 
     def __init__(self, values: Floats, layout: Layout, share: float, most: int) -> None:
-        sizes, first = layout.cell_sizes, paired_cells(layout)
+        sizes = layout.cell_sizes
+        first = paired_cells(layout)
         cell = np.repeat(np.arange(layout.n_cells), sizes)
         is_new = (np.diff(values, prepend=np.nan) != 0) | (np.diff(cell, prepend=-1) != 0)
-        self._distinct, distinct, cell = np.cumsum(is_new) - 1, values[is_new], cell[is_new]
+        self._distinct = np.cumsum(is_new) - 1
+        distinct = values[is_new]
+        cell = cell[is_new]
         counts = np.bincount(cell)
         self._earlier = np.flatnonzero(np.isin(cell, first))
         self._cell = cell[self._earlier]
         self._start = start = starts_of(counts)[self._cell + 1]
-        stop, left = start + counts[self._cell + 1], -distinct[self._earlier]
+        stop = start + counts[self._cell + 1]
+        left = -distinct[self._earlier]
         if share > _LEAST_SHARE:
             low = median_difference(values[None], sizes, first, first + 1, share).item()
             high = median_difference(values[None], sizes, first, first + 1, 1 - share).item()
@@ -43,7 +47,8 @@ class _Differences:
         width = -(-listed // n_bins)
         padded = np.pad(order, (0, n_bins * width - listed), mode="edge").reshape(n_bins, width)
         self._is_real = np.arange(padded.size).reshape(padded.shape) < listed
-        self._i, self._j = i[padded], j[padded]
+        self._i = i[padded]
+        self._j = j[padded]
         self._gaps = left[self._i] + distinct[self._j]
         places = stacked(self._i, len(left), n_bins)[self._is_real]
         inside = np.bincount(places, minlength=n_bins * len(left)).reshape(n_bins, -1)
@@ -51,7 +56,8 @@ class _Differences:
 
     def medians(self, rows: Ints, weights: Floats, targets: tuple[float, float]) -> Floats:
         """NaN where the median is not among the listed differences. `weights` are by cell."""
-        count, size = len(rows), int(self._distinct[-1]) + 1
+        count = len(rows)
+        size = int(self._distinct[-1]) + 1
         places = stacked(self._distinct[rows], size, count)
         later = np.bincount(places.ravel(), minlength=count * size).reshape(count, size)
         earlier = later[:, self._earlier] * weights[self._cell]
@@ -68,18 +74,21 @@ class _Differences:
     ) -> tuple[Floats, Floats]:
         """The first difference at which the weight reaches the target, and that weight."""
         draw = np.arange(len(earlier))[:, None]
-        offset, flat = draw * below.shape[1], below.ravel()
+        offset = draw * below.shape[1]
+        flat = below.ravel()
         base = np.einsum("bi,bi->b", earlier, below[:, self._start])
 
         def before(bins: Ints) -> Floats:
             return np.einsum("bi,bi->b", earlier, flat.take(self._reached[bins] + offset)) - base
 
-        bins, last = np.zeros(len(earlier), np.intp), len(self._reached) - 1
+        bins = np.zeros(len(earlier), np.intp)
+        last = len(self._reached) - 1
         passed = before(bins)
         for power in reversed(range(last.bit_length())):
             probe = np.minimum(bins + 2**power, last)
             is_short = (weight := before(probe)) < target
-            bins, passed = np.where(is_short, probe, bins), np.where(is_short, weight, passed)
+            bins = np.where(is_short, probe, bins)
+            passed = np.where(is_short, weight, passed)
         weights = earlier[draw, self._i[bins]] * later[draw, self._j[bins]] * self._is_real[bins]
         running = passed[:, None] + np.cumsum(weights, axis=1)
         place = (running >= target).argmax(axis=1)
@@ -92,16 +101,22 @@ class RecountedShift:
     """From values that are sorted by cell and then by value."""
 
     def __init__(self, values: Floats, layout: Layout) -> None:
-        self._values, self._layout, self._first = values, layout, paired_cells(layout)
-        n, m = layout.cell_sizes[self._first], layout.cell_sizes[self._first + 1]
+        self._values = values
+        self._layout = layout
+        self._first = paired_cells(layout)
+        n = layout.cell_sizes[self._first]
+        m = layout.cell_sizes[self._first + 1]
         weights = n * m / (n + m + 1)
         deviation = np.sqrt((weights**2 / np.minimum(n, m)).sum()) / 2 / weights.sum()
-        share, most = 0.5 - _REACH * deviation, _MAX_LISTED // len(values)
+        share = 0.5 - _REACH * deviation
+        most = _MAX_LISTED // len(values)
         self._differences = [_Differences(own, layout, share, most) for own in values]
 
     def __call__(self, rows: Ints, sizes: Ints) -> Floats:
         """[samples, endpoints], for samples of rows that are sorted by cell."""
-        n, m, weights = sizes[self._first], sizes[self._first + 1], np.zeros(len(sizes))
+        n = sizes[self._first]
+        m = sizes[self._first + 1]
+        weights = np.zeros(len(sizes))
         weights[self._first] = own = 1 / (n + m + 1)
         targets = median_targets(float(own @ (n * m)), own.min())
         shifts = np.full((len(rows), len(self._values)), np.nan)

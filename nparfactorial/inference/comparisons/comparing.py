@@ -93,11 +93,14 @@ class Compared:
     def __init__(self, call: Call[ComparisonOptions], is_joint: bool) -> None:
         """Unless the family needs its joint distribution, the limit is one on each endpoint's."""
         self._is_joint = is_joint
-        self._call, self._design, self._options = call, call.fit.design, call.options
+        self._call = call
+        self._design = call.fit.design
+        self._options = call.options
         design = self._design
         self.factors = contrasts.find_factors(design, call.options.term)
         parts = contrasts.slices_by(design, call.options.by, self.factors)
-        self.held, self.term = parts[0].held, design.term_name(self.factors)
+        self.held = parts[0].held
+        self.term = design.term_name(self.factors)
         slices = (Levels(p.label, *contrasts.level_means(design, self.factors, p)) for p in parts)
         # A parent may have one nested level.
         self.slices = [levels for levels in slices if len(levels.labels) > 1]
@@ -126,7 +129,8 @@ class Compared:
     def matrix(self, levels: Levels, sizes: Ints) -> tuple[list[str], Floats]:
         """The comparisons' names, and their rows over the levels, which `sizes` may pool."""
         if (family := self._options.name) is None:
-            parts, what = self._design.factor_names(self.factors), f"levels of {self.term!r}"
+            parts = self._design.factor_names(self.factors)
+            what = f"levels of {self.term!r}"
             given = self._options.family
             names, matrix = contrasts.contrast_matrix(given, parts, levels.labels, what)
             self._check_size(len(self.slices) * len(matrix))
@@ -138,7 +142,9 @@ class Compared:
 
     def _arranged(self, levels: list[Label]) -> tuple[list[int], int]:
         """The places of the levels in the family's order, and that of its control."""
-        family, control, findings = self._options.name, None, self._call.findings
+        family = self._options.name
+        control = None
+        findings = self._call.findings
         factors = [self._design.factors[index] for index in self.factors]
         if self._options.control is not None:
             control = find_level(list(map(bare, levels)), self._options.control, repr(self.term))
@@ -186,7 +192,9 @@ class Compared:
         if self._options.name != "tukey" or self._options.sign != 0:
             return None
         verdicts = np.array([pvalues <= self._options.alpha, np.isnan(pvalues)])
-        letters, labels, known = list[str | None](), list[Label](), dict[bytes, list[str | None]]()
+        letters = list[str | None]()
+        labels = list[Label]()
+        known = dict[bytes, list[str | None]]()
         for endpoint in self._endpoints:
             for levels in self.slices:
                 k = len(levels.labels)

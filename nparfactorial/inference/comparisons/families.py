@@ -66,7 +66,8 @@ def letters_of_tested(differs: Bools, untested: Bools, k: int) -> list[str | Non
 
     The levels with the most such pairs go first, since the gap is likely to be theirs.
     """
-    gaps, kept = _by_pair(untested, k), np.arange(k)
+    gaps = _by_pair(untested, k)
+    kept = np.arange(k)
     while (counts := gaps[np.ix_(kept, kept)].sum(axis=1)).any():
         kept = kept[counts < counts.max()]
     letters = compact_letters(~_by_pair(differs, k)[np.ix_(kept, kept)])
@@ -77,7 +78,8 @@ def letters_of_tested(differs: Bools, untested: Bools, k: int) -> list[str | Non
 def compact_letters(alike: Bools) -> list[str]:
     """Two levels share a letter exactly where the symmetric table `alike` is true."""
     k = len(alike)
-    covered, groups = np.zeros((k, k), bool), []
+    covered = np.zeros((k, k), bool)
+    groups = []
     for first, second in zip(*np.nonzero(np.triu(alike)), strict=True):
         lone = first == second and alike[first].sum() == 1
         if covered[first, second] or (first == second and not lone):

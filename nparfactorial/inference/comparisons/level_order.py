@@ -33,14 +33,18 @@ def in_order(
 
 def default_control(factors: list[Factor], levels: list[Label], findings: list[Finding]) -> int:
     """In each factor the first declared level, else the word for a control, else the lowest."""
-    places, is_evident, is_read = list(range(len(levels))), True, False
+    places = list(range(len(levels)))
+    is_evident = True
+    is_read = False
     for index, factor in enumerate(factors):
         labels = list(dict.fromkeys(levels[place][index] for place in places))
-        chosen, word = 0, evident_control(labels)
+        chosen = 0
+        word = evident_control(labels)
         if factor.is_declared:
             is_evident &= word in (None, 0)
         elif _has_text(labels):
-            order, is_read = evident_order(labels), True
+            order = evident_order(labels)
+            is_read = True
             lowest = None if order is None or order.other_reading else int(order.places[0])
             chosen = next((found for found in (word, lowest) if found is not None), 0)
             is_evident &= (word, lowest) != (None, None)

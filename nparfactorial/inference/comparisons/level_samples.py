@@ -36,7 +36,8 @@ def blocks_of(design: Design, term: Term) -> Ints | None:
 
 def layout_obstacle(design: Design, term: Term, held: Term) -> str | None:
     """What stops the levels from being independent groups, or single values in blocks."""
-    blocks, repeated = blocks_of(design, term), set(term) & set(design.within)
+    blocks = blocks_of(design, term)
+    repeated = set(term) & set(design.within)
     others = [index for index in design.all_factors if index not in term + held]
     if repeated and repeated != set(term):
         return "compares groups or visits, not both at once (make one of them by=)"
@@ -52,7 +53,8 @@ def layout_obstacle(design: Design, term: Term, held: Term) -> str | None:
 
 
 def level_sample(fit: Fit, term: Term, levels: Levels) -> LevelSample:
-    design, inside = fit.design, levels.means > 0
+    design = fit.design
+    inside = levels.means > 0
     rows = [np.flatnonzero(cells[design.cell]) for cells in inside]
     if (blocks := blocks_of(design, term)) is None:
         return LevelSample(fit, rows, False)

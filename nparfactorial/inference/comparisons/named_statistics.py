@@ -15,10 +15,13 @@ class Scores:
     """Of two levels: [endpoints, places], NaN where missing. In blocks the places match."""
 
     def __init__(self, earlier: Floats, later: Floats, in_blocks: bool) -> None:
-        self.earlier, self.later, self.in_blocks = earlier, later, in_blocks
+        self.earlier = earlier
+        self.later = later
+        self.in_blocks = in_blocks
         samples = [later - earlier] if in_blocks else [earlier, later]
         self.sizes, means, squares = np.swapaxes([_moments(s) for s in samples], 0, 1)
-        self._within, self._scale = squares.sum(axis=0), divide(1.0, self.sizes).sum(axis=0)
+        self._within = squares.sum(axis=0)
+        self._scale = divide(1.0, self.sizes).sum(axis=0)
         self.difference = means[0] if in_blocks else means[1] - means[0]
         self.df = self.sizes.sum(axis=0) - len(samples)
 
@@ -81,7 +84,8 @@ def joint_ranks(
     else:
         ranks = _ranked_together(sample, levels)
     sizes, _, squares = np.swapaxes([_moments(own) for own in ranks], 0, 1)
-    total, df = sizes.sum(axis=0), np.full(sizes.shape[1], np.inf)
+    total = sizes.sum(axis=0)
+    df = np.full(sizes.shape[1], np.inf)
     variance = 0 * total + k * (k + 1) / 12 if sample.in_blocks else total * (total + 1) / 12
     if spread == "residual":
         df = (sizes[0] - 1) * (k - 1) if sample.in_blocks else total - (sizes > 0).sum(axis=0)
@@ -100,7 +104,8 @@ def rank_sums(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
         earlier, later = ranks = _ranked_together(sample, pair)
         scores = Scores(earlier, later, in_blocks=False)
         effect = 0.5 + divide(scores.difference, scores.sizes.sum(axis=0))
-        df, subjects = np.full(len(effect), np.inf), scores.sizes.min(axis=0)
+        df = np.full(len(effect), np.inf)
+        subjects = scores.sizes.min(axis=0)
         yield Scored(scores, effect, scores.permutation_variance, df, subjects, _commonest(ranks))
 
 
@@ -108,14 +113,17 @@ def signed_ranks(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
     """Zero differences get no rank, but they count in the estimate."""
     for pair in pairs:
         earlier, later = map(sample.values, pair)
-        gaps, size = later - earlier, np.maximum(abs(earlier), abs(later))
+        gaps = later - earlier
+        size = np.maximum(abs(earlier), abs(later))
         gaps[(sample.codes(pair[0]) == sample.codes(pair[1])) & ~np.isnan(gaps)] = 0
         lengths = np.where(gaps == 0, np.nan, abs(gaps))
         signed = np.sign(gaps) * _ranks(tie_codes(lengths, np.nan_to_num(TIE_TOLERANCE * size))[0])
-        counts, centres = (~np.isnan(gaps)).sum(axis=1), np.full(len(gaps), np.nan)
+        counts = (~np.isnan(gaps)).sum(axis=1)
+        centres = np.full(len(gaps), np.nan)
         if counts.any():
             runs = gaps[~np.isnan(gaps)][None]
             centres[counts > 0] = hodges_lehmann_centres(runs, counts[counts > 0])[0]
         scores = Scores(np.zeros(gaps.shape), signed, in_blocks=True)
-        df, subjects = np.full(len(gaps), np.inf), scores.sizes[0]
+        df = np.full(len(gaps), np.inf)
+        subjects = scores.sizes[0]
         yield Scored(scores, centres, scores.permutation_variance, df, subjects, 0 * subjects)

@@ -29,19 +29,23 @@ _CONVOLVED_VALUES = 150  # up to which that takes less time than random draws
 
 
 def named_tests(call: Call[ComparisonOptions]) -> NamedOutcome:
-    method, options, compared = call.method, call.options, Compared(call, False)
+    method = call.method
+    options = call.options
+    compared = Compared(call, False)
     assert isinstance(method, Named)
     adjust = adjustment_named("holm" if options.adjust is None else options.adjust)
     samples = [level_sample(call.fit, compared.factors, own.levels) for own in compared.pairs]
     pairs = zip(samples, compared.pairs, strict=True)
     scored = [found for sample, own in pairs for found in method.statistics(sample, own.places)]
-    in_blocks, labels = samples[0].in_blocks, compared.labels()
+    in_blocks = samples[0].in_blocks
+    labels = compared.labels()
     if in_blocks:
         call.findings.extend(_incomplete(call, method, samples, compared))
     else:
         call.findings.append(AssumesEqualSpread(compared.term))
     table = _raw_tests(call, method, scored)
-    raw, df = table["pvalue_raw"], table.pop("df")
+    raw = table["pvalue_raw"]
+    df = table.pop("df")
     if method.adjustment is None:
         table["pvalue"] = adjusted(raw.ravel(), adjust, options.alpha)
     else:
@@ -52,9 +56,11 @@ def named_tests(call: Call[ComparisonOptions]) -> NamedOutcome:
         each = [method.adjustment(z, n, len(own.rows), options.sign) for z, n, own in parts]
         table["pvalue"] = np.hstack(each)
     table = {name: column.ravel() for name, column in table.items()}
-    is_unconnected, is_lost = np.isnan(table["estimate"]), np.isnan(table["pvalue"])
+    is_unconnected = np.isnan(table["estimate"])
+    is_lost = np.isnan(table["pvalue"])
     differs = np.nan_to_num([found.scores.difference for found in scored]).T.ravel() != 0
-    tied, agreeing = is_lost & ~is_unconnected & ~differs, is_lost & differs
+    tied = is_lost & ~is_unconnected & ~differs
+    agreeing = is_lost & differs
     call.findings.extend(untested(labels, unconnected=is_unconnected, tied=tied, agreeing=agreeing))
     return NamedOutcome(
         call,
@@ -74,7 +80,9 @@ def _incomplete(
 ) -> list[Finding]:
     """The most blocks that one comparison leaves out."""
     are_subjects = bool(set(compared.factors) & set(call.fit.design.within))
-    count, total, others = 0, 0, "pairwise" if are_subjects else "posthoc"
+    count = 0
+    total = 0
+    others = "pairwise" if are_subjects else "posthoc"
     for sample, own in zip(samples, compared.pairs, strict=True):
         seen = np.array([sample.codes(level) >= 0 for level in range(len(sample.rows))])
         used = (seen[own.places].all(axis=1) if method.ranks_anew else seen.all(axis=0)).sum(-1)
@@ -108,14 +116,19 @@ def _raw_tests(
     call: Call[ComparisonOptions], method: Named, scored: list[Scored]
 ) -> dict[str, Floats]:
     """Columns [endpoints, pairs]."""
-    options, common, scores = call.options, call.choose(), [found.scores for found in scored]
+    options = call.options
+    common = call.choose()
+    scores = [found.scores for found in scored]
     fields = np.stack([found[1:] for found in scored], axis=-1)
     traits = np.stack([(s.difference, s.own_variance, s.df) for s in scores], axis=-1)
-    (estimate, variance, df, subjects, tied), (difference, own_variance, own_df) = fields, traits
-    statistic, df = divide(difference, np.sqrt(variance)), np.maximum(df, 1)
+    estimate, variance, df, subjects, tied = fields
+    difference, own_variance, own_df = traits
+    statistic = divide(difference, np.sqrt(variance))
+    df = np.maximum(df, 1)
     found = conditions.of_two_levels(subjects.ravel(), tied.ravel(), method.ranks_anew)
     permuted = _permuting(call, common, found, df.shape)
-    raw, errors = np.full(df.shape, np.nan), np.zeros(df.shape)
+    raw = np.full(df.shape, np.nan)
+    errors = np.zeros(df.shape)
     if len(permuted) < df.size:
         ratios = divide(own_variance, variance)
         if not method.ranks_anew and common.consider(conditions.of_shared_variance(ratios)):
@@ -139,17 +152,21 @@ def _permuted(
     reference: NullDistribution, options: ComparisonOptions, scores: Scores, endpoint: int
 ) -> float:
     """Only these two levels exchange their values, so no third one can move the p-value."""
-    earlier, later = scores.earlier[endpoint], scores.later[endpoint]
+    earlier = scores.earlier[endpoint]
+    later = scores.later[endpoint]
     if scores.in_blocks:
         differs = np.nan_to_num(later - earlier) != 0
-        earlier, later = earlier[differs], later[differs]
-    earlier, later = earlier[~np.isnan(earlier)], later[~np.isnan(later)]
+        earlier = earlier[differs]
+        later = later[differs]
+    earlier = earlier[~np.isnan(earlier)]
+    later = later[~np.isnan(later)]
     values = np.concatenate([earlier, later])[:, None]
     if not len(values) or np.ptp(values) == 0:
         return float(reference.without_variance(np.inf))
     block = np.tile(np.arange(len(later)), 2) if scores.in_blocks else np.zeros(len(values), int)
     layout = Layout.of(block, np.repeat([0, 1], [len(earlier), len(later)]), 2)
-    is_later, shuffler = layout.indicators()[:, 1:], Shuffler(layout, tie_codes(values.T)[0])
+    is_later = layout.indicators()[:, 1:]
+    shuffler = Shuffler(layout, tie_codes(values.T)[0])
     drawn = linear_resampler(shuffler, is_later, values)
     test = Statistic(
         options.evidence(linear_moments(layout, is_later, values)[0].ravel()),

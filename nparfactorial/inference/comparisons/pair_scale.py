@@ -16,10 +16,13 @@ class PairScale:
     """As published. Without a variance, Wilson's interval takes the largest that there can be."""
 
     def __init__(self, found: PairEffects, ci: PairInterval) -> None:
-        self.found, self._is_logit = found, ci == "logit"
-        share, se = found.estimate, np.sqrt(found.variance)
+        self.found = found
+        self._is_logit = ci == "logit"
+        share = found.estimate
+        se = np.sqrt(found.variance)
         self.is_flat = ~(se > 1e-12) | ~(share * (1 - share) > 1e-12)
-        self.se, self.df = np.where(self.is_flat, np.nan, se), found.imputation_df
+        self.se = np.where(self.is_flat, np.nan, se)
+        self.df = found.imputation_df
         inside = np.where(self.is_flat, 0.5, share)
         self._centre = special.logit(inside) if self._is_logit else inside - 0.5
         self._spread = self.se / (inside * (1 - inside)) if self._is_logit else self.se
@@ -34,7 +37,8 @@ class PairScale:
         return np.where(self.is_flat, self._wilson(side, critical), usual).clip(0, 1)
 
     def _wilson(self, side: int, critical: Floats) -> Floats:
-        share, count = self.found.estimate, self.found.least_count
+        share = self.found.estimate
+        count = self.found.least_count
         margin = critical * np.sqrt(count * share * (1 - share) + critical**2 / 4)
         return divide(count * share + critical**2 / 2 + side * margin, count + critical**2)
 
@@ -53,10 +57,12 @@ class SmallSampleScale(PairScale):
         centrality = 4 * found.estimate * (1 - found.estimate) if ci == "logit" else 1
         self._own_df = divide(self.df, np.where(self.is_flat, 0, centrality), np.inf)
         self._effect = effect = (0.5 + NET @ found.shares).clip(0, 1)
-        (variance, above, below), coarseness = found.spread, found.coarseness
+        variance, above, below = found.spread
+        coarseness = found.coarseness
         # The values that were seen need not reach the ends of the scale.
         lacking = (1 - coarseness / 2 - above - below).clip(0)
-        above, below = np.minimum(above + lacking, 1 - effect), np.minimum(below + lacking, effect)
+        above = np.minimum(above + lacking, 1 - effect)
+        below = np.minimum(below + lacking, effect)
         # Against one other subject, a pair is won, lost or tied, with nothing in between.
         extremity = np.maximum(coarseness, 2 * found.one_pair - 1)
         cells = Cells(found.sizes, variance, above, below, extremity, coarseness / 2)

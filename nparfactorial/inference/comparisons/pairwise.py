@@ -34,10 +34,13 @@ _NOTABLE_RISE = 1.1  # the true standard error over the one in use
 
 
 def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
-    design, options, reference = call.fit.design, call.options, call.choose()
+    design = call.fit.design
+    options = call.options
+    reference = call.choose()
     adjust = adjustment_named(options.adjust, MAX_T)
     compared = Compared(call, adjust == MAX_T)
-    labels, varying = compared.labels(), compared.held + compared.factors
+    labels = compared.labels()
+    varying = compared.held + compared.factors
     is_joint = adjust == MAX_T and len(labels) > 1
     wanted = PairsWanted(varying, compared.sides, options.measure == "win-ratio", is_joint)
     scale = PairScale(call.fit.pair_effects(wanted), options.ci)
@@ -89,10 +92,12 @@ def _tests(
     evidence: Floats,
 ) -> tuple[dict[str, Floats], float]:
     """The p-values, and the intervals' critical value on the normal scale."""
-    sign, alpha = options.sign, options.alpha
+    sign = options.sign
+    alpha = options.alpha
     raw = reference.pvalues(Statistic(evidence, lambda observed: t_tail(observed, scale.df, sign)))
     if scale.found.covariance.size:
-        varies, normal = ~scale.is_flat, t_on_other_df(evidence, scale.df, np.inf)
+        varies = ~scale.is_flat
+        normal = t_on_other_df(evidence, scale.df, np.inf)
         covariance = np.where(np.outer(varies, varies), scale.found.covariance, 0)
         pvalue, critical = maximum_test(reference, normal, covariance, np.inf, sign, alpha)
     else:
@@ -129,8 +134,11 @@ def _own_pairs(scale: PairScale, unbiased: PairEffects, labels: list[Label]) -> 
 
 
 def _remarks(call: Call[ComparisonOptions], scale: PairScale, labels: list[Label]) -> list[Finding]:
-    found, endpoints, remarks = scale.found, call.fit.design.endpoints, list[Finding]()
-    is_unconnected, is_lost = found.pairs == 0, np.isnan(found.estimate)
+    found = scale.found
+    endpoints = call.fit.design.endpoints
+    remarks = list[Finding]()
+    is_unconnected = found.pairs == 0
+    is_lost = np.isnan(found.estimate)
     remarks += untested(labels, unconnected=is_unconnected, tied=is_lost & ~is_unconnected)
     if bounded := list(compress(labels, scale.is_flat & ~is_lost)):
         remarks.append(BoundedVariance(bounded))
@@ -150,7 +158,8 @@ def _counts(
     call: Call[ComparisonOptions], found: PairEffects, names: list[str], labels: list[Label]
 ) -> Rows:
     """A part's ties are the pairs that it leaves to the next."""
-    endpoints, (wins, losses) = call.fit.design.endpoints, found.counts
+    endpoints = call.fit.design.endpoints
+    wins, losses = found.counts
     counts = np.array([wins, losses, found.pairs - np.cumsum(wins + losses, axis=0)]).clip(0)
     counts = counts.round().astype(int) if np.allclose(counts, counts.round(), 0) else counts
     columns = (column.T.ravel() for column in (*counts, *found.part_shares))

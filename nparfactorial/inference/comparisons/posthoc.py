@@ -13,13 +13,17 @@ from .simultaneous import simultaneous
 
 
 def posthoc_tests(call: Call[ComparisonOptions]) -> Comparisons:
-    fit, options, reference = call.fit, call.options, call.choose()
+    fit = call.fit
+    options = call.options
+    reference = call.choose()
     if options.adjust is not None:
         raise DesignError(
             "These differences are adjusted by their joint distribution. adjust= is for a named "
             "test, such as method='dunn', and for pairwise()."
         )
-    project, compared, blocks = Projector(call, "general"), Compared(call, True), []
+    project = Projector(call, "general")
+    compared = Compared(call, True)
+    blocks = []
     for sizes in fit.estimator.sizes:
         found = [compared.matrix(levels, (levels.means > 0) @ sizes) for levels in compared.slices]
         rows = zip(found, compared.slices, strict=True)
@@ -29,7 +33,8 @@ def posthoc_tests(call: Call[ComparisonOptions]) -> Comparisons:
         call.findings.append(CovTypeUnused())
     at = project(block_diag(*blocks).T, "each")
     table, df, critical, is_transformed = simultaneous(call, reference, at, labels)
-    tested, letters = Rows(compared.names, labels, table), compared.letters(table["pvalue"])
+    tested = Rows(compared.names, labels, table)
+    letters = compared.letters(table["pvalue"])
     return Comparisons(
         call, reference, tested, compared.term, letters, df, critical, is_transformed
     )

@@ -37,11 +37,15 @@ class Simultaneous(NamedTuple):
 def simultaneous(
     call: Call, reference: NullDistribution, at: Projection, labels: list[Label]
 ) -> Simultaneous:
-    fit, sign, alpha = call.fit, call.options.sign, call.options.alpha
-    general, squares = at.covariance.diagonal(), at.columns**2
+    fit = call.fit
+    sign = call.options.sign
+    alpha = call.options.alpha
+    general = at.covariance.diagonal()
+    squares = at.columns**2
     is_null = at.parts.assumes_null(at.loadings) | (general == 0)
     covariance, df = _with_null_variances(call, at)
-    se, reach = np.sqrt(covariance.diagonal()), np.maximum(at.columns.clip(0).sum(axis=0), 1)
+    se = np.sqrt(covariance.diagonal())
+    reach = np.maximum(at.columns.clip(0).sum(axis=0), 1)
     scale = _fishers_scale(at.estimate, se, reach, is_null)
     if is_small_sample := reference.consider(conditions.of_family(fit, at)):
         df = contrast_df(fit.estimator.diagnostics, squares, df, at.sizes)
@@ -79,7 +83,8 @@ def maximum_test(
     alpha: float,
 ) -> tuple[Floats, float]:
     """Adjusted p-values and the critical value. A row without a variance counts as independent."""
-    pvalue, tested = np.full(len(evidence), np.nan), ~np.isnan(evidence)
+    pvalue = np.full(len(evidence), np.nan)
+    tested = ~np.isnan(evidence)
     if not tested.any():
         return pvalue, np.nan
     correlation = correlation_of(covariance) + np.diag(covariance.diagonal() == 0)
@@ -93,10 +98,12 @@ def maximum_test(
 
 def _with_null_variances(call: Call, at: Projection) -> tuple[Floats, Floats]:
     """The covariance and each column's df, under H0F for those that have no general variance."""
-    covariance, df = at.covariance.copy(), at.column_df()
+    covariance = at.covariance.copy()
+    df = at.column_df()
     if len(flat := np.flatnonzero(covariance.diagonal() == 0)):
         null = Projector(call, "null")(at.columns[:, flat], "each")
-        covariance[np.ix_(flat, flat)], df[flat] = null.covariance, null.column_df()
+        covariance[np.ix_(flat, flat)] = null.covariance
+        df[flat] = null.column_df()
     return covariance, df
 
 

@@ -52,7 +52,9 @@ class EachEndpoint:
         endpoints: Ints | None = None,
     ) -> None:
         fit.check_ranked()
-        self._fit, self._test, self._parts = fit, test, list[_Part]()
+        self._fit = fit
+        self._test = test
+        self._parts = list[_Part]()
         self._refused: list[UntestedEndpoints] = []
         self.endpoints = pending = np.arange(len(fit.codes)) if endpoints is None else endpoints
         self.violations = Violations(np.full(len(fit.codes), -1), np.full(len(fit.codes), np.nan))
@@ -76,12 +78,14 @@ class EachEndpoint:
             self._parts.append(_Part(own, outcome))
             found = outcome.reference.violations
             if found.holds.any():
-                self.violations.cause[own], self.violations.figure[own] = found.cause, found.figure
+                self.violations.cause[own] = found.cause
+                self.violations.figure[own] = found.figure
                 self.needs_draws |= outcome.reference.needs_draws
 
     def _deferred(self) -> Ints:
         """Take from the parts the endpoints for which "auto" wants draws."""
-        is_deferred, parts = np.zeros(len(self._fit.codes), bool), []
+        is_deferred = np.zeros(len(self._fit.codes), bool)
+        parts = []
         for part in self._parts:
             if part.outcome.reference.has_deferred:
                 is_deferred[part.endpoints] = part.outcome.reference.violations.holds
@@ -93,7 +97,8 @@ class EachEndpoint:
     def outcome(self) -> Outcome:
         """With the method and the labels of the part that has the most endpoints."""
         parts = sorted(self._parts, key=lambda part: -len(part.kept))
-        main, names = parts[0].outcome, self._fit.design.endpoints.names
+        main = parts[0].outcome
+        names = self._fit.design.endpoints.names
         others = [p for p in parts if p.outcome.call.method is not main.call.method]
         findings: list[Finding] = [*self._refused]
         findings += [found for part in parts for found in part.outcome.call.findings]
@@ -125,7 +130,8 @@ def _is_enumerated(fit: Fit) -> bool:
 
 
 def _references(part: _Part) -> list[NullDistribution]:
-    used, holds = part.outcome.call.references, part.outcome.reference.violations.holds
+    used = part.outcome.call.references
+    holds = part.outcome.reference.violations.holds
     is_mixed = part.outcome.reference.is_small_sample and not holds.all()
     return [part.outcome.reference.without_violations()] * is_mixed + used
 
@@ -133,7 +139,8 @@ def _references(part: _Part) -> list[NullDistribution]:
 def _joined(parts: list[_Part], endpoints: Ints, names: list[str], with_method: bool) -> Rows:
     """An endpoint without a test has the main part's rows; one that lacks a level can lack some."""
     rests = list(dict.fromkeys(label for part in parts for label in part.outcome.rows.labels))
-    place, shape = {label: at for at, label in enumerate(rests)}, (len(names), len(rests))
+    place = {label: at for at, label in enumerate(rests)}
+    shape = (len(names), len(rests))
     keys = {key for part in parts for key in part.outcome.rows.columns} | {"method" * with_method}
     columns: dict[str, NDArray] = {
         key: np.full(shape, None if key in ("peak", "method") else np.nan)
@@ -143,7 +150,8 @@ def _joined(parts: list[_Part], endpoints: Ints, names: list[str], with_method: 
     is_listed = np.zeros(shape, bool)
     is_listed[endpoints, : len(parts[0].outcome.rows.labels)] = True
     for part in parts:
-        rows, kept = part.outcome.rows, part.kept
+        rows = part.outcome.rows
+        kept = part.kept
         at = kept[:, None], [place[label] for label in rows.labels]
         is_listed[kept] = False
         is_listed[at] = True

@@ -52,19 +52,22 @@ def described(
     only_effects: bool = False,
 ) -> Columns:
     """For each level of the term, or with None for each row. Many endpoints are taken singly."""
-    design, p = fit.design, len(fit.codes)
+    design = fit.design
+    p = len(fit.codes)
     has_gaps = design.endpoints.are_many and not design.complete_rows.all()
     is_large = design.n_cells <= MAX_EFFECTS < p * design.n_cells
     if endpoints is None and (fit.completed or not (has_gaps or is_large)):
         return describe(fit)
     fit.check_ranked()
-    batch_rule, refused = BatchRule(), list[UntestedEndpoints]()
+    batch_rule = BatchRule()
+    refused = list[UntestedEndpoints]()
     if is_joint := not (only_effects or fit.typical.estimator.has_endpointwise_errors):
         batch_rule = BatchRule(gaps=False, most=max(_JOINT_EFFECTS // design.n_cells, 1))
     place = (
         {} if term is None else {label: at for at, label in enumerate(design.level_labels(term))}
     )
-    columns, findings = dict[str, NDArray](), list[Finding]()
+    columns = dict[str, NDArray]()
+    findings = list[Finding]()
     listed = batches(fit, batch_rule, endpoints)
     endpoint_mode: EndpointMode = "joint" if is_joint else "separate"
     for own, (part, (values, found)) in attempts(

@@ -19,7 +19,8 @@ from ..second_opinion import checked, could_matter, disagreements, note_cautions
 from .each_endpoint import BatchTest, EachEndpoint
 
 _MAX_PERMUTED_VALUES = 2_000  # of the endpoints whose second opinion needs draws
-_HITS, _MAX_DRAWS = 25, 2 * 10**7
+_HITS = 25
+_MAX_DRAWS = 2 * 10**7
 
 
 class Family(NamedTuple):
@@ -64,7 +65,8 @@ def screened(
     outcome = _with_adjusted(run.outcome(), name, alpha)
     labels, pvalues = outcome.conclusions
     assert isinstance(labels, EndpointLabels)
-    call, rejected = outcome.call, None
+    call = outcome.call
+    rejected = None
     if fit.design.within and call.method.permutes_rows and (pvalues <= alpha).any():
         found = batches(fit, SAME_ROWS, np.unique(labels.endpoint[pvalues <= alpha]))
         rejected = fit.of_endpoints(found[0], "joint")
@@ -80,7 +82,8 @@ def screened(
 def _with_adjusted(outcome: Outcome, name: str | None, alpha: float) -> Outcome:
     if name is None:
         return outcome
-    columns, raw = dict(outcome.rows.columns), np.asarray(outcome.rows.columns["pvalue"], float)
+    columns = dict(outcome.rows.columns)
+    raw = np.asarray(outcome.rows.columns["pvalue"], float)
     last = {key: columns.pop(key) for key in ("peak", "method") if key in columns}
     rows = replace(
         outcome.rows, columns=columns | {"pvalue_adj": adjusted(raw, name, alpha)} | last
@@ -102,7 +105,8 @@ def _second_opinion(
     at_stake = could_matter(pvalues, alpha) & run.violations.holds[labels.endpoint]
     if not len(endpoints := np.unique(labels.endpoint[at_stake])):
         return []
-    worst, under_auto = int(np.where(at_stake, raw, np.inf).argmin()), None
+    worst = int(np.where(at_stake, raw, np.inf).argmin())
+    under_auto = None
     if run.needs_draws and len(endpoints) * fit.design.nobs > _MAX_PERMUTED_VALUES:
         if pvalues[worst] > 2 * alpha:
             return []
@@ -117,7 +121,8 @@ def _second_opinion(
         place = {label: row for row, label in enumerate(other.rows.labels)}
         rows = np.flatnonzero(at_stake)
         theirs = [place[labels[row]] for row in rows.tolist()]
-        own, second = raw[rows], np.asarray(other.rows.columns["pvalue"], float)[theirs]
+        own = raw[rows]
+        second = np.asarray(other.rows.columns["pvalue"], float)[theirs]
         noise = 3 * np.asarray(other.rows.columns.get("pvalue_se", 0.0))
         margin = np.broadcast_to(noise, len(place))[theirs]
         # Beyond the noise of its draws, and adjusted by the same factor as the first opinion.
@@ -128,7 +133,8 @@ def _second_opinion(
             gaps *= own < second
         if not gaps.any():
             return []
-        worst, under_auto = int(rows[gaps.argmax()]), float(second[gaps.argmax()])
+        worst = int(rows[gaps.argmax()])
+        under_auto = float(second[gaps.argmax()])
     violation = run.violations[int(labels.endpoint[worst])]
     assert violation is not None
     return [Unreliable(violation, labels[worst], float(raw[worst]), under_auto)]
@@ -145,7 +151,8 @@ def _plan_to_resolve(pvalues: Floats, count: int, alpha: float) -> InferenceOpti
 
 def _few_resamples(outcome: Outcome, alpha: float) -> list[FewResamples]:
     """A Monte Carlo p-value has a floor, which adjusting can lift above alpha."""
-    columns, draws = outcome.rows.columns, outcome.reference.sampling.n_resamples
+    columns = outcome.rows.columns
+    draws = outcome.reference.sampling.n_resamples
     if "pvalue_se" not in columns or outcome.adjusted_by is None:
         return []
     raw, error, after = (

@@ -33,7 +33,8 @@ def adjustment_title(name: str) -> str | None:
 
 def adjusted(raw: Floats, name: str, alpha: float) -> Floats:
     """Rows without a p-value are no part of the family."""
-    pvalues, tested = raw.copy(), ~np.isnan(raw)
+    pvalues = raw.copy()
+    tested = ~np.isnan(raw)
     if name in multitest_alias and tested.sum() > 1:
         with np.errstate(divide="ignore"):  # Sidak's logarithm of 1 - 1
             pvalues[tested] = np.minimum(multipletests(raw[tested], alpha, name)[1], 1)

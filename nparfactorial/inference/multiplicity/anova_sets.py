@@ -30,7 +30,9 @@ from .step_down import maximum_tests, strongest_first
 
 class AnovaSets(SetTests):
     def __init__(self, call: Call[TermOptions], reference: NullDistribution) -> None:
-        self._call, self.reference, self.variance_df = call, reference, call.fit.estimator.df
+        self._call = call
+        self.reference = reference
+        self.variance_df = call.fit.estimator.df
         hypothesis, self._projection = _project(call)
         self.term = str(hypothesis.label[-1])
         term_row(ANOVA_FORM, call, reference, hypothesis, self._projection)  # checks the conditions
@@ -45,8 +47,12 @@ class AnovaSets(SetTests):
 
     def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
         assert members is not None
-        fit, reference, at, kept = self._call.fit, self.reference, self._projection, self.endpoints
-        p, r = len(fit.codes), len(at.estimate) // len(fit.codes)
+        fit = self._call.fit
+        reference = self.reference
+        at = self._projection
+        kept = self.endpoints
+        p = len(fit.codes)
+        r = len(at.estimate) // len(fit.codes)
         covariance = at.covariance
         if reference.is_small_sample:  # one endpoint's loss cannot make up for another's gain
             covariance = score_variance(self._call, at).raised(
@@ -130,7 +136,8 @@ class AnovaMaximum(AnovaSets):
 
 
 def _project(call: Call[TermOptions]) -> tuple[Hypothesis, Projection]:
-    design, project = call.fit.design, Projector(call)
+    design = call.fit.design
+    project = Projector(call)
     if call.options.term is None and len(design.terms) > 1:
         names = listing(map(design.term_name, design.terms))
         raise DesignError(f"Name the term to test with term=: {names}.")

@@ -39,7 +39,8 @@ class SetTests(ABC):
             pvalue = float(self.reference.without_variance(self.variance_df).min())
             sets = 0 if members is None else len(members)
             return Tested.blank(count, pvalue), Tested.blank(sets, pvalue)
-        (varying, joint), single = self._test(members), Tested.blank(count)
+        varying, joint = self._test(members)
+        single = Tested.blank(count)
         for column, values in zip(single, varying, strict=True):
             column[self.endpoints] = values
         return single, joint

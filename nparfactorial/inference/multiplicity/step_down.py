@@ -52,7 +52,8 @@ def maximum_tests(
 
     `resampler` yields the strengths, [draws, endpoints].
     """
-    chain, p = strongest_first(strengths), len(strengths)
+    chain = strongest_first(strengths)
+    p = len(strengths)
     steps = chain if members is None else chain[:1]
 
     def hits(drawn: Floats, thresholds: Floats) -> Bools:

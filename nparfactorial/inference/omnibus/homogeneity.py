@@ -22,7 +22,8 @@ from ..small_sample import conditions
 
 
 def check_levels(fit: Fit) -> None:
-    design, hint = fit.design, continuous_hint(fit.design)
+    design = fit.design
+    hint = continuous_hint(fit.design)
     if design.n_cells == design.nobs or (hint and design.n_cells > design.nobs / 2):
         raise DesignError(
             "Most levels have one observation, so the statistic would hardly depend on the data."
@@ -33,16 +34,20 @@ def check_levels(fit: Fit) -> None:
 
 def homogeneity_test(call: Call[RankScores]) -> Outcome:
     check_choice("rank_scores", call.options, RankScores)
-    reference, design = call.choose(), call.fit.design
+    reference = call.choose()
+    design = call.fit.design
     reference.consider_each(conditions.of_permutation_test(call.fit), exchangeable=True)
-    one_way, layout = call.one_way, call.one_way.layout
+    one_way = call.one_way
+    layout = call.one_way.layout
     # The last level's sum follows from the others'.
-    regressors, scores = layout.indicators()[:, :-1], one_way.scores(call.options)
+    regressors = layout.indicators()[:, :-1]
+    scores = one_way.scores(call.options)
     if call.fit.endpointwise:
         sums, covariance = own_linear_moments(layout, regressors, scores, one_way.observed)
     else:
         sums, covariance = linear_moments(layout, regressors, scores)
-        sums, covariance = sums.ravel(), covariance.reshape(sums.size, -1)
+        covariance = covariance.reshape(sums.size, -1)
+        sums = sums.ravel()
 
     def statistics(drawn: Floats) -> Floats:
         return wald_form(drawn.reshape(-1, *sums.shape), covariance[None])[0][..., None]
@@ -53,7 +58,8 @@ def homogeneity_test(call: Call[RankScores]) -> Outcome:
         names = call.fit.names_where(rank == 0) or design.endpoints.names
         call.findings.append(FlatEndpoints(names, others_vary=False))
     if (is_singular := (rank > 0) & (rank < sums.shape[-1])).any():
-        least, names = int(np.nanmin(df)), call.fit.names_where(is_singular)
+        least = int(np.nanmin(df))
+        names = call.fit.names_where(is_singular)
         call.findings.append(SingularScores(least, sums.shape[-1], names))
     test = Statistic(
         statistic,

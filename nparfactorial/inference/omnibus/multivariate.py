@@ -28,8 +28,11 @@ def multivariate_tests(call: Call[None]) -> SingleOutcome:
     reference = replace(call, fit=complete).choose()
     covariance = complete.estimator.covariance("null").total
     reference.consider(conditions.of_multivariate_test(complete), exchangeable=True)
-    one_way, layout = complete.one_way, complete.one_way.layout
-    sizes, a, n = layout.cell_sizes, layout.n_cells, len(layout.cell)
+    one_way = complete.one_way
+    layout = complete.one_way.layout
+    sizes = layout.cell_sizes
+    a = layout.n_cells
+    n = len(layout.cell)
     ranks = one_way.ordering.midranks().T - (n + 1) / 2
     total = ranks.T @ ranks
     varying = np.linalg.eigvalsh(total)
@@ -51,13 +54,15 @@ def multivariate_tests(call: Call[None]) -> SingleOutcome:
     pvalue = reference.pvalues(test)
     columns = {"statistic": statistic, "df_num": df_num, "df_denom": df_denom, "pvalue": pvalue}
     rows = Rows.flat("test", _TESTS, **columns, **reference.errors(pvalue))
-    chi2, df = float((n - a) * observed[1]), len(total) * (a - 1)
+    chi2 = float((n - a) * observed[1])
+    df = len(total) * (a - 1)
     return SingleOutcome(call, reference, rows, Verdict(chi2, df, float(chi2_sf(chi2, df))))
 
 
 def _criteria(sums: Floats, sizes: Ints, whiten: Floats) -> Floats:
     """From each group's sums of ranks and of their squares: [draws, test], large if extreme."""
-    means, a = sums[:, :-1] / sizes, len(sizes)
+    means = sums[:, :-1] / sizes
+    a = len(sizes)
     within = (sums[:, -1] - sizes * (means**2).sum(axis=1)) / (sizes * (sizes - 1))
     within[within < 1e-12 * sums[:, -1] / sizes**2] = 0
     between = ((means - means.mean(axis=2, keepdims=True)) ** 2).sum(axis=(1, 2)) / (a - 1)
@@ -74,8 +79,12 @@ def _criteria(sums: Floats, sizes: Ints, whiten: Floats) -> Floats:
 
 def _as_f(criteria: Floats, spread: Floats, sizes: Ints) -> list[tuple[float, ...]]:
     anova, lawley, pillai, log_wilks = criteria.tolist()
-    a, n, p = len(sizes), int(sizes.sum()), len(spread)
-    k, g, undefined = p * (a - 1), min(a - 1, p), (np.nan,) * 3
+    a = len(sizes)
+    n = int(sizes.sum())
+    p = len(spread)
+    k = p * (a - 1)
+    g = min(a - 1, p)
+    undefined = (np.nan,) * 3
     f = float(divide((a - 1) * np.trace(spread) ** 2, (spread**2).sum()))
     rows: list[tuple[float, ...]] = [(anova, f, f * a**2 / ((a - 1) * (1 / (sizes - 1)).sum()))]
     rows += [undefined] * 3
@@ -85,7 +94,9 @@ def _as_f(criteria: Floats, spread: Floats, sizes: Ints) -> list[tuple[float, ..
         rows[1] = (lawley * (n - a - p - 1) * d / (k * (d - 2)), k, d)
     if n - a + g - p > 0 and n > p and pillai / g < 1 - ZERO_EIGENVALUE:
         z = g * (n - a + g - p) * (n + 2) * (n - 1) / ((n - a) * (n - p)) - 2
-        v1, v2, w = k * z / (g * (n - 1)), (n - a + g - p) * z / n, pillai / g
+        v1 = k * z / (g * (n - 1))
+        v2 = (n - a + g - p) * z / n
+        w = pillai / g
         rows[2] = (w / v1 / ((1 - w) / v2), v1, v2) if z > 0 else undefined
     t = np.sqrt((k**2 - 4) / (p**2 + (a - 1) ** 2 - 5)) if p**2 + (a - 1) ** 2 > 5 else 1.0
     if (rao := (n - 1 - (p + a) / 2) * t - (k - 2) / 2) > 0:

@@ -25,7 +25,8 @@ from ..small_sample.score_variance import ScoreVariance
 from ..small_sample.violations import Violations
 
 # Beyond either, estimating every permutation's covariance anew takes many seconds.
-_MAX_PERMUTED_VALUES, _MAX_PERMUTED_EFFECTS = 2_000, 30
+_MAX_PERMUTED_VALUES = 2_000
+_MAX_PERMUTED_EFFECTS = 30
 _HEAVY_TIES = 0.4
 _IN_TAILS = 0.3  # in simulation, less was liberal and more cost much power
 _LEAST_DF = 0.49  # what the shortest tails leave of one degree of freedom
@@ -60,12 +61,14 @@ def term_row(
     at: Projection,
 ) -> Row:
     """The row for the reference, which first hears what is doubtful about the approximation."""
-    fit, told = call.fit, len(call.findings)
+    fit = call.fit
+    told = len(call.findings)
     row = form.row(call, hypothesis, at, np.array(True))
     if not fit.varies.any():
         return row
     if fit.estimator.df == np.inf:
-        found, exchangeable = conditions.of_permutation_test(fit), True
+        found = conditions.of_permutation_test(fit)
+        exchangeable = True
     else:
         found = conditions.of_term(fit, at)
         if not found.holds.all():
@@ -133,7 +136,8 @@ def _wald_statistic(estimate: Floats, covariance: Floats) -> Floats:
 
 def _wald_row(call: Call[TermOptions], hypothesis: Hypothesis, at: Projection, tells: Bools) -> Row:
     value, rank = (np.where(at.varies, x, np.nan) for x in wald_form(at.estimate, at.covariance))
-    term, full = str(hypothesis.label[-1]), at.columns.shape[1]
+    term = str(hypothesis.label[-1])
+    full = at.columns.shape[1]
     if (loses := tells & (rank < full)).any():
         names = call.fit.names_where(loses)
         call.findings.append(WaldLosesRank(term, int(rank[loses][0]), full, names))
@@ -152,13 +156,15 @@ def _lacks_df(
 ) -> Bools:
     is_short = df - rank + 1 < _LEAST_DF
     if (told := is_short & tells).any():
-        term, names = str(hypothesis.label[-1]), call.fit.names_where(told)
+        term = str(hypothesis.label[-1])
+        names = call.fit.names_where(told)
         call.findings.append(TooFewForWald(term, int(rank.max()), float(df[told][0]), names))
     return is_short
 
 
 def _as_f(fit: Fit, value: Floats, rank: Floats) -> tuple[Floats, Floats]:
-    design, n = fit.design, fit.design.n_subjects
+    design = fit.design
+    n = fit.design.n_subjects
     if fit.options.cov_type == "pooled" and fit.n_joined == 1:
         return value / rank, np.full(rank.shape, float(fit.estimator.df))
     one_group = len(design.group_cells) == 1 and not design.strata and not design.covariates
@@ -176,10 +182,12 @@ def _hotelling_row(
     df = np.asarray(
         np.minimum(hotelling_df(call.fit.estimator.diagnostics, at.columns), at.imputation_df)
     )
-    value, rank = np.full(df.shape, np.nan), np.full(df.shape, float(at.columns.shape[1]))
+    value = np.full(df.shape, np.nan)
+    rank = np.full(df.shape, float(at.columns.shape[1]))
     if not (lacks := _lacks_df(call, hypothesis, rank, df, tells)).all():
         found = score_variance(call, at).wald(at.estimate, at.covariance)
-        value, rank = np.where(lacks, value, found[0]), np.where(lacks, rank, found[1])
+        value = np.where(lacks, value, found[0])
+        rank = np.where(lacks, rank, found[1])
     df = np.where(lacks, np.nan, df)
     if not call.options.use_f:
         return {"statistic": value, "df": rank, "df_denom": df}
@@ -188,7 +196,8 @@ def _hotelling_row(
 
 
 def _wald_violations(fit: Fit, hypothesis: Hypothesis, at: Projection, row: Row) -> Violations:
-    diagnostics, rank = fit.estimator.diagnostics, at.columns.shape[1]
+    diagnostics = fit.estimator.diagnostics
+    rank = at.columns.shape[1]
     may_fail = conditions.of_chi_square(
         rank, diagnostics.column(diagnostics.df).min(axis=(-2, -1))
     ).holds
@@ -198,13 +207,15 @@ def _wald_violations(fit: Fit, hypothesis: Hypothesis, at: Projection, row: Row)
 
 
 def _anova_row(call: Call[TermOptions], hypothesis: Hypothesis, at: Projection, _: Bools) -> Row:
-    between, f0 = call.fit.n_joined == 1 and not hypothesis.repeated, np.array(np.inf)
+    between = call.fit.n_joined == 1 and not hypothesis.repeated
+    f0 = np.array(np.inf)
     between |= call.fit.estimator.covariance_name in ("between strata", "imputed")
     is_finite = call.options.df_denom == "finite" or (call.options.df_denom == "auto" and between)
     if is_finite and at.varies.any():
         f0 = _placement_df(call.fit)
         f0 = f0 if f0.all() else np.where(f0 > 0, f0, at.trace_df())
-    value, f1 = anova_form(at.estimate, at.covariance), box_df(at.covariance)
+    value = anova_form(at.estimate, at.covariance)
+    f1 = box_df(at.covariance)
     return {"statistic": value, "df_num": f1, "df_denom": np.where(at.varies, f0, np.nan)}
 
 
@@ -214,7 +225,9 @@ def _placement_df(fit: Fit) -> Floats:
     plain = design.subject is None and not design.strata and not design.covariates
     if fit.options.hypothesis != "H0p" or not plain or fit.n_joined > 1:
         return np.zeros(())
-    cells, observed, sizes = (design.cell, design.n_cells), fit.codes >= 0, design.cell_sizes
+    cells = (design.cell, design.n_cells)
+    observed = fit.codes >= 0
+    sizes = design.cell_sizes
     inner = order_inside(fit.codes, *cells).midranks(observed)
     placement = centre_weighted(np.nan_to_num(fit.estimator.ranks) - inner, observed, *cells)
     placement[abs(placement) < ROUNDING] = 0
@@ -236,14 +249,18 @@ def units_df(fit: Fit, at: Projection) -> Floats:
 def _small_anova_row(
     call: Call[TermOptions], hypothesis: Hypothesis, at: Projection, _: Bools
 ) -> Row:
-    fit, covariance = call.fit, score_variance(call, at).raised(at.estimate, at.covariance)
-    rank, nu = at.columns.shape[1], units_df(fit, at)
+    fit = call.fit
+    covariance = score_variance(call, at).raised(at.estimate, at.covariance)
+    rank = at.columns.shape[1]
+    nu = units_df(fit, at)
     f1, f0 = anova_df(box_df(covariance), at.trace_df(), nu, rank, is_profile(fit, hypothesis))
     return {"statistic": anova_form(at.estimate, covariance), "df_num": f1, "df_denom": f0}
 
 
 def _anova_violations(fit: Fit, hypothesis: Hypothesis, at: Projection, row: Row) -> Violations:
-    f1, f0, nu = row["df_num"], row["df_denom"], units_df(fit, at)
+    f1 = row["df_num"]
+    f0 = row["df_denom"]
+    nu = units_df(fit, at)
     df = anova_df(f1, f0, nu, at.columns.shape[1], is_profile(fit, hypothesis))
     # So near each other, the two distributions cannot differ by enough; quantiles are slow.
     differs = ~((df[0] == f1) & (df[1] >= np.maximum(0.95 * f0, 20)))

@@ -40,7 +40,8 @@ def anova_tests(call: Call[TermOptions]) -> Outcome:
 
 
 def anova_limits(call: Call[TermOptions]) -> Limits:
-    fit, df_denom = call.fit, call.options.df_denom
+    fit = call.fit
+    df_denom = call.options.df_denom
     check_choice("df_denom", df_denom, Denominator)
     limits: Limits = {}
     if df_denom != "auto":
@@ -67,14 +68,17 @@ def no_variance(fit: Fit, tests: Sequence[Label], remedy: str = "inference='auto
 
 
 def _test_terms(call: Call[TermOptions], limits: Limits, form: Form) -> Outcome:
-    fit, selection = call.fit, call.options
-    reference, design = call.choose(limits), fit.design
+    fit = call.fit
+    selection = call.options
+    reference = call.choose(limits)
+    design = fit.design
     if design.strata and design.n_cells > design.nobs / 2 and (hint := continuous_hint(design)):
         raise DesignError(f"Most levels have one observation, too few to compare them.{hint}")
     project = Projector(call)
     names, found = term_hypotheses(fit, selection.term, selection.contrast, selection.by)
     columns = _columns([term_row(form, call, reference, h, project(h.basis)) for h in found])
-    pvalues, labels = _pvalues(reference, found, columns, form), [h.label for h in found]
+    pvalues = _pvalues(reference, found, columns, form)
+    labels = [h.label for h in found]
     columns |= {"pvalue": pvalues} | reference.errors(pvalues)
     is_flat = np.isnan(columns["df" if "df" in columns else "df_num"]).reshape(-1, len(labels))
     if is_flat.any():
@@ -86,14 +90,16 @@ def _test_terms(call: Call[TermOptions], limits: Limits, form: Form) -> Outcome:
 
 def _columns(rows: list[Row]) -> dict[str, Floats]:
     """Each [..., rows]. A row that "auto" answers in another way can lack its denominator."""
-    absent, keys = np.full(rows[0]["statistic"].shape, np.inf), set().union(*rows)
+    absent = np.full(rows[0]["statistic"].shape, np.inf)
+    keys = set().union(*rows)
     return {k: np.stack([row.get(k, absent) for row in rows], -1) for k in COLUMNS if k in keys}
 
 
 def _pvalues(
     reference: NullDistribution, hypotheses: list[Hypothesis], table: dict[str, Floats], form: Form
 ) -> Floats:
-    estimator, bases = reference.fit.estimator, [hypothesis.basis for hypothesis in hypotheses]
+    estimator = reference.fit.estimator
+    bases = [hypothesis.basis for hypothesis in hypotheses]
     widths = np.array([basis.shape[1] for basis in bases])
     blocks = [slice(at, at + width) for at, width in zip(starts_of(widths), widths, strict=True)]
 
@@ -120,8 +126,11 @@ def _pvalues(
 
 def t_tests(call: Call[TermOptions]) -> Outcome:
     """Two-sided, of each row of a contrast."""
-    reference, project, design = call.choose(), Projector(call), call.fit.design
-    contrast, term = call.options.contrast, call.options.term
+    reference = call.choose()
+    project = Projector(call)
+    design = call.fit.design
+    contrast = call.options.contrast
+    term = call.options.term
     if term is None and contrasts.spans_endpoints(design, contrast):
         names, matrix = contrasts.effect_contrasts(design, contrast)
     else:

@@ -23,7 +23,9 @@ class Bootstrap:
     def __init__(
         self, estimator: ShiftEstimator, values: Floats, layout: Layout, sampling: Sampling
     ) -> None:
-        self._estimator, self.layout, self.sampling = estimator, layout, sampling
+        self._estimator = estimator
+        self.layout = layout
+        self.sampling = sampling
         order = np.lexsort([values, np.broadcast_to(layout.cell, values.shape)])
         self.values = np.take_along_axis(values, order, axis=1)
         self.estimate = estimator(self.values, layout.cell_sizes, layout).ravel()
@@ -65,10 +67,12 @@ class Bootstrap:
     @cached_property
     def _acceleration(self) -> Floats:
         """From leaving out each observation, before alignment."""
-        sizes, n = self.layout.cell_sizes, self.values.shape[1]
+        sizes = self.layout.cell_sizes
+        n = self.values.shape[1]
         second, third = np.zeros((2, len(self.estimate)))
         for cell in with_progress(np.flatnonzero(sizes > 1).tolist(), "Leaving out rows"):
-            size, fewer = sizes[cell], sizes - (np.arange(len(sizes)) == cell)
+            size = sizes[cell]
+            fewer = sizes - (np.arange(len(sizes)) == cell)
             left_out = starts_of(sizes)[cell] + np.arange(size)[:, None]
             kept = np.arange(n - 1)
             parts = with_progress(list(chunks(size, 8 * self.values.size)), "Leaving out rows")
@@ -76,7 +80,8 @@ class Bootstrap:
             values = np.vstack([self._estimate(rows, fewer) for rows in samples])
             influence = (values.mean(axis=0) - values) * (size - 1) / size
             influence[abs(influence) < self.rounding] = 0
-            second, third = second + (influence**2).sum(axis=0), third + (influence**3).sum(axis=0)
+            second = second + (influence**2).sum(axis=0)
+            third = third + (influence**3).sum(axis=0)
         return divide(third, 6 * second**1.5, 0.0)
 
     def __getstate__(self) -> dict[str, object]:
@@ -89,7 +94,8 @@ class Bootstrap:
     @cached_property
     def _bias(self) -> Floats:
         """Medians are discrete, so replicates that equal the estimate count half."""
-        gaps, margin = self.replicates - self.estimate, 0.5 / len(self.replicates)
+        gaps = self.replicates - self.estimate
+        margin = 0.5 / len(self.replicates)
         below = np.mean([gaps < -self.rounding, gaps <= self.rounding], axis=(0, 1))
         return special.ndtri(below.clip(margin, 1 - margin))
 

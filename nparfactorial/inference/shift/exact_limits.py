@@ -48,7 +48,8 @@ def rank_sum_cuts(ranks: list[Floats], later: Ints, alpha: float) -> Floats:
     total = sum(count * m * (len(own) - m) / (len(own) + 1) for (own, m), count in alike.items())
     unit = 0.5 / min(math.lcm(*(len(own) + 1 for own, _ in alike)), _GRID / total / 2)
     size = fft.next_fast_len(int(total / unit) + len(ranks) + 1, real=True)
-    spectrum, error = np.ones(size // 2 + 1, complex), 0.0
+    spectrum = np.ones(size // 2 + 1, complex)
+    error = 0.0
     for (own, m), count in alike.items():
         layout = Layout.of(np.zeros(len(own), int), (np.arange(len(own)) < m).astype(int), 2)
         centred, chances = _counts(layout, np.array(own))

@@ -93,11 +93,13 @@ class Intervals:
             if self._is_thin and (self.sizes.min() == 1 or not self.is_auto):
                 remedy: ShiftInterval | None = "moses" if self.inverted else None
                 found.append(ThinBootstrap(int(self.sizes.min()), remedy))
-        estimate, rounding = self.bootstrap.estimate, self.bootstrap.rounding
+        estimate = self.bootstrap.estimate
+        rounding = self.bootstrap.rounding
         lower, upper = bounds.T
         if ((estimate < lower - rounding) | (estimate > upper + rounding)).any():
             found.append(EstimateBeyondLimits(is_resampled))
-        lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+        lower = np.minimum(lower, estimate)
+        upper = np.maximum(upper, estimate)
         if np.isinf(bounds).any():
             found.append(UnboundedInterval(is_resampled))
         if (upper - lower <= rounding).any():
@@ -129,9 +131,11 @@ def check_two_levels(fit: Fit) -> None:
 def shift(call: Call[ShiftMethod]) -> Shifts:
     check_choice("method", call.options, ShiftMethod)
     call.choose(draws_anyway=True)
-    one_way, factor = call.one_way, call.fit.design.factors[0]
+    one_way = call.one_way
+    factor = call.fit.design.factors[0]
     values = one_way.values(call.method.called)
-    layout, first = one_way.layout, paired_cells(one_way.layout)
+    layout = one_way.layout
+    first = paired_cells(one_way.layout)
     if not len(first):
         raise DesignError("No subject or stratum has a value at both levels. Check the data.")
     call.findings.extend(call.fit.cautions)
@@ -147,7 +151,8 @@ def _of_groups(call: Call[ShiftMethod], values: Floats, layout: Layout) -> Inter
     bootstrap = Bootstrap(SHIFTS[method], values, layout, call.inference_options.sampling)
     sizes = layout.cell_sizes[np.add.outer(paired_cells(layout), [0, 1])]  # [strata, 2]
     of_strata = sizes.prod(axis=1, keepdims=True) / sizes.sum(axis=1, keepdims=True)
-    weights, is_auto = of_strata**2 / sizes, call.inference_options.is_auto
+    weights = of_strata**2 / sizes
+    is_auto = call.inference_options.is_auto
     inverted = InvertedRankSum(bootstrap.values, layout, any_spread=is_auto)
     return Intervals(
         bootstrap, sizes.ravel(), weights.ravel(), is_auto, inverted, method == _DEFAULT
@@ -160,7 +165,8 @@ def _of_pairs(call: Call[ShiftMethod], by_cell: Floats, first: Ints) -> Interval
             f"method={call.options!r} is for strata of independent rows. Paired values have "
             "one estimate: use shift() without a method."
         )
-    differences, one_cell = by_cell[:, first + 1] - by_cell[:, first], np.zeros(len(first), int)
+    differences = by_cell[:, first + 1] - by_cell[:, first]
+    one_cell = np.zeros(len(first), int)
     layout = Layout.of(one_cell, one_cell, 1)
     bootstrap = Bootstrap(paired_shift, differences, layout, call.inference_options.sampling)
     inverted = InvertedSignedRank(bootstrap.values)
@@ -172,7 +178,9 @@ def _of_pairs(call: Call[ShiftMethod], by_cell: Floats, first: Ints) -> Interval
 def misalignment(call: Call, sampling: Sampling | None = None) -> Shifts:
     if sampling is None:  # else it is part of another test, which has made that choice
         call.choose(draws_anyway=True)
-    one_way, layout, strata = call.one_way, call.one_way.layout, call.fit.design.strata
+    one_way = call.one_way
+    layout = call.one_way.layout
+    strata = call.fit.design.strata
     values = one_way.values(call.method.called)
     if strata is None or not 2 <= layout.n_strata <= MAX_MISALIGNED_STRATA:
         raise DesignError(

@@ -27,7 +27,9 @@ _NO_SHARE = -1e-12
 
 class InvertedTest:
     def __init__(self, values: Floats, total: float, step: float) -> None:
-        self._values, self._total, self._step = values, total, step
+        self._values = values
+        self._total = total
+        self._step = step
 
     @property
     def _variance(self) -> Floats:
@@ -54,7 +56,8 @@ class InvertedRankSum(InvertedTest):
     """Van Elteren's test. `any_spread` widens Moses' limits for levels that differ in it."""
 
     def __init__(self, values: Floats, layout: Layout, any_spread: bool) -> None:
-        self._layout, self._any_spread = layout, any_spread
+        self._layout = layout
+        self._any_spread = any_spread
         self._earlier = paired_cells(layout)
         self._later = self._earlier + 1
         self._n = layout.cell_sizes[self._earlier]
@@ -67,7 +70,10 @@ class InvertedRankSum(InvertedTest):
 
     @cached_property
     def _variance(self) -> Floats:
-        n, m, cell, stratum = self._n, self._m, self._cell, self._stratum
+        n = self._n
+        m = self._m
+        cell = self._cell
+        stratum = self._stratum
         of_ranks = _variances(_ranks(self._values, stratum), stratum)[self._strata]
         under_permutation = self._weight**2 * n * m / (n + m) @ of_ranks
         if not self._any_spread:
@@ -96,10 +102,12 @@ class InvertedRankSum(InvertedTest):
         )
         shares = cuts / self._total
         limits = np.tile([-np.inf, np.inf], (len(self._values), 1))
-        cells, sizes = (self._earlier, self._later), self._layout.cell_sizes
+        cells = (self._earlier, self._later)
+        sizes = self._layout.cell_sizes
         for j, end in np.argwhere(shares > _NO_SHARE):
             # The upper limit is the lower one of the reversed differences.
-            own, other = cells[end], cells[1 - end]
+            own = cells[end]
+            other = cells[1 - end]
             difference = median_difference(self._values[[j]], sizes, own, other, shares[j, end])
             limits[j, end] = (-1) ** end * difference.item()
         return limits + 0.0

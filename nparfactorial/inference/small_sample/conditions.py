@@ -20,7 +20,8 @@ _SUBJECTS_FOR_TRENDS = 20
 _STEPS = 30  # a cell's sum of squares, counted in steps between tied values: its events, if binary
 _COARSE = 0.2
 _DF_FOR_INTERVALS = 50
-_DF_FOR_TAILS, _EVEN = 45, 1.5
+_DF_FOR_TAILS = 45
+_EVEN = 1.5
 _SPREAD = 1.15
 _OWN_PAIRS = 0.25  # their share, times the root of the subjects
 _THIN_SHARED = 0.05
@@ -31,7 +32,8 @@ def of_permutation_test(fit: Fit, pattern: Floats | None = None) -> Violations:
     """For a test of one factor, or of a `pattern` of its levels."""
     design = fit.design
     if design.strata or design.subject is not None:
-        one_way, ordering = fit.one_way, fit.one_way.ordering
+        one_way = fit.one_way
+        ordering = fit.one_way.ordering
         sizes = one_way.compared_sizes
         counts = totals(ordering.codes, one_way.observed, ordering.size)
         commonest = np.maximum.reduceat(counts, ordering.first_ties).reshape(ordering.n_ties.shape)
@@ -46,7 +48,8 @@ def of_permutation_test(fit: Fit, pattern: Floats | None = None) -> Violations:
         squares = (pattern - divide(sizes @ pattern, sizes.sum(axis=1))[:, None]) ** 2
         subjects = divide((sizes * squares).sum(axis=1), squares.max(axis=1), np.inf)
         needed = _SUBJECTS_FOR_TRENDS
-    lacks, is_few = _lacks_others(subjects, tied), subjects < needed
+    lacks = _lacks_others(subjects, tied)
+    is_few = subjects < needed
     if not fit.endpointwise:
         most_tied = (tied * lacks).max()
         return Violations.of(
@@ -76,7 +79,9 @@ def of_shared_variance(ratio: Floats) -> Violation | None:
 
 def of_pairs(found: PairEffects) -> Violations:
     """For pairwise effects, which assume no hypothesis."""
-    sizes, variance, subjects = found.sizes, found.spread[0], found.sizes.min(axis=0)
+    sizes = found.sizes
+    variance = found.spread[0]
+    subjects = found.sizes.min(axis=0)
     squares = np.minimum((sizes * variance).min(axis=0), subjects**2 * found.effect_variance)
     steps = divide(squares, (found.coarseness / 2) ** 2, np.inf)
     null = (1 - (1 - found.shares.sum(axis=0)) ** 2) / 12 * (1 / sizes).sum(axis=0)
@@ -112,7 +117,9 @@ def of_contrasts(fit: Fit, squares: Floats, general: Floats | None = None) -> Vi
     def least(values: Floats) -> Floats:
         return np.where(matters, diagnostics.column(values), np.inf).min(axis=-2)
 
-    subjects, units, steps = least(diagnostics.sizes), least(diagnostics.df) + 1, np.array(np.inf)
+    subjects = least(diagnostics.sizes)
+    units = least(diagnostics.df) + 1
+    steps = np.array(np.inf)
     if diagnostics.coarseness.max() >= _COARSE:
         steps = least(divide(diagnostics.sizes * diagnostics.variance, diagnostics.step**2, np.inf))
         steps = np.where(least(-diagnostics.coarseness) > -_COARSE, np.inf, steps)

@@ -17,7 +17,8 @@ def _part_of_effects(diagnostics: Diagnostics) -> Ints:
 
 def _parts(diagnostics: Diagnostics, squares: Floats) -> tuple[Floats, Floats]:
     """Sums of [..., effects, columns] by part, and the least df of the cells that count."""
-    part, n_parts = _part_of_effects(diagnostics), int(diagnostics.part.max()) + 1
+    part = _part_of_effects(diagnostics)
+    n_parts = int(diagnostics.part.max()) + 1
     counts = (squares > 1e-12 * squares.max(axis=-2, keepdims=True)).any(axis=-1, keepdims=True)
     by_part = np.where(counts, diagnostics.column(diagnostics.df), np.inf)[..., order_by(part), :]
     df = np.minimum.reduceat(by_part, starts_of(np.bincount(part)), axis=-2)
@@ -69,7 +70,8 @@ def _leverages(columns: Floats, variances: Floats, part: Ints) -> Floats:
         precision = 1 / variances[..., 0]
         own = 1 - precision / precision.sum(axis=-1, keepdims=True)
         return np.stack([own, own**2], axis=-1)
-    scaled, factor = np.sqrt(variances) * columns, regular_factor(weighted_gram(columns, variances))
+    scaled = np.sqrt(variances) * columns
+    factor = regular_factor(weighted_gram(columns, variances))
     unit = np.linalg.qr(scaled)[0] if factor is None else whitened(factor, scaled)
     own = np.einsum("...ar,...ar->...a", unit, unit)
     if is_alone:
@@ -83,7 +85,9 @@ def hotelling_df(diagnostics: Diagnostics, columns: Floats) -> Floats:
 
     It is the lesser for cells that spread alike and cells that spread as they do in the data.
     """
-    part, r, found = _part_of_effects(diagnostics), columns.shape[1], []
+    part = _part_of_effects(diagnostics)
+    r = columns.shape[1]
+    found = []
     df = _parts(diagnostics, (columns**2).sum(axis=1, keepdims=True))[1]
     most = np.where(np.isfinite(df), df, 0).sum(axis=(-2, -1))
     if (most < r - 1).all():

@@ -25,7 +25,9 @@ class IntervalSupport:
     """For the cells' effects, or for some `means` of them: [endpoints, effects]."""
 
     def __init__(self, fit: Fit, means: Floats | None, se: Floats) -> None:
-        self._fit, self._parts, self.se = fit, fit.estimator.covariance("general"), se
+        self._fit = fit
+        self._parts = fit.estimator.covariance("general")
+        self.se = se
         means = np.eye(fit.design.n_cells) if means is None else means
         self._columns = np.kron(np.eye(fit.n_joined), means.T)
         # An effect less 1/2 is a contrast: of its cells against the mean distribution.
@@ -66,7 +68,8 @@ class IntervalSupport:
     ) -> Floats:
         """To the values that the variance which they would give does not reject either."""
         score = ScoreVariance.of(self._fit, self._contrasts, True)
-        variance, df = self._flat(self.se) ** 2, self._flat(self.small_df)
+        variance = self._flat(self.se) ** 2
+        df = self._flat(self.small_df)
         down, up = (
             score.margin(variance, t_isf(alpha / 2, df), df, rises).reshape(effect.shape)
             for rises in (False, True)

@@ -53,7 +53,9 @@ class ScoreVariance:
 
         `least` is the share of the mixing that applies under H0F even without ties.
         """
-        self._columns, self._sizes, self._variance = columns, cells.sizes, cells.variance
+        self._columns = columns
+        self._sizes = cells.sizes
+        self._variance = cells.variance
         # A reach is divided by, so rounding error must not pass for one.
         self._above = np.where(cells.above > ROUNDING, cells.above, 0)
         self._below = np.where(cells.below > ROUNDING, cells.below, 0)
@@ -82,9 +84,12 @@ class ScoreVariance:
         `sizes` are each column's own, for the methods that take the columns one by one. Far
         out, an extreme cell of independent rows has no room to spread; `in_tails` allows for that.
         """
-        diagnostics, effects, null = fit.estimator.diagnostics, fit.estimator.effects, None
+        diagnostics = fit.estimator.diagnostics
+        effects = fit.estimator.effects
+        null = None
         lacking = (0.5 - diagnostics.high + diagnostics.low).clip(0)
-        above, below = (diagnostics.high - effects).clip(0), (effects - diagnostics.low).clip(0)
+        above = (diagnostics.high - effects).clip(0)
+        below = (effects - diagnostics.low).clip(0)
         traits = (diagnostics.sizes, diagnostics.variance, above + lacking, below + lacking)
         cells = Cells._make(
             map(diagnostics.column, (*traits, diagnostics.coarseness, diagnostics.step))
@@ -112,7 +117,8 @@ class ScoreVariance:
 
     def _polynomial(self, variance: Floats, rises: Bools | bool) -> tuple[Floats, Floats, Floats]:
         """(a, b, c): a column that moves up or down by x has the variance a + b x - c x^2."""
-        squares, dependence = self._columns**2, self._dependence[..., None, :]
+        squares = self._columns**2
+        dependence = self._dependence[..., None, :]
         mean, biased, room = self._reach((self._columns > 0) == rises)
         moved = divide(abs(self._columns) * room, (squares * room).sum(axis=-2, keepdims=True), 0.0)
         own = squares * self._variance / self._sizes
@@ -139,7 +145,8 @@ class ScoreVariance:
         """By cell, the variance that its effect gains, or loses, where all columns are zero."""
         if not np.any(self._strength):
             return self._allowance
-        columns, squares = self._columns, (self._columns**2).sum(axis=1, keepdims=True)
+        columns = self._columns
+        squares = (self._columns**2).sum(axis=1, keepdims=True)
 
         def to_zero(weights: Floats) -> Floats:
             # A cell without room cannot move, and the least weight keeps the system regular.
@@ -148,7 +155,8 @@ class ScoreVariance:
 
         direction = to_zero(1 / self._sizes)
         mean, biased, room = self._reach(direction > 0, abs(direction) < ROUNDING)
-        moved, parts = abs(to_zero(room)), self._variance / self._sizes
+        moved = abs(to_zero(room))
+        parts = self._variance / self._sizes
         own = divide(parts, (squares * parts).sum(axis=-2, keepdims=True), 0.0)
         own *= traces(covariance)[..., None, None]
         dependence = self._joint_dependence[..., None, None]
@@ -163,7 +171,8 @@ class ScoreVariance:
 
         `offsets` lets the cells that lose variance make up for those that gain.
         """
-        gains, squares = self._gains(estimate, covariance), (self._columns**2).sum(axis=1)
+        gains = self._gains(estimate, covariance)
+        squares = (self._columns**2).sum(axis=1)
         share = divide(squares @ gains, squares @ gains.clip(0), 0.0).clip(0) if offsets else 1
         return self._added(covariance, np.expand_dims(share, -1) * gains.clip(0))
 

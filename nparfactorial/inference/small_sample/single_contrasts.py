@@ -13,7 +13,9 @@ from .violations import Violations
 
 def variances_and_df(reference: NullDistribution, at: Projection) -> tuple[Floats, Floats]:
     """Of each column, for the reference, which first hears what is doubtful about them."""
-    fit, variance, df = reference.fit, diagonals(at.covariance), at.column_df()
+    fit = reference.fit
+    variance = diagonals(at.covariance)
+    df = at.column_df()
     general = np.asarray((fit.options.hypothesis == "H0p") | ~variance.all(axis=-1))
     squares = at.columns**2
     found = conditions.of_contrasts(fit, squares)
@@ -27,7 +29,8 @@ def variances_and_df(reference: NullDistribution, at: Projection) -> tuple[Float
     diagnostics = fit.estimator.diagnostics
     score = ScoreVariance.of(fit, at.columns, general, in_tails=bool(reference.screened))
     varies = (diagnostics.column(fit.codes.max(axis=1, keepdims=True) > 0) * squares).any(axis=-2)
-    is_violated, capped = varies & found.holds, contrast_df(diagnostics, squares, df)
+    is_violated = varies & found.holds
+    capped = contrast_df(diagnostics, squares, df)
     limit = score.statistic(at.estimate, variance, capped)
     # Near zero the ratio is all rounding error, and any variance gives the same p-value.
     at_zero = np.where(limit > 1e-6, divide(at.estimate**2, limit**2), score.allowance)

@@ -18,9 +18,12 @@ def orthant_fit(z: Floats, correlation: Floats) -> tuple[Floats, Ints]:
     precision = np.linalg.inv(correlation + 1e-12 * np.eye(p))
     precision = np.broadcast_to(precision, (*z.shape, p)).reshape(-1, p, p)
     pull = np.einsum("bij,bj->bi", precision, z.reshape(-1, p))
-    free, theta, open_ = z.reshape(-1, p) > 0, np.zeros(pull.shape), np.arange(len(pull))
+    free = z.reshape(-1, p) > 0
+    theta = np.zeros(pull.shape)
+    open_ = np.arange(len(pull))
     for step in range(2 ** min(p, 12) + 10):
-        own, matrix = free[open_], precision[open_]
+        own = free[open_]
+        matrix = precision[open_]
         system = np.where(own[:, :, None] & own[:, None], matrix, np.eye(p))
         theta[open_] = fitted = np.linalg.solve(system, (pull[open_] * own)[..., None])[..., 0]
         slope = pull[open_] - np.einsum("bij,bj->bi", matrix, fitted)

@@ -26,10 +26,15 @@ class Combination(SetTests):
     """The statistics of the endpoints that vary, turned towards the alternative."""
 
     def __init__(self, context: TrendCall, statistics: Statistics, way_out: str) -> None:
-        self._context, self._statistics, self._way_out = context, statistics, way_out
-        self._combine, self._two_sided = context.options.combine, context.options.two_sided
-        self.reference, self._weighting = context.reference, context.method.weighting
-        signs, self.variance_df = context.signs, float(np.min(statistics.df))
+        self._context = context
+        self._statistics = statistics
+        self._way_out = way_out
+        self._combine = context.options.combine
+        self._two_sided = context.options.two_sided
+        self.reference = context.reference
+        self._weighting = context.method.weighting
+        signs = context.signs
+        self.variance_df = float(np.min(statistics.df))
         varies = np.einsum("jmjm->jm", statistics.covariance) > 0
         self.endpoints = np.flatnonzero(varies.any(axis=1))
         self.candidates = np.flatnonzero(varies[self.endpoints].all(axis=0))
@@ -50,14 +55,17 @@ class Combination(SetTests):
         return self._rank(np.arange(p)) if self._combine == "quadratic" else float(self._df.min())
 
     def _oriented(self, draws: Draws) -> Draws:
-        m, j, covariance = self.candidates[:, None], self.endpoints, None
+        m = self.candidates[:, None]
+        j = self.endpoints
+        covariance = None
         if draws.covariance is not None:
             covariance = draws.covariance[:, m[..., None], j[:, None], j]
             covariance = covariance * np.outer(self._signs, self._signs)
         return Draws(draws.values[:, m, j] * self._signs, draws.variances[:, m, j], covariance)
 
     def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
-        p, chain = len(self.endpoints), self.chain()
+        p = len(self.endpoints)
+        chain = self.chain()
 
         def signed(draws: Draws) -> Floats:
             joint = self._chained(chain) if members is None else self._joined(draws, members)
@@ -121,7 +129,8 @@ class Combination(SetTests):
 
     def _sums(self, draws: Draws, members: Bools) -> Floats:
         assert draws.covariance is not None
-        weights, sets = self._weights(draws.variances, draws.covariance), members.T.astype(float)
+        weights = self._weights(draws.variances, draws.covariance)
+        sets = members.T.astype(float)
         weighted = draws.covariance * weights[..., None] * weights[..., None, :]
         variance = (times(weighted, sets) * sets).sum(axis=2)
         # Endpoints that mirror each other cancel, up to rounding error.

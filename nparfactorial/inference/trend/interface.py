@@ -116,7 +116,8 @@ class TrendCall(Call[TrendOptions]):
     @cached_property
     def index(self) -> int:
         """Of the ordered factor that is tested."""
-        design, term = self.fit.design, self.options.term
+        design = self.fit.design
+        term = self.options.term
         ordered = design.ordered_factors
         chosen = tuple(ordered) if term is None else find_factors(design, term)
         if len(chosen) > 1 or chosen[0] not in ordered:

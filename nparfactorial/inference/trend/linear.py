@@ -37,7 +37,8 @@ def _with_gaps(context: TrendCall) -> OneWay | None:
 
 def sim_johnson(context: TrendCall) -> Statistics:
     """Equations (11) and (13) of Finos, Salmaso and Solari (2007), on the raw values."""
-    one_way, layout = context.one_way, context.one_way.layout
+    one_way = context.one_way
+    layout = context.one_way.layout
     classes = level_classes(context.factor.pattern)
     sizes = np.bincount(classes, layout.level_sizes)
     passed = np.concatenate([[0], np.cumsum(sizes)])
@@ -51,7 +52,9 @@ def linear_statistics(
 ) -> Statistics:
     """The sums of `regressors` [occupied cell, candidate] times `scores` [row, endpoint]."""
     one_way = one_way or context.one_way
-    layout, observed, endpointwise = one_way.layout, one_way.observed, context.fit.endpointwise
+    layout = one_way.layout
+    observed = one_way.observed
+    endpointwise = context.fit.endpointwise
     if observed is not None and context.fit.endpoint_mode == "marginal":
         # A gap has its stratum's mean score, so that the variance is the same in every draw.
         scores = centre_weighted(scores.T, observed, layout.stratum, layout.n_strata).T

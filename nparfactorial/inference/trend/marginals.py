@@ -18,9 +18,13 @@ class Marginals(SetTests):
     """Each endpoint's statistic at its best candidate peak, turned towards the alternative."""
 
     def __init__(self, context: TrendCall, statistics: Statistics, way_out: str) -> None:
-        self._context, self._statistics, self._way_out = context, statistics, way_out
-        self.reference, self.variance_df = context.reference, float(np.min(statistics.df))
-        self._two_sided, self._signs = context.options.two_sided, context.signs
+        self._context = context
+        self._statistics = statistics
+        self._way_out = way_out
+        self.reference = context.reference
+        self.variance_df = float(np.min(statistics.df))
+        self._two_sided = context.options.two_sided
+        self._signs = context.signs
         covariance = statistics.own_covariance
         self._varies = (diagonals(covariance) > 0).T  # [candidate, endpoint]
         self.endpoints = np.flatnonzero(self._varies.any(axis=0))
@@ -65,7 +69,8 @@ class Marginals(SetTests):
         # Endpoints whose candidates are correlated alike share the distribution of their largest.
         correlation = correlation_of(self._statistics.own_covariance[self.endpoints])
         traits = np.column_stack([correlation.reshape(len(df), -1).round(9), df])
-        kind, pvalues = np.unique(traits, axis=0, return_inverse=True)[1].ravel(), np.empty(len(df))
+        kind = np.unique(traits, axis=0, return_inverse=True)[1].ravel()
+        pvalues = np.empty(len(df))
         groups = np.split(order_by(kind), np.cumsum(np.bincount(kind))[:-1])
         for own in with_progress(groups, "Searching for peaks"):
             varies = self._varies[:, self.endpoints[own[0]]]

@@ -25,7 +25,8 @@ class NonparametricCombination(SetTests):
 
     def __init__(self, context: TrendCall) -> None:
         self._one_way, self._request = one_way, request = context.one_way, context.options
-        self.reference, layout = context.reference, one_way.layout
+        self.reference = context.reference
+        layout = one_way.layout
         classes = level_classes(context.factor.pattern)[layout.cell_level]
         cuts = np.unique(classes)[:-1]
         check_entries(layout.n_cells * len(cuts), "A test for every cut", "Group the levels.")
@@ -40,15 +41,18 @@ class NonparametricCombination(SetTests):
         compared = np.count_nonzero(self._upper, axis=1)[layout.cell] > 0
         self.endpoints = np.flatnonzero(centred[compared].any(axis=0))
         self._scores = (scores if request.partial == "ks" else centred)[:, self.endpoints]
-        self._singles, self._findings = np.empty(0), context.findings
+        self._singles = np.empty(0)
+        self._findings = context.findings
 
     def _partial_tests(self, order: Ints) -> Callable[[Ints], Floats]:
         """A function from drawn cells to statistics [draws, endpoint, cut]."""
-        scores, two_sided = self._scores[order], self._request.two_sided
+        scores = self._scores[order]
+        two_sided = self._request.two_sided
         if self._request.partial != "ks":
             return Products((self._upper, scores / abs(scores).max(axis=0)))
         codes = tie_codes(scores.T)[0]
-        ascending, ends_tie = np.argsort(codes), np.diff(np.sort(codes), append=-1) != 0
+        ascending = np.argsort(codes)
+        ends_tie = np.diff(np.sort(codes), append=-1) != 0
 
         def distances(cells: Ints) -> Floats:
             dealt = cells[:, ascending]
@@ -58,7 +62,8 @@ class NonparametricCombination(SetTests):
         return distances
 
     def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
-        shuffler, request = self._one_way.shuffler, self._request
+        shuffler = self._one_way.shuffler
+        request = self._request
         reduce = self._partial_tests(shuffler.order)
         strength = np.abs if request.two_sided else np.asarray
         observed = strength(reduce(shuffler.identity[0][None]))

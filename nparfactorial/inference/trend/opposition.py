@@ -27,7 +27,8 @@ def note_opposition(
     context: TrendCall, rows: Rows, joint: Floats | float, over_levels: bool = False
 ) -> None:
     """It matters if a `joint` p-value misses what the endpoints show by themselves."""
-    request, endpoints = context.options, context.fit.design.endpoints
+    request = context.options
+    endpoints = context.fit.design.endpoints
     statistic, pvalue = (np.asarray(rows.columns[name], float) for name in ("statistic", "pvalue"))
     count = np.count_nonzero(~np.isnan(pvalue))
     if (

@@ -15,7 +15,9 @@ from .interface import Draws, Statistics, TrendCall, draws_with
 from .patterns import level_classes, pair_weights
 from .strata_order import strata_signs
 
-_MANY_ENDPOINTS, _PAIRS_OF_A_ROW = 32, 200  # where products are quicker than running sums
+# From so many endpoints, and up to so many pairs a row, products are quicker than running sums.
+_MANY_ENDPOINTS = 32
+_PAIRS_OF_A_ROW = 200
 _MOST_SIGNS = 2**28
 
 
@@ -33,7 +35,8 @@ class _PairSums:
     """The sums [draws, endpoint, candidate] for cells dealt to the rows in a given order."""
 
     def __init__(self, one_way: OneWay, weights: _Weights, order: Ints) -> None:
-        ordering, self._weights = one_way.ordering, weights
+        ordering = one_way.ordering
+        self._weights = weights
         self._shape = p, _ = ordering.codes.shape
         # The rows are listed for one endpoint after another, sorted by stratum and value.
         self._rows = np.argsort(ordering.codes.take(order, axis=1)).ravel()
@@ -43,11 +46,13 @@ class _PairSums:
         self._row_weight = np.repeat(np.tile(weights.of_stratum, p), sizes)
 
     def __call__(self, cells: Ints) -> Floats:
-        weights, dealt = self._weights, cells.take(self._rows, axis=1)
+        weights = self._weights
+        dealt = cells.take(self._rows, axis=1)
         shape = (len(cells), *self._shape)
         sums = np.zeros((*shape[:2], len(weights.table)))
         passed = np.zeros((len(cells), len(self._rows) + 1))
-        classes, own = weights.class_of_cell[dealt], weights.of_cell[dealt]
+        classes = weights.class_of_cell[dealt]
+        own = weights.of_cell[dealt]
         counted = own * self._row_weight
         for lower in range(weights.table.shape[1]):
             np.cumsum((classes == lower) * own, axis=1, out=passed[:, 1:])
@@ -64,17 +69,22 @@ class _PairProducts:
     """The same for many endpoints of few rows: the pairs' weights times their signs."""
 
     def __init__(self, one_way: OneWay, weights: _Weights, order: Ints) -> None:
-        ordering, self._weights = one_way.ordering, weights
-        stratum, rows = ordering.stratum[order], np.arange(len(order))
+        ordering = one_way.ordering
+        self._weights = weights
+        stratum = ordering.stratum[order]
+        rows = np.arange(len(order))
         self._first, self._second = ranges(rows + 1, np.cumsum(ordering.stratum_sizes)[stratum])
-        self._of_pair, codes = weights.of_stratum[stratum[self._first]], ordering.codes.T[order]
+        self._of_pair = weights.of_stratum[stratum[self._first]]
+        codes = ordering.codes.T[order]
         self._signs = np.empty((len(self._first), codes.shape[1]), np.int8)
         for part in chunks(*self._signs.shape):
             self._signs[part] = np.sign(codes[self._second[part]] - codes[self._first[part]])
 
     def __call__(self, cells: Ints) -> Floats:
-        classes, own = self._weights.class_of_cell[cells], self._weights.of_cell[cells]
-        first, second = self._first, self._second
+        classes = self._weights.class_of_cell[cells]
+        own = self._weights.of_cell[cells]
+        first = self._first
+        second = self._second
         weight = self._weights.table[:, classes[:, first], classes[:, second]]
         weight *= own[:, first] * own[:, second] * self._of_pair
         parts = chunks(self._signs.shape[1], len(first) + 1)
@@ -84,13 +94,16 @@ class _PairProducts:
 
 def pair_signs(context: TrendCall, across_peak: bool = True, by_sizes: bool = False) -> Statistics:
     """`by_sizes` divides the weight of a pair by the sizes of its two levels."""
-    one_way, layout = context.one_way, context.one_way.layout
-    signs, ordering = strata_signs(context), one_way.ordering
+    one_way = context.one_way
+    layout = context.one_way.layout
+    signs = strata_signs(context)
+    ordering = one_way.ordering
     mean: Floats | float = 0.0
     endpointwise = context.fit.endpointwise and not one_way.aligned
 
     def level_table() -> Floats:
-        table, sizes = pair_weights(context.factor, across_peak), layout.level_sizes
+        table = pair_weights(context.factor, across_peak)
+        sizes = layout.level_sizes
         return divide(table, np.outer(sizes, sizes), 0.0) if by_sizes and one_way.aligned else table
 
     if context.factor.shape == "trend" and not by_sizes and not one_way.aligned:
@@ -100,7 +113,8 @@ def pair_signs(context: TrendCall, across_peak: bool = True, by_sizes: bool = Fa
             classes, ordering, endpointwise, one_way.observed
         )
     else:
-        table, conditional = level_table(), context.options.conditional
+        table = level_table()
+        conditional = context.options.conditional
         weights = _weights(one_way, table, signs, by_sizes)
         values = _PairSums(one_way, weights, np.arange(len(layout.cell)))(layout.cell[None])[0]
         if one_way.aligned:
@@ -113,7 +127,8 @@ def pair_signs(context: TrendCall, across_peak: bool = True, by_sizes: bool = Fa
             )
 
     def resampler(_: bool) -> Resampler[Draws]:
-        shuffler, weights = one_way.shuffler, _weights(one_way, level_table(), signs, by_sizes)
+        shuffler = one_way.shuffler
+        weights = _weights(one_way, level_table(), signs, by_sizes)
         convolve = None
         if len(one_way.codes) == 1 and not one_way.aligned:
             codes = one_way.codes[0][shuffler.order]
@@ -138,7 +153,8 @@ def pair_signs(context: TrendCall, across_peak: bool = True, by_sizes: bool = Fa
 
 def _weights(one_way: OneWay, table: Floats, signs: Floats | None, by_sizes: bool) -> _Weights:
     layout = one_way.layout
-    level, ones = layout.cell_level, np.ones(layout.n_cells)
+    level = layout.cell_level
+    ones = np.ones(layout.n_cells)
     if not one_way.aligned:
         of_cell = ones / layout.cell_sizes if by_sizes else ones
         return _Weights(table, level, of_cell, 1 / (layout.stratum_sizes + 1))

@@ -21,12 +21,15 @@ def candidate_peaks(factor: Factor) -> list[int]:
 def shares_below(k: int, peak: int) -> Floats:
     """[i, j]: the share of the umbrella's orderings in which level j lies below level i."""
     i, j = np.indices((k, k))
-    rising, falling = (i <= peak) & (j <= peak), (i >= peak) & (j >= peak)
+    rising = (i <= peak) & (j <= peak)
+    falling = (i >= peak) & (j >= peak)
     shares = ((rising & (j < i)) | (falling & (j > i))).astype(float)
-    low, high = i[:peak, peak + 1 :], j[:peak, peak + 1 :]
+    low = i[:peak, peak + 1 :]
+    high = j[:peak, peak + 1 :]
     if low.size:
         across = stats.hypergeom.sf(k - high - 1, k - 1, k - peak - 1, low + k - high)
-        shares[:peak, peak + 1 :], shares[peak + 1 :, :peak] = across, 1 - across.T
+        shares[:peak, peak + 1 :] = across
+        shares[peak + 1 :, :peak] = 1 - across.T
     return shares
 
 

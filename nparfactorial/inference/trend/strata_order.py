@@ -27,7 +27,8 @@ def strata_signs(context: TrendCall) -> Floats | None:
 
 
 def _as_given(context: TrendCall) -> Floats:
-    order, strata = context.options.strata_order, context.fit.design.strata
+    order = context.options.strata_order
+    strata = context.fit.design.strata
     assert strata is not None
     listed = [] if isinstance(order, str | set) or not np.iterable(order) else list(order)
     codes = [find_level(strata.levels, label, repr(strata.name)) for label in listed]
@@ -42,7 +43,8 @@ def _as_given(context: TrendCall) -> Floats:
 
 def _from_bootstrap(context: TrendCall) -> Floats:
     """The statistic is linear in these signs, so their mean averages it over the orders."""
-    fit, sampling = context.fit, context.inference_options.sampling
+    fit = context.fit
+    sampling = context.inference_options.sampling
     if len(fit.codes) > 1:
         raise DesignError(
             "strata_order='adaptive' estimates the order from one endpoint. Fit each endpoint by "
@@ -50,7 +52,8 @@ def _from_bootstrap(context: TrendCall) -> Floats:
         )
     own_seed = replace(sampling, entropy=(*sampling.entropy, 1))
     bootstrap = misalignment(context, own_seed).intervals.bootstrap
-    gaps, count = bootstrap.replicates, fit.one_way.layout.n_strata
+    gaps = bootstrap.replicates
+    count = fit.one_way.layout.n_strata
     signs = np.zeros((count, count))
     signs[np.triu_indices(count, 1)] = (np.sign(gaps) * (abs(gaps) > bootstrap.rounding)).mean(0)
     context.findings.append(AveragedStrataOrder(sampling.n_resamples))

@@ -21,11 +21,14 @@ from .patterns import level_classes, level_scores, pattern_ranks
 
 def bathke(context: TrendCall) -> Statistics:
     """The covariance of the pattern's ranks with each endpoint's; summed, Melese's M_v."""
-    fit, design = context.fit, context.fit.design
+    fit = context.fit
+    design = context.fit.design
     seen = design.endpoints.observed
     below = order_inside(fit.codes).weight_below(seen)
-    ranks, complete = ((below - seen.sum(axis=1, keepdims=True) / 2) * seen).T, seen.all()
-    k, p = design.n_cells, len(fit.codes)
+    ranks = ((below - seen.sum(axis=1, keepdims=True) / 2) * seen).T
+    complete = seen.all()
+    k = design.n_cells
+    p = len(fit.codes)
     scores = level_scores(context.factor, np.bincount(design.cell).astype(float))
     classes = [level_classes(candidate) for candidate in scores]
     centred, scaled = pattern_ranks(classes, design.cell_sizes)
@@ -55,12 +58,14 @@ def bathke(context: TrendCall) -> Statistics:
         def finish(sums: Floats) -> Draws:
             linear, squares, sizes = np.split(sums, [p, p + len(first)], axis=1)
             if complete:
-                drawn, moments = linear, squares
+                drawn = linear
+                moments = squares
             else:
                 c, s = pattern_ranks(classes, sizes)
                 drawn = np.einsum("mbji,bji->bjm", c, linear)
                 moments = np.einsum("mbxi,mbxi,bxi->bxm", s[:, :, first], s[:, :, second], squares)
-            moments, matrix = moments.swapaxes(1, 2), None
+            moments = moments.swapaxes(1, 2)
+            matrix = None
             if with_covariance:
                 matrix = np.empty((*moments.shape[:2], p, p))
                 matrix[..., first, second] = matrix[..., second, first] = moments
@@ -75,8 +80,10 @@ def bathke(context: TrendCall) -> Statistics:
 
 def obrien(context: TrendCall) -> Statistics:
     """The pattern's contrast of mean ranks, with a pooled covariance; summed, O'Brien's t."""
-    one_way, layout = context.one_way, context.one_way.layout
-    sizes, df = layout.cell_sizes, len(layout.cell) - layout.n_cells
+    one_way = context.one_way
+    layout = context.one_way.layout
+    sizes = layout.cell_sizes
+    df = len(layout.cell) - layout.n_cells
     if df < 1:
         raise DesignError(
             f"{context.method.called} needs a level with two values. Use method='linear-rank'."
@@ -115,7 +122,8 @@ def obrien(context: TrendCall) -> Statistics:
 
 def pattern_contrasts(context: TrendCall) -> Floats:
     """[cells, candidate]: the centred pattern as a contrast of the factor's main effect."""
-    design, factor = context.fit.design, context.factor
+    design = context.fit.design
+    factor = context.factor
     part = slice_at(design, context.options.at, (context.index,))
     labels, means = level_means(design, (context.index,), part)
     _check_crossed(context, part.held, means)
@@ -125,12 +133,13 @@ def pattern_contrasts(context: TrendCall) -> Floats:
 
 
 def pattern(context: TrendCall) -> Statistics:
-    fit, project, contrasts = context.fit, Projector(context), pattern_contrasts(context)
-    p, m = len(fit.codes), contrasts.shape[1]
-    columns, shape = (
-        np.kron(np.eye(fit.n_joined), contrasts),
-        (p, m, *[p] * (not fit.endpointwise), m),
-    )
+    fit = context.fit
+    project = Projector(context)
+    contrasts = pattern_contrasts(context)
+    p = len(fit.codes)
+    m = contrasts.shape[1]
+    columns = np.kron(np.eye(fit.n_joined), contrasts)
+    shape = (p, m, *[p] * (not fit.endpointwise), m)
     at = project(columns, "all")
     variances, df = variances_and_df(context.reference, at)
     scale = np.sqrt(divide(variances, diagonals(at.covariance), 0.0))

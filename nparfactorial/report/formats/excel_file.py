@@ -16,7 +16,10 @@ from ..tables import format_cell
 from .office import column_heads, fact_lines, xml_safe
 from .render import Section, formatted, records
 
-_MAX_ROWS, _MAX_NAME, _EXACT_INTEGERS = 1_048_576, 31, 10**15  # Excel's
+# Excel's own limits.
+_MAX_ROWS = 1_048_576
+_MAX_NAME = 31
+_EXACT_INTEGERS = 10**15
 _PROSE_WIDTH = 90  # characters
 
 
@@ -56,7 +59,9 @@ def _add_sheets(book: Any, sections: list[Section]) -> None:
 
 def _sheet_name(title: str, taken: list[str]) -> str:
     name = " ".join(re.sub(r"[][\\/*?:']", " ", xml_safe(title).replace("'s ", " ")).split())
-    used, candidate, count = {own.casefold() for own in taken}, name[:_MAX_NAME].strip(), 1
+    used = {own.casefold() for own in taken}
+    candidate = name[:_MAX_NAME].strip()
+    count = 1
     while candidate.casefold() in used:
         count += 1
         candidate = f"{name[: _MAX_NAME - len(str(count)) - 1].strip()} {count}"
@@ -87,7 +92,8 @@ def _put(sheet: Any, row: int, column: int, value: object, **looks: object) -> N
     cell = sheet.cell(row, column, stored := _stored(value))
     if isinstance(stored, str) and cell.data_type != "s":
         # The prefix keeps it text when the cell is edited, too.
-        cell.data_type, cell.quotePrefix = "s", True
+        cell.data_type = "s"
+        cell.quotePrefix = True
     for name, look in looks.items():
         setattr(cell, name, look)
 
@@ -96,14 +102,19 @@ def _fill(sheet: Any, section: Section) -> None:
     from openpyxl.styles import Alignment, Font
 
     sheet.sheet_view.showGridLines = False
-    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_setup.fitToHeight = 0
     _put(sheet, 1, 1, section.title, font=Font(name="Calibri", size=11, bold=True))
-    row, columns, width = 2, 1, _PROSE_WIDTH
+    row = 2
+    columns = 1
+    width = _PROSE_WIDTH
     if (table := section.table) is None:
         sheet.column_dimensions["A"].width = width
     else:
         widths = _add_table(sheet, section, table)
-        row, columns, width = len(table) + 4, len(widths), sum(widths)
+        row = len(table) + 4
+        columns = len(widths)
+        width = sum(widths)
     for line, text in enumerate([*section.text, *fact_lines(section.facts), *section.notes], row):
         _put(sheet, line, 1, text, alignment=Alignment(wrap_text=True, vertical="top"))
         if columns > 1:
@@ -117,9 +128,12 @@ def _add_table(sheet: Any, section: Section, table: pd.DataFrame) -> list[int]:
     from openpyxl.styles import Alignment, Border, Side
     from openpyxl.utils import get_column_letter
 
-    (head, *shown), stubs, rule = formatted(table), table.index.nlevels, Side("thin")
+    head, *shown = formatted(table)
+    stubs = table.index.nlevels
+    rule = Side("thin")
     head[stubs:] = column_heads(section, head[stubs:])
-    left, right = Alignment(horizontal="left"), Alignment(horizontal="right")
+    left = Alignment(horizontal="left")
+    right = Alignment(horizontal="right")
     for column, name in enumerate(head, 1):
         side = left if column <= stubs else right
         _put(sheet, 2, column, name, alignment=side, border=Border(top=rule, bottom=rule))
@@ -135,5 +149,6 @@ def _add_table(sheet: Any, section: Section, table: pd.DataFrame) -> list[int]:
     for column, width in enumerate(widths, 1):
         sheet.cell(len(table) + 2, column).border = Border(bottom=rule)
         sheet.column_dimensions[get_column_letter(column)].width = width
-    sheet.freeze_panes, sheet.print_title_rows = "A3", "2:2"
+    sheet.freeze_panes = "A3"
+    sheet.print_title_rows = "2:2"
     return widths

@@ -46,7 +46,8 @@ class Printable:
             files.save(as_xlsx(self._sections()), path, ".xlsx")
 
     __str__ = __repr__ = as_text
-    _repr_html_, _repr_latex_ = as_html, as_latex
+    _repr_html_ = as_html
+    _repr_latex_ = as_latex
 
 
 class _Table(SimpleTable):
@@ -54,7 +55,8 @@ class _Table(SimpleTable):
 
     def __init__(self, section: Section) -> None:
         if section.shown is None:
-            header, rows = None, [list(fact) for fact in section.facts.items()]
+            header = None
+            rows = [list(fact) for fact in section.facts.items()]
         else:
             header, *rows = render.formatted(section.shown, blank_repeats=False)
         super().__init__(rows, headers=header, title=section.title)
@@ -72,7 +74,8 @@ class _Table(SimpleTable):
     def _sections(self) -> list[Section]:
         return [self._section]
 
-    to_docx, to_excel = Printable.to_docx, Printable.to_excel
+    to_docx = Printable.to_docx
+    to_excel = Printable.to_excel
 
 
 def _section_of(table: SimpleTable) -> Section:
@@ -89,7 +92,8 @@ class RankSummary(Printable, Summary):
 
     def __init__(self, sections: list[Section], procedures: list[Procedure]) -> None:
         Summary.__init__(self)
-        self._own, self._procedures = sections, procedures
+        self._own = sections
+        self._procedures = procedures
         in_released_order = sorted(sections, key=lambda section: section.key is not None)
         self.tables = [_Table(s) for s in in_released_order if s.table is not None or s.facts]
         self._listed = [table._section for table in self.tables]

@@ -48,7 +48,8 @@ def records(table: pd.DataFrame) -> Iterator[tuple[Label, tuple[object, ...]]]:
 
 def formatted(table: pd.DataFrame, blank_repeats: bool = True) -> list[list[str]]:
     """The header and rows of a table for reading, labels first."""
-    shown, previous = table.head(_MAX_SHOWN_ROWS), None
+    shown = table.head(_MAX_SHOWN_ROWS)
+    previous = None
     rows = [[*map(str, table.index.names), *table.columns]]
     for label, values in records(shown):
         stubs = list(map(str, label))
@@ -86,7 +87,8 @@ def _columns_wide(text: str) -> int:
 
 
 def _text_table(table: pd.DataFrame) -> list[str]:
-    rows, stubs = formatted(table), table.index.nlevels
+    rows = formatted(table)
+    stubs = table.index.nlevels
     widths = [max(map(_columns_wide, column)) for column in zip(*rows, strict=True)]
     gap = " " * (3 if sum(widths) + 3 * len(widths) <= WIDTH else 2)
     lines = []
@@ -136,7 +138,8 @@ def as_html(sections: list[Section]) -> str:
         for name, fact in section.facts.items():
             parts.append(f"<div><b>{_html_text(name)}:</b> {_html_text(fact)}</div>")
         if (table := section.shown) is not None:
-            (header, *rows), stubs = formatted(table), table.index.nlevels
+            header, *rows = formatted(table)
+            stubs = table.index.nlevels
             parts += [
                 '<table style="border-collapse:collapse;margin:0.5em 0;border-top:1px solid;'
                 'border-bottom:1px solid;font-variant-numeric:tabular-nums">',

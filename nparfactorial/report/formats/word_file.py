@@ -13,11 +13,16 @@ from ..tables import PVALUES
 from .office import column_heads, fact_lines, xml_safe
 from .render import Section, formatted, notes_of
 
-_FONT, _TEXT_SIZE, _TABLE_SIZE = "Times New Roman", 11, 10
+_FONT = "Times New Roman"
+_TEXT_SIZE = 11
+_TABLE_SIZE = 10
 # In points: an average character of a table, a cell's margins, and the page's.
-_CHARACTER, _PADDING, _MARGIN = 5.2, 13, 72
+_CHARACTER = 5.2
+_PADDING = 13
+_MARGIN = 72
 _LONGEST_LABEL = 32  # beyond which it wraps
-_UNBROKEN_ROWS, _MAX_STRETCH = 30, 1.8
+_UNBROKEN_ROWS = 30
+_MAX_STRETCH = 1.8
 _ITALIC = r"(\b(?:n|p|SE)\b|\bdf)"
 
 
@@ -64,9 +69,14 @@ def _blank_document() -> Any:
     ):
         style = document.styles[name]
         style.element.get_or_add_rPr()._remove_rFonts()  # a theme's font would outrank ours
-        style.font.name, style.font.size, style.font.bold = _FONT, Pt(size), name == "Heading 2"
-        style.font.color.rgb, spacing = RGBColor(0, 0, 0), style.paragraph_format
-        spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
+        style.font.name = _FONT
+        style.font.size = Pt(size)
+        style.font.bold = name == "Heading 2"
+        style.font.color.rgb = RGBColor(0, 0, 0)
+        spacing = style.paragraph_format
+        spacing.space_before = Pt(before)
+        spacing.space_after = Pt(after)
+        spacing.line_spacing = 1
     document.styles["Caption"].paragraph_format.keep_with_next = True
     return document
 
@@ -97,7 +107,8 @@ def _add_prose(document: Any, section: Section) -> None:
 
 
 def _cells(section: Section, table: pd.DataFrame) -> list[list[str]]:
-    (head, *rows), stubs = formatted(table), table.index.nlevels
+    head, *rows = formatted(table)
+    stubs = table.index.nlevels
     for row, values in zip(rows, table.itertuples(index=False), strict=False):
         row[stubs:] = map(_typeset, table.columns, values, row[stubs:])
     return [[*head[:stubs], *column_heads(section, head[stubs:])], *rows]
@@ -126,8 +137,10 @@ def _add_table(
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Pt
 
-    table, widths = document.add_table(len(rows), len(rows[0])), _widths(rows)
-    table.autofit, style = False, document.styles["Table Text"].style_id
+    table = document.add_table(len(rows), len(rows[0]))
+    widths = _widths(rows)
+    table.autofit = False
+    style = document.styles["Table Text"].style_id
     widths = [Pt(width * min(room / sum(widths), _MAX_STRETCH)) for width in widths]
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width
@@ -138,7 +151,8 @@ def _add_table(
         rules = ["top", "bottom"] if line == 0 else ["bottom"] * is_last
         stays = has_note if is_last else line == 0 or len(rows) <= _UNBROKEN_ROWS
         for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
-            cell.width, paragraph = widths[place], cell.paragraphs[0]
+            cell.width = widths[place]
+            paragraph = cell.paragraphs[0]
             paragraph._p.style = style  # by its id, since a search by name is slow
             paragraph.paragraph_format.keep_with_next = stays
             if place >= stubs:

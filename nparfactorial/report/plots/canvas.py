@@ -19,16 +19,21 @@ if TYPE_CHECKING:
 
 Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"  # several if the plot has several
 
-BLUE, RED, PALE, GREY = "#004488", "#BB5566", "#6699CC", "#666666"
+BLUE = "#004488"
+RED = "#BB5566"
+PALE = "#6699CC"
+GREY = "#666666"
 # The first four differ in lightness, so they stay apart in grey and for every colour vision.
 COLOURS = (BLUE, "#DDAA33", RED, "#000000", PALE, "#117733", "#999999")
-_MARKERS, _LINES = "osD^vP<X>*h", ("-", "--", "-.", ":")
+_MARKERS = "osD^vP<X>*h"
+_LINES = ("-", "--", "-.", ":")
 LITERAL: dict[str, Any] = {"parse_math": False}  # a $ in a label is not mathematics
 
 
 def series_style(index: int) -> dict[str, Any]:
     """Its marker and line tell a series apart without its colour."""
-    colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index % len(_MARKERS)]
+    colour = COLOURS[index % len(COLOURS)]
+    marker = _MARKERS[index % len(_MARKERS)]
     return {"color": colour, "marker": marker, "linestyle": _LINES[index % len(_LINES)]}
 
 
@@ -52,7 +57,8 @@ def panels(
         )
     plt = require("matplotlib.pyplot", "A plot")
     columns = columns or (count if count <= 3 else int(np.ceil(count**0.5)))
-    rows, width = -(-count // columns), size[0] * (1 if count == 1 else 0.65)
+    rows = -(-count // columns)
+    width = size[0] * (1 if count == 1 else 0.65)
     figure = plt.figure(figsize=(width * columns, size[1] * rows), layout="constrained")
     grid = figure.subplots(rows, columns, sharey=share_y, squeeze=False).ravel()
     for unused in grid[count:]:

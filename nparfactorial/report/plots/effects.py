@@ -38,7 +38,9 @@ class EffectPlot:
     """A term's levels: over one factor, with a profile for each combination of the others."""
 
     def __init__(self, fit: Fit, term: Term, spacing: Spacing) -> None:
-        self._fit, self._term, design = fit, term, fit.design
+        self._fit = fit
+        self._term = term
+        design = fit.design
         along = along_factor(design, term)
         self._others = tuple(index for index in term if index != along)
         factor = design.factors[along]
@@ -68,7 +70,8 @@ class EffectPlot:
         letters: LevelResult | None,
         ax: Panels | None,
     ) -> Panels:
-        design, count = self._fit.design, len(self._fit.codes)
+        design = self._fit.design
+        count = len(self._fit.codes)
         if raw and 2 * count > MANY_ENDPOINTS:
             raise DesignError(f"raw=True takes up to {MANY_ENDPOINTS // 2} endpoints at a time.")
         size = (6.6, 3.6) if raw else (6.0, 3.8)
@@ -76,7 +79,8 @@ class EffectPlot:
         values = table[["effect", "lower", "upper"]].to_numpy().reshape(count, -1, 3)
         marks = None if letters is None else self._letters(letters, table.index).reshape(count, -1)
         known = values[np.isfinite(values)]
-        low, high = known.min(initial=0), max(known.max(initial=0) + 0.08 * bool(letters), 1)
+        low = known.min(initial=0)
+        high = max(known.max(initial=0) + 0.08 * bool(letters), 1)
         for j, (name, (*beside, panel)) in enumerate(
             zip(design.endpoints.names, axes, strict=True)
         ):
@@ -96,11 +100,13 @@ class EffectPlot:
         return axes.item() if axes.size == 1 else axes.squeeze()
 
     def _effects(self, panel: Axes, values: Floats, marks: Any) -> list[Any]:
-        (x, _), handles = self._places(self._axis, 0.08 if marks is None else 0.25), []
+        x, _ = self._places(self._axis, 0.08 if marks is None else 0.25)
+        handles = []
         panel.axhline(0.5, color=GREY, linewidth=0.8, linestyle=":")
         for profile in range(len(self._names)):
             own = np.flatnonzero(self._profile == profile)
-            own, style = own[np.argsort(x[own])], series_style(profile)
+            own = own[np.argsort(x[own])]
+            style = series_style(profile)
             style |= {} if self._is_joined else {"linestyle": ""}
             effect, lower, upper = values[own].T
             panel.vlines(x[own], lower, upper, color=style["color"], linewidth=1.2)
@@ -122,14 +128,17 @@ class EffectPlot:
 
     def _raw_values(self, panel: Axes, j: int) -> None:
         """Every value, with the median and the quartiles."""
-        design, (x, distance) = self._fit.design, self._places(self._raw_axis, 0.5)
-        name, seen = design.endpoints.names[j], design.endpoints.observed[j]
+        design = self._fit.design
+        x, distance = self._places(self._raw_axis, 0.5)
+        name = design.endpoints.names[j]
+        seen = design.endpoints.observed[j]
         values = design.endpoints.values[j, seen]
         level = design.level_codes(self._term)[0][design.cell[seen]]
         ends = _ends_beyond(values)
         # The same scatter on every run, and for any order of the rows.
         order = np.lexsort([values, level])
-        level, values = level[order], values[order].clip(*ends)
+        level = level[order]
+        values = values[order].clip(*ends)
         scatter = (np.arange(len(values)) * (5**0.5 - 1) / 2 % 1 - 0.5) * 0.6 * distance
         looks: dict[str, Any] = {"linestyle": "", "markersize": 3.5, "markeredgewidth": 0}
         looks |= {"alpha": 0.65, "rasterized": len(values) > _VECTOR_POINTS}

@@ -20,9 +20,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FINEST = 1 / 200  # of the range: a closer pair of levels cannot be told apart on a linear axis
-_MAX_TICKS, _MAX_ROWS = 20, 5
+_MAX_TICKS = 20
+_MAX_ROWS = 5
 _SLANT: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-_CHARACTER, _LINE = 0.085, 0.16  # of a tick's label, in inches
+# The width of a character and the height of a line in a tick's label, in inches.
+_CHARACTER = 0.085
+_LINE = 0.16
 
 
 def order_on_axis(factor: Factor, is_time: bool) -> Ints:
@@ -37,7 +40,8 @@ def order_on_axis(factor: Factor, is_time: bool) -> Ints:
 class LevelAxis:
     def __init__(self, factor: Factor, order: Ints, spacing: Spacing) -> None:
         check_choice("spacing", spacing, Spacing)
-        self._factor, self._order = factor, order
+        self._factor = factor
+        self._order = order
         self._ticks, self._is_log = self._spaced(spacing)
         self.places: Floats = self._ticks[np.argsort(self._order)]  # by the level's code
         span = float(np.ptp(self._ticks)) or 1.0
@@ -54,7 +58,8 @@ class LevelAxis:
         return values if np.isfinite(values).all() and (np.diff(values) > 0).all() else None
 
     def _spaced(self, spacing: Spacing) -> tuple[Floats, bool]:
-        factor, values = self._factor, None if spacing == "equal" else self._amounts()
+        factor = self._factor
+        values = None if spacing == "equal" else self._amounts()
         if values is None:
             if spacing in ("linear", "log"):
                 raise DesignError(
@@ -75,7 +80,8 @@ class LevelAxis:
         return (logarithms, True) if is_log else (values, False)
 
     def draw(self, panel: Axes) -> None:
-        factor, ticks = self._factor, self._ticks
+        factor = self._factor
+        ticks = self._ticks
         panel.set_xlim(ticks[0] - self._margin, ticks[-1] + self._margin)
         shown = np.arange(0, factor.size, -(-factor.size // _MAX_TICKS))
         texts = [_tick_text(factor.levels[code]) for code in self._order[shown]]
@@ -97,7 +103,8 @@ class LevelAxis:
 
 def _rows(places: Floats, widths: Floats) -> list[int]:
     """For each label, the first row in which it touches no earlier one."""
-    ends, rows = np.full(len(places), -np.inf), []
+    ends = np.full(len(places), -np.inf)
+    rows = []
     for place, width in zip(places, widths, strict=True):
         rows.append(int(np.argmax(ends <= place - width / 2)))
         ends[rows[-1]] = place + width / 2

@@ -33,7 +33,8 @@ def overview(fit: Fit, term: Term, tested: Outcome, alpha: float, ax: Panels | N
     """A volcano plot of one term's tests, beside the effects of the strongest endpoints."""
     design = fit.design
     word(tested.call.findings).warn()
-    table, effects = frame(tested.rows).droplevel("term"), estimated(fit, "effects")[0]
+    table = frame(tested.rows).droplevel("term")
+    effects = estimated(fit, "effects")[0]
     axes = panels(2, ax, (8.6, 4.8))
     _volcano(axes[0], *_size_of(design, term, effects), table, alpha)
     axes[0].set_title(
@@ -48,7 +49,8 @@ def _size_of(design: Design, term: Term, effects: Floats) -> tuple[Floats, str]:
     """Each endpoint's effect in one number, with a sign where the levels have two ends."""
     factor = design.factors[term[0]]
     if len(term) == 1 and (factor.size == 2 or factor.shape == "trend"):
-        means, (low, *_, high) = level_means(design, term)[1], factor.levels
+        means = level_means(design, term)[1]
+        low, *_, high = factor.levels
         return effects @ (means[-1] - means[0]), f"Relative effect of {high} less that of {low}"
     bases = term_bases(design, slices_by(design, None)[0])
     basis = next(basis for own, basis in bases.items() if set(own) == set(term))
@@ -57,7 +59,8 @@ def _size_of(design: Design, term: Term, effects: Floats) -> tuple[Floats, str]:
 
 
 def _volcano(ax: Axes, size: Floats, meaning: str, table: pd.DataFrame, alpha: float) -> None:
-    height, is_found = _heights(table["pvalue"].to_numpy()), table["pvalue_adj"].to_numpy() <= alpha
+    height = _heights(table["pvalue"].to_numpy())
+    is_found = table["pvalue_adj"].to_numpy() <= alpha
     others = ax.plot(size[~is_found], height[~is_found], "o", color="#AAAAAA", **_DOTS)
     found = ax.plot(size[is_found], height[is_found], "D", color=BLUE, **_DOTS)
     ax.set_xlabel(meaning, **LITERAL)
@@ -85,9 +88,12 @@ def _heat_map(ax: Axes, design: Design, effects: Floats, names: pd.Index) -> Non
 def quantiles(table: pd.DataFrame, given: Axes | None) -> Axes:
     """Each term's p-values against those of as many tests without any effect."""
     (ax,) = panels(1, given, (6.4, 4.4))
-    handles, labels, n = [], [], 1
+    handles = []
+    labels = []
+    n = 1
     for index, (label, pvalues) in enumerate(by_other_labels(table["pvalue"].dropna())):
-        expected, n = np.arange(1, len(pvalues) + 1) / (len(pvalues) + 1), max(n, len(pvalues))
+        expected = np.arange(1, len(pvalues) + 1) / (len(pvalues) + 1)
+        n = max(n, len(pvalues))
         style = _DOTS | series_style(index) | {"markersize": 4, "linestyle": ""}
         handles += ax.plot(_heights(expected), _heights(np.sort(pvalues)), **style)
         labels.append("endpoints" if label is None else label_text(label))

@@ -27,12 +27,15 @@ _READABLE_INTERVALS = 210  # fill the tallest figure
 
 def forest(table: pd.DataFrame, procedure: Procedure, given: Axes | None) -> Axes:
     assert isinstance(procedure.task, Comparison)
-    alpha, estimand, words = procedure.alpha, procedure.task.estimand, column_words(procedure)
+    alpha = procedure.alpha
+    estimand = procedure.task.estimand
+    words = column_words(procedure)
     null = estimand.null  # 1 marks a ratio
     title = f"The strongest {MANY_ENDPOINTS} of {len(table):,}" * (len(table) > _READABLE_INTERVALS)
     table = table.loc[table["pvalue"].nsmallest(MANY_ENDPOINTS).index] if title else table
     (ax,) = panels(1, given, (6.8, min(1.3 + 0.28 * max(len(table), 2), 60)))
-    y, differs = np.arange(len(table)), (table["pvalue"] <= alpha).to_numpy()
+    y = np.arange(len(table))
+    differs = (table["pvalue"] <= alpha).to_numpy()
     values = table[["estimate", "lower", "upper"]].to_numpy().T
     with np.errstate(divide="ignore"):
         places, centre = (np.log(values), 0.0) if null == 1 else (values, null)
@@ -40,7 +43,8 @@ def forest(table: pd.DataFrame, procedure: Procedure, given: Axes | None) -> Axe
     ends = np.array([ends.min(), ends.max()]) + (np.ptp(ends) or 1) * np.array([-0.08, 0.08])
     left, right = np.exp(ends) if null == 1 else ends
     ax.axvline(null, color=GREY, linewidth=0.8, linestyle=":")
-    handles, labels = [], []
+    handles = []
+    labels = []
     for rows, colour, fill, sign in ((differs, BLUE, BLUE, "≤"), (~differs, GREY, "white", ">")):
         if rows.any():
             estimate, lower, upper = values[:, rows].clip(left, right)
@@ -120,7 +124,8 @@ def _adjusted_pvalues(table: pd.DataFrame, alpha: float, given: Axes | None) -> 
 def bootstrap(table: pd.DataFrame, replicates: Floats, interval: str, ax: Panels | None) -> Panels:
     axes = panels(len(table), ax, (6.4, 3.4))
     for index, ((endpoint, name), row) in enumerate(table.iterrows()):
-        panel, values = axes[index], replicates[:, index]
+        panel = axes[index]
+        values = replicates[:, index]
         panel.hist(values, _bin_edges(values), color=PALE, edgecolor="white", linewidth=0.3)
         handles = [
             panel.axvline(row["estimate"], color="black"),

@@ -57,7 +57,8 @@ def design_facts(design: Design) -> dict[str, str]:
 
 
 def design_section(fit: Fit, inference_options: InferenceOptions) -> Section:
-    options, facts = fit.options, design_facts(fit.design)
+    options = fit.options
+    facts = design_facts(fit.design)
     kind = "mid-ranks" if options.effect == "weighted" else "pseudo-ranks"
     ranks = f"{kind} ({options.effect} effects)"
     if fit.design.strata:

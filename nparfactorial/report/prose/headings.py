@@ -37,7 +37,8 @@ INTERVALS = {"bca": "BCa bootstrap", "percentile": "percentile bootstrap", "mose
 
 
 def title(procedure: Procedure) -> str:
-    task, text = procedure.task, procedure.name.title
+    task = procedure.task
+    text = procedure.name.title
     term = (
         procedure.hypothesis.terms[0] if procedure.hypothesis and procedure.hypothesis.terms else ""
     )
@@ -63,7 +64,8 @@ def family(comparison: Comparison) -> str:
 
 
 def hypothesis(procedure: Procedure) -> str:
-    null, task = procedure.hypothesis, procedure.task
+    null = procedure.hypothesis
+    task = procedure.task
     assert null is not None
     if isinstance(task, Comparison):
         claim = {
@@ -89,7 +91,8 @@ def hypothesis(procedure: Procedure) -> str:
 
 
 def _approximation(procedure: Procedure, distribution: Distribution) -> str:
-    shape, task = _WITH_DF.get(distribution.family, distribution.family), procedure.task
+    shape = _WITH_DF.get(distribution.family, distribution.family)
+    task = procedure.task
     if isinstance(task, Direction) or procedure.closing:  # whose tables have no degrees of freedom
         shape = "standard normal" if distribution.family == "normal" else distribution.family
         return f"maximum of correlated {shape} statistics" if distribution.is_maximum else shape
@@ -116,7 +119,8 @@ def reference(procedure: Procedure) -> str:
 
 def facts(procedure: Procedure) -> dict[str, str]:
     """Those beside the hypothesis and the reference."""
-    task, shown = procedure.task, dict[str, str | None]()
+    task = procedure.task
+    shown = dict[str, str | None]()
     if isinstance(task, Comparison):
         shown = _of_comparison(procedure, task)
     elif isinstance(task, Shift):
@@ -158,7 +162,8 @@ def strata_order(direction: Direction) -> str:
 
 
 def alternative(direction: Direction) -> str:
-    side, order = direction.request.alternative, listing(direction.levels, quote=False)
+    side = direction.request.alternative
+    order = listing(direction.levels, quote=False)
     if direction.shape == "umbrella":
         turn = {"increasing": "a peak", "decreasing": "a valley", "two-sided": "a peak or valley"}
         peak = "some level" if direction.peak is None else direction.peak
@@ -181,7 +186,8 @@ class ColumnWords(NamedTuple):
 
 
 def column_words(procedure: Procedure) -> ColumnWords:
-    task, adjustment = procedure.task, procedure.adjustment
+    task = procedure.task
+    adjustment = procedure.adjustment
     assert isinstance(task, Comparison)
     interval = confidence(procedure.alpha)
     if procedure.sign:
@@ -200,7 +206,8 @@ def own_adjustment(procedure: Procedure) -> str:
 
 
 def _of_comparison(procedure: Procedure, task: Comparison) -> dict[str, str | None]:
-    adjustment, interval = procedure.adjustment, column_words(procedure).interval
+    adjustment = procedure.adjustment
+    interval = column_words(procedure).interval
     if task.kind == "differences":
         return {
             "Intervals": f"{interval}; p-values are adjusted" if adjustment.applies else interval

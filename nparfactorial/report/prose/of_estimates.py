@@ -47,7 +47,9 @@ _OF_EVENTS = {
 
 
 def _of_levels(outcome: LevelTests, null: NullHypothesis) -> Procedure:
-    call, design, options = outcome.call, outcome.call.fit.design, outcome.call.options
+    call = outcome.call
+    design = outcome.call.fit.design
+    options = outcome.call.options
     held = () if options.by is None else find_factors(design, options.by)
     hypothesis = Hypothesis(null, (outcome.term,), by=tuple(design.factor_names(held)))
     return replace(of_call(call, options.alpha), hypothesis=hypothesis, sign=options.sign)
@@ -75,7 +77,9 @@ def of_differences(outcome: Comparisons) -> Procedure:
 
 
 def of_named(outcome: NamedOutcome) -> Procedure:
-    method, design, options = outcome.call.method, outcome.call.fit.design, outcome.call.options
+    method = outcome.call.method
+    design = outcome.call.fit.design
+    options = outcome.call.options
     procedure = _of_levels(outcome, "H0F")
     assert isinstance(method, Named) and procedure.hypothesis is not None
     name = procedure.name
@@ -103,9 +107,13 @@ def of_named(outcome: NamedOutcome) -> Procedure:
 
 
 def of_pairwise(outcome: Pairwise) -> Procedure:
-    fit, options, count = outcome.call.fit, outcome.call.options, outcome.n_tested
-    procedure, is_priority = _of_levels(outcome, "H0p"), fit.design.endpoints.is_priority
-    estimand, sources = _MEASURES[options.measure], procedure.name.sources
+    fit = outcome.call.fit
+    options = outcome.call.options
+    count = outcome.n_tested
+    procedure = _of_levels(outcome, "H0p")
+    is_priority = fit.design.endpoints.is_priority
+    estimand = _MEASURES[options.measure]
+    sources = procedure.name.sources
     if options.measure in _OF_EVENTS and is_binary(fit):
         estimand = _OF_EVENTS[options.measure]
     elif is_priority or options.measure == "win-ratio":
@@ -133,8 +141,10 @@ def of_pairwise(outcome: Pairwise) -> Procedure:
 
 
 def of_shift(shifts: Shifts) -> Procedure:
-    call, intervals = shifts.call, shifts.intervals
-    procedure, estimator = of_call(call, 0.05), call.options
+    call = shifts.call
+    intervals = shifts.intervals
+    procedure = of_call(call, 0.05)
+    estimator = call.options
     name = procedure.name
     if intervals.is_paired:
         estimator = "pairs"
@@ -165,6 +175,7 @@ def from_attrs(attrs: Any, fit: Fit) -> Procedure:
     if "description" in attrs:
         task = Description(*attrs["description"])
         return Procedure(attrs["fit"], Name("Raw values"), task, **common)
-    name, effects = Name("Relative effects"), Effects(*attrs["effects"])
+    name = Name("Relative effects")
+    effects = Effects(*attrs["effects"])
     ranking = ranking_of_effects(fit)
     return Procedure(attrs["fit"], name, effects, ranking=ranking, uses_effects=True, **common)

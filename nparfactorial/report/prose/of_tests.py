@@ -66,7 +66,8 @@ def count_tested(outcome: Outcome) -> int:
 
 def of_call(call: Call, alpha: float) -> Procedure:
     """What any method's run has. It is that of a test of terms, until its parts are replaced."""
-    fit, on_effects = call.fit, call.method.on_effects
+    fit = call.fit
+    on_effects = call.method.on_effects
     return Procedure(
         fit.key,
         name_of(call.method),
@@ -82,7 +83,8 @@ def of_call(call: Call, alpha: float) -> Procedure:
 
 
 def _of_outcome(outcome: Outcome, alpha: float, terms: tuple[str, ...]) -> Procedure:
-    fit, is_one_test = outcome.call.fit, isinstance(outcome, SingleOutcome | Closure)
+    fit = outcome.call.fit
+    is_one_test = isinstance(outcome, SingleOutcome | Closure)
     endpoints: Literal["one", "jointly", "each"] = (
         "each" if fit.endpoint_mode == "separate" else "jointly"
     )
@@ -105,7 +107,8 @@ def _f_distribution(outcome: Outcome) -> Distribution:
 
 
 def of_terms(outcome: Outcome, alpha: float = 0.05) -> Procedure:
-    selection, columns = outcome.call.options, outcome.rows.columns
+    selection = outcome.call.options
+    columns = outcome.rows.columns
     labels = getattr(outcome.rows.labels, "rests", outcome.rows.labels)
     terms = tuple(dict.fromkeys(str(label[-1]) for label in labels))
     procedure = _of_outcome(outcome, alpha, terms if selection.contrast is None else ())
@@ -122,7 +125,8 @@ def of_terms(outcome: Outcome, alpha: float = 0.05) -> Procedure:
 
 def of_t_tests(outcome: Outcome) -> Procedure:
     """Each row is tested by itself, on both sides."""
-    fit, procedure = outcome.call.fit, _of_outcome(outcome, 0.05, ())
+    fit = outcome.call.fit
+    procedure = _of_outcome(outcome, 0.05, ())
     return replace(
         procedure,
         uses_effects=True,
@@ -139,7 +143,8 @@ def of_multivariate(outcome: Outcome) -> Procedure:
 
 
 def of_homogeneity(outcome: Outcome, alpha: float = 0.05) -> Procedure:
-    call, fit = outcome.call, outcome.call.fit
+    call = outcome.call
+    fit = outcome.call.fit
     procedure = _of_outcome(outcome, alpha, (fit.design.factors[0].name,))
     assert procedure.hypothesis is not None
     ranking = _ranking_in_blocks(fit)
@@ -184,9 +189,13 @@ def of_direction(outcome: Outcome, n_joined: int, df: float | None, alpha: float
     """`df` is that of the joint test, or None for endpoints that each have their own."""
     context = outcome.call
     assert isinstance(context, TrendCall)
-    fit, factor, method, request = context.fit, context.factor, context.method, context.options
+    fit = context.fit
+    factor = context.factor
+    method = context.method
+    request = context.options
     assert factor.shape is not None
-    procedure, endpoints = _of_outcome(outcome, alpha, (factor.name,)), fit.design.endpoints
+    procedure = _of_outcome(outcome, alpha, (factor.name,))
+    endpoints = fit.design.endpoints
     assert procedure.hypothesis is not None
     ranking = procedure.ranking if method.on_effects else _ranking_in_blocks(fit)
     if method.on_raw_values or request.partial == "mean":
@@ -210,7 +219,8 @@ def of_direction(outcome: Outcome, n_joined: int, df: float | None, alpha: float
 
 
 def _of_direction(context: TrendCall, combine: str | None, df: float | None) -> Distribution:
-    method, used = context.method, references_used(context)
+    method = context.method
+    used = references_used(context)
     if context.fit.endpoint_mode == "separate":
         df = np.inf if method.symbol == "z" else 1  # only says whether it is finite
     elif context.options.combine == "quadratic":

@@ -27,7 +27,10 @@ class Overview:
     """`raw` is the table of medians. Each method words one result."""
 
     def __init__(self, fit: Fit, raw: pd.DataFrame | None, alpha: float) -> None:
-        self._fit, self._design, self._raw, self._alpha = fit, fit.design, raw, alpha
+        self._fit = fit
+        self._design = fit.design
+        self._raw = raw
+        self._alpha = alpha
         self._has_unclear = False
         names = fit.design.endpoints.names
         self._outcome = names[0] if len(names) == 1 else "the endpoints taken together"
@@ -72,7 +75,8 @@ class Overview:
             yield sentence + (self._extremes(term) if is_plain else "")
 
     def _effect_of(self, term: Term) -> str:
-        design, outcome = self._design, self._outcome
+        design = self._design
+        outcome = self._outcome
         first, *others = design.factor_names(term)
         if not others:
             rest = in_prose(design.factor_names(tuple(set(design.all_factors) - set(term))))
@@ -102,12 +106,14 @@ class Overview:
 
         if not np.ptp(effects) > 1e-12:
             return ""
-        highest, lowest = at(effects.max()), at(effects.min())
+        highest = at(effects.max())
+        lowest = at(effects.min())
         return f" Values tend to be highest for {highest} and lowest for {lowest}."
 
     def _trend(self, test: TrendTest, factor: Factor) -> str:
         endpoints = self._design.endpoints
-        falls, mixed = endpoints.decreasing.all(), np.ptp(endpoints.decreasing * 1)
+        falls = endpoints.decreasing.all()
+        mixed = np.ptp(endpoints.decreasing * 1)
         verb = "tends" if len(endpoints) == 1 else "tend"
         if factor.shape == "umbrella":
             turn = f"a {'valley' if falls else 'peak'}" + f" at {test.peak}" * (
@@ -130,7 +136,9 @@ class Overview:
         return f"Singly, and allowing for their number, that is shown for {shown} (closed test)."
 
     def _pairs(self, test: PairwiseEffects) -> Iterator[str]:
-        style, table, procedure = Style(self._alpha), test.table, test._procedure
+        style = Style(self._alpha)
+        table = test.table
+        procedure = test._procedure
         assert isinstance(procedure.task, Comparison)
         if len(table) > _MAX_COMPARISONS:
             count = (table["pvalue"] <= self._alpha).sum()

@@ -71,7 +71,8 @@ def passage(procedure: Procedure, cite: Citations) -> list[str]:
         return [_effects(task, procedure.alpha)]
     if isinstance(task, Shift):
         return [*_shifted(procedure, task, cite), *_left_out(procedure)]
-    hypothesis, distribution = procedure.hypothesis, procedure.distribution
+    hypothesis = procedure.hypothesis
+    distribution = procedure.distribution
     assert hypothesis is not None and distribution is not None
     if isinstance(task, Comparison):
         sentences = _compared(procedure, task, hypothesis, cite)
@@ -157,16 +158,15 @@ def _directed(direction: Direction) -> str:
 
 def _closed(procedure: Procedure, closing: Closing, hypothesis: Hypothesis, cite: Citations) -> str:
     assert procedure.distribution is not None
-    kind, source, where = (
-        "a closed test of the endpoints",
-        "Marcus et al., 1976",
-        _where(hypothesis),
-    )
+    kind = "a closed test of the endpoints"
+    source = "Marcus et al., 1976"
+    where = _where(hypothesis)
     if closing.over_levels:
         kind = "a closed test that stepped down from the highest level, leaving out one at a time"
         where += _ENDPOINTS[hypothesis.endpoints]
     elif closing.by_maximum and procedure.distribution.is_resampled:
-        kind, source = "a step-down test of the largest statistic", "Westfall & Young, 1993"
+        kind = "a step-down test of the largest statistic"
+        source = "Westfall & Young, 1993"
     return (
         f"The {'levels' if closing.over_levels else 'endpoints'} at which {hypothesis.terms[0]} "
         f"has an effect were identified by {kind}{cite(source)} at the family-wise level "
@@ -177,7 +177,8 @@ def _closed(procedure: Procedure, closing: Closing, hypothesis: Hypothesis, cite
 def _compared(
     procedure: Procedure, task: Comparison, hypothesis: Hypothesis, cite: Citations
 ) -> list[str]:
-    sides, where = _SIDES[procedure.sign or 0], _where(hypothesis)
+    sides = _SIDES[procedure.sign or 0]
+    where = _where(hypothesis)
     start = f"The levels of {hypothesis.terms[0]} were compared ({headings.family(task)}; {sides})"
     if task.kind == "named":
         return [f"{start} with {cited_test(procedure, cite)}{where}."]

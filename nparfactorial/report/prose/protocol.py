@@ -42,8 +42,11 @@ class Protocol:
 
 
 def protocol_of(planned: Planned, answer: Answer) -> Protocol:
-    study, probe = planned.study, planned.study.probe
-    design, test, cite = study.population.design, _procedure(study), Citations()
+    study = planned.study
+    probe = planned.study.probe
+    design = study.population.design
+    test = _procedure(study)
+    cite = Citations()
     title = f"{headings.title(test)} of {study.test.tested(probe)}"
     is_one_sided = study.is_one_sided
     settings = {**_test_settings(study, test), **_settings(study)}
@@ -125,7 +128,8 @@ def _strata(study: Study) -> str:
 
 
 def _dropout(study: Study) -> str:
-    lost, population = 1 - study.enrolment.retention, study.population
+    lost = 1 - study.enrolment.retention
+    population = study.population
     if not lost.any():
         return ""
 
@@ -153,7 +157,8 @@ def _method(study: Study, answer: Answer, cite: Citations) -> str:
 
 
 def _subjects(study: Study, n: int) -> str:
-    sizes, population = study.enrolment.groups(n), study.population
+    sizes = study.enrolment.groups(n)
+    population = study.population
     strata = (
         f", in {study.enrolment.units(n).item():,.0f} strata" if population.whole_strata else ""
     )
@@ -190,10 +195,13 @@ def _sizes(ends: Floats) -> str:
 
 
 def _bootstrap(answer: Answer) -> str:
-    copies, power, needed = answer.copies, answer.power_interval, answer.n_interval
+    copies = answer.copies
+    power = answer.power_interval
+    needed = answer.n_interval
     if copies is None or power is None or np.isnan(power[:, -1]).any():
         return ""
-    at, true = f"at n = {answer.n[-1]:,}", f"{_powers(power[:, -1])} for the power"
+    at = f"at n = {answer.n[-1]:,}"
+    true = f"{_powers(power[:, -1])} for the power"
     moved = f"a power of {_powers(copies.power)} {at}"
     if needed is not None:
         moved = f"an n of {_sizes(copies.n)}"

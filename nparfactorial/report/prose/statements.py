@@ -15,7 +15,9 @@ from .styles import Style
 
 def sentence(procedure: Procedure, clauses: str) -> str:
     """It names every reference but the published one, and every side but both."""
-    opening, task, distribution = headings.title(procedure), procedure.task, procedure.distribution
+    opening = headings.title(procedure)
+    task = procedure.task
+    distribution = procedure.distribution
     if procedure.sign and isinstance(task, Comparison):
         opening += f", {headings.SIDES[procedure.sign]}"
     if distribution and distribution.is_resampled:
@@ -42,13 +44,16 @@ def symbol_of(procedure: Procedure) -> str:
 def of_rows(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
     clauses = []
     for label, row in table.iterrows():
-        symbol, dfs = symbol_of(procedure), []
+        symbol = symbol_of(procedure)
+        dfs = []
         if "df_num" in row:
             dfs = [row["df_num"], row["df_denom"]]
         elif np.isfinite(row.get("df_denom", np.inf)):
-            symbol, dfs = "T2", [row["df"], row["df_denom"]]
+            symbol = "T2"
+            dfs = [row["df"], row["df_denom"]]
         elif "df" in row:
-            symbol, dfs = "chi2", [row["df"]]
+            symbol = "chi2"
+            dfs = [row["df"]]
         parts = [style.test(symbol, dfs, row["statistic"]), style.pvalue(row["pvalue"])]
         if "pvalue_adj" in row:
             parts.append(style.pvalue(row["pvalue_adj"], "adjusted p"))
@@ -96,9 +101,11 @@ def _doses(table: pd.DataFrame, style: Style) -> str:
     for endpoint, rows in table.dropna(subset="pvalue").groupby(level=0, sort=False):
         rejected = rows["pvalue_adj"][rows["reject"]]
         if len(rejected):
-            dose, figure = rejected.index[0][1], style.pvalue(rejected.iloc[0], "adjusted p")
+            dose = rejected.index[0][1]
+            figure = style.pvalue(rejected.iloc[0], "adjusted p")
         else:
-            dose, figure = "none", f"{style.pvalue(rows['pvalue'].iloc[-1])} at {rows.index[-1][1]}"
+            dose = "none"
+            figure = f"{style.pvalue(rows['pvalue'].iloc[-1])} at {rows.index[-1][1]}"
         clauses.append(f"{dose} for {endpoint} ({figure})")
     return f"the minimum effective dose was {in_prose(clauses, len(table)) or 'not found'}"
 
@@ -107,7 +114,8 @@ def of_closure(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
     if _is_each(procedure):
         parts = [_doses(table, style), *_untested(table)]
         return f"{_at_level(procedure, style)}, {'; '.join(parts)}"
-    is_tested, parts = table["pvalue"].notna(), []
+    is_tested = table["pvalue"].notna()
+    parts = []
     for verdict, rows in (
         ("significant", table[table["reject"]]),
         ("not significant", table[~table["reject"] & is_tested]),
@@ -131,7 +139,8 @@ def _untested(table: pd.DataFrame) -> list[str]:
 
 def figures(procedure: Procedure, row: pd.Series, style: Style, df: float | None = None) -> str:
     """Of one comparison, and with `df` its statistic too."""
-    task, words = procedure.task, headings.column_words(procedure)
+    task = procedure.task
+    words = headings.column_words(procedure)
     assert isinstance(task, Comparison)
     shown = row.map(lambda value: style.number(value, task.estimand.is_bounded))
     parts = [f"{task.estimand.name} {shown['estimate']}"]
@@ -171,7 +180,8 @@ def of_comparisons(
 
 def of_shifts(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
     assert isinstance(procedure.task, Shift)
-    kind, clauses = f"95% {headings.INTERVALS[procedure.task.interval]}", []
+    kind = f"95% {headings.INTERVALS[procedure.task.interval]}"
+    clauses = []
     for (endpoint, name), row in table.iterrows():
         estimate, lower, upper = map(format_raw, row)
         clauses.append(f"{endpoint}, {name} = {estimate} ({style.interval(kind, lower, upper)})")

@@ -39,7 +39,8 @@ def _size(design: Design) -> str:
 
 
 def on_design(design: Design, is_rank_based: bool) -> list[str]:
-    endpoints, factors = design.endpoints, [_factor(design, i) for i in design.all_factors]
+    endpoints = design.endpoints
+    factors = [_factor(design, i) for i in design.all_factors]
     what = in_prose(endpoints.names) if len(endpoints) <= 8 else f"{len(endpoints):,} endpoints"
     if endpoints.is_priority and len(endpoints) > 1:
         what = f"a hierarchical outcome ({', then '.join(endpoints.names)})"
@@ -62,7 +63,8 @@ def on_design(design: Design, is_rank_based: bool) -> list[str]:
 
 def _has_ties(fit: Fit) -> bool:
     """Imputed values are among the observed ones, and so tie with them."""
-    n_distinct, n_values = fit.codes.max(axis=1) + 1, fit.design.cell_sizes.sum(axis=1)
+    n_distinct = fit.codes.max(axis=1) + 1
+    n_values = fit.design.cell_sizes.sum(axis=1)
     return bool(fit.completed or (n_distinct < n_values).any())
 
 
@@ -98,7 +100,8 @@ def ranked(ranking: Ranking, fit: Fit, cite: Citations) -> str:
 
 
 def on_values(fit: Fit) -> list[str]:
-    notations, sentences = fit.design.endpoints.notations, []
+    notations = fit.design.endpoints.notations
+    sentences = []
     if limits := [text for own in notations.values() for text in own.limits.values()]:
         sentences.append(
             f"Values beyond a limit of measurement ({in_prose(dict.fromkeys(limits), 4)}) were "
@@ -135,9 +138,11 @@ def on_effects(fit: Fit, procedures: Sequence[Procedure], cite: Citations) -> li
 
 
 def on_missing_values(fit: Fit, cite: Citations) -> list[str]:
-    design, count = fit.design, len(fit.codes)
+    design = fit.design
+    count = len(fit.codes)
     planned, unplaced = attendance(design)
-    total, used = int(planned.sum()) * count, int(design.cell_sizes.sum())
+    total = int(planned.sum()) * count
+    used = int(design.cell_sizes.sum())
     lost = f"We left out {count_of(unplaced, 'row')} with a missing label or a level without data."
     if total == used:
         return [lost if unplaced else "No values were missing."]

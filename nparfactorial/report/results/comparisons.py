@@ -29,7 +29,8 @@ class LevelResult(Result):
         super().__init__(outcome, procedure)
         self.alpha: float = outcome.call.options.alpha
         self.letters = None if outcome.letters is None else frame(outcome.letters)["letters"]
-        design, options = outcome.call.fit.design, outcome.call.options
+        design = outcome.call.fit.design
+        options = outcome.call.options
         self._held = () if options.by is None else find_factors(design, options.by)
         self._lettered = self._held + find_factors(design, options.term)  # the letters' factors
 
@@ -116,7 +117,8 @@ class PairwiseEffects(LevelResult):
     def __init__(self, outcome: Pairwise) -> None:
         super().__init__(outcome, of_estimates.of_pairwise(outcome))
         self.df = pd.Series(outcome.df, self.table.index, name="df", copy=True)
-        self.counts, self.measure = frame(outcome.counts), outcome.call.options.measure
+        self.counts = frame(outcome.counts)
+        self.measure = outcome.call.options.measure
 
     def _sections(self) -> list[Section]:
         sections = super()._sections()

@@ -35,21 +35,26 @@ def _annotated(
 def effects_frame(
     fit: Fit, effects: Described, alpha: float, ci: EffectInterval
 ) -> tuple[pd.DataFrame, Log]:
-    (rows, findings), log = effects, word(effects[1])
+    rows, findings = effects
+    log = word(effects[1])
     task = Effects(ci, any(isinstance(finding, ApproximationReplaced) for finding in findings))
     return _annotated(frame(rows), fit, task, log, alpha), log
 
 
 def quartiles_of(fit: Fit, term: Term, endpoints: Ints | None = None) -> Quartiles:
-    level, values, codes = fit.design.level_codes(term)[0], fit.design.endpoints, fit.codes
+    level = fit.design.level_codes(term)[0]
+    values = fit.design.endpoints
+    codes = fit.codes
     if endpoints is not None:
-        values, codes = values.only(endpoints), codes[endpoints]
+        values = values.only(endpoints)
+        codes = codes[endpoints]
     return quartiles(values, codes, level[fit.design.cell], int(level.max()) + 1)
 
 
 def raw_table(fit: Fit, term: Term | None = None, endpoints: Ints | None = None) -> pd.DataFrame:
     """Of the cells or a term's levels, with its notes in `attrs`."""
-    design, term = fit.design, term or fit.design.all_factors
+    design = fit.design
+    term = term or fit.design.all_factors
     found = quartiles_of(fit, term, endpoints)
     planned = np.bincount(design.level_codes(term)[0], attendance(design).planned).astype(np.intp)
     if endpoints is not None:
@@ -79,7 +84,8 @@ def raw_table(fit: Fit, term: Term | None = None, endpoints: Ints | None = None)
 
 
 def _on_events(design: Design, events: Floats) -> list[str]:
-    endpoints, binary = design.endpoints, np.flatnonzero(~np.isnan(events))
+    endpoints = design.endpoints
+    binary = np.flatnonzero(~np.isnan(events))
     shown = []
     for name, value in zip(endpoints.named(binary), events[binary].tolist(), strict=True):
         shown.append(f"{name} = {written(int(value), endpoints.notations.get(name, Notation()))}")
@@ -107,7 +113,8 @@ def _as_written(found: Quartiles, j: int, numbers: Any, notation: Notation) -> A
     def one(number: float, below: float, above: float, step: float, observed: float) -> object:
         if notation.places is None:
             return written(number, notation)
-        low, high = written(below, notation), written(above, notation)
+        low = written(below, notation)
+        high = written(above, notation)
         if isinstance(low, datetime | timedelta) and isinstance(high, datetime | timedelta):
             return pd.Series([low, high]).quantile(step)
         return written(observed, notation)

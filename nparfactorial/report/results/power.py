@@ -57,8 +57,10 @@ class PowerAnalysis(Reported):
     def __init__(
         self, planned: Planned, answer: Answer, is_curve: bool, unrounded: float | None = None
     ) -> None:
-        study, population = planned.study, planned.study.population
-        self._answer, self._protocol = answer, protocol_of(planned, answer)
+        study = planned.study
+        population = planned.study.population
+        self._answer = answer
+        self._protocol = protocol_of(planned, answer)
         index = pd.Index(answer.n, name="n")
         names = population.design.factor_names(population.between) or ["group"]
         sizes = [study.enrolment.groups(n) for n in answer.n.tolist()]
@@ -66,16 +68,20 @@ class PowerAnalysis(Reported):
         self.n: Any = by_group if is_curve else by_group.iloc[0].rename("n")
         self.table = pd.DataFrame({"nobs": by_group.sum(axis=1), **_columns(answer)}, index)
         shown: Any = dict(self.table) if is_curve else self.table.to_dict("records")[0]
-        self.nobs, self.power, self.power_se = shown["nobs"], shown["power"], shown.get("power_se")
+        self.nobs = shown["nobs"]
+        self.power = shown["power"]
+        self.power_se = shown.get("power_se")
         interval = answer.n_interval
         self.n_interval = None if interval is None else tuple(interval.tolist())
-        self.unrounded, self.method = unrounded, "simulation" if answer.runs else "formula"
+        self.unrounded = unrounded
+        self.method = "simulation" if answer.runs else "formula"
         self.effects = None
         if (effects := study.effects) is not None:
             self.effects = effect_series(population.design, effects, "effect")
         own = word(answer.findings)
         self._log = Log(planned.log.notes + own.notes, planned.log.cautions + own.cautions)
-        self.notes, self.references = self._log.notes, self._protocol.references
+        self.notes = self._log.notes
+        self.references = self._protocol.references
         self._is_own_formula = not study.obstacle
 
     @property
@@ -94,7 +100,8 @@ class PowerAnalysis(Reported):
         return power_curve(self._answer, title, is_even, self._is_own_formula, ax)
 
     def _sections(self) -> list[Section]:
-        target, effects = self._answer.target, self.effects
+        target = self._answer.target
+        effects = self.effects
         title = f"Sample size for a power of {100 * target:g}%" if target else "Power"
         numbers: dict[str, object] = {"method": self.method, "unrounded": self.unrounded}
         main = Section(title, self._protocol.facts, self.table, self.notes, numbers)

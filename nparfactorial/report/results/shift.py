@@ -46,8 +46,10 @@ class ShiftEstimate(Reported):
         call, names, self._intervals = shifts
         self._bootstrap = bootstrap = self._intervals.bootstrap
         self.method: str = call.options or call.method.name
-        self._findings, self._log = call.findings, word(call.findings)
-        self._procedure, self._interval = of_estimates.of_shift(shifts), self._intervals.default
+        self._findings = call.findings
+        self._log = word(call.findings)
+        self._procedure = of_estimates.of_shift(shifts)
+        self._interval = self._intervals.default
         labels = list(product(call.fit.design.endpoints.names, names))
         self._index = label_index(["endpoint", "difference"], labels)
         self._single = len(labels) == 1
@@ -135,7 +137,8 @@ class ShiftEstimate(Reported):
         return [replace(self._procedure, cautions=tuple(cautions))]
 
     def _sections(self) -> list[Section]:
-        title, facts = headings.title(self._procedure), headings.facts(self._procedure)
+        title = headings.title(self._procedure)
+        facts = headings.facts(self._procedure)
         return [Section(title, facts, self._tabulate()[0], self.notes)]
 
     def report(self, style: ReportStyle = "plain") -> str:

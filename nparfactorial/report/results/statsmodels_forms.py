@@ -65,7 +65,8 @@ def _wald_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     if "df_num" in table:
         table["df"] = table["df_num"]
     elif "df_denom" in table:
-        df, df_denom = table["df"], table["df_denom"].fillna(np.inf)
+        df = table["df"]
+        df_denom = table["df_denom"].fillna(np.inf)
         table["statistic"] *= (1 - (df - 1) / df_denom) / df
         table["df_denom"] = df_denom - df + 1
     kept = table.filter(["statistic", "pvalue", "df", "df_denom"])
@@ -89,7 +90,8 @@ def wald_tests(
     of_terms: Outcome, further: Sequence[tuple[str, Outcome]], skip_single: bool
 ) -> WaldTestResults:
     outcomes = [of_terms, *(outcome for _, outcome in further)]
-    table, terms = _wald_table(outcomes), [term for (term,) in of_terms.rows.labels]
+    table = _wald_table(outcomes)
+    terms = [term for (term,) in of_terms.rows.labels]
     table.index = pd.Index([*terms, *(name for name, _ in further)])
     is_single = (table["df_constraint"] == 1) & (np.arange(len(table)) < len(terms))
     table = table[~(is_single & skip_single)]

@@ -35,7 +35,8 @@ class _Described(Printable):
     def __init__(self, title: str, facts: dict[str, str], table: pd.DataFrame, fit: Fit) -> None:
         shown = with_events_as_text(table) if "events" in table else None
         self._section = Section(title, facts, table, table.attrs["notes"], excerpt=shown)
-        self.table, self._procedure = table, from_attrs(table.attrs["procedure"], fit)
+        self.table = table
+        self._procedure = from_attrs(table.attrs["procedure"], fit)
 
     def _sections(self) -> list[Section]:
         return [self._section]

@@ -48,8 +48,10 @@ class Result(Reported):
     """
 
     def __init__(self, outcome: Outcome, procedure: Procedure) -> None:
-        self.table, self._log = frame(outcome.rows), word(outcome.call.findings)
-        self._procedure, self.notes = procedure, self._log.notes
+        self.table = frame(outcome.rows)
+        self._log = word(outcome.call.findings)
+        self._procedure = procedure
+        self.notes = self._log.notes
         self.method = self._title = headings.title(procedure)
         self.hypothesis = headings.hypothesis(procedure)
         self.reference = headings.reference(procedure)
@@ -207,7 +209,8 @@ class TrendTest(_SingleTest):
         super().__init__(
             trend, of_tests.of_direction(trend, trend.n_joined, trend.verdict.df, alpha)
         )
-        self.method, self.peak = context.method.name, trend.peak
+        self.method = context.method.name
+        self.peak = trend.peak
         self._searched = context.factor.searches_peak and trend.peak is not None
         if self._searched:
             self._facts["Turns at"] = str(self.peak)
@@ -241,8 +244,10 @@ class ClosedTest(Result):
 
     def __init__(self, closure: Closure, alpha: float) -> None:
         super().__init__(closure, of_tests.of_closure(closure, alpha))
-        self.method, self.alpha = closure.call.method.name, alpha
-        self._sets, adjusted = closure.intersections, self.table["pvalue_adj"].to_numpy()
+        self.method = closure.call.method.name
+        self.alpha = alpha
+        self._sets = closure.intersections
+        adjusted = self.table["pvalue_adj"].to_numpy()
         errors = closure.reference.errors(adjusted, "pvalue_adj_se")
         self.table = self.table.assign(reject=adjusted <= alpha, **errors)
         self._facts["Family-wise level"] = f"{alpha:g}"
@@ -277,7 +282,8 @@ class ClosedTest(Result):
             return self.table[["statistic", "pvalue"]].assign(size=sizes).iloc[:, [2, 0, 1]]
         items = np.array(list(map(str, family.items)), object)
         if family.is_chain and len(items) > _MAX_NAMED:
-            sizes, order = np.arange(len(items), 0, -1), np.arange(len(items))
+            sizes = np.arange(len(items), 0, -1)
+            order = np.arange(len(items))
             names = [f"{name} & all weaker" for name in items[family.sets]]
         else:
             members = family.members

@@ -50,7 +50,8 @@ def parse(
 
 
 def _located(text: Text, width: int, mark: str) -> Fields | None:
-    start, stop = start_of_line(text.content, text.skip), len(text.content)
+    start = start_of_line(text.content, text.skip)
+    stop = len(text.content)
     while empty := re.search(rb"\n(\r?\n)\Z", text.content[stop - 3 : stop]):
         stop -= len(empty[1])
     return locate(text.content, range(start, stop), text.sep, width, mark)

@@ -21,16 +21,20 @@ from .parsing import Text
 from .regular import regular_body
 from .splitting import Records, start_of_line
 
-_HEAD_BYTES, _HEAD_LINES = 2**18, 250
+_HEAD_BYTES = 2**18
+_HEAD_LINES = 250
 
 
 def read_delimited(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
     log = remarks.log
     content = _with_plain_ends(as_utf8(source.content, options.encoding, log))
-    sep, skip, is_first = options.sep, options.skiprows or 0, options.skiprows is not None
+    sep = options.sep
+    skip = options.skiprows or 0
+    is_first = options.skiprows is not None
     head = _as_text(content[: _end_of_head(content, skip)])
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*\n', head):  # Excel's own hint
-        sep, skip = sep or declared[1], max(skip, 1)
+        sep = sep or declared[1]
+        skip = max(skip, 1)
     sep, sample = _separator(head, [sep] if sep else [",;\t|", " "], skip, is_first)
     records = Records(head, sep, skip)
     try:
@@ -103,7 +107,8 @@ def _separator(text: str, rounds: list[str], skip: int, is_first: bool) -> tuple
     """
     samples: dict[str, list[Row]] = {}
     for candidates in rounds:
-        scores, wide = {}, {}
+        scores = {}
+        wide = {}
         for sep in candidates:
             rows = samples[sep] = grid.first_rows(Records(text, sep, skip))
             if len(rows) < 2 or (split := sum(len(c) > 1 for _, c in rows)) < len(rows) / 3:

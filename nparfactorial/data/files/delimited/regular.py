@@ -44,8 +44,11 @@ class RegularBody:
     def __init__(
         self, fields: Fields, parsed: pd.DataFrame, columns: TextColumns, first_row: list[str]
     ) -> None:
-        self._fields, self._parsed, self._columns = fields, parsed, columns
-        self._first_row, self._is_ascii = first_row, fields.content.isascii()
+        self._fields = fields
+        self._parsed = parsed
+        self._columns = columns
+        self._first_row = first_row
+        self._is_ascii = fields.content.isascii()
         self._kinds = np.array([dtype.kind for dtype in parsed.dtypes])
 
     def may_have_empty_row(self) -> bool:
@@ -87,7 +90,8 @@ class RegularBody:
         return self._kinds[0] == "i" and is_plain and not has_plus and (np.diff(cells) > 0).all()
 
     def typed(self, names: dict[int, str]) -> pd.DataFrame:
-        data, is_plain = self._parsed, self._plain_numbers()
+        data = self._parsed
+        is_plain = self._plain_numbers()
         changed = {
             column: self._column(column, name)
             for column, name in names.items()
@@ -103,7 +107,8 @@ class RegularBody:
         return data if len(names) == data.shape[1] else data.take(list(names), axis=1)
 
     def _plain_numbers(self) -> Bools:
-        fields, columns = self._fields, self._columns
+        fields = self._fields
+        columns = self._columns
         is_plain = np.isin(self._kinds, ["i", "f"]) & ~fields.has_leading_zero
         is_float = is_plain & (self._kinds == "f")
         may_be_empty = np.array([cell in columns.no_number for cell in self._first_row])
@@ -128,7 +133,8 @@ class RegularBody:
         return is_text and (self._is_ascii or cells.str.strip().equals(cells))
 
     def _column(self, column: int, name: str) -> Any:
-        cells, columns = self._parsed[column], self._columns
+        cells = self._parsed[column]
+        columns = self._columns
         if columns.codes or not self._is_text(cells):
             return columns.column(name, self._fields.text(column))
         is_gap = cells.isna().to_numpy()

@@ -57,7 +57,8 @@ class _Block(NamedTuple):
 
 class Fields:
     def __init__(self, content: bytes, blocks: list[_Block]) -> None:
-        self.content, self._blocks = content, blocks
+        self.content = content
+        self._blocks = blocks
         self.n_rows = sum(len(block.ends) for block in blocks)
         self.longest = np.max([block.longest for block in blocks], axis=0)
         self.has_leading_zero = np.any([block.has_leading_zero for block in blocks], axis=0)
@@ -73,7 +74,8 @@ class Fields:
     def common_text(self, column: int, wanted: Bools) -> str | None:
         """The text of the wanted rows, if all have the same bytes."""
         starts, ends = np.hstack(list(self._spans(column, wanted)))
-        data, length = np.frombuffer(self.content, np.uint8), ends[0] - starts[0]
+        data = np.frombuffer(self.content, np.uint8)
+        length = ends[0] - starts[0]
         # From one byte past the end, where a closing quote would stand.
         is_same = (ends - starts == length).all() and all(
             np.ptp(data[ends - back]) == 0 for back in range(length + 1)
@@ -99,7 +101,8 @@ class Fields:
     def ambiguities(self, columns: Ints, mark: str) -> tuple[Bools, Bools]:
         """Whether there may be 1.10 beside 1.1, and whether every mark may be for thousands."""
         found = np.array(_in_threads(lambda block: block.decimals(columns, mark), self._blocks))
-        fewest, (padded, is_decimal) = found[:, 0].min(axis=0), found[:, 1:].max(axis=0)
+        fewest = found[:, 0].min(axis=0)
+        padded, is_decimal = found[:, 1:].max(axis=0)
         return fewest < padded, (fewest == 3) & (is_decimal == 0)
 
 
@@ -129,7 +132,8 @@ def locate(content: bytes, span: range, sep: str, width: int, mark: str) -> Fiel
 def _scanned(
     offset: int, data: np.ndarray, sep: int, width: int, mark: int, has_quotes: bool
 ) -> _Block | None:
-    is_newline, is_return = data == _NEWLINE, data == _RETURN
+    is_newline = data == _NEWLINE
+    is_return = data == _RETURN
     is_end = is_newline | (data == sep)
     is_edge = is_end | is_return  # of a field's content
     if has_quotes:
@@ -150,11 +154,13 @@ def _scanned(
     def columns_at(places: Ints) -> Bools:
         return np.bincount(np.searchsorted(ends, places) % width, minlength=width) > 0
 
-    is_zero, is_digit = data == _ZERO, data - np.uint8(_ZERO) < 10
+    is_zero = data == _ZERO
+    is_digit = data - np.uint8(_ZERO) < 10
     leading = is_zero[:-1] & is_digit[1:]
     leading[1:] &= is_edge[:-2]
     trailing = np.flatnonzero(is_digit[:-2] & is_zero[1:-1] & is_edge[2:])
-    is_padded, is_inside = np.zeros(len(trailing), bool), np.ones(len(trailing), bool)
+    is_padded = np.zeros(len(trailing), bool)
+    is_inside = np.ones(len(trailing), bool)
     for back in range(1, _MAX_PLACES):
         is_padded |= is_inside & (data.take(trailing - back, mode="wrap") == mark)
         is_inside &= is_digit.take(trailing - back, mode="wrap")
@@ -187,5 +193,6 @@ def _has_outer_spaces(data: np.ndarray, spaces: Ints, is_edge: Bools, ends: Ints
         return False
     # That in a quoted "Lyon, France" stands beside a comma, but at no end of the field.
     field = np.searchsorted(ends, spaces)
-    before, after = np.append(-1, ends)[field], ends[field] - (data[ends[field] - 1] == _RETURN)
+    before = np.append(-1, ends)[field]
+    after = ends[field] - (data[ends[field] - 1] == _RETURN)
     return bool((np.minimum(spaces - before, after - spaces) <= 2).any())

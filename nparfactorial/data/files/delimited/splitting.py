@@ -28,14 +28,19 @@ class Records:
     """The rows that have any content, with their line numbers. Lines end in "\\n"."""
 
     def __init__(self, text: str, sep: str, skip: int) -> None:
-        self._text, self._sep, self._skip = text, sep, skip
+        self._text = text
+        self._sep = sep
+        self._skip = skip
         self.position = 0  # where the next row starts
         self._stray_lines: list[int] = []
         self._joined_lines: dict[int, bool] = {}  # and whether the cell may hold rows
-        self._in_line, self._across_lines = _field(sep, r'[^"\n]'), _field(sep, '[^"]')
+        self._in_line = _field(sep, r'[^"\n]')
+        self._across_lines = _field(sep, '[^"]')
 
     def __iter__(self) -> Iterator[Row]:
-        text, line, width = self._text, self._skip + 1, 0
+        text = self._text
+        line = self._skip + 1
+        width = 0
         self.position = start_of_line(text, self._skip)
         while (start := self.position) < len(text):
             record = self._line(start)

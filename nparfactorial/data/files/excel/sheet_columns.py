@@ -16,7 +16,8 @@ from ..text_columns import TextColumns, with_gaps
 
 class SheetColumns:
     def __init__(self, options: ReadOptions, remarks: Remarks) -> None:
-        self._options, self._text = options, TextColumns(options, "", ".", remarks)
+        self._options = options
+        self._text = TextColumns(options, "", ".", remarks)
 
     def column(self, name: str, cells: Sequence[Any]) -> Any:
         values = self._cleaned(name, cells)
@@ -40,7 +41,8 @@ class SheetColumns:
         """With None for what is missing."""
         words = list(dict.fromkeys(cell for cell in cells if isinstance(cell, str)))
         has_values = any(cell is not None and not isinstance(cell, str) for cell in cells)
-        decimal, meaning = self._options.decimal, dict[str, Any]()
+        decimal = self._options.decimal
+        meaning = dict[str, Any]()
         if (has_values or decimal) and not self._text.are_labels(name, words):
             meaning = dict.fromkeys(self._text.no_number.intersection(words))
             if decimal:

@@ -93,12 +93,15 @@ class _Sheet:
     """Its rows that hold anything. An empty cell is "", and one without a usable value None."""
 
     def __init__(self, sheet: Any, options: ReadOptions, remarks: Remarks) -> None:
-        self.title, self._log, self._options = sheet.title, remarks.log, options
+        self.title = sheet.title
+        self._log = remarks.log
+        self._options = options
         with sheet._get_source() as source:
             self.xml: bytes = source.read()
         self._rows: dict[int, list[Any]] = {}
         self._empty_results: set[str] = set()
-        errors, self._width = [], 0
+        errors = []
+        self._width = 0
         for line, cells in _cells(sheet):
             self._width = max(self._width, len(cells))
             size = _BYTES_PER_CELL * len(self._rows) * self._width

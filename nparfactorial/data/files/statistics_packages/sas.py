@@ -24,7 +24,9 @@ def read_sas(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataF
     stream = io.BytesIO(source.content)
     with pd.read_sas(stream, format="sas7bdat", encoding=BYTEWISE, iterator=True) as reader:
         options.check_size(reader.row_count * reader.row_length, "it unpacks to")
-        data, formats, declared = reader.read(), reader.column_formats, reader.inferred_encoding
+        data = reader.read()
+        formats = reader.column_formats
+        declared = reader.inferred_encoding
         if len(data) < reader.row_count:
             raise EOFError(f"it ends after {len(data):,} of {reader.row_count:,} rows")
     decoder = LabelDecoder(options.encoding, None if declared.startswith("unknown") else declared)
@@ -50,7 +52,8 @@ def read_xport(source: Source, options: ReadOptions, remarks: Remarks) -> pd.Dat
 def _read_version_5(content: bytes) -> tuple[pd.DataFrame, list[str]]:
     with pd.read_sas(io.BytesIO(content), format="xport", encoding=None, iterator=True) as reader:
         # pandas takes blank labels near the end for padding, and would lose the last rows.
-        start, length = reader.record_start, reader.record_length
+        start = reader.record_start
+        length = reader.record_length
         count = (len(content) - start) // length
         while count and len(content) - (at := start + (count - 1) * length) < _XPORT_CARD:
             if content[at : at + length].strip(b" "):

@@ -65,7 +65,8 @@ def _labelled(
         )
     ]
     if gone:
-        column, codes = column.mask(column.isin(gone)), [c for c in codes if c not in gone]
+        column = column.mask(column.isin(gone))
+        codes = [c for c in codes if c not in gone]
     if gone and options.na_values is None:
         shown = listing((f"{code:g} ({labels[code]!r})" for code in gone), quote=False)
         remarks.note(name, f"the code {shown} is read as missing. To keep it, pass na_values=[].")
