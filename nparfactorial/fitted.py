@@ -198,9 +198,9 @@ class FittedModel:
         >>> res.t_test("dose[15000] - dose[0] = 0").effect.round(3)
         array([0.3...])
         """
-        selection = TermOptions(term, contrast)
+        options = TermOptions(term, contrast)
         inference_options = self._inference_options(inference)
-        return forms.t_tests(run_checked(T_TEST, self._fit, selection, inference_options))
+        return forms.t_tests(run_checked(T_TEST, self._fit, options, inference_options))
 
     def t_test_pairwise(
         self,
@@ -270,9 +270,9 @@ class FittedModel:
         opt.check_flag("scalar", scalar)
         if r_matrix is None:
             raise DesignError("wald_test() needs a contrast. wald_test_terms() tests the terms.")
-        selection = TermOptions(term, r_matrix, use_f=False if use_f is None else use_f)
+        options = TermOptions(term, r_matrix, use_f=False if use_f is None else use_f)
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
-        return forms.wald_test(run_checked(WALD, self._fit, selection, inference_options), scalar)
+        return forms.wald_test(run_checked(WALD, self._fit, options, inference_options), scalar)
 
     def wald_test_terms(
         self,

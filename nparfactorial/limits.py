@@ -21,7 +21,7 @@ MAX_CLOSED_SUM = 22
 MAX_CLOSED_LOOPED = 12
 MAX_CLOSED_INTEGRATED = 8
 
-MANY_ENDPOINTS = 36  # beyond which summaries and plots show the strongest
+MAX_PANELS = 36  # of a figure, and the endpoints that a plot of results shows
 
 CHUNK_ENTRIES = 2**21  # working arrays hold about this many numbers
 

@@ -101,10 +101,10 @@ class RankResults(FittedModel):
         >>> res.wald("treatment").report()
         'Wald-type test: treatment, chi2(2) = 6.909, p = 0.0316.'
         """
-        selection = TermOptions(term, contrast, by, use_f=use_f)
+        options = TermOptions(term, contrast, by, use_f=use_f)
         family = Family(by_endpoint, adjust)
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
-        tested = run_family(methods.WALD, self._fit, selection, family, inference_options, alpha)
+        tested = run_family(methods.WALD, self._fit, options, family, inference_options, alpha)
         return _warned(classes.TermTests(tested, alpha))
 
     def ats(
@@ -161,10 +161,10 @@ class RankResults(FittedModel):
         >>> res.ats().table["statistic"].round(2).to_dict()
         {'area': 2.35, 'year': 21.39, 'area:year': 3.11}
         """
-        selection = TermOptions(term, contrast, by, df_denom=df_denom)
+        options = TermOptions(term, contrast, by, df_denom=df_denom)
         family = Family(by_endpoint, adjust)
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
-        tested = run_family(methods.ATS, self._fit, selection, family, inference_options, alpha)
+        tested = run_family(methods.ATS, self._fit, options, family, inference_options, alpha)
         return _warned(classes.TermTests(tested, alpha))
 
     def homogeneity_test(
@@ -304,10 +304,10 @@ class RankResults(FittedModel):
         >>> test.method, round(test.statistic, 3), round(test.pvalue, 4)
         ('bathke', 3.354, 0.0004)
         """
-        request = TrendOptions.among(locals())
+        options = TrendOptions.among(locals())
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         tested = trend_family(
-            self._fit, request, Family(by_endpoint, adjust), inference_options, alpha
+            self._fit, options, Family(by_endpoint, adjust), inference_options, alpha
         )
         return _warned(classes.of_trend(tested, alpha))
 
@@ -366,10 +366,10 @@ class RankResults(FittedModel):
         {'SDH': 0.0152, 'SGOT': 0.0868, 'SGPT': 0.0012}
         """
         opt.check_alpha(alpha)
-        request = TrendOptions.among(locals())
+        options = TrendOptions.among(locals())
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         closed = checked(
-            lambda p: closed_tests.closed_test(self._fit, request, p, over, df_denom, by_endpoint),
+            lambda p: closed_tests.closed_test(self._fit, options, p, over, df_denom, by_endpoint),
             inference_options,
             alpha,
         )

@@ -18,6 +18,7 @@ LAYERS = [
     "extras",
     "quiet",
     "limits",
+    "thresholds",
     "numerics",
     "options",
     "findings",

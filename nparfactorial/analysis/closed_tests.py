@@ -19,14 +19,14 @@ from ..limits import MAX_CLOSED_INTEGRATED, MAX_CLOSED_LOOPED, MAX_CLOSED_SUM
 from ..numerics.arrays import Bools, Ints
 from ..options import Denominator, Inference, Over, check_choice
 from .effective_dose import doses_of_all, doses_of_each
-from .trend_tests import directional_tests, make_context
+from .trend_tests import directional_tests, trend_call
 
 _STEP_DOWN = ("max", "tippett")
 
 
 def closed_test(
     fit: Fit,
-    request: TrendOptions,
+    options: TrendOptions,
     inference_options: InferenceOptions,
     over: Over = "endpoints",
     df_denom: Denominator = "auto",
@@ -45,30 +45,30 @@ def closed_test(
             "closed_test() is not pooled over imputations. With missing='impute', "
             f"pairwise({fit.design.factors[0].name!r}) adjusts over endpoints and levels."
         )
-    if request.method is None:
+    if options.method is None:
         is_directional = bool(fit.design.ordered_factors) or over == "levels"
     else:
-        check_choice("method", request.method, [ATS.name, *directional_methods()])
-        is_directional = METHODS[request.method] is not ATS
+        check_choice("method", options.method, [ATS.name, *directional_methods()])
+        is_directional = METHODS[options.method] is not ATS
     if is_directional:
         if df_denom != "auto":
             raise DesignError(f"df_denom= applies only to method={ATS.name!r}. Leave it out.")
         if over == "levels":
             return (doses_of_each if is_endpointwise else doses_of_all)(
-                fit, request, inference_options
+                fit, options, inference_options
             )
-        return _of_direction(make_context(fit, request, inference_options))
-    stepwise = request.combine == "max"
-    given = [name for name in request.given if name not in ("method", "term", "combine" * stepwise)]
+        return _of_direction(trend_call(fit, options, inference_options))
+    stepwise = options.combine == "max"
+    given = [name for name in options.given if name not in ("method", "term", "combine" * stepwise)]
     if unused := given + ["over"] * (over == "levels"):
         raise DesignError(
             f"{unused[0]}= does not apply to the ANOVA-type test, which has no direction. Leave it "
             "out, or use a directional method on a trend() or umbrella()."
         )
-    selection = TermOptions(request.term, df_denom=df_denom)
+    of_term = TermOptions(options.term, df_denom=df_denom)
     if stepwise:
-        return _of_largest_term(Call(ATS, fit.joined("marginal"), selection, inference_options))
-    return _of_term(Call(ATS, fit, selection, inference_options))
+        return _of_largest_term(Call(ATS, fit.joined("marginal"), of_term, inference_options))
+    return _of_term(Call(ATS, fit, of_term, inference_options))
 
 
 def _of_largest_term(call: Call[TermOptions]) -> Closure:
@@ -94,24 +94,24 @@ def _of_term(call: Call[TermOptions]) -> Closure:
     return _over_endpoints(call, tests, tests.term, stepwise=False)
 
 
-def _of_direction(context: TrendCall) -> Closure:
-    stepwise = context.options.combine in _STEP_DOWN
+def _of_direction(call: TrendCall) -> Closure:
+    stepwise = call.options.combine in _STEP_DOWN
     if not stepwise:
-        shortcut = next(name for name in _STEP_DOWN if name in context.method.combinations)
-        draws = "'permutation'" if context.method.permutes_rows else "'wild'"
+        shortcut = next(name for name in _STEP_DOWN if name in call.method.combinations)
+        draws = "'permutation'" if call.method.permutes_rows else "'wild'"
         advice = f"Use combine={shortcut!r}, which steps down: with inference={draws}, any number."
-        _check_size(int((context.fit.codes.max(axis=1) > 0).sum()), _subset_limit(context), advice)
-    closure = _over_endpoints(context, directional_tests(context), context.factor.name, stepwise)
-    note_opposition(context, closure.rows, closure.conclusions[1])
+        _check_size(int((call.fit.codes.max(axis=1) > 0).sum()), _subset_limit(call), advice)
+    closure = _over_endpoints(call, directional_tests(call), call.factor.name, stepwise)
+    note_opposition(call, closure.rows, closure.conclusions[1])
     return closure
 
 
-def _subset_limit(context: TrendCall) -> int:
-    combine = context.options.combine
-    approximated = not context.reference.resamples
-    if combine == "chibar" or (context.factor.searches_peak and approximated):
+def _subset_limit(call: TrendCall) -> int:
+    combine = call.options.combine
+    approximated = not call.reference.resamples
+    if combine == "chibar" or (call.factor.searches_peak and approximated):
         return MAX_CLOSED_INTEGRATED
-    vectorised = combine == "sum" and context.method.weighting != "inverse"
+    vectorised = combine == "sum" and call.method.weighting != "inverse"
     return MAX_CLOSED_SUM if vectorised and approximated else MAX_CLOSED_LOOPED
 
 

@@ -21,21 +21,21 @@ from ..inference.outcomes import Closure, EndpointLabels, Intersections, Outcome
 from ..inference.trend.interface import TrendCall, TrendOptions
 from ..inference.trend.opposition import note_opposition, points_away
 from ..numerics.arrays import Floats
-from .trend_tests import batch_rule_of, joint_test, make_context, own_tests
+from .trend_tests import batch_rule_of, joint_test, own_tests, trend_call
 
 
-def _steps(context: TrendCall) -> Iterator[tuple[int, Fit]]:
+def _steps(call: TrendCall) -> Iterator[tuple[int, Fit]]:
     """Each level that can be the highest, with the fit of the rows up to it."""
-    factor = context.factor
+    factor = call.factor
     if factor.shape != "trend":
         raise DesignError(
             "over='levels' steps down a monotone trend. Write trend(), not umbrella()."
         )
     for top in range(1, factor.size):
         if (factor.pattern[: top + 1] == factor.pattern[0]).all():
-            context.findings.append(EqualScores(factor.levels[top]))
+            call.findings.append(EqualScores(factor.levels[top]))
         else:
-            yield top, context.fit.restricted(factor.codes <= top)
+            yield top, call.fit.restricted(factor.codes <= top)
 
 
 def _stepped_down(pvalue: Floats) -> Floats:
@@ -43,40 +43,40 @@ def _stepped_down(pvalue: Floats) -> Floats:
     return np.maximum.accumulate(worst_case(pvalue[..., ::-1]), axis=-1)[..., ::-1]
 
 
-def doses_of_all(fit: Fit, request: TrendOptions, inference_options: InferenceOptions) -> Closure:
+def doses_of_all(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> Closure:
     """Of the endpoints taken together."""
-    context = make_context(fit, request, inference_options)
-    factor = context.factor
+    call = trend_call(fit, options, inference_options)
+    factor = call.factor
     statistic, pvalue = np.full((2, factor.size - 1), np.nan)
-    trends = {top - 1: joint_test(replace(context, fit=own)) for top, own in _steps(context)}
+    trends = {top - 1: joint_test(replace(call, fit=own)) for top, own in _steps(call)}
     for step, trend in trends.items():
         statistic[step], _, pvalue[step] = trend.verdict
     adjusted = _stepped_down(pvalue)
     whole = trends[factor.size - 2]  # it has every level, and so describes the test
     # The step that stops the procedure is the one that an opposed endpoint may have spoilt.
     last = max((step for step in trends if not pvalue[step] <= 0.05), default=min(trends))
-    note_opposition(context, trends[last].rows, pvalue[last], over_levels=True)
-    if points_away(context, statistic[-1], pvalue[-1]):
-        context.findings.append(TrendTheOtherWay(()))
+    note_opposition(call, trends[last].rows, pvalue[last], over_levels=True)
+    if points_away(call, statistic[-1], pvalue[-1]):
+        call.findings.append(TrendTheOtherWay(()))
     columns = {"statistic": statistic, "pvalue": pvalue, "pvalue_adj": adjusted}
     rows = Rows.flat(factor.name, factor.levels[1:], **columns)
-    family = _nested_sets(context, statistic, pvalue)
+    family = _nested_sets(call, statistic, pvalue)
     df = whole.verdict.df
-    return Closure(context, whole.reference, rows, factor.name, whole.n_joined, df, family, True)
+    return Closure(call, whole.reference, rows, factor.name, whole.n_joined, df, family, True)
 
 
-def _nested_sets(context: TrendCall, statistic: Floats, pvalue: Floats) -> Intersections:
-    members = np.tri(context.factor.size, dtype=bool)[1:]
-    return Intersections(list(context.factor.levels), members, statistic, pvalue)
+def _nested_sets(call: TrendCall, statistic: Floats, pvalue: Floats) -> Intersections:
+    members = np.tri(call.factor.size, dtype=bool)[1:]
+    return Intersections(list(call.factor.levels), members, statistic, pvalue)
 
 
-def doses_of_each(fit: Fit, request: TrendOptions, inference_options: InferenceOptions) -> Closure:
+def doses_of_each(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> Closure:
     """Each endpoint gets the result of a fit of its own. Nothing adjusts for their number."""
     names = fit.design.endpoints.names
     refused = list[UntestedEndpoints]()
-    listed = batches(fit, batch_rule_of(fit, request))
+    listed = batches(fit, batch_rule_of(fit, options))
     parts = list(
-        attempts(fit, listed, lambda part: _of_batch(part, request, inference_options), refused)
+        attempts(fit, listed, lambda part: _of_batch(part, options, inference_options), refused)
     )
     if not parts:
         raise refused[0].refusal
@@ -85,15 +85,15 @@ def doses_of_each(fit: Fit, request: TrendOptions, inference_options: InferenceO
     statistic, pvalue, adjusted = table = np.full((3, len(names), factor.size), np.nan)
     findings: list[Finding] = [*refused]
     outcomes: list[Outcome] = []
-    for own, (context, steps) in parts:
-        places = np.array([factor.levels.index(level) for level in context.factor.levels])
+    for own, (call, steps) in parts:
+        places = np.array([factor.levels.index(level) for level in call.factor.levels])
         for top, outcome in steps.items():
             statistic[own, places[top]] = outcome.rows.columns["statistic"]
             pvalue[own, places[top]] = outcome.rows.columns["pvalue"]
         tested = np.ix_(own, places[1:])
         adjusted[tested] = _stepped_down(pvalue[tested])
         outcomes += steps.values()
-        findings += context.findings
+        findings += call.findings
         if len(places) < factor.size:
             findings.append(FewerCells(fit.design.endpoints.named(own)))
     findings += [found for outcome in outcomes for found in outcome.call.findings]
@@ -113,11 +113,11 @@ def doses_of_each(fit: Fit, request: TrendOptions, inference_options: InferenceO
 
 
 def _of_batch(
-    part: Fit, request: TrendOptions, inference_options: InferenceOptions
+    part: Fit, options: TrendOptions, inference_options: InferenceOptions
 ) -> tuple[TrendCall, dict[int, Outcome]]:
     """The steps of endpoints tested singly, all by the method that suits their whole data."""
-    context = make_context(part, request, inference_options)
-    named = replace(request, method=context.method.name)
+    call = trend_call(part, options, inference_options)
+    named = replace(options, method=call.method.name)
 
     def tested(step: Fit) -> Outcome:
         batch_rule = batch_rule_of(step, named)
@@ -125,4 +125,4 @@ def _of_batch(
             step, lambda own, by: own_tests(own, named, by), batch_rule, inference_options
         ).outcome()
 
-    return context, {top: tested(step) for top, step in _steps(context)}
+    return call, {top: tested(step) for top, step in _steps(call)}

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .. import thresholds
 from ..design.structure import Factor
 from ..errors import DesignError
 from ..estimation.fit import Fit
@@ -27,7 +28,6 @@ from .closed_tests import closed_test
 from .running import run_checked, run_family
 from .trend_tests import trend_family, trend_test
 
-_UNEQUAL = 2  # the ratio of cell sizes beyond which the weighting deserves a word
 _DESCRIBED = 3  # of many endpoints
 
 
@@ -138,7 +138,7 @@ def _effects(
 ) -> Described:
     rows, findings = effect_table(fit, None, alpha, "logit", inference_options, endpoints)
     sizes = np.bincount(fit.design.cell)
-    if fit.options.effect == "weighted" and sizes.max() > _UNEQUAL * sizes.min():
+    if fit.options.effect == "weighted" and sizes.max() > thresholds.UNEQUAL_CELLS * sizes.min():
         findings.append(UnequalCells())
     return rows, findings
 

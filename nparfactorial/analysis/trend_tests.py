@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import options
 from ..errors import DesignError, listing
 from ..estimation.batches import ALONE, SAME_ROWS, BatchRule
 from ..estimation.fit import Fit
@@ -18,57 +17,62 @@ from ..inference.trend.combination import Combination
 from ..inference.trend.interface import Directional, TrendCall, TrendOptions
 from ..inference.trend.marginals import Marginals
 from ..inference.trend.opposition import note_opposition
-from ..options import CombiningFunction, PartialTest, RankScores, check_choice, check_flag
+from ..options import (
+    CombiningFunction,
+    Direction,
+    PartialTest,
+    RankScores,
+    check_choice,
+    check_flag,
+)
 from .running import admit, one_of
 
 _CHOICES = {"rank_scores": RankScores, "partial": PartialTest, "combine_splits": CombiningFunction}
 _ALIGNED_AT_ONCE = 32  # pairs across aligned strata still have a covariance between endpoints
 
 
-def directional_tests(context: TrendCall) -> SetTests:
-    method = context.method
-    names = context.fit.design.endpoints.names
+def directional_tests(call: TrendCall) -> SetTests:
+    method = call.method
+    names = call.fit.design.endpoints.names
     convolving = [other for other in directional_methods().values() if other.convolves]
-    tests = method.function(context)
+    tests = method.function(call)
     if not isinstance(tests, SetTests):
-        larger = listing(other.name for other in convolving if not other.obstacle(context.fit))
+        larger = listing(other.name for other in convolving if not other.obstacle(call.fit))
         helps = method.estimates_variance and len(names) == 1
         way_out = f" The methods {larger} are exact for larger samples." if helps else ""
-        draws_maximum = context.options.combine == "max" and context.reference.resamples
-        kind = Marginals if context.fit.endpointwise or draws_maximum else Combination
-        tests = kind(context, tests, way_out)
-    if flat := context.fit.design.endpoints.named(
-        np.delete(np.arange(len(names)), tests.endpoints)
-    ):
-        is_left_out = len(flat) < len(names) and context.fit.endpoint_mode != "separate"
+        draws_maximum = call.options.combine == "max" and call.reference.resamples
+        kind = Marginals if call.fit.endpointwise or draws_maximum else Combination
+        tests = kind(call, tests, way_out)
+    if flat := call.fit.design.endpoints.named(np.delete(np.arange(len(names)), tests.endpoints)):
+        is_left_out = len(flat) < len(names) and call.fit.endpoint_mode != "separate"
         remedy = convolving[0].name if method.estimates_variance else None
-        context.findings.append(FlatEndpoints(flat, is_left_out, remedy))
+        call.findings.append(FlatEndpoints(flat, is_left_out, remedy))
     return tests
 
 
-def trend_test(fit: Fit, request: TrendOptions, inference_options: InferenceOptions) -> Trend:
-    trend = joint_test(make_context(fit, request, inference_options))
+def trend_test(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> Trend:
+    trend = joint_test(trend_call(fit, options, inference_options))
     note_opposition(trend.call, trend.rows, trend.verdict.pvalue)
     return trend
 
 
 def trend_family(
     fit: Fit,
-    request: TrendOptions,
+    options: TrendOptions,
     family: Family,
     inference_options: InferenceOptions,
     alpha: float = 0.05,
 ) -> Outcome:
     test = own_tests if family.splits(fit) else trend_test
-    batch_rule = batch_rule_of(fit, request) if family.splits(fit) else ALONE
+    batch_rule = batch_rule_of(fit, options) if family.splits(fit) else ALONE
     return screened(
-        fit, lambda own, by: test(own, request, by), batch_rule, family, inference_options, alpha
+        fit, lambda own, by: test(own, options, by), batch_rule, family, inference_options, alpha
     )
 
 
-def own_tests(fit: Fit, request: TrendOptions, inference_options: InferenceOptions) -> Outcome:
+def own_tests(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> Outcome:
     """Of endpoints tested singly."""
-    trend = joint_test(make_context(fit, request, inference_options))
+    trend = joint_test(trend_call(fit, options, inference_options))
     columns = {name: column[:, None] for name, column in trend.rows.columns.items()}
     is_flat = np.isnan(columns["statistic"])
     if is_flat.any() and trend.reference.resamples:
@@ -80,10 +84,10 @@ def own_tests(fit: Fit, request: TrendOptions, inference_options: InferenceOptio
     return Outcome(trend.call, trend.reference, Rows([], [()], columns))
 
 
-def batch_rule_of(fit: Fit, request: TrendOptions) -> BatchRule:
+def batch_rule_of(fit: Fit, options: TrendOptions) -> BatchRule:
     """Alignment and the scores of an umbrella depend on the rows that an endpoint has."""
-    batch_rule = _method(request.method, fit).batch_rule
-    if request.strata_order is not None:
+    batch_rule = _method(options.method, fit).batch_rule
+    if options.strata_order is not None:
         return ALONE
     if fit.options.align:
         return SAME_ROWS._replace(most=batch_rule.most or _ALIGNED_AT_ONCE)
@@ -91,12 +95,12 @@ def batch_rule_of(fit: Fit, request: TrendOptions) -> BatchRule:
     return batch_rule if is_trend or not batch_rule.one_way else batch_rule._replace(gaps=False)
 
 
-def joint_test(context: TrendCall) -> Trend:
-    tests = directional_tests(context)
-    factor = context.factor
-    reference = context.reference
+def joint_test(call: TrendCall) -> Trend:
+    tests = directional_tests(call)
+    factor = call.factor
+    reference = call.reference
     count = len(tests.endpoints)
-    names = context.fit.design.endpoints.names
+    names = call.fit.design.endpoints.names
     single, joint = tests.test(np.ones((1, count), bool))
     verdict = Verdict(joint.statistic.item(), tests.df, joint.pvalue.item())
     columns = {"statistic": single.statistic, "pvalue": single.pvalue}
@@ -108,10 +112,10 @@ def joint_test(context: TrendCall) -> Trend:
         peak = None if np.isnan(verdict.statistic) else levels[joint.candidate.item()]
         if len(names) > 1:
             columns["peak"] = levels[single.candidate]
-    return Trend(context, reference, Rows.flat("endpoint", names, **columns), verdict, count, peak)
+    return Trend(call, reference, Rows.flat("endpoint", names, **columns), verdict, count, peak)
 
 
-def make_context(fit: Fit, request: TrendOptions, inference_options: InferenceOptions) -> TrendCall:
+def trend_call(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> TrendCall:
     fit.check_ranked()
     if not fit.design.ordered_factors:
         name = fit.design.factors[0].name
@@ -119,11 +123,11 @@ def make_context(fit: Fit, request: TrendOptions, inference_options: InferenceOp
             f"A directional test needs an ordered factor. Write trend({name}) or umbrella({name}) "
             "in the formula."
         )
-    method = _method(request.method, fit)
-    completed = _completed(request, method)
+    method = _method(options.method, fit)
+    completed = _completed(options, method)
     if (
         fit.endpoint_mode == "separate"
-        and request.combine
+        and options.combine
         and method.defaults.get("combine") != "quadratic"
     ):
         raise DesignError(
@@ -139,12 +143,12 @@ def make_context(fit: Fit, request: TrendOptions, inference_options: InferenceOp
         and (inference_options.resamples or permutes_many)
     ):
         fit = fit.joined("marginal")
-    context = TrendCall(method, fit, completed, inference_options)
-    shape = context.factor.shape
+    call = TrendCall(method, fit, completed, inference_options)
+    shape = call.factor.shape
     admit(method, fit)
-    _check_alignment(fit, context.options, shape)
-    _ = context.reference  # refused before any work is done
-    return context
+    _check_alignment(fit, call.options, shape)
+    _ = call.reference  # refused before any work is done
+    return call
 
 
 def _method(name: str | None, fit: Fit) -> Directional:
@@ -160,11 +164,11 @@ def _method(name: str | None, fit: Fit) -> Directional:
     )
 
 
-def _completed(request: TrendOptions, method: Directional) -> TrendOptions:
-    check_choice("alternative", request.alternative, options.Direction)
-    check_flag("conditional", request.conditional)
-    request = replace(request, conditional=bool(request.conditional))
-    given = request.given
+def _completed(options: TrendOptions, method: Directional) -> TrendOptions:
+    check_choice("alternative", options.alternative, Direction)
+    check_flag("conditional", options.conditional)
+    options = replace(options, conditional=bool(options.conditional))
+    given = options.given
     for option in given:
         takers = [other for other in directional_methods().values() if option in other.options]
         if takers and option not in method.options:
@@ -173,30 +177,30 @@ def _completed(request: TrendOptions, method: Directional) -> TrendOptions:
                 f"{one_of(takers)}."
             )
         if option in _CHOICES:
-            check_choice(option, getattr(request, option), _CHOICES[option])
+            check_choice(option, getattr(options, option), _CHOICES[option])
     defaults = {"combine": method.combinations[0], **method.defaults}
-    request = TrendOptions.among(
-        vars(request) | {k: v for k, v in defaults.items() if k not in given}
+    options = TrendOptions.among(
+        vars(options) | {k: v for k, v in defaults.items() if k not in given}
     )
-    check_choice("combine", request.combine, method.combinations)
-    if request.rank_scores is not None and request.partial not in (None, "rank"):
+    check_choice("combine", options.combine, method.combinations)
+    if options.rank_scores is not None and options.partial not in (None, "rank"):
         raise DesignError("rank_scores= applies only to partial='rank'. Leave one of them out.")
-    if request.combine == "chibar" and request.two_sided:
+    if options.combine == "chibar" and options.two_sided:
         raise DesignError("combine='chibar' is one-sided. For both sides, use 'quadratic'.")
-    if request.combine == "quadratic" and request.alternative == "decreasing":
+    if options.combine == "quadratic" and options.alternative == "decreasing":
         raise DesignError(
             "combine='quadratic' has no direction, so alternative='decreasing' does not apply. "
             "Use combine='sum', 'max' or 'chibar'."
         )
-    return replace(request, alternative="two-sided") if request.combine == "quadratic" else request
+    return replace(options, alternative="two-sided") if options.combine == "quadratic" else options
 
 
-def _check_alignment(fit: Fit, request: TrendOptions, shape: str | None) -> None:
-    ordered = request.strata_order is not None
-    if (ordered or not request.conditional) and not fit.options.align:
+def _check_alignment(fit: Fit, options: TrendOptions, shape: str | None) -> None:
+    ordered = options.strata_order is not None
+    if (ordered or not options.conditional) and not fit.options.align:
         option = "strata_order=" if ordered else "conditional=False"
         raise DesignError(f"{option} is for aligned strata. Use fit(align=True).")
-    if fit.options.align and request.partial == "mean":
+    if fit.options.align and options.partial == "mean":
         raise DesignError(
             "align=True changes ranks, and partial='mean' uses raw values. Use the default fit()."
         )
@@ -205,7 +209,7 @@ def _check_alignment(fit: Fit, request: TrendOptions, shape: str | None) -> None
             "strata_order= refines an umbrella's ordering. For a monotone trend, write "
             "umbrella(x, peak=<its last level>)."
         )
-    if ordered and (request.two_sided or len(set(fit.design.endpoints.decreasing)) > 1):
+    if ordered and (options.two_sided or len(set(fit.design.endpoints.decreasing)) > 1):
         raise DesignError(
             "strata_order= needs one direction for the whole test. Use a one-sided alternative "
             "and combination, and endpoints that move the same way."

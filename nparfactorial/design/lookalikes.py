@@ -6,14 +6,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from .. import thresholds
 from ..errors import Log, count_of, listing
 from ..labels.column_names import folded
 from ..labels.text import MISSING_WORDS, is_number, read_with_decimal
 from .structure import Factor
 
 _MAX_COMPARED_LEVELS = 50
-_RARE = 0.25
-_ALIKE = 0.8  # the share of the other label's rows, and difflib's ratio
 
 
 def typo_hint(factor: Factor) -> str:
@@ -25,8 +24,12 @@ def typo_hint(factor: Factor) -> str:
     words = [re.sub(r"\d", "", folded(str(level))) for level in factor.levels]
     for level, word, count in zip(factor.levels, words, counts, strict=True):
         for other, other_word, other_count in zip(factor.levels, words, counts, strict=True):
-            is_rare = count <= _RARE * other_count and word != other_word
-            if is_rare and difflib.SequenceMatcher(None, word, other_word).ratio() >= _ALIKE:
+            is_rare = count <= thresholds.RARE_LABEL * other_count and word != other_word
+            if (
+                is_rare
+                and difflib.SequenceMatcher(None, word, other_word).ratio()
+                >= thresholds.SIMILAR_LABEL
+            ):
                 return (
                     f"{factor.name!r} is {level!r} in {count_of(count, 'row')}. If that is a slip "
                     f"for {other!r}, correct it."

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..limits import MANY_ENDPOINTS
+from .. import thresholds
 from ..numerics.arrays import Bools, Floats, Ints, compact, cross, sums_by, value_per_group
 from ..numerics.checksum import checksum
 from ..numerics.single_precision import without_single_precision
@@ -67,7 +67,7 @@ class Endpoints:
 
     @property
     def are_many(self) -> bool:
-        return len(self) > MANY_ENDPOINTS and not self.is_priority
+        return len(self) > thresholds.SCREENED_ENDPOINTS and not self.is_priority
 
     @property
     def is_priority(self) -> bool:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from .. import thresholds
 from ..errors import DesignError, Log, listing
 from ..numerics.arrays import Ints, cross, varies_inside
 from .structure import Factor, Term, Variables
 
-_RARE_CHANGES = 0.25  # of the ids with several rows
 _RESHAPE = (
     "If each visit is a column, name them in the formula: 'repeated(pre, post) ~ group * time'."
 )
@@ -46,7 +46,7 @@ def _suspect_rare_changes(factor: Factor, ids: Factor, log: Log) -> None:
     n_levels = np.bincount(cross([ids.codes, factor.codes])[1][:, 0])
     changing = np.flatnonzero(n_levels > 1)
     could_change = (np.bincount(ids.codes) > 1).sum()
-    if 0 < len(changing) <= _RARE_CHANGES * could_change:
+    if 0 < len(changing) <= thresholds.RARE_CHANGES * could_change:
         log.suspect(
             f"{factor.name!r} changes inside only {len(changing):,} of {ids.size:,} values of "
             f"{ids.name!r}: {listing(ids.levels[code] for code in changing)}. If a subject has one "

@@ -27,8 +27,6 @@ from ..numerics.arrays import (
 )
 from .effects import ROUNDING, Effects, Sample
 
-FEWEST_STRATA = 7.5  # effective ones, for their spread to stand in where there is another way
-
 
 class Covariance:
     """By itself, an exact permutation covariance, which costs no degrees of freedom."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import thresholds
 from ..numerics.arrays import Floats, Ints, Numbers, divide, totals
 from .ranking import Ordering
 
@@ -38,7 +39,7 @@ class Diagnostics(NamedTuple):
 
 def coarseness_of(ties: Floats) -> Floats:
     """0 from six equally common values up; 1 for two, or where one holds two thirds."""
-    return np.minimum(4 * ties, 1) * (ties > 0.03)
+    return np.minimum(4 * ties, 1) * (ties > thresholds.NOTABLE_TIES)
 
 
 def scale_of(

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import thresholds
 from ..design.build import restrict
 from ..design.structure import Design, Endpoints
 from ..errors import DesignError
@@ -21,9 +22,6 @@ from .missing.rubins_rules import PooledModel, pooled_pairs
 from .one_way import OneWay
 from .pairs.pair_effects import PairEffects, PairEstimator, PairsWanted
 from .ranking import tie_codes
-
-_IMPUTATIONS = 25
-_IMPUTATION_SEED = 0
 
 
 class Fit:
@@ -136,8 +134,10 @@ class Fit:
             raise DesignError(f"n_imputations must be a whole number of 2 or more, not {count!r}.")
         if not design.imputes or not design.gaps.any():
             return None
-        entropy = entropy_of(_IMPUTATION_SEED if rng is None else rng)
-        return complete(design, self.codes, self._covariates, count or _IMPUTATIONS, entropy)
+        entropy = entropy_of(thresholds.IMPUTATION_SEED if rng is None else rng)
+        return complete(
+            design, self.codes, self._covariates, count or thresholds.IMPUTATIONS, entropy
+        )
 
     def check_ranked(self) -> None:
         endpoints = self.design.endpoints

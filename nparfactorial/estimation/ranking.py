@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from .. import thresholds
 from ..numerics.arrays import (
     Bools,
     Floats,
@@ -24,8 +25,6 @@ from ..numerics.arrays import (
     totals,
 )
 from ..options import RankScores
-
-TIE_TOLERANCE = 1e-12
 
 
 def tie_codes(values: Floats, slack: Floats | None = None) -> tuple[Ints, Ints]:
@@ -55,7 +54,7 @@ def _near_ties(ascending: Floats, rises: Bools, slack: Floats | None) -> tuple[I
     is_close = rises.copy()
     for part in chunks(rises.shape[1], 8):  # whole columns of temporaries cost more than the work
         with np.errstate(invalid="ignore", over="ignore"):  # infinite values
-            allowed = TIE_TOLERANCE * abs(high[:, part])
+            allowed = thresholds.TIE_TOLERANCE * abs(high[:, part])
             if slack is not None:
                 allowed += np.maximum(slack[:, :-1][:, part], slack[:, 1:][:, part])
             is_close[:, part] &= high[:, part] - low[:, part] < allowed

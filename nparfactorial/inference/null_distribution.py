@@ -12,12 +12,13 @@ from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
+from .. import thresholds
 from ..errors import DesignError
 from ..estimation.fit import Fit
 from ..findings import Violation
 from ..numerics.arrays import Bools, Floats, add_up, chunks
 from ..options import FitInference, Inference, Limits, Seed, check_choice
-from ..resampling.engine import FEW_ARRANGEMENTS, Resampler, Sampling, Scheme, collect, count_hits
+from ..resampling.engine import Resampler, Sampling, Scheme, collect, count_hits
 from ..resampling.permutations import Shuffler
 from .small_sample.violations import Violations
 
@@ -110,7 +111,9 @@ class NullDistribution:
 
     def _enumerate_if_quick(self, resampler: Resampler, is_quick: bool = False) -> None:
         """Under "auto", wherever that costs little more than the random draws."""
-        most = min(np.inf if is_quick else 2 * self.sampling.n_resamples + 2, FEW_ARRANGEMENTS)
+        most = min(
+            np.inf if is_quick else 2 * self.sampling.n_resamples + 2, thresholds.FEW_ARRANGEMENTS
+        )
         source = resampler.source
         if self.is_auto and isinstance(source, Shuffler) and source.n_arrangements <= most:
             self.kind = "exact"

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .. import thresholds
 from ..errors import DesignError
 from ..estimation.assumptions.serial_correlation import serial_likeness
 from ..estimation.fit import Fit
@@ -16,14 +17,6 @@ from .outcomes import Outcome
 from .records import Call
 
 _Outcome = TypeVar("_Outcome", bound=Outcome)
-
-_SCREENING_RESAMPLES = 399
-_MAX_PERMUTED_VALUES = 20_000  # a warning must not take long
-_MAX_REPEATED_TESTS = 6
-_HOPELESS = 0.2  # no permutation test turns a larger p-value into a finding
-_SERIAL_LEVEL = 0.05
-_RATIO = 1.6
-_FAR_RATIO = 10
 
 
 def checked(
@@ -52,11 +45,13 @@ def note_cautions(call: Call, rejected: Fit | None) -> None:
         rejected = rejected if rejected.design.complete_rows.any() else rejected.typical
         ratio, pvalue = serial_likeness(rejected.one_way)
         remedy = "ats()" if call.method.asks == "whether" else "method='pattern'"
-        call.findings.extend([SerialCorrelation(ratio, pvalue, remedy)] * (pvalue <= _SERIAL_LEVEL))
+        call.findings.extend(
+            [SerialCorrelation(ratio, pvalue, remedy)] * (pvalue <= thresholds.SERIAL_LEVEL)
+        )
 
 
 def could_matter(pvalues: Floats, alpha: float) -> Bools:
-    return pvalues <= max(_HOPELESS, 2 * alpha)
+    return pvalues <= max(thresholds.HOPELESS_PVALUE, 2 * alpha)
 
 
 def _disagreement(
@@ -67,12 +62,12 @@ def _disagreement(
     least = int(np.nan_to_num(pvalues, nan=np.inf).argmin())
     if needs_draws and not could_matter(pvalues, alpha)[least]:
         return None
-    if needs_draws and outcome.call.fit.codes.size > _MAX_PERMUTED_VALUES:
+    if needs_draws and outcome.call.fit.codes.size > thresholds.MOST_VALUES_FOR_SECOND_OPINION:
         return (labels[least], pvalues[least], None) if pvalues[least] <= 2 * alpha else None
     plans = [InferenceOptions("auto")]
     if needs_draws:  # few draws settle most cases, and must do where there are many tests
-        is_single = len(outcome.call.references) <= _MAX_REPEATED_TESTS
-        plans = [InferenceOptions("auto", _SCREENING_RESAMPLES), *plans * is_single]
+        is_single = len(outcome.call.references) <= thresholds.MOST_REPEATED_TESTS
+        plans = [InferenceOptions("auto", thresholds.SCREENING_RESAMPLES), *plans * is_single]
     for inference_options in plans:
         try:
             under_auto = test(inference_options).conclusions[1]
@@ -93,5 +88,8 @@ def disagreements(first: Floats, second: Floats, alpha: float) -> Floats:
     low = np.minimum(first, second)
     high = np.maximum(first, second)
     ratio = divide(high, np.maximum(low, 1e-300), 0.0)
-    differ = (low <= alpha) & (alpha < high) & (ratio >= _RATIO)
-    return ratio * (differ | (low <= alpha / 5) & (alpha / 5 < high) & (ratio >= _FAR_RATIO))
+    differ = (low <= alpha) & (alpha < high) & (ratio >= thresholds.DISAGREEING_RATIO)
+    return ratio * (
+        differ
+        | (low <= alpha / 5) & (alpha / 5 < high) & (ratio >= thresholds.FAR_DISAGREEING_RATIO)
+    )

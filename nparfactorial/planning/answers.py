@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from statsmodels.stats.proportion import proportion_confint
 
+from .. import thresholds
 from ..errors import DesignError
 from ..estimation.effects import ROUNDING
 from ..findings import Finding, NoFormula
@@ -17,8 +18,6 @@ from . import pilot, plan_checks, search
 from .simulation import Runs, simulated
 from .study import Study
 
-_RUNS = 2000
-_SEED = 0
 _POINTS = 25  # of a curve
 
 
@@ -31,8 +30,10 @@ class Calculation(NamedTuple):
     n_jobs: int | None
 
     def sampling(self) -> Sampling:
-        runs = _RUNS if self.n_resamples is None else self.n_resamples
-        return Sampling.of(runs, _SEED if self.rng is None else self.rng, self.n_jobs)
+        runs = thresholds.PLANNING_RUNS if self.n_resamples is None else self.n_resamples
+        return Sampling.of(
+            runs, thresholds.PLANNING_SEED if self.rng is None else self.rng, self.n_jobs
+        )
 
     def simulates(self, obstacle: str | None, is_pilot: bool) -> bool:
         if self.method is not None:

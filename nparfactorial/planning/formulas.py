@@ -96,8 +96,8 @@ def of_conditional_anova(moments: Moments, basis: Floats, alpha: float) -> Formu
     return Formula(_OF_CHI_SQUARE, power)
 
 
-def _sides(context: TrendCall) -> int:
-    return 1 + context.options.two_sided
+def _sides(call: TrendCall) -> int:
+    return 1 + call.options.two_sided
 
 
 def _at_best_peak(each: list[Formula]) -> Formula:
@@ -107,22 +107,22 @@ def _at_best_peak(each: list[Formula]) -> Formula:
     return Formula(each[0].name, lambda *given: np.fmax.reduce([own.power(*given) for own in each]))
 
 
-def of_pattern(context: TrendCall, moments: Moments, alpha: float) -> Formula:
+def of_pattern(call: TrendCall, moments: Moments, alpha: float) -> Formula:
     def tail(found: Estimates) -> Floats:
-        if context.options.combine != "sum":
+        if call.options.combine != "sum":
             return tails.wald_type(found, alpha)
-        weights = divide(context.signs, np.sqrt(diagonals(found.parts.sum(axis=1))), 0.0)
-        return tails.studentised(found, weights, alpha, _sides(context))
+        weights = divide(call.signs, np.sqrt(diagonals(found.parts.sum(axis=1))), 0.0)
+        return tails.studentised(found, weights, alpha, _sides(call))
 
-    endpoints = np.eye(len(context.signs))
-    general = context.fit.options.hypothesis == "H0p"
-    bases = (np.kron(endpoints, own[:, None]) for own in pattern_contrasts(context).T)
+    endpoints = np.eye(len(call.signs))
+    general = call.fit.options.hypothesis == "H0p"
+    bases = (np.kron(endpoints, own[:, None]) for own in pattern_contrasts(call).T)
     name = "a noncentral t approximation"
     return _at_best_peak([of_estimates(moments.estimates(b, general), tail, name) for b in bases])
 
 
 def _of_sums(
-    context: TrendCall,
+    call: TrendCall,
     moments: Moments,
     alpha: float,
     regressors: Floats,
@@ -130,46 +130,46 @@ def _of_sums(
 ) -> Formula:
     """`regressors` are [candidate, level]."""
     at = moments.sums()
-    combine = context.options.combine
-    is_sum = combine == "sum" or (len(context.signs) == 1 and combine != "quadratic")
+    combine = call.options.combine
+    is_sum = combine == "sum" or (len(call.signs) == 1 and combine != "quadratic")
 
     def power(units: Floats, strength: Floats, candidate: int) -> Floats:
         sums = at(units)
-        columns = np.kron(np.diag(context.signs), regressors[candidate, :, None])
+        columns = np.kron(np.diag(call.signs), regressors[candidate, :, None])
         mean, null, spread = tails.mapped(strength * sums.mean, columns, sums.null, sums.spread)
         null = null if own_null is None else own_null(units, candidate)
         if not is_sum:
             return tails.chi_square(mean, null, spread, alpha)
         weights: Floats = np.ones_like(mean)
-        if context.method.weighting != "raw":
+        if call.method.weighting != "raw":
             weights = divide(weights, np.sqrt(diagonals(null).clip(0)), 0.0)
         joined = tails.mapped(mean, weights[..., None], null, spread)
         mean, null, spread = (own.ravel() for own in joined)
-        return tails.normal(mean, null, spread, alpha, _sides(context))
+        return tails.normal(mean, null, spread, alpha, _sides(call))
 
     name = _OF_NORMAL if is_sum else _OF_CHI_SQUARE
     each = [Formula(name, partial(power, candidate=m)) for m in range(len(regressors))]
     return _at_best_peak(each)
 
 
-def of_linear_rank(context: TrendCall, moments: Moments, alpha: float) -> Formula:
-    return _of_sums(context, moments, alpha, level_scores(context.factor, moments.level_sizes))
+def of_linear_rank(call: TrendCall, moments: Moments, alpha: float) -> Formula:
+    return _of_sums(call, moments, alpha, level_scores(call.factor, moments.level_sizes))
 
 
-def _ranks_of_pattern(context: TrendCall, moments: Moments) -> Floats:
-    scores = level_scores(context.factor, moments.level_sizes)
+def _ranks_of_pattern(call: TrendCall, moments: Moments) -> Floats:
+    scores = level_scores(call.factor, moments.level_sizes)
     return pattern_ranks(list(map(level_classes, scores)), moments.level_sizes)[0]
 
 
-def of_pair_signs(context: TrendCall, moments: Moments, alpha: float) -> Formula:
+def of_pair_signs(call: TrendCall, moments: Moments, alpha: float) -> Formula:
     """To first order, a sum over pairs is linear in the pattern's ranks."""
-    if context.factor.shape != "trend":
-        return of_linear_rank(context, moments, alpha)
-    return _of_sums(context, moments, alpha, _ranks_of_pattern(context, moments))
+    if call.factor.shape != "trend":
+        return of_linear_rank(call, moments, alpha)
+    return _of_sums(call, moments, alpha, _ranks_of_pattern(call, moments))
 
 
-def of_bathke(context: TrendCall, moments: Moments, alpha: float) -> Formula:
-    ranks = _ranks_of_pattern(context, moments)
+def of_bathke(call: TrendCall, moments: Moments, alpha: float) -> Formula:
+    ranks = _ranks_of_pattern(call, moments)
     own = moments.of_subjects
 
     def null(units: Floats, candidate: int) -> Floats:
@@ -177,6 +177,6 @@ def of_bathke(context: TrendCall, moments: Moments, alpha: float) -> Formula:
         total = n.sum(axis=1, keepdims=True)
         centred = (ranks[candidate] - (n @ ranks[candidate])[:, None] / total) * total / (total + 1)
         matrix = np.einsum("bi,bijl->bjl", divide(centred**2 * n**2, n - 1), own.squares[:, 0])
-        return matrix * np.outer(context.signs, context.signs)
+        return matrix * np.outer(call.signs, call.signs)
 
-    return _of_sums(context, moments, alpha, ranks, null)
+    return _of_sums(call, moments, alpha, ranks, null)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .. import thresholds
 from ..errors import USER_ERRORS
 from ..estimation.assumptions.dropout import informative_dropout
 from ..estimation.fit import Fit
@@ -26,7 +27,6 @@ _COPIES = 200
 _FEWEST_COPIES = 50
 _MOST_VALUES = 500_000
 _AMPLE = 50  # subjects a group, at which the strengths are compared
-_CLEAR = 0.05
 
 
 class Copies(NamedTuple):
@@ -105,7 +105,7 @@ def findings_of_pilot(study: Study) -> list[Finding]:
     with suppress(*USER_ERRORS):
         fit = Fit(design, replace(study.options, n_imputations=None))
         pvalue = study.test.run(fit, InferenceOptions("auto")).conclusions[1].item()
-    if not pvalue <= _CLEAR:
+    if not pvalue <= thresholds.CLEAR_PILOT:
         found.append(UnclearPilot(pvalue))
     if gaps := int(design.gaps.sum()):
         found.append(RecurringGaps(gaps / (gaps + design.cell_sizes.sum())))

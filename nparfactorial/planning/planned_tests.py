@@ -155,23 +155,23 @@ class Trend(PlannedTest):
 
     def run(self, fit: Fit, inference_options: InferenceOptions) -> Outcome:
         alternative = _DIRECTIONS[self.sign if self.alternative else 1]
-        request = TrendOptions(self.method, alternative, term=self.term, **self.options)
-        return trend_test(fit, request, inference_options)
+        options = TrendOptions(self.method, alternative, term=self.term, **self.options)
+        return trend_test(fit, options, inference_options)
 
     def obstacle(self, probe: Outcome) -> str | None:
-        assert isinstance(context := probe.call, TrendCall)
-        if context.method.function not in _OF_DIRECTIONS:
-            return f"test={context.method.name!r}"
-        if context.factor.searches_peak:
+        assert isinstance(call := probe.call, TrendCall)
+        if call.method.function not in _OF_DIRECTIONS:
+            return f"test={call.method.name!r}"
+        if call.factor.searches_peak:
             return "an unknown peak"
-        return None if context.options.combine == "sum" else f"combine={context.options.combine!r}"
+        return None if call.options.combine == "sum" else f"combine={call.options.combine!r}"
 
     def formula(self, probe: Outcome, moments: Moments) -> Formula:
-        assert isinstance(context := probe.call, TrendCall)
-        own = _OF_DIRECTIONS.get(context.method.function, formulas.of_linear_rank)
-        if context.options.combine not in get_args(Combine):  # p-values are joined, much as a sum
-            context = replace(context, options=replace(context.options, combine="sum"))
-        return own(context, moments, self.alpha)
+        assert isinstance(call := probe.call, TrendCall)
+        own = _OF_DIRECTIONS.get(call.method.function, formulas.of_linear_rank)
+        if call.options.combine not in get_args(Combine):  # p-values are joined, much as a sum
+            call = replace(call, options=replace(call.options, combine="sum"))
+        return own(call, moments, self.alpha)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import thresholds
 from ..design.structure import Design, Factor, Term, Variables, cell_places
 from ..errors import DesignError
 from ..estimation.assumptions.serial_correlation import visit_order
@@ -16,8 +17,6 @@ from ..estimation.effects import Sample, Weighting
 from ..estimation.ranking import tie_codes, tie_counts
 from ..numerics.arrays import Floats, Ints, cross, order_by, rows_of, starts_of, value_per_group
 from ..options import Label
-
-_SMALL_STRATA = 4  # subjects of a group in the average stratum
 
 
 class Population:
@@ -30,7 +29,7 @@ class Population:
         self.sample = Sample.of(design, codes, covariates)
         self.counts: Ints = self.sample.group_sizes.reshape(design.n_strata, -1)  # [strata, groups]
         if whole_strata is None:
-            is_small = self.counts.mean() < _SMALL_STRATA or bool(self._thin_cell())
+            is_small = self.counts.mean() < thresholds.SMALL_PILOT_STRATA or bool(self._thin_cell())
             whole_strata = design.n_strata > 1 and is_small
         self.whole_strata = whole_strata
         if not whole_strata and (thin := self._thin_cell()):

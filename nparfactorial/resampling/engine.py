@@ -13,6 +13,7 @@ from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from .. import thresholds
 from ..errors import DesignError
 from ..limits import CHUNK_ENTRIES, MAX_ENUMERATED, check_entries
 from ..numerics.arrays import Bools, Floats, Ints, add_up, chunks
@@ -30,7 +31,6 @@ _FEWEST_FINISHED = 8
 _STRIP_DRAWS = 2**15
 _STRIP_ENTRIES = 2**24
 _LEAST_PRODUCT = 128  # draws, below which a matrix product waits for memory
-FEW_ARRANGEMENTS = 20_000
 
 Scheme: TypeAlias = Literal["permutation", "wild"]
 Support: TypeAlias = tuple[Floats, Floats]  # values of the sums, and their probabilities
@@ -96,7 +96,7 @@ class Resampler(Generic[_Drawn]):
     def support(self, convolves: bool) -> Support | None:
         """The sums' exact distribution, where there is a quicker way than enumerating."""
         assert isinstance(self.source, Shuffler)
-        if self.source.n_arrangements <= FEW_ARRANGEMENTS:
+        if self.source.n_arrangements <= thresholds.FEW_ARRANGEMENTS:
             return None
         if tables := self.source.tables:
             parts = list(chunks(len(tables.chances), max(self.width, self.source.size)))

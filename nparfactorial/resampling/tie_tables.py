@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .. import thresholds
 from ..design.layout import Layout
 from ..numerics.arrays import Floats, Ints, ranges
 
-_MAX_TABLES = 3_000
 _MAX_STEPS = 2_000
 
 
@@ -48,7 +48,7 @@ def tie_tables(layout: Layout, tie_sizes: Ints, tie_stratum: Ints) -> TieTables 
     n_ties = np.bincount(tie_stratum)
     by_tie = _log_bound(tie_sizes, tie_stratum, n_cells)
     bound = np.minimum(by_tie, _log_bound(layout.cell_sizes, layout.cell_stratum, n_ties)).sum()
-    if bound > np.log(_MAX_TABLES) or n_cells @ n_ties > _MAX_STEPS:
+    if bound > np.log(thresholds.FEW_TIE_TABLES) or n_cells @ n_ties > _MAX_STEPS:
         return None
     left = layout.cell_sizes[None]
     log_chance = np.zeros(1)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from ... import thresholds
 from ...errors import DataError, Log, count_of
 from ...numerics.arrays import Floats, Ints
 from .measurements import Reading
-
-_MANY_TIED = 0.25  # of the measured values
 
 
 def tied_at_limits(
@@ -42,7 +41,7 @@ def tied_at_limits(
         told = f"{name!r} has {count_of(n_beyond, 'value')} {where} a limit, tied at the {end}"
         if n_inside := int(counts[inside].sum()):
             told += f" with {n_inside:,} measured inside the widest limit, {sides[-1][2]!r}"
-        if n_inside > _MANY_TIED * counts[measured].sum():
+        if n_inside > thresholds.MANY_INSIDE_LIMIT * counts[measured].sum():
             log.caution(f"{told}. That hides much of their order; check that limit.")
         else:
             log.note(f"{told}.")

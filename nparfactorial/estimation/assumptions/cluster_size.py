@@ -7,13 +7,11 @@ low values, all effects then lie above 1/2, even those of cells that are alike.
 import numpy as np
 from scipy import special
 
+from ... import thresholds
 from ...design.structure import Design, visits
 from ...findings import Finding, InformativeSize
 from ...numerics.arrays import Ints, centre_weighted, divide, sums_by, value_per_group
 from ..ranking import order_inside
-
-_LEVEL = 0.01
-_NOTABLE = 0.02  # of an effect
 
 
 def informative_size(design: Design, codes: Ints) -> list[Finding]:
@@ -33,9 +31,9 @@ def informative_size(design: Design, codes: Ints) -> list[Finding]:
     spread = np.sqrt((products**2).sum(axis=1))
     pvalues = 2 * special.ndtr(-divide(abs(total), np.where(spread > 1e-9, spread, 0), 0.0))
     offsets = divide(-total, sizes.sum(axis=1), 0.0)
-    pvalues[abs(offsets) < _NOTABLE] = 1
+    pvalues[abs(offsets) < thresholds.CLUSTER_SIZE_OFFSET] = 1
     best = int(pvalues.argmin())
-    if pvalues[best] * len(codes) > _LEVEL:
+    if pvalues[best] * len(codes) > thresholds.CLUSTER_SIZE_LEVEL:
         return []
     return [
         InformativeSize(design.endpoints.names[best], float(offsets[best]), float(pvalues[best]))

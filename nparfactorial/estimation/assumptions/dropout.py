@@ -7,14 +7,13 @@ These comparisons are the strata of one rank test.
 import numpy as np
 from scipy import special
 
+from ... import thresholds
 from ...design.build import imputation_obstacle
 from ...design.structure import Design, cell_places, visits
 from ...findings import Finding, InformativeDropout
 from ...numerics.arrays import Bools, Floats, Ints, centre_weighted, compact, divide, sums_by
 from ..ranking import order_inside, tie_codes
 from .serial_correlation import visit_order
-
-_LEVEL = 0.025  # for each of two tests: all groups together, and the most extreme group
 
 
 def informative_dropout(design: Design) -> list[Finding]:
@@ -37,7 +36,7 @@ def informative_dropout(design: Design) -> list[Finding]:
     codes = tie_codes(design.endpoints.sortable[tested][:, rows])[0]
     effect, pvalue = _compare(design, rows, codes, leaves[tested], group[rows])
     best = int(pvalue.argmin())
-    if pvalue[best] * len(observed) > _LEVEL:
+    if pvalue[best] * len(observed) > thresholds.DROPOUT_LEVEL:
         return []
     name = design.endpoints.names[tested[best]]
     missed = int(leaves[tested[best]].sum())

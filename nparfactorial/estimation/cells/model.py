@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import thresholds
 from ...design.cells import block_hint, continuous_hint
 from ...design.lookalikes import typo_hint
 from ...design.structure import Design, cell_places
@@ -14,7 +15,6 @@ from ...numerics.arrays import Bools, Floats, Ints, divide, for_rows
 from ...options import PERMUTED, WILD, Limits
 from ...resampling.engine import Resampler, Scheme
 from ..covariance import (
-    FEWEST_STRATA,
     BetweenStrata,
     Covariance,
     UnstructuredCovariance,
@@ -39,7 +39,6 @@ from .own_pairs import without_own_pairs
 from .redraws import CovarianceOf, permuted_effects, permutes_gaps, wild_bootstrap
 
 _SHARED = {"pooled": pooled_covariance, "cs": symmetric_covariance}
-_SUBJECTS_FOR_OWN_COVARIANCE = 10
 
 
 class CellModel:
@@ -133,8 +132,8 @@ class CellModel:
     def _has_units(self, smallest: Floats, strata_df: Floats) -> Bools:
         """Where a stratum has too few subjects for a covariance of its own."""
         # Without its own pairs, the covariance of a few subjects' visits can be far too small.
-        is_few = bool(self._design.within) & (smallest < _SUBJECTS_FOR_OWN_COVARIANCE)
-        return (smallest < 2) | is_few & (strata_df + 1 >= FEWEST_STRATA)
+        is_few = bool(self._design.within) & (smallest < thresholds.SUBJECTS_FOR_OWN_COVARIANCE)
+        return (smallest < 2) | is_few & (strata_df + 1 >= thresholds.FEWEST_STRATA_AS_UNITS)
 
     @property
     def covariance_name(self) -> CovarianceName:

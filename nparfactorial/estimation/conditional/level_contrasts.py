@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ... import thresholds
 from ...design.layout import FEWER_LEVELS, Layout
 from ...limits import CHUNK_ENTRIES, check_entries
 from ...numerics.arrays import (
@@ -34,7 +35,7 @@ from ...numerics.matrices import projected, regular_factor, times
 from ...resampling.cell_sums import linear_resampler
 from ...resampling.engine import Resampler
 from ...resampling.permutations import Shuffler
-from ..covariance import FEWEST_STRATA, Covariance
+from ..covariance import Covariance
 from ..effects import ROUNDING
 from ..estimator import Scope
 from ..one_way import OneWay
@@ -176,7 +177,7 @@ class LevelContrasts:
         thin = (is_single & (abs(self._weights) > 1e-14)).any(axis=1)
         leverage = self._leverage * thin
         count = divide(leverage.sum(axis=0) ** 2, (leverage**2).sum(axis=0), 0.0)
-        return thin & (count >= FEWEST_STRATA), count
+        return thin & (count >= thresholds.FEWEST_STRATA_AS_UNITS), count
 
     def general_covariance(self, mix: Floats) -> Covariance:
         """Of `mix`' times the estimate, without a hypothesis where the strata allow that."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import thresholds
 from ...design.structure import Design, cell_places
 from ...errors import DesignError
 from ...findings import Finding, Imputed, StrainedImputation
@@ -14,13 +15,6 @@ from ...numerics.arrays import Bools, Floats, Ints, divide, group_sums, value_pe
 from ..assumptions.serial_correlation import visit_order
 from ..ranking import commonest_count
 from .visit_regression import Scale, VisitRegressions
-
-_FEWEST_OBSERVED = 4
-_MOST_MISSING = 0.5
-# Less may be missing where few values are observed, or the commonest has over this share.
-_FEW = 10
-_COARSE = 0.55
-_MOST_MISSING_THEN = 0.2
 
 
 class Completed(NamedTuple):
@@ -111,16 +105,21 @@ def _of_stratum(table: Ints, groups: list[tuple[Ints, Bools]], stratum: Ints) ->
 def _strain(design: Design, codes: Ints, planned: Ints) -> list[Finding]:
     """Refuse a visit that has too few values to impute from, and tell of the worst of the rest."""
     observed = design.cell_sizes
-    is_coarse = commonest_count(codes) > _COARSE * observed.sum(axis=1)
-    most = np.where(is_coarse[:, None] | (observed < _FEW), _MOST_MISSING_THEN, _MOST_MISSING)
+    is_coarse = commonest_count(codes) > thresholds.COARSE_TO_IMPUTE * observed.sum(axis=1)
+    most = np.where(
+        is_coarse[:, None] | (observed < thresholds.FEW_TO_IMPUTE_FROM),
+        thresholds.MOST_IMPUTED_IF_THIN,
+        thresholds.MOST_IMPUTED,
+    )
     lack = (1 - observed / planned) / most
-    is_refused = (observed < _FEWEST_OBSERVED) & (lack > 0)
+    is_refused = (observed < thresholds.FEWEST_TO_IMPUTE_FROM) & (lack > 0)
     j, cell = np.unravel_index(np.where(is_refused, np.inf, lack).argmax(), lack.shape)
     where = f"{design.endpoints.names[j]!r} in {design.describe_cell(design.grid[cell])}"
     if is_refused.any():
         raise DesignError(
-            f"Imputing needs {_FEWEST_OBSERVED} observed values in a cell, and {where} has "
-            f"{observed[j, cell]}. Leave out that visit with subset=, or merge small groups."
+            f"Imputing needs {thresholds.FEWEST_TO_IMPUTE_FROM} observed values in a cell, and "
+            f"{where} has {observed[j, cell]}. Leave out that visit with subset=, or merge "
+            "small groups."
         )
     found = StrainedImputation(
         where, int(observed[j, cell]), int(planned[j, cell]), bool(is_coarse[j])

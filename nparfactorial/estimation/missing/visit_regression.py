@@ -7,17 +7,8 @@ probit model. Giving ties their middle score would impute the rarer grades too s
 import numpy as np
 from scipy import special
 
+from ... import thresholds
 from ...numerics.arrays import Floats, Ints
-
-_RIDGE = 0.1  # a weak prior, for predictors that are collinear or constant among the observed
-# Normal scores have a deviation of 1, so the prior ends where they cannot be. Without these ends,
-# few subjects leave the scale of the top and bottom grades free, and the draws grow without bound.
-_MAX_SIGMA = 2.0
-_MAX_SCORE = 5.0
-_MAX_PREDICTORS = 30
-_STEPS_FOR_TIES = 15
-_SWEEPS = 8
-_BASELINE_DISTANCE = 1.75  # in visits, when predictors have to be left out
 
 
 class Scale:
@@ -56,17 +47,24 @@ class VisitRegressions:
         """[imputations, subjects, variables]"""
         incomplete = [k for k, scale in enumerate(self._scales) if len(scale.gaps)]
         for k in incomplete:
-            self._draw(k, np.arange(k), _STEPS_FOR_TIES)
-        for k in incomplete * (0 if self._is_monotone else _SWEEPS):
+            self._draw(k, np.arange(k), thresholds.STEPS_FOR_TIES)
+        if self._is_monotone:
+            return self._codes
+        for k in incomplete * thresholds.IMPUTATION_SWEEPS:
             self._draw(k, np.delete(np.arange(len(self._scales)), k), 2)
         return self._codes
 
     def _predictors(self, k: int, others: Ints) -> Floats:
         """The nearest, as many as leave half of the degrees of freedom."""
         baseline = np.arange(len(self._scales), self._scores.shape[2])
-        distance = abs(self._visit - self._visit[k]) + 1.5 * (self._endpoint != self._endpoint[k])
-        distance = np.append(distance[others], np.full(len(baseline), _BASELINE_DISTANCE))
-        most = min((len(self._scales[k].seen) - 1) // 2, _MAX_PREDICTORS)
+        is_other = self._endpoint != self._endpoint[k]
+        distance = (
+            abs(self._visit - self._visit[k]) + thresholds.DISTANCE_OF_OTHER_ENDPOINTS * is_other
+        )
+        distance = np.append(
+            distance[others], np.full(len(baseline), thresholds.DISTANCE_OF_BASELINE)
+        )
+        most = min((len(self._scales[k].seen) - 1) // 2, thresholds.MOST_PREDICTORS)
         chosen = np.append(others, baseline)[np.argsort(distance, kind="stable")[:most]]
         return np.insert(self._scores[:, :, chosen], 0, 1.0, axis=2)
 
@@ -78,7 +76,7 @@ class VisitRegressions:
         known = predictors[:, scale.seen]
         count, _, width = predictors.shape
         # Few grades are often predicted perfectly by chance, and so need a firmer prior.
-        ridge = _RIDGE + scale.ties
+        ridge = thresholds.IMPUTATION_RIDGE + scale.ties
         inverse = np.linalg.inv(known.swapaxes(1, 2) @ known + ridge * np.eye(width))
         root = np.linalg.cholesky(inverse)
         tied = np.flatnonzero(scale.is_tied[scale.grade])
@@ -91,7 +89,7 @@ class VisitRegressions:
             squares = ((latent - (known @ fitted)[..., 0]) ** 2).sum(axis=1, keepdims=True)
             squares += ridge * (fitted**2).sum(axis=1)
             sigma = np.sqrt(squares / rng.chisquare(len(scale.seen) - width, (count, 1)))
-            sigma = np.minimum(sigma, _MAX_SIGMA)
+            sigma = np.minimum(sigma, thresholds.GREATEST_IMPUTED_SIGMA)
             slopes = fitted + sigma[..., None] * (root @ rng.normal(size=fitted.shape))
             means = (predictors @ slopes)[..., 0]
             latent[:, tied] = _between(low, high, means[:, scale.seen[tied]], sigma, rng)
@@ -99,7 +97,9 @@ class VisitRegressions:
         grade = scale.cuts[1:-1].searchsorted(drawn)
         self._codes[:, scale.gaps, k] = scale.values[grade]
         scores = np.where(scale.is_tied[grade], scale.middles[grade], drawn)
-        self._scores[:, scale.gaps, k] = scores.clip(-_MAX_SCORE, _MAX_SCORE)
+        self._scores[:, scale.gaps, k] = scores.clip(
+            -thresholds.GREATEST_IMPUTED_SCORE, thresholds.GREATEST_IMPUTED_SCORE
+        )
 
 
 def _between(

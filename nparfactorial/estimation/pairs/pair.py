@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ... import thresholds
 from ...errors import DesignError
 from ...numerics.arrays import Bools, Floats, Ints, add_up, divide, for_rows, sums_by
-from ..covariance import FEWEST_STRATA
 from ..effects import slope_inflation
 from .placements import Placements
 from .sides import Side
@@ -47,7 +47,7 @@ class Pair:
         self._has_visits = site[-1] + 1 < len(site)
         if by_site and (self.has_own_pairs or self._has_visits):
             n_sites = divide(1.0, (self._by_site(self.weights) ** 2).sum(axis=1, keepdims=True))
-            self._is_thin |= (n_sites >= FEWEST_STRATA) & (self._least > 0)
+            self._is_thin |= (n_sites >= thresholds.FEWEST_STRATA_AS_UNITS) & (self._least > 0)
             self._leverage = self._by_site(self.weights * self._is_thin)[:, site]
         self._is_full = (self._least > 0) & ~self._is_thin
 

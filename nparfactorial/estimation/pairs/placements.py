@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import thresholds
 from ...design.structure import Endpoints
 from ...numerics.arrays import Bools, Floats, Ints, for_rows
 from ...resampling.progress import with_progress
-from ..ranking import TIE_TOLERANCE
 from .sides import Side
 
 _TILE = (256, 4096)  # pairs that are compared at once; sums along either side fit 16 bits
@@ -58,7 +58,7 @@ class Hierarchy:
             values = parts.as_written[j]
             distinct = np.unique(values[parts.observed[j]])
             bound = values - parts.margins[j]
-            slack = TIE_TOLERANCE * np.maximum(abs(values), abs(bound))
+            slack = thresholds.TIE_TOLERANCE * np.maximum(abs(values), abs(bound))
             target[j] = distinct.searchsorted(values)
             reach[j] = distinct.searchsorted(bound + np.where(parts.censored[j], slack, -slack))
         unreached = codes.shape[1] + 1

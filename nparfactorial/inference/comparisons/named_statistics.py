@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...estimation.ranking import TIE_TOLERANCE, commonest_count, order_inside, tie_codes
+from ... import thresholds
+from ...estimation.ranking import commonest_count, order_inside, tie_codes
 from ...numerics.arrays import Floats, Ints, divide
 from ...numerics.pairwise_medians import hodges_lehmann_centres
 from .level_samples import LevelSample
@@ -117,7 +118,9 @@ def signed_ranks(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
         size = np.maximum(abs(earlier), abs(later))
         gaps[(sample.codes(pair[0]) == sample.codes(pair[1])) & ~np.isnan(gaps)] = 0
         lengths = np.where(gaps == 0, np.nan, abs(gaps))
-        signed = np.sign(gaps) * _ranks(tie_codes(lengths, np.nan_to_num(TIE_TOLERANCE * size))[0])
+        signed = np.sign(gaps) * _ranks(
+            tie_codes(lengths, np.nan_to_num(thresholds.TIE_TOLERANCE * size))[0]
+        )
         counts = (~np.isnan(gaps)).sum(axis=1)
         centres = np.full(len(gaps), np.nan)
         if counts.any():

@@ -11,12 +11,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import thresholds
 from ...design.layout import Layout
 from ...estimation.batches import ALONE, BatchRule, batches
 from ...estimation.fit import Fit
 from ...findings import FewerCells, Finding, OtherMethod, UntestedEndpoints, merged
 from ...numerics.arrays import Ints
-from ...resampling.engine import FEW_ARRANGEMENTS
 from ...resampling.permutations import log_arrangements
 from ..null_distribution import InferenceOptions, NullDistribution
 from ..outcomes import COLUMNS, EndpointLabels, Outcome, Rows
@@ -25,7 +25,6 @@ from .in_batches import attempts
 
 BatchTest: TypeAlias = Callable[[Fit, InferenceOptions], Outcome]
 
-_DRAWN_ALONE = 16  # so few get the very draws, and the exact shortcuts, of a fit of their own
 _DRAWN_TOGETHER = 128  # so few leave room in the cache for a long run of draws
 _IF_ABSENT = {"df_denom": np.inf, "pvalue_se": 0.0}  # in rows that "auto" answers in another way
 
@@ -63,7 +62,7 @@ class EachEndpoint:
             self._run(batches(fit, batch_rule, pending), inference_options.deferring())
             pending = self._deferred()
         if len(pending):
-            is_alone = len(pending) <= _DRAWN_ALONE or (
+            is_alone = len(pending) <= thresholds.ENDPOINTS_DRAWN_ALONE or (
                 inference_options.is_exact and not _is_enumerated(fit)
             )
             drawn = batch_rule._replace(gaps=False, most=batch_rule.most or _DRAWN_TOGETHER)
@@ -126,7 +125,7 @@ def _is_enumerated(fit: Fit) -> bool:
     """Otherwise each endpoint's exact distribution is found from its own ties."""
     design = fit.design
     layout = Layout.of(design.blocks, design.cell, design.n_cells)
-    return bool(log_arrangements(layout).sum() <= np.log(FEW_ARRANGEMENTS))
+    return bool(log_arrangements(layout).sum() <= np.log(thresholds.FEW_ARRANGEMENTS))
 
 
 def _references(part: _Part) -> list[NullDistribution]:

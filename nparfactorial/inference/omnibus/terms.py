@@ -69,13 +69,13 @@ def no_variance(fit: Fit, tests: Sequence[Label], remedy: str = "inference='auto
 
 def _test_terms(call: Call[TermOptions], limits: Limits, form: Form) -> Outcome:
     fit = call.fit
-    selection = call.options
+    options = call.options
     reference = call.choose(limits)
     design = fit.design
     if design.strata and design.n_cells > design.nobs / 2 and (hint := continuous_hint(design)):
         raise DesignError(f"Most levels have one observation, too few to compare them.{hint}")
     project = Projector(call)
-    names, found = term_hypotheses(fit, selection.term, selection.contrast, selection.by)
+    names, found = term_hypotheses(fit, options.term, options.contrast, options.by)
     columns = _columns([term_row(form, call, reference, h, project(h.basis)) for h in found])
     pvalues = _pvalues(reference, found, columns, form)
     labels = [h.label for h in found]

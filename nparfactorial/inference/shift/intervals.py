@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import thresholds
 from ...design.layout import Layout
 from ...errors import DesignError
 from ...estimation.fit import Fit
@@ -28,7 +29,6 @@ from .moses import InvertedRankSum, InvertedSignedRank, InvertedTest
 
 _DEFAULT: ShiftMethod = "van-elteren"  # without strata, the others are the same
 _RESAMPLED = ("bca", "percentile")
-_LOST_VARIANCE = 0.22  # as in cells of four; the bootstrap's intervals then miss in over 8 %
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Intervals:
 
     @property
     def _is_thin(self) -> bool:
-        return self._lost > _LOST_VARIANCE
+        return self._lost > thresholds.LOST_BOOTSTRAP_VARIANCE
 
     @property
     def _stretch(self) -> tuple[float, float] | None:

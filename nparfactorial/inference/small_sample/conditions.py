@@ -5,6 +5,7 @@ The thresholds are where, in simulation, a 5 % test starts to err in more than a
 
 import numpy as np
 
+from ... import thresholds
 from ...estimation.fit import Fit
 from ...estimation.pairs.pair_effects import PairEffects
 from ...estimation.ranking import commonest_count
@@ -15,16 +16,6 @@ from ..hypotheses import Projection
 from .degrees_of_freedom import design_df
 from .violations import Violations
 
-_SUBJECTS = 10  # in the smallest cell that matters
-_SUBJECTS_FOR_TRENDS = 20
-_STEPS = 30  # a cell's sum of squares, counted in steps between tied values: its events, if binary
-_COARSE = 0.2
-_DF_FOR_INTERVALS = 50
-_DF_FOR_TAILS = 45
-_EVEN = 1.5
-_SPREAD = 1.15
-_OWN_PAIRS = 0.25  # their share, times the root of the subjects
-_THIN_SHARED = 0.05
 _LEVELS = (0.035, 0.0575)
 
 
@@ -42,12 +33,12 @@ def of_permutation_test(fit: Fit, pattern: Floats | None = None) -> Violations:
         sizes = design.cell_sizes.astype(float)
         tied = divide(commonest_count(fit.codes), sizes.sum(axis=1), 1)
     subjects = smallest = np.where(sizes > 0, sizes, np.inf).min(axis=1)
-    needed = _SUBJECTS
+    needed = thresholds.FEW_SUBJECTS
     if pattern is not None:
         # As many subjects as would give the same variance, if all had the most extreme score.
         squares = (pattern - divide(sizes @ pattern, sizes.sum(axis=1))[:, None]) ** 2
         subjects = divide((sizes * squares).sum(axis=1), squares.max(axis=1), np.inf)
-        needed = _SUBJECTS_FOR_TRENDS
+        needed = thresholds.FEW_SUBJECTS_FOR_TRENDS
     lacks = _lacks_others(subjects, tied)
     is_few = subjects < needed
     if not fit.endpointwise:
@@ -65,7 +56,7 @@ def _lacks_others(subjects: Floats, tied: Floats) -> Bools:
 
 def of_two_levels(subjects: Floats, tied: Floats, ranks_anew: bool) -> Violations:
     """For named tests. Few subjects make those on joint ranks cautious, not liberal."""
-    is_few = ranks_anew & (subjects > 0) & (subjects < _SUBJECTS)
+    is_few = ranks_anew & (subjects > 0) & (subjects < thresholds.FEW_SUBJECTS)
     return Violations.of(
         ("ties", _lacks_others(subjects, tied), tied), ("subjects", is_few, subjects)
     )
@@ -74,7 +65,7 @@ def of_two_levels(subjects: Floats, tied: Floats, ranks_anew: bool) -> Violation
 def of_shared_variance(ratio: Floats) -> Violation | None:
     """`ratio` is each pair's own variance over the one that all levels share."""
     largest = float(np.nan_to_num(ratio, posinf=0).max(initial=0))
-    return Violation("spread", largest) if largest > _SPREAD else None
+    return Violation("spread", largest) if largest > thresholds.UNEQUAL_SPREAD else None
 
 
 def of_pairs(found: PairEffects) -> Violations:
@@ -86,14 +77,18 @@ def of_pairs(found: PairEffects) -> Violations:
     steps = divide(squares, (found.coarseness / 2) ** 2, np.inf)
     null = (1 - (1 - found.shares.sum(axis=0)) ** 2) / 12 * (1 / sizes).sum(axis=0)
     share = divide((variance / sizes).sum(axis=0), null, 0.0)
-    is_short = share.clip(0, 1) < _DF_FOR_INTERVALS / found.design_df
+    is_short = share.clip(0, 1) < thresholds.FEW_DF_FOR_INTERVALS / found.design_df
     causes: list[tuple[Cause, Bools, Floats]] = [
-        ("own pairs", found.own * np.sqrt(subjects) > _OWN_PAIRS, found.own),
-        ("shared units", found.thin_shared > _THIN_SHARED, found.thin_shared),
-        ("events", (found.coarseness >= _COARSE) & (steps < _STEPS), steps),
+        ("own pairs", found.own * np.sqrt(subjects) > thresholds.OWN_PAIRS, found.own),
+        ("shared units", found.thin_shared > thresholds.SHARED_UNITS, found.thin_shared),
+        (
+            "events",
+            (found.coarseness >= thresholds.COARSE) & (steps < thresholds.FEW_EVENTS),
+            steps,
+        ),
         ("overlap", is_short & (share < 0.6), share),
         ("strata", is_short & (found.design_df + 2 < subjects), found.design_df + 1),
-        ("subjects", is_short | (subjects < _SUBJECTS_FOR_TRENDS), subjects),
+        ("subjects", is_short | (subjects < thresholds.FEW_SUBJECTS_FOR_TRENDS), subjects),
     ]
     is_tested = ~np.isnan(found.estimate)
     return Violations.of(*((cause, holds & is_tested, figure) for cause, holds, figure in causes))
@@ -120,20 +115,20 @@ def of_contrasts(fit: Fit, squares: Floats, general: Floats | None = None) -> Vi
     subjects = least(diagnostics.sizes)
     units = least(diagnostics.df) + 1
     steps = np.array(np.inf)
-    if diagnostics.coarseness.max() >= _COARSE:
+    if diagnostics.coarseness.max() >= thresholds.COARSE:
         steps = least(divide(diagnostics.sizes * diagnostics.variance, diagnostics.step**2, np.inf))
-        steps = np.where(least(-diagnostics.coarseness) > -_COARSE, np.inf, steps)
+        steps = np.where(least(-diagnostics.coarseness) > -thresholds.COARSE, np.inf, steps)
     causes: list[tuple[Cause, Bools, Floats]] = [
-        ("events", steps < _STEPS, steps),
-        ("subjects", subjects < _SUBJECTS - 1e-6, subjects),
+        ("events", steps < thresholds.FEW_EVENTS, steps),
+        ("subjects", subjects < thresholds.FEW_SUBJECTS - 1e-6, subjects),
     ]
-    causes.append(("strata", units < _SUBJECTS - 1e-6, units))
+    causes.append(("strata", units < thresholds.FEW_SUBJECTS - 1e-6, units))
     if general is not None:
         nu = design_df(diagnostics, squares)
         share = divide(
             general, (diagnostics.column(diagnostics.variance) * weights).sum(axis=-2), 0.0
         )
-        is_short = nu * np.minimum(share, 1) < _DF_FOR_INTERVALS
+        is_short = nu * np.minimum(share, 1) < thresholds.FEW_DF_FOR_INTERVALS
         is_separated = is_short & (share < 0.6) & (fit.design.subject is None or share < 0.05)
         causes.insert(1, ("overlap", is_separated, share))
         causes.append(("subjects", is_short, subjects))
@@ -142,7 +137,10 @@ def of_contrasts(fit: Fit, squares: Floats, general: Floats | None = None) -> Vi
 
 def of_family(fit: Fit, at: Projection) -> Violation | None:
     """The first about any column. Two levels can be large, and share only a small stratum."""
-    if at.sizes is not None and (shared := at.sizes[at.columns != 0].min()) < _SUBJECTS - 1e-6:
+    if (
+        at.sizes is not None
+        and (shared := at.sizes[at.columns != 0].min()) < thresholds.FEW_SUBJECTS - 1e-6
+    ):
         return Violation("subjects", float(shared))
     return of_contrasts(fit, at.columns**2, diagonals(at.covariance)).first
 
@@ -162,13 +160,13 @@ def of_far_tails(fit: Fit, screened: int, is_robust: bool) -> Violations:
     if not screened:
         return Violations.of()
     sizes = fit.estimator.diagnostics.sizes
-    is_even = sizes.max(axis=1) <= _EVEN * sizes.min(axis=1)
-    holds = is_even & ((sizes - 1).sum(axis=1) >= _DF_FOR_TAILS)
+    is_even = sizes.max(axis=1) <= thresholds.EVEN_CELLS * sizes.min(axis=1)
+    holds = is_even & ((sizes - 1).sum(axis=1) >= thresholds.DF_FOR_FAR_TAILS)
     return Violations.of(("tails", ~(holds & is_robust & (fit.design.subject is None)), screened))
 
 
 def has_small_cells(fit: Fit) -> bool:
-    return bool(np.bincount(fit.design.cell).min() < _SUBJECTS)
+    return bool(np.bincount(fit.design.cell).min() < thresholds.FEW_SUBJECTS)
 
 
 def of_chi_square(rank: int, df: Floats | float) -> Violations:

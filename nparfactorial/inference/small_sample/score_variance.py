@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import thresholds
 from ...estimation.effects import ROUNDING
 from ...estimation.fit import Fit
 from ...numerics.arrays import Bools, Floats, divide, traces
@@ -16,9 +17,6 @@ from ...numerics.matrices import solved, times, weighted_gram
 from ...numerics.quadratic_forms import is_singular, wald_form
 from ...numerics.tails import t_on_other_df
 from .degrees_of_freedom import score_df
-
-_UNSEEN_STEPS = 0.5  # each cell's allowance for ties, like a continuity correction; half under H0F
-_ROOM = 1 / 8  # what lets a constant cell move; it makes the shares those of maximum likelihood
 
 
 class Cells(NamedTuple):
@@ -63,7 +61,7 @@ class ScoreVariance:
         self._extremity = np.maximum(cells.coarseness, (2 - cells.sizes / 3).clip(0, 1))
         general = np.asarray(general)[..., None, None]
         self._strength: Floats = np.where(general, 1.0, np.maximum(cells.coarseness, least))
-        steps = np.where(general, _UNSEEN_STEPS, _UNSEEN_STEPS / 2)
+        steps = np.where(general, thresholds.UNSEEN_STEPS, thresholds.UNSEEN_STEPS / 2)
         self._allowance = steps * (cells.step / cells.sizes) ** 2
         independent = (cells.variance / cells.sizes * columns**2).sum(axis=-2)
         actual = independent if dependent is None else dependent
@@ -112,7 +110,7 @@ class ScoreVariance:
         """
         reach = np.where(rises, self._above, self._below)
         reach = np.where(stays, np.maximum(self._above, self._below), reach)
-        room = (self._variance + _ROOM * reach**2) / self._sizes
+        room = (self._variance + thresholds.ROOM_OF_A_CONSTANT_CELL * reach**2) / self._sizes
         return reach * (1 + self._extremity) / 2, reach * (2 + self._extremity) / 3, room
 
     def _polynomial(self, variance: Floats, rises: Bools | bool) -> tuple[Floats, Floats, Floats]:

@@ -25,15 +25,15 @@ from .interface import Draws, Statistics, TrendCall, draws_with
 class Combination(SetTests):
     """The statistics of the endpoints that vary, turned towards the alternative."""
 
-    def __init__(self, context: TrendCall, statistics: Statistics, way_out: str) -> None:
-        self._context = context
+    def __init__(self, call: TrendCall, statistics: Statistics, way_out: str) -> None:
+        self._call = call
         self._statistics = statistics
         self._way_out = way_out
-        self._combine = context.options.combine
-        self._two_sided = context.options.two_sided
-        self.reference = context.reference
-        self._weighting = context.method.weighting
-        signs = context.signs
+        self._combine = call.options.combine
+        self._two_sided = call.options.two_sided
+        self.reference = call.reference
+        self._weighting = call.method.weighting
+        signs = call.signs
         self.variance_df = float(np.min(statistics.df))
         varies = np.einsum("jmjm->jm", statistics.covariance) > 0
         self.endpoints = np.flatnonzero(varies.any(axis=1))
@@ -47,7 +47,7 @@ class Combination(SetTests):
         self._observed = self._oriented(draws_with(statistics.values[None], statistics.covariance))
         if self._combine in ("quadratic", "chibar") and len(self.endpoints):
             violation = conditions.of_chi_square(len(self.endpoints), self._df.min())
-            self.reference.consider_each(violation, exchangeable=context.method.permutes_rows)
+            self.reference.consider_each(violation, exchangeable=call.method.permutes_rows)
         if not self.reference.resamples and self._combine != "chibar":
             self.df = self._joint_df(len(self.endpoints)) if len(self.endpoints) else np.nan
 
@@ -79,7 +79,7 @@ class Combination(SetTests):
         def resampler(_: Scheme) -> Resampler[Floats]:
             drawn = self._statistics.resampler(True)
             # A fixed covariance is shared by all draws of a piece.
-            is_own = self._context.method.estimates_variance or self._combine == "chibar"
+            is_own = self._call.method.estimates_variance or self._combine == "chibar"
             width = by_candidate.size * (p if is_own else 1)
             return drawn.then(lambda d: self._strength(signed(self._oriented(d))).max(1), width)
 
@@ -89,10 +89,10 @@ class Combination(SetTests):
         test = Statistic(self._strength(statistic), approximate, resampler, way_out=self._way_out)
         pvalue = self.reference.pvalues(test)
         if np.isnan(statistic[p:]).any():
-            self._context.findings.append(MirroredEndpoints())
+            self._call.findings.append(MirroredEndpoints())
         # What has a sign is reported as positive for a rise, whatever the alternative.
         with_sign = slice(None if self._combine in ("sum", "max") else p)
-        statistic[with_sign] *= self._context.options.direction
+        statistic[with_sign] *= self._call.options.direction
         peak = self.candidates[best]
         single = Tested(statistic[:p], peak[:p], pvalue[:p])
         return single, Tested(statistic[p:], peak[p:], pvalue[p:])

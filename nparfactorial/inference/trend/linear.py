@@ -14,56 +14,56 @@ from .patterns import level_classes, level_scores
 from .strata_order import strata_signs
 
 
-def linear_rank(context: TrendCall) -> Statistics:
-    one_way = _with_gaps(context) or context.one_way
+def linear_rank(call: TrendCall) -> Statistics:
+    one_way = _with_gaps(call) or call.one_way
     layout = one_way.layout
-    regressors = level_scores(context.factor, layout.level_sizes).T[layout.cell_level]
-    if (signs := strata_signs(context)) is not None:
+    regressors = level_scores(call.factor, layout.level_sizes).T[layout.cell_level]
+    if (signs := strata_signs(call)) is not None:
         lower_less_higher = -signs @ layout.counts
         regressors += lower_less_higher[layout.cell_stratum, layout.cell_level, None] / 2
-    scores = one_way.scores(context.options.rank_scores or "wilcoxon")
-    return linear_statistics(context, regressors, scores, one_way)
+    scores = one_way.scores(call.options.rank_scores or "wilcoxon")
+    return linear_statistics(call, regressors, scores, one_way)
 
 
-def _with_gaps(context: TrendCall) -> OneWay | None:
+def _with_gaps(call: TrendCall) -> OneWay | None:
     """Few rows have all of many endpoints, so for their maximum the gaps move with the rows."""
-    fit = context.fit
+    fit = call.fit
     if fit.endpoint_mode != "marginal" or not fit.design.endpoints.are_many or fit.options.align:
         return None
     one_way = fit.joined("separate").one_way
-    context.findings.extend(one_way.findings)
+    call.findings.extend(one_way.findings)
     return one_way
 
 
-def sim_johnson(context: TrendCall) -> Statistics:
+def sim_johnson(call: TrendCall) -> Statistics:
     """Equations (11) and (13) of Finos, Salmaso and Solari (2007), on the raw values."""
-    one_way = context.one_way
-    layout = context.one_way.layout
-    classes = level_classes(context.factor.pattern)
+    one_way = call.one_way
+    layout = call.one_way.layout
+    classes = level_classes(call.factor.pattern)
     sizes = np.bincount(classes, layout.level_sizes)
     passed = np.concatenate([[0], np.cumsum(sizes)])
     contrast = -np.diff(np.sqrt(passed * (passed[-1] - passed))) / np.maximum(sizes, 1)
-    values = one_way.values(context.method.called).T
-    return linear_statistics(context, contrast[classes[layout.cell_level], None], values)
+    values = one_way.values(call.method.called).T
+    return linear_statistics(call, contrast[classes[layout.cell_level], None], values)
 
 
 def linear_statistics(
-    context: TrendCall, regressors: Floats, scores: Floats, one_way: OneWay | None = None
+    call: TrendCall, regressors: Floats, scores: Floats, one_way: OneWay | None = None
 ) -> Statistics:
     """The sums of `regressors` [occupied cell, candidate] times `scores` [row, endpoint]."""
-    one_way = one_way or context.one_way
+    one_way = one_way or call.one_way
     layout = one_way.layout
     observed = one_way.observed
-    endpointwise = context.fit.endpointwise
-    if observed is not None and context.fit.endpoint_mode == "marginal":
+    endpointwise = call.fit.endpointwise
+    if observed is not None and call.fit.endpoint_mode == "marginal":
         # A gap has its stratum's mean score, so that the variance is the same in every draw.
         scores = centre_weighted(scores.T, observed, layout.stratum, layout.n_strata).T
         observed = None
     moments = partial(own_linear_moments, observed=observed) if endpointwise else linear_moments
     values, covariance = centred, _ = moments(layout, regressors, scores)
-    if not context.options.conditional:
+    if not call.options.conditional:
         values, covariance = moments(layout.as_one_stratum(), regressors, scores)
-    offset = None if context.options.conditional else values - centred
+    offset = None if call.options.conditional else values - centred
 
     def finish(sums: Floats) -> Draws:
         return draws_with(sums if offset is None else sums + offset, covariance, endpointwise)

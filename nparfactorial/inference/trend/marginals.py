@@ -17,14 +17,14 @@ from .interface import Draws, Statistics, TrendCall
 class Marginals(SetTests):
     """Each endpoint's statistic at its best candidate peak, turned towards the alternative."""
 
-    def __init__(self, context: TrendCall, statistics: Statistics, way_out: str) -> None:
-        self._context = context
+    def __init__(self, call: TrendCall, statistics: Statistics, way_out: str) -> None:
+        self._call = call
         self._statistics = statistics
         self._way_out = way_out
-        self.reference = context.reference
+        self.reference = call.reference
         self.variance_df = float(np.min(statistics.df))
-        self._two_sided = context.options.two_sided
-        self._signs = context.signs
+        self._two_sided = call.options.two_sided
+        self._signs = call.signs
         covariance = statistics.own_covariance
         self._varies = (diagonals(covariance) > 0).T  # [candidate, endpoint]
         self.endpoints = np.flatnonzero(self._varies.any(axis=0))
@@ -34,7 +34,7 @@ class Marginals(SetTests):
         best = strengths.round(10).argmax(axis=0)[self.endpoints]
         self._strengths = strengths[best, self.endpoints]
         # A statistic is reported as positive for a rise, whatever the alternative.
-        statistic = z[best, self.endpoints] * context.options.direction
+        statistic = z[best, self.endpoints] * call.options.direction
         self._observed = Tested(statistic, best, np.full(len(best), np.nan))
 
     def _scale_of(self, variances: Floats) -> Floats:
@@ -44,7 +44,7 @@ class Marginals(SetTests):
         """Of the strengths, [draws, endpoints that vary]."""
 
         def strengths(draws: Draws) -> Floats:
-            is_fixed = not self._context.method.estimates_variance
+            is_fixed = not self._call.method.estimates_variance
             z = draws.values * (self._scale if is_fixed else self._scale_of(draws.variances))
             z = np.abs(z, out=z) if self._two_sided else z
             best = z[:, 0] if z.shape[1] == 1 else z.max(1, where=self._varies, initial=-np.inf)
@@ -56,7 +56,7 @@ class Marginals(SetTests):
         return strongest_first(self._strengths)
 
     def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
-        if self._context.fit.endpoint_mode != "separate":
+        if self._call.fit.endpoint_mode != "separate":
             tested = (self._observed, self._strengths, self._resampler)
             return maximum_tests(self.reference, *tested, members, self._way_out)
         test = Statistic(self._strengths, self._approximate, self._resampler, way_out=self._way_out)

@@ -23,32 +23,32 @@ from .patterns import level_classes
 class NonparametricCombination(SetTests):
     """Row 0 of every array of draws is the observed data."""
 
-    def __init__(self, context: TrendCall) -> None:
-        self._one_way, self._request = one_way, request = context.one_way, context.options
-        self.reference = context.reference
+    def __init__(self, call: TrendCall) -> None:
+        self._one_way, self._options = one_way, options = call.one_way, call.options
+        self.reference = call.reference
         layout = one_way.layout
-        classes = level_classes(context.factor.pattern)[layout.cell_level]
+        classes = level_classes(call.factor.pattern)[layout.cell_level]
         cuts = np.unique(classes)[:-1]
         check_entries(layout.n_cells * len(cuts), "A test for every cut", "Group the levels.")
         upper = classes[:, None] > cuts if len(cuts) else np.zeros((layout.n_cells, 1))
         self._upper = layout.centred(upper.astype(float))
-        if request.partial == "mean":
+        if options.partial == "mean":
             scores = one_way.values("partial='mean'").T
         else:
-            scores = one_way.scores(request.rank_scores or "wilcoxon")
-        scores = scores * context.signs
+            scores = one_way.scores(options.rank_scores or "wilcoxon")
+        scores = scores * call.signs
         centred = centre_inside(scores, layout.stratum, layout.n_strata)
         compared = np.count_nonzero(self._upper, axis=1)[layout.cell] > 0
         self.endpoints = np.flatnonzero(centred[compared].any(axis=0))
-        self._scores = (scores if request.partial == "ks" else centred)[:, self.endpoints]
+        self._scores = (scores if options.partial == "ks" else centred)[:, self.endpoints]
         self._singles = np.empty(0)
-        self._findings = context.findings
+        self._findings = call.findings
 
     def _partial_tests(self, order: Ints) -> Callable[[Ints], Floats]:
         """A function from drawn cells to statistics [draws, endpoint, cut]."""
         scores = self._scores[order]
-        two_sided = self._request.two_sided
-        if self._request.partial != "ks":
+        two_sided = self._options.two_sided
+        if self._options.partial != "ks":
             return Products((self._upper, scores / abs(scores).max(axis=0)))
         codes = tie_codes(scores.T)[0]
         ascending = np.argsort(codes)
@@ -63,23 +63,23 @@ class NonparametricCombination(SetTests):
 
     def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
         shuffler = self._one_way.shuffler
-        request = self._request
+        options = self._options
         reduce = self._partial_tests(shuffler.order)
-        strength = np.abs if request.two_sided else np.asarray
+        strength = np.abs if options.two_sided else np.asarray
         observed = strength(reduce(shuffler.identity[0][None]))
         width = observed.size + self._scores.size * (not isinstance(reduce, Products))
         resampler = Resampler(shuffler, reduce, strength, width)
         drawn = self.reference.with_draws(observed, resampler).swapaxes(0, 1)
         if observed.size > 1 and self.reference.errors(np.zeros(1)):
             self._findings.append(NoisyCombination())
-        by_endpoint = [self._combine(self._levels(c.T), request.combine_splits) for c in drawn]
+        by_endpoint = [self._combine(self._levels(c.T), options.combine_splits) for c in drawn]
         levels = self._levels(by_endpoint)
         self._singles = levels[0]
         if members is None:
             smallest = np.minimum.accumulate(levels[:, self.chain()[::-1]], axis=1)[:, ::-1]
             joint = iter((1 - smallest).T)
         else:
-            joint = (self._combine(levels[:, row], request.combine) for row in members)
+            joint = (self._combine(levels[:, row], options.combine) for row in members)
         return self._tested(by_endpoint), self._tested(joint)
 
     def chain(self) -> Ints:

@@ -6,46 +6,47 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ... import thresholds
 from ...findings import OpposedEndpoints
 from ...numerics.arrays import Bools, Floats
 from ...options import Combine
 from ..outcomes import Rows
 from .interface import TrendCall
 
-_LEVEL = 0.05
 
-
-def points_away(context: TrendCall, statistic: ArrayLike, pvalue: ArrayLike) -> Bools:
+def points_away(call: TrendCall, statistic: ArrayLike, pvalue: ArrayLike) -> Bools:
     """Whether a one-sided test has missed what the two-sided one would find."""
-    is_defined = ~np.isnan(np.asarray(statistic, float)) & (not context.options.two_sided)
-    if context.options.combine in ("sum", "max"):  # whose sign tells a true reversal from ties
-        is_defined &= np.multiply(statistic, context.options.direction) < 0
-    return is_defined & np.greater(pvalue, 1 - _LEVEL / 2)
+    is_defined = ~np.isnan(np.asarray(statistic, float)) & (not call.options.two_sided)
+    if call.options.combine in ("sum", "max"):  # whose sign tells a true reversal from ties
+        is_defined &= np.multiply(statistic, call.options.direction) < 0
+    return is_defined & np.greater(pvalue, 1 - thresholds.OPPOSITION_LEVEL / 2)
 
 
 def note_opposition(
-    context: TrendCall, rows: Rows, joint: Floats | float, over_levels: bool = False
+    call: TrendCall, rows: Rows, joint: Floats | float, over_levels: bool = False
 ) -> None:
     """It matters if a `joint` p-value misses what the endpoints show by themselves."""
-    request = context.options
-    endpoints = context.fit.design.endpoints
+    options = call.options
+    endpoints = call.fit.design.endpoints
     statistic, pvalue = (np.asarray(rows.columns[name], float) for name in ("statistic", "pvalue"))
     count = np.count_nonzero(~np.isnan(pvalue))
     if (
         count < 2
         or endpoints.are_many  # of which some always run the other way
-        or context.factor.searches_peak
-        or (request.two_sided and request.combine != "sum")
+        or call.factor.searches_peak
+        or (options.two_sided and options.combine != "sum")
     ):
         return
-    if request.combine not in get_args(Combine):  # p-values are combined, and there is no z
+    if options.combine not in get_args(Combine):  # p-values are combined, and there is no z
         z = -special.ndtri(pvalue.clip(1e-6, 1 - 1e-6))
     else:
-        z = statistic * request.direction
-    if request.two_sided and np.nansum(np.sign(z) * ~endpoints.decreasing) < 0:
+        z = statistic * options.direction
+    if options.two_sided and np.nansum(np.sign(z) * ~endpoints.decreasing) < 0:
         z = -z
-    against = np.flatnonzero(z < special.ndtri(_LEVEL / 2 / count))
-    if len(against) and np.nanmax(z) > -special.ndtri(_LEVEL / count):
+    against = np.flatnonzero(z < special.ndtri(thresholds.OPPOSITION_LEVEL / 2 / count))
+    if len(against) and np.nanmax(z) > -special.ndtri(thresholds.OPPOSITION_LEVEL / count):
         named = [(endpoints.names[j], bool(endpoints.decreasing[j])) for j in against]
-        is_lost = not np.broadcast_to(joint, z.shape)[np.nanargmax(z)] <= _LEVEL
-        context.findings.append(OpposedEndpoints(named, float(np.nanmin(z)), is_lost, over_levels))
+        is_lost = (
+            not np.broadcast_to(joint, z.shape)[np.nanargmax(z)] <= thresholds.OPPOSITION_LEVEL
+        )
+        call.findings.append(OpposedEndpoints(named, float(np.nanmin(z)), is_lost, over_levels))

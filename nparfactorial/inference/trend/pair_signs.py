@@ -92,29 +92,29 @@ class _PairProducts:
         return np.moveaxis(np.concatenate(sums, axis=2), 0, 2)
 
 
-def pair_signs(context: TrendCall, across_peak: bool = True, by_sizes: bool = False) -> Statistics:
+def pair_signs(call: TrendCall, across_peak: bool = True, by_sizes: bool = False) -> Statistics:
     """`by_sizes` divides the weight of a pair by the sizes of its two levels."""
-    one_way = context.one_way
-    layout = context.one_way.layout
-    signs = strata_signs(context)
+    one_way = call.one_way
+    layout = call.one_way.layout
+    signs = strata_signs(call)
     ordering = one_way.ordering
     mean: Floats | float = 0.0
-    endpointwise = context.fit.endpointwise and not one_way.aligned
+    endpointwise = call.fit.endpointwise and not one_way.aligned
 
     def level_table() -> Floats:
-        table = pair_weights(context.factor, across_peak)
+        table = pair_weights(call.factor, across_peak)
         sizes = layout.level_sizes
         return divide(table, np.outer(sizes, sizes), 0.0) if by_sizes and one_way.aligned else table
 
-    if context.factor.shape == "trend" and not by_sizes and not one_way.aligned:
+    if call.factor.shape == "trend" and not by_sizes and not one_way.aligned:
         # As Kendall's S between pattern and endpoint, this needs no table of pairs of levels.
-        classes = level_classes(context.factor.pattern)[layout.cell_level[layout.cell]]
+        classes = level_classes(call.factor.pattern)[layout.cell_level[layout.cell]]
         values, covariance = permutation_moments.kendall_moments(
             classes, ordering, endpointwise, one_way.observed
         )
     else:
         table = level_table()
-        conditional = context.options.conditional
+        conditional = call.options.conditional
         weights = _weights(one_way, table, signs, by_sizes)
         values = _PairSums(one_way, weights, np.arange(len(layout.cell)))(layout.cell[None])[0]
         if one_way.aligned:

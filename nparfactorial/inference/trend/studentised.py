@@ -19,17 +19,17 @@ from .interface import Draws, Statistics, TrendCall, draws_with
 from .patterns import level_classes, level_scores, pattern_ranks
 
 
-def bathke(context: TrendCall) -> Statistics:
+def bathke(call: TrendCall) -> Statistics:
     """The covariance of the pattern's ranks with each endpoint's; summed, Melese's M_v."""
-    fit = context.fit
-    design = context.fit.design
+    fit = call.fit
+    design = call.fit.design
     seen = design.endpoints.observed
     below = order_inside(fit.codes).weight_below(seen)
     ranks = ((below - seen.sum(axis=1, keepdims=True) / 2) * seen).T
     complete = seen.all()
     k = design.n_cells
     p = len(fit.codes)
-    scores = level_scores(context.factor, np.bincount(design.cell).astype(float))
+    scores = level_scores(call.factor, np.bincount(design.cell).astype(float))
     classes = [level_classes(candidate) for candidate in scores]
     centred, scaled = pattern_ranks(classes, design.cell_sizes)
     values = np.einsum("mji,ij->jm", centred, group_sums(ranks, design.cell, k))
@@ -78,23 +78,23 @@ def bathke(context: TrendCall) -> Statistics:
     return Statistics(values, covariance, resampler)
 
 
-def obrien(context: TrendCall) -> Statistics:
+def obrien(call: TrendCall) -> Statistics:
     """The pattern's contrast of mean ranks, with a pooled covariance; summed, O'Brien's t."""
-    one_way = context.one_way
-    layout = context.one_way.layout
+    one_way = call.one_way
+    layout = call.one_way.layout
     sizes = layout.cell_sizes
     df = len(layout.cell) - layout.n_cells
     if df < 1:
         raise DesignError(
-            f"{context.method.called} needs a level with two values. Use method='linear-rank'."
+            f"{call.method.called} needs a level with two values. Use method='linear-rank'."
         )
-    scores = level_scores(context.factor, layout.level_sizes)[:, layout.cell_level]
+    scores = level_scores(call.factor, layout.level_sizes)[:, layout.cell_level]
     contrast = (scores - scores.mean(axis=1, keepdims=True)) / sizes
     design_part = contrast * sizes @ contrast.T / df
     ranks = one_way.scores() - 0.5
     residuals = centre_inside(ranks, layout.cell, layout.n_cells)
     values = group_sums(ranks, layout.cell, layout.n_cells).T @ contrast.T
-    if endpointwise := context.fit.endpointwise:
+    if endpointwise := call.fit.endpointwise:
         covariance = (residuals**2).sum(axis=0)[:, None, None] * design_part
         total = (ranks**2).sum(axis=0)
     else:
@@ -120,28 +120,28 @@ def obrien(context: TrendCall) -> Statistics:
     return Statistics(values, covariance, resampler, df)
 
 
-def pattern_contrasts(context: TrendCall) -> Floats:
+def pattern_contrasts(call: TrendCall) -> Floats:
     """[cells, candidate]: the centred pattern as a contrast of the factor's main effect."""
-    design = context.fit.design
-    factor = context.factor
-    part = slice_at(design, context.options.at, (context.index,))
-    labels, means = level_means(design, (context.index,), part)
-    _check_crossed(context, part.held, means)
+    design = call.fit.design
+    factor = call.factor
+    part = slice_at(design, call.options.at, (call.index,))
+    labels, means = level_means(design, (call.index,), part)
+    _check_crossed(call, part.held, means)
     scores = level_scores(factor, np.ones(factor.size))
     scores = scores[:, [factor.levels.index(label) for (label,) in labels]]
     return ((scores - scores.mean(axis=1, keepdims=True)) @ means).T
 
 
-def pattern(context: TrendCall) -> Statistics:
-    fit = context.fit
-    project = Projector(context)
-    contrasts = pattern_contrasts(context)
+def pattern(call: TrendCall) -> Statistics:
+    fit = call.fit
+    project = Projector(call)
+    contrasts = pattern_contrasts(call)
     p = len(fit.codes)
     m = contrasts.shape[1]
     columns = np.kron(np.eye(fit.n_joined), contrasts)
     shape = (p, m, *[p] * (not fit.endpointwise), m)
     at = project(columns, "all")
-    variances, df = variances_and_df(context.reference, at)
+    variances, df = variances_and_df(call.reference, at)
     scale = np.sqrt(divide(variances, diagonals(at.covariance), 0.0))
     covariance = at.covariance * scale[..., None] * scale[..., None, :]
     diagonals(covariance)[:] = variances
@@ -159,13 +159,13 @@ def pattern(context: TrendCall) -> Statistics:
     )
 
 
-def _check_crossed(context: TrendCall, held: tuple[int, ...], means: Floats) -> None:
+def _check_crossed(call: TrendCall, held: tuple[int, ...], means: Floats) -> None:
     """Levels that occur under different parents would mix the parents' effect into the trend."""
-    design = context.fit.design
-    for parent in set(parents(design.terms, context.index)) - set(held):
+    design = call.fit.design
+    for parent in set(parents(design.terms, call.index)) - set(held):
         if len({frozenset(design.grid[row > 0, parent].tolist()) for row in means}) > 1:
             outer = design.factors[parent]
             raise DesignError(
-                f"{context.factor.name!r} has different levels under each {outer.name!r}, so it "
+                f"{call.factor.name!r} has different levels under each {outer.name!r}, so it "
                 f"has no common trend. Test one with at={{{outer.name!r}: {outer.levels[0]!r}}}."
             )

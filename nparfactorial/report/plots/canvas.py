@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...errors import DesignError
 from ...extras import require
-from ...limits import MANY_ENDPOINTS
+from ...limits import MAX_PANELS
 from ..tables import label_text
 
 if TYPE_CHECKING:
@@ -51,9 +51,9 @@ def panels(
                 f"This plot has {count} panel(s), so ax= takes {count}, not {len(axes)}."
             )
         return axes
-    if count > MANY_ENDPOINTS:
+    if count > MAX_PANELS:
         raise DesignError(
-            f"{count} panels are too many to read; plot up to {MANY_ENDPOINTS} at a time."
+            f"{count} panels are too many to read; plot up to {MAX_PANELS} at a time."
         )
     plt = require("matplotlib.pyplot", "A plot")
     columns = columns or (count if count <= 3 else int(np.ceil(count**0.5)))

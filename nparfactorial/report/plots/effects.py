@@ -10,7 +10,7 @@ import pandas as pd
 from ...design.structure import Design, Notation, Term
 from ...errors import DesignError
 from ...estimation.fit import Fit
-from ...limits import MANY_ENDPOINTS
+from ...limits import MAX_PANELS
 from ...numerics.arrays import Floats, Ints, cross
 from ...options import Spacing
 from ..prose.headings import column_words
@@ -72,8 +72,8 @@ class EffectPlot:
     ) -> Panels:
         design = self._fit.design
         count = len(self._fit.codes)
-        if raw and 2 * count > MANY_ENDPOINTS:
-            raise DesignError(f"raw=True takes up to {MANY_ENDPOINTS // 2} endpoints at a time.")
+        if raw and 2 * count > MAX_PANELS:
+            raise DesignError(f"raw=True takes up to {MAX_PANELS // 2} endpoints at a time.")
         size = (6.6, 3.6) if raw else (6.0, 3.8)
         axes = panels(count * (1 + raw), ax, size, not raw, 2 if raw else None).reshape(count, -1)
         values = table[["effect", "lower", "upper"]].to_numpy().reshape(count, -1, 3)

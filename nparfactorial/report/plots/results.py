@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...inference.outcomes import Intersections
-from ...limits import MANY_ENDPOINTS
+from ...limits import MAX_PANELS
 from ...numerics.arrays import Floats
 from ..prose.headings import column_words
 from ..prose.procedure import Comparison, Procedure
@@ -31,8 +31,8 @@ def forest(table: pd.DataFrame, procedure: Procedure, given: Axes | None) -> Axe
     estimand = procedure.task.estimand
     words = column_words(procedure)
     null = estimand.null  # 1 marks a ratio
-    title = f"The strongest {MANY_ENDPOINTS} of {len(table):,}" * (len(table) > _READABLE_INTERVALS)
-    table = table.loc[table["pvalue"].nsmallest(MANY_ENDPOINTS).index] if title else table
+    title = f"The strongest {MAX_PANELS} of {len(table):,}" * (len(table) > _READABLE_INTERVALS)
+    table = table.loc[table["pvalue"].nsmallest(MAX_PANELS).index] if title else table
     (ax,) = panels(1, given, (6.8, min(1.3 + 0.28 * max(len(table), 2), 60)))
     y = np.arange(len(table))
     differs = (table["pvalue"] <= alpha).to_numpy()
@@ -106,7 +106,7 @@ def closed_test(
 
 
 def _adjusted_pvalues(table: pd.DataFrame, alpha: float, given: Axes | None) -> Axes:
-    if len(table) > MANY_ENDPOINTS:
+    if len(table) > MAX_PANELS:
         return many_endpoints.steps(table, alpha, given)
     (ax,) = panels(1, given, (6.4, 1.2 + 0.25 * len(table)))
     y = np.arange(len(table))

@@ -144,25 +144,25 @@ def adjustment_name(procedure: Procedure) -> str:
 
 
 def _of_direction(direction: Direction) -> dict[str, str | None]:
-    request = direction.request
+    options = direction.options
     return {
         "Alternative": alternative(direction),
-        "Endpoints joined by": request.combine,
-        "Partial tests": request.partial,
-        "Cuts joined by": request.combine_splits,
-        "Rank scores": request.rank_scores,
+        "Endpoints joined by": options.combine,
+        "Partial tests": options.partial,
+        "Cuts joined by": options.combine_splits,
+        "Rank scores": options.rank_scores,
         "Strata order": strata_order(direction),
-        "Moments": None if request.conditional else "unconditional, as for one stratum",
+        "Moments": None if options.conditional else "unconditional, as for one stratum",
     }
 
 
 def strata_order(direction: Direction) -> str:
-    order = () if direction.request.strata_order is None else direction.request.strata_order
+    order = () if direction.options.strata_order is None else direction.options.strata_order
     return order if isinstance(order, str) else " < ".join(map(str, order))
 
 
 def alternative(direction: Direction) -> str:
-    side = direction.request.alternative
+    side = direction.options.alternative
     order = listing(direction.levels, quote=False)
     if direction.shape == "umbrella":
         turn = {"increasing": "a peak", "decreasing": "a valley", "two-sided": "a peak or valley"}

@@ -107,11 +107,11 @@ def _f_distribution(outcome: Outcome) -> Distribution:
 
 
 def of_terms(outcome: Outcome, alpha: float = 0.05) -> Procedure:
-    selection = outcome.call.options
+    options = outcome.call.options
     columns = outcome.rows.columns
     labels = getattr(outcome.rows.labels, "rests", outcome.rows.labels)
     terms = tuple(dict.fromkeys(str(label[-1]) for label in labels))
-    procedure = _of_outcome(outcome, alpha, terms if selection.contrast is None else ())
+    procedure = _of_outcome(outcome, alpha, terms if options.contrast is None else ())
     assert procedure.hypothesis is not None
     distribution = _f_distribution(outcome)
     if "df" in columns:
@@ -119,7 +119,7 @@ def of_terms(outcome: Outcome, alpha: float = 0.05) -> Procedure:
         if "df_denom" in columns:
             family = "Hotelling"
         distribution = Distribution(family, distribution.used)
-    hypothesis = procedure.hypothesis._replace(by=tuple(listed_names(selection.by)))
+    hypothesis = procedure.hypothesis._replace(by=tuple(listed_names(options.by)))
     return replace(procedure, hypothesis=hypothesis, distribution=distribution)
 
 
@@ -187,21 +187,21 @@ def _classical_name(one_way: OneWay, scores: object) -> tuple[list[str], str, tu
 
 def of_direction(outcome: Outcome, n_joined: int, df: float | None, alpha: float) -> Procedure:
     """`df` is that of the joint test, or None for endpoints that each have their own."""
-    context = outcome.call
-    assert isinstance(context, TrendCall)
-    fit = context.fit
-    factor = context.factor
-    method = context.method
-    request = context.options
+    call = outcome.call
+    assert isinstance(call, TrendCall)
+    fit = call.fit
+    factor = call.factor
+    method = call.method
+    options = call.options
     assert factor.shape is not None
     procedure = _of_outcome(outcome, alpha, (factor.name,))
     endpoints = fit.design.endpoints
     assert procedure.hypothesis is not None
     ranking = procedure.ranking if method.on_effects else _ranking_in_blocks(fit)
-    if method.on_raw_values or request.partial == "mean":
+    if method.on_raw_values or options.partial == "mean":
         ranking = Ranking("nothing")
     direction = Direction(
-        request if n_joined > 1 else replace(request, combine=None),
+        options if n_joined > 1 else replace(options, combine=None),
         factor.shape,
         factor.levels,
         None if factor.scores is None else tuple(factor.scores.tolist()),
@@ -212,25 +212,25 @@ def of_direction(outcome: Outcome, n_joined: int, df: float | None, alpha: float
         procedure,
         task=direction,
         ranking=ranking,
-        hypothesis=procedure.hypothesis._replace(at=tuple((request.at or {}).items())),
-        sign=0 if request.two_sided else int(request.direction),
-        distribution=_of_direction(context, direction.request.combine, df),
+        hypothesis=procedure.hypothesis._replace(at=tuple((options.at or {}).items())),
+        sign=0 if options.two_sided else int(options.direction),
+        distribution=_of_direction(call, direction.options.combine, df),
     )
 
 
-def _of_direction(context: TrendCall, combine: str | None, df: float | None) -> Distribution:
-    method = context.method
-    used = references_used(context)
-    if context.fit.endpoint_mode == "separate":
+def _of_direction(call: TrendCall, combine: str | None, df: float | None) -> Distribution:
+    method = call.method
+    used = references_used(call)
+    if call.fit.endpoint_mode == "separate":
         df = np.inf if method.symbol == "z" else 1  # only says whether it is finite
-    elif context.options.combine == "quadratic":
+    elif call.options.combine == "quadratic":
         return Distribution("chi-square", used, "chi2")
-    elif context.options.combine == "chibar":
+    elif call.options.combine == "chibar":
         return Distribution("chi-bar-square", used, "chibar2")
     symbol = "z" if df == np.inf and method.symbol == "t" else method.symbol
     if combine == "sum":
         symbol = method.sum_symbol or symbol
-    is_maximum = context.factor.searches_peak or combine == "max"
+    is_maximum = call.factor.searches_peak or combine == "max"
     is_t = df is not None and np.isfinite(df)
     symbol = f"max {symbol}" if is_maximum else symbol
     return Distribution("t" if is_t else "normal", used, symbol, is_maximum)

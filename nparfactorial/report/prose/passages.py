@@ -142,16 +142,16 @@ def _tested(procedure: Procedure, hypothesis: Hypothesis, cite: Citations) -> st
 
 
 def _directed(direction: Direction) -> str:
-    request = direction.request
+    options = direction.options
     settings = {
-        'the endpoints were combined by the rule "{}"': request.combine,
-        'the partial tests used the statistic "{}"': request.partial,
-        'the cuts of the levels were combined by the rule "{}"': request.combine_splits,
-        "the rank scores were {} scores": request.rank_scores,
+        'the endpoints were combined by the rule "{}"': options.combine,
+        'the partial tests used the statistic "{}"': options.partial,
+        'the cuts of the levels were combined by the rule "{}"': options.combine_splits,
+        "the rank scores were {} scores": options.rank_scores,
         "the order of the strata was {}": headings.strata_order(direction),
-        "the moments were unconditional, as for one stratum": not request.conditional,
+        "the moments were unconditional, as for one stratum": not options.conditional,
     }
-    sides = "two-sided" if request.two_sided else "one-sided"
+    sides = "two-sided" if options.two_sided else "one-sided"
     clauses = [clause.format(value) for clause, value in settings.items() if value]
     return in_prose([f"The test was {sides} ({headings.alternative(direction)})", *clauses]) + "."
 

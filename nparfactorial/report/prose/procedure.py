@@ -94,7 +94,7 @@ class Homogeneity(NamedTuple):
 
 
 class Direction(NamedTuple):
-    request: TrendOptions  # with its defaults, and without `combine` if nothing was joined
+    options: TrendOptions  # with its defaults, and without `combine` if nothing was joined
     shape: Literal["trend", "umbrella"]
     levels: tuple[Hashable, ...]
     scores: tuple[float, ...] | None

@@ -205,18 +205,18 @@ class TrendTest(_SingleTest):
     """
 
     def __init__(self, trend: Trend, alpha: float = 0.05) -> None:
-        context = trend.call
+        call = trend.call
         super().__init__(
             trend, of_tests.of_direction(trend, trend.n_joined, trend.verdict.df, alpha)
         )
-        self.method = context.method.name
+        self.method = call.method.name
         self.peak = trend.peak
-        self._searched = context.factor.searches_peak and trend.peak is not None
+        self._searched = call.factor.searches_peak and trend.peak is not None
         if self._searched:
             self._facts["Turns at"] = str(self.peak)
         error = "" if self.pvalue_se is None else f" (standard error {self.pvalue_se:.2g})"
         self._facts["Result"] = super()._clauses(Style()) + error
-        self._points_away = bool(points_away(context, self.statistic, self.pvalue))
+        self._points_away = bool(points_away(call, self.statistic, self.pvalue))
 
     def _sections(self) -> list[Section]:
         names = ("method", "statistic", "df", "pvalue", "peak")
