@@ -16,8 +16,8 @@ from .estimation.fit import Fit
 from .findings import Finding
 from .inference import effect_intervals
 from .inference.methods import T_TEST, WALD
-from .inference.null_distribution import DEFAULT_RESAMPLES, InferenceOptions
 from .inference.omnibus.term_statistics import TermOptions
+from .inference.options import DEFAULT_RESAMPLES, InferenceOptions
 from .inference.outcomes import Outcome
 from .numerics.arrays import Floats
 from .report import tables
@@ -75,7 +75,9 @@ class FittedModel:
         return self._against_half("pvalue")
 
     def _against_half(self, name: str) -> pd.Series:
-        columns, findings = effect_intervals.against_half(self._fit, self._inference_options(None))
+        columns, findings = effect_intervals.against_no_tendency(
+            self._fit, self._inference_options(None)
+        )
         return tables.effect_series(self._design, _told((columns[name], findings)), name)
 
     @property
@@ -90,7 +92,7 @@ class FittedModel:
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``, without assuming a hypothesis."""
-        total = self._fit.estimator.covariance("general").total
+        total = self._fit.estimator.covariance("general").total[0]
         index = self.params.index
         return pd.DataFrame(total, index, index, copy=True)
 

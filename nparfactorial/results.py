@@ -18,8 +18,8 @@ from .inference import methods
 from .inference.comparisons.comparing import ComparisonOptions
 from .inference.endpoints.screening import Family
 from .inference.methods import DirectionalName, PosthocName
-from .inference.null_distribution import DEFAULT_RESAMPLES
 from .inference.omnibus.term_statistics import TermOptions
+from .inference.options import DEFAULT_RESAMPLES
 from .inference.second_opinion import checked
 from .inference.trend.interface import TrendOptions
 from .report.plots import many_endpoints

@@ -1,5 +1,7 @@
 """Closed tests over subsets of the endpoints. Those over levels are in effective_dose.py."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import DesignError
@@ -8,9 +10,9 @@ from ..inference.endpoints.screening import Family
 from ..inference.methods import ATS, METHODS, directional_methods
 from ..inference.multiplicity.anova_sets import AnovaMaximum, AnovaSets
 from ..inference.multiplicity.endpoint_sets import SetTests, worst_case
-from ..inference.null_distribution import InferenceOptions
 from ..inference.omnibus.term_statistics import TermOptions
 from ..inference.omnibus.terms import anova_limits
+from ..inference.options import InferenceOptions
 from ..inference.outcomes import Closure, Intersections, Rows
 from ..inference.records import Call
 from ..inference.trend.interface import TrendCall, TrendOptions
@@ -54,13 +56,15 @@ def closed_test(
         if df_denom != "auto":
             raise DesignError(f"df_denom= applies only to method={ATS.name!r}. Leave it out.")
         if over == "levels":
-            return (doses_of_each if is_endpointwise else doses_of_all)(
-                fit, options, inference_options
-            )
+            doses = doses_of_each if is_endpointwise else doses_of_all
+            return doses(fit, options, inference_options)
         return _of_direction(trend_call(fit, options, inference_options))
     stepwise = options.combine == "max"
-    given = [name for name in options.given if name not in ("method", "term", "combine" * stepwise)]
-    if unused := given + ["over"] * (over == "levels"):
+    honoured = ("method", "term", "combine") if stepwise else ("method", "term")
+    unused = [name for name in options.given if name not in honoured]
+    if over == "levels":
+        unused.append("over")
+    if unused:
         raise DesignError(
             f"{unused[0]}= does not apply to the ANOVA-type test, which has no direction. Leave it "
             "out, or use a directional method on a trend() or umbrella()."
@@ -78,19 +82,23 @@ def _of_largest_term(call: Call[TermOptions]) -> Closure:
     drawn: tuple[Inference, ...] = (
         ("permutation", "exact", "wild", "auto") if may_permute else ("wild",)
     )
-    reference = call.choose(limits | {"with combine='max', which has no approximation": drawn})
-    tests = AnovaMaximum(call, reference)
+    requested = call.requested_null(
+        limits | {"with combine='max', which has no approximation": drawn}
+    )
+    tests = AnovaMaximum(call, requested)
     return _over_endpoints(call, tests, tests.term, stepwise=True)
 
 
 def _of_term(call: Call[TermOptions]) -> Closure:
     advice = "Pass combine='max', or use ats(by_endpoint=True, adjust='holm')."
-    _check_size(count := len(call.fit.codes), MAX_CLOSED_SUM - 2, advice)
-    reference = call.choose(anova_limits(call))
-    looped = reference.resamples or call.options.df_denom == "finite"
-    _check_size(count, MAX_CLOSED_LOOPED if looped else count, advice)
-    reference.may_permute &= count <= MAX_CLOSED_LOOPED
-    tests = AnovaSets(call, reference)
+    count = len(call.fit.codes)
+    _check_size(count, MAX_CLOSED_SUM - 2, advice)
+    requested = call.requested_null(anova_limits(call))
+    if requested.resamples or call.options.df_denom == "finite":
+        _check_size(count, MAX_CLOSED_LOOPED, advice)
+    if count > MAX_CLOSED_LOOPED:
+        requested = replace(requested, may_permute=False)
+    tests = AnovaSets(call, requested)
     return _over_endpoints(call, tests, tests.term, stepwise=False)
 
 
@@ -108,7 +116,7 @@ def _of_direction(call: TrendCall) -> Closure:
 
 def _subset_limit(call: TrendCall) -> int:
     combine = call.options.combine
-    approximated = not call.reference.resamples
+    approximated = not call.null.resamples
     if combine == "chibar" or (call.factor.searches_peak and approximated):
         return MAX_CLOSED_INTEGRATED
     vectorised = combine == "sum" and call.method.weighting != "inverse"
@@ -130,10 +138,14 @@ def _all_subsets(count: int) -> Bools:
 
 
 def _over_endpoints(call: Call, tests: SetTests, term: str, stepwise: bool) -> Closure:
+    """An endpoint's adjusted p-value is the largest of the sets that hold it (Marcus et al. 1976).
+
+    For a maximum it is enough to step down from the strongest endpoint.
+    """
     names = call.fit.design.endpoints.names
     kept = tests.endpoints
     members = None if stepwise and len(kept) else _all_subsets(len(kept))
-    single, joint = tests.test(members)
+    single, joint, null, of_parts = tests.test(members)
     adjusted = single.pvalue.copy()
     if members is None:
         sets: Bools | Ints = tests.chain()
@@ -147,4 +159,4 @@ def _over_endpoints(call: Call, tests: SetTests, term: str, stepwise: bool) -> C
     columns = {"statistic": single.statistic, "pvalue": single.pvalue, "pvalue_adj": adjusted}
     rows = Rows.flat("endpoint", names, **columns)
     family = Intersections([names[j] for j in kept.tolist()], sets, joint.statistic, joint.pvalue)
-    return Closure(call, tests.reference, rows, term, len(kept), tests.df, family)
+    return Closure(call, null, rows, term, len(kept), tests.df, family, of_parts=of_parts)

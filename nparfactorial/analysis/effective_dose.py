@@ -16,7 +16,7 @@ from ..findings import EqualScores, FewerCells, Finding, TrendTheOtherWay, Untes
 from ..inference.endpoints.each_endpoint import EachEndpoint
 from ..inference.endpoints.in_batches import attempts
 from ..inference.multiplicity.endpoint_sets import worst_case
-from ..inference.null_distribution import InferenceOptions
+from ..inference.options import InferenceOptions
 from ..inference.outcomes import Closure, EndpointLabels, Intersections, Outcome, Rows
 from ..inference.trend.interface import TrendCall, TrendOptions
 from ..inference.trend.opposition import note_opposition, points_away
@@ -48,7 +48,7 @@ def doses_of_all(fit: Fit, options: TrendOptions, inference_options: InferenceOp
     call = trend_call(fit, options, inference_options)
     factor = call.factor
     statistic, pvalue = np.full((2, factor.size - 1), np.nan)
-    trends = {top - 1: joint_test(replace(call, fit=own)) for top, own in _steps(call)}
+    trends = {top - 1: joint_test(replace(call, fit=step)) for top, step in _steps(call)}
     for step, trend in trends.items():
         statistic[step], _, pvalue[step] = trend.verdict
     adjusted = _stepped_down(pvalue)
@@ -62,7 +62,18 @@ def doses_of_all(fit: Fit, options: TrendOptions, inference_options: InferenceOp
     rows = Rows.flat(factor.name, factor.levels[1:], **columns)
     family = _nested_sets(call, statistic, pvalue)
     df = whole.verdict.df
-    return Closure(call, whole.reference, rows, factor.name, whole.n_joined, df, family, True)
+    nulls = [call.null, *(trend.null for trend in trends.values())]
+    return Closure(
+        call,
+        whole.null,
+        rows,
+        factor.name,
+        whole.n_joined,
+        df,
+        family,
+        by_level=True,
+        of_parts=nulls,
+    )
 
 
 def _nested_sets(call: TrendCall, statistic: Floats, pvalue: Floats) -> Intersections:
@@ -85,22 +96,20 @@ def doses_of_each(fit: Fit, options: TrendOptions, inference_options: InferenceO
     statistic, pvalue, adjusted = table = np.full((3, len(names), factor.size), np.nan)
     findings: list[Finding] = [*refused]
     outcomes: list[Outcome] = []
-    for own, (call, steps) in parts:
+    for batch, (call, steps) in parts:
         places = np.array([factor.levels.index(level) for level in call.factor.levels])
         for top, outcome in steps.items():
-            statistic[own, places[top]] = outcome.rows.columns["statistic"]
-            pvalue[own, places[top]] = outcome.rows.columns["pvalue"]
-        tested = np.ix_(own, places[1:])
+            statistic[batch, places[top]] = outcome.rows.columns["statistic"]
+            pvalue[batch, places[top]] = outcome.rows.columns["pvalue"]
+        tested = np.ix_(batch, places[1:])
         adjusted[tested] = _stepped_down(pvalue[tested])
         outcomes += steps.values()
         findings += call.findings
         if len(places) < factor.size:
-            findings.append(FewerCells(fit.design.endpoints.named(own)))
-    findings += [found for outcome in outcomes for found in outcome.call.findings]
-    references = [used for outcome in outcomes for used in outcome.call.references]
-    call = replace(
-        main, fit=fit.joined("separate"), findings=merged(findings), references=references
-    )
+            findings.append(FewerCells(fit.design.endpoints.named(batch)))
+    findings += [finding for outcome in outcomes for finding in outcome.call.findings]
+    nulls = [null for outcome in outcomes for null in outcome.nulls]
+    call = replace(main, fit=fit.joined("separate"), findings=merged(findings))
     if (is_reversed := points_away(call, statistic[:, -1], pvalue[:, -1])).any():
         call.findings.append(TrendTheOtherWay(call.fit.names_where(is_reversed)))
     endpoint, step = np.divmod(np.arange(len(names) * (factor.size - 1)), factor.size - 1)
@@ -108,8 +117,8 @@ def doses_of_each(fit: Fit, options: TrendOptions, inference_options: InferenceO
     statistic, pvalue, adjusted = table[..., 1:].reshape(3, -1)
     columns = {"statistic": statistic, "pvalue": pvalue, "pvalue_adj": adjusted}
     rows = Rows(["endpoint", factor.name], labels, columns)
-    drawn = next((used for used in references if used.resamples), references[0])
-    return Closure(call, drawn, rows, factor.name, 1, None, None, True)
+    drawn = next((null for null in nulls if null.resamples), nulls[0])
+    return Closure(call, drawn, rows, factor.name, 1, None, None, by_level=True, of_parts=nulls)
 
 
 def _of_batch(
@@ -122,7 +131,7 @@ def _of_batch(
     def tested(step: Fit) -> Outcome:
         batch_rule = batch_rule_of(step, named)
         return EachEndpoint(
-            step, lambda own, by: own_tests(own, named, by), batch_rule, inference_options
+            step, lambda batch, by: own_tests(batch, named, by), batch_rule, inference_options
         ).outcome()
 
     return call, {top: tested(step) for top, step in _steps(call)}

@@ -10,7 +10,7 @@ from ..inference.comparisons.comparing import ComparisonOptions
 from ..inference.comparisons.named_methods import Named
 from ..inference.endpoints.screening import Family, screened
 from ..inference.methods import METHODS, PAIRWISE, POSTHOC, named_methods
-from ..inference.null_distribution import InferenceOptions
+from ..inference.options import InferenceOptions
 from ..inference.outcomes import Outcome
 from ..inference.records import Call, Method
 from ..inference.second_opinion import checked
@@ -93,7 +93,7 @@ def run_family(
     inference_options: InferenceOptions,
     alpha: float = 0.05,
 ) -> Outcome:
-    def test(own: Fit, inference_options: InferenceOptions) -> Outcome:
-        return run(method, own, options, inference_options)
+    def test(batch: Fit, inference_options: InferenceOptions) -> Outcome:
+        return run(method, batch, options, inference_options)
 
     return screened(fit, test, method.batch_rule, family, inference_options, alpha)

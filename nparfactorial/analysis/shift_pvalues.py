@@ -2,14 +2,11 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from ..estimation.fit import Fit
-from ..findings import Finding, IntervalAgainstTest, LimitAtZero
+from ..findings import Finding
 from ..inference.comparisons.comparing import ComparisonOptions
 from ..inference.endpoints.screening import Family
 from ..inference.methods import HOMOGENEITY, named_methods
-from ..inference.null_distribution import InferenceOptions
 from ..inference.outcomes import Outcome
 from ..inference.shift.intervals import Intervals, Shifts
 from ..numerics.arrays import Floats
@@ -28,27 +25,14 @@ class ShiftTest:
         return _test_no_shift(self._fit, self._intervals)
 
     def contradictions(self, bounds: Floats, alpha: float) -> list[Finding]:
-        """Between the default intervals [estimates, 2] and the p-values, about a shift of 0."""
-        intervals = self._intervals
-        pvalues, _ = self.pvalues_and_findings
-        lower, upper = bounds.T
-        rounding = intervals.bootstrap.rounding
-        holds_zero = (lower < -rounding) & (upper > rounding)
-        excludes_zero = (lower > rounding) | (upper < -rounding)
-        rejects = pvalues <= alpha
-        differs = (rejects & holds_zero) | ((pvalues > alpha) & excludes_zero)
-        if differs.any():
-            return [IntervalAgainstTest(float(pvalues[differs][0]), alpha, intervals.is_auto)]
-        if (rejects & ~excludes_zero).any():
-            return [LimitAtZero()]
-        return []
+        return self._intervals.contradictions(bounds, self.pvalues_and_findings[0], alpha)
 
 
 def _test_no_shift(fit: Fit, intervals: Intervals) -> tuple[Floats, list[Finding]]:
     if intervals.has_bootstrap_pvalues:
         return intervals.bootstrap_pvalues(), []
     fit = fit.restricted(fit.design.complete_rows)
-    inference_options = InferenceOptions("auto" if intervals.is_auto else None)
+    inference_options = intervals.options_of_test
     if intervals.is_paired:
         options = ComparisonOptions(fit.design.factors[0].name, adjust="none")
         tested: Outcome = run_checked(
@@ -58,8 +42,4 @@ def _test_no_shift(fit: Fit, intervals: Intervals) -> tuple[Floats, list[Finding
         tested = run_family(
             HOMOGENEITY, fit, "wilcoxon", Family(by_endpoint=True), inference_options
         )
-    pvalues = np.ravel(tested.conclusions[1])
-    if intervals.is_auto and intervals.inverted:
-        # The limits allow for unequal spread, and the test by itself would not.
-        pvalues = np.maximum(pvalues, intervals.inverted.level_at_zero())
-    return pvalues, tested.call.findings
+    return intervals.agreeing(tested.conclusions[1]), tested.call.findings

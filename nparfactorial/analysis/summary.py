@@ -17,8 +17,8 @@ from ..inference.comparisons.pairwise import MAX_T
 from ..inference.effect_intervals import effect_table
 from ..inference.endpoints.screening import DISCOVERIES
 from ..inference.methods import ATS, PAIRWISE, WALD
-from ..inference.null_distribution import InferenceOptions
 from ..inference.omnibus.term_statistics import TermOptions
+from ..inference.options import InferenceOptions
 from ..inference.outcomes import Described, EndpointLabels, Outcome, Pairwise
 from ..inference.second_opinion import checked
 from ..inference.trend.interface import TrendOptions
@@ -74,7 +74,7 @@ def _parts_on_ranks(
 ) -> list[SummaryPart]:
     parts: list[SummaryPart] = [RelativeEffects(partial(_effects, fit, alpha, inference_options))]
     # With an exact covariance, Wald's test is van Elteren's or Friedman's, which readers expect.
-    main = WALD if fit.typical.estimator.covariance_name == "permutation" else ATS
+    main = WALD if fit.typical.estimator.traits.is_exact else ATS
     for method in (ATS, WALD):
         test = partial(run_checked, method, fit, TermOptions(), inference_options, alpha)
         parts.append(SummaryTest(method.title, test, is_main=method is main))

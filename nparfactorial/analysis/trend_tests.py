@@ -11,8 +11,9 @@ from ..findings import FlatEndpoints
 from ..inference.endpoints.screening import Family, screened
 from ..inference.methods import directional_methods
 from ..inference.multiplicity.endpoint_sets import SetTests
-from ..inference.null_distribution import InferenceOptions
+from ..inference.options import InferenceOptions
 from ..inference.outcomes import Outcome, Rows, Trend, Verdict
+from ..inference.pvalues import all_draws_agree, pvalue_without_variance
 from ..inference.trend.combination import Combination
 from ..inference.trend.interface import Directional, TrendCall, TrendOptions
 from ..inference.trend.marginals import Marginals
@@ -40,10 +41,11 @@ def directional_tests(call: TrendCall) -> SetTests:
         larger = listing(other.name for other in convolving if not other.obstacle(call.fit))
         helps = method.estimates_variance and len(names) == 1
         way_out = f" The methods {larger} are exact for larger samples." if helps else ""
-        draws_maximum = call.options.combine == "max" and call.reference.resamples
+        draws_maximum = call.options.combine == "max" and call.null.resamples
         kind = Marginals if call.fit.endpointwise or draws_maximum else Combination
         tests = kind(call, tests, way_out)
-    if flat := call.fit.design.endpoints.named(np.delete(np.arange(len(names)), tests.endpoints)):
+    without_variance = np.delete(np.arange(len(names)), tests.endpoints)
+    if flat := call.fit.design.endpoints.named(without_variance):
         is_left_out = len(flat) < len(names) and call.fit.endpoint_mode != "separate"
         remedy = convolving[0].name if method.estimates_variance else None
         call.findings.append(FlatEndpoints(flat, is_left_out, remedy))
@@ -66,22 +68,27 @@ def trend_family(
     test = own_tests if family.splits(fit) else trend_test
     batch_rule = batch_rule_of(fit, options) if family.splits(fit) else ALONE
     return screened(
-        fit, lambda own, by: test(own, options, by), batch_rule, family, inference_options, alpha
+        fit,
+        lambda batch, by: test(batch, options, by),
+        batch_rule,
+        family,
+        inference_options,
+        alpha,
     )
 
 
 def own_tests(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> Outcome:
     """Of endpoints tested singly."""
     trend = joint_test(trend_call(fit, options, inference_options))
-    columns = {name: column[:, None] for name, column in trend.rows.columns.items()}
+    columns = dict(trend.rows.columns)
     is_flat = np.isnan(columns["statistic"])
-    if is_flat.any() and trend.reference.resamples:
-        df = 0 if trend.call.method.estimates_variance else np.inf
-        certain = np.reshape(trend.reference.without_variance(df), (-1, 1))
-        columns["pvalue"] = np.where(is_flat, certain, columns["pvalue"])
+    if is_flat.any() and trend.null.resamples:
+        draws_agree = all_draws_agree(fit, trend.call.method.estimates_variance)
+        fallback = pvalue_without_variance(trend.null, draws_agree)
+        columns["pvalue"] = np.where(is_flat, fallback, columns["pvalue"])
     if trend.call.factor.searches_peak and len(fit.codes) == 1:
-        columns["peak"] = np.fromiter([trend.peak], object)[:, None]
-    return Outcome(trend.call, trend.reference, Rows([], [()], columns))
+        columns["peak"] = np.fromiter([trend.peak], object)
+    return Outcome(trend.call, trend.null, Rows([], [()], columns))
 
 
 def batch_rule_of(fit: Fit, options: TrendOptions) -> BatchRule:
@@ -98,13 +105,12 @@ def batch_rule_of(fit: Fit, options: TrendOptions) -> BatchRule:
 def joint_test(call: TrendCall) -> Trend:
     tests = directional_tests(call)
     factor = call.factor
-    reference = call.reference
     count = len(tests.endpoints)
     names = call.fit.design.endpoints.names
-    single, joint = tests.test(np.ones((1, count), bool))
+    single, joint, null, _ = tests.test(np.ones((1, count), bool))
     verdict = Verdict(joint.statistic.item(), tests.df, joint.pvalue.item())
     columns = {"statistic": single.statistic, "pvalue": single.pvalue}
-    columns |= reference.errors(single.pvalue)
+    columns |= null.monte_carlo_errors(single.pvalue)
     peak = factor.peak
     if factor.searches_peak and count:
         # An endpoint that is left out has the candidate -1.
@@ -112,7 +118,7 @@ def joint_test(call: TrendCall) -> Trend:
         peak = None if np.isnan(verdict.statistic) else levels[joint.candidate.item()]
         if len(names) > 1:
             columns["peak"] = levels[single.candidate]
-    return Trend(call, reference, Rows.flat("endpoint", names, **columns), verdict, count, peak)
+    return Trend(call, null, Rows.flat("endpoint", names, **columns), verdict, count, peak)
 
 
 def trend_call(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> TrendCall:
@@ -125,29 +131,21 @@ def trend_call(fit: Fit, options: TrendOptions, inference_options: InferenceOpti
         )
     method = _method(options.method, fit)
     completed = _completed(options, method)
-    if (
-        fit.endpoint_mode == "separate"
-        and options.combine
-        and method.defaults.get("combine") != "quadratic"
-    ):
+    is_quadratic = method.defaults.get("combine") == "quadratic"
+    if fit.endpoint_mode == "separate" and options.combine and not is_quadratic:
         raise DesignError(
             "combine= joins endpoints, and by_endpoint=True tests each by itself. Leave one "
             "of them out."
         )
-    permutes_many = (
-        inference_options.is_auto and fit.design.endpoints.are_many and method.permutes_rows
-    )
-    if (
-        completed.combine == "max"
-        and not fit.endpointwise
-        and (inference_options.resamples or permutes_many)
-    ):
+    permutes_many = fit.design.endpoints.are_many and method.permutes_rows
+    draws = inference_options.may_resample if permutes_many else inference_options.resamples
+    if completed.combine == "max" and draws and not fit.endpointwise:
         fit = fit.joined("marginal")
     call = TrendCall(method, fit, completed, inference_options)
     shape = call.factor.shape
     admit(method, fit)
     _check_alignment(fit, call.options, shape)
-    _ = call.reference  # refused before any work is done
+    _ = call.null  # refused before any work is done
     return call
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import thresholds
 from ..numerics.arrays import Floats, Ints, Numbers, divide, totals
+from .batching import Batching
 from .ranking import Ordering
 
 
@@ -20,12 +21,11 @@ class Diagnostics(NamedTuple):
     low: Floats  # [endpoints, 1], as are the next two: the least value
     high: Floats
     ties: Floats  # the chance that three values are all equal
-    endpointwise: bool  # each endpoint is a study of its own
+    batching: Batching
 
     def column(self, values: Floats) -> Floats:
-        """From what broadcasts to [endpoints, cells], to [..., effects, 1]."""
-        values = np.broadcast_to(values, self.sizes.shape)
-        return values[..., None] if self.endpointwise else values.reshape(-1, 1)
+        """From what broadcasts to [endpoints, cells], to [batch, effects, 1]."""
+        return self.batching.vectors(np.broadcast_to(values, self.sizes.shape))[..., None]
 
     @property
     def coarseness(self) -> Floats:

@@ -1,7 +1,13 @@
 """Relative effects of the cells, for every endpoint and stratum, adjusted for covariates.
 
-Independent, repeated, replicated and incomplete data differ only in the weights of their values
-(Brunner and Puri 2001). A missing value has the weight 0.
+The effect of cell c is p_c = integral of H dF_c, the chance that one of its values exceeds a value
+of the mean distribution H, ties counting half (Brunner and Puri 2001, 1.3 and 1.4). With c(x) = 0,
+1/2, 1 for x <, =, > 0, the estimates are
+
+    H(x) = sum over all values of h c(x - X)        p_c = sum over cell c of u H(X)
+
+(their 1.6, 1.7, 2.2 and 2.3). Independent, repeated, replicated and incomplete data differ only in
+the weights u and h. A missing value has the weight 0.
 """
 
 from dataclasses import dataclass
@@ -13,10 +19,13 @@ from ..design.structure import Design, cell_places, visits
 from ..errors import DesignError
 from ..numerics import arrays
 from ..numerics.arrays import Bools, Floats, Ints, add_up, for_rows, sums_by
+from ..numerics.satterthwaite import effective_count
+from .batching import Batching, EndpointMode
 from .ranking import Ordering, order_inside
 
 # Effects lie in [0, 1] and real deviations exceed 1 / (4 N), so anything smaller is rounding.
 ROUNDING = 1e-9
+NO_TENDENCY = 0.5  # the effect of a cell that is distributed as the mean distribution
 
 
 @dataclass(frozen=True)
@@ -30,14 +39,14 @@ class Sample:
     n_strata: int
     subject: Ints | None
     group_cells: Ints
-    endpointwise: bool = False  # each endpoint is a study of its own, on a leading axis
+    batching: Batching
 
     @classmethod
     def of(
-        cls, design: Design, codes: Ints, covariates: Ints, endpointwise: bool = False
+        cls, design: Design, codes: Ints, covariates: Ints, mode: EndpointMode = "joint"
     ) -> "Sample":
         rows = (design.cell, design.stratum, design.n_strata, design.subject)
-        return cls(codes, covariates, *rows, design.group_cells, endpointwise)
+        return cls(codes, covariates, *rows, design.group_cells, Batching.of(len(codes), mode))
 
     @cached_property
     def n_cells(self) -> int:
@@ -73,18 +82,20 @@ class Sample:
             seen = sums_by(seen, self.subject, self.n_subjects) > 0
         return sums_by(seen, self.subject_group, self.n_groups)
 
-    @property
-    def tested_sizes(self) -> Floats | Ints:
-        """[..., groups]: the subjects behind a covariance."""
-        return self.seen_sizes if self.endpointwise else self.group_sizes
-
-    def vectors(self, values: Floats) -> Floats:
-        """From [endpoints, units, entries] to each unit's vector: [..., units, entries]."""
-        return values if self.endpointwise else values.swapaxes(0, 1).reshape(values.shape[1], -1)
+    @cached_property
+    def tested_sizes(self) -> Floats:
+        """[batch, groups]: the subjects behind each test's covariance."""
+        if self.batching.size > 1:
+            return self.seen_sizes
+        return self.group_sizes[None].astype(float)  # a subject without any value has no rows
 
 
 class Weighting:
-    """How much each value counts. `at` picks positions in the flattened [endpoints, rows]."""
+    """How much each value counts, in its cell (u) and in the mean distribution (h).
+
+    A cell has lambda subjects, and a subject has m replicates there. An argument `at` picks
+    positions in the flattened [endpoints, rows].
+    """
 
     def __init__(self, sample: Sample, unweighted: bool) -> None:
         self.unweighted = unweighted
@@ -120,22 +131,22 @@ class Weighting:
 
     @cached_property
     def stratum_weights(self) -> Floats:
-        """[endpoints, strata]"""
+        """[endpoints, strata]: w_h, in proportion to the harmonic mean of the cells' subjects."""
         harmonic = 1 / (1 / np.maximum(self.subjects, 1)).sum(axis=2)
         return harmonic / harmonic.sum(axis=1, keepdims=True)
 
     @property
     def strata_df(self) -> Floats:
         """By endpoint, behind the spread of the strata's effects: their effective number less 1."""
-        return np.maximum(1 / (self.stratum_weights**2).sum(axis=1) - 1, 1)
+        return np.maximum(effective_count(self.stratum_weights) - 1, 1)
 
     def in_cell(self, at: Ints | slice = slice(None)) -> Floats:
-        """u, which sums to 1 in each cell."""
+        """u = 1 / (lambda m), which gives each subject the same weight in its cell."""
         weight = (1 / self.subjects.ravel())[self.place.ravel()[at]]
         return weight if self.share is None else weight * self.share.ravel()[at]
 
     def overall(self, at: Ints | slice = slice(None)) -> Floats:
-        """h, which sums to 1 in each stratum."""
+        """h, the weight in the mean distribution: 1 / N for ranks, u / cells for pseudo-ranks."""
         n_cells = self.subjects.shape[2]
         if self.unweighted:
             return self.in_cell(at) / n_cells
@@ -205,9 +216,12 @@ class Effects:
 
     @property
     def by_stratum(self) -> Floats:
+        """[endpoints, strata, cells]: p - sum of gamma_r (p_r - 1/2), over the covariates r."""
         pairs = zip(self.coefficients, self.variables, strict=True)
-        adjusted = add_up(slope[..., None] * (ranked.effects - 0.5) for slope, ranked in pairs)
-        return 0.5 + adjusted + self.correction
+        tendency = add_up(
+            slope[..., None] * (ranked.effects - NO_TENDENCY) for slope, ranked in pairs
+        )
+        return NO_TENDENCY + tendency + self.correction
 
     def combine(self, by_stratum: Floats) -> Floats:
         """From [endpoints, strata, cells] to [endpoints, cells]."""
@@ -215,15 +229,24 @@ class Effects:
 
     @property
     def deviations(self) -> Floats:
+        """[endpoints, rows]: H(X) less its cell's effect and what the covariates explain."""
         if len(self.variables) == 1:
             return self.variables[0].deviations
+        stratum = self.weighting.stratum
         pairs = zip(self.coefficients, self.variables, strict=True)
-        adjusted = add_up(for_rows(c, self.weighting.stratum) * r.deviations for c, r in pairs)
+        adjusted = add_up(for_rows(slope, stratum) * ranked.deviations for slope, ranked in pairs)
         return np.where(abs(adjusted) < ROUNDING, 0, adjusted)
 
 
 def estimate_effects(sample: Sample, weighting: Weighting) -> Effects:
-    variables = [_rank(c, sample, weighting) for c in (sample.responses, *sample.covariates)]
+    """Each covariate is ranked as an endpoint is (Brunner and Puri 2001, section 3.1).
+
+    The slopes gamma are those of least squares of the endpoint's H(X) on the covariates', inside
+    the cells. Each stratum has its own.
+    """
+    variables = [
+        _rank(codes, sample, weighting) for codes in (sample.responses, *sample.covariates)
+    ]
     ones = np.ones(weighting.stratum_sizes.shape)
     if len(variables) == 1:
         return Effects(weighting, variables, ones[None], ones)
@@ -231,11 +254,11 @@ def estimate_effects(sample: Sample, weighting: Weighting) -> Effects:
     deviations *= np.sqrt(weighting.in_slopes())
     grams = arrays.group_grams(deviations, weighting.place.ravel() // sample.n_cells, ones.size)
     # A covariate that is constant, or repeats others, costs no degree of freedom.
-    m = np.linalg.matrix_rank(grams[:, 1:, 1:], hermitian=True, tol=ROUNDING**1.5)
+    n_slopes = np.linalg.matrix_rank(grams[:, 1:, 1:], hermitian=True, tol=ROUNDING**1.5)
     inverse = np.linalg.pinv(grams[:, 1:, 1:], 1e-11, hermitian=True)
     slopes = (inverse @ grams[:, 1:, :1])[:, :, 0].T.reshape(-1, *ones.shape)
     nu = residual_df(sample)
-    left = nu - m.reshape(ones.shape)
+    left = nu - n_slopes.reshape(ones.shape)
     if (left < 2).any():
         raise DesignError(
             f"Too few subjects for {len(sample.covariates)} covariate(s): each stratum needs two "
@@ -246,7 +269,10 @@ def estimate_effects(sample: Sample, weighting: Weighting) -> Effects:
 
 
 def slope_inflation(nu: Floats | Ints, left: Floats | Ints) -> Floats:
-    """The factor on a variance, where slopes leave `left` of `nu` degrees of freedom."""
+    """nu (nu - 1) / ((nu - m)(nu - m - 1)), where m slopes leave `left` of nu degrees of freedom.
+
+    This factor on a variance allows for residuals that are too small and for the slopes' own error.
+    """
     return arrays.divide(nu * (nu - 1), left * (left - 1))
 
 

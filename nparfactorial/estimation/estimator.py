@@ -1,8 +1,7 @@
 """What every estimator of the effects offers. `Fit` chooses one, and no other code asks which."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol, TypeAlias, get_args
+from typing import Literal, Protocol, TypeAlias, get_args
 
 from ..design.cells import continuous_hint
 from ..design.structure import Design
@@ -22,24 +21,16 @@ from ..options import (
     check_flag,
 )
 from ..resampling.engine import Resampler, Scheme
+from .batching import Batching
 from .covariance import Covariance
 from .diagnostics import Diagnostics
+from .estimate import CovarianceTraits, Estimate
 
-Redrawn: TypeAlias = tuple[Floats, Floats]  # [draws, ..., r], and [draws or 1, ..., r, r]
-CovarianceName: TypeAlias = CovType | Literal["permutation", "between strata", "imputed"]
+Redrawn: TypeAlias = tuple[Floats, Floats]  # [draws, batch, k], and [draws or 1, batch, k, k]
 # As the fit's options ask; unstructured under H0F; or without a hypothesis, for standard errors.
 Purpose: TypeAlias = Literal["test", "null", "general"]
-EndpointMode: TypeAlias = Literal["joint", "marginal", "separate"]  # as `Fit` explains
 # The levels that a column compares: its own, those of all columns together, or every level.
 Scope: TypeAlias = Literal["each", "joint", "all"]
-
-
-class Contrasts(NamedTuple):
-    estimate: Floats
-    parts: Covariance
-    loadings: Floats  # the contrasts, as columns over the entries of `parts`
-    findings: Sequence[Finding] = ()
-    sizes: Floats | None = None  # [effects, columns], if a column rests on only some subjects
 
 
 @dataclass(frozen=True)
@@ -68,21 +59,21 @@ class FitOptions:
     def changed(self) -> list[str]:
         """The options that only the cell-effects model honours, where they are not the default."""
         given = {name: getattr(self, name) for name in ("effect", "hypothesis", "cov_type")}
-        return [f"{k}={v!r}" for k, v in given.items() if v != getattr(FitOptions, k)]
+        return [
+            f"{name}={value!r}"
+            for name, value in given.items()
+            if value != getattr(FitOptions, name)
+        ]
 
 
 class Estimator(Protocol):
-    """Members are computed on first use.
-
-    For endpoints tested singly, columns run over the cells, and estimates and covariances have
-    the endpoints on a leading axis.
-    """
+    """Of the relative effects p. Members are computed on first use."""
 
     findings: list[Finding]
     has_endpointwise_errors: bool  # it gives standard errors for endpoints tested singly, too
 
     @property
-    def df(self) -> float: ...  # behind the covariance of tests, and infinite if that is exact
+    def df(self) -> float: ...  # behind the covariance of tests
     @property
     def effects(self) -> Floats: ...  # [endpoints, cells], as are the next three
     @property
@@ -96,7 +87,7 @@ class Estimator(Protocol):
     @property
     def diagnostics(self) -> Diagnostics: ...
     @property
-    def covariance_name(self) -> CovarianceName: ...
+    def traits(self) -> CovarianceTraits: ...
     @property
     def limits(self) -> Limits: ...
 
@@ -112,15 +103,15 @@ class Estimator(Protocol):
     def covariance(self, purpose: Purpose) -> Covariance:
         """Of the effects."""
 
-    def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
-        """Of columns over (endpoint, cell) pairs."""
+    def estimate(self, columns: Floats, purpose: Purpose, scope: Scope) -> Estimate:
+        """Of K'p, for the columns K: [effects, k]."""
 
     def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
         """Of basis' p and its covariance, by a scheme that `limits` leaves."""
 
 
-def check_effect_count(design: Design, endpointwise: bool) -> None:
-    size = (1 if endpointwise else len(design.endpoints)) * design.n_cells
+def check_effect_count(design: Design, batching: Batching) -> None:
+    size = batching.joined * design.n_cells
     if size > MAX_EFFECTS:
         way_out = "Use fewer levels; the trend tests of one factor have no such limit."
         if design.n_cells <= MAX_EFFECTS:

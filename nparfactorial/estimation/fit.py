@@ -1,37 +1,36 @@
 """A design with its fit options: the tie codes, and the one choice of an estimator."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .. import thresholds
 from ..design.build import restrict
-from ..design.structure import Design, Endpoints
+from ..design.structure import Design, Endpoints, group_membership
 from ..errors import DesignError
-from ..findings import Finding, QuestionableUnits, RoundedTies
-from ..numerics.arrays import Bools, Ints, chunks, varies_inside
+from ..findings import Finding, QuestionableUnits, RoundedTies, UnstructuredBetweenSubjects
+from ..numerics.arrays import Bools, Floats, Ints, chunks, varies_inside
 from ..numerics.checksum import checksum
 from ..resampling.engine import entropy_of, is_integer
 from .assumptions.cluster_size import informative_size
 from .assumptions.dropout import informative_dropout
+from .batching import Batching, EndpointMode
 from .cells.model import CellModel
 from .conditional.model import ConditionalModel
-from .estimator import EndpointMode, Estimator, FitOptions
+from .estimate import Estimate
+from .estimator import Estimator, FitOptions, Purpose, Scope
 from .missing.imputation import Completed, complete
-from .missing.rubins_rules import PooledModel, pooled_pairs
+from .missing.pooled import PooledModel, pooled_pairs
 from .one_way import OneWay
 from .pairs.pair_effects import PairEffects, PairEstimator, PairsWanted
 from .ranking import tie_codes
 
 
 class Fit:
-    """`joining` says how its endpoints stand to each other:
+    """The data as tie codes [endpoints, rows], and whatever is estimated from them.
 
-    "joint": they have a covariance, and tests of one factor take the rows that have them all.
-    "marginal": the same rows, and the same draws, but no covariance between them is formed.
-    "separate": each is a study of its own, with all its values.
-
-    Unless they are joint, the endpoints are a leading axis of every estimate and test.
+    `endpoint_mode` says how the endpoints stand to each other, and so what the batch axis holds.
     """
 
     def __init__(
@@ -47,6 +46,7 @@ class Fit:
         self.endpoint_mode = endpoint_mode
         self.findings: list[Finding] = []
         self.codes = self._coded(design.endpoints) if codes is None else codes
+        self.batching = Batching.of(len(self.codes), endpoint_mode)
         self._covariates = self._coded(design.covariates)
         plain = len(design.factors) == 1 and design.subject is None and not design.covariates
         is_plain = plain and not options.changed and not design.endpoints.is_priority
@@ -78,12 +78,8 @@ class Fit:
 
     @property
     def endpointwise(self) -> bool:
+        """Whether each endpoint has a test of its own, even if there is just one."""
         return self.endpoint_mode != "joint"
-
-    @property
-    def n_joined(self) -> int:
-        """The endpoints in one test."""
-        return 1 if self.endpointwise else len(self.codes)
 
     @property
     def n_values(self) -> int:
@@ -92,8 +88,8 @@ class Fit:
 
     @cached_property
     def varies(self) -> Bools:
-        """[...]: whether a test has any two values that differ."""
-        return self.codes.max(axis=1 if self.endpointwise else None) > 0
+        """[batch]: whether a test has any two values that differ."""
+        return self.batching.vectors(self.codes).max(axis=1) > 0
 
     @cached_property
     def _fullest(self) -> "Fit":
@@ -156,13 +152,32 @@ class Fit:
     def estimator(self) -> Estimator:
         self.check_ranked()
         if self._is_conditional:
-            return ConditionalModel(self.one_way, self.endpointwise)
+            return ConditionalModel(self.one_way, self.endpoint_mode)
         if (filled := self.completed) is None:
             return CellModel(
                 self.design, self.options, self.codes, self._covariates, self.endpoint_mode
             )
-        each = [CellModel(filled.design, self.options, c, filled.covariates) for c in filled.codes]
-        return PooledModel(each, filled.observed)
+        models = [
+            CellModel(filled.design, self.options, codes, filled.covariates)
+            for codes in filled.codes
+        ]
+        return PooledModel(models, filled.observed)
+
+    def estimate(
+        self, columns: Floats, purpose: Purpose = "test", scope: Scope = "joint"
+    ) -> Estimate:
+        """Of K'p, for the columns K: [effects, k]."""
+        design = self.design
+        is_symmetric = purpose == "test" and self.options.cov_type == "cs"
+        if is_symmetric and not _lie_inside_subjects(design, columns):
+            estimate = self.estimator.estimate(columns, "null", scope)
+            findings = [UnstructuredBetweenSubjects(), *estimate.findings]
+            estimate = replace(estimate, findings=findings)
+        else:
+            estimate = self.estimator.estimate(columns, purpose, scope)
+        if (design.within or self.batching.joined > 1) and design.gaps.any():
+            return estimate.without_negative_parts()
+        return estimate
 
     def pair_effects(self, wanted: PairsWanted) -> PairEffects:
         """The latest are kept, since a second opinion and other measures need the same."""
@@ -195,12 +210,11 @@ class Fit:
         return found + informative_dropout(design.with_incomplete or design)
 
     def restricted(self, keep: Bools) -> "Fit":
+        """Of some rows, which are ranked anew."""
         design = restrict(self.design, keep)
-        return (
-            self
-            if design is self.design
-            else Fit(design, self.options, endpoint_mode=self.endpoint_mode)
-        )
+        if design is self.design:
+            return self
+        return Fit(design, self.options, endpoint_mode=self.endpoint_mode)
 
     def joined(self, endpoint_mode: EndpointMode) -> "Fit":
         return Fit(self.design, self.options, self.completed, self.codes, endpoint_mode)
@@ -214,6 +228,13 @@ class Fit:
             return Fit(design, self.options, self.completed.only(endpoints))
         codes = codes if keep.all() else codes.compress(keep, axis=1)
         return Fit(design, self.options, None, codes, endpoint_mode)
+
+
+def _lie_inside_subjects(design: Design, columns: Floats) -> bool:
+    """Whether the coefficients add up to zero over the visits of each group."""
+    by_endpoint = columns.reshape(-1, design.n_cells, columns.shape[1])
+    sums = group_membership(design.group_cells) @ by_endpoint
+    return bool((abs(sums) <= 1e-6 * abs(columns).max(initial=0)).all())
 
 
 def _check_options(design: Design, options: FitOptions) -> None:

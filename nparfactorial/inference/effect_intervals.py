@@ -6,12 +6,11 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from ..design.contrasts import find_factors, level_means
 from ..design.structure import Term, cell_places
 from ..errors import DesignError
-from ..estimation.effects import ROUNDING
+from ..estimation.effects import NO_TENDENCY
 from ..estimation.fit import Fit
 from ..estimation.ranking import order_inside
 from ..findings import (
@@ -22,13 +21,14 @@ from ..findings import (
     NoStandardErrors,
     ZeroStandardError,
 )
-from ..numerics.arrays import Floats, Ints, divide, sums_by
-from ..numerics.tails import t_isf, t_sf
+from ..numerics.arrays import Floats, Ints, sums_by
 from ..options import UNSAMPLED, EffectInterval, Factors, Label, check_alpha, check_choice
 from .endpoints.in_batches import Columns, described
-from .null_distribution import InferenceOptions
+from .null_distribution import choose
+from .options import InferenceOptions
 from .outcomes import Described, EndpointLabels, Rows
-from .small_sample.interval_support import IntervalSupport
+from .small_sample.interval_support import IntervalSupport, too_short
+from .wald_step import IDENTITY, Link, Logit, Pivot, Wald
 
 
 def effect_table(
@@ -49,8 +49,7 @@ def effect_table(
     columns, findings = described(fit, describe, term or design.all_factors, endpoints)
     if endpoints is not None:
         design = replace(design, endpoints=design.endpoints.only(endpoints))
-    flat = {name: np.ravel(column) for name, column in columns.items()}
-    return Rows(*design.effect_labels(term), flat), [*fit.cautions, *findings]
+    return Rows.of_batch(*design.effect_labels(term), columns), [*fit.cautions, *findings]
 
 
 def estimated(fit: Fit, what: Literal["effects", "ranks"]) -> tuple[Floats, list[Finding]]:
@@ -68,7 +67,7 @@ def standard_errors(fit: Fit) -> tuple[Floats, list[Finding]]:
     return columns["se"], findings
 
 
-def against_half(fit: Fit, inference_options: InferenceOptions) -> Columns:
+def against_no_tendency(fit: Fit, inference_options: InferenceOptions) -> Columns:
     """`statistic` and `pvalue` of each cell's effect, such that they agree with its interval."""
     describe = partial(
         _effect_columns,
@@ -90,60 +89,68 @@ def _effect_columns(
     inference_options: InferenceOptions,
     tests: bool = False,
 ) -> Columns:
-    reference = inference_options.choose(
-        "intervals of effects", fit, {"": UNSAMPLED}, draws_anyway=False
-    )
-    design = fit.design
-    estimator = fit.estimator
-    minimum = _attainable_minimum(fit, term) if ci == "bounded" else 0.0
-    effect = estimator.effects
-    sizes = estimator.sizes
-    rank_mean = estimator.rank_means
-    means = None if term is None else level_means(design, term)[1]
+    """Each [endpoints, levels]. A level's effect is the unweighted mean of its cells'."""
+    requested = inference_options.requested("intervals of effects", fit, {"": UNSAMPLED})
+    link = _link(fit, term, ci)
+    effect = fit.estimator.effects
+    sizes = fit.estimator.sizes
+    rank_mean = fit.estimator.rank_means
+    means = None if term is None else level_means(fit.design, term)[1]
     if means is not None:
         effect = effect @ means.T
         sizes = sizes @ (means.T > 0)
         rank_mean = rank_mean @ means.T
     errors, refusals = _standard_errors(fit, means)
-    se = errors["se"]
-    lone = (found for found in estimator.findings if isinstance(found, LoneSubjects))
-    findings = [*refusals, *(replace(found, matters=True) for found in lone)]
+    columns = {"n": sizes, "rank_mean": rank_mean, "effect": effect, **errors}
 
-    def limits(df: Floats | float) -> Floats:
-        margin = t_isf(alpha / 2, df) * np.array([-se, se])
-        return effect + margin if ci == "normal" else _logit(effect, margin, minimum, findings)
+    effect = fit.batching.vectors(effect)
+    se = fit.batching.vectors(errors["se"])
+    support = None if refusals else IntervalSupport(fit, means, se)
+    usual = Wald(effect, se, support.usual_df if support else np.inf, NO_TENDENCY, link)
+    findings = [*refusals, *_lone_subjects(fit)]
+    if (~usual.is_transformed & (se > 0)).any():
+        findings.append(EffectOutOfRange())
+    bounds = usual.interval(alpha)
+    tested = _tests(usual) if tests else {}
 
-    spread = None if refusals else IntervalSupport(fit, means, se)
-    bounds = limits(spread.usual_df if spread else np.inf)
-    if spread and (violation := spread.violations.first):
-        wide = spread.widened(effect, limits(spread.small_df), alpha, _range(fit, term))
-        wide = np.where(spread.is_violated, wide, bounds)
-        if reference.consider(violation):
-            bounds = wide
+    null = requested
+    if support and (violation := support.violations.first):
+        null = choose(requested, support.violations)
+        is_violated = support.violations.holds
+        small = support.small_sample_form(effect, link)
+        least = _least_possible(fit, term)
+        wide = small.interval(alpha).clip(np.minimum(least, effect), np.maximum(1 - least, effect))
+        wide = np.where(is_violated, wide, bounds)
+        if null.is_small_sample:
             findings.append(ApproximationReplaced(violation))
+            bounds = wide
+            if tests:
+                for name, column in _tests(small).items():
+                    tested[name] = np.where(is_violated, column, tested[name])
         else:
-            findings += spread.too_short(bounds, wide, _labels(fit, term))
-    if (se == 0).any() and not reference.is_small_sample:
+            findings += too_short(bounds, wide, support.violations, _labels(fit, term))
+    if (se == 0).any() and not null.is_small_sample:
         findings.append(ZeroStandardError())
-    columns = {"n": sizes, "rank_mean": rank_mean, "effect": effect, "se": se}
-    columns |= {"lower": bounds[0], "upper": bounds[1]}
-    if tests:
-        columns |= _tests_of_half(effect, se, spread, reference.is_small_sample)
+    inferred = {"lower": bounds[0], "upper": bounds[1], **tested}
+    columns |= {name: column.reshape(sizes.shape) for name, column in inferred.items()}
     return columns, findings
 
 
-def _tests_of_half(
-    effect: Floats, se: Floats, spread: IntervalSupport | None, is_small_sample: bool
-) -> dict[str, Floats]:
-    inside = (effect > ROUNDING) & (effect < 1 - ROUNDING)
-    share = np.where(inside, effect, 0.5)
-    distance = np.where(inside, special.logit(share) * share * (1 - share), effect - 0.5)
-    size = divide(abs(distance), se)
-    df = spread.usual_df if spread else np.inf
-    if spread and is_small_sample:
-        size = np.where(spread.is_violated, np.fmin(size, spread.score_statistic(effect)), size)
-        df = np.where(spread.is_violated, spread.small_df, df)
-    return {"statistic": np.sign(distance) * size, "pvalue": 2 * t_sf(size, df)}
+def _tests(pivot: Pivot) -> dict[str, Floats]:
+    return {"statistic": pivot.statistic, "pvalue": pivot.pvalues()}
+
+
+def _link(fit: Fit, term: Term | None, ci: EffectInterval) -> Link:
+    if ci == "bounded":
+        least = fit.batching.vectors(_attainable_minimum(fit, term))
+        return Logit(least, 1 - least)
+    return Logit() if ci == "logit" else IDENTITY
+
+
+def _lone_subjects(fit: Fit) -> list[Finding]:
+    """They bias the effects, which matters here more than in a test."""
+    findings = fit.estimator.findings
+    return [replace(lone, matters=True) for lone in findings if isinstance(lone, LoneSubjects)]
 
 
 def _labels(fit: Fit, term: Term | None) -> Sequence[Label]:
@@ -157,36 +164,27 @@ def _labels(fit: Fit, term: Term | None) -> Sequence[Label]:
 
 
 def _standard_errors(fit: Fit, means: Floats | None = None) -> Columns:
-    """Of the cells' effects, or of some `means` of them: [endpoints, effects]."""
-    p, k = fit.estimator.effects.shape
+    """[endpoints, effects]: of the cells' effects, or of some `means` of them."""
+    n_endpoints, n_cells = fit.estimator.effects.shape
     try:
-        parts = fit.estimator.covariance("general")
-        values = parts.variances if means is None else parts.total
+        covariance = fit.estimator.covariance("general")
+        if means is None:
+            variances = covariance.variances
+        else:
+            batch, joined = fit.batching
+            total = covariance.total.reshape(batch, joined, n_cells, joined, n_cells)
+            variances = (means @ np.einsum("bjcjd->bjcd", total) * means).sum(axis=3)
     except DesignError as refusal:
-        blank = np.full((p, k if means is None else len(means)), np.nan)
+        blank = np.full((n_endpoints, n_cells if means is None else len(means)), np.nan)
         return {"se": blank}, [NoStandardErrors(refusal)]
-    if means is not None:
-        blocks = values if fit.endpointwise else np.einsum("jajb->jab", values.reshape(p, k, p, k))
-        values = (means @ blocks * means).sum(2)
-    return {"se": np.sqrt(np.maximum(values.reshape(p, -1), 0))}, []
+    return {"se": np.sqrt(np.maximum(variances.reshape(n_endpoints, -1), 0))}, []
 
 
-def _range(fit: Fit, term: Term | None) -> Floats | float:
+def _least_possible(fit: Fit, term: Term | None) -> Floats | float:
     """The least effect that can be, as far as that is known; pairs left out can move it."""
-    is_known = fit.estimator.cell_shares is not None and fit.design.n_strata == 1
-    return _attainable_minimum(fit, term) if is_known else 0.0
-
-
-def _logit(effect: Floats, margin: Floats, minimum: Floats | float, found: list[Finding]) -> Floats:
-    """Add the margins on the logit scale of the range from `minimum` to 1 - `minimum`."""
-    width = 1 - 2 * minimum
-    share = divide(effect - minimum, width)
-    inside = (share > ROUNDING) & (share < 1 - ROUNDING)
-    if (~inside & (margin > 0)).any():
-        found.append(EffectOutOfRange())
-    share = np.where(inside, share, 0.5)
-    moved = special.expit(special.logit(share) + divide(margin, width * share * (1 - share)))
-    return np.where(inside, minimum + width * moved, effect + margin)
+    if fit.estimator.cell_shares is None or fit.design.n_strata > 1:
+        return 0.0
+    return fit.batching.vectors(_attainable_minimum(fit, term))
 
 
 def _attainable_minimum(fit: Fit, term: Term | None) -> Floats:
@@ -201,11 +199,16 @@ def _attainable_minimum(fit: Fit, term: Term | None) -> Floats:
     # The mean of a level's cells is least when the smallest cells come first.
     levels = level_means(fit.design, term)[1] > 0
     ascending = (np.sort(shares[:, cells]) for cells in levels)
-    return np.column_stack([(np.cumsum(own, axis=1) - own / 2).mean(axis=1) for own in ascending])
+    least = [(np.cumsum(masses, axis=1) - masses / 2).mean(axis=1) for masses in ascending]
+    return np.column_stack(least)
 
 
 def bias(fit: Fit) -> Floats:
-    """Brunner and Puri's (2001, section 2.2) estimate: [endpoints, cells]."""
+    """[endpoints, cells]: n_i / (n (n_i - 1)) (Delta - p_i), of n subjects in all.
+
+    Delta is the cell's effect inside subjects, and p_i that inside its group i. Brunner and Puri
+    (2001), section 2.2.
+    """
     fit.check_ranked()
     design = fit.design
     if not design.within or design.subject is None:
@@ -224,6 +227,9 @@ def bias(fit: Fit) -> Floats:
     group = cell_places(design.group_cells)[0][design.cell]
     in_subject = order_inside(fit.codes, design.subject, design.n_subjects)
     in_group = order_inside(fit.codes, group, len(design.group_cells))
-    inner, outer = (o.weight_below() / o.stratum_sizes[o.stratum] for o in (in_subject, in_group))
+    inner, outer = (
+        ordering.weight_below() / ordering.stratum_sizes[ordering.stratum]
+        for ordering in (in_subject, in_group)
+    )
     sums = sums_by(inner - outer, design.cell, design.n_cells)
     return sums / (design.n_subjects * (design.cell_sizes - 1))

@@ -18,6 +18,7 @@ from .comparisons.posthoc import posthoc_tests
 from .omnibus import terms
 from .omnibus.homogeneity import check_levels, homogeneity_test
 from .omnibus.multivariate import multivariate_tests
+from .omnibus.t_tests import t_tests
 from .records import Method, Requirement
 from .shift import intervals as shift_intervals
 from .trend import linear, studentised
@@ -127,7 +128,7 @@ MULTIVARIATE = Method(
 T_TEST = _estimate(
     "t_test",
     "t tests",
-    terms.t_tests,
+    t_tests,
     check=_has_variance,
     in_text="t tests",
     sources="Brunner & Puri, 2001",

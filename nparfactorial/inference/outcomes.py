@@ -41,7 +41,7 @@ class EndpointLabels(Sequence[Label]):
 class Rows:
     """A table: a label for each row, with one part for each of `names`.
 
-    From a fit whose endpoints are tested singly, each column is [endpoints, rows].
+    From a batch of several tests, the columns run through the labels once for each.
     """
 
     names: list[str]
@@ -52,6 +52,13 @@ class Rows:
     def flat(cls, name: str, labels: Iterable[Hashable], **columns: ArrayLike) -> "Rows":
         arrays = {key: np.asarray(column) for key, column in columns.items()}
         return cls([name], [(label,) for label in labels], arrays)
+
+    @classmethod
+    def of_batch(
+        cls, names: list[str], labels: Sequence[Label], columns: Mapping[str, NDArray]
+    ) -> "Rows":
+        """From columns [batch, rows]."""
+        return cls(names, labels, {key: column.ravel() for key, column in columns.items()})
 
 
 Described: TypeAlias = tuple[Rows, list[Finding]]
@@ -86,10 +93,16 @@ class Intersections(NamedTuple):
 @dataclass(frozen=True)
 class Outcome:
     call: Call
-    reference: NullDistribution
+    null: NullDistribution
     rows: Rows
     _: KW_ONLY
+    of_parts: Sequence[NullDistribution] = ()  # if endpoints, steps or pairs each have their own
     adjusted_by: str | None = None  # what gave `pvalue_adj`, from the p-values alone
+
+    @property
+    def nulls(self) -> Sequence[NullDistribution]:
+        """All that were used."""
+        return self.of_parts or [self.null]
 
     @property
     def conclusions(self) -> tuple[Sequence[Label], Floats]:

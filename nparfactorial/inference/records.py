@@ -6,11 +6,15 @@ from functools import cached_property
 from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 from ..estimation.batches import SAME_ROWS, BatchRule
+from ..estimation.estimate import Estimate
+from ..estimation.estimator import Purpose, Scope
 from ..estimation.fit import Fit
 from ..estimation.one_way import OneWay
 from ..findings import Finding
+from ..numerics.arrays import Floats
 from ..options import PERMUTED, Inference, Limits
-from .null_distribution import InferenceOptions, NullDistribution
+from .null_distribution import NullDistribution
+from .options import InferenceOptions
 
 Question: TypeAlias = Literal["whether", "how much", "which way", "which pairs"]
 _Options = TypeVar("_Options")
@@ -32,7 +36,7 @@ class Method(Generic[_Call, _Result]):
     in_text: str = ""  # its name inside a sentence, unless that is "the" and its title
     sources: str = ""  # as a methods paragraph cites them; bibliography.txt has them in full
     needs: tuple[Requirement, ...] = ()
-    references: tuple[Inference, ...] = PERMUTED
+    references: tuple[Inference, ...] = PERMUTED  # the null distributions that it accepts
     check: Callable[[Fit], None] | None = None  # refuses data that are too thin for it
     on_effects: bool = False  # tests the fit's effects, and so shares its estimator's limits
     asks: Question = "whether"  # a refusal names the like
@@ -66,19 +70,27 @@ class Call(Generic[_Options]):
     options: _Options
     inference_options: InferenceOptions
     findings: list[Finding] = field(default_factory=list)
-    references: list[NullDistribution] = field(default_factory=list)  # one for each such part
 
-    def choose(self, limits: Limits | None = None, draws_anyway: bool = False) -> NullDistribution:
-        """`limits` are those that follow from the options."""
+    def requested_null(
+        self, limits: Limits | None = None, draws_anyway: bool = False
+    ) -> NullDistribution:
+        """Refused unless the method, the estimator and the options' `limits` all allow it."""
         if self.method.check:
             self.method.check(self.fit)
         known: Limits = {"": self.method.references}
-        known |= self.fit.estimator.limits if self.method.on_effects else {}
+        if self.method.on_effects:
+            known |= self.fit.estimator.limits
         known |= limits or {}
-        self.references.append(
-            self.inference_options.choose(self.method.called, self.fit, known, draws_anyway)
-        )
-        return self.references[-1]
+        return self.inference_options.requested(self.method.called, self.fit, known, draws_anyway)
+
+    def estimate(
+        self, columns: Floats, purpose: Purpose = "test", scope: Scope = "joint"
+    ) -> Estimate:
+        """Whoever tests an estimate also reports what its estimator noticed."""
+        estimate = self.fit.estimate(columns, purpose, scope)
+        noticed = [*self.fit.estimator.findings, *estimate.findings]
+        self.findings.extend(finding for finding in noticed if finding not in self.findings)
+        return estimate
 
     @cached_property
     def one_way(self) -> OneWay:

@@ -1,7 +1,8 @@
 """Where a test's approximation is in doubt, see whether "auto" would conclude otherwise."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,14 +10,31 @@ from .. import thresholds
 from ..errors import DesignError
 from ..estimation.assumptions.serial_correlation import serial_likeness
 from ..estimation.fit import Fit
-from ..findings import ApproximationReplaced, SerialCorrelation, Unreliable
+from ..findings import ApproximationReplaced, Finding, SerialCorrelation, Unreliable, Violation
 from ..numerics.arrays import Bools, Floats, divide
 from ..options import Label
-from .null_distribution import InferenceOptions
+from .null_distribution import NullDistribution
+from .options import DEFAULT_RESAMPLES, InferenceOptions
 from .outcomes import Outcome
 from .records import Call
 
 _Outcome = TypeVar("_Outcome", bound=Outcome)
+
+
+class Opinion(NamedTuple):
+    """The p-values of some tests."""
+
+    shown: Floats  # as a warning quotes them
+    concluded: Floats  # as they are held against the level, after any adjustment
+
+
+class Review(NamedTuple):
+    """Tests whose approximation is in doubt, and whose conclusion that could change."""
+
+    labels: Sequence[Label]
+    violation_of: Callable[[int], Violation | None]  # the test at this place
+    first: Opinion
+    seconds: Iterable[Opinion] | None  # under "auto", each surer than the last; None if too slow
 
 
 def checked(
@@ -27,59 +45,70 @@ def checked(
     """Run a test, and add to its findings what its reader must know of the data."""
     outcome = test(inference_options)
     call = outcome.call
-    note_cautions(call, call.fit if (outcome.conclusions[1] <= alpha).any() else None)
-    if violated := [reference for reference in call.references if reference.violation]:
-        violation = violated[0].violation
-        assert violation is not None
-        if inference_options.is_auto:
-            call.findings.append(ApproximationReplaced(violation))
-        elif found := _disagreement(test, outcome, alpha, any(r.needs_draws for r in violated)):
-            call.findings.append(Unreliable(violation, *found))
+    rejects = (outcome.conclusions[1] <= alpha).any()
+    call.findings.extend(cautions(call, call.fit if rejects else None))
+    violations = (null.violations.first for null in outcome.nulls)
+    if violation := next(filter(None, violations), None):
+        replaced = ApproximationReplaced(violation)
+        call.findings.extend(
+            on_violation(
+                outcome.null, replaced, lambda: _review(test, outcome, violation, alpha), alpha
+            )
+        )
     return outcome
 
 
-def note_cautions(call: Call, rejected: Fit | None) -> None:
+def cautions(call: Call, rejected: Fit | None) -> list[Finding]:
     """`rejected` holds endpoints for which the test has found an effect, if there are any."""
-    call.findings.extend(call.fit.cautions)
+    findings = list(call.fit.cautions)
     if rejected and call.fit.design.within and call.method.permutes_rows:
-        rejected = rejected if rejected.design.complete_rows.any() else rejected.typical
+        if not rejected.design.complete_rows.any():
+            rejected = rejected.typical
         ratio, pvalue = serial_likeness(rejected.one_way)
-        remedy = "ats()" if call.method.asks == "whether" else "method='pattern'"
-        call.findings.extend(
-            [SerialCorrelation(ratio, pvalue, remedy)] * (pvalue <= thresholds.SERIAL_LEVEL)
-        )
+        if pvalue <= thresholds.SERIAL_LEVEL:
+            remedy = "ats()" if call.method.asks == "whether" else "method='pattern'"
+            findings.append(SerialCorrelation(ratio, pvalue, remedy))
+    return findings
 
 
-def could_matter(pvalues: Floats, alpha: float) -> Bools:
-    return pvalues <= max(thresholds.HOPELESS_PVALUE, 2 * alpha)
+def on_violation(
+    null: NullDistribution,
+    replaced: ApproximationReplaced,
+    review: Callable[[], Review | None],
+    alpha: float,
+) -> list[Finding]:
+    """A note on what "auto" has done, or else a warning if it would conclude otherwise."""
+    if null.is_auto:
+        return [replaced]
+    at_stake = review()
+    if at_stake is None or (worst := _worst(at_stake, null.resamples, alpha)) is None:
+        return []
+    place, under_auto = worst
+    violation = at_stake.violation_of(place)
+    assert violation is not None
+    pvalue = float(at_stake.first.shown[place])
+    return [Unreliable(violation, at_stake.labels[place], pvalue, under_auto)]
 
 
-def _disagreement(
-    test: Callable[[InferenceOptions], Outcome], outcome: Outcome, alpha: float, needs_draws: bool
-) -> tuple[Label, float, float | None] | None:
-    """The test on which the two differ most, with both its p-values."""
-    labels, pvalues = outcome.conclusions
-    least = int(np.nan_to_num(pvalues, nan=np.inf).argmin())
-    if needs_draws and not could_matter(pvalues, alpha)[least]:
-        return None
-    if needs_draws and outcome.call.fit.codes.size > thresholds.MOST_VALUES_FOR_SECOND_OPINION:
-        return (labels[least], pvalues[least], None) if pvalues[least] <= 2 * alpha else None
-    plans = [InferenceOptions("auto")]
-    if needs_draws:  # few draws settle most cases, and must do where there are many tests
-        is_single = len(outcome.call.references) <= thresholds.MOST_REPEATED_TESTS
-        plans = [InferenceOptions("auto", thresholds.SCREENING_RESAMPLES), *plans * is_single]
-    for inference_options in plans:
-        try:
-            under_auto = test(inference_options).conclusions[1]
-        except DesignError:  # too many subsets to permute
-            return None
-        gaps = np.nan_to_num(disagreements(pvalues, under_auto, alpha))
-        if outcome.reference.resamples:  # its p-values have a floor, so they may well be larger
-            gaps *= pvalues < under_auto
+def _worst(review: Review, has_floor: bool, alpha: float) -> tuple[int, float | None] | None:
+    """The test on which the opinions differ most, and its second p-value.
+
+    Resampled p-values have a floor, so if the first are such, they may well be the larger.
+    """
+    first = review.first
+    if review.seconds is None:
+        least = int(np.nan_to_num(first.shown, nan=np.inf).argmin())
+        return (least, None) if first.concluded[least] <= thresholds.NEAR_LEVEL * alpha else None
+    worst = None
+    for second in review.seconds:
+        gaps = np.nan_to_num(disagreements(first.concluded, second.concluded, alpha))
+        if has_floor:
+            gaps *= first.shown < second.shown
         if not gaps.any():
             return None
-    worst = int(gaps.argmax())
-    return labels[worst], pvalues[worst], under_auto[worst]
+        place = int(gaps.argmax())
+        worst = place, float(second.shown[place])
+    return worst
 
 
 def disagreements(first: Floats, second: Floats, alpha: float) -> Floats:
@@ -88,8 +117,48 @@ def disagreements(first: Floats, second: Floats, alpha: float) -> Floats:
     low = np.minimum(first, second)
     high = np.maximum(first, second)
     ratio = divide(high, np.maximum(low, 1e-300), 0.0)
-    differ = (low <= alpha) & (alpha < high) & (ratio >= thresholds.DISAGREEING_RATIO)
-    return ratio * (
-        differ
-        | (low <= alpha / 5) & (alpha / 5 < high) & (ratio >= thresholds.FAR_DISAGREEING_RATIO)
+
+    def straddle(level: float, least_ratio: float) -> Bools:
+        return (low <= level) & (level < high) & (ratio >= least_ratio)
+
+    at_level = straddle(alpha, thresholds.DISAGREEING_RATIO)
+    far_out = straddle(alpha * thresholds.FAR_SHARE_OF_LEVEL, thresholds.FAR_DISAGREEING_RATIO)
+    return ratio * (at_level | far_out)
+
+
+def could_matter(pvalues: Floats, alpha: float) -> Bools:
+    return pvalues <= max(thresholds.HOPELESS_PVALUE, thresholds.NEAR_LEVEL * alpha)
+
+
+def second_options(n_resamples: int = DEFAULT_RESAMPLES) -> InferenceOptions:
+    return InferenceOptions("auto", n_resamples)
+
+
+def _review(
+    test: Callable[[InferenceOptions], Outcome],
+    outcome: Outcome,
+    violation: Violation,
+    alpha: float,
+) -> Review | None:
+    """Of one call, which is repeated whole."""
+    labels, pvalues = outcome.conclusions
+    needs_draws = any(null.needs_draws for null in outcome.nulls)
+    if needs_draws and not could_matter(pvalues, alpha).any():
+        return None
+    attempts = [second_options()]
+    if needs_draws:
+        attempts.insert(0, second_options(thresholds.SCREENING_RESAMPLES))
+        if len(outcome.nulls) > thresholds.MOST_REPEATED_TESTS:
+            attempts.pop()
+
+    def seconds() -> Iterator[Opinion]:
+        with suppress(DesignError):  # too many subsets to permute
+            for inference_options in attempts:
+                under_auto = test(inference_options).conclusions[1]
+                yield Opinion(under_auto, under_auto)
+
+    is_large = outcome.call.fit.codes.size > thresholds.MOST_VALUES_FOR_SECOND_OPINION
+    first = Opinion(pvalues, pvalues)
+    return Review(
+        labels, lambda _: violation, first, None if needs_draws and is_large else seconds()
     )

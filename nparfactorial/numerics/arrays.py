@@ -152,6 +152,13 @@ def squared_norms(matrices: Floats) -> Floats:
     return np.einsum("...ab,...ab->...", matrices, matrices)
 
 
+def grams(values: Floats) -> Floats:
+    """X'X: from [..., rows, columns] to [..., columns, columns]."""
+    if values.shape[-1] == 1:  # matmul is slow on very many products of two vectors
+        return squared_norms(values)[..., None, None]
+    return transposed(values) @ values
+
+
 def centre_weighted(values: Floats, weights: Numbers, group: Ints, n_groups: int) -> Floats:
     """Subtract each group's weighted mean on the last axis. What is left of a constant is zero."""
     means = divide(sums_by(values * weights, group, n_groups), sums_by(weights, group, n_groups), 0)
@@ -178,19 +185,19 @@ def group_grams(values: Floats, group: Ints, n_groups: int) -> Floats:
         "Use fewer endpoints, levels or strata.",
     )
     if n_groups == 1:
-        return (transposed(values) @ values)[..., None, :, :]
-    grams = np.empty((*leading, n_groups, width, width))
+        return grams(values)[..., None, :, :]
+    products = np.empty((*leading, n_groups, width, width))
     # Loop over whichever is fewer, groups or pairs of columns.
     if n_groups < width**2 // 2:
         ends = np.cumsum(np.bincount(group, minlength=n_groups))
         for index, block in enumerate(np.split(values[..., np.argsort(group), :], ends[:-1], -2)):
-            grams[..., index, :, :] = transposed(block) @ block
-        return grams
+            products[..., index, :, :] = grams(block)
+        return products
     for a in range(width):
         for b in range(a + 1):
-            products = values[..., a] * values[..., b]
-            grams[..., a, b] = grams[..., b, a] = sums_by(products, group, n_groups)
-    return grams
+            sums = sums_by(values[..., a] * values[..., b], group, n_groups)
+            products[..., a, b] = products[..., b, a] = sums
+    return products
 
 
 def divide(top: Numbers | float, bottom: Numbers | float, otherwise: float = np.nan) -> Floats:

@@ -26,8 +26,10 @@ def compressed(columns: Columns) -> Columns:
 
 def times(stack: Floats, columns: Columns) -> Floats:
     """`stack @ columns` as one product, however many leading axes there are."""
-    if columns.ndim > 2:
-        return stack @ columns
+    if isinstance(columns, np.ndarray) and columns.ndim > 2:
+        if len(columns) > 1 or stack.ndim < columns.ndim:
+            return stack @ columns
+        return times(stack, columns[0])
     product = stack.reshape(-1, stack.shape[-1]) @ compressed(columns)
     return product.reshape(*stack.shape[:-1], -1)
 

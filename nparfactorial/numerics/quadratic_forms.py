@@ -4,6 +4,7 @@ import numpy as np
 
 from .arrays import Bools, Floats, diagonals, divide, squared_norms, traces, transposed
 from .matrices import regular_factor, whitened
+from .satterthwaite import matched_df
 
 ZERO_EIGENVALUE = 1e-10  # relative to the largest
 _PIVOT = 1e-4  # relative to the trace
@@ -11,7 +12,10 @@ _ELIMINATED = 8  # matrices for each of their entries, from which elimination is
 
 
 def wald_form(estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """x' V^+ x, and the rank of V. Negative eigenvalues count as zero."""
+    """The Wald-type statistic x' V^+ x, and the rank of V (Brunner and Puri 2001, 1.18).
+
+    x is [..., r] and V is [..., r, r]. Negative eigenvalues count as zero.
+    """
     batch = estimate.shape[:-1]
     r = estimate.shape[-1]
     if (factor := regular_factor(covariance)) is not None:
@@ -63,12 +67,16 @@ def is_singular(covariance: Floats) -> Bools:
 
 
 def anova_form(estimate: Floats, covariance: Floats) -> Floats:
+    """The ANOVA-type statistic x'x / tr(V) (Brunner and Puri 2001, 1.19).
+
+    x = K'p for orthonormal columns K, so that KK' is their projection M. x is [..., r].
+    """
     return divide(np.einsum("...a,...a->...", estimate, estimate), traces(covariance))
 
 
 def box_df(covariance: Floats) -> Floats:
-    """Of the ANOVA-type statistic's numerator."""
-    return divide(traces(covariance) ** 2, squared_norms(covariance))
+    """tr(V)^2 / tr(VV), of the ANOVA-type numerator (Brunner and Puri 2001, 1.20)."""
+    return matched_df(traces(covariance), squared_norms(covariance), np.nan)
 
 
 def clipped(covariance: Floats) -> Floats:

@@ -44,7 +44,7 @@ class BlockMoments:
             return lambda units: _unknown(len(self._weights), basis.shape[1])
         effects = estimate_effects(sample, weighting)
         effects = without_own_pairs(sample, effects) if self._population.design.within else effects
-        values = sample.vectors(effects.by_stratum) @ basis
+        values = sample.batching.unit_vectors(effects.by_stratum)[0] @ basis
         own = effects.stratum_weights[0]
         own = own / (self._weights @ own)[:, None]
         mean = self._weights * own @ values

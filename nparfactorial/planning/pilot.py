@@ -12,7 +12,7 @@ from ..errors import USER_ERRORS
 from ..estimation.assumptions.dropout import informative_dropout
 from ..estimation.fit import Fit
 from ..findings import Finding, RecurringGaps, UnclearPilot
-from ..inference.null_distribution import InferenceOptions
+from ..inference.options import InferenceOptions
 from ..numerics.arrays import Floats, Ints, chunks
 from ..resampling.progress import with_progress
 from . import search

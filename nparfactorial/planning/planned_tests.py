@@ -19,8 +19,8 @@ from ..estimation.fit import Fit
 from ..inference import methods
 from ..inference.comparisons.comparing import ComparisonOptions
 from ..inference.hypotheses import term_hypotheses
-from ..inference.null_distribution import InferenceOptions
 from ..inference.omnibus.term_statistics import TermOptions
+from ..inference.options import InferenceOptions
 from ..inference.outcomes import Outcome
 from ..inference.records import Method
 from ..inference.trend import linear, studentised
@@ -92,13 +92,13 @@ class _TermTest(PlannedTest):
         )
 
     def obstacle(self, probe: Outcome) -> str | None:
-        is_exact = probe.call.fit.estimator.df == np.inf
+        is_exact = probe.call.fit.estimator.traits.is_exact
         return "a contrast inside strata" if is_exact and "contrast" in self.options else None
 
     def formula(self, probe: Outcome, moments: Moments) -> Formula:
         fit = probe.call.fit
         (hypothesis,) = term_hypotheses(fit, self.term, self.options.get("contrast"), None)[1]
-        if fit.estimator.df == np.inf:
+        if fit.estimator.traits.is_exact:
             return self._under_permutation(moments, hypothesis.basis)
         at = moments.estimates(hypothesis.basis, fit.options.hypothesis == "H0p")
         return formulas.of_estimates(at, self._tail(probe))

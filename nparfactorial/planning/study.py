@@ -11,19 +11,17 @@ from ..design.build import build_design
 from ..errors import DesignError, Log
 from ..estimation.estimator import FitOptions
 from ..estimation.fit import Fit
-from ..inference.null_distribution import InferenceOptions
+from ..inference.options import InferenceOptions
 from ..inference.outcomes import Outcome
 from ..inference.trend.interface import TrendCall
 from ..numerics.arrays import Floats, Ints, ranges
 from ..options import Inference, Missing
-from ..resampling.engine import entropy_of
 from .enrolment import Enrolment
 from .formulas import Formula, Moments
 from .planned_tests import PlannedTest
 from .population import Population
 
 _PROBED = 40  # units in each pool, at least, that give every value
-_BY_STRATA = ("permutation", "between strata")
 # The formulas hold for these values only.
 _DEFAULTS: dict[str, Any] = {
     "cov_type": "unstructured",
@@ -54,11 +52,7 @@ class Study:
         fit = Fit(build_design(variables, self.missing, Log()), self.options)
         fit.check_usable()
         inference_options = inference_options or InferenceOptions(self.inference)
-        if not inference_options.is_auto:  # which has its own seed, here as anywhere
-            inference_options.sampling = replace(
-                inference_options.sampling, entropy=entropy_of(rng)
-            )
-        return self.test.run(fit, inference_options)
+        return self.test.run(fit, inference_options.seeded_by(rng))
 
     @cached_property
     def probe(self) -> Outcome:
@@ -105,7 +99,7 @@ class Study:
 
     @property
     def is_approximated(self) -> bool:
-        return not (self.probe.reference.is_auto or self.probe.reference.resamples)
+        return self.probe.null.is_always_approximate
 
     @cached_property
     def obstacle(self) -> str | None:
@@ -132,7 +126,7 @@ class Study:
         call = self.probe.call
         if call.fit.completed or (self.missing == "drop" and design.gaps.any()):
             return f"missing={self.missing!r} with these gaps"
-        takes_rows = call.method.permutes_rows or call.fit.estimator.df == np.inf
+        takes_rows = call.method.permutes_rows or call.fit.estimator.traits.is_exact
         return "endpoints with gaps" if takes_rows and not design.complete_rows.all() else None
 
     @property
@@ -143,8 +137,12 @@ class Study:
             return None
         if self._loses_subjects and (call.method.on_effects or not design.within):
             return "dropout in small strata"
-        has_own = call.method.on_effects and call.fit.estimator.covariance_name not in _BY_STRATA
-        return "small strata that each have a covariance" if has_own else None
+        if not call.method.on_effects:
+            return None
+        traits = call.fit.estimator.traits
+        if traits.is_exact or traits.strata_are_units:
+            return None
+        return "small strata that each have a covariance"
 
     @cached_property
     def effects(self) -> Floats | None:

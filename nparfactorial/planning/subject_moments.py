@@ -134,7 +134,7 @@ class SubjectMoments:
             sample.responses.size * basis.shape[1], "This formula", "Pass method='simulation'."
         )
         if general:
-            return GeneralCovariance(replace(sample, subject=None), effects).subject_terms(basis)
+            return GeneralCovariance(replace(sample, subject=None), effects).subject_terms(basis)[0]
         own = effects.deviations * effects.weighting.in_cell().reshape(len(sample.responses), -1)
         rows = basis.reshape(len(own), sample.n_cells, -1)
         return np.einsum("jn,jnr->nr", own, rows[:, sample.cell])

@@ -6,8 +6,9 @@ Every argument has the copies of the population on its first axis.
 import numpy as np
 from scipy import special, stats
 
-from ..numerics.arrays import Floats, add_up, divide, squared_norms, traces, transposed
+from ..numerics.arrays import Floats, add_up, diagonals, divide, squared_norms, traces, transposed
 from ..numerics.quadratic_forms import ZERO_EIGENVALUE, box_df
+from ..numerics.satterthwaite import matched_df, satterthwaite_df
 from ..numerics.tails import f_isf, t_isf
 from .subject_moments import Estimates
 
@@ -39,13 +40,13 @@ def whitening(covariance: Floats) -> tuple[Floats, Floats]:
 
 def mapped(mean: Floats, columns: Floats, *covariances: Floats) -> tuple[Floats, ...]:
     """The moments of columns' x."""
-    moved = (transposed(columns) @ own @ columns for own in covariances)
+    moved = (transposed(columns) @ covariance @ columns for covariance in covariances)
     return (mean[:, None] @ columns)[:, 0], *moved
 
 
 def anova_type(of: Estimates, alpha: float, is_finite: bool) -> Floats:
     total = of.parts.sum(axis=1)
-    f0 = divide(traces(total) ** 2, divide(squared_norms(of.parts), of.df).sum(axis=1))
+    f0 = matched_df(traces(total), divide(squared_norms(of.parts), of.df).sum(axis=1), np.nan)
     f1 = box_df(total)
     _, f, noncentrality = _matched(of.mean, total)
     return _noncentral_f(f_isf(alpha, f1, f0 if is_finite else np.inf), f, f0, noncentrality)
@@ -62,11 +63,11 @@ def wald_type(of: Estimates, alpha: float) -> Floats:
 
 def studentised(of: Estimates, weights: Floats, alpha: float, sides: int) -> Floats:
     """Of the weighted sum of the contrasts, on the least of their own degrees of freedom."""
-    own = np.einsum("bijj->bij", of.parts)
-    df = divide(own.sum(axis=1) ** 2, divide(own**2, of.df[..., None]).sum(axis=1))
+    part_df = np.where(of.df > 0, of.df, np.nan)
+    df = satterthwaite_df(diagonals(of.parts), part_df[..., None], axis=1, otherwise=np.nan)
     cut = t_isf(alpha / sides, np.fmin.reduce(df, axis=1))
     parts = np.einsum("bj,bijl,bl->bi", weights, of.parts, weights)
-    df = divide(parts.sum(axis=1) ** 2, divide(parts**2, of.df).sum(axis=1)).clip(0, _MOST_DF)
+    df = satterthwaite_df(parts, part_df, otherwise=np.nan).clip(0, _MOST_DF)
     shift = divide((weights * of.mean).sum(axis=1), np.sqrt(parts.sum(axis=1).clip(0)))
     if sides == 2:
         return _noncentral_f(cut**2, np.ones(1), df, shift**2)

@@ -18,6 +18,7 @@ from ...numerics.arrays import (
     add_up,
     chunks,
     diagonals,
+    grams,
     group_grams,
     order_by,
     squared_norms,
@@ -71,9 +72,9 @@ class _CellDistributions:
         # All functions in one list, each shifted beyond the knots of the one before.
         self._shifts = (ranked.ordering.size + 2) * np.arange(n_cells)
         self._knots = np.concatenate(
-            [own[0] + at for own, at in zip(steps, self._shifts, strict=True)]
+            [knots + shift for (knots, _), shift in zip(steps, self._shifts, strict=True)]
         )
-        self._levels = np.concatenate([own[1] for own in steps])
+        self._levels = np.concatenate([heights for _, heights in steps])
         del steps
         self._means = np.zeros((n_cells, weighting.subjects.size))
         for chunk in chunks(len(codes), 8):
@@ -104,8 +105,8 @@ class _CellDistributions:
         column = column[order]
         factor = factor[order]
         place = self._place[rows]
-        own = factor * self._weighting.in_cell(rows) * self._deviations[rows]
-        np.add.at(out.reshape(-1), place % len(out) * out.shape[1] + column, own)
+        on_its_cell = factor * self._weighting.in_cell(rows) * self._deviations[rows]
+        np.add.at(out.reshape(-1), place % len(out) * out.shape[1] + column, on_its_cell)
         overall = factor * self._weighting.overall(rows)
         for cells, heights in self._heights(self._codes[rows]):
             heights -= self._means[cells].take(place, axis=1)
@@ -114,24 +115,29 @@ class _CellDistributions:
 
 
 class GeneralCovariance(Covariance):
-    """The sum over groups of n / (n - 1) times the subjects' outer products of influence."""
+    """V_i = n_i / (n_i - 1) sum_k psi_k psi_k' for each group, with n_i - 1 degrees of freedom.
+
+    Subject k's influence psi_k sums over its values. A value X of cell e adds to component c
+
+        1{c = e} u (H(X) - p_e) - h (F_c(X) - sum over cell e of u F_c)
+
+    where F_c is the normalised distribution function of cell c. For independent rows this gives
+    Brunner and Puri's (2001) variances under fixed alternatives, section 1.4.4; for two groups,
+    Brunner and Munzel's (2000).
+    """
 
     def __init__(self, sample: Sample, effects: Effects) -> None:
         self._sample = sample
         self._effects = effects
-        self._size = len(sample.responses) * sample.n_cells
+        self._size = len(sample.responses) * sample.n_cells  # the effects of the whole batch
         self._df = sample.tested_sizes - 1
 
     def _chunks_of_rows(self) -> Iterator[tuple[Ints, Ints, Ints]]:
         """Some subjects, their rows, and each row's position among those subjects."""
         sample = self._sample
         # A chunk may be as large as the covariance, which is otherwise added up too often.
-        each = (
-            2 * self._size
-            if sample.endpointwise
-            else min(2 * self._size, CHUNK_ENTRIES // self._size)
-        )
-        parts = chunks(sample.n_subjects, each)
+        width = sample.batching.joined * sample.n_cells
+        parts = chunks(sample.n_subjects, min(2 * self._size, CHUNK_ENTRIES // width))
         if sample.subject is None:
             # In sorted order a chunk meets only a few steps of each distribution function.
             order = order_by(sample.responses[0] + 1)
@@ -145,7 +151,7 @@ class GeneralCovariance(Covariance):
             yield subjects[part], rows, sample.subject[rows] - part.start
 
     def _influences(self) -> Iterator[tuple[Ints, Floats]]:
-        """Some subjects and their influence: [..., subjects, effects]."""
+        """Some subjects and their influence: [batch, subjects, effects]."""
         sample = self._sample
         effects = self._effects
         p, n = sample.responses.shape
@@ -161,17 +167,16 @@ class GeneralCovariance(Covariance):
                 function.add_influence(influence, values, columns, by_value)
             flat = influence.reshape(sample.n_cells, p, -1).swapaxes(0, 1).reshape(self._size, -1)
             flat[abs(flat) < noise[sample.subject_group[subjects]]] = 0
-            yield (
-                subjects,
-                transposed(flat.reshape(p, sample.n_cells, -1) if sample.endpointwise else flat),
-            )
+            yield subjects, transposed(flat.reshape(sample.batching.size, -1, len(subjects)))
 
     def _scaled(self) -> Iterator[tuple[Ints, Floats]]:
         """Groups, and influences whose outer products sum to the groups' parts."""
         sample = self._sample
         correction = np.sqrt((self._df + 1) / self._df)
         grouped: Iterable[tuple[Ints, Floats]]
-        grouped = ((sample.subject_group[own], terms) for own, terms in self._influences())
+        grouped = (
+            (sample.subject_group[subjects], terms) for subjects, terms in self._influences()
+        )
         if has_large_cells(sample):
             grouped = [condensed_influences(sample, self._effects)]
         for group, influence in grouped:
@@ -180,7 +185,7 @@ class GeneralCovariance(Covariance):
 
     @cached_property
     def total(self) -> Floats:
-        return add_up(transposed(terms) @ terms for _, terms in self._scaled())
+        return add_up(grams(terms) for _, terms in self._scaled())
 
     @property
     def variances(self) -> Floats:
@@ -190,25 +195,30 @@ class GeneralCovariance(Covariance):
 
     def trace_spread(self, basis: Floats) -> Floats:
         n_groups = self._sample.n_groups
-        parts = add_up(group_grams(t @ basis, group, n_groups) for group, t in self._scaled())
+        parts = add_up(
+            group_grams(terms @ basis, group, n_groups) for group, terms in self._scaled()
+        )
         return (squared_norms(parts) / self._df).sum(axis=-1)
 
     def contrast_spread(self, contrasts: Floats) -> Floats:
         n_groups = self._sample.n_groups
         check_entries(n_groups * contrasts.shape[1], "These contrasts", "Use fewer contrasts.")
-        own = compressed(contrasts)
+        columns = compressed(contrasts)
         parts = np.zeros((*self._df.shape, contrasts.shape[1]))
         for group, terms in self._scaled():
-            add_group_sums(parts, times(terms, own) ** 2, group)
+            add_group_sums(parts, times(terms, columns) ** 2, group)
         return (parts**2 / self._df[..., None]).sum(axis=-2)
 
     def by_stratum(self, basis: Floats) -> Floats:
         per_stratum = len(self._sample.group_cells)
         n_strata = self._sample.n_strata
-        return add_up(group_grams(t @ basis, g // per_stratum, n_strata) for g, t in self._scaled())
+        return add_up(
+            group_grams(terms @ basis, group // per_stratum, n_strata)
+            for group, terms in self._scaled()
+        )
 
     def subject_terms(self, basis: Floats) -> Floats:
-        terms = np.empty((*self._df.shape[:-1], self._sample.n_subjects, basis.shape[1]))
+        terms = np.empty((len(self._df), self._sample.n_subjects, basis.shape[1]))
         for subjects, influence in self._influences():
-            terms[..., subjects, :] = influence @ basis
+            terms[:, subjects] = influence @ basis
         return terms

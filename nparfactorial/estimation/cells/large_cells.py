@@ -73,5 +73,5 @@ def condensed_influences(sample: Sample, effects: Effects) -> tuple[Ints, Floats
         influence = -shares[:, None, None] * moves
         influence[cells, :, cells] = moves @ shares
         parts.append(influence * (scale / sizes[:, None, None]))
-    rows = np.reshape(parts, (1, -1, k) if sample.endpointwise else (-1, k))
+    rows = np.reshape(parts, (1, -1, k))
     return np.repeat(np.arange(sample.n_groups), k), rows

@@ -1,5 +1,6 @@
 """The estimator for any design: the effects of the cells in each stratum, combined."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +12,11 @@ from ...design.structure import Design, cell_places
 from ...errors import DesignError, listing
 from ...findings import Finding, LoneSubjects
 from ...limits import check_entries
-from ...numerics.arrays import Bools, Floats, Ints, divide, for_rows
+from ...numerics.arrays import Bools, Floats, Ints, for_rows
+from ...numerics.satterthwaite import satterthwaite_df
 from ...options import PERMUTED, WILD, Limits
 from ...resampling.engine import Resampler, Scheme
+from ..batching import EndpointMode
 from ..covariance import (
     BetweenStrata,
     Covariance,
@@ -23,10 +26,8 @@ from ..covariance import (
 )
 from ..diagnostics import Diagnostics, scale_of
 from ..effects import Effects, Sample, Weighting, estimate_effects, residual_df
+from ..estimate import CovarianceTraits, Estimate
 from ..estimator import (
-    Contrasts,
-    CovarianceName,
-    EndpointMode,
     FitOptions,
     Purpose,
     Redrawn,
@@ -42,6 +43,12 @@ _SHARED = {"pooled": pooled_covariance, "cs": symmetric_covariance}
 
 
 class CellModel:
+    """Every cell of the crossing has its own effect (Brunner and Puri 2001, chapters 1 and 2).
+
+    Each stratum h is ranked by itself, and p = sum w_h p_h has the covariance sum w_h^2 V_h. Where
+    a stratum has too few subjects for its V_h, the strata are the independent units.
+    """
+
     has_endpointwise_errors = True
 
     def __init__(
@@ -55,7 +62,7 @@ class CellModel:
         self._design = design
         self._options = options
         self._endpoint_mode = endpoint_mode
-        self._sample = Sample.of(design, codes, covariates, endpoint_mode != "joint")
+        self._sample = Sample.of(design, codes, covariates, endpoint_mode)
         self.findings: list[Finding] = []
         if design.within and design.n_strata > 1:
             is_lone = self._sample.group_sizes.reshape(design.n_strata, -1) == 1
@@ -79,7 +86,9 @@ class CellModel:
             subjects.min(axis=1) > 1,
             self._has_units(subjects.min(axis=1), weighting.strata_df),
         ]
-        return np.column_stack(traits + [left.min(axis=1) > 1] * bool(self._design.covariates))
+        if self._design.covariates:
+            traits.append(left.min(axis=1) > 1)
+        return np.column_stack(traits)
 
     @cached_property
     def _counted(self) -> Weighting:
@@ -131,16 +140,15 @@ class CellModel:
 
     def _has_units(self, smallest: Floats, strata_df: Floats) -> Bools:
         """Where a stratum has too few subjects for a covariance of its own."""
-        # Without its own pairs, the covariance of a few subjects' visits can be far too small.
         is_few = bool(self._design.within) & (smallest < thresholds.SUBJECTS_FOR_OWN_COVARIANCE)
         return (smallest < 2) | is_few & (strata_df + 1 >= thresholds.FEWEST_STRATA_AS_UNITS)
 
-    @property
-    def covariance_name(self) -> CovarianceName:
-        try:
-            return "between strata" if self._strata_are_units else self._options.cov_type
-        except DesignError:  # a summary still describes a design that has no effects
-            return self._options.cov_type
+    @cached_property
+    def traits(self) -> CovarianceTraits:
+        with suppress(DesignError):  # a summary still describes a design that has no effects
+            if self._strata_are_units:
+                return CovarianceTraits("between strata", strata_are_units=True, needs_df=True)
+        return CovarianceTraits(self._options.cov_type)
 
     @property
     def df(self) -> float:
@@ -158,9 +166,10 @@ class CellModel:
 
     @cached_property
     def rank_means(self) -> Floats:
+        """N p + 1/2 before any adjustment, averaged over the strata."""
         weighting = self._weighting
-        own = self._estimated.variables[0]
-        by_stratum = weighting.stratum_sizes[..., None] * own.effects + 0.5
+        endpoints = self._estimated.variables[0]
+        by_stratum = weighting.stratum_sizes[..., None] * endpoints.effects + 0.5
         return np.average(by_stratum, axis=1, weights=weighting.subjects)
 
     @cached_property
@@ -185,26 +194,31 @@ class CellModel:
     def diagnostics(self) -> Diagnostics:
         weighting = self._weighting
         estimated = self._estimated
-        own = self._estimated.variables[0]
-        subjects = weighting.subjects
+        endpoints = estimated.variables[0]
+        batching = self._sample.batching
         weights = estimated.stratum_weights
-        parts = weights[..., None] ** 2 / subjects
-        df = divide(parts.sum(axis=1) ** 2, (parts**2 / np.maximum(subjects - 1, 1)).sum(axis=1))
+        # What each stratum adds to an effect's variance, if every value has the variance 1.
+        unit_parts = weights[..., None] ** 2 / weighting.subjects
+        df = satterthwaite_df(unit_parts, np.maximum(weighting.subjects - 1, 1), axis=1)
         part = cell_places(self._design.group_cells)[0]
-        if self._strata_are_units or self._options.cov_type == "pooled":
-            by_endpoint = self._strata_are_units and self._sample.endpointwise
-            df = np.broadcast_to(weighting.strata_df[:, None] if by_endpoint else self.df, df.shape)
+        if self._strata_are_units:
+            of_tests = batching.split(weighting.strata_df).min(axis=1)
+            df = np.broadcast_to(of_tests[:, None], df.shape)
             part = np.zeros_like(part)
-        between = own.effects - estimated.combine(own.effects)[:, None]
+        elif self._options.cov_type == "pooled":
+            df = np.broadcast_to(self.df, df.shape)
+            part = np.zeros_like(part)
+        within = weighting.cell_means(endpoints.deviations**2)
+        between = (endpoints.effects - estimated.combine(endpoints.effects)[:, None]) ** 2
         overall = weighting.overall() if weighting.unweighted else None
         return Diagnostics(
-            1 / parts.sum(axis=1),
+            1 / unit_parts.sum(axis=1),
             df,
-            estimated.combine(weighting.cell_means(own.deviations**2) + between**2),
+            estimated.combine(within + between),
             estimated.combine(weighting.cell_shares()),
             part,
-            *scale_of(own.ordering, weights, weighting.mask, overall),
-            self._sample.endpointwise,
+            *scale_of(endpoints.ordering, weights, weighting.mask, overall),
+            batching,
         )
 
     def _kind(self, purpose: Purpose) -> CovarianceOf:
@@ -213,12 +227,13 @@ class CellModel:
 
     def check_covariance(self, purpose: Purpose) -> None:
         design = self._design
-        check_effect_count(design, self._sample.endpointwise)
+        check_effect_count(design, self._sample.batching)
         kind = self._kind(purpose)
-        shares = kind is pooled_covariance and (self._weighting.subjects > 1).any(axis=2).all()
-        if not (shares or kind is BetweenStrata) and (
-            thin := self._cells_below(2, self._weighting)
-        ):
+        if kind is BetweenStrata:
+            return
+        if kind is pooled_covariance and (self._weighting.subjects > 1).any(axis=2).all():
+            return
+        if thin := self._cells_below(2, self._weighting):
             way_out = " Use the default cov_type." if design.n_strata > 1 else block_hint(design)
             typos = "".join(f" {hint}" for hint in map(typo_hint, design.factors) if hint)
             raise DesignError(
@@ -233,7 +248,9 @@ class CellModel:
             return ""
         if design.ordered_factors:
             return " trend_test('linear-rank') needs no replication."
-        return " homogeneity_test() needs no replication." * (design.n_cells <= design.nobs / 2)
+        if design.n_cells <= design.nobs / 2:
+            return " homogeneity_test() needs no replication."
+        return ""
 
     def covariance(self, purpose: Purpose) -> Covariance:
         """Each kind is made once, so tests and standard errors share their work."""
@@ -242,9 +259,9 @@ class CellModel:
             self._covariances[kind] = kind(self._sample, self._estimated)
         return self._covariances[kind]
 
-    def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
-        effects = self.effects if self._sample.endpointwise else self.effects.ravel()
-        return Contrasts(effects @ columns, self.covariance(purpose), columns)
+    def estimate(self, columns: Floats, purpose: Purpose, scope: Scope) -> Estimate:
+        values = self._sample.batching.vectors(self.effects) @ columns
+        return Estimate.of(self, columns, values, self.covariance(purpose))
 
     @cached_property
     def limits(self) -> Limits:

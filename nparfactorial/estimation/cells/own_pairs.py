@@ -14,7 +14,11 @@ from ..ranking import order_inside
 
 
 def without_own_pairs(sample: Sample, effects: Effects) -> Effects:
-    """A stratum's only subject of a group has no other pairs, and so keeps its own."""
+    """Between two visits of a group, take the share won of the pairs of different subjects.
+
+    The plain estimate takes it of all n^2 pairs, and Brunner and Puri (2001, section 2.2) give its
+    bias. A stratum's only subject of a group has no other pairs, and so keeps its own.
+    """
     assert sample.subject is not None
     weighting = effects.weighting
     subject = sample.subject
@@ -32,10 +36,11 @@ def without_own_pairs(sample: Sample, effects: Effects) -> Effects:
     overall = weighting.overall().reshape(share.shape)
     for other, cells in enumerate(sample.group_cells.T):
         weights = overall * (visit[sample.cell] == other)
-        wins, own_wins = (by_cell(o.weight_below(weights)) for o in (in_group, in_subject))
-        own = by_cell(sums_by(weights, subject, sample.n_subjects)[:, subject])
+        wins = by_cell(in_group.weight_below(weights))
+        own_wins = by_cell(in_subject.weight_below(weights))
+        own_pairs = by_cell(sums_by(weights, subject, sample.n_subjects)[:, subject])
         mass = cell_shares[..., cells[group]] * (cells[group] >= 0)
-        left = subjects * mass - own
+        left = subjects * mass - own_pairs
         without_own = divide(mass * (wins - own_wins), np.where(left > ROUNDING * mass, left, 0))
         correction += np.nan_to_num(without_own - wins / subjects)
     # What is left of the pairs weighs more, and so varies more.

@@ -32,14 +32,16 @@ from ...numerics.arrays import (
     value_per_group,
 )
 from ...numerics.matrices import projected, regular_factor, times
+from ...numerics.satterthwaite import effective_count
 from ...resampling.cell_sums import linear_resampler
 from ...resampling.engine import Resampler
 from ...resampling.permutations import Shuffler
+from ..batching import Batching
 from ..covariance import Covariance
 from ..effects import ROUNDING
 from ..estimator import Scope
 from ..one_way import OneWay
-from .permutation_moments import linear_moments, own_linear_moments
+from .permutation_moments import linear_moments
 
 _MANY_WEIGHTS = 4096  # in one stratum
 
@@ -55,18 +57,22 @@ def _inverse(information: Floats, size: Floats) -> Floats:
 
 
 class LevelContrasts:
-    """Of columns over the levels, for every endpoint. Vectors run over (endpoint, column) pairs.
+    """The estimates q' C^+ S of columns q over the levels: [batch, joined endpoints x columns].
 
-    Where `involved` is empty for a column, it is a contrast of the overall effects. Endpoints
-    tested singly have no general covariance.
+    S holds the levels' sums of centred scores, and C = sum_h (diag(n_h) - n_h n_h' / N_h) is their
+    information, both of the levels that `involved` marks for the column. Where it marks none, the
+    column is a contrast of the overall effects. Each stratum then has van Elteren's (1960) factor
+    N_h / (N_h + 1), unless the strata are aligned.
+
+    Endpoints that are tested singly have no general covariance.
     """
 
     def __init__(
-        self, one_way: OneWay, columns: Floats, involved: Bools, endpointwise: bool
+        self, one_way: OneWay, columns: Floats, involved: Bools, batching: Batching
     ) -> None:
         self._one_way = one_way
         self._layout = one_way.layout
-        self._endpointwise = endpointwise
+        self._batching = batching
         layout = one_way.layout
         m = columns.shape[1]
         p = len(one_way.codes)
@@ -83,23 +89,26 @@ class LevelContrasts:
         self.indirect = np.zeros(m, bool)  # no chain of strata links its levels by themselves
         sets, which = np.unique(involved, axis=1, return_inverse=True)
         for index, levels in enumerate(sets.T):
-            own = which.ravel() == index
-            if not self._fit(columns, own, levels):
-                self.indirect[own] = True
-                self._fit(columns, own, np.zeros_like(levels))
-        self.estimate = self._weighted(self._means, self._weights).sum(axis=1)
-        self.estimate = self.estimate if endpointwise else self.estimate.ravel()
+            chosen = which.ravel() == index
+            if not self._fit(columns, chosen, levels):
+                self.indirect[chosen] = True
+                self._fit(columns, chosen, np.zeros_like(levels))
+        self.estimate = batching.vectors(self._weighted(self._means, self._weights).sum(axis=1))
+
+    @property
+    def _has_general_covariance(self) -> bool:
+        return self._batching.size == 1 and self._one_way.observed is None
 
     @staticmethod
     def _weighted(means: Floats, weights: Floats) -> Floats:
         return np.einsum("...hc,...hcm->...hm", means, weights)
 
-    def _fit(self, columns: Floats, own: Bools, involved: Bools) -> bool:
-        """Set the weights of some columns, and say whether these levels suffice."""
+    def _fit(self, columns: Floats, chosen: Bools, involved: Bools) -> bool:
+        """Set the weights of the chosen columns, and say whether these levels suffice."""
         levels = np.flatnonzero(involved | ~involved.any())
         every = self._one_way.counts
         counts = every[..., levels]
-        places = (levels[:, None], np.flatnonzero(own))
+        places = (levels[:, None], np.flatnonzero(chosen))
         shares = divide(counts, counts.sum(axis=-1, keepdims=True), 0.0)
         contrast = columns[places]
         if not involved.any() and not self._one_way.aligned:  # van Elteren's weights
@@ -114,17 +123,17 @@ class LevelContrasts:
         self._involved[levels] = True
         weights = counts[..., None] * (solved[..., None, :, :] - (shares @ solved)[..., None, :])
         self._weights[..., *places] = weights
-        if not self._endpointwise:
+        if self._has_general_covariance:
             means = self._means[..., levels]
             sums = (counts * (means - (shares * means).sum(2, keepdims=True))).sum(axis=1)
             residuals = self._weighted(means - (sums @ inverse)[:, None], weights)
-            self._residuals[..., own] = residuals.swapaxes(0, 1)
+            self._residuals[..., chosen] = residuals.swapaxes(0, 1)
         return True
 
     def _as_linear(self, layout: Layout) -> Floats:
         """[..., occupied cells, columns]: the estimate is their sum times the mean distribution."""
-        own = value_per_group(self._layout.cell, layout.cell, layout.n_cells)
-        place = (self._layout.cell_stratum[own], layout.cell_level)
+        cell = value_per_group(self._layout.cell, layout.cell, layout.n_cells)
+        place = (self._layout.cell_stratum[cell], layout.cell_level)
         return divide(self._weights[..., *place, :], self._one_way.counts[..., *place, None], 0)
 
     def _exchangeable(self, scope: Scope) -> Layout:
@@ -139,14 +148,12 @@ class LevelContrasts:
 
     def null_covariance(self, mix: Floats, scope: Scope) -> Covariance:
         """Of `mix`' times the estimate, under permutation inside strata."""
+        one_way = self._one_way
         layout = self._exchangeable(scope)
-        linear = (layout, self._as_linear(layout), self._one_way.mean_distribution)
-        if self._endpointwise:
-            return Covariance(
-                projected(own_linear_moments(*linear, self._one_way.observed)[1], mix)
-            )
-        total = linear_moments(*linear)[1]
-        return Covariance(projected(total.reshape(len(mix), -1), mix))
+        regressors = self._as_linear(layout)
+        scores = one_way.mean_distribution
+        total = linear_moments(layout, regressors, scores, self._batching, one_way.observed)[1]
+        return Covariance(projected(total.reshape(len(total), len(mix), -1), mix))
 
     def resampler(self) -> Resampler[Floats]:
         """Of the estimate, [draws, endpoint, column], under a joint hypothesis."""
@@ -176,11 +183,16 @@ class LevelContrasts:
         is_single = self._layout.counts[..., None] == 1
         thin = (is_single & (abs(self._weights) > 1e-14)).any(axis=1)
         leverage = self._leverage * thin
-        count = divide(leverage.sum(axis=0) ** 2, (leverage**2).sum(axis=0), 0.0)
+        count = effective_count(leverage, axis=0, otherwise=0.0)
         return thin & (count >= thresholds.FEWEST_STRATA_AS_UNITS), count
 
     def general_covariance(self, mix: Floats) -> Covariance:
-        """Of `mix`' times the estimate, without a hypothesis where the strata allow that."""
+        """Of `mix`' times the estimate, without a hypothesis where the strata allow that.
+
+        It sums three kinds of parts. The rows of a cell of two or more add their influences. A thin
+        stratum is one unit, and adds its squared residual over 1 - leverage. Where thin strata are
+        too few for that, a level's only row borrows the variance of its stratum under H0F.
+        """
         is_unit, n_units = self._units
         layout = self._layout
         residuals = np.where(abs(self._residuals) < ROUNDING * 1e-3, 0, self._residuals)
@@ -204,13 +216,13 @@ class LevelContrasts:
         layout = self._layout
         single = weights * (self._layout.counts[..., None] == 1)
         if not len(strata := np.flatnonzero(single.any(axis=(1, 2)))):
-            return np.zeros((len(self.estimate),) * 2)
+            return np.zeros((self.estimate.size,) * 2)
         centred = centre_inside(self._one_way.mean_distribution, layout.stratum, layout.n_strata)
         spread = group_grams(centred, layout.stratum, layout.n_strata)[strata]
         spread /= layout.stratum_sizes[strata, None, None] - 1
         parts = (spread, single[strata], single[strata])
         total = np.einsum("hjl,hca,hcb->jalb", *parts, optimize=True)
-        return total.reshape(len(self.estimate), -1)
+        return total.reshape(self.estimate.size, -1)
 
     def _influences(self, weights: Floats) -> Iterator[tuple[Ints, Floats]]:
         """Some rows' cells, and terms whose outer products sum to the cells' covariances."""
@@ -230,7 +242,7 @@ class LevelContrasts:
         else:
             each = min((p + layout.n_levels) * weights[0].size, 8 * size + weights[0].size)
             parts = [rows[part] for part in chunks(len(rows), each)]
-        own = centre_inside(one_way.mean_distribution, layout.cell, layout.n_cells)
+        deviations = centre_inside(one_way.mean_distribution, layout.cell, layout.n_cells)
         if parts:
             sums = (group_sums(self._below(r), layout.cell[r], layout.n_cells) for r in parts)
             mean_below = add_up(sums) / layout.cell_sizes[:, None]
@@ -241,7 +253,7 @@ class LevelContrasts:
             pairs = layout.counts[stratum] * layout.stratum_sizes[stratum, None]
             passed = (mean_below[cell] - self._below(part)).reshape(len(part), p, -1)
             moved = divide(passed, pairs[:, None], 0.0)
-            moved[np.arange(len(part)), :, layout.cell_level[cell]] += own[part] / n
+            moved[np.arange(len(part)), :, layout.cell_level[cell]] += deviations[part] / n
             moved[abs(moved) < ROUNDING / n[..., None]] = 0
             terms = times(moved, weights[stratum[0]]) if is_wide else moved @ weights[stratum]
             yield cell, terms.reshape(len(part), -1) * np.sqrt(n / (n - 1))
@@ -251,7 +263,10 @@ class LevelContrasts:
         codes = self._one_way.ordering.codes
         level = self._layout.cell_level[self._layout.cell]
         ends = np.cumsum(self._layout.level_sizes[:-1]).astype(np.intp)
-        return [np.sort(own, axis=None) for own in np.split(codes[:, order_by(level)], ends, 1)]
+        return [
+            np.sort(of_level, axis=None)
+            for of_level in np.split(codes[:, order_by(level)], ends, 1)
+        ]
 
     def _below(self, rows: Ints) -> Floats:
         """[rows, endpoints x levels]: the level's values below the row's, and a stratum's constant.
@@ -261,22 +276,23 @@ class LevelContrasts:
         codes = self._one_way.ordering.codes[:, rows]
         if self._one_way.aligned:
             return np.zeros((len(rows), len(codes) * self._layout.n_levels))
-        found = [
-            own.searchsorted(codes) + own.searchsorted(codes + 1) for own in self._sorted_levels
+        twice_below = [
+            level.searchsorted(codes) + level.searchsorted(codes + 1)
+            for level in self._sorted_levels
         ]
-        return np.transpose(found).reshape(len(rows), -1) / 2
+        return np.transpose(twice_below).reshape(len(rows), -1) / 2
 
 
 class _SummedCovariance(Covariance):
     """Its parts are kept only as each column's sum, which bounds those of combinations."""
 
     def __init__(self, total: Floats, spread: Floats, under_null: Bools) -> None:
-        super().__init__(total)
+        super().__init__(total[None])
         self._spread = spread
         self._under_null = under_null
 
     def trace_spread(self, basis: Floats) -> Floats:
-        return ((basis**2).T @ np.sqrt(self._spread)).sum() ** 2
+        return ((basis**2).T @ np.sqrt(self._spread)).sum(keepdims=True) ** 2
 
     def assumes_null(self, contrasts: Floats) -> Bools:
         return self._under_null @ (contrasts != 0)

@@ -1,5 +1,6 @@
 """The estimator for one factor inside strata: the level differences that explain the score sums."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 
@@ -11,29 +12,38 @@ from ...findings import ContrastsInsideStrata, Finding, IndirectComparisons
 from ...numerics.arrays import Floats, divide, sums_by
 from ...options import PERMUTED
 from ...resampling.engine import Resampler, Scheme
+from ..batching import Batching, EndpointMode
 from ..covariance import Covariance
 from ..diagnostics import Diagnostics, scale_of
-from ..effects import ROUNDING
-from ..estimator import Contrasts, CovarianceName, Purpose, Redrawn, Scope, check_effect_count
+from ..effects import NO_TENDENCY, ROUNDING
+from ..estimate import CovarianceTraits, Estimate
+from ..estimator import Purpose, Redrawn, Scope, check_effect_count
 from ..one_way import OneWay
 from .level_contrasts import LevelContrasts
 
 
 class ConditionalModel:
-    covariance_name: CovarianceName = "permutation"
+    """The effects 1/2 + C^+ S, with S the levels' sums of centred scores R / (N_h + 1).
+
+    `LevelContrasts` has C. Tests take the exact covariance of S under permutation inside strata,
+    so that Wald's is Terpstra's (1982) multi-sided test: van Elteren's for two levels, and
+    Friedman's in complete blocks. In one stratum these are the cells' usual effects.
+    """
+
+    traits = CovarianceTraits("permutation", is_exact=True)
     limits = {"inside strata": PERMUTED}
     df = np.inf
     cell_shares = None
     has_endpointwise_errors = False
 
-    def __init__(self, one_way: OneWay, endpointwise: bool) -> None:
+    def __init__(self, one_way: OneWay, endpoint_mode: EndpointMode) -> None:
         self._one_way = one_way
         self._layout = one_way.layout
         self.findings = one_way.findings
         shape = (len(one_way.design.endpoints), self._layout.n_levels)
         self.sizes = np.broadcast_to(one_way.level_sizes, shape).astype(int)
-        self._endpointwise = endpointwise
-        self._joined = 1 if endpointwise else shape[0]
+        self._batching = Batching.of(shape[0], endpoint_mode)
+        self._is_joint = endpoint_mode == "joint"
         self._covariances: dict[bool, Covariance] = {}
 
     def kinds(self) -> Floats:
@@ -59,14 +69,14 @@ class ConditionalModel:
         k = self._layout.n_levels
         sizes = self._layout.level_sizes
         columns = np.eye(k) - sizes[:, None] / sizes.sum()
-        return LevelContrasts(self._one_way, columns, np.zeros((k, k), bool), self._endpointwise)
+        return LevelContrasts(self._one_way, columns, np.zeros((k, k), bool), self._batching)
 
     @cached_property
     def effects(self) -> Floats:
         gaps = self._overall.estimate.reshape(self.sizes.shape)
         if self._one_way.observed is not None:  # each against the mean of its own rows
             gaps = gaps - np.average(gaps, 1, self.sizes, keepdims=True)
-        return 0.5 + gaps
+        return NO_TENDENCY + gaps
 
     @cached_property
     def rank_means(self) -> Floats:
@@ -99,23 +109,23 @@ class ConditionalModel:
             self.sizes / n,
             np.arange(layout.n_levels),
             *scale_of(one_way.ordering, weights, observed),
-            self._endpointwise,
+            self._batching,
         )
 
     def check_covariance(self, purpose: Purpose) -> None:
-        check_effect_count(self._one_way.design, self._endpointwise)
+        check_effect_count(self._one_way.design, self._batching)
 
     def covariance(self, purpose: Purpose) -> Covariance:
         self.check_covariance(purpose)
         if (general := purpose == "general") not in self._covariances:
             self._covariances[general] = _covariance(
-                self._overall, np.eye(self._joined * self._layout.n_levels), purpose, "all"
+                self._overall, np.eye(self._batching.joined * self._layout.n_levels), purpose, "all"
             )
         return self._covariances[general]
 
     def _fitted(self, columns: Floats, scope: Scope) -> tuple[LevelContrasts, Floats]:
         """The distinct contrasts of levels in the columns, and how to add them up again."""
-        p = self._joined
+        p = self._batching.joined
         k = self._layout.n_levels
         m = columns.shape[1]
         pieces = columns.reshape(p, k, m).swapaxes(0, 1).reshape(k, -1)
@@ -130,34 +140,35 @@ class ConditionalModel:
         mix = np.zeros((p, len(first), m))
         mix[used // m, which.ravel(), used % m] = 1
         distinct = (pieces[:, used[first]], involved[:, used[first]])
-        fitted = LevelContrasts(self._one_way, *distinct, self._endpointwise)
+        fitted = LevelContrasts(self._one_way, *distinct, self._batching)
         return fitted, mix.reshape(-1, m)
 
-    def contrasts(self, columns: Floats, purpose: Purpose, scope: Scope) -> Contrasts:
+    def estimate(self, columns: Floats, purpose: Purpose, scope: Scope) -> Estimate:
         fitted, mix = self._fitted(columns, scope)
-        estimate = fitted.estimate @ mix
-        found = list[Finding]()
+        values = fitted.estimate @ mix
         if fitted is self._overall:
-            return Contrasts(estimate, self.covariance(purpose), columns)
+            return Estimate.of(self, columns, values, self.covariance(purpose))
+        findings: list[Finding] = []
         if fitted.indirect.any():
-            found.append(IndirectComparisons(int(fitted.indirect.sum())))
-        overall = self.effects.reshape(*estimate.shape[:-1], -1) @ columns
-        if abs(estimate - overall).max() > ROUNDING:
-            found.append(ContrastsInsideStrata())
+            findings.append(IndirectComparisons(int(fitted.indirect.sum())))
+        if abs(values - self._batching.vectors(self.effects) @ columns).max() > ROUNDING:
+            findings.append(ContrastsInsideStrata())
         covariance = _covariance(fitted, mix, purpose, scope)
-        if self._endpointwise:
-            return Contrasts(estimate, covariance, np.eye(columns.shape[1]), found)
-        by_level = fitted.unit_variances().sum(axis=0) @ mix.reshape(
-            len(self.sizes), -1, len(estimate)
-        )
-        sizes = divide(columns**2, by_level.reshape(columns.shape) * (columns != 0), np.inf)
-        sizes = np.minimum(sizes, self.diagnostics.sizes.reshape(-1, 1))
-        return Contrasts(estimate, covariance, np.eye(len(estimate)), found, sizes)
+        estimate = Estimate.of(self, columns, values, covariance, np.eye(columns.shape[1]))
+        sizes = self._sizes_behind(columns, fitted, mix) if self._is_joint else None
+        return replace(estimate, findings=findings, sizes=sizes)
+
+    def _sizes_behind(self, columns: Floats, fitted: LevelContrasts, mix: Floats) -> Floats:
+        """[effects, k]: as many subjects in one stratum would give a level its precision."""
+        by_endpoint = mix.reshape(len(self.sizes), -1, columns.shape[1])
+        variances = (fitted.unit_variances().sum(axis=0) @ by_endpoint).reshape(columns.shape)
+        sizes = divide(columns**2, variances * (columns != 0), np.inf)
+        return np.minimum(sizes, self.diagnostics.sizes.reshape(-1, 1))
 
     def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
         fitted, mix = self._fitted(basis, "joint")
         covariance = fitted.null_covariance(mix, "joint").total[None]
-        shape = (-1, *covariance.shape[1:-2], len(mix))
+        shape = (-1, self._batching.size, len(mix))
         return fitted.resampler().then(lambda sums: (sums.reshape(shape) @ mix, covariance))
 
 

@@ -1,8 +1,7 @@
 """Exact permutation moments of one factor's statistics: linear ones, and sums of pairs' signs.
 
-They hold with ties, empty cells and strata of any size (Terpstra 1982). Covariances are [endpoint,
-column, endpoint, column], or [endpoint, column, column] where the endpoints are tested singly.
-Over pairs, unaligned strata add up with weights 1 / (N + 1).
+They hold with ties, empty cells and strata of any size (Terpstra 1982). Statistics are
+[endpoints, m], and their covariances [batch, joined, m, joined, m].
 """
 
 import numpy as np
@@ -23,6 +22,8 @@ from ...numerics.arrays import (
     totals,
     transposed,
 )
+from ...numerics.matrices import times
+from ..batching import Batching
 from ..ranking import Ordering, order_inside
 from .concordance import concordance, sign_balance, sign_products, untied_pairs
 
@@ -32,64 +33,73 @@ _Products = tuple[Floats, Floats]
 
 
 def _stratum_products(weights: Floats, by_endpoint: Floats, by_column: Floats) -> Floats:
-    """The weighted sum over strata of Kronecker products: [endpoint, column, endpoint, column]."""
-    entries = by_endpoint[0].size * by_column[0].size
-    check_entries(entries, "The statistics' covariance", FEWER_ENDPOINTS)
-    product = np.tensordot(by_endpoint * weights[:, None, None], by_column, (0, 0))
-    return product.transpose(0, 2, 1, 3)
+    """The weighted sum over strata of Kronecker products: [batch, joined, m, joined, m].
 
-
-def linear_moments(layout: Layout, regressors: Floats, scores: Floats) -> tuple[Floats, Floats]:
-    """The centred statistics [endpoint, regressor] and their covariance.
-
-    `regressors` has a row for each cell, and `scores` a row for each observation.
+    The arguments are [batch, strata], [batch, strata, joined, joined] and [batch, strata, m, m].
+    The first and the last may have one row for the whole batch.
     """
-    entries = (scores.shape[1] * regressors.shape[1]) ** 2
-    check_entries(entries, "The statistics' covariance", FEWER_ENDPOINTS)
-    centred = centre_inside(scores, layout.stratum, layout.n_strata)
-    values = group_sums(centred, layout.cell, layout.n_cells).T @ layout.centred(regressors)
-    covariance = _stratum_products(
-        1 / np.maximum(layout.stratum_sizes - 1, 1),
-        group_grams(centred, layout.stratum, layout.n_strata),
-        layout.regressor_grams(regressors),
-    )
-    return values, covariance
+    batch, n_strata, joined, _ = by_endpoint.shape
+    m = by_column.shape[-1]
+    check_entries((joined * m) ** 2, "The statistics' covariance", FEWER_ENDPOINTS)
+    left = by_endpoint.reshape(batch, n_strata, -1) * weights[..., None]
+    product = times(transposed(left), by_column.reshape(len(by_column), n_strata, -1))
+    return product.reshape(batch, joined, joined, m, m).swapaxes(2, 3)
 
 
-def own_linear_moments(
-    layout: Layout, regressors: Floats, scores: Floats, observed: Bools | None
+def linear_moments(
+    layout: Layout,
+    regressors: Floats,
+    scores: Floats,
+    batching: Batching,
+    observed: Bools | None = None,
 ) -> tuple[Floats, Floats]:
-    """The same for endpoints tested singly. With gaps, each can have regressors of its own."""
-    stratum = layout.cell_stratum
-    count = layout.n_strata
+    """Linear rank statistics and their covariance (Hajek, Sidak and Sen 1999, section 3.3).
+
+    With the regressors c and the scores a both centred inside each stratum h,
+
+        S = sum_h a_h' c_h        Cov(S) = sum_h (a_h' a_h) (x) (c_h' c_h) / (N_h - 1)
+
+    `regressors` are [cells, m], and `scores` [rows, endpoints]. Endpoints that are tested singly
+    can have gaps, where `observed` is false, and then regressors of their own.
+    """
+    batch, joined = batching
+    m = regressors.shape[-1]
+    if joined > 1:
+        check_entries((joined * m) ** 2, "The statistics' covariance", FEWER_ENDPOINTS)
+    rows_inside = (layout.stratum, layout.n_strata)
+    cells_inside = (layout.cell_stratum, layout.n_strata)
     if observed is None:
-        centred = centre_inside(scores, layout.stratum, count).T
         sizes = layout.cell_sizes[None].astype(float)
-        regressors = layout.centred(regressors)
+        centred_scores = centre_inside(scores, *rows_inside)
+        centred = layout.centred(regressors)[None]
     else:
-        centred = centre_weighted(scores.T, observed, layout.stratum, count)
         sizes = sums_by(observed, layout.cell, layout.n_cells)
-        regressors = centre_weighted(transposed(regressors), sizes[:, None], stratum, count)
-        regressors = transposed(regressors)
-    df = np.maximum(sums_by(sizes, stratum, count) - 1, 1)
-    spread = (sums_by(centred**2, layout.stratum, count) / df)[:, stratum] * sizes
-    values = sums_by(centred, layout.cell, layout.n_cells)[:, None] @ regressors
-    return values[:, 0], transposed(regressors * spread[..., None]) @ regressors
+        centred_scores = centre_weighted(scores.T, observed, *rows_inside).T
+        centred = transposed(centre_weighted(transposed(regressors), sizes[:, None], *cells_inside))
+    cell_sums = sums_by(centred_scores.T, layout.cell, layout.n_cells)
+    values = times(batching.split(cell_sums), centred).reshape(-1, m)
+
+    weights = 1 / np.maximum(sums_by(sizes, *cells_inside) - 1, 1)
+    score_grams = group_grams(batching.by_row(centred_scores), *rows_inside)
+    if joined == 1:  # a variance by stratum is then a weight by cell, which spares the c_h' c_h
+        by_cell = (score_grams[:, :, 0, 0] * weights)[:, layout.cell_stratum] * sizes
+        covariance = times(transposed(centred * by_cell[..., None]), centred)
+        return values, covariance.reshape(batch, 1, m, 1, m)
+    return values, _stratum_products(weights, score_grams, layout.regressor_grams(regressors)[None])
 
 
-def _sign_products(ordering: Ordering) -> _Products:
-    rows = group_grams(sign_balance(ordering).T, ordering.stratum, ordering.n_strata)
-    return sign_products(ordering), rows
-
-
-def _own_sign_products(ordering: Ordering, observed: Bools | None = None) -> _Products:
-    """[endpoints, strata]. Missing values are the lowest tie, whose pairs are taken away."""
-    stratum = ordering.stratum
-    count = ordering.n_strata
+def _sign_products(
+    ordering: Ordering, batching: Batching, observed: Bools | None = None
+) -> _Products:
+    """Of the pair scores sign(y_b - y_a): each [batch, strata, joined, joined]."""
+    balance = batching.by_row(sign_balance(ordering, observed).T)
+    rows = group_grams(balance, ordering.stratum, ordering.n_strata)
+    if batching.joined > 1:
+        return sign_products(ordering)[None], rows
     pairs = untied_pairs(ordering)
-    if observed is not None:
+    if observed is not None:  # missing values are the lowest tie, whose pairs are taken away
         pairs -= _mixed_pairs(ordering, observed)
-    return pairs, sums_by(sign_balance(ordering, observed) ** 2, stratum, count)
+    return pairs[..., None, None], rows
 
 
 def _mixed_pairs(ordering: Ordering, observed: Bools) -> Floats:
@@ -98,48 +108,49 @@ def _mixed_pairs(ordering: Ordering, observed: Bools) -> Floats:
     return 2 * seen * (ordering.stratum_sizes - seen)
 
 
-def _pair_factors(sizes: Ints | Floats, scale: Floats) -> tuple[Floats, Floats]:
-    n = sizes.astype(float)
-    return divide(scale**2, 2 * n * (n - 1), 0.0), divide(scale**2, n * (n - 1) * (n - 2), 0.0)
+def _pair_covariance(weights: _Products, signs: _Products, sizes: Floats, scale: Floats) -> Floats:
+    """Of sums over pairs of a weight a times a sign b (Daniels 1944), for strata of `sizes`:
 
+        Cov = sum_h scale_h^2 (A2 B2 / (2 N (N - 1)) + A3 B3 / (N (N - 1)(N - 2)))
 
-def _covariance(
-    weights: _Products, endpoints: Ordering, scale: Floats, endpointwise: bool = False
-) -> Floats:
+    A2 sums a a' over ordered pairs, and A3 = sum over rows of (row sum of a)(row sum of a') - A2.
+    B2 and B3 are the same of b.
+    """
     a2, a_rows = weights
-    pairs, triples = _pair_factors(endpoints.stratum_sizes, scale)
-    if endpointwise:
-        b2, b_rows = _own_sign_products(endpoints)
-        return np.tensordot(pairs * b2, a2, 1) + np.tensordot(
-            triples * (b_rows - b2), a_rows - a2, 1
-        )
-    b2, b_rows = _sign_products(endpoints)
-    return _stratum_products(pairs, b2, a2) + _stratum_products(triples, b_rows - b2, a_rows - a2)
+    b2, b_rows = signs
+    n = np.atleast_2d(sizes)
+    of_pairs = _stratum_products(divide(scale**2, 2 * n * (n - 1), 0.0), b2, a2)
+    per_triple = divide(scale**2, n * (n - 1) * (n - 2), 0.0)
+    return of_pairs + _stratum_products(per_triple, b_rows - b2, a_rows - a2)
 
 
 def kendall_moments(
-    classes: Ints, endpoints: Ordering, endpointwise: bool, observed: Bools | None
+    classes: Ints, endpoints: Ordering, batching: Batching, observed: Bools | None
 ) -> tuple[Floats, Floats]:
-    """The statistics and their covariance, where a pair's weight is the sign of its classes."""
+    """Kendall's S between the rows' classes and each endpoint, and its covariance.
+
+    Strata add up with the weights 1 / (N_h + 1).
+    """
     inside = (endpoints.stratum, endpoints.n_strata)
     if observed is None:
+        sizes = endpoints.stratum_sizes.astype(float)
         pattern = order_inside(classes[None], *inside)
-        scale = 1 / (endpoints.stratum_sizes + 1)
         signs = concordance(pattern.take(np.zeros(len(endpoints.codes), np.intp)), endpoints)
-        covariance = _covariance(_sign_products(pattern), endpoints, scale, endpointwise)
-        return signs @ scale[:, None] / 2, covariance
-    # Where the values are missing so is the pattern, and each pair with one of them is concordant.
-    pattern = order_inside(np.where(observed, classes, -1), *inside)
-    sizes = sums_by(observed, *inside)
-    signs = concordance(pattern, endpoints) - _mixed_pairs(endpoints, observed)
-    (a2, a_rows), (b2, b_rows) = (_own_sign_products(o, observed) for o in (pattern, endpoints))
-    pairs, triples = _pair_factors(sizes, 1 / (sizes + 1))
-    variance = (pairs * a2 * b2 + triples * (a_rows - a2) * (b_rows - b2)).sum(axis=1)
-    return (signs / (sizes + 1)).sum(axis=1, keepdims=True) / 2, variance[:, None, None]
+        weights = _sign_products(pattern, Batching(1, 1))
+    else:
+        # Where a value is missing so is the pattern, and each pair with one of them is concordant.
+        sizes = sums_by(observed, *inside)
+        pattern = order_inside(np.where(observed, classes, -1), *inside)
+        signs = concordance(pattern, endpoints) - _mixed_pairs(endpoints, observed)
+        weights = _sign_products(pattern, batching, observed)
+    scale = 1 / (sizes + 1)
+    products = _sign_products(endpoints, batching, observed)
+    values = (signs * scale).sum(axis=1, keepdims=True) / 2
+    return values, _pair_covariance(weights, products, sizes, scale)
 
 
 def weighted_covariance(
-    layout: Layout, table: Floats, cell_weight: Floats, endpoints: Ordering, endpointwise: bool
+    layout: Layout, table: Floats, cell_weight: Floats, endpoints: Ordering, batching: Batching
 ) -> Floats:
     """For pairs inside strata, weighted by table[:, level a, level b] and by their two cells."""
     weight = np.zeros(layout.counts.shape)
@@ -152,13 +163,20 @@ def weighted_covariance(
     for a, b in zip(*np.triu_indices(m), strict=True):
         pairs[:, a, b] = pairs[:, b, a] = (squared @ (table[a] * table[b]) * squared).sum(axis=1)
     rows = row_sums * squared[:, None] @ row_sums.swapaxes(1, 2)
-    return _covariance((pairs, rows), endpoints, 1 / (layout.stratum_sizes + 1), endpointwise)
+    sizes = layout.stratum_sizes.astype(float)
+    signs = _sign_products(endpoints, batching)
+    return _pair_covariance((pairs[None], rows[None]), signs, sizes, 1 / (sizes + 1))
 
 
 def aligned_moments(
-    layout: Layout, table: Floats, order: Floats | None, endpoints: Ordering, conditional: bool
+    layout: Layout,
+    table: Floats,
+    order: Floats | None,
+    endpoints: Ordering,
+    conditional: bool,
+    batching: Batching,
 ) -> tuple[Floats, Floats]:
-    """The mean and covariance when pairs across strata count too.
+    """The mean and covariance when pairs across aligned strata count too (Larock 2023).
 
     Pairs inside a level have the weight `order[stratum a, stratum b]`.
     """
@@ -177,15 +195,18 @@ def aligned_moments(
         blocks = np.einsum("hi,aij,bij,lj->hlab", counts, table, table, counts, optimize=True)
         blocks += (order**2 * (counts @ counts.T))[..., None, None]
         if conditional:
-            return _conditional_moments(layout, reach, blocks, endpoints)
+            mean, covariance = _conditional_moments(layout, reach, blocks, endpoints)
+            return mean, batching.blocks(covariance)
         row_sums = reach.sum(axis=1)
         pairs = blocks.sum(axis=(0, 1))
     else:
         sizes = layout.level_sizes
         row_sums = (table @ sizes).T[layout.cell_level]
         pairs = np.einsum("i,aij,bij,j->ab", sizes, table, table, sizes, optimize=True)
-    weights = (pairs[None], (row_sums.T * layout.cell_sizes @ row_sums)[None])
-    return np.zeros(1), _covariance(weights, endpoints, np.ones(1))
+    rows = row_sums.T * layout.cell_sizes @ row_sums
+    weights = (pairs[None, None], rows[None, None])
+    signs = _sign_products(endpoints, batching)
+    return np.zeros(1), _pair_covariance(weights, signs, np.array([float(n)]), np.ones(1))
 
 
 def _conditional_moments(
@@ -203,14 +224,14 @@ def _conditional_moments(
     s_mean, s_rows, s_rest = _split_blocks(balance, _sign_blocks(endpoints, layout), layout)
     mean = np.einsum("hlj,hlm,h,l->jm", s_mean, w_mean, sizes, sizes) / 2
     free = np.outer(sizes - 1, sizes - 1) - np.diag(sizes - 1)
-    flat = [rest.reshape(count**2, *rest.shape[2:]) for rest in (s_rest, w_rest)]
-    covariance = _stratum_products(divide(0.5, free, 0.0).ravel(), *flat)
+    flat = [rest.reshape(1, count**2, *rest.shape[2:]) for rest in (s_rest, w_rest)]
+    covariance = _stratum_products(divide(0.5, free, 0.0).reshape(1, -1), *flat)[0]
     row_of_cell = np.zeros(layout.counts.shape, np.intp)
     row_of_cell[layout.stratum, layout.cell_level[layout.cell]] = np.arange(len(layout.cell))
     for level in range(layout.n_levels):
         weight = divide(layout.counts[:, level], sizes - 1, 0.0)[layout.stratum]
-        own = w_rows[row_of_cell[layout.stratum, level]] / sizes[:, None]
-        terms = (s_rows.swapaxes(1, 2) @ own).reshape(len(weight), -1)
+        of_level = w_rows[row_of_cell[layout.stratum, level]] / sizes[:, None]
+        terms = (s_rows.swapaxes(1, 2) @ of_level).reshape(len(weight), -1)
         covariance += (terms.T * weight @ terms).reshape(covariance.shape)
     # The parts are differences, so a variance of zero comes out as rounding error.
     varies = np.einsum("jmjm->jm", covariance) > 1e-10 * np.einsum("hlmm->m", blocks)

@@ -12,6 +12,7 @@ import numpy as np
 from ... import thresholds
 from ...errors import DesignError
 from ...numerics.arrays import Bools, Floats, Ints, add_up, divide, for_rows, sums_by
+from ...numerics.satterthwaite import effective_count, satterthwaite_df
 from ..effects import slope_inflation
 from .placements import Placements
 from .sides import Side
@@ -29,7 +30,14 @@ class Shares(NamedTuple):
 
 
 class Pair:
-    """Arrays by stratum are [endpoints, strata], after any axis for the two levels."""
+    """The shares (W, L) = sum_h w_h P_h of the pairs that the later level wins and loses.
+
+    With n and m subjects in stratum h, w_h is in proportion to n m / (n + m + 1) (van Elteren
+    1960). A value's placement P is the two shares among its own pairs, and P_h is their mean. The
+    Mann-Whitney effect is 1/2 + (W - L) / 2.
+
+    Arrays by stratum are [endpoints, strata], after any axis for the two levels.
+    """
 
     def __init__(self, earlier: Side, later: Side, site: Ints, by_site: bool) -> None:
         """`site` is by stratum. `by_site` makes the sites the units where they are enough, and a
@@ -46,7 +54,7 @@ class Pair:
         self._leverage = self.weights
         self._has_visits = site[-1] + 1 < len(site)
         if by_site and (self.has_own_pairs or self._has_visits):
-            n_sites = divide(1.0, (self._by_site(self.weights) ** 2).sum(axis=1, keepdims=True))
+            n_sites = effective_count(self._by_site(self.weights), otherwise=0.0)[:, None]
             self._is_thin |= (n_sites >= thresholds.FEWEST_STRATA_AS_UNITS) & (self._least > 0)
             self._leverage = self._by_site(self.weights * self._is_thin)[:, site]
         self._is_full = (self._least > 0) & ~self._is_thin
@@ -77,7 +85,13 @@ class Pair:
     def shares(
         self, sides: tuple[Side, Side], placements: Placements, own: Floats | None = None
     ) -> Shares:
-        """`own` leaves out a subject's pairs with itself: those won, those lost, and all."""
+        """With influences whose squares sum to the variance, as in Brunner and Munzel (2000).
+
+        A value adds w_h (P - P_h) / sqrt(n (n - 1)) to its subject's, where n counts its own level.
+        A thin stratum adds w_h (P_h - (W, L)) / sqrt(1 - leverage) to its site's.
+
+        `own` leaves out a subject's pairs with itself: those won, those lost, and all.
+        """
         means = without_own = self.means(placements)
         weights: Floats = self.weights * self._is_full
         if own is not None:
@@ -100,15 +114,23 @@ class Pair:
         return Shares(total, influence)
 
     def adjusted(self, outcome: Shares, covariates: list[Shares]) -> tuple[Shares, Ints]:
-        """Koch's adjustment for the covariates' imbalance, and how many of them vary."""
+        """Koch's adjustment for the covariates' imbalance, and how many of them vary.
+
+        Regress the outcome's influences on the covariates'. Subtract the slopes times the
+        covariates' effects less 1/2, and keep the residuals as influences (Kawaguchi, Koch and Wang
+        2011).
+        """
         imbalance = np.array([NET @ covariate.total for covariate in covariates])
         regressors: Influence = {}
         for pool in outcome.influence:
-            own = np.tensordot([covariate.influence[pool] for covariate in covariates], NET, (1, 0))
-            regressors[pool] = np.where(abs(own) < 1e-14, 0, own)
+            influences = [covariate.influence[pool] for covariate in covariates]
+            net = np.tensordot(influences, NET, (1, 0))
+            regressors[pool] = np.where(abs(net) < 1e-14, 0, net)
 
         def products(other: Influence) -> Floats:
-            return add_up(np.einsum("aju,bju->jab", regressors[k], other[k]) for k in other)
+            return add_up(
+                np.einsum("aju,bju->jab", regressors[pool], other[pool]) for pool in other
+            )
 
         gram = products(regressors)
         inverse = np.linalg.pinv(gram, 1e-11, hermitian=True)
@@ -122,8 +144,8 @@ class Pair:
             )
         inflation = np.where(rank > 0, np.sqrt(slope_inflation(nu, left)), 1)
         influence = {
-            pool: (own - np.einsum("aju,jab->bju", regressors[pool], slopes)) * inflation[:, None]
-            for pool, own in outcome.influence.items()
+            pool: (terms - np.einsum("aju,jab->bju", regressors[pool], slopes)) * inflation[:, None]
+            for pool, terms in outcome.influence.items()
         }
         return Shares(outcome.total - np.einsum("aj,jab->bj", imbalance, slopes), influence), rank
 
@@ -133,7 +155,9 @@ class Pair:
             in_full = side.by_subject(self._is_full.ravel()[side.block])
             seen[side.pool] = seen.get(side.pool, 0) + in_full
         full, thin = np.count_nonzero(self._by_site(np.array([self._is_full, self._is_thin])), 2)
-        return add_up(np.count_nonzero(own, axis=1) for own in seen.values()) - 2 * full + thin
+        return (
+            add_up(np.count_nonzero(counts, axis=1) for counts in seen.values()) - 2 * full + thin
+        )
 
     @property
     def least_count(self) -> Floats:
@@ -154,19 +178,18 @@ class Pair:
     def pools(self) -> dict[int, tuple[Floats, Floats]]:
         """Each one's variance if all values spread alike, and its degrees of freedom."""
         full, thin = self._by_site(self.weights * np.array([self._is_full, self._is_thin]))
-        parts = full**2 / self._site_subjects
-        found = {}
-        spread = divide(parts**2, self._site_subjects - 1, 0.0).sum(axis=2)
+        subjects = self._site_subjects
+        parts = full**2 / subjects  # [2, endpoints, sites]
         variances = parts.sum(axis=2)
-        df = divide(parts.sum(axis=2) ** 2, spread, np.inf)
+        df = satterthwaite_df(parts, np.where(subjects > 1, subjects - 1, np.inf))
         if self.has_own_pairs:
             variances = variances.sum(axis=0, keepdims=True)
             df = df.min(axis=0, keepdims=True)
-        for side, variance, own in zip(self.sides, variances, df, strict=False):
-            found[side.pool] = variance, own
-        parts = (thin**2 / self._site_subjects).sum(axis=0)
-        count = divide(parts.sum(axis=1) ** 2, (parts**2).sum(axis=1), np.inf)
-        return found | {SITES: (parts.sum(axis=1), np.maximum(count - thin.sum(axis=1), 1))}
+        by_level = zip(self.sides, variances, df, strict=False)
+        pools = {side.pool: (variance, pool_df) for side, variance, pool_df in by_level}
+        thin_parts = (thin**2 / subjects).sum(axis=0)
+        thin_df = np.maximum(effective_count(thin_parts) - thin.sum(axis=1), 1)
+        return pools | {SITES: (thin_parts.sum(axis=1), thin_df)}
 
     def spread(self, placements: Placements) -> Floats:
         """[3, levels, endpoints]: the variance of each level's placements, on the scale of the
@@ -175,7 +198,7 @@ class Pair:
         Both levels count the pairs that the later one wins, so neither needs to be mirrored.
         """
         means = np.tensordot(NET, self.means(placements), 1)
-        found = []
+        by_level = []
         between = (means - (self.weights * means).sum(axis=1, keepdims=True)) ** 2
         for side, counts, size, others in zip(
             self.sides, placements, self.subjects, self.subjects[::-1], strict=False
@@ -186,5 +209,7 @@ class Pair:
             squares, high, low = np.reshape([side.sums(gaps**2), high, low], (3, *size.shape))
             scale = divide(0.5, others, 0.0)
             variance = divide(squares * scale**2, size, 0.0) + between
-            found.append((np.array([variance, high * scale, -low * scale]) * self.weights).sum(2))
-        return np.swapaxes(found, 0, 1)
+            by_level.append(
+                (np.array([variance, high * scale, -low * scale]) * self.weights).sum(2)
+            )
+        return np.swapaxes(by_level, 0, 1)

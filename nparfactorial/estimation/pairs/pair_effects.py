@@ -21,8 +21,10 @@ from ...numerics.arrays import (
     sums_by,
     value_per_group,
 )
+from ...numerics.satterthwaite import satterthwaite_df
 from ...resampling.progress import with_progress
 from ..diagnostics import coarseness_of
+from ..effects import NO_TENDENCY
 from .pair import NET, Influence, Pair, Shares
 from .placements import Hierarchy, Placements, ranked_placements
 from .sides import Places, Side, sides_of
@@ -35,9 +37,7 @@ class PairsWanted(NamedTuple):
     pairs: tuple[tuple[int, int], ...]  # the earlier side and the later
     of_decided: bool  # the share of the decided pairs, in place of the effect
     joint: bool  # with their covariance
-    without_own_pairs: bool = (
-        False  # in strata: without a subject's own pairs, and with sites as units
-    )
+    without_own_pairs: bool = False  # and with the sites as units; both apply only in strata
 
 
 class PairEffects(NamedTuple):
@@ -131,35 +131,38 @@ class PairEstimator:
         if design.endpoints.is_priority:
             self._place = Hierarchy(design.endpoints, codes).placements
             codes = np.zeros((1, design.nobs), np.intp)
-        self._codes = [codes, *(np.where(codes < 0, -1, own) for own in covariates)]
-        self._sides = [sides_of(own, self._places) for own in self._codes]
+        self._codes = [codes, *(np.where(codes < 0, -1, covariate) for covariate in covariates)]
+        self._sides = [sides_of(variable, self._places) for variable in self._codes]
 
     def estimate(self) -> PairEffects:
         """The covariance is the sum of the tables'."""
-        _, pairs, _, joint, _ = self._wanted
+        pairs = self._wanted.pairs
+        joint = self._wanted.joint
         p = len(self._codes[0]) // self._n_tables
-        found = []
+        by_pair = []
         by_pool = defaultdict[int, dict[int, Floats]](dict)
         if joint:
             entries = len(self._codes[0]) * self._places.pool_size[np.array(pairs)].sum()
             check_entries(entries, "Correlating these comparisons", "Pass adjust='holm'.")
         for index, pair in enumerate(with_progress(pairs, "Comparing levels")):
             effects, influence = self._one(*pair)
-            found.append(effects)
-            for pool, terms in influence.items() if joint else ():
-                by_pool[pool][index] = terms
-        covariance = np.zeros((p * len(pairs) * joint,) * 2)
+            by_pair.append(effects)
+            if joint:
+                for pool, terms in influence.items():
+                    by_pool[pool][index] = terms
+        size = p * len(pairs) if joint else 0
+        covariance = np.zeros((size, size))
         for members in by_pool.values():
             at = np.add.outer(len(pairs) * np.arange(p), list(members)).ravel()
             terms = np.stack(list(members.values()), axis=1).reshape(self._n_tables, len(at), -1)
             terms = terms.swapaxes(0, 1).reshape(len(at), -1)
             covariance[np.ix_(at, at)] += terms @ terms.T
-        fields = [np.stack(field, axis=-1) for field in zip(*found, strict=True)][:-1]
+        fields = [np.stack(field, axis=-1) for field in zip(*by_pair, strict=True)][:-1]
         flat = (field.reshape(*field.shape[:-2], -1) for field in fields)
         return PairEffects._make([*flat, covariance])
 
     def _one(self, earlier: int, later: int) -> tuple[PairEffects, Influence]:
-        sides, *covariates = ((own[earlier], own[later]) for own in self._sides)
+        sides, *covariates = ((variable[earlier], variable[later]) for variable in self._sides)
         pair = Pair(*sides, self._site, self._wanted.without_own_pairs)
         placements = self._place(*sides)
         own = None
@@ -193,18 +196,24 @@ class PairEstimator:
 def _effects(
     pair: Pair, placements: Placements, shares: Shares, n_slopes: Ints, of_decided: bool
 ) -> tuple[PairEffects, Influence]:
-    """Of one pair, with the influence on its estimate."""
+    """Of one pair, with the influence on its estimate.
+
+    That is the effect 1/2 + (W - L) / 2, or W / (W + L), whose odds are the win ratio of Pocock et
+    al. (2012). The latter's influence follows by the delta method.
+    """
     wins, losses = total = _without_noise(shares.total, _NOISE)
     decided = np.where(wins + losses > _NOISE, wins + losses, np.nan)
     influence = {pool: (terms[0] - terms[1]) / 2 for pool, terms in shares.influence.items()}
-    estimate = np.where(np.isnan(decided), np.nan, 0.5 + NET @ total)
+    estimate = np.where(np.isnan(decided), np.nan, NO_TENDENCY + NET @ total)
     parts = _variances(influence)
     pools = pair.pools()
     effect_variance = variance = add_up(parts.values())
     if of_decided:
         estimate = wins / decided
         slopes = np.nan_to_num([losses, -wins] / decided**2)
-        influence = {k: np.einsum("aj,aju->ju", slopes, v) for k, v in shares.influence.items()}
+        influence = {
+            pool: np.einsum("aj,aju->ju", slopes, terms) for pool, terms in shares.influence.items()
+        }
         variance = add_up(_variances(influence).values())
     counts = placements.by_part.reshape(2, -1, *pair.pairs.shape)
     one_pair = divide(pair.weights, pair.subjects[::-1], 0.0).sum(axis=2)
@@ -216,8 +225,8 @@ def _effects(
         variance=variance,
         effect_variance=effect_variance,
         least_count=pair.least_count * (decided.clip(0, 1) if of_decided else 1),
-        df=_satterthwaite([(part, pools[pool][1]) for pool, part in parts.items()]),
-        design_df=np.maximum(_satterthwaite(list(pools.values())) - n_slopes, 1),
+        df=_df_of_sum([(part, pools[pool][1]) for pool, part in parts.items()]),
+        design_df=np.maximum(_df_of_sum(list(pools.values())) - n_slopes, 1),
         sizes=pair.sizes,
         spread=np.concatenate([_without_noise(spread[:1], _NOISE**2), spread[1:]]),
         one_pair=one_pair,
@@ -236,7 +245,7 @@ def _effects(
 
 def _variances(influence: Influence) -> dict[int, Floats]:
     sums = {pool: np.einsum("ju,ju->j", terms, terms) for pool, terms in influence.items()}
-    return {pool: _without_noise(own, _NOISE**2) for pool, own in sums.items()}
+    return {pool: _without_noise(squares, _NOISE**2) for pool, squares in sums.items()}
 
 
 def _without_noise(values: Floats, noise: float) -> Floats:
@@ -244,6 +253,7 @@ def _without_noise(values: Floats, noise: float) -> Floats:
     return np.where(abs(values) < noise, 0.0, values)
 
 
-def _satterthwaite(parts: list[tuple[Floats, Floats]]) -> Floats:
+def _df_of_sum(parts: list[tuple[Floats, Floats]]) -> Floats:
+    """Each part is a variance and its degrees of freedom."""
     variances, df = np.swapaxes(parts, 0, 1)
-    return divide(variances.sum(axis=0) ** 2, (variances**2 / df).sum(axis=0), np.inf)
+    return satterthwaite_df(variances, df, axis=0)

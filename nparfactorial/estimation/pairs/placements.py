@@ -28,6 +28,7 @@ def ranked_placements(earlier: Side, later: Side) -> Placements:
 
 
 def _below_and_above(own: Side, other: Side) -> Floats:
+    """[2, values]: how many subjects of the other side lie below each value, and above it."""
     start = for_rows(other.starts, own.block)
     stop = for_rows(other.starts + other.sizes, own.block)
     low = other.keys.searchsorted(own.keys)

@@ -30,6 +30,7 @@ from ...options import (
 )
 from ..outcomes import Rows
 from ..records import Call
+from ..wald_step import evidence
 from .families import ORDERED, PAIRED, WITH_CONTROL, family_matrix, family_size, letters_of_tested
 from .level_order import default_control, in_order
 
@@ -70,7 +71,7 @@ class ComparisonOptions:
 
     def evidence(self, statistic: Floats) -> Floats:
         """Large against the hypothesis."""
-        return abs(statistic) if self.sign == 0 else self.sign * statistic
+        return evidence(statistic, self.sign)
 
 
 class Levels(NamedTuple):
@@ -101,7 +102,9 @@ class Compared:
         parts = contrasts.slices_by(design, call.options.by, self.factors)
         self.held = parts[0].held
         self.term = design.term_name(self.factors)
-        slices = (Levels(p.label, *contrasts.level_means(design, self.factors, p)) for p in parts)
+        slices = (
+            Levels(part.label, *contrasts.level_means(design, self.factors, part)) for part in parts
+        )
         # A parent may have one nested level.
         self.slices = [levels for levels in slices if len(levels.labels) > 1]
         if not self.slices:
@@ -109,12 +112,15 @@ class Compared:
                 f"{self.term!r} has one level in each slice, so there is nothing to compare."
             )
         outcomes = design.endpoints.outcomes
-        self._endpoints: list[Label] = [(name,) * (len(outcomes) > 1) for name in outcomes]
-        self._outer = ["endpoint"] * (len(outcomes) > 1) + design.factor_names(self.held)
+        self._endpoints: list[Label] = [()]
+        self._outer = design.factor_names(self.held)
+        if len(outcomes) > 1:
+            self._endpoints = [(name,) for name in outcomes]
+            self._outer = ["endpoint", *self._outer]
         if is_binary(call.fit):
             call.findings.append(BinaryEndpoint(self.term))
         if family := call.options.name:
-            self._check_size(sum(family_size(family, len(own.labels)) for own in self.slices))
+            self._check_size(sum(family_size(family, len(levels.labels)) for levels in self.slices))
 
     def _check_size(self, of_endpoint: int) -> None:
         count = of_endpoint * (len(self._endpoints) if self._is_joint else 1)
@@ -157,7 +163,7 @@ class Compared:
     @cached_property
     def pairs(self) -> list[Pairs]:
         """By slice, for the methods that compare one level with another."""
-        found = []
+        by_slice = []
         for levels in self.slices:
             names, matrix = self.matrix(levels, np.ones(len(levels.labels), int))
             is_pair = np.count_nonzero(matrix, axis=1) == 2
@@ -167,20 +173,21 @@ class Compared:
                     "is 'tukey', 'dunnett', 'sequen', or rows with a -1 and a 1. posthoc() "
                     "without a method takes any contrast."
                 )
-            found.append(Pairs(levels, names, np.transpose([matrix.argmin(1), matrix.argmax(1)])))
-        return found
+            places = np.transpose([matrix.argmin(axis=1), matrix.argmax(axis=1)])
+            by_slice.append(Pairs(levels, names, places))
+        return by_slice
 
     @property
     def sides(self) -> tuple[tuple[int, int], ...]:
         """The pairs of all slices, as numbers of the combinations of `held` and `factors`."""
         side = self._design.level_codes(self.held + self.factors)[0]
-        found = np.vstack([side[own.levels.means.argmax(axis=1)][own.places] for own in self.pairs])
-        return tuple(map(tuple, found.tolist()))
+        by_slice = [side[pairs.levels.means.argmax(axis=1)][pairs.places] for pairs in self.pairs]
+        return tuple(map(tuple, np.vstack(by_slice).tolist()))
 
     def labels(self, names: list[list[str]] | None = None) -> list[Label]:
         """From each slice's names, by default those of the pairs."""
-        by_slice = zip(self.slices, names or [own.names for own in self.pairs], strict=True)
-        inner = [(*levels.prefix, name) for levels, own in by_slice for name in own]
+        by_slice = zip(self.slices, names or [pairs.names for pairs in self.pairs], strict=True)
+        inner = [(*levels.prefix, name) for levels, of_slice in by_slice for name in of_slice]
         return [(*endpoint, *label) for endpoint in self._endpoints for label in inner]
 
     @property
@@ -198,9 +205,9 @@ class Compared:
         for endpoint in self._endpoints:
             for levels in self.slices:
                 k = len(levels.labels)
-                own, verdicts = np.split(verdicts, [family_size("tukey", k)], axis=1)
-                if (key := own.tobytes()) not in known:
-                    known[key] = letters_of_tested(own[0], own[1], k)
+                of_slice, verdicts = np.split(verdicts, [family_size("tukey", k)], axis=1)
+                if (key := of_slice.tobytes()) not in known:
+                    known[key] = letters_of_tested(of_slice[0], of_slice[1], k)
                 letters += known[key]
                 labels += [(*endpoint, *levels.prefix, *level) for level in levels.labels]
         inner = self._design.factor_names(self.factors)

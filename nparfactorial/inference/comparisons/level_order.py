@@ -25,7 +25,8 @@ def in_order(
                 order = evident_order(ordered)
             ordered = ordered if order is None else [ordered[place] for place in order.places]
             is_evident = order is not None and not order.other_reading
-            findings += [OrderOfLevels(factor.name, ordered, is_evident)] * (len(ordered) > 1)
+            if len(ordered) > 1:
+                findings.append(OrderOfLevels(factor.name, ordered, is_evident))
         rank = {level: place for place, level in enumerate(ordered)}
         keys.append([rank.get(label, -1) for label in labels])
     return np.lexsort(keys[::-1])
@@ -46,7 +47,7 @@ def default_control(factors: list[Factor], levels: list[Label], findings: list[F
             order = evident_order(labels)
             is_read = True
             lowest = None if order is None or order.other_reading else int(order.places[0])
-            chosen = next((found for found in (word, lowest) if found is not None), 0)
+            chosen = next((place for place in (word, lowest) if place is not None), 0)
             is_evident &= (word, lowest) != (None, None)
         places = [place for place in places if levels[place][index] == labels[chosen]]
     if is_read or not is_evident:

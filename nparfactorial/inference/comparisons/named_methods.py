@@ -57,17 +57,21 @@ class Named(Method[Call[ComparisonOptions], NamedOutcome]):
 
 
 def by_range(evidence: Floats, sizes: Floats, n_levels: int, sign: int) -> Floats:
+    """sqrt(2) |z| against the range of k normals (Nemenyi 1963; Critchlow and Fligner 1991)."""
     return range_sf(np.sqrt(2) * evidence, n_levels)
 
 
 def against_control(evidence: Floats, sizes: Floats, n_levels: int, sign: int) -> Floats:
-    """Steel's: the statistics are correlated through the control that they share."""
+    """Against the largest of normals that share a control of size m (Steel 1959).
+
+    Their correlations are l_i l_j, with l_i = sqrt(n_i / (n_i + m)).
+    """
     pvalues = np.full(evidence.shape, np.nan)
     loadings = np.where(np.isnan(evidence), 0, np.sqrt(sizes[1] / sizes.sum(axis=0).clip(1)))
     for loading in np.unique(loadings[loadings.any(axis=1)], axis=0):
-        own = np.ix_((loadings == loading).all(axis=1), loading > 0)
+        alike = np.ix_((loadings == loading).all(axis=1), loading > 0)
         loading = loading[loading > 0]
         correlation = np.outer(loading, loading) + np.diag(1 - loading**2)
-        tails = Maximum(correlation, np.inf, sign == 0).sf(evidence[own].ravel())
-        pvalues[own] = tails.reshape(-1, len(loading))
+        tails = Maximum(correlation, np.inf, sign == 0).sf(evidence[alike].ravel())
+        pvalues[alike] = tails.reshape(-1, len(loading))
     return pvalues

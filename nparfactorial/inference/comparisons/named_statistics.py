@@ -20,7 +20,7 @@ class Scores:
         self.later = later
         self.in_blocks = in_blocks
         samples = [later - earlier] if in_blocks else [earlier, later]
-        self.sizes, means, squares = np.swapaxes([_moments(s) for s in samples], 0, 1)
+        self.sizes, means, squares = np.swapaxes([_moments(sample) for sample in samples], 0, 1)
         self._within = squares.sum(axis=0)
         self._scale = divide(1.0, self.sizes).sum(axis=0)
         self.difference = means[0] if in_blocks else means[1] - means[0]
@@ -69,38 +69,53 @@ def _ranks(codes: Ints) -> Floats:
 
 def _ranked_together(sample: LevelSample, levels: Iterable[int]) -> list[Floats]:
     codes = [sample.codes(level) for level in levels]
-    ends = np.cumsum([own.shape[1] for own in codes])
+    ends = np.cumsum([of_level.shape[1] for of_level in codes])
     return np.split(_ranks(np.hstack(codes)), ends[:-1], axis=1)
 
 
 def joint_ranks(
     sample: LevelSample, pairs: Ints, spread: Literal["untied", "total", "residual"]
 ) -> Iterator[Scored]:
-    """Nemenyi's variance ignores ties, as Dunn's does in blocks. Conover's is the residual one."""
-    levels = range(k := len(sample.rows))
+    """Two levels' difference in mean rank among all k, with the variance S^2 (1/n + 1/m).
+
+    - "total": S^2 is the variance of all ranks (Dunn 1964).
+    - "untied": S^2 = N (N + 1) / 12, as if there were no ties (Nemenyi 1963).
+    - "residual": S^2 is their variance inside the levels, with N - k degrees of freedom (Conover
+      and Iman 1979).
+
+    In n blocks the ranks are Friedman's. S^2 is then k (k + 1) / 12, or for "residual" that of the
+    two-way analysis of variance, with (n - 1)(k - 1) degrees of freedom.
+    """
+    k = len(sample.rows)
+    levels = range(k)
     if sample.in_blocks:
         codes = np.stack([sample.codes(level) for level in levels], axis=2)
         by_block = _ranks(np.where((codes < 0).any(axis=2, keepdims=True), -1, codes))
         ranks = list(np.moveaxis(by_block, 2, 0))
     else:
         ranks = _ranked_together(sample, levels)
-    sizes, _, squares = np.swapaxes([_moments(own) for own in ranks], 0, 1)
+    sizes, _, squares = np.swapaxes([_moments(of_level) for of_level in ranks], 0, 1)
     total = sizes.sum(axis=0)
     df = np.full(sizes.shape[1], np.inf)
-    variance = 0 * total + k * (k + 1) / 12 if sample.in_blocks else total * (total + 1) / 12
+    ranked = np.full(total.shape, k) if sample.in_blocks else total
+    variance = ranked * (ranked + 1) / 12
     if spread == "residual":
         df = (sizes[0] - 1) * (k - 1) if sample.in_blocks else total - (sizes > 0).sum(axis=0)
         variance = divide(squares.sum(axis=0), df)
     elif spread == "total" and not sample.in_blocks:
         variance = divide(_moments(np.hstack(ranks))[2], total - 1)
-    tied = 0 * total if sample.in_blocks else _commonest(ranks)
+    tied = np.zeros(total.shape) if sample.in_blocks else _commonest(ranks)
     for pair in pairs:
         scores = Scores(ranks[pair[0]], ranks[pair[1]], sample.in_blocks)
-        own = variance * divide(1.0, sizes[pair]).sum(axis=0)
-        yield Scored(scores, scores.difference, own, df, sizes[pair].min(axis=0), tied)
+        of_difference = variance * divide(1.0, sizes[pair]).sum(axis=0)
+        yield Scored(scores, scores.difference, of_difference, df, sizes[pair].min(axis=0), tied)
 
 
 def rank_sums(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
+    """Each pair ranked by itself, with its exact permutation variance (Mann and Whitney 1947).
+
+    The effect is 1/2 + (difference of mean ranks) / (n + m). There is no continuity correction.
+    """
     for pair in pairs:
         earlier, later = ranks = _ranked_together(sample, pair)
         scores = Scores(earlier, later, in_blocks=False)
@@ -111,7 +126,10 @@ def rank_sums(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
 
 
 def signed_ranks(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
-    """Zero differences get no rank, but they count in the estimate."""
+    """The mean of the signed ranks R, with the variance sum R^2 / n^2 (Wilcoxon 1945).
+
+    Zero differences get no rank, but they count in the estimate, the median of the Walsh averages.
+    """
     for pair in pairs:
         earlier, later = map(sample.values, pair)
         gaps = later - earlier
@@ -129,4 +147,6 @@ def signed_ranks(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
         scores = Scores(np.zeros(gaps.shape), signed, in_blocks=True)
         df = np.full(len(gaps), np.inf)
         subjects = scores.sizes[0]
-        yield Scored(scores, centres, scores.permutation_variance, df, subjects, 0 * subjects)
+        yield Scored(
+            scores, centres, scores.permutation_variance, df, subjects, np.zeros(len(gaps))
+        )

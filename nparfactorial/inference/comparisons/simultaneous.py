@@ -1,138 +1,126 @@
 """Adjusted p-values and simultaneous intervals, from the maximum of a family's statistics."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...findings import FlatComparisons
-from ...numerics.arrays import Bools, Floats, divide
+from ...estimation.estimate import Estimate
+from ...findings import Finding, FlatComparisons
+from ...numerics.arrays import Bools, Floats
 from ...numerics.maximum import Maximum
 from ...numerics.quadratic_forms import correlation_of
 from ...numerics.tails import t_on_other_df
 from ...options import Label
-from ..hypotheses import Projection, Projector
-from ..null_distribution import NullDistribution, Statistic
+from ..null_distribution import NullDistribution, choose
 from ..records import Call
 from ..small_sample import conditions
 from ..small_sample.degrees_of_freedom import contrast_df
-from ..small_sample.score_variance import ScoreVariance
-
-
-class _Scale(NamedTuple):
-    """A statistic for each contrast, and the limit of its interval on one side (-1 or 1)."""
-
-    statistic: Floats
-    limit: Callable[[int, Floats], Floats]  # given the critical values
-    is_transformed: bool
+from ..small_sample.score_variance import ScoreVariance, WaldAndScore
+from ..wald_step import Fisher, Pivot, Wald
+from .comparing import ComparisonOptions
 
 
 class Simultaneous(NamedTuple):
     table: dict[str, Floats]
+    null: NullDistribution
     df: float | Floats  # these two of the family, or of each row
     critical_value: float | Floats
     is_transformed: bool
 
 
 def simultaneous(
-    call: Call, reference: NullDistribution, at: Projection, labels: list[Label]
+    call: Call[ComparisonOptions],
+    requested: NullDistribution,
+    estimate: Estimate,
+    labels: list[Label],
 ) -> Simultaneous:
+    """The multiple contrast test of Konietschke et al. (2012), for a batch of one.
+
+    Each contrast has a Wald statistic on Fisher's scale. Their maximum is referred to the
+    multivariate t with the contrasts' correlation and their least degrees of freedom. In the
+    small-sample form each is made normal by its own degrees of freedom.
+    """
     fit = call.fit
-    sign = call.options.sign
-    alpha = call.options.alpha
-    general = at.covariance.diagonal()
-    squares = at.columns**2
-    is_null = at.parts.assumes_null(at.loadings) | (general == 0)
-    covariance, df = _with_null_variances(call, at)
+    options = call.options
+    general = estimate.variances[0]
+    covariance, df = _with_null_variances(call, estimate)
     se = np.sqrt(covariance.diagonal())
-    reach = np.maximum(at.columns.clip(0).sum(axis=0), 1)
-    scale = _fishers_scale(at.estimate, se, reach, is_null)
-    if is_small_sample := reference.consider(conditions.of_family(fit, at)):
-        df = contrast_df(fit.estimator.diagnostics, squares, df, at.sizes)
-        scale = _with_scores(scale, ScoreVariance.of(fit, at.columns, True, at.sizes), at, df)
+    null = choose(requested, conditions.of_family(fit, estimate))
+    if null.is_small_sample:
+        df = contrast_df(estimate.diagnostics, estimate.columns**2, df, estimate.sizes)[0]
     else:
-        for varies in (True, False):
-            if named := [labels[i] for i in np.flatnonzero((general == 0) & ((se > 0) == varies))]:
-                call.findings.append(FlatComparisons(named, varies))
-    evidence = call.options.evidence(scale.statistic)
-    tested = ~np.isnan(evidence)
-    if is_small_sample:  # each statistic is made normal by its own degrees of freedom
-        evidence = t_on_other_df(evidence, df, np.inf)
-    common_df = np.inf if is_small_sample else df.min()
-    pvalue, critical = maximum_test(reference, evidence, covariance, common_df, sign, alpha)
-    each = np.full(len(se), critical)
-    each = t_on_other_df(each, np.inf, df) if is_small_sample else each
-    table = {"estimate": at.estimate, "se": se, "statistic": scale.statistic}
-    for name, side in (("lower", -1), ("upper", 1)):
-        limit = side * np.full(len(se), np.inf) if side == sign else scale.limit(side, each)
-        # Conditional and adjusted effects can leave the range.
-        limit = np.where(abs(at.estimate) < reach, limit.clip(-reach, reach), limit)
-        table[name] = np.where(tested, limit, np.nan)
-    table["pvalue"] = pvalue
-    if is_small_sample:
-        return Simultaneous(table, df, each, scale.is_transformed)
-    return Simultaneous(table, float(df.min()), critical, scale.is_transformed)
+        call.findings.extend(_flat_comparisons(labels, general == 0, se > 0))
+
+    # With a null variance, the transformed statistic would fall as the contrast grows.
+    has_null_variance = estimate.parts.assumes_null(estimate.loadings) | (general == 0)
+    reach = np.maximum(estimate.columns.clip(0).sum(axis=0), 1)
+    wald = Wald(estimate.values, se, df, 0.0, Fisher(reach), ~has_null_variance)
+    pivot: Pivot = wald
+    if null.is_small_sample:
+        score = ScoreVariance.of(fit, estimate.columns, general=True, sizes=estimate.sizes)
+        pivot = WaldAndScore(wald, score, estimate.variances)
+    statistic = pivot.statistic[0]
+    evidence = options.evidence(statistic)
+
+    family_df: float | Floats
+    critical: float | Floats
+    if null.is_small_sample:
+        normal = t_on_other_df(evidence, df, np.inf)
+        pvalues, of_normal = maximum_test(normal, covariance, np.inf, options.sign, options.alpha)
+        family_df = df
+        critical = t_on_other_df(np.full(len(df), of_normal), np.inf, df)
+    else:
+        family_df = float(df.min())
+        pvalues, critical = maximum_test(
+            evidence, covariance, family_df, options.sign, options.alpha
+        )
+
+    bounds = pivot.limits(np.asarray(critical), options.sign)[:, 0]
+    # Conditional and adjusted effects can leave the range.
+    bounds = np.where(abs(estimate.values) < reach, bounds.clip(-reach, reach), bounds)
+    lower, upper = np.where(np.isnan(statistic), np.nan, bounds)
+    table = {"estimate": estimate.values[0], "se": se, "statistic": statistic}
+    table |= {"lower": lower, "upper": upper, "pvalue": pvalues}
+    return Simultaneous(table, null, family_df, critical, bool(wald.is_transformed.any()))
 
 
 def maximum_test(
-    reference: NullDistribution,
-    evidence: Floats,
-    covariance: Floats,
-    df: float,
-    sign: int,
-    alpha: float,
+    evidence: Floats, covariance: Floats, df: float, sign: int, alpha: float
 ) -> tuple[Floats, float]:
-    """Adjusted p-values and the critical value. A row without a variance counts as independent."""
-    pvalue = np.full(len(evidence), np.nan)
+    """P(max T > t) for each statistic t, and the critical value of max T.
+
+    A row without a variance counts as independent of the others.
+    """
+    pvalues = np.full(len(evidence), np.nan)
     tested = ~np.isnan(evidence)
     if not tested.any():
-        return pvalue, np.nan
+        return pvalues, np.nan
     correlation = correlation_of(covariance) + np.diag(covariance.diagonal() == 0)
-    maximum = Maximum(correlation[np.ix_(tested, tested)], df, sign == 0)
-    pvalue[tested] = reference.pvalues(Statistic(evidence[tested], maximum.sf))
+    maximum = Maximum(correlation[np.ix_(tested, tested)], df, two_sided=sign == 0)
+    pvalues[tested] = maximum.sf(evidence[tested])
     # Integration error must not let an interval and its p-value disagree.
-    below = evidence[pvalue > alpha].max(initial=-np.inf) + 1e-9
-    above = evidence[pvalue <= alpha].min(initial=np.inf) - 1e-9
-    return pvalue, float(np.clip(maximum.isf(alpha), below, above))
+    below = evidence[pvalues > alpha].max(initial=-np.inf) + 1e-9
+    above = evidence[pvalues <= alpha].min(initial=np.inf) - 1e-9
+    return pvalues, float(np.clip(maximum.isf(alpha), below, above))
 
 
-def _with_null_variances(call: Call, at: Projection) -> tuple[Floats, Floats]:
+def _with_null_variances(call: Call, estimate: Estimate) -> tuple[Floats, Floats]:
     """The covariance and each column's df, under H0F for those that have no general variance."""
-    covariance = at.covariance.copy()
-    df = at.column_df()
+    covariance = estimate.covariance[0].copy()
+    df = estimate.column_df()[0]
     if len(flat := np.flatnonzero(covariance.diagonal() == 0)):
-        null = Projector(call, "null")(at.columns[:, flat], "each")
-        covariance[np.ix_(flat, flat)] = null.covariance
-        df[flat] = null.column_df()
+        under_null = call.estimate(estimate.columns[:, flat], "null", "each")
+        covariance[np.ix_(flat, flat)] = under_null.covariance[0]
+        df[flat] = under_null.column_df()[0]
     return covariance, df
 
 
-def _fishers_scale(estimate: Floats, se: Floats, reach: Floats, is_null: Bools) -> _Scale:
-    """It keeps intervals inside [-reach, reach].
-
-    A contrast outside keeps its own scale. So does one with a null variance, whose transformed
-    statistic would fall as the contrast grows.
-    """
-    inside = (abs(estimate) < reach * (1 - 1e-9)) & ~is_null
-    share = np.where(inside, estimate / reach, 0)
-    centre = np.where(inside, np.arctanh(share), estimate)
-    spread = np.where(inside, se / reach / (1 - share**2), se)
-
-    def limit(side: int, critical: Floats) -> Floats:
-        moved = centre + side * critical * spread
-        return np.where(inside, reach * np.tanh(moved), moved)
-
-    return _Scale(divide(centre, spread), limit, bool(inside.any()))
-
-
-def _with_scores(own: _Scale, score: ScoreVariance, at: Projection, df: Floats) -> _Scale:
-    """A value is rejected only if it also is with the variance that it would itself give."""
-    variance = at.covariance.diagonal()
-    strength = score.statistic(at.estimate, variance, df)
-
-    def limit(side: int, critical: Floats) -> Floats:
-        margin = score.margin(variance, critical, df, rises=side > 0)
-        return side * np.maximum(side * own.limit(side, critical), side * at.estimate + margin)
-
-    statistic = np.sign(at.estimate) * np.fmin(abs(own.statistic), strength)
-    return _Scale(statistic, limit, own.is_transformed)
+def _flat_comparisons(
+    labels: list[Label], is_flat: Bools, varies_under_null: Bools
+) -> list[Finding]:
+    findings: list[Finding] = []
+    for varies in (True, False):
+        rows = np.flatnonzero(is_flat & (varies_under_null == varies))
+        if len(rows):
+            findings.append(FlatComparisons([labels[row] for row in rows], varies))
+    return findings

@@ -18,7 +18,8 @@ from ...estimation.fit import Fit
 from ...findings import FewerCells, Finding, OtherMethod, UntestedEndpoints, merged
 from ...numerics.arrays import Ints
 from ...resampling.permutations import log_arrangements
-from ..null_distribution import InferenceOptions, NullDistribution
+from ..null_distribution import NullDistribution
+from ..options import InferenceOptions
 from ..outcomes import COLUMNS, EndpointLabels, Outcome, Rows
 from ..small_sample.violations import Violations
 from .in_batches import attempts
@@ -62,32 +63,32 @@ class EachEndpoint:
             self._run(batches(fit, batch_rule, pending), inference_options.deferring())
             pending = self._deferred()
         if len(pending):
-            is_alone = len(pending) <= thresholds.ENDPOINTS_DRAWN_ALONE or (
-                inference_options.is_exact and not _is_enumerated(fit)
-            )
+            is_alone = len(pending) <= thresholds.ENDPOINTS_DRAWN_ALONE
+            is_alone |= inference_options.is_exact and not _is_enumerated(fit)
             drawn = batch_rule._replace(gaps=False, most=batch_rule.most or _DRAWN_TOGETHER)
             self._run(batches(fit, ALONE if is_alone else drawn, pending), inference_options)
         if not self._parts:
             raise self._refused[0].refusal
 
     def _run(self, listed: list[Ints], inference_options: InferenceOptions) -> None:
-        for own, outcome in attempts(
-            self._fit, listed, lambda f: self._test(f, inference_options), self._refused
-        ):
-            self._parts.append(_Part(own, outcome))
-            found = outcome.reference.violations
-            if found.holds.any():
-                self.violations.cause[own] = found.cause
-                self.violations.figure[own] = found.figure
-                self.needs_draws |= outcome.reference.needs_draws
+        def test(batch: Fit) -> Outcome:
+            return self._test(batch, inference_options)
+
+        for endpoints, outcome in attempts(self._fit, listed, test, self._refused):
+            self._parts.append(_Part(endpoints, outcome))
+            violations = outcome.null.violations
+            if violations.holds.any():
+                self.violations.cause[endpoints] = violations.cause
+                self.violations.figure[endpoints] = violations.figure
+                self.needs_draws |= outcome.null.needs_draws
 
     def _deferred(self) -> Ints:
         """Take from the parts the endpoints for which "auto" wants draws."""
         is_deferred = np.zeros(len(self._fit.codes), bool)
         parts = []
         for part in self._parts:
-            if part.outcome.reference.has_deferred:
-                is_deferred[part.endpoints] = part.outcome.reference.violations.holds
+            if part.outcome.null.has_deferred:
+                is_deferred[part.endpoints] = part.outcome.null.violations.holds
             if not is_deferred[part.endpoints].all():
                 parts.append(part._replace(rows=np.flatnonzero(~is_deferred[part.endpoints])))
         self._parts = parts
@@ -95,30 +96,27 @@ class EachEndpoint:
 
     def outcome(self) -> Outcome:
         """With the method and the labels of the part that has the most endpoints."""
+        design = self._fit.design
         parts = sorted(self._parts, key=lambda part: -len(part.kept))
         main = parts[0].outcome
-        names = self._fit.design.endpoints.names
-        others = [p for p in parts if p.outcome.call.method is not main.call.method]
         findings: list[Finding] = [*self._refused]
-        findings += [found for part in parts for found in part.outcome.call.findings]
-        tested = np.sort(np.concatenate([part.kept for part in parts]))
-        if not self._fit.design.complete_rows.all() and not self._fit.completed:
-            lacking = tested[(self._fit.design.cell_sizes[tested] == 0).any(axis=1)]
-            findings += [FewerCells(self._fit.design.endpoints.named(lacking))] * bool(len(lacking))
+        findings += [finding for part in parts for finding in part.outcome.call.findings]
+        if not design.complete_rows.all() and not self._fit.completed:
+            tested = np.sort(np.concatenate([part.kept for part in parts]))
+            lacking = tested[(design.cell_sizes[tested] == 0).any(axis=1)]
+            if len(lacking):
+                findings.append(FewerCells(design.endpoints.named(lacking)))
+        others = [part for part in parts if part.outcome.call.method is not main.call.method]
         for part in others:
-            own = self._fit.design.endpoints.named(part.kept)
-            findings.append(OtherMethod(own, part.outcome.call.method.name))
+            names = design.endpoints.named(part.kept)
+            findings.append(OtherMethod(names, part.outcome.call.method.name))
+
         in_order = sorted(parts, key=lambda part: part.kept[0])
-        references = [found for part in in_order for found in _references(part)]
-        rows = _joined(parts, self.endpoints, names, bool(others))
-        call = replace(
-            main.call,
-            fit=self._fit.joined("separate"),
-            findings=merged(findings),
-            references=references,
-        )
-        drawn = next((reference for reference in references if reference.resamples), main.reference)
-        return Outcome(call, drawn, rows)
+        nulls = [null for part in in_order for null in _nulls_of(part.outcome)]
+        drawn = next((null for null in nulls if null.resamples), main.null)
+        call = replace(main.call, fit=self._fit.joined("separate"), findings=merged(findings))
+        rows = _joined(parts, self.endpoints, design.endpoints.names, bool(others))
+        return Outcome(call, drawn, rows, of_parts=nulls)
 
 
 def _is_enumerated(fit: Fit) -> bool:
@@ -128,11 +126,11 @@ def _is_enumerated(fit: Fit) -> bool:
     return bool(log_arrangements(layout).sum() <= np.log(thresholds.FEW_ARRANGEMENTS))
 
 
-def _references(part: _Part) -> list[NullDistribution]:
-    used = part.outcome.call.references
-    holds = part.outcome.reference.violations.holds
-    is_mixed = part.outcome.reference.is_small_sample and not holds.all()
-    return [part.outcome.reference.without_violations()] * is_mixed + used
+def _nulls_of(batch: Outcome) -> list[NullDistribution]:
+    """Only the endpoints of a batch that violate a condition take the small-sample form."""
+    if batch.null.is_small_sample and not batch.null.violations.holds.all():
+        return [replace(batch.null, kind="asymptotic"), *batch.nulls]
+    return list(batch.nulls)
 
 
 def _joined(parts: list[_Part], endpoints: Ints, names: list[str], with_method: bool) -> Rows:
@@ -140,7 +138,9 @@ def _joined(parts: list[_Part], endpoints: Ints, names: list[str], with_method: 
     rests = list(dict.fromkeys(label for part in parts for label in part.outcome.rows.labels))
     place = {label: at for at, label in enumerate(rests)}
     shape = (len(names), len(rests))
-    keys = {key for part in parts for key in part.outcome.rows.columns} | {"method" * with_method}
+    keys = {key for part in parts for key in part.outcome.rows.columns}
+    if with_method:
+        keys.add("method")
     columns: dict[str, NDArray] = {
         key: np.full(shape, None if key in ("peak", "method") else np.nan)
         for key in COLUMNS

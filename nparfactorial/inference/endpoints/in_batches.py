@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...design.structure import Term
 from ...errors import DataError, DesignError
 from ...estimation.batches import BatchRule, batches
-from ...estimation.estimator import EndpointMode
+from ...estimation.batching import EndpointMode
 from ...estimation.fit import Fit
 from ...findings import Finding, UntestedEndpoints, merged
 from ...limits import MAX_EFFECTS
@@ -31,17 +31,17 @@ def attempts(
 ) -> Iterator[tuple[Ints, _Result]]:
     """Each batch that succeeds. A refusal of complete endpoints is the design's, and stands."""
     endpoints = fit.design.endpoints
-    for own in with_progress(listed, "Endpoints"):
+    for batch in with_progress(listed, "Endpoints"):
         try:
-            if not endpoints.observed[own].any():
+            if not endpoints.observed[batch].any():
                 raise DataError("Every value is missing.")
-            result = work(fit.of_endpoints(own, endpoint_mode))
+            result = work(fit.of_endpoints(batch, endpoint_mode))
         except (DesignError, DataError) as refusal:
-            if endpoints.observed[own].all():
+            if endpoints.observed[batch].all():
                 raise
-            refused.append(UntestedEndpoints(endpoints.named(own), refusal))
+            refused.append(UntestedEndpoints(endpoints.named(batch), refusal))
         else:
-            yield own, result
+            yield batch, result
 
 
 def described(
@@ -63,26 +63,24 @@ def described(
     refused = list[UntestedEndpoints]()
     if is_joint := not (only_effects or fit.typical.estimator.has_endpointwise_errors):
         batch_rule = BatchRule(gaps=False, most=max(_JOINT_EFFECTS // design.n_cells, 1))
-    place = (
-        {} if term is None else {label: at for at, label in enumerate(design.level_labels(term))}
-    )
+    labels = [] if term is None else design.level_labels(term)
+    place = {label: at for at, label in enumerate(labels)}
     columns = dict[str, NDArray]()
     findings = list[Finding]()
     listed = batches(fit, batch_rule, endpoints)
     endpoint_mode: EndpointMode = "joint" if is_joint else "separate"
-    for own, (part, (values, found)) in attempts(
-        fit, listed, lambda part: (part, describe(part)), refused, endpoint_mode
-    ):
+    done = attempts(fit, listed, lambda part: (part, describe(part)), refused, endpoint_mode)
+    for batch, (part, (values, part_findings)) in done:
         if term is None:
-            entries = np.flatnonzero(design.endpoints.observed[own].any(axis=0))
+            entries = np.flatnonzero(design.endpoints.observed[batch].any(axis=0))
         else:
             entries = np.array([place[label] for label in part.design.level_labels(term)])
         for name, column in values.items():
             if name not in columns:
                 blank = 0 if column.dtype.kind == "i" else np.nan
                 columns[name] = np.full((p, len(place) or design.nobs), blank)
-            columns[name][np.ix_(own, entries)] = column
-        findings += found
+            columns[name][np.ix_(batch, entries)] = column
+        findings += part_findings
     if not columns:
         raise refused[0].refusal
     chosen = slice(None) if endpoints is None else endpoints

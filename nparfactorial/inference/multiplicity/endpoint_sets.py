@@ -1,12 +1,15 @@
 """Tests of each endpoint and of sets of them: what trend tests and closed tests are made from."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...estimation.fit import Fit
 from ...numerics.arrays import Bools, Floats, Ints
 from ..null_distribution import NullDistribution
+from ..pvalues import all_draws_agree, pvalue_without_variance
 
 
 class Tested(NamedTuple):
@@ -26,27 +29,36 @@ def worst_case(pvalue: Floats) -> Floats:
     return np.nan_to_num(pvalue, nan=1.0)
 
 
+class SetResults(NamedTuple):
+    single: Tested  # each endpoint alone
+    joint: Tested  # each set
+    null: NullDistribution
+    of_parts: Sequence[NullDistribution] = ()  # as an `Outcome` has them
+
+
 class SetTests(ABC):
-    reference: NullDistribution
+    fit: Fit
+    null: NullDistribution
     endpoints: Ints  # those that vary; the others are in no set
-    variance_df: float = np.inf
+    is_studentised: bool = False  # by a variance that is estimated inside the cells
     df: float | None = None  # of the approximation for all endpoints together, if it has any
 
-    def test(self, members: Bools | None) -> tuple[Tested, Tested]:
+    def test(self, members: Bools | None) -> SetResults:
         """Every endpoint alone, and each set in `members`; None asks for the step-down chain."""
-        count = len(self.reference.fit.codes)
+        count = len(self.fit.codes)
         if not len(self.endpoints):
-            pvalue = float(self.reference.without_variance(self.variance_df).min())
-            sets = 0 if members is None else len(members)
-            return Tested.blank(count, pvalue), Tested.blank(sets, pvalue)
-        varying, joint = self._test(members)
+            draws_agree = all_draws_agree(self.fit, self.is_studentised)
+            pvalue = float(pvalue_without_variance(self.null, draws_agree).min())
+            n_sets = 0 if members is None else len(members)
+            return SetResults(Tested.blank(count, pvalue), Tested.blank(n_sets, pvalue), self.null)
+        results = self._test(members)
         single = Tested.blank(count)
-        for column, values in zip(single, varying, strict=True):
+        for column, values in zip(single, results.single, strict=True):
             column[self.endpoints] = values
-        return single, joint
+        return results._replace(single=single)
 
     @abstractmethod
-    def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
+    def _test(self, members: Bools | None) -> SetResults:
         """The same, of the endpoints that vary."""
 
     def chain(self) -> Ints:

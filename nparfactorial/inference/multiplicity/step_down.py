@@ -9,8 +9,9 @@ import numpy as np
 
 from ...numerics.arrays import Bools, Floats, Ints
 from ...resampling.engine import Resampler, Scheme
-from ..null_distribution import NullDistribution, Statistic, reaches
-from .endpoint_sets import Tested
+from ..null_distribution import NullDistribution
+from ..pvalues import Statistic, pvalues_of, reaches
+from .endpoint_sets import SetResults, Tested
 
 _WEAKEST = 256
 
@@ -41,16 +42,17 @@ def _reach_by_step(drawn: Floats, chain: Ints, thresholds: Floats, out: Bools) -
 
 
 def maximum_tests(
-    reference: NullDistribution,
+    null: NullDistribution,
     observed: Tested,
     strengths: Floats,
     resampler: Callable[[Scheme], Resampler[Floats]],
     members: Bools | None,
     way_out: str = "",
-) -> tuple[Tested, Tested]:
+) -> SetResults:
     """As `SetTests._test`, for all endpoints together or, with None, for the step-down chain.
 
-    `resampler` yields the strengths, [draws, endpoints].
+    A step's p-value is the share of the draws whose largest strength, among its endpoint and all
+    weaker ones, reaches its own. `resampler` yields the strengths, [draws, endpoints].
     """
     chain = strongest_first(strengths)
     p = len(strengths)
@@ -67,6 +69,6 @@ def maximum_tests(
 
     statistics = np.append(strengths, strengths[steps])
     test = Statistic(statistics, np.asarray, resampler, way_out=way_out, hits=hits)
-    pvalues = reference.pvalues(test)
+    pvalues, null = pvalues_of(test, null)
     joint = Tested(observed.statistic[steps], observed.candidate[steps], pvalues[p:])
-    return observed._replace(pvalue=pvalues[:p]), joint
+    return SetResults(observed._replace(pvalue=pvalues[:p]), joint, null)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...design.cells import continuous_hint
 from ...errors import DesignError
-from ...estimation.conditional.permutation_moments import linear_moments, own_linear_moments
+from ...estimation.conditional.permutation_moments import linear_moments
 from ...estimation.estimator import check_effect_count
 from ...estimation.fit import Fit
 from ...findings import FlatEndpoints, SingularScores
@@ -15,8 +15,9 @@ from ...numerics.quadratic_forms import wald_form
 from ...numerics.tails import chi2_sf
 from ...options import RankScores, check_choice
 from ...resampling.cell_sums import linear_resampler
-from ..null_distribution import Statistic
+from ..null_distribution import choose
 from ..outcomes import Outcome, Rows, SingleOutcome, Verdict
+from ..pvalues import Statistic, pvalues_of
 from ..records import Call
 from ..small_sample import conditions
 
@@ -29,46 +30,50 @@ def check_levels(fit: Fit) -> None:
             "Most levels have one observation, so the statistic would hardly depend on the data."
             + (hint or " If the levels are ordered, test them as a trend.")
         )
-    check_effect_count(design, fit.endpointwise)
+    check_effect_count(design, fit.batching)
 
 
 def homogeneity_test(call: Call[RankScores]) -> Outcome:
-    check_choice("rank_scores", call.options, RankScores)
-    reference = call.choose()
-    design = call.fit.design
-    reference.consider_each(conditions.of_permutation_test(call.fit), exchangeable=True)
-    one_way = call.one_way
-    layout = call.one_way.layout
-    # The last level's sum follows from the others'.
-    regressors = layout.indicators()[:, :-1]
-    scores = one_way.scores(call.options)
-    if call.fit.endpointwise:
-        sums, covariance = own_linear_moments(layout, regressors, scores, one_way.observed)
-    else:
-        sums, covariance = linear_moments(layout, regressors, scores)
-        covariance = covariance.reshape(sums.size, -1)
-        sums = sums.ravel()
+    """S' Cov(S)^+ S against chi-square with its rank (Terpstra 1982).
 
-    def statistics(drawn: Floats) -> Floats:
-        return wald_form(drawn.reshape(-1, *sums.shape), covariance[None])[0][..., None]
+    S holds each level's sum of scores, centred inside the strata, for the joined endpoints. Its
+    covariance is the exact one under permutation inside the strata.
+    """
+    check_choice("rank_scores", call.options, RankScores)
+    fit = call.fit
+    null = choose(call.requested_null(), conditions.of_permutation_test(fit), exchangeable=True)
+    one_way = call.one_way
+    regressors = one_way.layout.indicators()[:, :-1]  # the last level's sum follows from the rest
+    scores = one_way.scores(call.options)
+    sums, covariance = linear_moments(
+        one_way.layout, regressors, scores, fit.batching, one_way.observed
+    )
+    sums = fit.batching.vectors(sums)
+    batch, full_rank = sums.shape
+    covariance = covariance.reshape(batch, full_rank, full_rank)
 
     statistic, rank = wald_form(sums, covariance)
-    statistic, df = (np.where(rank > 0, value, np.nan)[..., None] for value in (statistic, rank))
+    statistic = np.where(rank > 0, statistic, np.nan)[:, None]
+    df = np.where(rank > 0, rank, np.nan)[:, None]
     if (rank == 0).any():
-        names = call.fit.names_where(rank == 0) or design.endpoints.names
+        names = fit.names_where(rank == 0) or fit.design.endpoints.names
         call.findings.append(FlatEndpoints(names, others_vary=False))
-    if (is_singular := (rank > 0) & (rank < sums.shape[-1])).any():
+    if (is_singular := (rank > 0) & (rank < full_rank)).any():
         least = int(np.nanmin(df))
-        names = call.fit.names_where(is_singular)
-        call.findings.append(SingularScores(least, sums.shape[-1], names))
+        call.findings.append(SingularScores(least, full_rank, fit.names_where(is_singular)))
+
+    def statistics(drawn: Floats) -> Floats:
+        return wald_form(drawn.reshape(-1, batch, full_rank), covariance[None])[0][..., None]
+
     test = Statistic(
         statistic,
         partial(chi2_sf, df=df),
         lambda _: linear_resampler(one_way.shuffler, regressors, scores).then(statistics),
     )
-    pvalue = reference.pvalues(test)
-    columns = {"statistic": statistic, "df": df, "pvalue": pvalue} | reference.errors(pvalue)
-    rows = Rows(["term"], [(design.factors[0].name,)], columns)
-    if call.fit.endpointwise:
-        return Outcome(call, reference, rows)
-    return SingleOutcome(call, reference, rows, Verdict(statistic.item(), df.item(), pvalue.item()))
+    pvalues = pvalues_of(test, null)
+    columns = {"statistic": statistic, "df": df, **pvalues.columns}
+    rows = Rows.of_batch(["term"], [(fit.design.factors[0].name,)], columns)
+    if fit.endpointwise:
+        return Outcome(call, pvalues.null, rows)
+    verdict = Verdict(statistic.item(), df.item(), pvalues.values.item())
+    return SingleOutcome(call, pvalues.null, rows, verdict)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,19 @@ from ...estimation.shift.estimates import SHIFTS, misalignments, paired_cells, p
 from ...findings import (
     EstimateBeyondLimits,
     Finding,
+    IntervalAgainstTest,
     IntervalWithoutWidth,
+    LimitAtZero,
     ThinBootstrap,
     UnboundedInterval,
 )
 from ...limits import MAX_MISALIGNED_STRATA
 from ...numerics.arrays import Floats, Ints
+from ...numerics.satterthwaite import satterthwaite_df
 from ...numerics.tails import t_isf, t_sf
 from ...options import ShiftInterval, ShiftMethod, check_alpha, check_choice
 from ...resampling.engine import Sampling
+from ..options import InferenceOptions
 from ..records import Call
 from .bootstrap import Bootstrap
 from .moses import InvertedRankSum, InvertedSignedRank, InvertedTest
@@ -58,6 +62,38 @@ class Intervals:
         return self.inverted is None or (self.is_auto and self.default in _RESAMPLED)
 
     @property
+    def allows_for(self) -> Literal["unequal spread", "small cells"] | None:
+        """What the default interval is widened for."""
+        if not self.is_auto or self.is_paired:
+            return None
+        return "unequal spread" if self.default == "moses" else "small cells"
+
+    @property
+    def options_of_test(self) -> InferenceOptions:
+        """For the rank test that goes with these intervals."""
+        return InferenceOptions("auto" if self.is_auto else None)
+
+    def agreeing(self, pvalues: Floats) -> Floats:
+        """The rank test's. Limits that allow for unequal spread raise them, so that both agree."""
+        if self.is_auto and self.inverted:
+            return np.maximum(pvalues, self.inverted.level_at_zero())
+        return pvalues
+
+    def contradictions(self, bounds: Floats, pvalues: Floats, alpha: float) -> list[Finding]:
+        """Between the default intervals [estimates, 2] and the p-values, about a shift of 0."""
+        lower, upper = bounds.T
+        rounding = self.bootstrap.rounding
+        holds_zero = (lower < -rounding) & (upper > rounding)
+        excludes_zero = (lower > rounding) | (upper < -rounding)
+        rejects = pvalues <= alpha
+        differs = (rejects & holds_zero) | ((pvalues > alpha) & excludes_zero)
+        if differs.any():
+            return [IntervalAgainstTest(float(pvalues[differs][0]), alpha, self.is_auto)]
+        if (rejects & ~excludes_zero).any():
+            return [LimitAtZero()]
+        return []
+
+    @property
     def _lost(self) -> float:
         """Resampling a cell of n loses 1 / n of its variance."""
         return float(np.average(1 / self.sizes, weights=self.weights))
@@ -71,7 +107,7 @@ class Intervals:
         """Under "auto", the t quantile's degrees of freedom (Satterthwaite's) and its factor."""
         if not self.is_auto or self.sizes.max() == 1:
             return None
-        df = self.weights.sum() ** 2 / (self.weights**2 / np.maximum(self.sizes - 1, 1)).sum()
+        df = satterthwaite_df(self.weights, np.maximum(self.sizes - 1, 1))
         return float(df), 1 / np.sqrt(1 - self._lost)
 
     def bootstrap_pvalues(self) -> Floats:
@@ -84,7 +120,7 @@ class Intervals:
         """[estimates, 2]. They always hold the estimate."""
         check_alpha(alpha)
         check_choice("method", method, ShiftInterval if self.inverted else _RESAMPLED)
-        found: list[Finding] = []
+        findings: list[Finding] = []
         is_resampled = method in _RESAMPLED
         if self.inverted and not is_resampled:
             bounds = self.inverted.limits(alpha, is_exact=method != "moses")
@@ -92,19 +128,19 @@ class Intervals:
             bounds = self._resampled(alpha, method)
             if self._is_thin and (self.sizes.min() == 1 or not self.is_auto):
                 remedy: ShiftInterval | None = "moses" if self.inverted else None
-                found.append(ThinBootstrap(int(self.sizes.min()), remedy))
+                findings.append(ThinBootstrap(int(self.sizes.min()), remedy))
         estimate = self.bootstrap.estimate
         rounding = self.bootstrap.rounding
         lower, upper = bounds.T
         if ((estimate < lower - rounding) | (estimate > upper + rounding)).any():
-            found.append(EstimateBeyondLimits(is_resampled))
+            findings.append(EstimateBeyondLimits(is_resampled))
         lower = np.minimum(lower, estimate)
         upper = np.maximum(upper, estimate)
         if np.isinf(bounds).any():
-            found.append(UnboundedInterval(is_resampled))
+            findings.append(UnboundedInterval(is_resampled))
         if (upper - lower <= rounding).any():
-            found.append(IntervalWithoutWidth(is_resampled))
-        return np.column_stack([lower, upper]), found
+            findings.append(IntervalWithoutWidth(is_resampled))
+        return np.column_stack([lower, upper]), findings
 
     def _resampled(self, alpha: float, method: ShiftInterval) -> Floats:
         if not self._stretch:
@@ -130,7 +166,7 @@ def check_two_levels(fit: Fit) -> None:
 
 def shift(call: Call[ShiftMethod]) -> Shifts:
     check_choice("method", call.options, ShiftMethod)
-    call.choose(draws_anyway=True)
+    call.requested_null(draws_anyway=True)
     one_way = call.one_way
     factor = call.fit.design.factors[0]
     values = one_way.values(call.method.called)
@@ -177,7 +213,7 @@ def _of_pairs(call: Call[ShiftMethod], by_cell: Floats, first: Ints) -> Interval
 
 def misalignment(call: Call, sampling: Sampling | None = None) -> Shifts:
     if sampling is None:  # else it is part of another test, which has made that choice
-        call.choose(draws_anyway=True)
+        call.requested_null(draws_anyway=True)
     one_way = call.one_way
     layout = call.one_way.layout
     strata = call.fit.design.strata

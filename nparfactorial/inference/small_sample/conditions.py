@@ -1,57 +1,63 @@
 """Whether the data in hand are enough for a large-sample approximation.
 
-The thresholds are where, in simulation, a 5 % test starts to err in more than about 6 % of runs.
+Each function lists causes in the order in which a note names them. thresholds.py has the figures.
 """
 
 import numpy as np
 
 from ... import thresholds
+from ...estimation.estimate import Estimate
 from ...estimation.fit import Fit
 from ...estimation.pairs.pair_effects import PairEffects
 from ...estimation.ranking import commonest_count
-from ...findings import Cause, Violation
-from ...numerics.arrays import Bools, Floats, diagonals, divide, totals, traces
+from ...findings import Cause
+from ...numerics.arrays import Bools, Floats, divide, totals, traces
 from ...numerics.tails import f_isf, hotelling_sf
-from ..hypotheses import Projection
 from .degrees_of_freedom import design_df
 from .violations import Violations
 
-_LEVELS = (0.035, 0.0575)
+NOMINAL_LEVEL = 0.05  # at which an approximation is judged, whatever the user's own
+_FEW_SUBJECTS = thresholds.FEW_SUBJECTS - 1e-6  # effective sizes have rounding error
 
 
 def of_permutation_test(fit: Fit, pattern: Floats | None = None) -> Violations:
-    """For a test of one factor, or of a `pattern` of its levels."""
-    design = fit.design
-    if design.strata or design.subject is not None:
-        one_way = fit.one_way
-        ordering = fit.one_way.ordering
-        sizes = one_way.compared_sizes
-        counts = totals(ordering.codes, one_way.observed, ordering.size)
-        commonest = np.maximum.reduceat(counts, ordering.first_ties).reshape(ordering.n_ties.shape)
-        tied = commonest.sum(axis=1) / one_way.level_sizes.sum(axis=1)
+    """[batch]: for a test of one factor, or of a `pattern` of its levels."""
+    sizes, tied = _sizes_and_ties(fit)
+    smallest = np.where(sizes > 0, sizes, np.inf).min(axis=1)
+    if pattern is None:
+        subjects = smallest
+        is_few = subjects < thresholds.FEW_SUBJECTS
     else:
-        sizes = design.cell_sizes.astype(float)
-        tied = divide(commonest_count(fit.codes), sizes.sum(axis=1), 1)
-    subjects = smallest = np.where(sizes > 0, sizes, np.inf).min(axis=1)
-    needed = thresholds.FEW_SUBJECTS
-    if pattern is not None:
         # As many subjects as would give the same variance, if all had the most extreme score.
         squares = (pattern - divide(sizes @ pattern, sizes.sum(axis=1))[:, None]) ** 2
         subjects = divide((sizes * squares).sum(axis=1), squares.max(axis=1), np.inf)
-        needed = thresholds.FEW_SUBJECTS_FOR_TRENDS
+        is_few = subjects < thresholds.FEW_SUBJECTS_FOR_TRENDS
     lacks = _lacks_others(subjects, tied)
-    is_few = subjects < needed
-    if not fit.endpointwise:
-        most_tied = (tied * lacks).max()
-        return Violations.of(
-            ("ties", lacks.any(), most_tied), ("subjects", is_few.any(), smallest.min())
-        )
-    return Violations.of(("ties", lacks, tied), ("subjects", is_few, smallest))
+    by_test = fit.batching.split
+    return Violations.of(
+        ("ties", by_test(lacks).any(axis=1), by_test(tied * lacks).max(axis=1)),
+        ("subjects", by_test(is_few).any(axis=1), by_test(smallest).min(axis=1)),
+    )
+
+
+def _sizes_and_ties(fit: Fit) -> tuple[Floats, Floats]:
+    """By endpoint, the levels' sizes, and the share of the ranks that are their commonest value."""
+    design = fit.design
+    if not design.strata and design.subject is None:
+        sizes = design.cell_sizes.astype(float)
+        return sizes, divide(commonest_count(fit.codes), sizes.sum(axis=1), 1)
+    one_way = fit.one_way
+    ordering = one_way.ordering
+    counts = totals(ordering.codes, one_way.observed, ordering.size)
+    commonest = np.maximum.reduceat(counts, ordering.first_ties).reshape(ordering.n_ties.shape)
+    return one_way.compared_sizes, commonest.sum(axis=1) / one_way.level_sizes.sum(axis=1)
 
 
 def _lacks_others(subjects: Floats, tied: Floats) -> Bools:
     """The more values are tied, the more skewed a sum is, and the more others it needs."""
-    return (tied < 1) & (np.where(tied < 1, subjects, 0) * (1 - tied) < 80 * (tied - 0.25))
+    expected = np.where(tied < 1, subjects, 0) * (1 - tied)
+    needed = thresholds.OTHERS_PER_TIED_SHARE * (tied - thresholds.HARMLESS_TIED_SHARE)
+    return (tied < 1) & (expected < needed)
 
 
 def of_two_levels(subjects: Floats, tied: Floats, ranks_anew: bool) -> Violations:
@@ -62,107 +68,106 @@ def of_two_levels(subjects: Floats, tied: Floats, ranks_anew: bool) -> Violation
     )
 
 
-def of_shared_variance(ratio: Floats) -> Violation | None:
+def of_shared_variance(ratio: Floats) -> Violations:
     """`ratio` is each pair's own variance over the one that all levels share."""
-    largest = float(np.nan_to_num(ratio, posinf=0).max(initial=0))
-    return Violation("spread", largest) if largest > thresholds.UNEQUAL_SPREAD else None
+    largest = np.nan_to_num(ratio, posinf=0).max(initial=0)
+    return Violations.of(("spread", largest > thresholds.UNEQUAL_SPREAD, largest))
 
 
-def of_pairs(found: PairEffects) -> Violations:
-    """For pairwise effects, which assume no hypothesis."""
-    sizes = found.sizes
-    variance = found.spread[0]
-    subjects = found.sizes.min(axis=0)
-    squares = np.minimum((sizes * variance).min(axis=0), subjects**2 * found.effect_variance)
-    steps = divide(squares, (found.coarseness / 2) ** 2, np.inf)
-    null = (1 - (1 - found.shares.sum(axis=0)) ** 2) / 12 * (1 / sizes).sum(axis=0)
-    share = divide((variance / sizes).sum(axis=0), null, 0.0)
-    is_short = share.clip(0, 1) < thresholds.FEW_DF_FOR_INTERVALS / found.design_df
-    causes: list[tuple[Cause, Bools, Floats]] = [
-        ("own pairs", found.own * np.sqrt(subjects) > thresholds.OWN_PAIRS, found.own),
-        ("shared units", found.thin_shared > thresholds.SHARED_UNITS, found.thin_shared),
-        (
-            "events",
-            (found.coarseness >= thresholds.COARSE) & (steps < thresholds.FEW_EVENTS),
-            steps,
-        ),
-        ("overlap", is_short & (share < 0.6), share),
-        ("strata", is_short & (found.design_df + 2 < subjects), found.design_df + 1),
-        ("subjects", is_short | (subjects < thresholds.FEW_SUBJECTS_FOR_TRENDS), subjects),
-    ]
-    is_tested = ~np.isnan(found.estimate)
-    return Violations.of(*((cause, holds & is_tested, figure) for cause, holds, figure in causes))
+def of_pairs(pairs: PairEffects) -> Violations:
+    """By pairwise effect, which assumes no hypothesis."""
+    sizes = pairs.sizes
+    variance = pairs.spread[0]
+    subjects = sizes.min(axis=0)
+    squares = np.minimum((sizes * variance).min(axis=0), subjects**2 * pairs.effect_variance)
+    steps = divide(squares, (pairs.coarseness / 2) ** 2, np.inf)
+    has_few_events = (pairs.coarseness >= thresholds.COARSE) & (steps < thresholds.FEW_EVENTS)
+
+    tied = 1 - pairs.shares.sum(axis=0)
+    null_variance = (1 - tied**2) / 12 * (1 / sizes).sum(axis=0)
+    share = divide((variance / sizes).sum(axis=0), null_variance, 0.0)
+    is_short = share.clip(0, 1) < thresholds.FEW_DF_FOR_INTERVALS / pairs.design_df
+    violations = Violations.of(
+        ("own pairs", pairs.own * np.sqrt(subjects) > thresholds.OWN_PAIRS, pairs.own),
+        ("shared units", pairs.thin_shared > thresholds.SHARED_UNITS, pairs.thin_shared),
+        ("events", has_few_events, steps),
+        ("overlap", is_short & (share < thresholds.LITTLE_OVERLAP), share),
+        ("strata", is_short & (pairs.design_df + 2 < subjects), pairs.design_df + 1),
+        ("subjects", is_short | (subjects < thresholds.FEW_SUBJECTS_FOR_PAIRS), subjects),
+    )
+    return violations.where(~np.isnan(pairs.estimate))
 
 
-def of_multivariate_test(fit: Fit) -> Violation | None:
+def of_multivariate_test(fit: Fit) -> Violations:
     """One of these statistics has each cell's own variance, and so needs more events."""
     each = np.ones((fit.estimator.sizes.size, 1))
-    return of_permutation_test(fit).first or of_contrasts(fit, each).first
+    return of_permutation_test(fit) | of_contrasts(fit, each).of_any()
 
 
 def of_contrasts(fit: Fit, squares: Floats, general: Floats | None = None) -> Violations:
-    """For each column of squared coefficients over (endpoint, cell) pairs.
+    """[batch, k]: for columns whose squared coefficients are `squares`, [effects, k].
 
     `general` holds the columns' variances, if they are estimated without a hypothesis.
     """
     diagnostics = fit.estimator.diagnostics
     weights = squares / diagnostics.column(diagnostics.sizes)
-    matters = weights >= 0.2 * weights.max(axis=-2, keepdims=True)
+    matters = weights >= thresholds.CELL_THAT_MATTERS * weights.max(axis=1, keepdims=True)
 
     def least(values: Floats) -> Floats:
-        return np.where(matters, diagnostics.column(values), np.inf).min(axis=-2)
+        return np.where(matters, diagnostics.column(values), np.inf).min(axis=1)
 
+    causes: list[tuple[Cause, Bools, Floats]] = []
+    if diagnostics.coarseness.max() >= thresholds.COARSE:
+        is_coarse = -least(-diagnostics.coarseness) >= thresholds.COARSE
+        steps = least(divide(diagnostics.sizes * diagnostics.variance, diagnostics.step**2, np.inf))
+        causes.append(("events", is_coarse & (steps < thresholds.FEW_EVENTS), steps))
+    is_short = np.array(False)
+    if general is not None:
+        null_variance = (diagnostics.column(diagnostics.variance) * weights).sum(axis=1)
+        share = divide(general, null_variance, 0.0)
+        df = design_df(diagnostics, squares) * np.minimum(share, 1)
+        is_short = df < thresholds.FEW_DF_FOR_INTERVALS
+        has_visits = fit.design.subject is not None
+        little = thresholds.LITTLE_OVERLAP_OF_VISITS if has_visits else thresholds.LITTLE_OVERLAP
+        causes.append(("overlap", is_short & (share < little), share))
     subjects = least(diagnostics.sizes)
     units = least(diagnostics.df) + 1
-    steps = np.array(np.inf)
-    if diagnostics.coarseness.max() >= thresholds.COARSE:
-        steps = least(divide(diagnostics.sizes * diagnostics.variance, diagnostics.step**2, np.inf))
-        steps = np.where(least(-diagnostics.coarseness) > -thresholds.COARSE, np.inf, steps)
-    causes: list[tuple[Cause, Bools, Floats]] = [
-        ("events", steps < thresholds.FEW_EVENTS, steps),
-        ("subjects", subjects < thresholds.FEW_SUBJECTS - 1e-6, subjects),
-    ]
-    causes.append(("strata", units < thresholds.FEW_SUBJECTS - 1e-6, units))
-    if general is not None:
-        nu = design_df(diagnostics, squares)
-        share = divide(
-            general, (diagnostics.column(diagnostics.variance) * weights).sum(axis=-2), 0.0
-        )
-        is_short = nu * np.minimum(share, 1) < thresholds.FEW_DF_FOR_INTERVALS
-        is_separated = is_short & (share < 0.6) & (fit.design.subject is None or share < 0.05)
-        causes.insert(1, ("overlap", is_separated, share))
-        causes.append(("subjects", is_short, subjects))
-    return Violations.of(*causes)
+    return Violations.of(
+        *causes,
+        ("subjects", subjects < _FEW_SUBJECTS, subjects),
+        ("strata", units < _FEW_SUBJECTS, units),
+        ("subjects", is_short, subjects),
+    )
 
 
-def of_family(fit: Fit, at: Projection) -> Violation | None:
-    """The first about any column. Two levels can be large, and share only a small stratum."""
-    if (
-        at.sizes is not None
-        and (shared := at.sizes[at.columns != 0].min()) < thresholds.FEW_SUBJECTS - 1e-6
-    ):
-        return Violation("subjects", float(shared))
-    return of_contrasts(fit, at.columns**2, diagonals(at.covariance)).first
+def of_family(fit: Fit, estimate: Estimate) -> Violations:
+    """[batch]: about any column. Two levels can be large, and share only a small stratum."""
+    violations = of_contrasts(fit, estimate.columns**2, estimate.variances).of_any()
+    if estimate.sizes is None:
+        return violations
+    shared = estimate.sizes[estimate.columns != 0].min()
+    return Violations.of(("subjects", shared < _FEW_SUBJECTS, shared)) | violations
 
 
-def of_term(fit: Fit, at: Projection) -> Violations:
-    """For the columns together."""
-    general = traces(at.covariance)[..., None] if fit.options.hypothesis == "H0p" else None
-    found = of_contrasts(fit, (at.columns**2).sum(axis=1, keepdims=True), general).of_any()
-    return Violations.of(("overlap", ~at.varies, 0.0)) | found
+def of_term(fit: Fit, estimate: Estimate) -> Violations:
+    """[batch]: for the columns together."""
+    general = traces(estimate.covariance)[:, None] if fit.options.hypothesis == "H0p" else None
+    without_variance = Violations.of(("overlap", ~estimate.varies, 0.0))
+    return without_variance | of_contrasts(fit, estimate.squares, general).of_any()
 
 
 def of_far_tails(fit: Fit, screened: int, is_robust: bool) -> Violations:
-    """For estimated variances, where only p-values of about 1 / `screened` will count.
+    """[batch]: for estimated variances, where only p-values of about 1 / `screened` will count.
 
-    There only a `robust` statistic holds, the ANOVA-type one or a t, and only in even cells.
+    There only a robust statistic holds, the ANOVA-type one or a t, and only in even cells.
     """
     if not screened:
         return Violations.of()
     sizes = fit.estimator.diagnostics.sizes
     is_even = sizes.max(axis=1) <= thresholds.EVEN_CELLS * sizes.min(axis=1)
-    holds = is_even & ((sizes - 1).sum(axis=1) >= thresholds.DF_FOR_FAR_TAILS)
-    return Violations.of(("tails", ~(holds & is_robust & (fit.design.subject is None)), screened))
+    has_df = (sizes - 1).sum(axis=1) >= thresholds.DF_FOR_FAR_TAILS
+    holds = is_even & has_df & (is_robust and fit.design.subject is None)
+    return Violations.of(("tails", ~holds, screened))
 
 
 def has_small_cells(fit: Fit) -> bool:
@@ -171,9 +176,11 @@ def has_small_cells(fit: Fit) -> bool:
 
 def of_chi_square(rank: int, df: Floats | float) -> Violations:
     """For a quadratic form whose covariance is estimated with `df` degrees of freedom."""
-    return of_level(hotelling_sf(rank * f_isf(0.05, rank, np.inf), rank, df), df)
+    critical = rank * f_isf(NOMINAL_LEVEL, rank, np.inf)
+    return of_level(hotelling_sf(critical, rank, df), df)
 
 
 def of_level(level: Floats, df: Floats | float) -> Violations:
     """`level` is how often the approximation rejects at 5 %, by the small-sample distribution."""
-    return Violations.of(("df", ~((_LEVELS[0] <= level) & (level <= _LEVELS[1])), df))
+    holds = (level >= thresholds.LEAST_LEVEL) & (level <= thresholds.GREATEST_LEVEL)
+    return Violations.of(("df", ~holds, df))

@@ -9,10 +9,11 @@ import numpy as np
 from ...estimation.diagnostics import Diagnostics
 from ...numerics.arrays import Floats, Ints, divide, group_sums, order_by, starts_of, transposed
 from ...numerics.matrices import regular_factor, weighted_gram, whitened
+from ...numerics.satterthwaite import satterthwaite_df
 
 
 def _part_of_effects(diagnostics: Diagnostics) -> Ints:
-    return np.tile(diagnostics.part, 1 if diagnostics.endpointwise else len(diagnostics.sizes))
+    return np.tile(diagnostics.part, diagnostics.batching.joined)
 
 
 def _parts(diagnostics: Diagnostics, squares: Floats) -> tuple[Floats, Floats]:
@@ -26,25 +27,28 @@ def _parts(diagnostics: Diagnostics, squares: Floats) -> tuple[Floats, Floats]:
 
 
 def for_ranks(df: Floats | float) -> Floats:
-    """Up to one less: with their short tails, the t test of very few ranks is liberal."""
+    """df - df / (df + 1): with their short tails, the t test of very few ranks is liberal."""
     return df - 1 / (1 + 1 / np.asarray(df))
 
 
 def contrast_df(
     diagnostics: Diagnostics, squares: Floats, estimated: Floats, sizes: Floats | None = None
 ) -> Floats:
-    """`sizes` are each column's own, where its cells are independent."""
+    """[batch, k]: the `estimated` ones, or the design's if those are fewer.
+
+    `squares` are the columns' squared coefficients. `sizes` are each column's own, where its cells
+    are independent.
+    """
     if sizes is not None:
-        parts = squares / sizes
-        own = parts.sum(axis=0) ** 2 / (parts**2 / np.maximum(sizes - 1, 1)).sum(axis=0)
-        estimated = np.minimum(estimated, for_ranks(own))
+        of_column = satterthwaite_df(squares / sizes, np.maximum(sizes - 1, 1), axis=0)
+        estimated = np.minimum(estimated, for_ranks(of_column))
     return np.minimum(estimated, for_ranks(design_df(diagnostics, squares)))
 
 
 def design_df(diagnostics: Diagnostics, squares: Floats) -> Floats:
-    """Satterthwaite's if all cells spread alike, from each column's squared coefficients."""
+    """[batch, k]: Satterthwaite's if all cells spread alike, from the squared coefficients."""
     parts, df = _parts(diagnostics, squares / diagnostics.column(diagnostics.sizes))
-    return divide(parts.sum(axis=-2) ** 2, (parts**2 / df).sum(axis=-2), np.inf)
+    return satterthwaite_df(parts, df, axis=1)
 
 
 def anova_df(
@@ -52,8 +56,10 @@ def anova_df(
 ) -> tuple[Floats, Floats]:
     """From Box's f1 and f0, and the design's `nu`. A profile spans a subject's visits or endpoints.
 
-    There f1 is too small, by much if the subjects are fewer than the visits; the correction is
-    Huynh and Feldt's, for several groups.
+    There f1 is too small, by much if the subjects are fewer than the visits. The correction is
+    Huynh and Feldt's (1976), in Lecoutre's (1991) form for several groups:
+
+        f1' = ((nu + 1) f1 - 2) / (nu - f1), between f1 and the rank
     """
     if not is_profile:
         return np.asarray(f1), np.minimum(f0, for_ranks(nu))
@@ -68,36 +74,41 @@ def _leverages(columns: Floats, variances: Floats, part: Ints) -> Floats:
     is_alone = len(part) == part.max() + 1
     if is_alone and columns.shape[1] == len(columns) - 1:  # all that is left out is the mean
         precision = 1 / variances[..., 0]
-        own = 1 - precision / precision.sum(axis=-1, keepdims=True)
-        return np.stack([own, own**2], axis=-1)
+        leverage = 1 - precision / precision.sum(axis=-1, keepdims=True)
+        return np.stack([leverage, leverage**2], axis=-1)
     scaled = np.sqrt(variances) * columns
     factor = regular_factor(weighted_gram(columns, variances))
     unit = np.linalg.qr(scaled)[0] if factor is None else whitened(factor, scaled)
-    own = np.einsum("...ar,...ar->...a", unit, unit)
+    leverage = np.einsum("...ar,...ar->...a", unit, unit)
     if is_alone:
-        return np.stack([own, own**2], axis=-1)
+        return np.stack([leverage, leverage**2], axis=-1)
     inside = ((unit @ transposed(unit)) ** 2 * (part == part[:, None])).sum(axis=-1)
-    return np.stack([own, inside], axis=-1)
+    return np.stack([leverage, inside], axis=-1)
 
 
 def hotelling_df(diagnostics: Diagnostics, columns: Floats) -> Floats:
-    """Of the Wishart matrix that varies as much as the columns' covariance.
+    """[batch]: of the Wishart matrix that varies as much as the r columns' covariance.
+
+    With the parts V_i whitened by their sum, as in Krishnamoorthy and Yu (2004),
+
+        df = r (r + 1) / sum_i (tr(V_i)^2 + tr(V_i V_i)) / df_i
 
     It is the lesser for cells that spread alike and cells that spread as they do in the data.
     """
     part = _part_of_effects(diagnostics)
     r = columns.shape[1]
-    found = []
     df = _parts(diagnostics, (columns**2).sum(axis=1, keepdims=True))[1]
     most = np.where(np.isfinite(df), df, 0).sum(axis=(-2, -1))
     if (most < r - 1).all():
         return most
-    own = diagnostics.column(diagnostics.variance)
-    for variance in (1.0, own + own.mean(axis=-2, keepdims=True) / 100 + 1e-12):
+    in_data = diagnostics.column(diagnostics.variance)
+    in_data = in_data + in_data.mean(axis=1, keepdims=True) / 100 + 1e-12  # none may be zero
+    matched = []
+    for variance in (1.0, in_data):
         variances = variance / diagnostics.column(diagnostics.sizes)
         sums, df = _parts(diagnostics, _leverages(columns, variances, part))
-        found.append(r * (r + 1) / ((sums[..., 0] ** 2 + sums[..., 1]) / df[..., 0]).sum(axis=-1))
-    left = np.minimum(*found) - r + 1  # the denominator's in the F form
+        matched.append(r * (r + 1) / ((sums[..., 0] ** 2 + sums[..., 1]) / df[..., 0]).sum(axis=-1))
+    left = np.minimum(*matched) - r + 1  # the denominator's in the F form
     left = np.where(left > 0, for_ranks(np.maximum(left, 1e-300)), left)
     return np.where(most < r - 1, most, r - 1 + left)
 

@@ -2,7 +2,14 @@
 
 A cell's own variance is too small just when its effect is off: a small group without an event has
 none, nor have groups that do not overlap. So each cell is mixed with values from the side to which
-the hypothesis moves it. For two values this gives Wilson's interval and Pearson's test.
+the hypothesis moves it. If these lie at distances d, with the mean m = E d and the size-biased mean
+m' = E d^2 / E d, a cell of variance v that moves by x takes the share x / m of them, and has
+
+    v(x) = v + (m' - v / m) x - x^2
+
+A contrast's move is shared among its cells in proportion to their room. For two values this gives
+Wilson's (1927) interval and Pearson's test. For others it is this package's own, and rests on
+simulation.
 """
 
 from typing import NamedTuple
@@ -16,11 +23,12 @@ from ...numerics.arrays import Bools, Floats, divide, traces
 from ...numerics.matrices import solved, times, weighted_gram
 from ...numerics.quadratic_forms import is_singular, wald_form
 from ...numerics.tails import t_on_other_df
+from ..wald_step import Pivot, Wald
 from .degrees_of_freedom import score_df
 
 
 class Cells(NamedTuple):
-    """Each broadcasts to [..., cells, columns]."""
+    """Each broadcasts to [batch, cells, columns]."""
 
     sizes: Floats
     variance: Floats  # of one value
@@ -77,25 +85,32 @@ class ScoreVariance:
         sizes: Floats | None = None,
         in_tails: float = 0.0,
     ) -> "ScoreVariance":
-        """Of columns over a fit's (endpoint, cell) pairs.
+        """Of columns over a fit's effects.
 
         `sizes` are each column's own, for the methods that take the columns one by one. Far
         out, an extreme cell of independent rows has no room to spread; `in_tails` allows for that.
         """
         diagnostics = fit.estimator.diagnostics
         effects = fit.estimator.effects
-        null = None
+        # Any two values lie at least 1/2 apart, so a constant endpoint has room too.
         lacking = (0.5 - diagnostics.high + diagnostics.low).clip(0)
-        above = (diagnostics.high - effects).clip(0)
-        below = (effects - diagnostics.low).clip(0)
-        traits = (diagnostics.sizes, diagnostics.variance, above + lacking, below + lacking)
-        cells = Cells._make(
-            map(diagnostics.column, (*traits, diagnostics.coarseness, diagnostics.step))
+        above = (diagnostics.high - effects).clip(0) + lacking
+        below = (effects - diagnostics.low).clip(0) + lacking
+        traits = (
+            diagnostics.sizes,
+            diagnostics.variance,
+            above,
+            below,
+            diagnostics.coarseness,
+            diagnostics.step,
         )
-        if fit.design.subject is not None:
-            null = (times(fit.estimator.covariance("null").total, columns) * columns).sum(axis=-2)
-        cells = cells if sizes is None else cells._replace(sizes=sizes)
-        return cls(cells, columns, general, null, in_tails * (null is None))
+        cells = Cells._make(map(diagnostics.column, traits))
+        if sizes is not None:
+            cells = cells._replace(sizes=sizes)
+        if fit.design.subject is None:
+            return cls(cells, columns, general, None, in_tails)
+        null_covariance = fit.estimator.covariance("null").total
+        return cls(cells, columns, general, (times(null_covariance, columns) * columns).sum(axis=1))
 
     @property
     def allowance(self) -> Floats:
@@ -119,10 +134,10 @@ class ScoreVariance:
         dependence = self._dependence[..., None, :]
         mean, biased, room = self._reach((self._columns > 0) == rises)
         moved = divide(abs(self._columns) * room, (squares * room).sum(axis=-2, keepdims=True), 0.0)
-        own = squares * self._variance / self._sizes
-        own = variance[..., None, :] * divide(own, own.sum(axis=-2, keepdims=True), 0.0)
+        parts = squares * self._variance / self._sizes
+        parts = variance[..., None, :] * divide(parts, parts.sum(axis=-2, keepdims=True), 0.0)
         added = dependence * squares / self._sizes * moved * self._strength
-        slope = added * biased - divide(own * moved * self._strength, mean, 0.0)
+        slope = added * biased - divide(parts * moved * self._strength, mean, 0.0)
         return variance + self.allowance, slope.sum(-2), (added * moved).sum(-2)
 
     def statistic(self, estimate: Floats, variance: Floats, df: Floats) -> Floats:
@@ -155,11 +170,14 @@ class ScoreVariance:
         mean, biased, room = self._reach(direction > 0, abs(direction) < ROUNDING)
         moved = abs(to_zero(room))
         parts = self._variance / self._sizes
-        own = divide(parts, (squares * parts).sum(axis=-2, keepdims=True), 0.0)
-        own *= traces(covariance)[..., None, None]
+        present = divide(parts, (squares * parts).sum(axis=-2, keepdims=True), 0.0)
+        present *= traces(covariance)[..., None, None]
         dependence = self._joint_dependence[..., None, None]
         gain = dependence * (moved * (biased - moved)).clip(0) / self._sizes
-        return self._strength * (gain - own * divide(moved, mean, 0.0).clip(0, 1)) + self._allowance
+        return (
+            self._strength * (gain - present * divide(moved, mean, 0.0).clip(0, 1))
+            + self._allowance
+        )
 
     def _added(self, covariance: Floats, gains: Floats) -> Floats:
         return covariance + weighted_gram(self._columns, gains)
@@ -181,6 +199,24 @@ class ScoreVariance:
         if (fails := is_singular(at_zero)[..., None, None]).any():
             at_zero = self._added(covariance, np.where(fails, gains.clip(0), gains))
         value, rank = wald_form(estimate, at_zero)
-        own, own_rank = wald_form(estimate, covariance)
-        value = np.where(own_rank == rank, np.minimum(value, own), value)
+        plain, plain_rank = wald_form(estimate, covariance)
+        value = np.where(plain_rank == rank, np.minimum(value, plain), value)
         return np.where(rank > 0, value, np.nan), np.where(rank > 0, rank, np.nan)
+
+
+class WaldAndScore(Pivot):
+    """A value is rejected only if it also is with the variance that it would itself give."""
+
+    def __init__(self, wald: Wald, score: ScoreVariance, variance: Floats) -> None:
+        self._wald = wald
+        self._score = score
+        self._variance = variance
+        self.df = np.asarray(wald.df)
+        distance = wald.estimate - wald.null
+        by_score = score.statistic(distance, variance, self.df)
+        self.statistic = np.sign(distance) * np.fmin(abs(wald.statistic), by_score)
+
+    def limit(self, side: int, critical: Floats) -> Floats:
+        margin = self._score.margin(self._variance, critical, np.asarray(self.df), rises=side > 0)
+        by_wald = self._wald.limit(side, critical)
+        return side * np.maximum(side * by_wald, side * self._wald.estimate + margin)

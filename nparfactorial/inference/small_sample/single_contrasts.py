@@ -1,38 +1,50 @@
 """The variance and degrees of freedom with which a single contrast is tested against zero."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...numerics.arrays import Floats, diagonals, divide
-from ..hypotheses import Projection
-from ..null_distribution import NullDistribution
+from ...estimation.estimate import Estimate
+from ...estimation.fit import Fit
+from ...numerics.arrays import Floats, divide
+from ..null_distribution import NullDistribution, choose
 from . import conditions
 from .degrees_of_freedom import contrast_df
 from .score_variance import ScoreVariance
-from .violations import Violations
 
 
-def variances_and_df(reference: NullDistribution, at: Projection) -> tuple[Floats, Floats]:
-    """Of each column, for the reference, which first hears what is doubtful about them."""
-    fit = reference.fit
-    variance = diagonals(at.covariance)
-    df = at.column_df()
-    general = np.asarray((fit.options.hypothesis == "H0p") | ~variance.all(axis=-1))
-    squares = at.columns**2
-    found = conditions.of_contrasts(fit, squares)
-    if general.any():
-        found = conditions.of_contrasts(fit, squares, variance).where(general[..., None]) | found
-    if not reference.resamples and fit.estimator.df < np.inf and reference.screened:
-        tails = conditions.of_far_tails(fit, reference.screened, True)
-        found |= Violations(tails.cause[:, None], tails.figure[:, None])
-    if not reference.consider_each(found.of_any()).any():
-        return variance, df
-    diagnostics = fit.estimator.diagnostics
-    score = ScoreVariance.of(fit, at.columns, general, in_tails=bool(reference.screened))
-    varies = (diagnostics.column(fit.codes.max(axis=1, keepdims=True) > 0) * squares).any(axis=-2)
-    is_violated = varies & found.holds
+class SingleContrasts(NamedTuple):
+    variances: Floats  # [batch, k]
+    df: Floats  # [batch, k]
+    null: NullDistribution
+
+
+def single_contrasts(fit: Fit, estimate: Estimate, requested: NullDistribution) -> SingleContrasts:
+    """As published: q'Vq and Satterthwaite's degrees of freedom (Brunner and Puri 2001, 1.23).
+
+    The small-sample form caps those, and raises the variance to the score variance at zero.
+    """
+    variances = estimate.variances
+    df = estimate.column_df()
+    squares = estimate.columns**2
+    is_general = (variances == 0).any(axis=1) | np.array(fit.options.hypothesis == "H0p")
+    violations = conditions.of_contrasts(fit, squares)
+    if is_general.any():
+        in_general = conditions.of_contrasts(fit, squares, variances)
+        violations = in_general.where(is_general[:, None]) | violations
+    if not requested.resamples and not estimate.traits.is_exact:
+        violations |= conditions.of_far_tails(fit, requested.screened, is_robust=True).by_column()
+    null = choose(requested, violations.of_any())
+    if not (null.is_small_sample and violations.holds.any()):
+        return SingleContrasts(variances, df, null)
+
+    diagnostics = estimate.diagnostics
     capped = contrast_df(diagnostics, squares, df)
-    limit = score.statistic(at.estimate, variance, capped)
+    score = ScoreVariance.of(fit, estimate.columns, is_general, in_tails=bool(null.screened))
+    by_score = score.statistic(estimate.values, variances, capped)
     # Near zero the ratio is all rounding error, and any variance gives the same p-value.
-    at_zero = np.where(limit > 1e-6, divide(at.estimate**2, limit**2), score.allowance)
-    raised = np.maximum(variance, at_zero)
-    return np.where(is_violated, raised, variance), np.where(is_violated, capped, df)
+    at_zero = np.where(by_score > 1e-6, divide(estimate.values**2, by_score**2), score.allowance)
+    endpoint_varies = diagnostics.column(fit.codes.max(axis=1, keepdims=True) > 0)
+    is_replaced = (endpoint_varies * squares).any(axis=1) & violations.holds
+    variances = np.where(is_replaced, np.maximum(variances, at_zero), variances)
+    return SingleContrasts(variances, np.where(is_replaced, capped, df), null)

@@ -21,10 +21,10 @@ class Violations:
     @classmethod
     def of(cls, *causes: tuple[Cause, ArrayLike, ArrayLike]) -> "Violations":
         """Each is a cause, where it holds, and its figure. The first that holds counts."""
-        found = cls(np.array(-1), np.array(np.nan))
+        violations = cls(np.array(-1), np.array(np.nan))
         for cause, holds, figure in causes:
-            found |= cls(np.where(holds, _CAUSES.index(cause), -1), np.asarray(figure, float))
-        return found
+            violations |= cls(np.where(holds, _CAUSES.index(cause), -1), np.asarray(figure, float))
+        return violations
 
     def __or__(self, other: "Violations") -> "Violations":
         cause = np.where(self.holds, self.cause, other.cause)
@@ -46,6 +46,13 @@ class Violations:
     @property
     def first(self) -> Violation | None:
         return self[int(self.holds.argmax())]
+
+    def take(self, places: Ints | int) -> "Violations":
+        return Violations(self.cause.ravel()[places], self.figure.ravel()[places])
+
+    def by_column(self) -> "Violations":
+        """The same for every column of each test."""
+        return Violations(self.cause[..., None], self.figure[..., None])
 
     def where(self, counts: Bools) -> "Violations":
         return Violations(*np.broadcast_arrays(np.where(counts, self.cause, -1), self.figure))

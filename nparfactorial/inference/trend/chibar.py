@@ -9,9 +9,10 @@ from ...numerics.tails import hotelling_sf
 
 
 def orthant_fit(z: Floats, correlation: Floats) -> tuple[Floats, Ints]:
-    """The statistic, and the number of positive components of the fit, on the leading axes.
+    """z'Pz - min (z - theta)' P (z - theta) over theta >= 0, with P the inverse correlation.
 
-    Solves min (z - theta)' P (z - theta) over theta >= 0 by principal pivoting.
+    Also the number of positive components of that theta. z is [..., endpoints], and the minimum is
+    found by principal pivoting. This is Kudo's (1963) one-sided likelihood ratio.
     """
     p = z.shape[-1]
     # The ridge keeps a rare singular resample from stopping the batch.
@@ -20,19 +21,21 @@ def orthant_fit(z: Floats, correlation: Floats) -> tuple[Floats, Ints]:
     pull = np.einsum("bij,bj->bi", precision, z.reshape(-1, p))
     free = z.reshape(-1, p) > 0
     theta = np.zeros(pull.shape)
-    open_ = np.arange(len(pull))
+    unsettled = np.arange(len(pull))
     for step in range(2 ** min(p, 12) + 10):
-        own = free[open_]
-        matrix = precision[open_]
-        system = np.where(own[:, :, None] & own[:, None], matrix, np.eye(p))
-        theta[open_] = fitted = np.linalg.solve(system, (pull[open_] * own)[..., None])[..., 0]
-        slope = pull[open_] - np.einsum("bij,bj->bi", matrix, fitted)
-        wrong = np.where(own, -fitted, slope) > 1e-10
+        is_free = free[unsettled]
+        matrix = precision[unsettled]
+        system = np.where(is_free[:, :, None] & is_free[:, None], matrix, np.eye(p))
+        theta[unsettled] = fitted = np.linalg.solve(system, (pull[unsettled] * is_free)[..., None])[
+            ..., 0
+        ]
+        slope = pull[unsettled] - np.einsum("bij,bj->bi", matrix, fitted)
+        wrong = np.where(is_free, -fitted, slope) > 1e-10
         if step >= 5:  # changing only the first wrong component cannot cycle
             wrong &= np.cumsum(wrong, axis=1) == 1
-        free[open_] ^= wrong
-        open_ = open_[wrong.any(axis=1)]
-        if not len(open_):
+        free[unsettled] ^= wrong
+        unsettled = unsettled[wrong.any(axis=1)]
+        if not len(unsettled):
             break
     return (theta * pull).sum(axis=1).reshape(z.shape[:-1]), free.sum(axis=1).reshape(z.shape[:-1])
 
@@ -61,7 +64,10 @@ def mixture_weights(correlation: Floats) -> Floats:
 
 
 def chibar_sf(statistic: float, correlation: Floats, df: float = np.inf) -> float:
-    """`df` is that of the variances, if it is to be allowed for."""
+    """sum_i w_i P(chi-square_i > statistic), with the weights of `mixture_weights`.
+
+    `df` is that of the variances, if it is to be allowed for.
+    """
     if statistic < 1e-12:
         return 1.0
     weights = mixture_weights(correlation)

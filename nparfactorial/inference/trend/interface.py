@@ -11,30 +11,27 @@ from ... import options as opt
 from ...design.contrasts import find_factors
 from ...design.structure import Factor
 from ...errors import DesignError, listing
-from ...findings import Violation
 from ...numerics.arrays import Floats
 from ...resampling.engine import Resampler
 from ..multiplicity.endpoint_sets import SetTests
-from ..null_distribution import NullDistribution
+from ..null_distribution import NullDistribution, choose
 from ..records import Call, Method, Requirement
 from ..small_sample import conditions
+from ..small_sample.violations import Violations
 
 
 class Draws(NamedTuple):
-    """Statistics for a batch; a first axis of length 1 stands for a fixed covariance."""
+    """Statistics of some draws; a first axis of length 1 stands for a fixed covariance."""
 
     values: Floats  # [draws, candidate, endpoint]
     variances: Floats  # [draws or 1, candidate, endpoint]
-    covariance: Floats | None  # [draws or 1, candidate, endpoint, endpoint], if it was asked for
+    covariance: Floats | None  # [draws or 1, candidate, joined, joined], if it was asked for
 
 
-def draws_with(values: Floats, covariance: Floats, endpointwise: bool = False) -> Draws:
-    """From values [draws, endpoint, candidate] and a covariance shaped as in Statistics."""
-    covariance = covariance[None] if covariance.ndim == 4 - endpointwise else covariance
-    if endpointwise:
-        return Draws(values.swapaxes(1, 2), np.einsum("bjmm->bmj", covariance), None)
-    inside = np.einsum("bjmlm->bmjl", covariance)
-    return Draws(values.swapaxes(1, 2), np.einsum("bmjj->bmj", inside), inside)
+def draws_with(values: Floats, covariance: Floats) -> Draws:
+    """From those of `Statistics`, each with a first axis for the draws."""
+    variances = np.einsum("dbjmjm->dmbj", covariance).reshape(len(covariance), values.shape[2], -1)
+    return Draws(values.swapaxes(1, 2), variances, np.einsum("djmlm->dmjl", covariance[:, 0]))
 
 
 @dataclass(frozen=True)
@@ -42,16 +39,15 @@ class Statistics:
     """Centred statistics that are positive for a rise, one for each endpoint and candidate peak."""
 
     values: Floats  # [endpoint, candidate]
-    # [endpoint, candidate, endpoint, candidate]; endpoints tested singly can omit the third axis.
-    covariance: Floats
+    covariance: Floats  # [batch, joined, candidate, joined, candidate]
     resampler: Callable[[bool], Resampler[Draws]]  # told whether covariances are needed
     df: Floats | float = np.inf  # by endpoint
+    null: NullDistribution | None = None  # if the method has checked conditions of its own
 
     @property
     def own_covariance(self) -> Floats:
         """[endpoint, candidate, candidate]"""
-        is_own = self.covariance.ndim == 3
-        return self.covariance if is_own else np.einsum("jmjn->jmn", self.covariance)
+        return np.einsum("bjmjn->bjmn", self.covariance).reshape(*self.values.shape, -1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +90,8 @@ class TrendOptions:
     @property
     def given(self) -> list[str]:
         """The options that differ from their defaults."""
-        return [o.name for o in fields(self) if repr(getattr(self, o.name)) != repr(o.default)]
+        defaults = {option.name: option.default for option in fields(self)}
+        return [name for name in defaults if repr(getattr(self, name)) != repr(defaults[name])]
 
     @property
     def two_sided(self) -> bool:
@@ -138,12 +135,13 @@ class TrendCall(Call[TrendOptions]):
         return np.where(self.fit.design.endpoints.decreasing, -1.0, 1.0) * self.options.direction
 
     @cached_property
-    def reference(self) -> NullDistribution:
-        reference = self.choose(draws_anyway=self.options.is_adaptive)
-        if self.method.permutes_rows:  # the others need their contrasts to check the conditions
+    def null(self) -> NullDistribution:
+        requested = self.requested_null(draws_anyway=self.options.is_adaptive)
+        if not self.method.permutes_rows:  # it needs its contrasts to check the conditions
+            return requested
+        if self.fit.endpoint_mode == "marginal":  # their maximum has no approximation
+            violations = Violations.of(("endpoints", True, len(self.fit.codes)))
+        else:
             pattern = self.factor.pattern if self.factor.shape == "trend" else None
-            if self.fit.endpoint_mode == "marginal":
-                reference.consider(Violation("endpoints", len(self.fit.codes)), exchangeable=True)
-            else:
-                reference.consider_each(conditions.of_permutation_test(self.fit, pattern), True)
-        return reference
+            violations = conditions.of_permutation_test(self.fit, pattern)
+        return choose(requested, violations, exchangeable=True)

@@ -1,10 +1,8 @@
 """Directional methods that are linear in fixed scores: Terpstra's, and Sim and Johnson's."""
 
-from functools import partial
-
 import numpy as np
 
-from ...estimation.conditional.permutation_moments import linear_moments, own_linear_moments
+from ...estimation.conditional.permutation_moments import linear_moments
 from ...estimation.one_way import OneWay
 from ...numerics.arrays import Floats, centre_weighted
 from ...resampling.cell_sums import linear_resampler
@@ -15,6 +13,12 @@ from .strata_order import strata_signs
 
 
 def linear_rank(call: TrendCall) -> Statistics:
+    """The sum over rows of the level's score times the row's rank score, centred inside strata.
+
+    This is Terpstra's (1982) one-sided test. Without strata it is Hettmansperger and Norton's
+    (1987) and Cuzick's (1985), and in blocks Page's (1963). An order of the strata adds to a cell's
+    score half of its level's rows in lower strata, less those in higher ones (Larock 2023).
+    """
     one_way = _with_gaps(call) or call.one_way
     layout = one_way.layout
     regressors = level_scores(call.factor, layout.level_sizes).T[layout.cell_level]
@@ -36,7 +40,11 @@ def _with_gaps(call: TrendCall) -> OneWay | None:
 
 
 def sim_johnson(call: TrendCall) -> Statistics:
-    """Equations (11) and (13) of Finos, Salmaso and Solari (2007), on the raw values."""
+    """Equations 11 and 13 of Finos et al. (2007), on the raw values.
+
+    Level i's mean has the coefficient sqrt(N_(i-1) (N - N_(i-1))) - sqrt(N_i (N - N_i)), where N_i
+    counts the rows up to that level.
+    """
     one_way = call.one_way
     layout = call.one_way.layout
     classes = level_classes(call.factor.pattern)
@@ -54,19 +62,21 @@ def linear_statistics(
     one_way = one_way or call.one_way
     layout = one_way.layout
     observed = one_way.observed
-    endpointwise = call.fit.endpointwise
     if observed is not None and call.fit.endpoint_mode == "marginal":
         # A gap has its stratum's mean score, so that the variance is the same in every draw.
         scores = centre_weighted(scores.T, observed, layout.stratum, layout.n_strata).T
         observed = None
-    moments = partial(own_linear_moments, observed=observed) if endpointwise else linear_moments
-    values, covariance = centred, _ = moments(layout, regressors, scores)
+    batching = call.fit.batching
+    values, covariance = linear_moments(layout, regressors, scores, batching, observed)
+    offset = None
     if not call.options.conditional:
-        values, covariance = moments(layout.as_one_stratum(), regressors, scores)
-    offset = None if call.options.conditional else values - centred
+        inside_strata = values
+        pooled = layout.as_one_stratum()
+        values, covariance = linear_moments(pooled, regressors, scores, batching, observed)
+        offset = values - inside_strata
 
     def finish(sums: Floats) -> Draws:
-        return draws_with(sums if offset is None else sums + offset, covariance, endpointwise)
+        return draws_with(sums if offset is None else sums + offset, covariance[None])
 
     def resampler(_: bool) -> Resampler[Draws]:
         return linear_resampler(one_way.shuffler, regressors, scores).then(finish)

@@ -8,9 +8,9 @@ from ...numerics.quadratic_forms import correlation_of
 from ...numerics.tails import t_tail
 from ...resampling.engine import Resampler, Scheme
 from ...resampling.progress import with_progress
-from ..multiplicity.endpoint_sets import SetTests, Tested
+from ..multiplicity.endpoint_sets import SetResults, SetTests, Tested
 from ..multiplicity.step_down import maximum_tests, strongest_first
-from ..null_distribution import Statistic
+from ..pvalues import Statistic, pvalues_of
 from .interface import Draws, Statistics, TrendCall
 
 
@@ -21,8 +21,9 @@ class Marginals(SetTests):
         self._call = call
         self._statistics = statistics
         self._way_out = way_out
-        self.reference = call.reference
-        self.variance_df = float(np.min(statistics.df))
+        self.fit = call.fit
+        self.null = statistics.null or call.null
+        self.is_studentised = bool(np.isfinite(statistics.df).any())
         self._two_sided = call.options.two_sided
         self._signs = call.signs
         covariance = statistics.own_covariance
@@ -55,12 +56,13 @@ class Marginals(SetTests):
     def chain(self) -> Ints:
         return strongest_first(self._strengths)
 
-    def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
+    def _test(self, members: Bools | None) -> SetResults:
         if self._call.fit.endpoint_mode != "separate":
             tested = (self._observed, self._strengths, self._resampler)
-            return maximum_tests(self.reference, *tested, members, self._way_out)
+            return maximum_tests(self.null, *tested, members, self._way_out)
         test = Statistic(self._strengths, self._approximate, self._resampler, way_out=self._way_out)
-        return self._observed._replace(pvalue=self.reference.pvalues(test)), Tested.blank(1)
+        pvalues, null = pvalues_of(test, self.null)
+        return SetResults(self._observed._replace(pvalue=pvalues), Tested.blank(1), null)
 
     def _approximate(self, observed: Floats) -> Floats:
         df = np.broadcast_to(self._statistics.df, self._signs.shape)[self.endpoints]
@@ -72,8 +74,8 @@ class Marginals(SetTests):
         kind = np.unique(traits, axis=0, return_inverse=True)[1].ravel()
         pvalues = np.empty(len(df))
         groups = np.split(order_by(kind), np.cumsum(np.bincount(kind))[:-1])
-        for own in with_progress(groups, "Searching for peaks"):
-            varies = self._varies[:, self.endpoints[own[0]]]
-            shared = correlation[own[0]][np.ix_(varies, varies)]
-            pvalues[own] = Maximum(shared, df[own[0]], self._two_sided).sf(observed[own])
+        for alike in with_progress(groups, "Searching for peaks"):
+            varies = self._varies[:, self.endpoints[alike[0]]]
+            shared = correlation[alike[0]][np.ix_(varies, varies)]
+            pvalues[alike] = Maximum(shared, df[alike[0]], self._two_sided).sf(observed[alike])
         return pvalues

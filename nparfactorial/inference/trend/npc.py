@@ -15,7 +15,8 @@ from ...limits import check_entries
 from ...numerics.arrays import Bools, Floats, Ints, centre_inside
 from ...resampling.engine import Resampler
 from ...resampling.products import Products
-from ..multiplicity.endpoint_sets import SetTests, Tested
+from ..multiplicity.endpoint_sets import SetResults, SetTests, Tested
+from ..pvalues import AllDraws
 from .interface import TrendCall
 from .patterns import level_classes
 
@@ -25,7 +26,8 @@ class NonparametricCombination(SetTests):
 
     def __init__(self, call: TrendCall) -> None:
         self._one_way, self._options = one_way, options = call.one_way, call.options
-        self.reference = call.reference
+        self.fit = call.fit
+        self.null = call.null
         layout = one_way.layout
         classes = level_classes(call.factor.pattern)[layout.cell_level]
         cuts = np.unique(classes)[:-1]
@@ -61,42 +63,55 @@ class NonparametricCombination(SetTests):
 
         return distances
 
-    def _test(self, members: Bools | None) -> tuple[Tested, Tested]:
+    def _test(self, members: Bools | None) -> SetResults:
         shuffler = self._one_way.shuffler
         options = self._options
         reduce = self._partial_tests(shuffler.order)
         strength = np.abs if options.two_sided else np.asarray
         observed = strength(reduce(shuffler.identity[0][None]))
-        width = observed.size + self._scores.size * (not isinstance(reduce, Products))
-        resampler = Resampler(shuffler, reduce, strength, width)
-        drawn = self.reference.with_draws(observed, resampler).swapaxes(0, 1)
-        if observed.size > 1 and self.reference.errors(np.zeros(1)):
+        width = observed.size + (0 if isinstance(reduce, Products) else self._scores.size)
+        draws = AllDraws(observed, Resampler(shuffler, reduce, strength, width), self.null)
+        if observed.size > 1 and draws.null.kind != "exact":
             self._findings.append(NoisyCombination())
-        by_endpoint = [self._combine(self._levels(c.T), options.combine_splits) for c in drawn]
-        levels = self._levels(by_endpoint)
+
+        by_endpoint = [
+            _combined(draws, _levels(draws, cuts.T), options.combine_splits)
+            for cuts in draws.statistics.swapaxes(0, 1)
+        ]
+        levels = _levels(draws, by_endpoint)
         self._singles = levels[0]
         if members is None:
             smallest = np.minimum.accumulate(levels[:, self.chain()[::-1]], axis=1)[:, ::-1]
             joint = iter((1 - smallest).T)
         else:
-            joint = (self._combine(levels[:, row], options.combine) for row in members)
-        return self._tested(by_endpoint), self._tested(joint)
+            joint = (_combined(draws, levels[:, row], options.combine) for row in members)
+        return SetResults(_tested(draws, by_endpoint), _tested(draws, joint), draws.null)
 
     def chain(self) -> Ints:
         return np.argsort(self._singles, kind="stable")
 
-    def _levels(self, columns: Iterable[Floats]) -> Floats:
-        """Every draw's p-values, less half a step so that Liptak's function stays finite."""
-        return np.column_stack([self.reference.pvalues_among(c, less=0.5) for c in columns])
 
-    def _combine(self, levels: Floats, function: str | None) -> Floats:
-        if function == "iterated":
-            levels = self._levels(self._combine(levels, f) for f in ("tippett", "fisher", "liptak"))
-        if function == "tippett":
-            return 1 - levels.min(axis=1)
-        return -(special.ndtri(levels) if function == "liptak" else 2 * np.log(levels)).sum(axis=1)
+def _levels(draws: AllDraws, columns: Iterable[Floats]) -> Floats:
+    """Every draw's p-values, less half a step so that Liptak's function stays finite."""
+    return np.column_stack([draws.pvalues(column, less=0.5) for column in columns])
 
-    def _tested(self, columns: Iterable[Floats]) -> Tested:
-        rows = [(column[0], self.reference.pvalues_among(column)[0]) for column in columns]
-        statistic, pvalue = np.transpose(rows)
-        return Tested(statistic, np.zeros(len(rows), int), pvalue)
+
+def _combined(draws: AllDraws, levels: Floats, function: str | None) -> Floats:
+    """Of each draw's p-values: 1 - min p (Tippett), -2 sum log p (Fisher), -sum z(p) (Liptak).
+
+    "iterated" takes all three, and then Fisher's function of their p-values.
+    """
+    if function == "iterated":
+        each = (_combined(draws, levels, name) for name in ("tippett", "fisher", "liptak"))
+        levels = _levels(draws, each)
+    if function == "tippett":
+        return 1 - levels.min(axis=1)
+    if function == "liptak":
+        return -special.ndtri(levels).sum(axis=1)
+    return -2 * np.log(levels).sum(axis=1)
+
+
+def _tested(draws: AllDraws, columns: Iterable[Floats]) -> Tested:
+    rows = [(column[0], draws.pvalues(column)[0]) for column in columns]
+    statistic, pvalue = np.transpose(rows)
+    return Tested(statistic, np.zeros(len(rows), int), pvalue)

@@ -52,10 +52,10 @@ class _PairSums:
         sums = np.zeros((*shape[:2], len(weights.table)))
         passed = np.zeros((len(cells), len(self._rows) + 1))
         classes = weights.class_of_cell[dealt]
-        own = weights.of_cell[dealt]
-        counted = own * self._row_weight
+        of_row = weights.of_cell[dealt]
+        counted = of_row * self._row_weight
         for lower in range(weights.table.shape[1]):
-            np.cumsum((classes == lower) * own, axis=1, out=passed[:, 1:])
+            np.cumsum((classes == lower) * of_row, axis=1, out=passed[:, 1:])
             below = passed.take(self._tie_start, axis=1)
             below -= passed[:, self._block_start]
             below *= counted
@@ -82,24 +82,30 @@ class _PairProducts:
 
     def __call__(self, cells: Ints) -> Floats:
         classes = self._weights.class_of_cell[cells]
-        own = self._weights.of_cell[cells]
+        of_row = self._weights.of_cell[cells]
         first = self._first
         second = self._second
         weight = self._weights.table[:, classes[:, first], classes[:, second]]
-        weight *= own[:, first] * own[:, second] * self._of_pair
+        weight *= of_row[:, first] * of_row[:, second] * self._of_pair
         parts = chunks(self._signs.shape[1], len(first) + 1)
         sums = [weight @ self._signs[:, part].astype(float) for part in parts]
         return np.moveaxis(np.concatenate(sums, axis=2), 0, 2)
 
 
 def pair_signs(call: TrendCall, across_peak: bool = True, by_sizes: bool = False) -> Statistics:
-    """`by_sizes` divides the weight of a pair by the sizes of its two levels."""
+    """The sum over pairs of rows of W[level a, level b] sign(y_b - y_a), inside strata.
+
+    For a trend, W is the sign of the pattern's difference (Jonckheere 1954; Terpstra 1952).
+    `by_sizes` divides it by the sizes of the two levels (Tsai and Koziol 1994). For an umbrella, W
+    is that sign's mean over the orderings that agree with it (Alvo 2008), and without `across_peak`
+    it is 0 for levels on different sides of the peak (Mack and Wolfe 1981).
+    """
     one_way = call.one_way
     layout = call.one_way.layout
     signs = strata_signs(call)
     ordering = one_way.ordering
     mean: Floats | float = 0.0
-    endpointwise = call.fit.endpointwise and not one_way.aligned
+    batching = call.fit.batching
 
     def level_table() -> Floats:
         table = pair_weights(call.factor, across_peak)
@@ -110,7 +116,7 @@ def pair_signs(call: TrendCall, across_peak: bool = True, by_sizes: bool = False
         # As Kendall's S between pattern and endpoint, this needs no table of pairs of levels.
         classes = level_classes(call.factor.pattern)[layout.cell_level[layout.cell]]
         values, covariance = permutation_moments.kendall_moments(
-            classes, ordering, endpointwise, one_way.observed
+            classes, ordering, batching, one_way.observed
         )
     else:
         table = level_table()
@@ -119,11 +125,11 @@ def pair_signs(call: TrendCall, across_peak: bool = True, by_sizes: bool = False
         values = _PairSums(one_way, weights, np.arange(len(layout.cell)))(layout.cell[None])[0]
         if one_way.aligned:
             mean, covariance = permutation_moments.aligned_moments(
-                layout, table, signs, ordering, conditional
+                layout, table, signs, ordering, conditional, batching
             )
         else:
             covariance = permutation_moments.weighted_covariance(
-                layout, table, weights.of_cell, ordering, endpointwise
+                layout, table, weights.of_cell, ordering, batching
             )
 
     def resampler(_: bool) -> Resampler[Draws]:
@@ -137,13 +143,12 @@ def pair_signs(call: TrendCall, across_peak: bool = True, by_sizes: bool = False
             )
         (p, n) = one_way.codes.shape
         pairs = int(ordering.stratum_sizes @ ordering.stratum_sizes) // 2
-        as_products = p >= _MANY_ENDPOINTS and 0 < pairs <= min(
-            _MOST_SIGNS / p, _PAIRS_OF_A_ROW * n
-        )
+        most_pairs = min(_MOST_SIGNS / p, _PAIRS_OF_A_ROW * n)
+        as_products = p >= _MANY_ENDPOINTS and 0 < pairs <= most_pairs
         return Resampler(
             shuffler,
             (_PairProducts if as_products else _PairSums)(one_way, weights, shuffler.order),
-            lambda sums: draws_with(sums - mean, covariance, endpointwise),
+            lambda sums: draws_with(sums - mean, covariance[None]),
             values.size + (pairs * len(weights.table) if as_products else 8 * p * n),
             convolve,
         )

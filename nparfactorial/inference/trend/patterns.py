@@ -19,7 +19,10 @@ def candidate_peaks(factor: Factor) -> list[int]:
 
 
 def shares_below(k: int, peak: int) -> Floats:
-    """[i, j]: the share of the umbrella's orderings in which level j lies below level i."""
+    """[i, j]: the share of the umbrella's orderings in which level j lies below level i.
+
+    It is 0 or 1 on one side of the peak, and a hypergeometric tail across it (Alvo 2008).
+    """
     i, j = np.indices((k, k))
     rising = (i <= peak) & (j <= peak)
     falling = (i >= peak) & (j >= peak)
@@ -56,11 +59,11 @@ def level_classes(scores: Floats) -> Ints:
 def pattern_ranks(classes: list[Ints], sizes: Ints | Floats) -> tuple[Floats, Floats]:
     """The pattern's centred ranks, plain and times sqrt(n / (n - 1)): [candidate, ..., level]."""
     centred = []
-    for own in classes:
-        order = np.argsort(own)
+    for candidate in classes:
+        order = np.argsort(candidate)
         passed = np.insert(np.cumsum(sizes[..., order], axis=-1), 0, 0, axis=-1)
-        below = passed[..., np.searchsorted(own[order], own, "left")]
-        through = passed[..., np.searchsorted(own[order], own, "right")]
+        below = passed[..., np.searchsorted(candidate[order], candidate, "left")]
+        through = passed[..., np.searchsorted(candidate[order], candidate, "right")]
         centred.append((below + through - passed[..., -1:]) / 2)
     return np.array(centred), np.array(centred) * np.sqrt(sizes / np.maximum(sizes - 1, 1))
 

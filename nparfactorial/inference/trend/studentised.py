@@ -1,5 +1,7 @@
 """Directional methods that estimate their covariance: Bathke's, O'Brien's and Brunner-Puri's."""
 
+from functools import partial
+
 import numpy as np
 
 from ...design.cells import parents
@@ -7,81 +9,100 @@ from ...design.contrasts import level_means, slice_at
 from ...design.layout import Layout
 from ...errors import DesignError
 from ...estimation.estimator import Redrawn
+from ...estimation.fit import Fit
 from ...estimation.ranking import order_inside
 from ...limits import FEWER_ENDPOINTS, check_entries
-from ...numerics.arrays import Floats, centre_inside, diagonals, divide, group_grams, group_sums
+from ...numerics.arrays import (
+    Floats,
+    Ints,
+    centre_inside,
+    diagonals,
+    divide,
+    grams,
+    group_grams,
+    group_sums,
+    transposed,
+)
 from ...resampling.cell_sums import cell_sum_resampler
 from ...resampling.engine import Resampler
 from ...resampling.permutations import Shuffler
-from ..hypotheses import Projector
-from ..small_sample.single_contrasts import variances_and_df
+from ..small_sample.single_contrasts import single_contrasts
 from .interface import Draws, Statistics, TrendCall, draws_with
 from .patterns import level_classes, level_scores, pattern_ranks
 
 
 def bathke(call: TrendCall) -> Statistics:
-    """The covariance of the pattern's ranks with each endpoint's; summed, Melese's M_v."""
+    """T = sum over rows of (r - mean r)(R - mean R), with the covariance Q'Q (Bathke 2009).
+
+    r is the mid-rank of the row's pattern and R that of its value. Q holds each row's term times
+    sqrt(n_i / (n_i - 1)). With missing values, N, r and n_i are the endpoint's own. Summed over
+    endpoints this is Melese's (2021) M_v.
+    """
     fit = call.fit
-    design = call.fit.design
-    seen = design.endpoints.observed
-    below = order_inside(fit.codes).weight_below(seen)
-    ranks = ((below - seen.sum(axis=1, keepdims=True) / 2) * seen).T
-    complete = seen.all()
-    k = design.n_cells
-    p = len(fit.codes)
+    design = fit.design
+    batching = fit.batching
+    n_levels = design.n_cells
+    observed = design.endpoints.observed
+    below = order_inside(fit.codes).weight_below(observed)
+    ranks = ((below - observed.sum(axis=1, keepdims=True) / 2) * observed).T
     scores = level_scores(call.factor, np.bincount(design.cell).astype(float))
     classes = [level_classes(candidate) for candidate in scores]
-    centred, scaled = pattern_ranks(classes, design.cell_sizes)
-    values = np.einsum("mji,ij->jm", centred, group_sums(ranks, design.cell, k))
-    if fit.endpointwise:
-        covariance = np.einsum(
-            "mji,nji,ij->jmn", scaled, scaled, group_sums(ranks**2, design.cell, k)
-        )
+    centred, scaled = pattern_ranks(classes, design.cell_sizes)  # [candidate, endpoint, level]
+    values = np.einsum("mji,ij->jm", centred, group_sums(ranks, design.cell, n_levels))
+    entries = batching.joined**2 * max(len(scores) ** 2, n_levels)
+    check_entries(entries, "The statistics' covariance", FEWER_ENDPOINTS)
+    by_test = scaled.reshape(len(scores), *batching, n_levels)
+    products = group_grams(batching.by_row(ranks), design.cell, n_levels)
+    covariance = np.einsum("mbji,nbli,bijl->bjmln", by_test, by_test, products)
+    return Statistics(values, covariance, partial(_bathke_draws, fit, ranks, classes))
+
+
+def _bathke_draws(
+    fit: Fit, ranks: Floats, classes: list[Ints], with_covariance: bool
+) -> Resampler[Draws]:
+    """The levels' sums of ranks and of their products give each draw its own covariance."""
+    design = fit.design
+    n_levels = design.n_cells
+    p = len(fit.codes)
+    first, second = np.triu_indices(p) if with_covariance else np.diag_indices(p)
+    check_entries(design.nobs * len(first), "Permuting these endpoints", "Use combine='max'.")
+    shuffler = Shuffler(Layout.of(design.stratum, design.cell, n_levels), fit.codes)
+    products = ranks[:, first] * ranks[:, second]
+    width = 3 * len(first) * len(classes)
+    is_complete = design.endpoints.observed.all()
+    if is_complete:  # the endpoints share the level sizes, so one sum serves each candidate
+        centred, scaled = pattern_ranks(classes, design.cell_sizes[0])
+        parts = [(centred.T, ranks), (scaled.T**2, products)]
     else:
-        check_entries(
-            p**2 * max(len(scores) ** 2, k), "The statistics' covariance", FEWER_ENDPOINTS
-        )
-        covariance = np.einsum(
-            "mji,nli,ijl->jmln", scaled, scaled, group_grams(ranks, design.cell, k)
-        )
+        parts = [(np.eye(n_levels), np.hstack([ranks, products, design.endpoints.observed.T]))]
+        width *= n_levels
 
-    def resampler(with_covariance: bool) -> Resampler[Draws]:
-        first, second = np.triu_indices(p) if with_covariance else np.diag_indices(p)
-        check_entries(design.nobs * len(first), "Permuting these endpoints", "Use combine='max'.")
-        shuffler = Shuffler(Layout.of(design.stratum, design.cell, k), fit.codes)
-        squares = ranks[:, first] * ranks[:, second]
-        # Where all endpoints share the level sizes, a sum for each candidate replaces one a level.
-        parts = [(centred[:, 0].T, ranks), (scaled[:, 0].T ** 2, squares)]
-        if not complete:
-            parts = [(np.eye(k), np.hstack([ranks, squares, seen.T]))]
+    def finish(sums: Floats) -> Draws:
+        values, moments, sizes = np.split(sums, [p, p + len(first)], axis=1)
+        if not is_complete:
+            centred, scaled = pattern_ranks(classes, sizes)
+            values = np.einsum("mdji,dji->djm", centred, values)
+            factors = (scaled[:, :, first], scaled[:, :, second], moments)
+            moments = np.einsum("mdxi,mdxi,dxi->dxm", *factors)
+        moments = transposed(moments)
+        if not with_covariance:
+            return Draws(transposed(values), moments, None)
+        covariance = np.empty((*moments.shape[:2], p, p))
+        covariance[..., first, second] = covariance[..., second, first] = moments
+        return Draws(transposed(values), moments[..., first == second], covariance)
 
-        def finish(sums: Floats) -> Draws:
-            linear, squares, sizes = np.split(sums, [p, p + len(first)], axis=1)
-            if complete:
-                drawn = linear
-                moments = squares
-            else:
-                c, s = pattern_ranks(classes, sizes)
-                drawn = np.einsum("mbji,bji->bjm", c, linear)
-                moments = np.einsum("mbxi,mbxi,bxi->bxm", s[:, :, first], s[:, :, second], squares)
-            moments = moments.swapaxes(1, 2)
-            matrix = None
-            if with_covariance:
-                matrix = np.empty((*moments.shape[:2], p, p))
-                matrix[..., first, second] = matrix[..., second, first] = moments
-                moments = moments[..., first == second]
-            return Draws(drawn.swapaxes(1, 2), moments, matrix)
-
-        width = 3 * len(first) * len(scores) * (1 if complete else k)
-        return cell_sum_resampler(shuffler, *parts).then(finish, width)
-
-    return Statistics(values, covariance, resampler)
+    return cell_sum_resampler(shuffler, *parts).then(finish, width)
 
 
 def obrien(call: TrendCall) -> Statistics:
-    """The pattern's contrast of mean ranks, with a pooled covariance; summed, O'Brien's t."""
+    """The pattern's contrast q of the levels' mean ranks, with the covariance S sum q_i^2 / n_i.
+
+    S is the ranks' pooled covariance, with N - k degrees of freedom. Summed over endpoints this is
+    O'Brien's (1984) t test of each subject's sum of ranks.
+    """
     one_way = call.one_way
-    layout = call.one_way.layout
+    layout = one_way.layout
+    batching = call.fit.batching
     sizes = layout.cell_sizes
     df = len(layout.cell) - layout.n_cells
     if df < 1:
@@ -94,28 +115,20 @@ def obrien(call: TrendCall) -> Statistics:
     ranks = one_way.scores() - 0.5
     residuals = centre_inside(ranks, layout.cell, layout.n_cells)
     values = group_sums(ranks, layout.cell, layout.n_cells).T @ contrast.T
-    if endpointwise := call.fit.endpointwise:
-        covariance = (residuals**2).sum(axis=0)[:, None, None] * design_part
-        total = (ranks**2).sum(axis=0)
-    else:
-        covariance = np.einsum("jl,mn->jmln", residuals.T @ residuals, design_part)
-        total = ranks.T @ ranks
+    covariance = np.einsum("bjl,mn->bjmln", grams(batching.by_row(residuals)), design_part)
+    total = grams(batching.by_row(ranks))
 
     def finish(sums: Floats) -> Draws:
-        if endpointwise:
-            within = (total - sums**2 @ (1 / sizes))[:, None]
-            within *= within > 1e-12 * total.max()
-            return Draws(
-                contrast @ sums.swapaxes(1, 2), within * design_part.diagonal()[:, None], None
-            )
-        within = total - sums / sizes @ sums.swapaxes(1, 2)
+        by_test = (sums / np.sqrt(sizes)).reshape(len(sums), *batching, -1)
+        within = total - grams(transposed(by_test))  # [draws, batch, joined, joined]
         within[abs(within) < 1e-12 * total.max()] = 0
-        matrix = within[:, None] * design_part.diagonal()[:, None, None]
-        return Draws(contrast @ sums.swapaxes(1, 2), np.einsum("bmjj->bmj", matrix), matrix)
+        matrices = within[:, None] * design_part.diagonal()[:, None, None, None]
+        variances = diagonals(matrices).reshape(len(sums), len(scores), -1)
+        return Draws(contrast @ transposed(sums), variances, matrices[:, :, 0])
 
     def resampler(_: bool) -> Resampler[Draws]:
         drawn = cell_sum_resampler(one_way.shuffler, (np.eye(layout.n_cells), ranks))
-        return drawn.then(finish, total.size * len(scores) + len(total) * len(sizes))
+        return drawn.then(finish, total.size * len(scores) + len(values) * len(sizes))
 
     return Statistics(values, covariance, resampler, df)
 
@@ -133,29 +146,30 @@ def pattern_contrasts(call: TrendCall) -> Floats:
 
 
 def pattern(call: TrendCall) -> Statistics:
+    """L = w'Cp for the pattern w, with its t approximation (Brunner and Puri 2001, 1.22, 2.17)."""
     fit = call.fit
-    project = Projector(call)
+    batch, joined = fit.batching
     contrasts = pattern_contrasts(call)
-    p = len(fit.codes)
     m = contrasts.shape[1]
-    columns = np.kron(np.eye(fit.n_joined), contrasts)
-    shape = (p, m, *[p] * (not fit.endpointwise), m)
-    at = project(columns, "all")
-    variances, df = variances_and_df(call.reference, at)
-    scale = np.sqrt(divide(variances, diagonals(at.covariance), 0.0))
-    covariance = at.covariance * scale[..., None] * scale[..., None, :]
+    shape = (batch, joined, m, joined, m)
+    columns = np.kron(np.eye(joined), contrasts)
+    estimate = call.estimate(columns, scope="all")
+    variances, df, null = single_contrasts(fit, estimate, call.null)
+    # A raised variance keeps the correlations.
+    scale = np.sqrt(divide(variances, estimate.variances, 0.0))
+    covariance = estimate.covariance * scale[:, :, None] * scale[:, None]
     diagonals(covariance)[:] = variances
 
     def finish(drawn: Redrawn) -> Draws:
-        return draws_with(
-            drawn[0].reshape(-1, p, m), drawn[1].reshape(-1, *shape), fit.endpointwise
-        )
+        values, covariances = drawn
+        return draws_with(values.reshape(len(values), -1, m), covariances.reshape(-1, *shape))
 
     return Statistics(
-        at.estimate.reshape(p, m),
+        estimate.values.reshape(-1, m),
         covariance.reshape(shape),
         lambda _: fit.estimator.resampler(columns, "wild").then(finish),
-        df.reshape(p, m).min(axis=1),
+        df.reshape(-1, m).min(axis=1),
+        null,
     )
 
 

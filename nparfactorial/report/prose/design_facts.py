@@ -6,7 +6,7 @@ from ...design.cells import parents
 from ...design.structure import Design
 from ...errors import count_of, listing
 from ...estimation.fit import Fit
-from ...inference.null_distribution import InferenceOptions
+from ...inference.options import InferenceOptions
 from ...numerics.arrays import Ints
 from ..formats.render import Section
 
@@ -64,7 +64,7 @@ def design_section(fit: Fit, inference_options: InferenceOptions) -> Section:
     if fit.design.strata:
         ranks += ", after aligning the strata" if options.align else ", inside strata"
     if not fit.design.endpoints.is_priority:
-        covariance = _COVARIANCES.get(fit.typical.estimator.covariance_name, options.cov_type)
+        covariance = _COVARIANCES.get(fit.typical.estimator.traits.name, options.cov_type)
         facts |= {"Ranks": ranks, "Covariance": covariance}
     if inference_options.is_auto:
         facts["Inference"] = "auto; each table names the reference that was chosen for it"

@@ -14,7 +14,7 @@ from ...inference.multiplicity.adjustment import level_of_each
 from ...inference.outcomes import Comparisons, LevelTests, NamedOutcome, Pairwise
 from ...inference.shift.intervals import Shifts
 from ...options import NullHypothesis
-from .of_tests import count_tested, of_call, ranking_of_effects, references_used, strata_of
+from .of_tests import count_tested, nulls_used, of_call, ranking_of_effects, strata_of
 from .procedure import (
     Adjustment,
     Blocks,
@@ -56,7 +56,7 @@ def _of_levels(outcome: LevelTests, null: NullHypothesis) -> Procedure:
 
 
 def _t_or_normal(outcome: LevelTests, df: Any) -> Distribution:
-    return Distribution("t" if np.isfinite(df).any() else "normal", references_used(outcome.call))
+    return Distribution("t" if np.isfinite(df).any() else "normal", nulls_used(outcome))
 
 
 def of_differences(outcome: Comparisons) -> Procedure:
@@ -152,12 +152,8 @@ def of_shift(shifts: Shifts) -> Procedure:
         estimator = "Hodges-Lehmann"
     elif estimator:
         name = name._replace(sources=(*name.sources, "Larock, 2023"))
-    allows_for: Literal["unequal spread", "small cells"] | None = None
-    if intervals.is_auto and not intervals.is_paired:
-        allows_for = "unequal spread" if intervals.default == "moses" else "small cells"
-    shift = Shift(
-        estimator, intervals.default, call.inference_options.sampling.n_resamples, allows_for
-    )
+    n_resamples = call.inference_options.sampling.n_resamples
+    shift = Shift(estimator, intervals.default, n_resamples, intervals.allows_for)
     return replace(procedure, name=name, task=shift, ranking=None, is_auto=False)
 
 

@@ -56,8 +56,8 @@ def _ranking_in_blocks(fit: Fit) -> Ranking:
     return Ranking("values", "subjects") if fit.design.within else ranking_of_effects(fit)
 
 
-def references_used(call: Call) -> tuple[tuple[Kind, int], ...]:
-    return tuple(dict.fromkeys((own.kind, own.sampling.n_resamples) for own in call.references))
+def nulls_used(outcome: Outcome) -> tuple[tuple[Kind, int], ...]:
+    return tuple(dict.fromkeys((null.kind, null.sampling.n_resamples) for null in outcome.nulls))
 
 
 def count_tested(outcome: Outcome) -> int:
@@ -100,7 +100,7 @@ def _of_outcome(outcome: Outcome, alpha: float, terms: tuple[str, ...]) -> Proce
 
 def _f_distribution(outcome: Outcome) -> Distribution:
     is_infinite = np.isinf(np.asarray(outcome.rows.columns.get("df_denom", 1.0), float))
-    distribution = Distribution("F", references_used(outcome.call))
+    distribution = Distribution("F", nulls_used(outcome))
     if not is_infinite.any():
         return distribution
     return distribution._replace(infinite_df="all" if is_infinite.all() else "some")
@@ -133,7 +133,7 @@ def of_t_tests(outcome: Outcome) -> Procedure:
         cov_type=fit.options.cov_type,
         hypothesis=Hypothesis(fit.options.hypothesis, (), strata_of(fit)),
         sign=0,
-        distribution=Distribution("t", references_used(outcome.call), df="own"),
+        distribution=Distribution("t", nulls_used(outcome), df="own"),
     )
 
 
@@ -149,7 +149,7 @@ def of_homogeneity(outcome: Outcome, alpha: float = 0.05) -> Procedure:
     assert procedure.hypothesis is not None
     ranking = _ranking_in_blocks(fit)
     words, name, sources = _classical_name(fit.one_way, call.options)
-    if fit.n_joined > 1:
+    if fit.batching.joined > 1:
         words = ["multivariate", *words]
     in_text = " ".join([*words, name])
     short_name = " ".join([words[0].capitalize(), *words[1:], name]) if words else name
@@ -159,7 +159,7 @@ def of_homogeneity(outcome: Outcome, alpha: float = 0.05) -> Procedure:
         task=Homogeneity(short_name),
         ranking=ranking,
         hypothesis=procedure.hypothesis._replace(inside=ranking.inside or strata_of(fit)),
-        distribution=Distribution("chi-square", references_used(call)),
+        distribution=Distribution("chi-square", nulls_used(outcome)),
     )
 
 
@@ -214,13 +214,15 @@ def of_direction(outcome: Outcome, n_joined: int, df: float | None, alpha: float
         ranking=ranking,
         hypothesis=procedure.hypothesis._replace(at=tuple((options.at or {}).items())),
         sign=0 if options.two_sided else int(options.direction),
-        distribution=_of_direction(call, direction.options.combine, df),
+        distribution=_of_direction(outcome, call, direction.options.combine, df),
     )
 
 
-def _of_direction(call: TrendCall, combine: str | None, df: float | None) -> Distribution:
+def _of_direction(
+    outcome: Outcome, call: TrendCall, combine: str | None, df: float | None
+) -> Distribution:
     method = call.method
-    used = references_used(call)
+    used = nulls_used(outcome)
     if call.fit.endpoint_mode == "separate":
         df = np.inf if method.symbol == "z" else 1  # only says whether it is finite
     elif call.options.combine == "quadratic":

@@ -11,7 +11,7 @@ from ...analysis.summary import RawValues, RelativeEffects, SummaryPart, Summary
 from ...errors import USER_ERRORS
 from ...estimation.fit import Fit
 from ...findings import ApproximationReplaced
-from ...inference.null_distribution import InferenceOptions
+from ...inference.options import InferenceOptions
 from ...inference.outcomes import Closure, Pairwise, Trend
 from ..formats.printable import Printable, RankSummary
 from ..formats.render import Section

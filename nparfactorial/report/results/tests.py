@@ -162,7 +162,7 @@ class _SingleTest(Result):
     def __init__(self, outcome: SingleOutcome, procedure: Procedure) -> None:
         super().__init__(outcome, procedure)
         self.statistic, self.df, self.pvalue = outcome.verdict
-        errors = outcome.reference.errors(np.array(self.pvalue))
+        errors = outcome.null.monte_carlo_errors(np.array(self.pvalue))
         self.pvalue_se = float(errors["pvalue_se"]) if errors else None
         self._verdict = outcome.verdict
 
@@ -248,7 +248,7 @@ class ClosedTest(Result):
         self.alpha = alpha
         self._sets = closure.intersections
         adjusted = self.table["pvalue_adj"].to_numpy()
-        errors = closure.reference.errors(adjusted, "pvalue_adj_se")
+        errors = closure.null.monte_carlo_errors(adjusted, "pvalue_adj_se")
         self.table = self.table.assign(reject=adjusted <= alpha, **errors)
         self._facts["Family-wise level"] = f"{alpha:g}"
         self.minimum_effective_dose: Any = None

@@ -1,0 +1,114 @@
+"""The one place where a statistic becomes a p-value, under any null distribution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation.fit import Fit
+from ..numerics.arrays import Bools, Floats, add_up, chunks
+from ..resampling.engine import Resampler, Scheme, collect, count_hits
+from .null_distribution import NullDistribution
+
+_TOLERANCE = 1e-9
+
+
+def reaches(drawn: Floats, thresholds: Floats) -> Bools:
+    """A draw without variance has no statistic; counting it errs on the safe side."""
+    return ~(drawn < thresholds)
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """Statistics that are large against the hypothesis, and NaN where they have no variance."""
+
+    observed: Floats  # [..., statistics]
+    approximate: Callable[[Floats], Floats]  # their upper tails in large samples
+    resampler: Callable[[Scheme], Resampler[Floats]] | None = None  # of the same, [draws, ...]
+    draws_agree: Bools | bool = True  # [...]: as `all_draws_agree` gives it
+    way_out: str = ""  # of an exact distribution that is too large
+    is_quick: bool = False  # to find exactly
+    hits: Callable[[Floats, Floats], Bools] = reaches  # of draws and the statistics' thresholds
+
+
+class PValues(NamedTuple):
+    values: Floats
+    null: NullDistribution  # as it was used: random permutations can have become exact
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        return {"pvalue": self.values} | self.null.monte_carlo_errors(self.values)
+
+
+def all_draws_agree(fit: Fit, is_studentised: bool) -> Bools:
+    """[batch]: whether a statistic without variance would be the same in every permutation.
+
+    A variance that is estimated inside the cells also vanishes where they differ completely.
+    """
+    return ~fit.varies | (not is_studentised)
+
+
+def pvalue_without_variance(null: NullDistribution, draws_agree: Bools | bool = True) -> Floats:
+    """1 if every permutation reaches the observed one; otherwise there is none."""
+    return np.where(np.logical_and(draws_agree, null.permutes), 1.0, np.nan)
+
+
+def pvalues_of(statistic: Statistic, null: NullDistribution) -> PValues:
+    undefined = np.isnan(statistic.observed)
+    if undefined.all():
+        values = np.full(undefined.shape, np.nan)
+    elif null.resamples:
+        values, null = _resampled(statistic, null)
+        values = np.where(undefined, np.nan, values)
+    else:
+        return PValues(statistic.approximate(statistic.observed), null)
+    is_flat = undefined.all(axis=-1, keepdims=True)
+    if is_flat.any():
+        fallback = pvalue_without_variance(null, statistic.draws_agree)[..., None]
+        values = np.where(is_flat, fallback, values)
+    return PValues(values, null)
+
+
+def _resampled(statistic: Statistic, null: NullDistribution) -> PValues:
+    """The exact share of the arrangements that reach the statistic, or (b + 1) / (B + 1)."""
+    assert statistic.resampler is not None
+    threshold = _lowered(statistic.observed)
+    draws = statistic.resampler(null.scheme)
+    hits = draws.then(lambda drawn: statistic.hits(drawn, threshold), threshold.size // 2)
+    null = null.exact_if_few(hits.source, statistic.is_quick)
+    if null.seeks_exact and (support := hits.support(null.may_convolve(statistic.is_quick))):
+        sums, chances = support
+        parts = chunks(len(sums), hits.width)
+        shares = add_up(np.tensordot(chances[part], hits.finish(sums[part]), 1) for part in parts)
+        shares = np.where(shares > 1 - 1e-12, 1.0, np.maximum(shares, np.finfo(float).tiny))
+        return PValues(shares, replace(null, kind="exact"))
+    count, total = count_hits(hits, null.sampling, statistic.way_out)
+    if null.kind == "exact":
+        return PValues(count / total, null)
+    return PValues((count + 1) / (total + 1), null)
+
+
+class AllDraws:
+    """The observed statistics and then every draw's, for a test that combines p-values."""
+
+    def __init__(
+        self, observed: Floats, resampler: Resampler[Floats], null: NullDistribution
+    ) -> None:
+        self.null = null.exact_if_few(resampler.source)
+        drawn = collect(resampler, self.null.sampling, observed.size)
+        self.statistics = np.concatenate([observed, drawn])
+
+    def pvalues(self, column: Floats, less: float = 0.0) -> Floats:
+        """Of each entry of a column over these draws, less a fraction of one draw."""
+        # An enumeration already holds the observed arrangement.
+        ascending = np.sort(column[1:] if self.null.kind == "exact" else column)
+        order = np.argsort(column)
+        reaching = np.empty(len(column))
+        reaching[order] = len(ascending) - np.searchsorted(ascending, _lowered(column[order]))
+        return (reaching - less) / len(ascending)
+
+
+def _lowered(statistics: Floats) -> Floats:
+    """So that a draw counts if only rounding error keeps it below."""
+    return statistics - _TOLERANCE * np.maximum(abs(statistics), 1)
