@@ -91,7 +91,18 @@ class FittedModel:
         return tables.ranks_frame(self._design, ranks, self._origin)
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of ``params``, without assuming a hypothesis."""
+        """The covariance of ``params``, without assuming a hypothesis.
+
+        Returns
+        -------
+        DataFrame
+            With the index of ``params`` on both axes.
+
+        Notes
+        -----
+        It is the covariance of the estimates themselves, without the factor N that Brunner and Puri
+        (2001) give it. Tests of H0F use another estimate, which holds only under that hypothesis.
+        """
         total = self._fit.estimator.covariance("general").total[0]
         index = self.params.index
         return pd.DataFrame(total, index, index, copy=True)
@@ -103,7 +114,13 @@ class FittedModel:
         ci: opt.EffectInterval = "logit",
         inference: opt.FitInference | None = None,
     ) -> pd.DataFrame:
-        """The intervals of :meth:`effects`, in columns 0 and 1 as in statsmodels."""
+        """The intervals of :meth:`effects`, in columns 0 and 1 as in statsmodels.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits, on the index of ``params``.
+        """
         table = self.effects(alpha=alpha, ci=ci, inference=inference)
         return table[["lower", "upper"]].set_axis([0, 1], axis=1)
 
@@ -130,6 +147,26 @@ class FittedModel:
             ``"auto"`` widens the intervals that the data cannot support. The table's
             ``attrs["notes"]`` says when and why.
 
+        Returns
+        -------
+        DataFrame
+            A row for each cell or level.
+
+        See Also
+        --------
+        describe : The values on their own scale.
+
+        Notes
+        -----
+        A cell's relative effect is ``p = integral of H dF``, where F is its distribution and H the
+        mean of all cells' distributions. That is the chance that a value of the cell exceeds one
+        drawn from H, ties counting half. For independent rows, without strata or covariates, its
+        estimate is ``(rank_mean - 1/2) / N``. The standard errors assume no hypothesis.
+
+        References
+        ----------
+        Brunner and Puri (2001), sections 1 and 2.
+
         Examples
         --------
         >>> import nparfactorial as npf
@@ -138,10 +175,10 @@ class FittedModel:
         >>> res.effects("treatment")["effect"].round(2).to_dict()
         {'placebo': 0.46, 'dose1': 0.39, 'dose2': 0.63}
         """
-        found = effect_intervals.effect_table(
+        described = effect_intervals.effect_table(
             self._fit, term, alpha, ci, self._inference_options(inference)
         )
-        table, log = effects_frame(self._fit, found, alpha, ci)
+        table, log = effects_frame(self._fit, described, alpha, ci)
         log.warn()
         return table
 
@@ -149,15 +186,23 @@ class FittedModel:
         """The values on their own scale: ``n, missing, min, q1, median, q3, max``.
 
         ``n`` counts the values in use. ``missing`` counts the others: those that are NaN, the
-        visits without a row, and the values of rows that were left out. Quartiles are those of
-        pandas and R. Grades and values beyond a limit appear as they were written, and are not
-        interpolated. Censored times have Kaplan and Meier's quartiles. A binary endpoint adds
-        ``events`` and ``percent``, which count its higher value.
+        visits without a row, and the values of rows that were left out.
 
         Parameters
         ----------
         term : str, optional
             Such as ``"a"`` or ``"a:b"``, to pool the values of each level. By default, the cells.
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell or level. A binary endpoint adds ``events`` and ``percent``, which
+            count its higher value.
+
+        Notes
+        -----
+        Quartiles are those of pandas and R. Grades and values beyond a limit appear as they were
+        written, and are not interpolated. Censored times have Kaplan and Meier's quartiles.
 
         Examples
         --------
@@ -171,6 +216,16 @@ class FittedModel:
 
     def bias(self) -> pd.Series:
         """The estimated bias of each effect in complete repeated measures.
+
+        Returns
+        -------
+        Series
+            On the index of ``params``.
+
+        Notes
+        -----
+        Ranking compares a subject's visits with each other too, and those pairs are not
+        independent. The bias falls in proportion to 1 over the number of subjects.
 
         References
         ----------
@@ -188,8 +243,20 @@ class FittedModel:
         """Two-sided t tests of each row of a contrast, with Satterthwaite's degrees of freedom.
 
         ``contrast`` and ``term`` are as in :meth:`ats`. The variance is that of the fit's
-        hypothesis, and the p-values are not adjusted. The result is statsmodels' class, with
-        ``reference`` and ``notes`` added.
+        hypothesis, and the p-values are not adjusted.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            With ``reference`` and ``notes`` added.
+
+        Notes
+        -----
+        For a row q, the effects p and their covariance V, the statistic is ``q'p / sqrt(q'Vq)``.
+
+        References
+        ----------
+        Brunner and Puri (2001), sections 1 and 2.
 
         Examples
         --------
@@ -224,6 +291,11 @@ class FittedModel:
             endpoints.
         factor_labels : list, optional
             Other names for the levels.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.MultiCompResult
+            Its ``result_frame`` has a row for each pair.
 
         Examples
         --------
@@ -260,6 +332,10 @@ class FittedModel:
 
         Where that refers to Hotelling's T², the statistic here is the equivalent F.
         ``scalar=False`` gives it as a 1 x 1 array, as older statsmodels does.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
 
         Examples
         --------
@@ -301,6 +377,11 @@ class FittedModel:
             For each of these factors, a joint test of all the terms that hold it.
         scalar : True
             The table always holds numbers.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+            Its ``table`` has a row for each term.
 
         Examples
         --------

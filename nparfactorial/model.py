@@ -84,10 +84,20 @@ class RankModel:
         freq_weights : str or array of int, optional
             How many observations each row stands for, up to a million in all.
 
+        Returns
+        -------
+        RankModel
+            Its :meth:`~RankModel.fit` gives the results.
+
         Raises
         ------
         FormulaError, DataError, DesignError
             With the cause and the way out.
+
+        Notes
+        -----
+        Every variable on the right is a factor, numbers too, unless it stands in ``covariate()``.
+        The terms say what is tested; each cell of the factors' crossing has its own effect.
 
         References
         ----------
@@ -142,6 +152,22 @@ class RankModel:
             The completed tables of ``missing="impute"``; by default 25.
         rng : int or Generator, optional
             Their seed, which is otherwise fixed.
+
+        Returns
+        -------
+        RankResults
+
+        Notes
+        -----
+        Each endpoint is ranked by itself, over all cells and inside each stratum; tied values share
+        their mean rank. H0F says that a contrast of the cells' distributions is zero, ``CF = 0``,
+        and H0p that the contrast of their relative effects is, ``Cp = 0``. The first implies the
+        second.
+
+        References
+        ----------
+        Brunner and Puri (2001); for pseudo-ranks and H0p, Brunner, Konietschke, Pauly and Puri
+        (2017).
 
         Examples
         --------

@@ -77,10 +77,25 @@ def sample_size(
         of the second exceeds one of the first, or a common ``odds_ratio=``. For a scale with
         ties, add its ``probabilities=``, averaged over both groups.
 
+    Returns
+    -------
+    PowerAnalysis
+        Its ``n`` has each group's size, and ``report()`` the paragraph for a protocol.
+
     Raises
     ------
     DesignError
         If the population has no such effect, or no study reaches the power.
+
+    See Also
+    --------
+    power : The power at a given size.
+
+    Notes
+    -----
+    A formula takes the population's effects and covariances at the planned sizes, and refers the
+    test's statistic to a noncentral F, t or chi-square distribution, or to a normal one. Below ten
+    subjects a group it is often too hopeful, and a warning advises simulation.
 
     References
     ----------
@@ -135,6 +150,19 @@ def power(
         The subjects enrolled in each group, over all strata; with ``allocation``, in the smallest.
         A list gives a curve. A dict, or a plan's ``n``, has the size of each group.
 
+    Returns
+    -------
+    PowerAnalysis
+        Its ``power`` is a number, or for a curve a Series.
+
+    See Also
+    --------
+    sample_size : The size for a given power, and the methods.
+
+    Notes
+    -----
+    A simulated study that gives no p-value counts as not significant.
+
     Examples
     --------
     >>> import nparfactorial as npf
@@ -172,6 +200,16 @@ def assume(
     corr : float or matrix
         The correlation between a subject's values, of visits and endpoints alike, on the scale of
         a normal copula. A matrix runs over the visits of the first endpoint, then of the next.
+
+    Returns
+    -------
+    AssumedPopulation
+        It prints its distributions.
+
+    Notes
+    -----
+    Each group becomes 2,000 to 30,000 subjects: the distributions' quantiles, in the order of
+    quasi-random points of the copula. They are the same on every run.
 
     Examples
     --------

@@ -89,6 +89,21 @@ class RankResults(FittedModel):
             Refer to an F distribution, with the columns of :meth:`ats`. For ``cov_type="pooled"``
             and for one group of repeated measures.
 
+        Returns
+        -------
+        TermTests
+            Its ``table`` has a row for each term or contrast.
+
+        See Also
+        --------
+        ats : The test to prefer in small samples.
+        wald_test, wald_test_terms : The same, in statsmodels' classes.
+
+        Notes
+        -----
+        With the effects p, their covariance V and the projection T on the hypothesis, the statistic
+        is ``p'T (TVT)^+ Tp``. It is referred to a chi-square distribution with the rank of TVT.
+
         References
         ----------
         Brunner and Puri (2001), sections 1 and 2.
@@ -149,9 +164,25 @@ class RankResults(FittedModel):
             ``"auto"`` is finite for one endpoint and a term without a repeated factor.
             ``"finite"`` is what SAS's ``ANOVAF`` prints.
 
+        Returns
+        -------
+        TermTests
+            Its ``table`` has a row for each term or contrast.
+
+        See Also
+        --------
+        wald : The Wald-type test, for large samples.
+        posthoc, pairwise : Which levels differ.
+
+        Notes
+        -----
+        With the effects p, their covariance V and the projection T on the hypothesis, the statistic
+        is ``p'Tp / tr(TV)``. It is referred to an F distribution with ``tr(TV)^2 / tr(TVTV)``
+        degrees of freedom in the numerator, which is Box's approximation.
+
         References
         ----------
-        Brunner and Puri (2001), sections 1 and 2.
+        Brunner, Dette and Munk (1997); Brunner and Puri (2001), sections 1 and 2.
 
         Examples
         --------
@@ -187,9 +218,21 @@ class RankResults(FittedModel):
         by_endpoint, adjust, alpha
             As in :meth:`ats`.
 
+        Returns
+        -------
+        HomogeneityTest
+            With ``by_endpoint=True``, ``EndpointTests``.
+
+        Notes
+        -----
+        Rank scores are centred inside each stratum or subject, and summed for each level. With
+        these sums S and their covariance C under permutation, the statistic is ``S' C^+ S``. It is
+        referred to a chi-square distribution with the rank of C, which allows for ties and empty
+        cells.
+
         References
         ----------
-        Terpstra (1982).
+        Kruskal and Wallis (1952); Friedman (1937); van Elteren (1960); Terpstra (1982).
 
         Examples
         --------
@@ -215,9 +258,20 @@ class RankResults(FittedModel):
     ) -> classes.MultivariateTests:
         """The ANOVA-type, Lawley-Hotelling, Pillai and Wilks tests of one factor, on ranks.
 
+        Returns
+        -------
+        MultivariateTests
+            Its ``table`` has a row for each criterion.
+
+        Notes
+        -----
+        Each endpoint is ranked by itself. The criteria compare the ranks' sums of squares and
+        products between the levels with those inside them, as in a MANOVA, and each has an F
+        approximation.
+
         References
         ----------
-        Melese (2021), chapter 2.
+        Bathke, Harrar and Madden (2008); Melese (2021), chapter 2.
 
         Examples
         --------
@@ -290,6 +344,22 @@ class RankResults(FittedModel):
         inference : str, optional
             For ``"npc"``, which has no approximation, ``"permutation"`` stands in for it.
 
+        Returns
+        -------
+        TrendTest
+            With ``by_endpoint=True``, ``EndpointTests``.
+
+        See Also
+        --------
+        closed_test : Which endpoints or doses show the trend.
+
+        Notes
+        -----
+        Each method but ``"npc"`` gives a statistic for each endpoint, and their covariance.
+        ``combine="sum"`` divides the endpoints' sum by its standard deviation. An unknown peak
+        takes the largest statistic over the levels, and the p-value allows for that search. The
+        manual's page "Methods" defines each statistic.
+
         References
         ----------
         Terpstra (1982); Brunner and Puri (2001); Finos, Salmaso and Solari (2007); Melese (2021);
@@ -353,9 +423,20 @@ class RankResults(FittedModel):
         term, df_denom : str, optional
             For ``"ats"``, as in :meth:`ats`.
 
+        Returns
+        -------
+        ClosedTest
+            Its ``table`` has ``statistic, pvalue, pvalue_adj, reject`` for each endpoint or dose.
+
+        Notes
+        -----
+        An endpoint's adjusted p-value is the largest of all sets of endpoints that hold it. Over
+        the levels, the highest dose is dropped and the rest are ranked again, until a test is not
+        significant.
+
         References
         ----------
-        Melese (2021), chapter 4; Westfall and Young (1993).
+        Marcus, Peritz and Gabriel (1976); Melese (2021), chapter 4; Westfall and Young (1993).
 
         Examples
         --------
@@ -422,10 +503,26 @@ class RankResults(FittedModel):
         inference : str, optional
             ``"exact"`` and ``"permutation"`` need a ``method``, and exchange each pair's values.
 
+        Returns
+        -------
+        PosthocTests
+            Its ``table`` has ``estimate, se, statistic, lower, upper, pvalue`` for each contrast.
+            With ``method``, ``NamedTests``: ``estimate, statistic, pvalue_raw, pvalue``.
+
+        See Also
+        --------
+        pairwise : Comparisons that no third level can move.
+
+        Notes
+        -----
+        Without ``method``, each contrast of the effects is transformed by artanh and divided by its
+        standard error, which assumes no hypothesis. It is referred to the maximum of a multivariate
+        t distribution, with the smallest degrees of freedom of the family.
+
         References
         ----------
-        Dunn (1964); Conover and Iman (1979); Nemenyi (1963); Steel (1959); Critchlow and
-        Fligner (1991).
+        Konietschke, Hothorn and Brunner (2012); Dunn (1964); Conover and Iman (1979); Nemenyi
+        (1963); Steel (1959); Critchlow and Fligner (1991).
 
         Examples
         --------
@@ -481,6 +578,22 @@ class RankResults(FittedModel):
             ``"fdr_bh"`` and the other names of statsmodels' ``multipletests`` adjust only the
             p-values, and ``"none"`` nothing.
 
+        Returns
+        -------
+        PairwiseEffects
+            Its ``table`` has ``estimate, se, statistic, lower, upper, pvalue_raw, pvalue`` for each
+            pair.
+
+        See Also
+        --------
+        shift : The difference in the endpoint's units.
+
+        Notes
+        -----
+        A stratum with n and m subjects of the two levels has a weight in proportion to
+        ``nm / (n + m + 1)``. The variance comes from each subject's shares of pairs won and lost.
+        For two independent groups it is Brunner and Munzel's.
+
         References
         ----------
         Brunner and Munzel (2000); Kawaguchi, Koch and Wang (2011); Pocock et al. (2012).
@@ -496,10 +609,10 @@ class RankResults(FittedModel):
         options = ComparisonOptions(
             term, contrasts, control, by, alternative, alpha, adjust, measure, ci
         )
-        found = run_checked(
+        compared = run_checked(
             methods.PAIRWISE, self._fit, options, self._inference_options(inference), alpha
         )
-        return _warned(PairwiseEffects(found))
+        return _warned(PairwiseEffects(compared))
 
     def shift(
         self,
@@ -520,9 +633,20 @@ class RankResults(FittedModel):
             the Hodges-Lehmann estimate. For a repeated factor it is the median of the means of
             any two subjects' differences.
 
+        Returns
+        -------
+        ShiftEstimate
+            With ``estimate``, ``pvalue`` and ``conf_int()``.
+
+        Notes
+        -----
+        ``"van-elteren"`` gives each difference in a stratum of N values the weight ``1 / (N + 1)``.
+        ``"rashid"`` gives a stratum with n and m values of the two levels the weight ``nm / (n +
+        m)``.
+
         References
         ----------
-        Larock (2023), section 5.2.
+        Hodges and Lehmann (1963); Larock (2023), section 5.2.
 
         Examples
         --------
@@ -547,6 +671,16 @@ class RankResults(FittedModel):
 
         It is not zero where strata hold the levels in different proportions.
 
+        Returns
+        -------
+        ShiftEstimate
+            With an estimate for each pair of strata, the later less the earlier.
+
+        Notes
+        -----
+        It is a weighted median of the differences between two strata's aligned values of the same
+        level. Least squares then makes the pairs add up, so that (c - b) + (b - a) = c - a.
+
         References
         ----------
         Larock (2023), section 5.3.
@@ -570,6 +704,20 @@ class RankResults(FittedModel):
         at a false discovery rate of ``alpha``, and the strongest are shown. The statsmodels
         ``Summary`` has ``as_text``, ``as_html``, ``as_latex``, ``as_csv``, ``to_docx`` and
         ``to_excel``.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and in a notebook as tables.
+
+        See Also
+        --------
+        methods : The paragraph that describes these analyses.
+
+        Notes
+        -----
+        The design decides which tests are shown. Warnings are printed beside their table, and not
+        raised.
 
         Examples
         --------
@@ -596,6 +744,16 @@ class RankResults(FittedModel):
             What the paper reports, from this fit: results of tests, ``effects()``,
             ``describe()`` or a summary. By default, the summary.
 
+        Returns
+        -------
+        MethodsParagraph
+            With ``text`` and ``references``.
+
+        Notes
+        -----
+        A result of other data or other fit options is refused, since the paragraph would misstate
+        it.
+
         Examples
         --------
         >>> import nparfactorial as npf
@@ -620,9 +778,7 @@ class RankResults(FittedModel):
     ) -> Panels:
         """Plot :meth:`effects` as profiles over the repeated or ordered factor.
 
-        Returns the matplotlib axes, or an array of them with one for each endpoint; ``ax`` takes
-        the same. More than 36 endpoints get two axes: every endpoint's effect against the p-value
-        of :meth:`ats`, with ``alpha`` as the false discovery rate, and the strongest ones' effects.
+        ``term``, ``alpha`` and ``ci`` are as there.
 
         Parameters
         ----------
@@ -634,6 +790,16 @@ class RankResults(FittedModel):
         spacing : {"auto", "linear", "log", "equal"}
             ``"auto"`` puts times and doses at their true distances, on a logarithmic axis if they
             span too many powers of ten for a linear one. There, 0 stands one step to the left.
+
+        Returns
+        -------
+        matplotlib Axes, or an array of them
+            One for each endpoint. ``ax`` takes the same.
+
+        Notes
+        -----
+        More than 36 endpoints get two axes: every endpoint's effect against the p-value of
+        :meth:`ats`, with ``alpha`` as the false discovery rate, and the strongest ones' effects.
 
         Examples
         --------
@@ -654,9 +820,10 @@ class RankResults(FittedModel):
             return self._overview_plot(term, alpha, ci, ax)
         shown = None if term is None else find_factors(design, term)
         if letters is True:
-            along = along_factor(design, own := shown or design.all_factors)
+            plotted = shown or design.all_factors
+            along = along_factor(design, plotted)
             by = design.factor_names((along,))
-            others = tuple(i for i in own if i != along)
+            others = tuple(i for i in plotted if i != along)
             compared = design.factor_names(others)
             letters = self.posthoc(compared or by, by=by if compared else None, alpha=alpha)
         if letters is not False and letters is not None:

@@ -93,7 +93,8 @@ def doses_of_each(fit: Fit, options: TrendOptions, inference_options: InferenceO
         raise refused[0].refusal
     main, _ = max(parts, key=lambda part: len(part[0]))[1]
     factor = fit.design.factors[main.index]
-    statistic, pvalue, adjusted = table = np.full((3, len(names), factor.size), np.nan)
+    table = np.full((3, len(names), factor.size), np.nan)
+    statistic, pvalue, adjusted = table
     findings: list[Finding] = [*refused]
     outcomes: list[Outcome] = []
     for batch, (call, steps) in parts:

@@ -51,8 +51,10 @@ def _comparisons(results: RankResults, arguments: argparse.Namespace) -> list[_P
     options = given(arguments, (*COMPARING, "alternative", "alpha"))
     parts = list[_Part]()
     if arguments.posthoc:
-        own = options | (given(arguments, RESAMPLING) if arguments.posthoc_method else {})
-        parts.append(results.posthoc(arguments.posthoc, method=arguments.posthoc_method, **own))
+        of_posthoc = options | (given(arguments, RESAMPLING) if arguments.posthoc_method else {})
+        parts.append(
+            results.posthoc(arguments.posthoc, method=arguments.posthoc_method, **of_posthoc)
+        )
     if arguments.pairwise:
         options |= given(arguments, ["measure"])
         parts.append(results.pairwise(arguments.pairwise, **options))
@@ -61,7 +63,7 @@ def _comparisons(results: RankResults, arguments: argparse.Namespace) -> list[_P
 
 def analysed(data: Any, arguments: argparse.Namespace) -> list[Section]:
     model = _model(arguments.formula, data, **given(arguments, MODEL))
-    of_fit = ["inference"] * (arguments.inference in get_args(FitInference))
+    of_fit = ["inference"] if arguments.inference in get_args(FitInference) else []
     results = model.fit(**given(arguments, [*FIT, *of_fit]))
     parts = [results.summary(arguments.alpha), *_further_parts(results, arguments)]
     if arguments.plot:

@@ -215,18 +215,20 @@ def _check_flags(parser: argparse.ArgumentParser, arguments: argparse.Namespace)
         parser.error("--plot needs a file name that ends in .png, .pdf or .svg")
 
 
-def _joined_flag(found: re.Match[str]) -> str:
-    items = (item[1:-1] for item in re.findall(r"""'[^']*'|"[^"]*\"""", found[2]))
+def _joined_flag(match: re.Match[str]) -> str:
+    items = (item[1:-1] for item in re.findall(r"""'[^']*'|"[^"]*\"""", match[2]))
     joined = ",".join(f'"{item}"' if "," in item else item for item in items)
-    return f"{found[1]} {shlex.quote(joined)}"
+    return f"{match[1]} {shlex.quote(joined)}"
 
 
 def tell(kind: str, message: object, in_plan: bool = False) -> None:
     """On standard error, with the library's options spelt as flags."""
-    names = (*FILE, *MODEL, *FIT, *TREND, *COMPARING, *RESAMPLING, *PLOT, *PLAN * in_plan)
+    names = [*FILE, *MODEL, *FIT, *TREND, *COMPARING, *RESAMPLING, *PLOT]
+    if in_plan:
+        names += PLAN
     options = "|".join(names)
     keyword = re.compile(rf"(?<![\w(])({options})=(?=(\S?))")
-    text = keyword.sub(lambda m: _flag(m[1]) + " " * (m[2] not in ".,:"), str(message))
+    text = keyword.sub(lambda m: _flag(m[1]) + ("" if m[2] in ".,:" else " "), str(message))
     text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text).replace("--align True", "--align")
     text = re.sub(r"(--na-values|--text-columns) \[(.*?)\](?=\.)", _joined_flag, text)
     text = text.replace(", or use fit(inference='auto')", "")

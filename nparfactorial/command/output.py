@@ -45,9 +45,11 @@ def chosen_format(arguments: argparse.Namespace) -> Format:
         if FORMATS[name or "text"].is_binary and sys.stdout.isatty():
             raise DesignError(f"--format {name} needs a file. Add --output results.{name}")
         return FORMATS[name or "text"]
-    evident = next((k for k, own in FORMATS.items() if path.suffix.lower() in own.suffixes), None)
+    evident = next(
+        (k for k, known in FORMATS.items() if path.suffix.lower() in known.suffixes), None
+    )
     if not (name or evident):
-        endings = ", ".join(own.suffixes[0] for own in FORMATS.values())
+        endings = ", ".join(known.suffixes[0] for known in FORMATS.values())
         raise DesignError(f"End the name after --output in one of {endings}, or add --format.")
     if name and evident not in (None, name, "text"):
         raise DesignError(f"--format {name} contradicts the name {path.name!r}. Leave it out.")

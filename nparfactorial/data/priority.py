@@ -48,11 +48,11 @@ def _events(variable: Variable, evaluator: Evaluator, log: Log) -> Floats:
         events = np.full(len(column), np.nan)
     name = as_typed(label) if evaluator.column_of(variable) else label
     if not is_flag.all():
-        found = column.dropna().unique().tolist()
+        distinct = column.dropna().unique().tolist()
         raise DataError(
             f"In censored(), {label!r} must be 1 or True for an event, and 0 or False for a "
-            f"censored time, but it has {listing(found, 5)}. Say which value is the event, as in "
-            f"censored(time, {name} == {column[~is_flag].tolist()[0]!r})."
+            f"censored time, but it has {listing(distinct, 5)}. Say which value is the event, as "
+            f"in censored(time, {name} == {column[~is_flag].tolist()[0]!r})."
         )
     if _MARKS_CENSORING.fullmatch(label):
         log.caution(

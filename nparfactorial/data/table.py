@@ -117,15 +117,15 @@ class Table:
         """The column's own name, which may differ in letter case or Unicode form."""
         if name in self.columns:
             return name
-        found = names_like(name, self._added) or names_like(name, self.columns)
-        if len(found) > 1:
-            raise FormulaError(f"{name!r} fits the columns {listing(found)}. Type one exactly.")
-        if not found:
+        matches = names_like(name, self._added) or names_like(name, self.columns)
+        if len(matches) > 1:
+            raise FormulaError(f"{name!r} fits the columns {listing(matches)}. Type one exactly.")
+        if not matches:
             raise self.unknown(name)
-        if decoded(found[0]) != decoded(name):
-            self._respelt[name] = f"{name} is {found[0]!r}"
+        if decoded(matches[0]) != decoded(name):
+            self._respelt[name] = f"{name} is {matches[0]!r}"
             self._log.facts["Columns"] = listing(self._respelt.values(), 12, quote=False)
-        return found[0]
+        return matches[0]
 
     def column(self, name: str) -> pd.Series:
         if (name := self.find(name)) in self._added:

@@ -41,12 +41,12 @@ def codes_of(column: pd.Series, name: str, tables: Mapping[str, ValueLabels]) ->
     """For a Categorical of labels in the order of their codes. It may have been renamed."""
     if not tables or not isinstance(column.dtype, pd.CategoricalDtype):
         return None
-    found = set()
+    matches = set()
     for labels in [tables[name]] if name in tables else tables.values():
         by_label = {label: code for code, label in labels.items() if not isinstance(code, str)}
         if all(label in by_label for label in column.cat.categories):
-            found.add(tuple(by_label[label] for label in column.cat.categories))
-    if len(found) != 1 or (np.diff(codes := np.array(found.pop(), float)) <= 0).any():
+            matches.add(tuple(by_label[label] for label in column.cat.categories))
+    if len(matches) != 1 or (np.diff(codes := np.array(matches.pop(), float)) <= 0).any():
         return None
     return pd.Series(np.append(codes, np.nan)[column.cat.codes], column.index)
 

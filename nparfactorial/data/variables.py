@@ -94,14 +94,14 @@ class _Reader:
         formula = self._formula
         table = self._table
         selections = {}
-        counts = [options.freq_weights] * isinstance(options.freq_weights, str)
+        counts = [options.freq_weights] if isinstance(options.freq_weights, str) else []
         taken = {*self._used, *map(table.find, listed_names(options.subject) + counts)}
         taken |= {name for v in formula.right_side for name in self._evaluator.inputs_of(v)}
         for place, endpoint in enumerate(formula.endpoints):
             if endpoint.selects:
                 arguments = self._evaluator.arguments(endpoint)
-                selections[place] = names = selected(arguments, table, taken, self._log)
-                self._used += names
+                selections[place] = selected(arguments, table, taken, self._log)
+                self._used += selections[place]
         if not table.n_rows:  # a dict's are known once a column has been read
             table.column(self._used[-1])
         return selections
@@ -227,7 +227,9 @@ class _Reader:
 
 def _check_value_names(formula: Formula) -> None:
     labels = [variable.label for variable in (*formula.endpoints, *formula.right_side)]
-    if taken := [own.label for own in formula.endpoints if labels.count(own.label) > 1]:
+    if taken := [
+        endpoint.label for endpoint in formula.endpoints if labels.count(endpoint.label) > 1
+    ]:
         raise FormulaError(f"value={taken[0]!r} is another variable's name too. Choose another.")
 
 

@@ -39,7 +39,7 @@ class SharedLevels:
     def __init__(self, formula: Formula, log: Log) -> None:
         assert formula.spread is not None
         columns = [[part.label for part in endpoint.parts] for endpoint in formula.endpoints]
-        names = [_shared_part(own) for own in zip(*columns, strict=True)]
+        names = [_shared_part(column_names) for column_names in zip(*columns, strict=True)]
         if "" in names or len(set(names)) < len(names):
             names = [f"{formula.spread.factor} {place + 1}" for place in range(len(names))]
         self._columns = dict(zip(names, columns[0], strict=True))

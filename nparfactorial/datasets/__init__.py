@@ -22,6 +22,10 @@ _ORDERED_LEVELS: dict[str, dict[str, list[str]]] = {
 def names() -> list[str]:
     """The names of the data sets.
 
+    Returns
+    -------
+    list of str
+
     Examples
     --------
     >>> import nparfactorial as npf
@@ -43,6 +47,10 @@ def _file(name: str, suffix: str) -> Traversable:
 def load(name: str) -> pd.DataFrame:
     """A fresh copy of a data set. Levels that are text come as an ordered Categorical.
 
+    Returns
+    -------
+    DataFrame
+
     Examples
     --------
     >>> import nparfactorial as npf
@@ -58,6 +66,10 @@ def load(name: str) -> pd.DataFrame:
 
 def describe(name: str) -> str:
     """What a data set holds, and where it comes from.
+
+    Returns
+    -------
+    str
 
     Examples
     --------

@@ -33,7 +33,7 @@ def attendance(design: Design) -> Attendance:
     is_known = (cell >= 0) & (np.min(who, axis=0) >= 0)
     group = cell_places(design.group_cells)[0]
     cell = cell[is_known]
-    subject, table = cross([group[cell], *(own[is_known] for own in who)])
+    subject, table = cross([group[cell], *(identity[is_known] for identity in who)])
     seen = np.bincount(cross([cell, subject])[1][:, 0], minlength=design.n_cells)
     return Attendance(rows + np.bincount(table[:, 0])[group] - seen, unplaced)
 

@@ -135,15 +135,15 @@ def _apply_missing_policy(design: Design, missing: Missing, log: Log) -> Design:
         return replace(design, imputes=True) if missing == "impute" else design
     incomplete = design.gaps > 0
     subjects = count_of(int(incomplete.sum()), "subject")
-    found = f"{count_of(int(design.gaps.sum()), 'value')} missing in {subjects}"
+    extent = f"{count_of(int(design.gaps.sum()), 'value')} missing in {subjects}"
     if missing == "raise":
-        raise _missing_error(found)
+        raise _missing_error(extent)
     if missing == "available":
-        log.note(f"{found} of {design.n_subjects:,}; their other values are used.")
+        log.note(f"{extent} of {design.n_subjects:,}; their other values are used.")
         return design
     if missing == "impute":
         log.note(
-            f"{found} of {design.n_subjects:,}. They are imputed, which assumes that they are "
+            f"{extent} of {design.n_subjects:,}. They are imputed, which assumes that they are "
             "missing at random, given the subject's group and observed visits."
         )
         return replace(design, imputes=True)

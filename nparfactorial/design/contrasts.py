@@ -39,10 +39,10 @@ def find_factors(design: Design, term: object, option: str = "term") -> Term:
     """Resolve "a", "a:b" or ["a", "b"]."""
     is_name = any(str(term) == factor.name for factor in design.factors)
     parts = term if isinstance(term, list | tuple) else [term] if is_name else str(term).split(":")
-    found = [find_factor(design.factors, str(part), f"{option}=") for part in parts]
-    if not found or len(set(found)) < len(found):
+    indexes = [find_factor(design.factors, str(part), f"{option}=") for part in parts]
+    if not indexes or len(set(indexes)) < len(indexes):
         raise DesignError(f"{option}={term!r} must name one or more factors, each once.")
-    return tuple(found)
+    return tuple(indexes)
 
 
 def slices_by(design: Design, by: object, term: Term = ()) -> list[Slice]:
@@ -104,11 +104,11 @@ def term_bases(design: Design, part: Slice) -> dict[Term, Floats]:
     grid = design.grid[part.cells]
     nesting = tuple(parents(design.terms, index) for index in design.all_factors)
     on_grid = bases_on_grid if len(grid) <= _MAX_CACHED_CELLS else _latest_bases
-    found = on_grid(tuple(map(tuple, grid.tolist())), terms, nesting)
+    of_slice = on_grid(tuple(map(tuple, grid.tolist())), terms, nesting)
     bases: dict[Term, Floats] = {}
-    for term, own in found.items():
-        bases[term] = np.zeros((design.n_cells, own.shape[1]))
-        bases[term][part.cells] = own
+    for term, basis in of_slice.items():
+        bases[term] = np.zeros((design.n_cells, basis.shape[1]))
+        bases[term][part.cells] = basis
     return bases
 
 
@@ -138,7 +138,7 @@ def _general_bases(
 def _crossed_bases(grid: Ints, terms: tuple[Term, ...]) -> dict[Term, Floats] | None:
     """Sparse ones, if every combination of levels occurs and every term has its lower ones."""
     codes = [np.unique(column, return_inverse=True)[1] for column in grid.T]
-    sizes = [int(own.max()) + 1 for own in codes]
+    sizes = [int(of_factor.max()) + 1 for of_factor in codes]
     known = {frozenset(term) for term in ((), *terms)}
     if math.prod(sizes) > len(grid) or any(term - {i} not in known for term in known for i in term):
         return None
@@ -146,8 +146,8 @@ def _crossed_bases(grid: Ints, terms: tuple[Term, ...]) -> dict[Term, Floats] | 
     for term in terms:
         basis = np.full((len(grid), 1), np.sqrt(math.prod(sizes[i] for i in term) / len(grid)))
         for index in term:
-            own = _halvings(sizes[index])[codes[index]]
-            basis = (basis[:, :, None] * own[:, None, :]).reshape(len(grid), -1)
+            of_factor = _halvings(sizes[index])[codes[index]]
+            basis = (basis[:, :, None] * of_factor[:, None, :]).reshape(len(grid), -1)
         bases[term] = basis
     return bases
 
@@ -199,9 +199,12 @@ def _stacked(named: Iterable[tuple[object, Floats]]) -> tuple[list[str], Floats]
     """A name that covers several rows is numbered."""
     names = []
     rows = []
-    for name, own in named:
-        names += [f"{name}" + f" ({row + 1})" * (len(own) > 1) for row in range(len(own))]
-        rows.append(own)
+    for name, coefficients in named:
+        if len(coefficients) == 1:
+            names.append(f"{name}")
+        else:
+            names += [f"{name} ({row + 1})" for row in range(len(coefficients))]
+        rows.append(coefficients)
     return names, np.vstack(rows)
 
 
@@ -291,18 +294,21 @@ def effect_contrasts(design: Design, contrast: object) -> tuple[list[str], Float
 
 def all_pairs(design: Design, term: Term, names: Sequence[object] | None) -> dict[str, Floats]:
     """Each later level less each earlier, as rows over the levels, named as statsmodels does."""
-    own = [":".join(map(str, label)) for label in design.level_labels(term)]
-    shown = own if names is None else list(map(str, names))
-    if len(shown) != len(own):
-        raise DesignError(f"factor_labels takes a name for each of the levels {listing(own)}.")
-    if (count := math.comb(len(own), 2)) > MAX_COMPARISONS:
+    level_names = [":".join(map(str, label)) for label in design.level_labels(term)]
+    shown = level_names if names is None else list(map(str, names))
+    if len(shown) != len(level_names):
+        raise DesignError(
+            f"factor_labels takes a name for each of the levels {listing(level_names)}."
+        )
+    if (count := math.comb(len(level_names), 2)) > MAX_COMPARISONS:
         raise DesignError(
             f"That is {count:,} comparisons, and the limit is {MAX_COMPARISONS:,}. Pass the ones "
             "that you need to t_test()."
         )
-    unit = np.eye(len(own))
+    unit = np.eye(len(level_names))
     rows = {
-        f"{shown[j]}-{shown[i]}": unit[j] - unit[i] for i, j in combinations(range(len(own)), 2)
+        f"{shown[j]}-{shown[i]}": unit[j] - unit[i]
+        for i, j in combinations(range(len(level_names)), 2)
     }
     if len(rows) < count:
         raise DesignError("Some pairs would have the same name. Pass distinct factor_labels.")

@@ -15,9 +15,9 @@ def find_level(levels: Sequence[object], label: object, what: str) -> int:
     """The position of a label. Its text will do, since a command line has nothing else."""
     label = decoded(label)
     for matches in (lambda level: level == label, lambda level: str(label) in spellings(level)):
-        found = [i for i, level in enumerate(levels) if np.all(matches(level))]
-        if len(found) == 1 and not isinstance(label, list | np.ndarray):
-            return found[0]
+        places = [i for i, level in enumerate(levels) if np.all(matches(level))]
+        if len(places) == 1 and not isinstance(label, list | np.ndarray):
+            return places[0]
     raise DesignError(
         f"{label!r} is not a level of {what}.{suggestion(label, levels)} "
         f"The levels in the data are {listing(levels, 12)}."
@@ -28,10 +28,10 @@ def find_factor(factors: Sequence[Factor], name: str, option: str) -> int:
     """Its position; markers such as trend() may be left on."""
     names = [factor.name for factor in factors]
     bare = re.sub(r"^(?:C|trend|umbrella)\(([^,]*).*\)$", r"\1", name.strip()).strip("`")
-    found = name if name in names else match_name(bare, names)
-    if found is None:
+    match = name if name in names else match_name(bare, names)
+    if match is None:
         raise DesignError(
             f"{option} names {name!r}, which is not a factor of the formula."
             f"{suggestion(name, names)} The factors are {listing(names)}."
         )
-    return names.index(found)
+    return names.index(match)

@@ -50,7 +50,7 @@ class Endpoints:
         has_places = any(part.places is not None for part in parts)
         places = np.concatenate([part.sortable for part in parts]) if has_places else None
         names = [name for part in parts for name in part.names]
-        notations = {name: own for part in parts for name, own in part.notations.items()}
+        notations = {name: notation for part in parts for name, notation in part.notations.items()}
         return cls(names, values, metric, decreasing, places, notations)
 
     def __len__(self) -> int:
@@ -267,7 +267,11 @@ class Design(Variables):
         return checksum(
             (self.formula, self.facts, self.within, self.imputes, whole.nobs, endpoints.names),
             *(endpoints.values, endpoints.places, endpoints.censored, endpoints.margins),
-            *(part for own in self.factors for part in (own.levels, own.scores, own.peak)),
+            *(
+                part
+                for factor in self.factors
+                for part in (factor.levels, factor.scores, factor.peak)
+            ),
             *(self.grid, self.cell, self.subject, self.strata and self.strata.codes),
             self.covariates.values,
         )

@@ -59,7 +59,7 @@ def suspect_recorded_once(variables: Variables, log: Log) -> None:
     if (ids := variables.ids) is None:
         return
     factors = filter(None, (*variables.factors, variables.strata))
-    columns = {own.name: np.where(own.codes < 0, np.nan, own.codes) for own in factors}
+    columns = {factor.name: np.where(factor.codes < 0, np.nan, factor.codes) for factor in factors}
     columns |= dict(zip(variables.covariates.names, variables.covariates.values, strict=True))
     has_value = (ids.codes >= 0) & variables.endpoints.observed.any(axis=0)
     for name, values in columns.items():

@@ -50,14 +50,15 @@ class Vocabulary:
     def parts_in(self, text: str) -> set[int]:
         """The parts of the labels that the text names."""
         words = [
-            w for found in self._mention.findall(str(decoded(text))) for w in self._split(found)
+            w for mention in self._mention.findall(str(decoded(text))) for w in self._split(mention)
         ]
         return {part for word in words for part, _ in self._meanings[word]}
 
     def _entries(self, mention: str) -> Bools:
         chosen = np.ones(len(self._labels), bool)
         for word in self._split(mention):
-            (part, level), *others = meanings = self._meanings[word]
+            meanings = self._meanings[word]
+            (part, level), *others = meanings
             if others:
                 spelt = listing(dict.fromkeys(f"{self._names[p]}[{v}]" for p, v in meanings))
                 raise DesignError(
@@ -93,7 +94,7 @@ class Vocabulary:
         if pair and all(re.fullmatch(_NUMBER, side) for side in pair.groups()[:2]):
             equations = f"{placeholder(pair[1])} - {placeholder(pair[2])}"
         else:
-            equations = self._mention.sub(lambda found: placeholder(found[0]), text)
+            equations = self._mention.sub(lambda match: placeholder(match[0]), text)
         try:
             variables = patsy.DesignInfo([f"\0{i}\0" for i in range(len(means) or 1)])
             with np.errstate(all="raise"):

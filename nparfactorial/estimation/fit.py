@@ -202,12 +202,12 @@ class Fit:
     def cautions(self) -> list[Finding]:
         """What puts every test and interval in doubt."""
         design = self.design
-        found: list[Finding] = list(map(QuestionableUnits, design.unit_cautions))
+        findings: list[Finding] = list(map(QuestionableUnits, design.unit_cautions))
         if self.options.effect == "weighted" and not design.endpoints.is_priority:
-            found += informative_size(design, self.codes)
+            findings += informative_size(design, self.codes)
         if self.completed:
-            return found + self.completed.findings
-        return found + informative_dropout(design.with_incomplete or design)
+            return findings + self.completed.findings
+        return findings + informative_dropout(design.with_incomplete or design)
 
     def restricted(self, keep: Bools) -> "Fit":
         """Of some rows, which are ranked anew."""

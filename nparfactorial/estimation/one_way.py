@@ -127,9 +127,9 @@ class OneWay:
     def findings(self) -> list[Finding]:
         """What these tests cannot use."""
         layout = self.layout
-        found: list[Finding] = []
+        findings: list[Finding] = []
         if incomplete := self.design.nobs - len(layout.cell):
-            found.append(IncompleteRows(incomplete, matters=incomplete > len(layout.cell)))
+            findings.append(IncompleteRows(incomplete, matters=incomplete > len(layout.cell)))
         if lone := int((np.bincount(layout.cell_stratum) == 1).sum()):
-            found.append(OneLevelStrata(lone, layout.n_strata, self.design.subject is not None))
-        return found
+            findings.append(OneLevelStrata(lone, layout.n_strata, self.design.subject is not None))
+        return findings

@@ -127,10 +127,19 @@ class Ordering:
         return below[self.codes]
 
     def midranks(self, weights: Numbers | None = None) -> Floats:
+        """[endpoints, rows]: R = 1/2 + sum of c(X - X_j) over the stratum's values.
+
+        c(x) is 0, 1/2, 1 for x <, =, > 0 (Brunner and Puri 2001, section 1).
+        """
         return self.weight_below(weights) + 0.5
 
     def scores(self, kind: RankScores, observed: Bools | None = None) -> Floats:
-        """Rank scores inside strata, averaged over ties. Those of missing values mean nothing."""
+        """[endpoints, rows]: the scores of rank r among a stratum's n values, averaged over ties.
+
+        Wilcoxon's is r / (n + 1), and the normal score its normal quantile. Savage's is
+        1 / n + ... + 1 / (n - r + 1) - 1, and the median score is 1 if r > (n + 1) / 2, else 0
+        (Hajek, Sidak and Sen 1999). The scores of missing values mean nothing.
+        """
         sizes = self.stratum_sizes
         seen = sizes[None] if observed is None else sums_by(observed, self.stratum, self.n_strata)
         if kind == "wilcoxon":

@@ -96,8 +96,8 @@ class Formula:
     @property
     def pair_marker(self) -> str | None:
         """What the user wrote, of the markers that make an outcome of pairs."""
-        found = re.search(rf"\b({'|'.join(_PRIORITY)})\s*\(", self.left)
-        return found[1] if found and self.priority else None
+        match = re.search(rf"\b({'|'.join(_PRIORITY)})\s*\(", self.left)
+        return match[1] if match and self.priority else None
 
     def rewritten(self, without: Collection[int] = (), stratum: str | None = None) -> str:
         """Its text, less the terms that hold some factors, and with a further stratum."""
@@ -107,7 +107,7 @@ class Formula:
         if len(terms) == 2 ** len(kept) - 1:
             written = [" * ".join(self.factors[index].source for index in kept)]
         right = " + ".join(written + [covariate.source for covariate in self.covariates])
-        strata = [own.source for own in self.strata] + ([stratum] if stratum else [])
+        strata = [variable.source for variable in self.strata] + ([stratum] if stratum else [])
         strata = list(dict.fromkeys(strata))
         return f"{self.left} ~ {right}" + (f" | {' + '.join(strata)}" if strata else "")
 

@@ -62,8 +62,8 @@ def names_like(name: str, known: Collection[str]) -> list[str]:
 
 
 def match_name(name: str, known: Collection[str]) -> str | None:
-    found = names_like(name, known)
-    return found[0] if len(found) == 1 else None
+    matches = names_like(name, known)
+    return matches[0] if len(matches) == 1 else None
 
 
 def _can_be_typed_bare(name: str, columns: Collection[str]) -> bool:

@@ -34,8 +34,8 @@ def _is(pattern: str, label: Hashable) -> bool:
 def evident_control(labels: Sequence[Hashable]) -> int | None:
     """The place of the one label that is a word for a control, or else for a baseline."""
     for pattern in (_CONTROL, _BASELINE):
-        if found := [place for place, label in enumerate(labels) if _is(pattern, label)]:
-            return found[0] if len(found) == 1 else None
+        if controls := [place for place, label in enumerate(labels) if _is(pattern, label)]:
+            return controls[0] if len(controls) == 1 else None
     return None
 
 
@@ -48,18 +48,20 @@ def evident_order(labels: Sequence[Hashable]) -> Order | None:
         return None
     is_control, is_screening, is_baseline = np.array(words)
     rest = np.flatnonzero(~np.any(words, axis=0))
-    found = _quantities([str(labels[place]) for place in rest.tolist()])
-    if found is None and len(rest) > 1:
+    quantities = _quantities([str(labels[place]) for place in rest.tolist()])
+    if quantities is None and len(rest) > 1:
         return None
     values = np.zeros(len(labels))
-    values[rest] = 1 if found is None else found.values
+    values[rest] = 1 if quantities is None else quantities.values
     # Negative times precede a baseline, while negative doses are logarithms.
-    is_first = is_control | is_screening | (is_baseline & (found is None or not found.is_time))
+    is_first = (
+        is_control | is_screening | (is_baseline & (quantities is None or not quantities.is_time))
+    )
     places = np.lexsort([~is_baseline, values, ~is_first, ~is_screening])
-    if found is None:
+    if quantities is None:
         return Order(places)
     return Order(
-        places, values if (np.diff(values[places]) > 0).all() else None, found.other_reading
+        places, values if (np.diff(values[places]) > 0).all() else None, quantities.other_reading
     )
 
 
@@ -74,8 +76,8 @@ def _of_values(labels: pd.Index) -> Order | None:
         labels = labels / pd.Timedelta(days=1)
     if labels.dtype.kind in "iuf":
         return Order(places, labels.to_numpy(float))
-    found = None if labels.dtype.kind == "b" else _quantities(list(map(str, labels)))
-    return Order(places, found and found.values)
+    quantities = None if labels.dtype.kind == "b" else _quantities(list(map(str, labels)))
+    return Order(places, quantities and quantities.values)
 
 
 def _in_days(dates: pd.DatetimeIndex) -> Floats:
@@ -91,8 +93,8 @@ def _quantities(labels: list[str]) -> Quantities | None:
         return Quantities(first, other_reading="the month comes first" if differs else None)
     if any(re.fullmatch(_ISO_DATE, label) for label in labels):
         return None
-    if found := read_quantities(labels):
-        return found
+    if quantities := read_quantities(labels):
+        return quantities
     try:  # numbers with thousands marks, or infinite ones
         numbers = read_numbers(labels)
     except AmbiguousNumber:

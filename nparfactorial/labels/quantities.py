@@ -49,11 +49,11 @@ def read_quantities(labels: Sequence[str]) -> Quantities | None:
 
 
 def _read(texts: list[str], other_reading: str | None) -> Quantities | None:
-    found = [list(re.finditer(_NUMBER, text)) for text in texts]
-    if len({len(matches) for matches in found}) != 1:
+    by_text = [list(re.finditer(_NUMBER, text)) for text in texts]
+    if len({len(matches) for matches in by_text}) != 1:
         return None
     # Numbers that all labels share, as in "IL6 10 mg", belong to the text.
-    columns = list(zip(*found, strict=True))
+    columns = list(zip(*by_text, strict=True))
     varying = [c for c in columns if len(columns) == 1 or len({match[0] for match in c}) > 1]
     if len(varying) != 1:
         return None
@@ -90,26 +90,27 @@ def _plain(label: str) -> str:
 
 def _without_ratios(texts: list[str]) -> tuple[list[str], str | None]:
     """Write fractions, dilutions and clock times as numbers, where they evidently are such."""
-    found = [match for text in texts if (match := re.search(_RATIO, text))]
-    if not found:
+    ratios = [match for text in texts if (match := re.search(_RATIO, text))]
+    if not ratios:
         return texts, None
-    top, bottom = (np.array([float(m[i].replace(",", "")) for m in found]) for i in (1, 3))
-    has_colon = found[0][2] == ":"
+    top, bottom = (np.array([float(m[i].replace(",", "")) for m in ratios]) for i in (1, 3))
+    has_colon = ratios[0][2] == ":"
     is_year = (abs(bottom - 2000) <= 100) & ~np.isin(bottom, (2000, 2048))
     is_ratio = ((top == 1) & ~is_year | (top < bottom) & (bottom <= 10) | (bottom == 1)).all()
-    is_ratio &= not any(match[3].startswith("0") for match in found)
-    is_clock = has_colon and all(re.fullmatch("[0-5][0-9]", match[3]) for match in found)
-    is_date = not has_colon and bottom.max() <= 31 and all(m[0] == m.string for m in found)
+    is_ratio &= not any(match[3].startswith("0") for match in ratios)
+    is_clock = has_colon and all(re.fullmatch("[0-5][0-9]", match[3]) for match in ratios)
+    is_date = not has_colon and bottom.max() <= 31 and all(m[0] == m.string for m in ratios)
     steps = np.diff(np.sort(np.log(top.clip(1) / bottom.clip(1))))
     is_series = len(steps) > 1 and np.ptp(steps) < 1e-9
-    if is_ratio and (is_series or len(found) < len(texts) or not (is_clock or is_date)):
+    if is_ratio and (is_series or len(ratios) < len(texts) or not (is_clock or is_date)):
         values = top / bottom
     elif is_clock and not is_ratio and not any(re.search(r"(?i)[ap]\.?m\b", t) for t in texts):
         values = top + bottom / 60
     else:
         return texts, "they are fractions or dilutions" if is_ratio and np.ptp(bottom) else None
     written = {
-        m.string: m.string.replace(m[0], f"{v:.15e}", 1) for m, v in zip(found, values, strict=True)
+        m.string: m.string.replace(m[0], f"{v:.15e}", 1)
+        for m, v in zip(ratios, values, strict=True)
     }
     return [written.get(text, text) for text in texts], None
 
@@ -147,9 +148,8 @@ def _unit_sizes(matches: Sequence[re.Match[str]], is_zero: Bools) -> tuple[Float
             after = after[trailing.end() :]
         kind, sizes[index] = unit or ("", 1.0)
         # Beside "wk0", the hyphen of "wk-1" may be a minus.
-        kinds.add(
-            (before.strip().casefold() + "-" * ("-" in leading[0]), kind, after.strip().casefold())
-        )
+        hyphen = "-" if "-" in leading[0] else ""
+        kinds.add((before.strip().casefold() + hyphen, kind, after.strip().casefold()))
     if len(kinds) > 1:
         return None
     sizes = np.nan_to_num(sizes / np.nanmin(sizes, initial=np.inf), nan=1.0)

@@ -19,12 +19,12 @@ _DURATION = re.compile(
 def read_times(text: Sequence[str]) -> pd.Index | None:
     """If every text is an ISO date, or every one a time or duration, all written alike."""
     if text and all(map(_DATE.fullmatch, text)):
-        zoned = {bool(found and found[1]) for found in map(_DATE.fullmatch, text)}
+        zoned = {bool(match and match[1]) for match in map(_DATE.fullmatch, text)}
         dates = pd.to_datetime(list(text), format="ISO8601", errors="coerce", utc=True in zoned)
         return None if len(zoned) > 1 or dates.hasnans else dates
     if not text or not all(map(_DURATION.fullmatch, text)):
         return None
-    parts = [found.groups("") for found in map(_DURATION.fullmatch, text) if found]
+    parts = [match.groups("") for match in map(_DURATION.fullmatch, text) if match]
     if len({bool(seconds) for *_, seconds in parts}) > 1:  # is 59:30 below 1:02:10?
         return None
     return pd.to_timedelta([_microseconds(*part) for part in parts], "us")
@@ -40,14 +40,14 @@ def read_written_dates(labels: Sequence[str]) -> list[pd.DatetimeIndex]:
 
     The text around the dates must be the same in all.
     """
-    found = [match for label in labels if (match := _WRITTEN_DATE.search(label))]
-    around = {(match.string[: match.start()], match.string[match.end() :]) for match in found}
-    if len(found) < len(labels) or len(around) != 1:
+    matches = [match for label in labels if (match := _WRITTEN_DATE.search(label))]
+    around = {(match.string[: match.start()], match.string[match.end() :]) for match in matches}
+    if len(matches) < len(labels) or len(around) != 1:
         return []
-    texts = [re.sub(r"\D+", " ", match[0]) for match in found]
+    texts = [re.sub(r"\D+", " ", match[0]) for match in matches]
     # With points, the day comes first everywhere.
     formats = ["%d %m %Y", "%d %m %y", "%Y %m %d", "%m %Y"]
-    if not all("." in match[0] for match in found):
+    if not all("." in match[0] for match in matches):
         formats += ["%m %d %Y", "%m %d %y"]
-    readings = (pd.to_datetime(texts, format=own, errors="coerce") for own in formats)
+    readings = (pd.to_datetime(texts, format=layout, errors="coerce") for layout in formats)
     return [dates for dates in readings if not dates.hasnans and dates.is_unique]

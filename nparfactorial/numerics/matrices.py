@@ -36,8 +36,8 @@ def times(stack: Floats, columns: Columns) -> Floats:
 
 def projected(matrices: Floats, columns: Floats) -> Floats:
     """C' V C for symmetric matrices V."""
-    own = compressed(columns)
-    return times(transposed(times(matrices, own)), own)
+    sparse_columns = compressed(columns)
+    return times(transposed(times(matrices, sparse_columns)), sparse_columns)
 
 
 def weighted_gram(columns: Floats, weights: Floats) -> Floats:

@@ -45,8 +45,9 @@ class Calculation(NamedTuple):
         given = {
             "n_resamples": self.n_resamples is not None,
             "n_jobs": self.n_jobs not in (1, None),
+            "rng": self.rng is not None and not is_pilot,
         }
-        for name, is_given in (given | {"rng": self.rng is not None and not is_pilot}).items():
+        for name, is_given in given.items():
             if is_given:
                 raise DesignError(
                     f"{name}= does not apply to the formula, which draws nothing. Leave it out, or "
@@ -134,17 +135,18 @@ def _completed(
     low, high = (least, sizes.max()) if np.ptp(sizes) else (least / 3, 2 * least)
     grid = np.union1d(np.linspace(low, high, _POINTS).round(), sizes).clip(2).astype(int)
     curve = np.array([grid, [study.predicted(n) for n in grid]])
-    by_formula = power = curve[1, grid.searchsorted(sizes)]
+    by_formula = curve[1, grid.searchsorted(sizes)]
     if trials:
         power = np.array([trials[n].power for n in sizes.tolist()])
-        findings += [f for n in sorted(sizes.tolist()) for f in plan_checks.of_runs(trials[n], n)][
-            :1
-        ]
+        undefined = [plan_checks.of_runs(trials[n], n) for n in sorted(sizes.tolist())]
+        findings += next(filter(None, undefined), [])  # of the smallest size that has any
     else:
+        power = by_formula
         findings += plan_checks.of_formula(study, least)
     findings += plan_checks.of_approximation(study, least)
-    findings += pilot.findings_of_pilot(study) if study.is_pilot else []
-    shown = {n: own.power for n, own in sorted(trials.items())}
+    if study.is_pilot:
+        findings += pilot.findings_of_pilot(study)
+    shown = {n: trial.power for n, trial in sorted(trials.items())}
     runs = sampling.n_resamples
     answer = Answer(sizes, power, curve, findings, runs if trials else None, shown, target)
     if not study.is_pilot:

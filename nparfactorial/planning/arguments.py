@@ -11,7 +11,7 @@ import pandas as pd
 from ..data.variables import DataOptions, read_variables
 from ..design.build import build_design
 from ..design.structure import Design
-from ..errors import DesignError, Log, count_of, listing
+from ..errors import DesignError, Log, listing
 from ..estimation.estimator import FitOptions
 from ..estimation.fit import Fit
 from ..inference.methods import directional_methods
@@ -48,7 +48,7 @@ class Arguments(NamedTuple):
 
 class Planned(NamedTuple):
     study: Study
-    basis: str  # what the plan assumes, in words
+    assumed: EffectAlone | Assumptions | None  # None for a pilot
     log: Log  # of reading the population
 
 
@@ -82,10 +82,9 @@ def planned(given: Arguments, namespace: Mapping[str, object], method: object) -
     if missing == "raise" and enrolment.retention.min() < 1:
         raise DesignError("With dropout= there are missing values. Leave out missing='raise'.")
     study = Study(population, enrolment, test, fit_options, missing, inference, is_pilot)
-    pilot = f"a pilot of {count_of(design.n_subjects, 'subject')}"
-    basis = alone.text if alone else pilot if is_pilot else given.population._in_words()
     _check_simulable(alone, study, method)
-    return Planned(study, basis, log)
+    assumed = None if is_pilot else alone or given.population
+    return Planned(study, assumed, log)
 
 
 def _takes_whole_strata(given: Arguments, design: Design, is_pilot: bool) -> bool | None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..data.variables import DataOptions
 from ..design.structure import bare
-from ..errors import DesignError, in_prose, listing
+from ..errors import DesignError, listing
 from ..labels.column_names import listed_names
 from ..limits import MAX_EFFECTS
 from ..numerics.arrays import Floats, floats_or_empty
@@ -21,7 +21,6 @@ _SUBJECT = "assumed subject"
 # Subjects in each group. The first holds thirds and probabilities of four decimals exactly.
 _SIZES = (30_000, 10_000, 2_000)
 _MOST_WORK = 2_000_000  # values x cells
-_MOST_DESCRIBED = 12
 
 
 class Assumptions:
@@ -45,20 +44,20 @@ class Assumptions:
 
     def _groups(self) -> list[list[Label]]:
         """Each group's cells, in the order in which their visits were first written."""
-        repeated = [name in self._within for name in self._factors]
         groups: dict[Label, dict[Label, Label]] = {}
         for cell in self._margins:
-            parts = list(zip(cell, repeated, strict=True))
-            group, visit = (tuple(v for v, own in parts if own == kind) for kind in (False, True))
+            parts = list(zip(self._factors, cell, strict=True))
+            group = tuple(level for name, level in parts if name not in self._within)
+            visit = tuple(level for name, level in parts if name in self._within)
             groups.setdefault(group, {})[visit] = cell
-        visits = list(dict.fromkeys(visit for own in groups.values() for visit in own))
-        for group, own in groups.items():
-            if absent := [visit for visit in visits if visit not in own]:
+        visits = list(dict.fromkeys(visit for cells in groups.values() for visit in cells))
+        for group, cells in groups.items():
+            if absent := [visit for visit in visits if visit not in cells]:
                 raise DesignError(
                     f"The group {listing(group)} has no cell for {listing(absent[0])}. Give each "
                     "group a distribution at every visit."
                 )
-        return [[own[visit] for visit in visits] for own in groups.values()]
+        return [[cells[visit] for visit in visits] for cells in groups.values()]
 
     def _in_our_order(self, corr: Any, cells: list[Label]) -> Any:
         """A DataFrame that is labelled by the visits, or by the endpoints, goes by its labels."""
@@ -70,7 +69,7 @@ class Assumptions:
         return corr
 
     def _size(self) -> int:
-        margins = [margin for own in self._margins.values() for margin in own.values()]
+        margins = [margin for of_cell in self._margins.values() for margin in of_cell.values()]
         is_discrete = any(margin.is_discrete for margin in margins)
         sizes = _SIZES[0 if is_discrete else 1 if self._within else 2 :]
         work = len(margins) * len(self._margins)
@@ -82,7 +81,7 @@ class Assumptions:
         points = sobol_normals(len(self._corr), size.bit_length())[:, :size]
         # By their ranks, so that each margin has every one of its quantiles once.
         ranks = (np.linalg.cholesky(self._corr) @ points).argsort().argsort().reshape(p, -1, size)
-        cells = [(g, t, cell) for g, own in enumerate(groups) for t, cell in enumerate(own)]
+        cells = [(g, t, cell) for g, group in enumerate(groups) for t, cell in enumerate(group)]
         columns: dict[str, Any] = {}
         for j, name in enumerate(self._endpoints):
             each = (self._margins[cell][name].quantiles(size)[ranks[j, t]] for _, t, cell in cells)
@@ -100,25 +99,6 @@ class Assumptions:
         within = self._within if len(self._within) > 1 else None
         return DataOptions(_SUBJECT if self._within else None, within, None, None)
 
-    @property
-    def _dependence(self) -> str:
-        """Empty if a subject has one value."""
-        if not len(pairs := self._corr[np.triu_indices(len(self._corr), 1)]):
-            return ""
-        span = f"{pairs.min():.3g}" + f" to {pairs.max():.3g}" * bool(np.ptp(pairs))
-        return f"a correlation of {span} between a subject's values, in a normal copula"
-
-    def _in_words(self) -> str:
-        alike: dict[str, list[str]] = {}
-        for cell, margins in self._margins.items():
-            for name, margin in margins.items():
-                label = f"{name} in " * (len(margins) > 1) + ":".join(map(str, cell))
-                alike.setdefault(margin.text, []).append(label)
-        listed = "; ".join(f"{text} for {in_prose(own, 40)}" for text, own in alike.items())
-        where = f"distributions in the cells of {':'.join(self._factors)}"
-        text = f"{where} ({listed})" if len(alike) <= _MOST_DESCRIBED else f"{len(alike):,} {where}"
-        return text + f", with {self._dependence}" * bool(self._dependence)
-
 
 def _margins(cells: Any, factors: Sequence[str]) -> dict[Label, dict[str, Margin]]:
     if not isinstance(cells, Mapping) or len(cells) < 2:
@@ -132,23 +112,23 @@ def _margins(cells: Any, factors: Sequence[str]) -> dict[Label, dict[str, Margin
         if len(cell) != len(factors) or pd.isna(list(cell)).any():
             raise DesignError(f"The key {key!r} needs one level of each of {listing(factors)}.")
         named = value if isinstance(value, Mapping) else {"y": value}
-        given[cell] = {str(name): own for name, own in named.items()}
+        given[cell] = {str(name): entry for name, entry in named.items()}
     first = next(iter(given.values()))
-    if not first or any(own.keys() != first.keys() for own in given.values()):
+    if not first or any(entry.keys() != first.keys() for entry in given.values()):
         raise DesignError("Every cell needs the same endpoints, as in {'pain': ..., 'sleep': ...}.")
     if len(given) * len(first) > MAX_EFFECTS:
         raise DesignError(f"assume() takes up to {MAX_EFFECTS:,} endpoints x cells. Use fewer.")
-    found: dict[Label, dict[str, Margin]] = {cell: {} for cell in given}
+    margins: dict[Label, dict[str, Margin]] = {cell: {} for cell in given}
     for name in first:
-        ordered = in_order_of_categories([own[name] for own in given.values()], repr(name))
+        ordered = in_order_of_categories([entry[name] for entry in given.values()], repr(name))
         for cell, margin in zip(given, ordered, strict=True):
-            found[cell][name] = Margin(margin, f"{name!r} in {bare(cell)!r}")
-        if len(counts := {own[name].n_categories for own in found.values()} - {None}) > 1:
+            margins[cell][name] = Margin(margin, f"{name!r} in {bare(cell)!r}")
+        if len(counts := {entry[name].n_categories for entry in margins.values()} - {None}) > 1:
             raise DesignError(
                 f"The cells give {name!r} different numbers of categories ({listing(counts)}). "
                 "List all of them in each cell, with 0 for those that do not occur."
             )
-    return found
+    return margins
 
 
 def _correlation(corr: Any, size: int) -> Floats:

@@ -37,7 +37,11 @@ class BlockMoments:
         self._weights = drawn * (shares / shares.sum() / population.pool_sizes)[pool]
 
     def estimates(self, basis: Floats, general: bool) -> EstimatesAt:
-        """Of whole strata, whose spread gives the covariance under any hypothesis."""
+        """Of whole strata, whose spread gives the covariance under any hypothesis.
+
+        With stratum weights w of mean 1, the estimate has the mean m = E[w p_h], and from n strata
+        the covariance E[w^2 (p_h - m)(p_h - m)'] / n, with n / E[w^2] - 1 degrees of freedom.
+        """
         sample = self._population.sample
         weighting = Weighting(sample, self._unweighted)
         if not weighting.subjects.all():
@@ -45,16 +49,16 @@ class BlockMoments:
         effects = estimate_effects(sample, weighting)
         effects = without_own_pairs(sample, effects) if self._population.design.within else effects
         values = sample.batching.unit_vectors(effects.by_stratum)[0] @ basis
-        own = effects.stratum_weights[0]
-        own = own / (self._weights @ own)[:, None]
-        mean = self._weights * own @ values
-        terms = (values - mean[:, None]) * (np.sqrt(self._weights) * own)[..., None]
+        relative = effects.stratum_weights[0]
+        relative = relative / (self._weights @ relative)[:, None]
+        mean = self._weights * relative @ values
+        terms = (values - mean[:, None]) * (np.sqrt(self._weights) * relative)[..., None]
         spread = terms.swapaxes(1, 2) @ terms
-        worth = 1 / (self._weights * own**2).sum(axis=1)
+        efficiency = 1 / (self._weights * relative**2).sum(axis=1)
 
         def at(units: Floats) -> Estimates:
             n = units * self._retention[-1]
-            return Estimates(mean, (spread / n[..., None])[:, None], n * worth[:, None] - 1)
+            return Estimates(mean, (spread / n[..., None])[:, None], n * efficiency[:, None] - 1)
 
         return at
 
@@ -88,10 +92,12 @@ class BlockMoments:
         return self._weights @ sums, products, null.reshape(products.shape), information
 
     def sums(self) -> SumsAt:
-        """Over the visits after which subjects leave."""
+        """n times one unit's moments, mixed over the visits after which subjects leave."""
         leaving = -np.diff(self._retention, append=0)
         last_visits = np.flatnonzero(leaving).tolist()
-        each = [[leaving[last] * own for own in self._of_blocks(last)] for last in last_visits]
+        each = [
+            [leaving[last] * moment for moment in self._of_blocks(last)] for last in last_visits
+        ]
         mean, products, null, information = map(add_up, zip(*each, strict=True))
         spread = products - mean[..., None] * mean[:, None]
 

@@ -93,10 +93,10 @@ def enrolment_of(population: Population, allocation: Any, strata: Any, dropout: 
 def _by_label(given: Any, labels: Sequence[Label], option: str) -> list[Any]:
     """From a dict or Series with an entry for each."""
     shown = list(map(bare, labels))
-    found = {find_level(shown, key, f"{option}="): value for key, value in given.items()}
-    if absent := [label for place, label in enumerate(shown) if place not in found]:
+    by_place = {find_level(shown, key, f"{option}="): value for key, value in given.items()}
+    if absent := [label for place, label in enumerate(shown) if place not in by_place]:
         raise DesignError(f"{option}= has no entry for {listing(absent)}. Add it.")
-    return [found[place] for place in range(len(shown))]
+    return [by_place[place] for place in range(len(shown))]
 
 
 def weights(given: Any, labels: Sequence[Label], option: str) -> Floats:
@@ -116,7 +116,7 @@ def _retention(population: Population, dropout: Any) -> Floats:
     n_visits = population.design.group_cells.shape[1]
     is_labelled = isinstance(dropout, Mapping | pd.Series)
     each = _by_label(dropout, groups, "dropout") if is_labelled else [dropout] * len(groups)
-    return np.array([1 - _lost(own, n_visits) for own in each])
+    return np.array([1 - _lost(of_group, n_visits) for of_group in each])
 
 
 def _lost(given: Any, n_visits: int) -> Floats:
@@ -125,7 +125,9 @@ def _lost(given: Any, n_visits: int) -> Floats:
     if lost.ndim == 0:
         lost = lost * (np.linspace(0, 1, n_visits) if n_visits > 1 else np.ones(1))
     if lost.shape != (n_visits,) or not (np.diff(lost, prepend=0) >= 0).all() or lost[-1] >= 1:
-        by_visit = f", a list of the shares lost by each of the {n_visits} visits" * (n_visits > 1)
+        by_visit = ""
+        if n_visits > 1:
+            by_visit = f", a list of the shares lost by each of the {n_visits} visits"
         raise DesignError(
             f"dropout= is a share from 0 to below 1, such as 0.2{by_visit}, or a dict by group; "
             f"not {given!r}."

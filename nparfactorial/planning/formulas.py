@@ -46,8 +46,8 @@ class Moments:
         return SubjectMoments(*self._given)
 
     def estimates(self, basis: Floats, general: bool) -> EstimatesAt:
-        own = BlockMoments(*self._given) if self.population.whole_strata else self.of_subjects
-        return own.estimates(basis, general)
+        of_units = BlockMoments(*self._given) if self.population.whole_strata else self.of_subjects
+        return of_units.estimates(basis, general)
 
     def sums(self) -> SumsAt:
         in_blocks = self.population.whole_strata or self.population.design.within
@@ -63,8 +63,8 @@ def of_estimates(
     at: EstimatesAt, tail: Callable[[Estimates], Floats], name: str = _OF_F
 ) -> Formula:
     def power(units: Floats, strength: Floats) -> Floats:
-        found = at(units)
-        return tail(found._replace(mean=strength * found.mean))
+        estimates = at(units)
+        return tail(estimates._replace(mean=strength * estimates.mean))
 
     return Formula(name, power, estimates_variance=True)
 
@@ -97,26 +97,28 @@ def of_conditional_anova(moments: Moments, basis: Floats, alpha: float) -> Formu
 
 
 def _sides(call: TrendCall) -> int:
-    return 1 + call.options.two_sided
+    return 2 if call.options.two_sided else 1
 
 
 def _at_best_peak(each: list[Formula]) -> Formula:
     """As if an unknown peak were known."""
     if len(each) == 1:
         return each[0]
-    return Formula(each[0].name, lambda *given: np.fmax.reduce([own.power(*given) for own in each]))
+    return Formula(
+        each[0].name, lambda *given: np.fmax.reduce([at_peak.power(*given) for at_peak in each])
+    )
 
 
 def of_pattern(call: TrendCall, moments: Moments, alpha: float) -> Formula:
-    def tail(found: Estimates) -> Floats:
+    def tail(estimates: Estimates) -> Floats:
         if call.options.combine != "sum":
-            return tails.wald_type(found, alpha)
-        weights = divide(call.signs, np.sqrt(diagonals(found.parts.sum(axis=1))), 0.0)
-        return tails.studentised(found, weights, alpha, _sides(call))
+            return tails.wald_type(estimates, alpha)
+        weights = divide(call.signs, np.sqrt(diagonals(estimates.parts.sum(axis=1))), 0.0)
+        return tails.studentised(estimates, weights, alpha, _sides(call))
 
     endpoints = np.eye(len(call.signs))
     general = call.fit.options.hypothesis == "H0p"
-    bases = (np.kron(endpoints, own[:, None]) for own in pattern_contrasts(call).T)
+    bases = (np.kron(endpoints, contrast[:, None]) for contrast in pattern_contrasts(call).T)
     name = "a noncentral t approximation"
     return _at_best_peak([of_estimates(moments.estimates(b, general), tail, name) for b in bases])
 
@@ -126,9 +128,13 @@ def _of_sums(
     moments: Moments,
     alpha: float,
     regressors: Floats,
-    own_null: Callable[[Floats, int], Floats] | None = None,
+    null_of: Callable[[Floats, int], Floats] | None = None,
 ) -> Formula:
-    """`regressors` are [candidate, level]."""
+    """Of the statistics c' S, one for each endpoint. The `regressors` c are [candidate, level].
+
+    They are added up, after standardising unless the method says otherwise, or else joined in a
+    quadratic form. `null_of` replaces their covariance under permutation.
+    """
     at = moments.sums()
     combine = call.options.combine
     is_sum = combine == "sum" or (len(call.signs) == 1 and combine != "quadratic")
@@ -137,14 +143,14 @@ def _of_sums(
         sums = at(units)
         columns = np.kron(np.diag(call.signs), regressors[candidate, :, None])
         mean, null, spread = tails.mapped(strength * sums.mean, columns, sums.null, sums.spread)
-        null = null if own_null is None else own_null(units, candidate)
+        null = null if null_of is None else null_of(units, candidate)
         if not is_sum:
             return tails.chi_square(mean, null, spread, alpha)
         weights: Floats = np.ones_like(mean)
         if call.method.weighting != "raw":
             weights = divide(weights, np.sqrt(diagonals(null).clip(0)), 0.0)
         joined = tails.mapped(mean, weights[..., None], null, spread)
-        mean, null, spread = (own.ravel() for own in joined)
+        mean, null, spread = (moment.ravel() for moment in joined)
         return tails.normal(mean, null, spread, alpha, _sides(call))
 
     name = _OF_NORMAL if is_sum else _OF_CHI_SQUARE
@@ -169,14 +175,20 @@ def of_pair_signs(call: TrendCall, moments: Moments, alpha: float) -> Formula:
 
 
 def of_bathke(call: TrendCall, moments: Moments, alpha: float) -> Formula:
+    """The null covariance is the one that Bathke's statistic estimates: sum of c^2 n^2 / (n - 1) Q.
+
+    For each level, c is its centred rank in the pattern and Q its mean product of H - 1/2.
+    """
     ranks = _ranks_of_pattern(call, moments)
-    own = moments.of_subjects
+    of_subjects = moments.of_subjects
 
     def null(units: Floats, candidate: int) -> Floats:
-        n = own.analysed(units)[:, 0]
+        n = of_subjects.analysed(units)[:, 0]
         total = n.sum(axis=1, keepdims=True)
         centred = (ranks[candidate] - (n @ ranks[candidate])[:, None] / total) * total / (total + 1)
-        matrix = np.einsum("bi,bijl->bjl", divide(centred**2 * n**2, n - 1), own.squares[:, 0])
+        matrix = np.einsum(
+            "bi,bijl->bjl", divide(centred**2 * n**2, n - 1), of_subjects.squares[:, 0]
+        )
         return matrix * np.outer(call.signs, call.signs)
 
     return _of_sums(call, moments, alpha, ranks, null)

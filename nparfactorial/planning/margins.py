@@ -21,15 +21,17 @@ def in_order_of_categories(given: Sequence[Any], what: str) -> list[Any]:
 
     value_counts() sorts by frequency, and leaves out the categories that do not occur.
     """
-    indexes = [own.index for own in given if isinstance(own, pd.Series)]
+    indexes = [margin.index for margin in given if isinstance(margin, pd.Series)]
     if not indexes:
         return list(given)
     if any(not index.is_unique or index.to_frame().isna().any(axis=None) for index in indexes):
         raise DesignError(f"The index of {what} must name each category once, and no missing one.")
     categories = _categories(indexes, what)
     return [
-        [own.to_dict().get(label, 0) for label in categories] if isinstance(own, pd.Series) else own
-        for own in given
+        [margin.to_dict().get(label, 0) for label in categories]
+        if isinstance(margin, pd.Series)
+        else margin
+        for margin in given
     ]
 
 
@@ -82,6 +84,16 @@ def shift_odds(probabilities: ArrayLike, odds_ratio: float) -> list[float]:
         Of the control, from the lowest category to the highest. A Series is sorted by its index.
     odds_ratio : float
         The same at each cut of the scale.
+
+    Returns
+    -------
+    list of float
+        The treated group's probabilities, in the same order.
+
+    Notes
+    -----
+    A cumulative probability c becomes ``c / (c + odds_ratio (1 - c))``: the proportional odds
+    model.
 
     References
     ----------

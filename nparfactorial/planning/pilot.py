@@ -59,7 +59,7 @@ def bootstrapped(
     count = int(np.clip(_MOST_VALUES // values, _FEWEST_COPIES, _COPIES))
     pool = np.sort(population.pool)
     effects = len(design.endpoints) * design.n_cells
-    found = []
+    answers = []
     parts = list(chunks(count, design.nobs * effects + len(population.pool_sizes) * effects**2))
     for part in with_progress(parts, "Copies of the pilot"):
         shares = rng.random((len(range(count)[part]), len(pool)))
@@ -69,15 +69,15 @@ def bootstrapped(
         ones = np.ones(len(copies))
         power = np.nan_to_num(formula.power(enrolment.units(n * ones), ones[:, None]))
         needed = search.for_copies(formula, enrolment, target, ones) if target else ones * np.nan
-        found.append([power, needed, _strength(formula, enrolment, len(copies))])
-    own = _strength(study.formula, enrolment, 1).item()
-    if not found or not own:
+        answers.append([power, needed, _strength(formula, enrolment, len(copies))])
+    of_pilot = _strength(study.formula, enrolment, 1).item()
+    if not answers or not of_pilot:
         return None
-    ordered = np.sort(np.hstack(found))
+    ordered = np.sort(np.hstack(answers))
     power, needed, strength = ordered[:, (_SHARES * (ordered.shape[1] - 1)).round().astype(int)]
     # The copies overstate the pilot's effect as the pilot overstates the true one, so they are
     # mirrored about it: the basic bootstrap interval.
-    return Copies(ordered.shape[1], power, needed, (2 - strength[::-1] / own).clip(0))
+    return Copies(ordered.shape[1], power, needed, (2 - strength[::-1] / of_pilot).clip(0))
 
 
 def power_interval(study: Study, copies: Copies, sizes: Ints) -> Floats:
@@ -87,26 +87,28 @@ def power_interval(study: Study, copies: Copies, sizes: Ints) -> Floats:
 
 def about_simulated(interval: Floats, by_formula: Floats, simulated: Floats, runs: int) -> Floats:
     """Moved as far as the simulation differs from the formula, on the probit scale."""
-    own, other = special.ndtri(np.clip([simulated, by_formula], 0.5 / runs, 1 - 0.5 / runs))
-    return special.ndtr(special.ndtri(interval) + own - other)
+    of_runs, of_formula = special.ndtri(
+        np.clip([simulated, by_formula], 0.5 / runs, 1 - 0.5 / runs)
+    )
+    return special.ndtr(special.ndtri(interval) + of_runs - of_formula)
 
 
 def size_interval(study: Study, copies: Copies, target: float, answer: int) -> Floats | None:
     """Scaled to the answer, if that was simulated."""
-    own, *ends = (search.by_formula(study, target, s) for s in (1, *copies.strength[::-1]))
-    return np.ceil(np.array(ends) * answer / own - 1e-9) if own < np.inf else None
+    of_pilot, *ends = (search.by_formula(study, target, s) for s in (1, *copies.strength[::-1]))
+    return np.ceil(np.array(ends) * answer / of_pilot - 1e-9) if of_pilot < np.inf else None
 
 
 def findings_of_pilot(study: Study) -> list[Finding]:
     """Noise alone looks like an effect, in the copies too. Only the pilot's own test tells."""
     design = study.population.design
     pvalue = np.nan
-    found = [] if study.missing == "impute" else informative_dropout(design)
+    findings = [] if study.missing == "impute" else informative_dropout(design)
     with suppress(*USER_ERRORS):
         fit = Fit(design, replace(study.options, n_imputations=None))
         pvalue = study.test.run(fit, InferenceOptions("auto")).conclusions[1].item()
     if not pvalue <= thresholds.CLEAR_PILOT:
-        found.append(UnclearPilot(pvalue))
+        findings.append(UnclearPilot(pvalue))
     if gaps := int(design.gaps.sum()):
-        found.append(RecurringGaps(gaps / (gaps + design.cell_sizes.sum())))
-    return found
+        findings.append(RecurringGaps(gaps / (gaps + design.cell_sizes.sum())))
+    return findings

@@ -29,24 +29,27 @@ def of_formula(study: Study, n: int) -> list[Finding]:
             if study.formula.estimates_variance
             else thresholds.FEW_PLANNED_SUBJECTS
         )
-        return [FewPlanned(count, "strata")] * (count < needed)
+        return [FewPlanned(count, "strata")] if count < needed else []
     thinnest = float(subjects * enrolment.strata.min())
     has_visits = study.formula.estimates_variance and study.population.design.within
     needed = thresholds.FEW_PLANNED_SUBJECTS if has_visits else thresholds.FEW_PLANNED_IN_A_STRATUM
-    return [FewPlanned(thinnest, "subjects of a group in a stratum")] * (thinnest < needed)
+    if thinnest < needed:
+        return [FewPlanned(thinnest, "subjects of a group in a stratum")]
+    return []
 
 
 def of_approximation(study: Study, n: int) -> list[Finding]:
     """Part of a liberal test's power is its errors."""
-    found: list[Finding] = []
+    findings: list[Finding] = []
     if not study.is_approximated:
-        return found
+        return findings
     if (events := _fewest_events(study, n)) < thresholds.FEW_PLANNED_EVENTS:
-        found.append(FewPlannedEvents(events))
+        findings.append(FewPlannedEvents(events))
     if study.formula.estimates_variance and not study.obstacle:
         level = study.predicted(n, strength=0)
-        found += [LiberalPlan(n, level)] * (level > thresholds.LIBERAL_PLAN * study.test.alpha)
-    return found
+        if level > thresholds.LIBERAL_PLAN * study.test.alpha:
+            findings.append(LiberalPlan(n, level))
+    return findings
 
 
 def _fewest_events(study: Study, n: int) -> float:
@@ -57,16 +60,13 @@ def _fewest_events(study: Study, n: int) -> float:
     cells = (codes[:, design.cell == cell] for cell in range(design.n_cells))
     common = np.column_stack(list(map(commonest_count, cells)))
     shares = divide(common, design.cell_sizes, 0.0)
-    return float(
-        np.where(
-            (shares >= thresholds.COMMON_PLANNED_VALUE) & (common > 2),
-            planned * (1 - shares),
-            np.inf,
-        ).min()
-    )
+    is_coarse = (shares >= thresholds.COMMON_PLANNED_VALUE) & (common > 2)
+    return float(np.where(is_coarse, planned * (1 - shares), np.inf).min())
 
 
 def of_runs(runs: Runs, n: int) -> list[Finding]:
     share = float(np.isnan(runs.pvalues).mean())
+    if share == 0:
+        return []
     refusal = runs.refusals[0] if runs.refusals else None
-    return [UndefinedRuns(n, share, refusal, share > thresholds.MANY_UNDEFINED_RUNS)] * (share > 0)
+    return [UndefinedRuns(n, share, refusal, share > thresholds.MANY_UNDEFINED_RUNS)]

@@ -159,7 +159,8 @@ class Trend(PlannedTest):
         return trend_test(fit, options, inference_options)
 
     def obstacle(self, probe: Outcome) -> str | None:
-        assert isinstance(call := probe.call, TrendCall)
+        call = probe.call
+        assert isinstance(call, TrendCall)
         if call.method.function not in _OF_DIRECTIONS:
             return f"test={call.method.name!r}"
         if call.factor.searches_peak:
@@ -167,11 +168,12 @@ class Trend(PlannedTest):
         return None if call.options.combine == "sum" else f"combine={call.options.combine!r}"
 
     def formula(self, probe: Outcome, moments: Moments) -> Formula:
-        assert isinstance(call := probe.call, TrendCall)
-        own = _OF_DIRECTIONS.get(call.method.function, formulas.of_linear_rank)
+        call = probe.call
+        assert isinstance(call, TrendCall)
+        formula_of = _OF_DIRECTIONS.get(call.method.function, formulas.of_linear_rank)
         if call.options.combine not in get_args(Combine):  # p-values are joined, much as a sum
             call = replace(call, options=replace(call.options, combine="sum"))
-        return own(call, moments, self.alpha)
+        return formula_of(call, moments, self.alpha)
 
 
 @dataclass(frozen=True)
@@ -185,10 +187,9 @@ class MannWhitney(PlannedTest):
 
     @property
     def _ties_of_pilot(self) -> bool:
-        check_choice(
-            "null_variance", own := self.options.get("null_variance", "planned"), NullVariance
-        )
-        return own == "pilot"
+        null_variance = self.options.get("null_variance", "planned")
+        check_choice("null_variance", null_variance, NullVariance)
+        return null_variance == "pilot"
 
     def prepared(self, design: Design) -> Design:
         factor = design.factors[0]

@@ -35,8 +35,11 @@ def for_copies(formula: Formula, enrolment: Enrolment, target: float, strength: 
         def power(further: int) -> Floats:
             return formula.power(enrolment.units((steps + further) * step), strength[:, None])
 
-        own = power(0)
-        return (own >= target) & (power(1) > own - 1e-4 if formula.estimates_variance else True)
+        at_size = power(0)
+        if not formula.estimates_variance:
+            return at_size >= target
+        still_rises = power(1) > at_size - 1e-4
+        return (at_size >= target) & still_rises
 
     short = np.full(copies, np.ceil(enrolment.fewest / step) - 1)
     enough = np.full(copies, float(MAX_PLANNED // step))
@@ -63,10 +66,10 @@ def unrounded(study: Study, target: float) -> float:
 
     ends = np.log([1e-3, MAX_PLANNED])
     if excess(ends[0]) * excess(ends[1]) > 0:
-        found = ends[int(excess(ends[1]) < 0)]
+        log_size = ends[int(excess(ends[1]) < 0)]
     else:
-        found = optimize.brentq(excess, *ends, xtol=1e-14)
-    return float(np.exp(found) * study.enrolment.ratio.sum())
+        log_size = optimize.brentq(excess, *ends, xtol=1e-14)
+    return float(np.exp(log_size) * study.enrolment.ratio.sum())
 
 
 def with_best_allocation(study: Study, target: float) -> Study:
@@ -129,10 +132,10 @@ def by_simulation(
             raise trials[n].refusals[0]
         return trials[n].power >= target
 
-    found = _by_trials(reaches, math.ceil(guess / step), math.ceil(least / step), most // step)
-    if found is None:
+    n_steps = _by_trials(reaches, math.ceil(guess / step), math.ceil(least / step), most // step)
+    if n_steps is None:
         raise unreachable(study, target, max(trials), trials[max(trials)].power)
-    return found * step, trials
+    return n_steps * step, trials
 
 
 def _rough_size(study: Study, target: float, guess: float, sampling: Sampling) -> int:

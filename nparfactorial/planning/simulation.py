@@ -43,13 +43,17 @@ def simulated(study: Study, n: int, sampling: Sampling) -> Runs:
         )
     counts = study.enrolment.counts(n)
     pool, place = ranges(0 * counts, counts)
-    own = replace(study)  # without what it has cached, which the workers do not need
+    uncached = replace(study)  # without what it has cached, which the workers do not need
 
     def pvalue(run: int) -> float | ValueError:
         subjects, others = (np.random.default_rng([*sampling.entropy, run, k]) for k in (0, 1))
         shares = subjects.random((counts.max(), len(counts)))[place, pool]
         try:
-            return own.run(own.population.units_at(pool, shares), others).conclusions[1].item()
+            return (
+                uncached.run(uncached.population.units_at(pool, shares), others)
+                .conclusions[1]
+                .item()
+            )
         except USER_ERRORS as refusal:
             return refusal
 
@@ -59,7 +63,9 @@ def simulated(study: Study, n: int, sampling: Sampling) -> Runs:
     done = in_parallel(
         lambda batch: list(map(pvalue, batch)), iter(batches), len(batches), sampling.n_jobs, title
     )
-    found = list(chain.from_iterable(done))
-    pvalues = np.array([np.nan if isinstance(one, ValueError) else one for one in found])
-    refusals = [one for one in found if isinstance(one, ValueError)]
+    outcomes = list(chain.from_iterable(done))
+    pvalues = np.array(
+        [np.nan if isinstance(outcome, ValueError) else outcome for outcome in outcomes]
+    )
+    refusals = [outcome for outcome in outcomes if isinstance(outcome, ValueError)]
     return Runs(pvalues, float(np.mean(pvalues <= study.test.alpha)), refusals)

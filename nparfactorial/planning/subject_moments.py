@@ -89,6 +89,8 @@ def usable_copies(population: Population, copies: Ints) -> Ints:
 
 
 class SubjectMoments:
+    """The population's effects and covariances, from the estimators' own formulas."""
+
     def __init__(
         self, population: Population, enrolment: Enrolment, copies: Ints, unweighted: bool
     ) -> None:
@@ -100,9 +102,9 @@ class SubjectMoments:
         planned = enrolment.cell_sizes(population)
         group = population.places[0]
         weighting = _PlannedWeighting(self._sample, planned, group, unweighted)
-        found = estimate_effects(self._sample, weighting)
-        self._effects: Effects = replace(found, inflation=np.ones(found.inflation.shape))
-        by_stratum = found.by_stratum.swapaxes(0, 1)
+        effects = estimate_effects(self._sample, weighting)
+        self._effects: Effects = replace(effects, inflation=np.ones(effects.inflation.shape))
+        by_stratum = effects.by_stratum.swapaxes(0, 1)
         self.by_stratum = by_stratum.reshape(*self._shape[:2], *by_stratum.shape[1:])
 
     @property
@@ -135,9 +137,11 @@ class SubjectMoments:
         )
         if general:
             return GeneralCovariance(replace(sample, subject=None), effects).subject_terms(basis)[0]
-        own = effects.deviations * effects.weighting.in_cell().reshape(len(sample.responses), -1)
-        rows = basis.reshape(len(own), sample.n_cells, -1)
-        return np.einsum("jn,jnr->nr", own, rows[:, sample.cell])
+        weighted = effects.deviations * effects.weighting.in_cell().reshape(
+            len(sample.responses), -1
+        )
+        rows = basis.reshape(len(weighted), sample.n_cells, -1)
+        return np.einsum("jn,jnr->nr", weighted, rows[:, sample.cell])
 
     def parts(self, basis: Floats, general: bool) -> Floats:
         """[copies, strata, groups, r, r]: each group's covariance, if it had one subject.
@@ -161,6 +165,10 @@ class SubjectMoments:
         return grams.reshape(*self._shape, r, r)
 
     def estimates(self, basis: Floats, general: bool) -> EstimatesAt:
+        """Of basis' p: the mean, and for group i of stratum h the part w_h^2 V_hi / n_hi.
+
+        V_hi is from `parts`, under H0F unless `general`; w_h is the stratum's planned share.
+        """
         design = self._population.design
         shares = self._enrolment.strata
         mean = self.effects.reshape(self._shape[0], -1) @ basis
@@ -194,6 +202,12 @@ class SubjectMoments:
         return np.einsum("bhijili->bhijl", parts) + gaps[..., None] * gaps[..., None, :]
 
     def sums(self) -> SumsAt:
+        """Of S, the levels' sums of centred scores R / (N + 1), added over the strata.
+
+        In a stratum of N subjects, with C = N / (N + 1) (diag(n) - n n' / N), S has the mean
+        C (p - 1/2) and the covariance C V C, where V is the general covariance of the effects.
+        Under permutation it has N / (N + 1) Q kron C, where Q is the pooled mean of `squares`.
+        """
         p, k = self.by_stratum.shape[2:]
         squares = self.squares
         general = self.parts(np.eye(p * k), True)
@@ -206,10 +220,14 @@ class SubjectMoments:
                 n[..., None] * np.eye(k) - n[..., None] * n[..., None, :] / total
             )
             pooled = np.einsum("bhi,bhijl->bhjl", n, squares) / total
-            more = self._in_small_strata(n)[..., None]
-            null = np.einsum("bhjl,bhcd->bjcld", pooled * factor * more[..., None], information)
-            own = np.einsum("bhi,bhixy->bhxy", more / n, general).reshape(*n.shape[:2], p, k, p, k)
-            spread = np.einsum("bhca,bhjale->bhjcle", information, own)
+            inflation = self._in_small_strata(n)[..., None]
+            null = np.einsum(
+                "bhjl,bhcd->bjcld", pooled * factor * inflation[..., None], information
+            )
+            of_effects = np.einsum("bhi,bhixy->bhxy", inflation / n, general).reshape(
+                *n.shape[:2], p, k, p, k
+            )
+            spread = np.einsum("bhca,bhjale->bhjcle", information, of_effects)
             spread = np.einsum("bhjcle,bhed->bjcld", spread, information)
             mean = np.einsum("bhca,bhja->bjc", information, self.by_stratum - 0.5)
             null, spread = (matrix.reshape(len(n), p * k, -1) for matrix in (null, spread))

@@ -23,11 +23,18 @@ def _noncentral_f(cut: Floats, df_num: Floats, df_denom: Floats, noncentrality: 
 
 
 def _matched(mean: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats]:
-    """g, f and the noncentrality, such that |N(mean, covariance)|^2 is near g chi2(f, nc)."""
-    length = (mean**2).sum(axis=1)
-    pull = np.einsum("ba,bac,bc->b", mean, covariance, mean)
-    scale = divide(squared_norms(covariance) + 2 * pull, traces(covariance) + 2 * length)
-    return scale, divide(traces(covariance), scale), divide(length, scale)
+    """g, f and lambda, such that Q = |N(mean, V)|^2 is near g chi2(f, lambda).
+
+    With f = tr(V) / g and lambda = |mean|^2 / g the means agree, and the variances with
+
+        g = (tr(V V) + 2 mean' V mean) / (tr(V) + 2 |mean|^2).
+    """
+    squared_length = (mean**2).sum(axis=1)
+    along_mean = np.einsum("ba,bac,bc->b", mean, covariance, mean)
+    scale = divide(
+        squared_norms(covariance) + 2 * along_mean, traces(covariance) + 2 * squared_length
+    )
+    return scale, divide(traces(covariance), scale), divide(squared_length, scale)
 
 
 def whitening(covariance: Floats) -> tuple[Floats, Floats]:
@@ -44,31 +51,49 @@ def mapped(mean: Floats, columns: Floats, *covariances: Floats) -> tuple[Floats,
     return (mean[:, None] @ columns)[:, 0], *moved
 
 
-def anova_type(of: Estimates, alpha: float, is_finite: bool) -> Floats:
-    total = of.parts.sum(axis=1)
-    f0 = matched_df(traces(total), divide(squared_norms(of.parts), of.df).sum(axis=1), np.nan)
+def anova_type(estimates: Estimates, alpha: float, is_finite: bool) -> Floats:
+    """P(F(f, f0, lambda) > c), where c is the test's critical value of F(f1, f0) or F(f1, inf).
+
+    f1 = tr(V)^2 / tr(V V) and f0 = tr(V)^2 / sum of tr(V_i V_i) / df_i are those of Brunner, Dette
+    and Munk (1997). f and lambda match the numerator under the alternative.
+    """
+    total = estimates.parts.sum(axis=1)
+    f0 = matched_df(
+        traces(total), divide(squared_norms(estimates.parts), estimates.df).sum(axis=1), np.nan
+    )
     f1 = box_df(total)
-    _, f, noncentrality = _matched(of.mean, total)
+    _, f, noncentrality = _matched(estimates.mean, total)
     return _noncentral_f(f_isf(alpha, f1, f0 if is_finite else np.inf), f, f0, noncentrality)
 
 
-def wald_type(of: Estimates, alpha: float) -> Floats:
-    """As Hotelling's statistic, against the chi-square's critical value."""
-    columns, r = whitening(of.parts.sum(axis=1))
-    parts = transposed(columns)[:, None] @ of.parts @ columns[:, None]
-    nu = divide(r * (r + 1), divide(squared_norms(parts) + traces(parts) ** 2, of.df).sum(axis=1))
+def wald_type(estimates: Estimates, alpha: float) -> Floats:
+    """The Wald statistic W as Hotelling's T^2, against the chi-square's critical value.
+
+    W (nu - r + 1) / (nu r) is F(r, nu - r + 1, mean' V^- mean). With the parts V_i whitened by V,
+
+        nu = r (r + 1) / sum of (tr(V_i V_i) + tr(V_i)^2) / df_i.
+    """
+    columns, r = whitening(estimates.parts.sum(axis=1))
+    parts = transposed(columns)[:, None] @ estimates.parts @ columns[:, None]
+    nu = divide(
+        r * (r + 1), divide(squared_norms(parts) + traces(parts) ** 2, estimates.df).sum(axis=1)
+    )
     cut = special.chdtri(r, alpha) * (nu - r + 1) / (nu * r)
-    return _noncentral_f(cut, r, nu - r + 1, (mapped(of.mean, columns)[0] ** 2).sum(axis=1))
+    return _noncentral_f(cut, r, nu - r + 1, (mapped(estimates.mean, columns)[0] ** 2).sum(axis=1))
 
 
-def studentised(of: Estimates, weights: Floats, alpha: float, sides: int) -> Floats:
-    """Of the weighted sum of the contrasts, on the least of their own degrees of freedom."""
-    part_df = np.where(of.df > 0, of.df, np.nan)
-    df = satterthwaite_df(diagonals(of.parts), part_df[..., None], axis=1, otherwise=np.nan)
+def studentised(estimates: Estimates, weights: Floats, alpha: float, sides: int) -> Floats:
+    """A noncentral t with the shift w' mean / sqrt(w' V w), for the `weights` w: [copies, r].
+
+    Its degrees of freedom are Satterthwaite's for w' V w. The critical value, as in the test, has
+    the least of the single contrasts' degrees of freedom.
+    """
+    part_df = np.where(estimates.df > 0, estimates.df, np.nan)
+    df = satterthwaite_df(diagonals(estimates.parts), part_df[..., None], axis=1, otherwise=np.nan)
     cut = t_isf(alpha / sides, np.fmin.reduce(df, axis=1))
-    parts = np.einsum("bj,bijl,bl->bi", weights, of.parts, weights)
+    parts = np.einsum("bj,bijl,bl->bi", weights, estimates.parts, weights)
     df = satterthwaite_df(parts, part_df, otherwise=np.nan).clip(0, _MOST_DF)
-    shift = divide((weights * of.mean).sum(axis=1), np.sqrt(parts.sum(axis=1).clip(0)))
+    shift = divide((weights * estimates.mean).sum(axis=1), np.sqrt(parts.sum(axis=1).clip(0)))
     if sides == 2:
         return _noncentral_f(cut**2, np.ones(1), df, shift**2)
     # Far against the alternative, SciPy's series gives NaN for what is 0.
@@ -91,13 +116,17 @@ def quadratic(mean: Floats, spread: Floats, cut: Floats) -> Floats:
 
 
 def chi_square(mean: Floats, null: Floats, spread: Floats, alpha: float) -> Floats:
+    """P(S' null^- S > the chi-square's critical value), where S is N(mean, spread)."""
     columns, rank = whitening(null)
     mean, spread = mapped(mean, columns, spread)
     return quadratic(mean, spread, special.chdtri(rank, alpha))
 
 
 def normal(mean: Floats, null: Floats, spread: Floats, alpha: float, sides: int) -> Floats:
-    """The null variance sets the cut, and the true one the spread."""
+    """Phi((mean - z sqrt(null)) / sqrt(spread)), and for two sides the same of -mean added.
+
+    The null variance sets the critical value, and the true variance the spread about the mean.
+    """
     cut = -special.ndtri(alpha / sides) * np.sqrt(np.where(null > 0, null, np.nan))
     deviation = np.sqrt(np.maximum(spread, 1e-12 * abs(null)) + 1e-300)
     return add_up(special.ndtr((sign * mean - cut) / deviation) for sign in (1, -1)[:sides])

@@ -23,6 +23,11 @@ def _one_tail(mean: Floats, null: Floats, spread: Floats, alpha: float, sign: in
 
 
 def of_distributions(moments: Moments, alpha: float, sign: int, ties_of_pilot: bool) -> Formula:
+    """Phi((|p - 1/2| - z s_0) / s_1), for the Mann-Whitney effect p (Happ et al. 2019).
+
+    s_0^2 is the variance of its estimate under permutation, and s_1^2 the true one. `ties_of_pilot`
+    takes s_0 from the pilot's pooled values, and not from their mixture at the planned allocation.
+    """
     at = moments.sums()
     ties: Floats | float = 1.0
     if ties_of_pilot:
@@ -33,31 +38,35 @@ def of_distributions(moments: Moments, alpha: float, sign: int, ties_of_pilot: b
     def power(units: Floats, strength: Floats) -> Floats:
         sums = at(units)
         moved = tails.mapped(strength * sums.mean, _LATER_LESS_EARLIER, sums.null, sums.spread)
-        mean, null, spread = (own.ravel() for own in moved)
+        mean, null, spread = (moment.ravel() for moment in moved)
         return _one_tail(mean, null * ties, spread, alpha, sign)
 
-    form = ", summed over the strata" * (moments.population.design.n_strata > 1)
-    return Formula(
-        f"the formula for two distributions{form}", power, sources=("Happ et al., 2019",)
-    )
+    name = "the formula for two distributions"
+    if moments.population.design.n_strata > 1:
+        name += ", summed over the strata"
+    return Formula(name, power, sources=("Happ et al., 2019",))
 
 
 class EffectAlone(NamedTuple):
+    """Two samples, of which only the Mann-Whitney effect p and the pooled shares q are known.
+
+    Both variances are then (1 - sum of q^3) / 12 (1 / n_1 + 1 / n_2), as in Noether (1987). A
+    common odds ratio gives p = 1/2 + log(odds ratio) (1 - sum of q^3) / 6, and so Whitehead's
+    (1993) size.
+    """
+
     effect: float
     untied: float  # the share of the variance that ties leave
-    text: str
-    formula_name: str
-    source: str
+    odds_ratio: float | None  # if the effect was given so
+    probabilities: Floats | None
 
     @classmethod
     def of(cls, effect: Any, odds_ratio: Any, probabilities: Any) -> "EffectAlone":
         untied = 1.0
-        scale = ", without ties"
+        shares = None
         if probabilities is not None:
             shares = probabilities_of(probabilities, "probabilities=")
             untied = 1 - float((shares**3).sum())
-            listed = ", ".join(f"{share:.3g}" for share in shares)
-            scale = f", on categories with the mean probabilities {listed}"
         if (effect is None) == (odds_ratio is None):
             raise DesignError(
                 "Give a formula and a population, as in sample_size('y ~ arm', pilot). For two "
@@ -69,8 +78,7 @@ class EffectAlone(NamedTuple):
                     "effect= is the chance that a value of the second group exceeds one of the "
                     f"first, between 0 and 1, such as 0.7; not {effect!r}."
                 )
-            text = f"a Mann-Whitney effect of {float(effect):g}{scale}"
-            return cls(float(effect), untied, text, "Noether's formula", "Noether, 1987")
+            return cls(float(effect), untied, None, shares)
         check_odds_ratio(odds_ratio)
         effect = 0.5 + np.log(float(odds_ratio)) * untied / 6
         if not 0 < effect < 1:
@@ -78,8 +86,7 @@ class EffectAlone(NamedTuple):
                 "Whitehead's formula does not reach so strong an odds ratio. Plan from both "
                 "groups' probabilities, with assume() and shift_odds()."
             )
-        text = f"a common odds ratio of {float(odds_ratio):g}{scale}"
-        return cls(float(effect), untied, text, "Whitehead's formula", "Whitehead, 1993")
+        return cls(float(effect), untied, float(odds_ratio), shares)
 
     def population(self) -> Assumptions:
         """Shifted normal distributions with this effect."""
@@ -92,4 +99,6 @@ class EffectAlone(NamedTuple):
             variance = self.untied / 12 * (1 / (units * moments.enrolment.retention[:, 0])).sum(1)
             return _one_tail(strength[:, 0] * (self.effect - 0.5), variance, variance, alpha, sign)
 
-        return Formula(self.formula_name, power, sources=(self.source,))
+        if self.odds_ratio is None:
+            return Formula("Noether's formula", power, sources=("Noether, 1987",))
+        return Formula("Whitehead's formula", power, sources=("Whitehead, 1993",))

@@ -27,7 +27,7 @@ def label_index(names: list[str], labels: Sequence[Label]) -> pd.Index:
             return outer.take(labels.endpoint)
         rests = label_index(inner, labels.rests)
         rests = rests if len(inner) > 1 else pd.MultiIndex([rests], [np.arange(len(rests))])
-        places = [labels.endpoint, *(own[labels.rest] for own in rests.codes)]
+        places = [labels.endpoint, *(level_codes[labels.rest] for level_codes in rests.codes)]
         return pd.MultiIndex([outer, *rests.levels], places, names=names, verify_integrity=False)
     parts = [pd.Index(part, tupleize_cols=False) for part in zip(*labels, strict=True)]
     if len(names) == 1:

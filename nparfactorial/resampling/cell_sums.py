@@ -24,5 +24,7 @@ def cell_sum_resampler(
     shuffler: Shuffler, *parts: tuple[Floats, Floats], blocks: Ints | None = None
 ) -> Resampler[Floats]:
     """Of the plain sums of each part's regressors and values, as `Products` gives them."""
-    sums = Products(*((own, values[shuffler.order]) for own, values in parts), blocks=blocks)
+    sums = Products(
+        *((regressors, values[shuffler.order]) for regressors, values in parts), blocks=blocks
+    )
     return Resampler(shuffler, sums, np.asarray, sums.width)

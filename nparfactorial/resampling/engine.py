@@ -122,8 +122,8 @@ def _in_pieces(resampler: Resampler, draws: Ints) -> Iterator[Floats]:
         most = _STRIP_ENTRIES if reduce.is_plain else most
     count = max(min(max(4 * _CACHE_ENTRIES // width, _LEAST_PRODUCT), most // width), 1)
     for start in range(0, len(draws), count):
-        own = draws[start : start + count]
-        sums = [reduce(own[at : at + step]) for at in range(0, len(own), step)]
+        piece = draws[start : start + count]
+        sums = [reduce(piece[at : at + step]) for at in range(0, len(piece), step)]
         whole = sums[0] if len(sums) == 1 else np.concatenate(sums)
         # Long rows are finished a few at a time.
         is_by_row = whole[0].flags.c_contiguous

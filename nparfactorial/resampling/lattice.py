@@ -39,7 +39,7 @@ def _integers(values: Floats) -> tuple[Ints, float] | None:
 
 
 def _column_integers(values: Floats) -> tuple[Ints, Floats] | None:
-    columns = [found for column in values.T if (found := _integers(column)) is not None]
+    columns = [integers for column in values.T if (integers := _integers(column)) is not None]
     if len(columns) < values.shape[1]:
         return None
     return np.column_stack([c[0] for c in columns]), np.array([c[1] for c in columns])
@@ -128,20 +128,22 @@ def linear_support(layout: Layout, regressors: Floats, scores: Floats) -> Suppor
     if _is_hopeless(layout) or scores.shape[1] * regressors.shape[1] > 60:
         return None
     deals = []
-    for cells, own in _strata(layout, scores):
-        score = _column_integers(own - own.min(axis=0))
+    for cells, of_stratum in _strata(layout, scores):
+        score = _column_integers(of_stratum - of_stratum.min(axis=0))
         regressor = _column_integers(regressors[cells] - regressors[cells].min(axis=0))
         if not score or not regressor or int(score[0].max()) * int(regressor[0].max()) > 1e9:
             return None
         sizes = layout.cell_sizes[cells]
         a = np.sort(score[0], axis=0)
         c = np.sort(np.repeat(regressor[0], sizes, axis=0), axis=0)
-        gain = np.einsum("tj,im->tijm", score[0], regressor[0]).reshape(len(own), len(cells), -1)
+        gain = np.einsum("tj,im->tijm", score[0], regressor[0]).reshape(
+            len(of_stratum), len(cells), -1
+        )
         no_pairs = np.zeros((len(cells), *gain.shape[1:]), np.int64)
         unit = np.outer(score[1], regressor[1]).ravel()
         low = (a.T @ c[::-1]).ravel()
         high = (a.T @ c).ravel()
-        deals.append(_Deal(sizes.tolist(), [1] * len(own), gain, no_pairs, low, high, unit))
+        deals.append(_Deal(sizes.tolist(), [1] * len(of_stratum), gain, no_pairs, low, high, unit))
     return _convolved(deals, (scores.shape[1], regressors.shape[1]))
 
 
@@ -152,18 +154,18 @@ def pairwise_support(
     if _is_hopeless(layout):
         return None
     deals = []
-    for cells, own in _strata(layout, codes):
+    for cells, of_stratum in _strata(layout, codes):
         levels = layout.cell_level[cells]
         sizes = layout.cell_sizes[cells]
         local = weights[:, levels][:, :, levels] * np.outer(cell_weight[cells], cell_weight[cells])
-        found = _column_integers(local.reshape(len(weights), -1).T)
-        if found is None:
+        lattice = _column_integers(local.reshape(len(weights), -1).T)
+        if lattice is None:
             return None
-        pair_gain = found[0].reshape(len(cells), len(cells), -1)
+        pair_gain = lattice[0].reshape(len(cells), len(cells), -1)
         high = np.einsum("i,j,ijm->m", sizes, sizes, abs(pair_gain)) // 2
-        ties = np.unique(own, return_counts=True)[1].tolist()
+        ties = np.unique(of_stratum, return_counts=True)[1].tolist()
         gain = np.zeros((len(ties), *pair_gain.shape[1:]), np.int64)
-        unit = found[1] * stratum_weight[layout.cell_stratum[cells[0]]]
+        unit = lattice[1] * stratum_weight[layout.cell_stratum[cells[0]]]
         deals.append(_Deal(sizes.tolist(), ties, gain, pair_gain, -high, high, unit))
     return _convolved(deals, (1, len(weights)))
 

@@ -76,10 +76,10 @@ class Shuffler:
         labels = np.tile(np.repeat(np.arange(layout.n_cells), layout.cell_sizes), (len(number), 1))
         counts = np.round(np.exp(log_arrangements(layout))).astype(np.int64)
         for stratum in np.flatnonzero(counts > 1):
-            number, own = np.divmod(number, counts[stratum])
+            number, in_stratum = np.divmod(number, counts[stratum])
             cells = np.flatnonzero(layout.cell_stratum == stratum)
             first = starts_of(layout.stratum_sizes)[stratum]
-            block = _unrank(own, layout.cell_sizes[cells], counts[stratum])
+            block = _unrank(in_stratum, layout.cell_sizes[cells], counts[stratum])
             labels[:, first : first + block.shape[1]] = cells[block]
         return labels
 
@@ -94,7 +94,8 @@ def _unrank(number: Ints, sizes: Ints, count: int) -> Ints:
     for position in range(length):
         starting_with = total * left // (length - position)
         ends = np.cumsum(starting_with, axis=0)
-        out[position] = chosen = (number >= ends).sum(axis=0)
+        chosen = (number >= ends).sum(axis=0)
+        out[position] = chosen
         total = starting_with[chosen, draws]
         number = number - ends[chosen, draws] + total
         left[chosen, draws] -= 1

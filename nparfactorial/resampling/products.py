@@ -52,7 +52,7 @@ class Products:
         sums = np.empty((len(self._blocks), len(right), len(left)))
         starts = starts_of(self._blocks)
         for size in np.unique(self._blocks):
-            own = np.flatnonzero(self._blocks == size)
-            rows = starts[own, None] + np.arange(size)
-            sums[own] = right.take(rows, 1).swapaxes(0, 1) @ left.T.take(rows, 0)
+            of_size = np.flatnonzero(self._blocks == size)
+            rows = starts[of_size, None] + np.arange(size)
+            sums[of_size] = right.take(rows, 1).swapaxes(0, 1) @ left.T.take(rows, 0)
         return sums

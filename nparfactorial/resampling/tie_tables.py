@@ -59,10 +59,10 @@ def tie_tables(layout: Layout, tie_sizes: Ints, tie_stratum: Ints) -> TieTables 
         wanted = np.full(len(left), size)
         log_chance = log_chance - _log_choose(left[:, cells].sum(axis=1), wanted)
         for cell in cells:
-            own = left[:, cell]
+            of_cell = left[:, cell]
             rest = left[:, cell + 1 : cells[-1] + 1].sum(axis=1)
-            source, taken = ranges(np.maximum(wanted - rest, 0), np.minimum(wanted, own) + 1)
-            log_chance = log_chance[source] + _log_choose(own[source], taken)
+            source, taken = ranges(np.maximum(wanted - rest, 0), np.minimum(wanted, of_cell) + 1)
+            log_chance = log_chance[source] + _log_choose(of_cell[source], taken)
             table = np.column_stack([table[source], taken])
             left = left[source]
             wanted = wanted[source] - taken

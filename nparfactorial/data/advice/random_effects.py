@@ -28,16 +28,16 @@ def refuse_random_effects(text: object, table: Table, namespace: Mapping[str, ob
         return
     names = Names(table.columns)
     masked = names.mask(text)
-    found = list(_UNITS.finditer(blank_strings(masked), masked.index("~")))
-    if not found:
+    matches = list(_UNITS.finditer(blank_strings(masked), masked.index("~")))
+    if not matches:
         return
-    for match in reversed(found):
+    for match in reversed(matches):
         masked = masked[: match.start()] + " 1 " + masked[match.end() :]
     formula = parse_formula(names.typed(masked), table.columns, namespace)
     # Each lists its columns from the outermost unit inwards.
-    paths = [re.findall(_NAME, match["error"] or match["groups"] or "") for match in found]
+    paths = [re.findall(_NAME, match["error"] or match["groups"] or "") for match in matches]
     paths = [list(map(names.restore, path)) for path in paths if path]
-    what = "Error()" if found[0]["error"] is not None else "A random effect"
+    what = "Error()" if matches[0]["error"] is not None else "A random effect"
     advice = _Advice(formula, table, namespace).of(paths) if paths else "Pass subject=."
     raise FormulaError(f"{what} is not part of the formula language. {advice}")
 
@@ -64,8 +64,8 @@ class _Advice:
     def _units(self, path: list[str]) -> list[list[Factor]]:
         """The columns that identify each unit of a path. A treatment is no unit."""
         columns = list(map(self._column, path))
-        treatments = {own.name for i, own in self._factors.items() if not self._is_block(i)}
-        places = [at for at, own in enumerate(columns) if own.name not in treatments] or [0]
+        treatments = {factor.name for i, factor in self._factors.items() if not self._is_block(i)}
+        places = [at for at, factor in enumerate(columns) if factor.name not in treatments] or [0]
         return [columns[: at + 1] for at in places]
 
     def of(self, paths: list[list[str]]) -> str:
@@ -75,7 +75,7 @@ class _Advice:
                 return on_crossed_units(outer[-1].name, inner[-1].name)
         outer = units[0]
         listed = {name for path in paths for name in path}
-        smaller = [own for own in units if _size(own) > _size(outer)]
+        smaller = [candidate for candidate in units if _size(candidate) > _size(outer)]
         if smaller and self._is_stratum(outer):
             call = self._call(smaller[0], outer)
             return f"Compare inside each {outer[-1].name!r}, and name the subject: {call}."
@@ -86,7 +86,7 @@ class _Advice:
 
     def _within(self, unit: list[Factor], strata: list[Factor]) -> list[str]:
         treatments = self._treatments([*unit, *strata]).values()
-        return [own.name for own in treatments if not is_determined(own, unit)]
+        return [treatment.name for treatment in treatments if not is_determined(treatment, unit)]
 
     def _if_restarted(self, unit: list[Factor], listed: set[str]) -> str:
         """Ids often start again in each group, which then only seems to vary inside them."""
@@ -102,8 +102,10 @@ class _Advice:
 
     def _treatments(self, units: list[Factor]) -> dict[int, Factor]:
         names = {column.name for column in units}
-        is_unit = {i: own.name in names and self._is_block(i) for i, own in self._factors.items()}
-        return {index: own for index, own in self._factors.items() if not is_unit[index]}
+        is_unit = {
+            i: factor.name in names and self._is_block(i) for i, factor in self._factors.items()
+        }
+        return {index: factor for index, factor in self._factors.items() if not is_unit[index]}
 
     def _is_stratum(self, outer: list[Factor]) -> bool:
         """As a site is, with several subjects of every treatment, and not as a block is."""

@@ -29,7 +29,7 @@ _GROUP = re.compile(r"(?i)group|^arm|treat|^trt|condition|sex")
 
 def is_determined(factor: Factor, by: Sequence[Factor]) -> bool:
     """Whether each combination of `by` has one level of the factor. Gaps do not count."""
-    codes = np.array([own.codes for own in (*by, factor)])
+    codes = np.array([column.codes for column in (*by, factor)])
     codes = codes[:, (codes >= 0).all(axis=0)]
     return not codes.size or _count(codes) == _count(codes[:-1])
 
@@ -65,7 +65,7 @@ def _call_with_unit(formula: Formula, variables: Variables, index: int, above: l
     kept = sorted({other for term in variables.terms if index not in term for other in term})
     within = [factors[other].name for other in kept if not is_determined(factors[other], subject)]
     restarts = variables.strata is not None and not is_determined(variables.strata, subject)
-    names = [own.name for own in subject]
+    names = [column.name for column in subject]
     return model_call(formula.rewritten([index]), names, within if within or restarts else None)
 
 
@@ -93,9 +93,9 @@ def suspect_unit_as_factor(formula: Formula, variables: Variables, log: Log) -> 
     for index, factor in enumerate(variables.factors):
         if parents(variables.terms, index) or not 3 < factor.size <= variables.nobs / 2:
             continue
-        others = (own for own in variables.factors if 1 < own.size < factor.size)
+        others = (other for other in variables.factors if 1 < other.size < factor.size)
         is_named = _UNIT.search(factor.name) or _MEMBER.search(factor.name)
-        if is_named and (above := [own for own in others if is_determined(own, [factor])]):
+        if is_named and (above := [other for other in others if is_determined(other, [factor])]):
             log.suspect(
                 f"Each {factor.name!r} has one {above[0].name!r}. If it is the unit that was "
                 f"sampled, write {_call_with_unit(formula, variables, index, above)}.",
@@ -109,7 +109,7 @@ def crossed_subjects(columns: Sequence[Factor], variables: Variables) -> tuple[s
 
     Ids that start again in each site are crossed with the sites too. Only the names can tell.
     """
-    modelled = {own.name for own in filter(None, (*variables.factors, variables.strata))}
+    modelled = {variable.name for variable in filter(None, (*variables.factors, variables.strata))}
     for first, second in combinations(columns, 2):
         if is_determined(first, [second]) or is_determined(second, [first]):
             continue

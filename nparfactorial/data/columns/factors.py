@@ -97,13 +97,15 @@ def _declared(factor: Factor, levels: Any) -> Factor:
     if len(places) < len(declared):
         raise FormulaError(f"levels= of {factor.name!r} names a level twice: {listing(declared)}.")
     by_text = {str(level): place for level, place in places.items()}
-    found = [places.get(level, by_text.get(str(level))) for level in factor.levels]
-    if unlisted := [level for level, at in zip(factor.levels, found, strict=True) if at is None]:
+    positions = [places.get(level, by_text.get(str(level))) for level in factor.levels]
+    if unlisted := [
+        level for level, at in zip(factor.levels, positions, strict=True) if at is None
+    ]:
         raise DataError(
             f"{factor.name!r} has values that levels= does not list: {listing(unlisted)}."
             f"{suggestion(unlisted[0], declared)} List them, or remove their rows."
         )
-    codes = np.array([*found, -1])[factor.codes]
+    codes = np.array([*positions, -1])[factor.codes]
     return replace(factor, levels=declared, codes=codes, is_declared=True)
 
 

@@ -39,16 +39,16 @@ def _matching(pattern: str, table: Table, taken: Collection[str], log: Log) -> l
     if not set("*?[") & set(pattern):
         return [table.find(pattern)]
     expression = fnmatch.translate(pattern)
-    found = list(filter(re.compile(expression).match, table.columns))
-    found = found or list(filter(re.compile(expression, re.IGNORECASE).match, table.columns))
-    if not (free := [name for name in found if name not in taken]):
-        other = " that the model does not use otherwise" * bool(found)
+    matches = list(filter(re.compile(expression).match, table.columns))
+    matches = matches or list(filter(re.compile(expression, re.IGNORECASE).match, table.columns))
+    if not (free := [name for name in matches if name not in taken]):
+        other = " that the model does not use otherwise" if matches else ""
         raise FormulaError(
             f"No column{other} matches {pattern!r}, in which * stands for any text and ? for one "
             f"character. The columns are {listing(table.columns, 12)}."
         )
-    if len(free) < len(found):
-        used = listing(name for name in found if name in taken)
+    if len(free) < len(matches):
+        used = listing(name for name in matches if name in taken)
         log.note(f"{pattern!r} leaves out {used}, which the model names by itself.")
     return free
 
@@ -63,22 +63,22 @@ def read_columns(
         return Endpoints(names, block, np.ones(len(names), bool), falls)
     plain = np.flatnonzero(is_plain)
     others = np.delete(np.arange(len(names)), plain)
-    own = Log()
+    of_columns = Log()
     coded = {}
     for name in map(names.__getitem__, others.tolist()):
         values = table.scale(name) if levels is None else table.column(name)
-        coded[name] = code_endpoint(values, name, levels, labelled, own)
-    _pass_on(own, log)
+        coded[name] = code_endpoint(values, name, levels, labelled, of_columns)
+    _pass_on(of_columns, log)
     first = Endpoints([names[j] for j in plain], block, np.ones(len(plain), bool), falls[plain])
     both = Endpoints.joined([first, stack_columns(coded, falls[others].tolist(), len(labelled))])
     return both.only(np.argsort(np.append(plain, others)))
 
 
-def _pass_on(own: Log, log: Log, most: int = 5) -> None:
+def _pass_on(of_columns: Log, log: Log, most: int = 5) -> None:
     """What thousands of columns have to say cannot all be read."""
-    cautions = set(own.cautions)
-    notes = [note for note in own.notes if note not in cautions]
-    for tell, messages in ((log.caution, own.cautions), (log.note, notes)):
+    cautions = set(of_columns.cautions)
+    notes = [note for note in of_columns.notes if note not in cautions]
+    for tell, messages in ((log.caution, of_columns.cautions), (log.note, notes)):
         for message in messages[:most]:
             tell(message)
         if len(messages) > most:

@@ -74,8 +74,8 @@ def read_distinct(distinct: pd.Index, name: str) -> Reading:
 
 def _split_limit(cell: str) -> tuple[str, str]:
     """The sign and the number of "<0.5". "<LOD" has no number, and other text no sign."""
-    if found := _SIGN.fullmatch(cell):
-        return _SIGNS.get(found[1], found[1]), "" if _LIMIT_NAME.fullmatch(found[2]) else found[2]
+    if match := _SIGN.fullmatch(cell):
+        return _SIGNS.get(match[1], match[1]), "" if _LIMIT_NAME.fullmatch(match[2]) else match[2]
     signs = [sign for sign, words in _LIMIT_WORDS.items() if re.fullmatch(words, cell)]
     return (signs[0], "") if signs else ("", cell)
 

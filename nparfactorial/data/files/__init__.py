@@ -53,8 +53,6 @@ def read_data(
     """Read CSV or other delimited text, xlsx, SAS (sas7bdat, xpt), SPSS or Stata data.
 
     The options are needed only where a file is ambiguous; the error then names the one to pass.
-    What was skipped or read as missing is listed in ``data.attrs["notes"]``, and the labels of
-    SPSS's and Stata's codes in ``data.attrs["value_labels"]``.
 
     Parameters
     ----------
@@ -78,6 +76,12 @@ def read_data(
     max_bytes : float, default 1e9
         The largest size that is read, after unpacking.
 
+    Returns
+    -------
+    DataFrame
+        What was skipped or read as missing is listed in its ``attrs["notes"]``, and the labels of
+        SPSS's and Stata's codes in ``attrs["value_labels"]``.
+
     Raises
     ------
     DataError
@@ -89,7 +93,7 @@ def read_data(
     >>> import nparfactorial as npf
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "trial.csv")
-    ...     _ = file.write_text("Trial 7\\ndrug;weight\\nNone;1,5\\nA;.\\n")
+    ...     _ = file.write_text("Trial 7\ndrug;weight\nNone;1,5\nA;.\n")
     ...     npf.read_data(file).to_dict("list")
     {'drug': ['None', 'A'], 'weight': [1.5, nan]}
     """

@@ -53,7 +53,8 @@ class Body(Protocol):
 def first_rows(rows: Iterable[Row]) -> list[Row]:
     """Enough to find the header. An error waits until the rows are read in earnest."""
     sample: list[Row] = []
-    cells = widest = 0
+    cells = 0
+    widest = 0
     try:
         for row in rows:
             sample.append(row)
@@ -217,8 +218,8 @@ def named_table(header: Header, body: Body, log: Log) -> pd.DataFrame:
 def _caution_on_totals(data: pd.DataFrame, log: Log) -> None:
     for cells in [data.index, *(data.iloc[:, i] for i in range(min(3, data.shape[1])))]:
         last = cells.array[-_MAX_TOTALS:].tolist()
-        found = [cell for cell in last if isinstance(cell, str) and _TOTAL.fullmatch(cell)]
-        if once := [cell for cell in found if (cells == cell).sum() == 1]:
+        totals = [cell for cell in last if isinstance(cell, str) and _TOTAL.fullmatch(cell)]
+        if once := [cell for cell in totals if (cells == cell).sum() == 1]:
             log.caution(
                 f"The table ends with rows called {listing(once)}, which are read as data. If they "
                 "summarise the others, remove them, or leave them out with subset=."

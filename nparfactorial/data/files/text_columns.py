@@ -89,12 +89,12 @@ class TextColumns:
         return labels
 
     def _among(self, cells: np.ndarray, tokens: Any) -> Bools:
-        found = np.array([cell in tokens for cell in cells], bool)
+        is_token = np.array([cell in tokens for cell in cells], bool)
         if numbers := self.codes:
             point, comma = (read_with_decimal(cells, mark) for mark in ".,")
             is_clear = np.isnan(point) | np.isnan(comma) | (point == comma)
-            found |= is_clear & np.isin(np.fmax(point, comma), numbers)
-        return found
+            is_token |= is_clear & np.isin(np.fmax(point, comma), numbers)
+        return is_token
 
     def _numbers(self, name: str, given: list[str]) -> np.ndarray | None:
         if any(map(_ID.fullmatch, given)):

@@ -15,7 +15,10 @@ from ..ranking import order_inside
 
 
 def informative_size(design: Design, codes: Ints) -> list[Finding]:
-    """Inside the cells, from the covariance of the sizes with the mean ranks."""
+    """z = sum of t_k / sqrt(sum of t_k^2), with Bonferroni's adjustment over the endpoints.
+
+    t_k is subject k's product of its size and its mean rank score, both centred inside the cells.
+    """
     if design.subject is None or not design.has_replicates:
         return []
     observed = codes >= 0
@@ -24,7 +27,9 @@ def informative_size(design: Design, codes: Ints) -> list[Finding]:
     sizes = sums_by(observed, visit, len(owner))
     means = divide(sums_by(ranks * observed, visit, len(owner)), sizes, 0.0)
     cell = value_per_group(design.cell, visit, len(owner))
-    size, mean = (centre_weighted(own, sizes > 0, cell, design.n_cells) for own in (sizes, means))
+    size, mean = (
+        centre_weighted(of_visits, sizes > 0, cell, design.n_cells) for of_visits in (sizes, means)
+    )
     # Summed by subject, since its visits are dependent.
     products = sums_by(size * mean, owner, design.n_subjects)
     total = products.sum(axis=1)

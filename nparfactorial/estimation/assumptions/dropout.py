@@ -47,7 +47,12 @@ def informative_dropout(design: Design) -> list[Finding]:
 def _compare(
     design: Design, rows: Ints, codes: Ints, leaves: Bools, group: Ints
 ) -> tuple[Floats, Floats]:
-    """By endpoint, the effect of those who leave, and the two-sided p-value."""
+    """By endpoint, the effect of those who leave, and the two-sided p-value.
+
+    With the rank score a and the indicator l of leaving, both centred inside each cell and stratum,
+    z = sum of a l / sqrt(sum of s^2 l^2), where s^2 is the variance of a there. It is taken of all
+    groups together and, with Bonferroni's adjustment, of each; the least p-value counts.
+    """
     assert design.subject is not None
     places = design.stratum[rows] * design.n_cells + design.cell[rows]
     observed = codes >= 0

@@ -44,7 +44,7 @@ def quartiles(endpoints: Endpoints, codes: Ints, group: Ints, n_groups: int) -> 
         return by_code[endpoint, keys[endpoint, starts + inside] % width]
 
     place = share * (sizes - 1)
-    found = Quartiles(
+    described = Quartiles(
         sizes, at(np.floor(place)), at(np.ceil(place)), place % 1, at(np.ceil(share * sizes) - 1)
     )
     for part in np.flatnonzero(has_censoring(endpoints)):
@@ -52,11 +52,13 @@ def quartiles(endpoints: Endpoints, codes: Ints, group: Ints, n_groups: int) -> 
         seen = endpoints.observed[part]
         times = endpoints.values[part, seen]
         censored = endpoints.censored[part, seen]
-        for own in np.unique(group[seen]):
-            survival = _survival_quartiles(times[group[seen] == own], censored[group[seen] == own])
-            for values in (found.below, found.above, found.observed):
-                values[1:-1, part, own] = survival
-    return found
+        for level in np.unique(group[seen]):
+            survival = _survival_quartiles(
+                times[group[seen] == level], censored[group[seen] == level]
+            )
+            for values in (described.below, described.above, described.observed):
+                values[1:-1, part, level] = survival
+    return described
 
 
 def has_censoring(endpoints: Endpoints) -> Bools:

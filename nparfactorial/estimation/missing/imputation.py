@@ -52,21 +52,21 @@ def complete(
     filled = _with_rows(design, row[subject], cells[group[subject], place])
     findings = [Imputed(count), *_strain(design, codes, filled.cell_sizes)]
     groups: list[tuple[Ints, Bools]] = [
-        (np.flatnonzero(group == g), own >= 0) for g, own in enumerate(cells)
+        (np.flatnonzero(group == g), visits >= 0) for g, visits in enumerate(cells)
     ]
-    baseline = np.column_stack(
-        [np.empty((n, 0)), *(Scale(own[row]).scores for own in covariates)]
-        + ([_of_stratum(table, groups, design.stratum[row])] if design.n_strata > 1 else [])
-    )
+    predictors: list[Floats] = [Scale(covariate[row]).scores for covariate in covariates]
+    if design.n_strata > 1:
+        predictors.append(_of_stratum(table, groups, design.stratum[row]))
+    baseline = np.column_stack([np.empty((n, 0)), *predictors])
     tables = np.tile(table, (count, 1, 1, 1))
     for members, planned in groups:
-        own = table[members][:, planned].reshape(len(members), -1)
+        profiles = table[members][:, planned].reshape(len(members), -1)
         # The draws follow the values, so that neither the order of the rows nor a label counts.
-        ranked = np.lexsort(np.column_stack([own, baseline[members].round(9)]).T)
+        ranked = np.lexsort(np.column_stack([profiles, baseline[members].round(9)]).T)
         members = members[ranked]
-        own = own[ranked]
-        rng = np.random.default_rng([*entropy, zlib.crc32(own.astype("<i8").tobytes())])
-        drawn = VisitRegressions(own, p, baseline[members], count, rng).completed()
+        profiles = profiles[ranked]
+        rng = np.random.default_rng([*entropy, zlib.crc32(profiles.astype("<i8").tobytes())])
+        drawn = VisitRegressions(profiles, p, baseline[members], count, rng).completed()
         tables[:, members[:, None], planned] = drawn.reshape(count, len(members), -1, p)
     completed = np.ascontiguousarray(tables[:, subject, place].swapaxes(1, 2))
     observed = design.cell_sizes / filled.cell_sizes
@@ -95,8 +95,10 @@ def _of_stratum(table: Ints, groups: list[tuple[Ints, Bools]], stratum: Ints) ->
     """[subjects, endpoints]: the mean score of the stratum's others, shrunk if they are few."""
     scores = np.zeros(table.shape)
     for members, planned in groups:
-        own = np.apply_along_axis(lambda codes: Scale(codes).scores, 0, table[members][:, planned])
-        scores[members[:, None], planned] = own
+        of_group = np.apply_along_axis(
+            lambda codes: Scale(codes).scores, 0, table[members][:, planned]
+        )
+        scores[members[:, None], planned] = of_group
     means = divide(scores.sum(axis=1), (table >= 0).sum(axis=1), 0.0)
     sizes = np.bincount(stratum)
     return (group_sums(means, stratum, len(sizes))[stratum] - means) / sizes[stratum, None]
@@ -121,7 +123,7 @@ def _strain(design: Design, codes: Ints, planned: Ints) -> list[Finding]:
             f"{where} has {observed[j, cell]}. Leave out that visit with subset=, or merge "
             "small groups."
         )
-    found = StrainedImputation(
+    worst = StrainedImputation(
         where, int(observed[j, cell]), int(planned[j, cell]), bool(is_coarse[j])
     )
-    return [found] if lack[j, cell] > 1 + 1e-9 else []
+    return [worst] if lack[j, cell] > 1 + 1e-9 else []

@@ -13,7 +13,8 @@ class RubinsRules:
 
     def __init__(self, estimates: Floats) -> None:
         self._estimates = estimates
-        self._m = m = len(estimates)
+        m = len(estimates)
+        self._m = m
         gaps = estimates - estimates[0]  # so that equal estimates leave exact zeros
         # Their outer products sum to (1 + 1/m) B.
         self._terms = (gaps - gaps.mean(axis=0)) * np.sqrt((1 + 1 / m) / (m - 1))

@@ -83,21 +83,24 @@ class Pair:
         return divide(placements.by_part.sum(axis=1).reshape(self.subjects.shape), self.pairs, 0.0)
 
     def shares(
-        self, sides: tuple[Side, Side], placements: Placements, own: Floats | None = None
+        self, sides: tuple[Side, Side], placements: Placements, own_pairs: Floats | None = None
     ) -> Shares:
         """With influences whose squares sum to the variance, as in Brunner and Munzel (2000).
 
         A value adds w_h (P - P_h) / sqrt(n (n - 1)) to its subject's, where n counts its own level.
         A thin stratum adds w_h (P_h - (W, L)) / sqrt(1 - leverage) to its site's.
 
-        `own` leaves out a subject's pairs with itself: those won, those lost, and all.
+        `own_pairs` leaves out a subject's pairs with itself: those won, those lost, and all.
         """
-        means = without_own = self.means(placements)
+        means = self.means(placements)
+        without_own = means
         weights: Floats = self.weights * self._is_full
-        if own is not None:
-            own = own * (own[2] < self.pairs)  # a subject that is alone has no other pairs
-            without_own = divide(means * self.pairs - own[:2], self.pairs - own[2], 0.0)
-            weights = weights * divide(self.pairs, self.pairs - own[2], 0.0)
+        if own_pairs is not None:
+            own_pairs = own_pairs * (
+                own_pairs[2] < self.pairs
+            )  # a subject that is alone has no other pairs
+            without_own = divide(means * self.pairs - own_pairs[:2], self.pairs - own_pairs[2], 0.0)
+            weights = weights * divide(self.pairs, self.pairs - own_pairs[2], 0.0)
         total = (self.weights * without_own).sum(axis=2)
         influence = Influence()
         for side, counts, size, others in zip(

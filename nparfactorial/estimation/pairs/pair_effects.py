@@ -165,11 +165,11 @@ class PairEstimator:
         sides, *covariates = ((variable[earlier], variable[later]) for variable in self._sides)
         pair = Pair(*sides, self._site, self._wanted.without_own_pairs)
         placements = self._place(*sides)
-        own = None
+        own_pairs = None
         rank = np.zeros(len(pair.weights), int)
         if self._wanted.without_own_pairs and pair.is_biased.any():
-            own = self._own_pairs(earlier, later) * pair.is_biased[:, None]
-        shares = pair.shares(sides, placements, own)
+            own_pairs = self._own_pairs(earlier, later) * pair.is_biased[:, None]
+        shares = pair.shares(sides, placements, own_pairs)
         if covariates:
             imbalances = [pair.shares(other, ranked_placements(*other)) for other in covariates]
             shares, rank = pair.adjusted(shares, imbalances)
@@ -201,13 +201,15 @@ def _effects(
     That is the effect 1/2 + (W - L) / 2, or W / (W + L), whose odds are the win ratio of Pocock et
     al. (2012). The latter's influence follows by the delta method.
     """
-    wins, losses = total = _without_noise(shares.total, _NOISE)
+    total = _without_noise(shares.total, _NOISE)
+    wins, losses = total
     decided = np.where(wins + losses > _NOISE, wins + losses, np.nan)
     influence = {pool: (terms[0] - terms[1]) / 2 for pool, terms in shares.influence.items()}
     estimate = np.where(np.isnan(decided), np.nan, NO_TENDENCY + NET @ total)
     parts = _variances(influence)
     pools = pair.pools()
-    effect_variance = variance = add_up(parts.values())
+    effect_variance = add_up(parts.values())
+    variance = effect_variance
     if of_decided:
         estimate = wins / decided
         slopes = np.nan_to_num([losses, -wins] / decided**2)

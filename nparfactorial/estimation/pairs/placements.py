@@ -27,19 +27,19 @@ def ranked_placements(earlier: Side, later: Side) -> Placements:
     return Placements(_below_and_above(earlier, later)[::-1], of_later, by_block)
 
 
-def _below_and_above(own: Side, other: Side) -> Floats:
+def _below_and_above(placed: Side, other: Side) -> Floats:
     """[2, values]: how many subjects of the other side lie below each value, and above it."""
-    start = for_rows(other.starts, own.block)
-    stop = for_rows(other.starts + other.sizes, own.block)
-    low = other.keys.searchsorted(own.keys)
+    start = for_rows(other.starts, placed.block)
+    stop = for_rows(other.starts + other.sizes, placed.block)
+    low = other.keys.searchsorted(placed.keys)
     high = low.copy()
     if len(other.keys):
-        tied = np.flatnonzero(other.keys.take(low, mode="clip") == own.keys)
-        high[tied] = other.keys.searchsorted(own.keys[tied], "right")
+        tied = np.flatnonzero(other.keys.take(low, mode="clip") == placed.keys)
+        high[tied] = other.keys.searchsorted(placed.keys[tied], "right")
     if other.share is not None:
         passed = np.concatenate([[0], np.cumsum(other.share)])
         start, low, high, stop = (passed[place] for place in (start, low, high, stop))
-    counts = np.empty((2, len(own.keys)))
+    counts = np.empty((2, len(placed.keys)))
     np.subtract(low, start, out=counts[0])
     np.subtract(stop, high, out=counts[1])
     return counts
@@ -73,18 +73,18 @@ class Hierarchy:
         of_later = np.zeros((2, len(self._falls), len(later.rows)))
         stops = earlier.starts + earlier.sizes
         for at in with_progress(range(0, len(later.rows), _TILE[0]), "Comparing pairs"):
-            own = slice(at, at + _TILE[0])
-            first, last = later.block[own][[0, -1]]
+            tile_rows = slice(at, at + _TILE[0])
+            first, last = later.block[tile_rows][[0, -1]]
             for start in range(earlier.starts[first], stops[last], _TILE[1]):
                 other = slice(start, min(start + _TILE[1], stops[last]))
-                is_open = later.block[own, None] == earlier.block[other]
+                is_open = later.block[tile_rows, None] == earlier.block[other]
                 for part, falls in enumerate(self._falls):
-                    ends = self._exceeding(part, later.rows[own], earlier.rows[other])
+                    ends = self._exceeding(part, later.rows[tile_rows], earlier.rows[other])
                     for result, pairs in enumerate(ends[::-1] if falls else ends):
                         pairs &= is_open
                         is_open ^= pairs
-                        of_later[result, part, own] += _count(pairs, earlier, other)
-                        of_earlier[result, other] += _count(pairs.T, later, own)
+                        of_later[result, part, tile_rows] += _count(pairs, earlier, other)
+                        of_earlier[result, other] += _count(pairs.T, later, tile_rows)
         return Placements(of_earlier, of_later.sum(axis=1), later.sums(of_later))
 
     def _exceeding(self, part: int, rows: Ints, others: Ints) -> tuple[Bools, Bools]:

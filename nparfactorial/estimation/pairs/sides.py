@@ -66,10 +66,10 @@ class Side:
 
     def reduced(self, how: np.ufunc, values: Floats) -> Floats:
         """By block, along the last axis; 0 for an empty one."""
-        found = np.zeros((*values.shape[:-1], self.n_blocks))
+        by_block = np.zeros((*values.shape[:-1], self.n_blocks))
         if (is_used := self.sizes > 0).any():
-            found[..., is_used] = how.reduceat(values, self.starts[is_used], axis=-1)
-        return found
+            by_block[..., is_used] = how.reduceat(values, self.starts[is_used], axis=-1)
+        return by_block
 
     def by_subject(self, values: Floats | Bools | None) -> Floats:
         """Sums, [endpoints, subjects of the pool]."""
@@ -92,10 +92,10 @@ def sides_of(codes: Ints, places: Places) -> list[Side]:
     edges = place.searchsorted(n_blocks * np.arange(n_sides + 1))
     sides = []
     for index, pool in enumerate(places.pool.tolist()):
-        own = slice(*edges[index : index + 2])
+        of_level = slice(*edges[index : index + 2])
         size = int(places.pool_size[index])
-        at = order[own]
-        block = place[own] - index * n_blocks
+        at = order[of_level]
+        block = place[of_level] - index * n_blocks
         rows = at if p == 1 else at % n
         unit = places.unit[rows] + (0 if p == 1 else at // n * size)
         share = None

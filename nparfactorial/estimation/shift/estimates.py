@@ -47,7 +47,10 @@ def metric_values(endpoints: Endpoints, purpose: str) -> Floats:
 
 
 def aligned_codes(values: Floats, codes: Ints, layout: Layout) -> Ints:
-    """Tie codes of all rows together, after each stratum's centre is subtracted."""
+    """Tie codes of all rows together, after each stratum's centre is subtracted.
+
+    The centre is the median of (x_j + x_l) / 2 over j <= l (Hodges and Lehmann 1962).
+    """
     # Tied values must stay tied, whatever rounding error told them apart.
     ties = stacked(codes, int(codes.max()) + 1, len(codes))
     representative = np.full(int(ties.max()) + 1, np.inf)
@@ -75,11 +78,20 @@ def _two_sample(first: Floats, second: Floats) -> Floats:
 
 
 def van_elteren_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
+    """The weighted median of the differences, later level less earlier, inside the strata.
+
+    In a stratum of n and m values each has the weight 1 / (n + m + 1), as in van Elteren's test
+    (Larock 2023, section 5.2). For one stratum this is Hodges and Lehmann's (1963) estimate.
+    """
     first = paired_cells(layout)
     return median_difference(values, sizes, first, first + 1)[:, None]
 
 
 def rashid_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
+    """The mean of the strata's Hodges-Lehmann shifts, with the weights m n / (m + n).
+
+    Larock (2023), section 5.2. Strata of the same sizes are estimated in one pass.
+    """
     first = paired_cells(layout)
     shapes = np.column_stack([sizes[first], sizes[first + 1]])
     total = np.zeros(len(values))
@@ -93,13 +105,20 @@ def rashid_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
 
 
 def aligned_shift(values: Floats, sizes: Ints, layout: Layout) -> Floats:
+    """The median of all differences between the levels, across the strata, after alignment.
+
+    Larock (2023), section 5.2.
+    """
     aligned = _aligned(values, sizes, layout)
     rows = [rows_of(np.flatnonzero(layout.cell_level == level), sizes)[1] for level in (0, 1)]
     return _two_sample(aligned[:, rows[0]], np.sort(aligned[:, rows[1]]))[:, None]
 
 
 def paired_shift(gaps: Floats, sizes: Ints, layout: Layout) -> Floats:
-    """Of the subjects' differences, which are one cell."""
+    """The median of (d_j + d_l) / 2 over j <= l (Hodges and Lehmann 1963).
+
+    The subjects' differences d are one cell.
+    """
     return hodges_lehmann_centres(gaps, sizes)
 
 
@@ -111,7 +130,12 @@ SHIFTS: dict[ShiftMethod, ShiftEstimator] = {
 
 
 def misalignments(values: Floats, sizes: Ints, layout: Layout) -> Floats:
-    """What alignment leaves between each pair of strata, later less earlier, made coherent."""
+    """What alignment leaves between each pair of strata, later less earlier.
+
+    For one pair it is the weighted median of the aligned differences inside the levels (Larock
+    2023, section 5.3). Least squares then makes the pairs coherent, so that (c - b) + (b - a) = c -
+    a.
+    """
     aligned = _aligned(values, sizes, layout)
     places = layout.cell_stratum * layout.n_levels + layout.cell_level
     cell_at = value_per_group(np.arange(layout.n_cells) + 1, places, layout.counts.size) - 1

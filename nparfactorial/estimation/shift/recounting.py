@@ -30,7 +30,8 @@ class _Differences:
         counts = np.bincount(cell)
         self._earlier = np.flatnonzero(np.isin(cell, first))
         self._cell = cell[self._earlier]
-        self._start = start = starts_of(counts)[self._cell + 1]
+        start = starts_of(counts)[self._cell + 1]
+        self._start = start
         stop = start + counts[self._cell + 1]
         left = -distinct[self._earlier]
         if share > _LEAST_SHARE:
@@ -38,7 +39,8 @@ class _Differences:
             high = median_difference(values[None], sizes, first, first + 1, 1 - share).item()
             bounds = (low, np.nextafter(high, np.inf))
             start, stop = (first_reaching(left, distinct, start, stop, bound) for bound in bounds)
-        self.is_listed = (listed := int((stop - start).sum())) <= most
+        listed = int((stop - start).sum())
+        self.is_listed = listed <= most
         if not self.is_listed:
             return
         i, j = ranges(start, stop)
@@ -110,20 +112,24 @@ class RecountedShift:
         deviation = np.sqrt((weights**2 / np.minimum(n, m)).sum()) / 2 / weights.sum()
         share = 0.5 - _REACH * deviation
         most = _MAX_LISTED // len(values)
-        self._differences = [_Differences(own, layout, share, most) for own in values]
+        self._differences = [
+            _Differences(of_endpoint, layout, share, most) for of_endpoint in values
+        ]
 
     def __call__(self, rows: Ints, sizes: Ints) -> Floats:
         """[samples, endpoints], for samples of rows that are sorted by cell."""
         n = sizes[self._first]
         m = sizes[self._first + 1]
         weights = np.zeros(len(sizes))
-        weights[self._first] = own = 1 / (n + m + 1)
-        targets = median_targets(float(own @ (n * m)), own.min())
+        of_strata = 1 / (n + m + 1)
+        weights[self._first] = of_strata
+        targets = median_targets(float(of_strata @ (n * m)), of_strata.min())
         shifts = np.full((len(rows), len(self._values)), np.nan)
         for j, differences in enumerate(self._differences):
             if differences.is_listed:
                 shifts[:, j] = differences.medians(rows, weights, targets)
-        if len((left := np.nonzero(np.isnan(shifts)))[0]):
-            samples = self._values[left[1][:, None], np.sort(rows[left[0]])]
-            shifts[left] = van_elteren_shift(samples, sizes, self._layout)[:, 0]
+        sample, endpoint = np.nonzero(np.isnan(shifts))
+        if len(sample):
+            samples = self._values[endpoint[:, None], np.sort(rows[sample])]
+            shifts[sample, endpoint] = van_elteren_shift(samples, sizes, self._layout)[:, 0]
         return shifts

@@ -117,7 +117,8 @@ def rank_sums(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
     The effect is 1/2 + (difference of mean ranks) / (n + m). There is no continuity correction.
     """
     for pair in pairs:
-        earlier, later = ranks = _ranked_together(sample, pair)
+        ranks = _ranked_together(sample, pair)
+        earlier, later = ranks
         scores = Scores(earlier, later, in_blocks=False)
         effect = 0.5 + divide(scores.difference, scores.sizes.sum(axis=0))
         df = np.full(len(effect), np.inf)

@@ -56,7 +56,8 @@ class EachEndpoint:
         self._test = test
         self._parts = list[_Part]()
         self._refused: list[UntestedEndpoints] = []
-        self.endpoints = pending = np.arange(len(fit.codes)) if endpoints is None else endpoints
+        self.endpoints = np.arange(len(fit.codes)) if endpoints is None else endpoints
+        pending = self.endpoints
         self.violations = Violations(np.full(len(fit.codes), -1), np.full(len(fit.codes), np.nan))
         self.needs_draws = False  # permuting is the remedy for some of those violations
         if not inference_options.resamples:

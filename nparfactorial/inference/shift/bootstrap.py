@@ -66,7 +66,11 @@ class Bootstrap:
 
     @cached_property
     def _acceleration(self) -> Floats:
-        """From leaving out each observation, before alignment."""
+        """a = sum of U^3 / (6 (sum of U^2)^(3/2)), after Efron (1987).
+
+        In a cell of n, a value's influence U is (n - 1) / n times the cell's mean leave-one-out
+        estimate less its own. It is left out before alignment.
+        """
         sizes = self.layout.cell_sizes
         n = self.values.shape[1]
         second, third = np.zeros((2, len(self.estimate)))
@@ -93,7 +97,10 @@ class Bootstrap:
 
     @cached_property
     def _bias(self) -> Floats:
-        """Medians are discrete, so replicates that equal the estimate count half."""
+        """z0, the normal quantile of the share of replicates below the estimate.
+
+        Medians are discrete, so replicates that equal the estimate count half.
+        """
         gaps = self.replicates - self.estimate
         margin = 0.5 / len(self.replicates)
         below = np.mean([gaps < -self.rounding, gaps <= self.rounding], axis=(0, 1))
@@ -110,7 +117,11 @@ class Bootstrap:
         return np.maximum(-ends[0], ends[1]).clip(0)
 
     def interval(self, alpha: float, method: ShiftInterval, may_be_open: bool = False) -> Floats:
-        """[estimates, 2]. `may_be_open` gives no limit where no resample lies far enough out."""
+        """[estimates, 2]: the replicates' quantiles at alpha / 2 and 1 - alpha / 2.
+
+        BCa moves the level Phi(z) to Phi(z0 + (z0 + z) / (1 - a (z0 + z))), as in Efron (1987).
+        `may_be_open` gives no limit where no resample lies far enough out.
+        """
         if method == "bca" and not self.allows_bca:
             raise DesignError(
                 f"The BCa interval leaves out each row in turn, for up to {MAX_JACKKNIFE_ROWS:,} "

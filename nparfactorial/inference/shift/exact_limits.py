@@ -44,16 +44,23 @@ def rank_sum_cuts(ranks: list[Floats], later: Ints, alpha: float) -> Floats:
     Strata of many sizes have no small common lattice. Their weights are then rounded to a grid,
     and the cuts move outwards by as much as that can have changed the statistic.
     """
-    alike = Counter((tuple(np.sort(own)), m) for own, m in zip(ranks, later.tolist(), strict=True))
-    total = sum(count * m * (len(own) - m) / (len(own) + 1) for (own, m), count in alike.items())
-    unit = 0.5 / min(math.lcm(*(len(own) + 1 for own, _ in alike)), _GRID / total / 2)
+    alike = Counter(
+        (tuple(np.sort(midranks)), m) for midranks, m in zip(ranks, later.tolist(), strict=True)
+    )
+    total = sum(
+        count * m * (len(midranks) - m) / (len(midranks) + 1)
+        for (midranks, m), count in alike.items()
+    )
+    unit = 0.5 / min(math.lcm(*(len(midranks) + 1 for midranks, _ in alike)), _GRID / total / 2)
     size = fft.next_fast_len(int(total / unit) + len(ranks) + 1, real=True)
     spectrum = np.ones(size // 2 + 1, complex)
     error = 0.0
-    for (own, m), count in alike.items():
-        layout = Layout.of(np.zeros(len(own), int), (np.arange(len(own)) < m).astype(int), 2)
-        centred, chances = _counts(layout, np.array(own))
-        steps = (centred + m * (len(own) - m) / 2) / (len(own) + 1) / unit
+    for (midranks, m), count in alike.items():
+        layout = Layout.of(
+            np.zeros(len(midranks), int), (np.arange(len(midranks)) < m).astype(int), 2
+        )
+        centred, chances = _counts(layout, np.array(midranks))
+        steps = (centred + m * (len(midranks) - m) / 2) / (len(midranks) + 1) / unit
         spectrum *= fft.rfft(totals(steps.round().astype(int), chances, size)) ** count
         error += count * abs(steps - steps.round()).max() * unit
     chances = fft.irfft(spectrum, size)

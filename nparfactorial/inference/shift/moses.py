@@ -53,7 +53,13 @@ class InvertedTest:
 
 
 class InvertedRankSum(InvertedTest):
-    """Van Elteren's test. `any_spread` widens Moses' limits for levels that differ in it."""
+    """Van Elteren's test, which counts each difference with the weight w = 1 / (n + m + 1).
+
+    Under permutation the count has the variance sum of w^2 n m / (n + m) s^2 over the strata, where
+    s^2 is the variance of a stratum's mid-ranks. `any_spread` takes Brunner and Munzel's (2000)
+    variance if that is larger: sum of w^2 (n s_1^2 + m s_2^2), from the variances of the two
+    levels' placements once the shift is removed.
+    """
 
     def __init__(self, values: Floats, layout: Layout, any_spread: bool) -> None:
         self._layout = layout
@@ -106,18 +112,24 @@ class InvertedRankSum(InvertedTest):
         sizes = self._layout.cell_sizes
         for j, end in np.argwhere(shares > _NO_SHARE):
             # The upper limit is the lower one of the reversed differences.
-            own = cells[end]
-            other = cells[1 - end]
-            difference = median_difference(self._values[[j]], sizes, own, other, shares[j, end])
+            subtracted = cells[end]
+            kept = cells[1 - end]
+            difference = median_difference(
+                self._values[[j]], sizes, subtracted, kept, shares[j, end]
+            )
             limits[j, end] = (-1) ** end * difference.item()
         return limits + 0.0
 
 
 class InvertedSignedRank(InvertedTest):
-    """The signed-rank test, which counts the means of any two of the subjects' differences."""
+    """The signed-rank test, which counts the means of any two of the subjects' differences.
+
+    There are n (n + 1) / 2 such means, and the count has the variance n (n + 1) (2 n + 1) / 24.
+    """
 
     def __init__(self, differences: Floats) -> None:
-        self._n = n = differences.shape[1]
+        n = differences.shape[1]
+        self._n = n
         self._partners = np.arange(n), np.full(n, n)
         super().__init__(differences, n * (n + 1) / 2, 1)
 

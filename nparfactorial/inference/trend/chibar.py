@@ -26,9 +26,9 @@ def orthant_fit(z: Floats, correlation: Floats) -> tuple[Floats, Ints]:
         is_free = free[unsettled]
         matrix = precision[unsettled]
         system = np.where(is_free[:, :, None] & is_free[:, None], matrix, np.eye(p))
-        theta[unsettled] = fitted = np.linalg.solve(system, (pull[unsettled] * is_free)[..., None])[
-            ..., 0
-        ]
+        target = (pull[unsettled] * is_free)[..., None]
+        fitted = np.linalg.solve(system, target)[..., 0]
+        theta[unsettled] = fitted
         slope = pull[unsettled] - np.einsum("bij,bj->bi", matrix, fitted)
         wrong = np.where(is_free, -fitted, slope) > 1e-10
         if step >= 5:  # changing only the first wrong component cannot cycle

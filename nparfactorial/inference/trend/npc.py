@@ -25,7 +25,10 @@ class NonparametricCombination(SetTests):
     """Row 0 of every array of draws is the observed data."""
 
     def __init__(self, call: TrendCall) -> None:
-        self._one_way, self._options = one_way, options = call.one_way, call.options
+        one_way = call.one_way
+        options = call.options
+        self._one_way = one_way
+        self._options = options
         self.fit = call.fit
         self.null = call.null
         layout = one_way.layout

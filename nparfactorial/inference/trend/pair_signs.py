@@ -37,7 +37,8 @@ class _PairSums:
     def __init__(self, one_way: OneWay, weights: _Weights, order: Ints) -> None:
         ordering = one_way.ordering
         self._weights = weights
-        self._shape = p, _ = ordering.codes.shape
+        self._shape = ordering.codes.shape
+        p = len(ordering.codes)
         # The rows are listed for one endpoint after another, sorted by stratum and value.
         self._rows = np.argsort(ordering.codes.take(order, axis=1)).ravel()
         sizes = np.tile(ordering.stratum_sizes, p)

@@ -59,7 +59,7 @@ def _add_sheets(book: Any, sections: list[Section]) -> None:
 
 def _sheet_name(title: str, taken: list[str]) -> str:
     name = " ".join(re.sub(r"[][\\/*?:']", " ", xml_safe(title).replace("'s ", " ")).split())
-    used = {own.casefold() for own in taken}
+    used = {used_name.casefold() for used_name in taken}
     candidate = name[:_MAX_NAME].strip()
     count = 1
     while candidate.casefold() in used:
@@ -145,7 +145,7 @@ def _add_table(sheet: Any, section: Section, table: pd.DataFrame) -> list[int]:
                 _put(sheet, row, column, value, number_format=_like(format_cell(name, value)))
             else:
                 _put(sheet, row, column, value, alignment=right)
-    widths = [min(max(*map(len, own), 8) + 3, 50) for own in zip(head, *shown, strict=True)]
+    widths = [min(max(*map(len, texts), 8) + 3, 50) for texts in zip(head, *shown, strict=True)]
     for column, width in enumerate(widths, 1):
         sheet.cell(len(table) + 2, column).border = Border(bottom=rule)
         sheet.column_dimensions[get_column_letter(column)].width = width

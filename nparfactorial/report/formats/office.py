@@ -41,4 +41,4 @@ def fact_lines(facts: dict[str, str]) -> list[str]:
 
 def xml_safe(text: str) -> str:
     """A character that XML forbids is spelt out, as in \\x07."""
-    return _NOT_IN_XML.sub(lambda found: ascii(found[0])[1:-1], text)
+    return _NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], text)

@@ -58,8 +58,8 @@ def _blank_document() -> Any:
     document: Any = docx.Document()
     document.core_properties.author = document.core_properties.comments = ""
     for name in ("Table Text", "Table Note"):
-        own = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
-        own.base_style = document.styles["Normal"]
+        added = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+        added.base_style = document.styles["Normal"]
     for name, size, before, after in (
         ("Normal", _TEXT_SIZE, 0, 4),
         ("Heading 2", _TEXT_SIZE + 1, 14, 4),
@@ -148,7 +148,9 @@ def _add_table(
         flags = ["cantSplit", "tblHeader"] if line == 0 else ["cantSplit"]
         row._tr.get_or_add_trPr().extend(map(_element, flags))
         is_last = line == len(rows) - 1
-        rules = ["top", "bottom"] if line == 0 else ["bottom"] * is_last
+        rules = ["top"] if line == 0 else []
+        if line == 0 or is_last:
+            rules.append("bottom")
         stays = has_note if is_last else line == 0 or len(rows) <= _UNBROKEN_ROWS
         for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             cell.width = widths[place]

@@ -52,7 +52,9 @@ class EffectPlot:
         self._names = [""]
         if self._others:
             self._profile, table = cross([codes[:, term.index(index)] for index in self._others])
-            self._names = [", ".join(map(str, own)) for own in design.labels(self._others, table)]
+            self._names = [
+                ", ".join(map(str, label)) for label in design.labels(self._others, table)
+            ]
         self._is_joined = bool(self._others or factor.shape or along in design.within)
         self._codes = codes[:, term.index(along)]
 
@@ -80,7 +82,8 @@ class EffectPlot:
         marks = None if letters is None else self._letters(letters, table.index).reshape(count, -1)
         known = values[np.isfinite(values)]
         low = known.min(initial=0)
-        high = max(known.max(initial=0) + 0.08 * bool(letters), 1)
+        headroom = 0.08 if letters else 0
+        high = max(known.max(initial=0) + headroom, 1)
         for j, (name, (*beside, panel)) in enumerate(
             zip(design.endpoints.names, axes, strict=True)
         ):
@@ -91,8 +94,8 @@ class EffectPlot:
             if raw or j == 0 or spec is None or spec.is_first_col():
                 panel.set_ylabel(f"Relative effect ({confidence(alpha)} CI)")
             self._axis.draw(panel)
-            for own in beside:
-                self._raw_values(own, j)
+            for raw_panel in beside:
+                self._raw_values(raw_panel, j)
         if self._others:
             legend(axes[-1, -1], handles, self._names, ", ".join(design.factor_names(self._others)))
         if letters is not None:
@@ -104,15 +107,15 @@ class EffectPlot:
         handles = []
         panel.axhline(0.5, color=GREY, linewidth=0.8, linestyle=":")
         for profile in range(len(self._names)):
-            own = np.flatnonzero(self._profile == profile)
-            own = own[np.argsort(x[own])]
+            points = np.flatnonzero(self._profile == profile)
+            points = points[np.argsort(x[points])]
             style = series_style(profile)
             style |= {} if self._is_joined else {"linestyle": ""}
-            effect, lower, upper = values[own].T
-            panel.vlines(x[own], lower, upper, color=style["color"], linewidth=1.2)
-            handles += panel.plot(x[own], effect, markersize=5.5, **style)
-        for place, own, mark in zip(x, values, () if marks is None else marks, strict=False):
-            top = (place, np.fmax(own[0], own[2]))
+            effect, lower, upper = values[points].T
+            panel.vlines(x[points], lower, upper, color=style["color"], linewidth=1.2)
+            handles += panel.plot(x[points], effect, markersize=5.5, **style)
+        for place, value, mark in zip(x, values, () if marks is None else marks, strict=False):
+            top = (place, np.fmax(value[0], value[2]))
             panel.annotate(mark, top, (0, 3), textcoords="offset points", ha="center", fontsize=9)
         return handles
 
@@ -143,11 +146,15 @@ class EffectPlot:
         looks: dict[str, Any] = {"linestyle": "", "markersize": 3.5, "markeredgewidth": 0}
         looks |= {"alpha": 0.65, "rasterized": len(values) > _VECTOR_POINTS}
         for profile in range(len(self._names)):
-            own = self._profile[level] == profile
-            panel.plot((x[level] + scatter)[own], values[own], **series_style(profile) | looks)
-        found = quartiles_of(self._fit, self._term, np.array([j]))
+            in_profile = self._profile[level] == profile
+            panel.plot(
+                (x[level] + scatter)[in_profile],
+                values[in_profile],
+                **series_style(profile) | looks,
+            )
+        described = quartiles_of(self._fit, self._term, np.array([j]))
         notation = design.endpoints.notations.get(name, Notation())
-        quartiles = found.numbers if notation.places is None else found.observed
+        quartiles = described.numbers if notation.places is None else described.observed
         q1, median, q3 = quartiles[1:-1, 0].clip(*ends)
         box: dict[str, Any] = {"fill": False, "linewidth": 0.7, "edgecolor": "black", "zorder": 3}
         panel.bar(x, q3 - q1, 0.8 * distance, q1, **box)
@@ -167,22 +174,26 @@ def _ends_beyond(values: Floats) -> tuple[float, float]:
     return low - gap, high + gap
 
 
-def _value_ticks(panel: Axes, values: Floats, ends: tuple[float, float], own: Notation) -> None:
-    if own.places is not None:
-        ticks = np.unique(np.linspace(0, len(own.places) - 1, _MAX_GRADES).round())
-        panel.set_yticks(ticks, [str(written(tick, own)) for tick in ticks], **LITERAL)
+def _value_ticks(
+    panel: Axes, values: Floats, ends: tuple[float, float], notation: Notation
+) -> None:
+    if notation.places is not None:
+        ticks = np.unique(np.linspace(0, len(notation.places) - 1, _MAX_GRADES).round())
+        panel.set_yticks(ticks, [str(written(tick, notation)) for tick in ticks], **LITERAL)
         return
     beyond = {end: sign * np.inf for end, sign in zip(ends, (-1, 1), strict=True) if end in values}
     if beyond:
         gap = (ends[1] - ends[0]) / 20
         ticks = (usual := panel.get_yticks())[(ends[0] + gap < usual) & (usual < ends[1] - gap)]
-        texts = [format_cell("median", written(value, own)) for value in (*ticks, *beyond.values())]
+        texts = [
+            format_cell("median", written(value, notation)) for value in (*ticks, *beyond.values())
+        ]
         panel.set_yticks([*ticks, *beyond], texts, **LITERAL)
 
 
 def _explain_letters(panel: Axes, result: LevelResult, design: Design) -> None:
     held = ", ".join(design.factor_names(result._held))
-    where = f" at the same {held}" * bool(held)
+    where = f" at the same {held}" if held else ""
     text = f"Shared letter{where}: {column_words(result._procedure).pvalue} > {result.alpha:g}"
     below: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "top"}
     panel.annotate(text, (0.5, 0), (0, -4), panel.xaxis.label, fontsize=8, **below, **LITERAL)

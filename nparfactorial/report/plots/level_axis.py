@@ -75,7 +75,9 @@ class LevelAxis:
         if values[0] == 0:  # a usual step before the lowest dose
             step = np.median(np.diff(logarithms)) if len(logarithms) > 1 else 1
             logarithms = np.append(logarithms[0] - step, logarithms)
-        on_line, on_log = (np.diff(own).min() / np.ptp(own) for own in (values, logarithms))
+        on_line, on_log = (
+            np.diff(positions).min() / np.ptp(positions) for positions in (values, logarithms)
+        )
         is_log = spacing == "log" or on_line < _FINEST < 10 * _FINEST < on_log
         return (logarithms, True) if is_log else (values, False)
 
@@ -98,7 +100,8 @@ class LevelAxis:
                 label.set_visible(row == 0)  # its tick stays
             else:
                 label.set_y(-row * 1.2 * _LINE / height)
-        panel.set_xlabel(factor.name + " (logarithmic scale)" * self._is_log, **LITERAL)
+        title = f"{factor.name} (logarithmic scale)" if self._is_log else factor.name
+        panel.set_xlabel(title, **LITERAL)
 
 
 def _rows(places: Floats, widths: Floats) -> list[int]:

@@ -53,7 +53,7 @@ def _size_of(design: Design, term: Term, effects: Floats) -> tuple[Floats, str]:
         low, *_, high = factor.levels
         return effects @ (means[-1] - means[0]), f"Relative effect of {high} less that of {low}"
     bases = term_bases(design, slices_by(design, None)[0])
-    basis = next(basis for own, basis in bases.items() if set(own) == set(term))
+    basis = next(basis for factors, basis in bases.items() if set(factors) == set(term))
     name = design.term_name(term)
     return np.ptp(effects @ basis @ basis.T, axis=1), f"Range of the relative effects due to {name}"
 
@@ -62,12 +62,12 @@ def _volcano(ax: Axes, size: Floats, meaning: str, table: pd.DataFrame, alpha: f
     height = _heights(table["pvalue"].to_numpy())
     is_found = table["pvalue_adj"].to_numpy() <= alpha
     others = ax.plot(size[~is_found], height[~is_found], "o", color="#AAAAAA", **_DOTS)
-    found = ax.plot(size[is_found], height[is_found], "D", color=BLUE, **_DOTS)
+    discoveries = ax.plot(size[is_found], height[is_found], "D", color=BLUE, **_DOTS)
     ax.set_xlabel(meaning, **LITERAL)
     ax.set_ylabel("\N{MINUS SIGN}log10 p")
     labels = [f"{is_found.sum():,} at a false discovery rate of {alpha:g}"]
     labels.append(f"{np.count_nonzero(~is_found & ~np.isnan(height + size)):,} others")
-    ax.legend(found + others, labels, frameon=False, markerscale=2, fontsize=9, loc="best")
+    ax.legend(discoveries + others, labels, frameon=False, markerscale=2, fontsize=9, loc="best")
 
 
 def _heat_map(ax: Axes, design: Design, effects: Floats, names: pd.Index) -> None:

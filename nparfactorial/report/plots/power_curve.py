@@ -25,9 +25,9 @@ def power_curve(
         name = f"{COVERED:.0%} interval, from\nthe pilot's bootstrap"
         shown[name] = ax.fill_between(n, *band, color="#DDE6F0", linewidth=0, zorder=0)
     if answer.runs:
-        sizes, found = np.transpose(list(answer.trials.items()))
-        ax.vlines(sizes, *answer.wilson(found), color=BLUE, linewidth=1.2)
-        (shown["simulated (95% CI)"],) = ax.plot(sizes, found, "o", color=BLUE, markersize=4)
+        sizes, simulated = np.transpose(list(answer.trials.items()))
+        ax.vlines(sizes, *answer.wilson(simulated), color=BLUE, linewidth=1.2)
+        (shown["simulated (95% CI)"],) = ax.plot(sizes, simulated, "o", color=BLUE, markersize=4)
     else:
         ax.plot(answer.n, answer.power, "o", color=BLUE)
     if answer.target is not None:

@@ -37,8 +37,8 @@ def design_facts(design: Design) -> dict[str, str]:
     if design.endpoints.is_priority:
         facts["Outcome"] = ", then ".join(design.endpoints.names)
     else:
-        count = f" ({len(names):,} in all)" * (len(names) > 12)
-        facts["Endpoint" + "s" * (len(names) > 1)] = listing(names, 12, False) + count
+        count = f" ({len(names):,} in all)" if len(names) > 12 else ""
+        facts["Endpoints" if len(names) > 1 else "Endpoint"] = listing(names, 12, False) + count
     for index in design.all_factors:
         number = f" {index + 1}" if len(design.factors) > 1 else ""
         facts[f"Factor{number}"] = _factor_in_words(design, index)

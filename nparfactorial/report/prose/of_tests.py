@@ -77,7 +77,7 @@ def of_call(call: Call, alpha: float) -> Procedure:
         uses_effects=on_effects,
         cov_type=fit.options.cov_type if on_effects else "unstructured",
         is_auto=call.inference_options.is_auto,
-        omissions=tuple(own for own in call.findings if isinstance(own, _OMISSIONS)),
+        omissions=tuple(finding for finding in call.findings if isinstance(finding, _OMISSIONS)),
         cautions=tuple(word(call.findings).cautions),
     )
 

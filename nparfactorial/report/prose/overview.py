@@ -50,7 +50,8 @@ class Overview:
             else:
                 assert isinstance(test, PairwiseEffects)
                 sentences = list(self._pairs(test))
-            sentences[-1] += " But see the warnings below." * bool(test._log.cautions)
+            if test._log.cautions:
+                sentences[-1] += " But see the warnings below."
             text += sentences
         if not text:
             text = ["No test could be computed. The sections below say why."]
@@ -80,10 +81,8 @@ class Overview:
         first, *others = design.factor_names(term)
         if not others:
             rest = in_prose(design.factor_names(tuple(set(design.all_factors) - set(term))))
-            return (
-                f"the levels of {first} differ in {outcome}"
-                + f", on average over {rest}" * bool(rest)
-            )
+            averaged = f", on average over {rest}" if rest else ""
+            return f"the levels of {first} differ in {outcome}{averaged}"
         if _is_interaction(design, term):
             return f"the effect of {first} on {outcome} depends on " + (
                 others[0] if len(others) == 1 else f"the combination of {in_prose(others)}"
@@ -113,12 +112,11 @@ class Overview:
     def _trend(self, test: TrendTest, factor: Factor) -> str:
         endpoints = self._design.endpoints
         falls = endpoints.decreasing.all()
-        mixed = np.ptp(endpoints.decreasing * 1)
         verb = "tends" if len(endpoints) == 1 else "tend"
         if factor.shape == "umbrella":
-            turn = f"a {'valley' if falls else 'peak'}" + f" at {test.peak}" * (
-                test.pvalue <= self._alpha or factor.peak is not None
-            )
+            turn = "a valley" if falls else "a peak"
+            if test.pvalue <= self._alpha or factor.peak is not None:
+                turn += f" at {test.peak}"
             course = f"follow an umbrella over {factor.name}, with {turn}"
             if test.pvalue <= self._alpha and test.peak in (factor.levels[0], factor.levels[-1]):
                 course += ", which is an end, so the course may be monotone"
@@ -126,9 +124,11 @@ class Overview:
             course = f"{'fall' if falls else 'rise'} with {factor.name}"
         else:
             course = f"{'run against' if falls else 'follow'} the scores of {factor.name}"
-        reverse = in_prose(np.compress(endpoints.decreasing, endpoints.names))
-        claim = f"{self._outcome} {verb} to {course}" + f", reversed for {reverse}" * bool(mixed)
-        other_way = " The data point the other way." * test._points_away
+        claim = f"{self._outcome} {verb} to {course}"
+        if endpoints.decreasing.any() and not falls:
+            reverse = in_prose(np.compress(endpoints.decreasing, endpoints.names))
+            claim += f", reversed for {reverse}"
+        other_way = " The data point the other way." if test._points_away else ""
         return self._claim(claim, test.pvalue, test._title, "one-sided p") + other_way
 
     def _closed(self, test: ClosedTest) -> str:
@@ -156,17 +156,16 @@ class Overview:
             yield f"{label_text(label)}: {verdict} ({figures(procedure, row, style)})."
 
     def _discoveries(self, test: Result, factor: Factor | None) -> str:
-        counts = [
-            f"{(own <= self._alpha).sum():,} of {len(own):,} endpoints show "
-            + (
-                f"an effect of {label_text(term)}"
-                if factor is None
-                else f"an ordered effect of {factor.name}"
-            )
-            for term, own in by_other_labels(test.table["pvalue_adj"].dropna())
-        ]
-        found = in_prose(counts) or "no endpoint could be tested"
-        return f"At a false discovery rate of {self._alpha:g}, {found} ({test._title})."
+        counts = []
+        for term, pvalues in by_other_labels(test.table["pvalue_adj"].dropna()):
+            if factor is None:
+                effect = f"an effect of {label_text(term)}"
+            else:
+                effect = f"an ordered effect of {factor.name}"
+            count = (pvalues <= self._alpha).sum()
+            counts.append(f"{count:,} of {len(pvalues):,} endpoints show {effect}")
+        result = in_prose(counts) or "no endpoint could be tested"
+        return f"At a false discovery rate of {self._alpha:g}, {result} ({test._title})."
 
 
 def _typical(raw: pd.Series) -> str:

@@ -85,7 +85,9 @@ def passage(procedure: Procedure, cite: Citations) -> list[str]:
     sentences.append(_referred(procedure, distribution))
     sentences += _left_out(procedure)
     if not (isinstance(task, Comparison) and task.kind == "differences"):
-        sentences += [_adjusted(procedure, own, cite) for own in procedure.adjustments]
+        sentences += [
+            _adjusted(procedure, adjustment, cite) for adjustment in procedure.adjustments
+        ]
     return list(filter(None, sentences))
 
 

@@ -17,6 +17,7 @@ from ..tables import label_text
 from . import headings, of_tests
 from .citations import Citations
 from .passages import cited_test
+from .populations import population_of
 from .procedure import Procedure
 from .styles import Style
 
@@ -43,20 +44,21 @@ class Protocol:
 
 def protocol_of(planned: Planned, answer: Answer) -> Protocol:
     study = planned.study
-    probe = planned.study.probe
+    probe = study.probe
     design = study.population.design
     test = _procedure(study)
     cite = Citations()
     title = f"{headings.title(test)} of {study.test.tested(probe)}"
     is_one_sided = study.is_one_sided
     settings = {**_test_settings(study, test), **_settings(study)}
+    level = f"{study.test.alpha:g}"
     facts = {
         "Formula": design.formula,
         "Test": title,
         "Hypothesis": headings.hypothesis(test),
         **settings,
-        "Level": f"{study.test.alpha:g}" + ", one-sided" * is_one_sided,
-        "Population": planned.basis,
+        "Level": f"{level}, one-sided" if is_one_sided else level,
+        "Population": population_of(planned),
         **design.facts,
         "Strata": _strata(study),
         "Dropout": _dropout(study),
@@ -64,20 +66,22 @@ def protocol_of(planned: Planned, answer: Answer) -> Protocol:
         "Subjects": _subjects(study, int(answer.n[0])) if len(answer.n) == 1 else "",
         "Bootstrap": _bootstrap(answer),
     }
-    endpoints = in_prose(design.endpoints.names) + " jointly" * (len(design.endpoints) > 1)
+    endpoints = in_prose(design.endpoints.names)
+    if len(design.endpoints) > 1:
+        endpoints += " jointly"
     sides = "one-sided " if is_one_sided else "two-sided " if study.test.has_sides else ""
     opening = (
         f"The effect of {study.test.tested(probe)} on {endpoints} will be tested with "
         f"{cited_test(test, cite)} at the {sides}level"
     )
     stated = "; ".join(f"{name.lower()}: {value}" for name, value in settings.items())
-    pilot = "the distributions of " * study.is_pilot
+    pilot = "the distributions of " if study.is_pilot else ""
     sentences = [
         f" ({stated})." if stated else ".",
-        f"The plan assumes {pilot}{planned.basis}.",
-        f"The study is stratified by {facts['Strata']}." * bool(design.strata),
-        f"It allows for a dropout of {facts['Dropout']}." * bool(facts["Dropout"]),
-        _found(study, answer),
+        f"The plan assumes {pilot}{facts['Population']}.",
+        f"The study is stratified by {facts['Strata']}." if design.strata else "",
+        f"It allows for a dropout of {facts['Dropout']}." if facts["Dropout"] else "",
+        _answer(study, answer),
         f"The power was found by {facts['Method']}, with nparfactorial {__version__}.",
         facts["Bootstrap"],
     ]
@@ -108,12 +112,16 @@ def _test_settings(study: Study, procedure: Procedure) -> dict[str, str]:
 
 def _settings(study: Study) -> dict[str, str]:
     """Those that differ from the defaults, and that the test's heading does not show."""
-    options = study.options.changed + ["align=True"] * study.options.align
-    options += [f"inference={study.inference!r}"] * bool(study.inference)
-    options += [f"missing={study.missing!r}"] * (study.missing != "available")
+    options = list(study.options.changed)
+    if study.options.align:
+        options.append("align=True")
+    if study.inference:
+        options.append(f"inference={study.inference!r}")
+    if study.missing != "available":
+        options.append(f"missing={study.missing!r}")
     if not study.test.has_sides or isinstance(study.test, MannWhitney):
-        own = study.test.options.items()
-        options += [f"{name}={' '.join(repr(value).split())}" for name, value in own]
+        for name, value in study.test.options.items():
+            options.append(f"{name}={' '.join(repr(value).split())}")
     return {"Options": ", ".join(options)} if options else {}
 
 
@@ -138,21 +146,25 @@ def _dropout(study: Study) -> str:
             return f"{100 * shares[0]:.3g}%"
         where = f"{population.design.term_name(population.design.within)}"
         pairs = zip(shares, population.visits, strict=True)
-        return in_prose(f"{100 * own:.3g}% by {where} {label_text(at)}" for own, at in pairs if own)
+        return in_prose(
+            f"{100 * share:.3g}% by {where} {label_text(at)}" for share, at in pairs if share
+        )
 
     each = [of_group(shares) or "0%" for shares in lost]
-    named = (f"{own} in {label_text(g)}" for own, g in zip(each, population.groups, strict=True))
+    named = (f"{text} in {label_text(g)}" for text, g in zip(each, population.groups, strict=True))
     return (each[0] if len(set(each)) == 1 else "; ".join(named)) + ", completely at random"
 
 
 def _method(study: Study, answer: Answer, cite: Citations) -> str:
     if answer.runs is None:
         return study.formula.name + cite(*study.formula.sources)
-    shifted = ", from shifted normal distributions" * bool(getattr(study.test, "alone", None))
+    is_effect_alone = isinstance(study.test, MannWhitney) and study.test.alone is not None
+    shifted = ", from shifted normal distributions" if is_effect_alone else ""
+    bound = "up to " if len(answer.n) > 1 else ""
     error = answer.power_se.max()
     return (
         f"running the test on {answer.runs:,} simulated studies{shifted} (Monte Carlo standard "
-        f"error {'up to ' * (len(answer.n) > 1)}{100 * error:.1f} points)"
+        f"error {bound}{100 * error:.1f} points)"
     )
 
 
@@ -171,7 +183,7 @@ def _subjects(study: Study, n: int) -> str:
     return f"{sizes.sum():,} subjects ({each}){strata}"
 
 
-def _found(study: Study, answer: Answer) -> str:
+def _answer(study: Study, answer: Answer) -> str:
     pairs = zip(answer.n.tolist(), answer.power.tolist(), strict=True)
     if answer.target is None:
         each = (f"{percent(power)} with {_subjects(study, n)}" for n, power in pairs)
@@ -206,8 +218,10 @@ def _bootstrap(answer: Answer) -> str:
     if needed is not None:
         moved = f"an n of {_sizes(copies.n)}"
         true = f"{_sizes(needed)} for n, and {true} {at}"
+    if answer.runs:
+        moved += " (by a formula)"
     return (
         f"Of {copies.number:,} bootstrap copies of the pilot, the middle {COVERED:.0%} give {moved}"
-        f"{' (by a formula)' * bool(answer.runs)}. Allowing for a pilot's tendency to overstate "
+        f". Allowing for a pilot's tendency to overstate "
         f"its effect, the {COVERED:.0%} interval is {true}."
     )

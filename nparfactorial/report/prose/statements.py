@@ -72,12 +72,12 @@ def counts(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
     )
     if isinstance(procedure.task, Comparison):
         kind = headings.column_words(procedure).pvalue
-    found = [
-        f"{(own <= procedure.alpha).sum():,} of {len(own):,} endpoints"
+    phrases = [
+        f"{(pvalues <= procedure.alpha).sum():,} of {len(pvalues):,} endpoints"
         + ("" if label is None else f" for {label_text(label)}")
-        for label, own in by_other_labels(table[column].dropna())
+        for label, pvalues in by_other_labels(table[column].dropna())
     ]
-    return f"{kind} ≤ {style.level()} in {listing(found, quote=False) or 'none'}"
+    return f"{kind} ≤ {style.level()} in {listing(phrases, quote=False) or 'none'}"
 
 
 def of_many(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:

@@ -19,7 +19,8 @@ _COVARIANCES = {
 
 def _factor(design: Design, index: int) -> str:
     factor = design.factors[index]
-    traits = [f"{factor.size:,} {'ordered ' * bool(factor.shape)}levels"]
+    levels = "ordered levels" if factor.shape else "levels"
+    traits = [f"{factor.size:,} {levels}"]
     if design.within:
         traits.append("within subjects" if index in design.within else "between subjects")
     if above := parents(design.terms, index):
@@ -102,7 +103,7 @@ def ranked(ranking: Ranking, fit: Fit, cite: Citations) -> str:
 def on_values(fit: Fit) -> list[str]:
     notations = fit.design.endpoints.notations
     sentences = []
-    if limits := [text for own in notations.values() for text in own.limits.values()]:
+    if limits := [text for notation in notations.values() for text in notation.limits.values()]:
         sentences.append(
             f"Values beyond a limit of measurement ({in_prose(dict.fromkeys(limits), 4)}) were "
             "tied at the bottom or the top, with any measured value that lay beyond the widest "
@@ -167,4 +168,4 @@ def on_missing_values(fit: Fit, cite: Citations) -> list[str]:
             f"{share} were missing or unusable. None was imputed and the others were used, which "
             "assumes that values are missing completely at random."
         )
-    return [lost * bool(unplaced), handling]
+    return [lost, handling] if unplaced else [handling]

@@ -32,12 +32,18 @@ def _annotated(
     return table
 
 
+def are_widened(effects: Described) -> bool:
+    """Whether the intervals have their small-sample form."""
+    _, findings = effects
+    return any(isinstance(finding, ApproximationReplaced) for finding in findings)
+
+
 def effects_frame(
     fit: Fit, effects: Described, alpha: float, ci: EffectInterval
 ) -> tuple[pd.DataFrame, Log]:
     rows, findings = effects
-    log = word(effects[1])
-    task = Effects(ci, any(isinstance(finding, ApproximationReplaced) for finding in findings))
+    log = word(findings)
+    task = Effects(ci, are_widened(effects))
     return _annotated(frame(rows), fit, task, log, alpha), log
 
 
@@ -54,18 +60,18 @@ def quartiles_of(fit: Fit, term: Term, endpoints: Ints | None = None) -> Quartil
 def raw_table(fit: Fit, term: Term | None = None, endpoints: Ints | None = None) -> pd.DataFrame:
     """Of the cells or a term's levels, with its notes in `attrs`."""
     design = fit.design
-    term = term or fit.design.all_factors
-    found = quartiles_of(fit, term, endpoints)
+    term = term or design.all_factors
+    described = quartiles_of(fit, term, endpoints)
     planned = np.bincount(design.level_codes(term)[0], attendance(design).planned).astype(np.intp)
     if endpoints is not None:
         design = replace(design, endpoints=design.endpoints.only(endpoints))
-    values: Any = found.numbers
+    values: Any = described.numbers
     if notations := design.endpoints.notations:
         values = values.astype(object)
         for j, name in enumerate(design.endpoints.names):
             if name in notations:
-                values[:, j] = _as_written(found, j, values[:, j], notations[name])
-    columns: dict[str, Any] = {"n": found.sizes, "missing": planned - found.sizes}
+                values[:, j] = _as_written(described, j, values[:, j], notations[name])
+    columns: dict[str, Any] = {"n": described.sizes, "missing": planned - described.sizes}
     columns |= dict(zip(SHARES, values, strict=True))
     codes = fit.codes if endpoints is None else fit.codes[endpoints]
     events = event_values(design.endpoints, codes)
@@ -75,7 +81,7 @@ def raw_table(fit: Fit, term: Term | None = None, endpoints: Ints | None = None)
         counts = sums_by(design.endpoints.values == events[:, None], level, len(planned))
         counts[~has_events] = np.nan
         columns["events"] = counts.astype(np.intp) if has_events.all() else counts
-        columns["percent"] = divide(100 * counts, found.sizes)
+        columns["percent"] = divide(100 * counts, described.sizes)
     flat = {name: column.ravel() for name, column in columns.items()}
     table = pd.DataFrame(flat, label_index(*design.effect_labels(term))).infer_objects()
     is_censored = bool(has_censoring(design.endpoints).any())
@@ -109,7 +115,7 @@ def written(value: float, notation: Notation) -> Hashable:
     return notation.places[int(value)]
 
 
-def _as_written(found: Quartiles, j: int, numbers: Any, notation: Notation) -> Any:
+def _as_written(described: Quartiles, j: int, numbers: Any, notation: Notation) -> Any:
     def one(number: float, below: float, above: float, step: float, observed: float) -> object:
         if notation.places is None:
             return written(number, notation)
@@ -119,11 +125,13 @@ def _as_written(found: Quartiles, j: int, numbers: Any, notation: Notation) -> A
             return pd.Series([low, high]).quantile(step)
         return written(observed, notation)
 
-    return np.frompyfunc(one, 5, 1)(numbers, *(part[:, j] for part in found[1:]))
+    return np.frompyfunc(one, 5, 1)(numbers, *(part[:, j] for part in described[1:]))
 
 
 def _notes(fit: Fit, design: Design) -> list[str]:
-    notes = ["These are the observed values, without the imputed ones."] * bool(fit.completed)
+    notes = []
+    if fit.completed:
+        notes.append("These are the observed values, without the imputed ones.")
     if design.strata:
         notes.append("These pool the strata, so they can differ from what the tests find inside.")
     if len(censored := np.flatnonzero(has_censoring(design.endpoints))):

@@ -39,19 +39,22 @@ class MethodsParagraph(Printable):
     """
 
     def __init__(self, fit: Fit, results: Sequence[object]) -> None:
-        procedures = [own for result in results for own in _procedures_of(result, fit)]
+        procedures = [procedure for result in results for procedure in _procedures_of(result, fit)]
         cite = Citations()
         self.text = " ".join(filter(None, _sentences(fit, procedures, cite)))
         self.references = cite.references
-        self.notes = list(dict.fromkeys(note for own in procedures for note in own.cautions))
+        self.notes = list(
+            dict.fromkeys(note for procedure in procedures for note in procedure.cautions)
+        )
 
     def _sections(self) -> list[Section]:
-        return [
+        sections = [
             Section("Statistical methods", text=[self.text], key="methods"),
             Section("References", text=self.references, key="references"),
-            *[Section("Warnings to settle first", notes=self.notes, key="warnings")]
-            * bool(self.notes),
         ]
+        if self.notes:
+            sections.append(Section("Warnings to settle first", notes=self.notes, key="warnings"))
+        return sections
 
 
 def _sentences(fit: Fit, procedures: list[Procedure], cite: Citations) -> list[str]:
@@ -70,11 +73,11 @@ def _sentences(fit: Fit, procedures: list[Procedure], cite: Citations) -> list[s
     sentences += study_passage.on_missing_values(fit, cite)
     passages: dict[str, None] = {}
     for procedure in procedures:
-        own = passage(procedure, cite)
+        of_result = passage(procedure, cite)
         if procedure.ranking not in (None, usual):
             assert procedure.ranking is not None
-            own.insert(1, f"For this, {study_passage.ranked(procedure.ranking, fit, cite)}.")
-        passages[" ".join(own)] = None
+            of_result.insert(1, f"For this, {study_passage.ranked(procedure.ranking, fit, cite)}.")
+        passages[" ".join(of_result)] = None
     sentences += passages
     if any(procedure.is_auto for procedure in procedures):
         sentences.append(_AUTO)

@@ -78,8 +78,10 @@ class PowerAnalysis(Reported):
         self.effects = None
         if (effects := study.effects) is not None:
             self.effects = effect_series(population.design, effects, "effect")
-        own = word(answer.findings)
-        self._log = Log(planned.log.notes + own.notes, planned.log.cautions + own.cautions)
+        of_answer = word(answer.findings)
+        self._log = Log(
+            planned.log.notes + of_answer.notes, planned.log.cautions + of_answer.cautions
+        )
         self.notes = self._log.notes
         self.references = self._protocol.references
         self._is_own_formula = not study.obstacle

@@ -44,7 +44,8 @@ class ShiftEstimate(Reported):
     def __init__(self, shifts: Shifts, test: ShiftTest) -> None:
         self._test = test
         call, names, self._intervals = shifts
-        self._bootstrap = bootstrap = self._intervals.bootstrap
+        bootstrap = self._intervals.bootstrap
+        self._bootstrap = bootstrap
         self.method: str = call.options or call.method.name
         self._findings = call.findings
         self._log = word(call.findings)
@@ -70,7 +71,9 @@ class ShiftEstimate(Reported):
         if self._intervals.has_bootstrap_pvalues:  # which share the interval's faults
             of_interval = self._printed[1]
         elif self._interval == "moses" or self._bootstrap.has_run:  # or conf_int() will tell
-            of_interval = [own for own in self._printed[1] if isinstance(own, IntervalAgainstTest)]
+            of_interval = [
+                finding for finding in self._printed[1] if isinstance(finding, IntervalAgainstTest)
+            ]
         word([*findings, *of_interval]).warn()
         return one_or_all(pd.Series(pvalues, self._index, name="pvalue"))
 
@@ -95,6 +98,21 @@ class ShiftEstimate(Reported):
             exact quantiles, as in SAS. The default is ``"moses"`` for pairs, under
             ``inference="auto"`` or where a cell has one value, else ``"bca"``, and beyond 5,000
             rows ``"percentile"``.
+
+        Returns
+        -------
+        tuple of float
+            With several estimates, a DataFrame with the columns ``lower, upper``.
+
+        Notes
+        -----
+        The bootstrap resamples inside each level and stratum. Moses' limits are the differences at
+        which the rank test just rejects. An interval that would miss its estimate is extended, with
+        a warning.
+
+        References
+        ----------
+        Efron (1987); Larock (2023), section 5.2.
         """
         bounds, findings = self._bounds(alpha, self._interval if method is None else method)
         word(findings).warn()

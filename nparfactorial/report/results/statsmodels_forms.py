@@ -46,7 +46,8 @@ def pairs(
         tests._procedures = [replace(procedure, alpha=alpha, adjustments=each)]
     table = tests.summary_frame(alpha=alpha)
     for name, adjustment in adjustments.items():
-        table[f"pvalue-{name}"] = pvalues = adjusted(np.ravel(tests.pvalue), adjustment, alpha)
+        pvalues = adjusted(np.ravel(tests.pvalue), adjustment, alpha)
+        table[f"pvalue-{name}"] = pvalues
         table[f"reject-{name}"] = pvalues <= alpha
     form = MultiCompResult(
         result_frame=table,

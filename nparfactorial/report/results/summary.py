@@ -10,7 +10,6 @@ import pandas as pd
 from ...analysis.summary import RawValues, RelativeEffects, SummaryPart, SummaryTest
 from ...errors import USER_ERRORS
 from ...estimation.fit import Fit
-from ...findings import ApproximationReplaced
 from ...inference.options import InferenceOptions
 from ...inference.outcomes import Closure, Pairwise, Trend
 from ..formats.printable import Printable, RankSummary
@@ -22,7 +21,7 @@ from ..prose.study_passage import mean_distribution
 from ..prose.wording import word
 from ..tables import confidence
 from .comparisons import PairwiseEffects
-from .description import effects_frame, raw_table, with_events_as_text
+from .description import are_widened, effects_frame, raw_table, with_events_as_text
 from .tests import ClosedTest, EndpointTests, Result, TermTests, TrendTest
 
 _Computed = TypeVar("_Computed", bound=Printable)
@@ -124,16 +123,14 @@ def _result(part: SummaryPart, fit: Fit, alpha: float) -> Result | _Described:
 
 
 def _effects(part: RelativeEffects, fit: Fit, alpha: float) -> _Described:
-    rows, findings = part.compute()
-    form = ""
-    if any(isinstance(finding, ApproximationReplaced) for finding in findings):
-        form = ", in their small-sample form"
+    effects = part.compute()
+    form = ", in their small-sample form" if are_widened(effects) else ""
     facts = {
         "Effect": f"the chance that a value of the cell exceeds one from {mean_distribution(fit)}, "
         "ties counting half; 0.5 is no tendency",
         "Intervals": f"{confidence(alpha)}, on the logit scale{form}, not simultaneous",
     }
-    table = effects_frame(fit, (rows, findings), alpha, "logit")[0]
+    table = effects_frame(fit, effects, alpha, "logit")[0]
     title = f"{_EFFECTS} of the strongest" if part.is_of_strongest else _EFFECTS
     return _Described(title, facts, table, fit)
 

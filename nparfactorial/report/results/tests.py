@@ -52,7 +52,8 @@ class Result(Reported):
         self._log = word(outcome.call.findings)
         self._procedure = procedure
         self.notes = self._log.notes
-        self.method = self._title = headings.title(procedure)
+        self._title = headings.title(procedure)
+        self.method = self._title
         self.hypothesis = headings.hypothesis(procedure)
         self.reference = headings.reference(procedure)
         self._facts = headings.facts(procedure)
@@ -224,8 +225,8 @@ class TrendTest(_SingleTest):
         return [replace(super()._sections()[0], numbers=numbers)]
 
     def _clauses(self, style: Style) -> str:
-        found = f", turning at {self.peak}" if self._searched else ""
-        return f"{super()._clauses(style)}{found}"
+        turn = f", turning at {self.peak}" if self._searched else ""
+        return f"{super()._clauses(style)}{turn}"
 
 
 class ClosedTest(Result):

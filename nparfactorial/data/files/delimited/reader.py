@@ -110,7 +110,8 @@ def _separator(text: str, rounds: list[str], skip: int, is_first: bool) -> tuple
         scores = {}
         wide = {}
         for sep in candidates:
-            rows = samples[sep] = grid.first_rows(Records(text, sep, skip))
+            rows = grid.first_rows(Records(text, sep, skip))
+            samples[sep] = rows
             if len(rows) < 2 or (split := sum(len(c) > 1 for _, c in rows)) < len(rows) / 3:
                 continue
             wide[sep] = split

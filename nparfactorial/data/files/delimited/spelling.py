@@ -100,9 +100,9 @@ class Fields:
 
     def ambiguities(self, columns: Ints, mark: str) -> tuple[Bools, Bools]:
         """Whether there may be 1.10 beside 1.1, and whether every mark may be for thousands."""
-        found = np.array(_in_threads(lambda block: block.decimals(columns, mark), self._blocks))
-        fewest = found[:, 0].min(axis=0)
-        padded, is_decimal = found[:, 1:].max(axis=0)
+        by_block = np.array(_in_threads(lambda block: block.decimals(columns, mark), self._blocks))
+        fewest = by_block[:, 0].min(axis=0)
+        padded, is_decimal = by_block[:, 1:].max(axis=0)
         return fewest < padded, (fewest == 3) & (is_decimal == 0)
 
 

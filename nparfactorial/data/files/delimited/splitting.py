@@ -63,14 +63,14 @@ class Records:
     def _fields(self, start: int, pattern: re.Pattern[str]) -> _Record:
         cells: list[str] = []
         strays = []
-        for found in pattern.finditer(self._text, start):
-            quoted, plain, separator = found.groups()
+        for match in pattern.finditer(self._text, start):
+            quoted, plain, separator = match.groups()
             if quoted is None and plain.startswith('"'):
                 strays.append(len(cells))
             cells.append(plain.strip() if quoted is None else unquoted(quoted))
             if not separator:
                 break
-        return _Record(cells, found.end(), strays)
+        return _Record(cells, match.end(), strays)
 
     def _with_open_quote(self, literal: _Record, start: int, line: int, width: int) -> _Record:
         """A cell with line breaks, unless the lines that it would join are rows themselves."""

@@ -164,7 +164,7 @@ class _Sheet:
 
 def _unescaped(text: str) -> str:
     """Excel stores a control character as its code, such as _x000D_ (ECMA-376, ST_Xstring)."""
-    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text) if "_x" in text else text
+    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text
 
 
 def _value(cell: Any) -> Any:
