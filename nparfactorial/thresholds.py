@@ -30,6 +30,8 @@ FEW_DF_FOR_INTERVALS = 50
 # same subjects lose variance by their correlation alone, so there it takes much less.
 LITTLE_OVERLAP = 0.6
 LITTLE_OVERLAP_OF_VISITS = 0.05
+# An approximation is judged at this level, so that the choice does not depend on the user's own.
+NOMINAL_LEVEL = 0.05
 # The levels between which a 5 % approximation is kept, as the small-sample distribution gives them.
 LEAST_LEVEL = 0.035
 GREATEST_LEVEL = 0.0575
@@ -190,6 +192,23 @@ CLEAR_PILOT = 0.05
 # Simulated power has a standard error of about one point with so many runs.
 PLANNING_RUNS = 2000
 PLANNING_SEED = 0
+# A simulated size is searched to within this share, which is well below its Monte Carlo error.
+PLANNING_RESOLUTION = 0.01
+# An allocation such as 3:2, whose smallest part is at most this, is kept exactly.
+SIMPLE_ALLOCATION = 5
+# The subjects that stand in for an assumed group: of grades, with visits, and of any other. The
+# first holds thirds and probabilities of four decimals exactly. Beyond so many values times cells
+# the next is taken, to keep a plan under a second.
+ASSUMED_SUBJECTS = (30_000, 10_000, 2_000)
+MOST_ASSUMED_WORK = 2_000_000
+# A pilot's interval has the middle of its bootstrap copies; their far tails would need many more.
+PILOT_COVERAGE = 0.8
+# So many copies, and down to the fewest for a large pilot, to stay within so many values in all.
+PILOT_COPIES = 200
+FEWEST_PILOT_COPIES = 50
+MOST_COPIED_VALUES = 500_000
+# The copies' effects are compared at so many subjects a group, where every formula holds.
+AMPLE_STUDY = 50
 
 # ---- Suspected slips in the data (design/, data/) ----
 

@@ -15,6 +15,10 @@ from .structure import Factor
 _MAX_COMPARED_LEVELS = 50
 
 
+def _likeness(first: str, second: str) -> float:
+    return difflib.SequenceMatcher(None, first, second).ratio()
+
+
 def typo_hint(factor: Factor) -> str:
     """A sentence on a rare label that is nearly a common one. It only explains a refusal."""
     if factor.size > _MAX_COMPARED_LEVELS or factor.is_declared:
@@ -25,11 +29,7 @@ def typo_hint(factor: Factor) -> str:
     for level, word, count in zip(factor.levels, words, counts, strict=True):
         for other, other_word, other_count in zip(factor.levels, words, counts, strict=True):
             is_rare = count <= thresholds.RARE_LABEL * other_count and word != other_word
-            if (
-                is_rare
-                and difflib.SequenceMatcher(None, word, other_word).ratio()
-                >= thresholds.SIMILAR_LABEL
-            ):
+            if is_rare and _likeness(word, other_word) >= thresholds.SIMILAR_LABEL:
                 return (
                     f"{factor.name!r} is {level!r} in {count_of(count, 'row')}. If that is a slip "
                     f"for {other!r}, correct it."

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import thresholds
 from ..data.variables import DataOptions
 from ..design.structure import bare
 from ..errors import DesignError, listing
@@ -18,9 +19,6 @@ from ..options import Factors, Label
 from .margins import Margin, in_order_of_categories
 
 _SUBJECT = "assumed subject"
-# Subjects in each group. The first holds thirds and probabilities of four decimals exactly.
-_SIZES = (30_000, 10_000, 2_000)
-_MOST_WORK = 2_000_000  # values x cells
 
 
 class Assumptions:
@@ -71,9 +69,14 @@ class Assumptions:
     def _size(self) -> int:
         margins = [margin for of_cell in self._margins.values() for margin in of_cell.values()]
         is_discrete = any(margin.is_discrete for margin in margins)
-        sizes = _SIZES[0 if is_discrete else 1 if self._within else 2 :]
+        of_grades, with_visits, fewest = thresholds.ASSUMED_SUBJECTS
+        sizes = []
+        if is_discrete:
+            sizes = [of_grades, with_visits]
+        elif self._within:
+            sizes = [with_visits]
         work = len(margins) * len(self._margins)
-        return next((size for size in sizes if size * work <= _MOST_WORK), _SIZES[-1])
+        return next((size for size in sizes if size * work <= thresholds.MOST_ASSUMED_WORK), fewest)
 
     def _sample(self, groups: list[list[Label]]) -> pd.DataFrame:
         size = self._size()

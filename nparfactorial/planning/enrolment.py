@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import thresholds
 from ..design.lookup import find_level
 from ..design.structure import bare
 from ..errors import DesignError, listing
@@ -19,7 +20,6 @@ from ..numerics.arrays import Floats, Ints, floats_or_empty
 from ..options import Label
 from .population import Population
 
-_SIMPLE_RATIO = 5  # such as 3:2, which is kept exactly
 _SLACK = 1e-9
 
 
@@ -85,7 +85,7 @@ def enrolment_of(population: Population, allocation: Any, strata: Any, dropout: 
         assert population.design.strata is not None
         shares = weights(strata, [(level,) for level in population.design.strata.levels], "strata")
     ratio = ratio / ratio.min()
-    multiples = np.arange(1, _SIMPLE_RATIO + 1)[:, None] * ratio
+    multiples = np.arange(1, thresholds.SIMPLE_ALLOCATION + 1)[:, None] * ratio
     step = 1 + int((abs(multiples - multiples.round()) < _SLACK).all(axis=1).argmax())
     return Enrolment(ratio, shares / shares.sum(), retention, None, step)
 

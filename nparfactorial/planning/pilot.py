@@ -21,12 +21,7 @@ from .formulas import Formula
 from .study import Study
 from .subject_moments import usable_copies
 
-COVERED = 0.8
-_SHARES = np.array([1 - COVERED, 1 + COVERED]) / 2
-_COPIES = 200
-_FEWEST_COPIES = 50
-_MOST_VALUES = 500_000
-_AMPLE = 50  # subjects a group, at which the strengths are compared
+_SHARES = np.array([1 - thresholds.PILOT_COVERAGE, 1 + thresholds.PILOT_COVERAGE]) / 2
 
 
 class Copies(NamedTuple):
@@ -40,7 +35,7 @@ class Copies(NamedTuple):
 
 def _strength(formula: Formula, enrolment: Enrolment, count: int) -> Floats:
     """Of each copy's effect, over that which gives an ample study the usual power."""
-    units = enrolment.units(np.full(count, max(_AMPLE, 5 * enrolment.fewest)))
+    units = enrolment.units(np.full(count, max(thresholds.AMPLE_STUDY, 5 * enrolment.fewest)))
     log_factor = np.zeros((count, 1))
     for step in 5.0 / 2 ** np.arange(13):
         suffices = formula.power(units, np.exp(log_factor)) >= 0.8
@@ -56,7 +51,13 @@ def bootstrapped(
     design = study.population.design
     values = design.endpoints.values.size
     rng = np.random.default_rng(entropy)
-    count = int(np.clip(_MOST_VALUES // values, _FEWEST_COPIES, _COPIES))
+    count = int(
+        np.clip(
+            thresholds.MOST_COPIED_VALUES // values,
+            thresholds.FEWEST_PILOT_COPIES,
+            thresholds.PILOT_COPIES,
+        )
+    )
     pool = np.sort(population.pool)
     effects = len(design.endpoints) * design.n_cells
     answers = []

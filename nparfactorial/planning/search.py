@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
+from .. import thresholds
 from ..errors import DesignError
 from ..limits import MAX_PLANNED
 from ..numerics.arrays import Bools, Floats
@@ -17,7 +18,6 @@ from .simulation import Runs, most_simulated, simulated
 from .study import Study
 
 _FIRST_JUMP = 0.08  # of n
-_RESOLUTION = 0.01  # of n
 _ROUGH_RUNS = 100
 _ANY_START = 20
 
@@ -94,7 +94,7 @@ def _by_trials(reaches: Callable[[int], bool], start: int, least: int, most: int
     n = start
     jump = max(round(_FIRST_JUMP * start), 1)
     has_failed = False
-    while enough is None or enough - short > max(_RESOLUTION * enough, 1):
+    while enough is None or enough - short > max(thresholds.PLANNING_RESOLUTION * enough, 1):
         if reaches(n):
             enough = n
         elif n >= most:

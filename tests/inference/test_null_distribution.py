@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose
 from reference import arrangements, projection, study
 
 import nparfactorial as npf
+from nparfactorial.inference.null_distribution import NullDistribution, choose
+from nparfactorial.inference.small_sample.violations import Violations
+from nparfactorial.resampling.engine import Sampling
 
 
 def statistic_of(result):
@@ -131,3 +134,21 @@ def test_cells_that_differ_completely_do_not_pass_for_constant_data():
     res = npf.rank_model("y ~ g", study().assign(y=lambda d: d["g"])).fit()
     with pytest.warns(npf.RankWarning, match="no variance"):
         assert res.ats(inference="permutation").table["pvalue"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "is_auto", "exchangeable", "chosen"),
+    [
+        ("asymptotic", True, True, "permutation"),
+        ("asymptotic", True, False, "small-sample"),
+        ("asymptotic", False, True, "asymptotic"),
+        ("wild", False, False, "wild"),
+    ],
+)
+def test_the_choice_of_a_null_distribution(kind, is_auto, exchangeable, chosen):
+    requested = NullDistribution(kind, Sampling.of(99, 0, 1), is_auto, may_permute=True)
+    assert choose(requested, Violations.of(("subjects", False, 12)), exchangeable) is requested
+    null = choose(requested, Violations.of(("subjects", True, 4)), exchangeable)
+    assert null.kind == chosen
+    assert null.violations.first == ("subjects", 4)
+    assert requested.violations.first is None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ... import thresholds
 from ...estimation.effects import ROUNDING
 from ...estimation.fit import Fit
 from ...estimation.ranking import order_inside
@@ -62,7 +63,7 @@ class AnovaType(TermStatistic):
         small_f1, small_f0 = self._capped_df(f1, f0, nu)
         # So near each other, the two distributions cannot differ by enough; quantiles are slow.
         differs = ~((small_f1 == f1) & (small_f0 >= np.maximum(0.95 * f0, 20)))
-        critical = f_isf(conditions.NOMINAL_LEVEL, np.where(differs, f1, np.nan), f0)
+        critical = f_isf(thresholds.NOMINAL_LEVEL, np.where(differs, f1, np.nan), f0)
         return conditions.of_level(f_sf(critical, small_f1, small_f0), nu).where(differs)
 
     def design_df(self) -> Floats:

@@ -16,7 +16,6 @@ from ...numerics.tails import f_isf, hotelling_sf
 from .degrees_of_freedom import design_df
 from .violations import Violations
 
-NOMINAL_LEVEL = 0.05  # at which an approximation is judged, whatever the user's own
 _FEW_SUBJECTS = thresholds.FEW_SUBJECTS - 1e-6  # effective sizes have rounding error
 
 
@@ -176,7 +175,7 @@ def has_small_cells(fit: Fit) -> bool:
 
 def of_chi_square(rank: int, df: Floats | float) -> Violations:
     """For a quadratic form whose covariance is estimated with `df` degrees of freedom."""
-    critical = rank * f_isf(NOMINAL_LEVEL, rank, np.inf)
+    critical = rank * f_isf(thresholds.NOMINAL_LEVEL, rank, np.inf)
     return of_level(hotelling_sf(critical, rank, df), df)
 
 

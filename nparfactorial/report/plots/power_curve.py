@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...planning.answers import Answer
-from ...planning.pilot import COVERED
+from ...thresholds import PILOT_COVERAGE
 from .canvas import BLUE, GREY, LITERAL, RED, legend, panels
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def power_curve(
     name = "formula" if is_own_formula else "formula of a\nsimilar test"
     (shown[name],) = ax.plot(n, power, **looks)
     if band:
-        name = f"{COVERED:.0%} interval, from\nthe pilot's bootstrap"
+        name = f"{PILOT_COVERAGE:.0%} interval, from\nthe pilot's bootstrap"
         shown[name] = ax.fill_between(n, *band, color="#DDE6F0", linewidth=0, zorder=0)
     if answer.runs:
         sizes, simulated = np.transpose(list(answer.trials.items()))

@@ -9,9 +9,9 @@ from ...inference.trend.interface import TrendCall
 from ...numerics.arrays import Floats
 from ...planning.answers import Answer
 from ...planning.arguments import Planned
-from ...planning.pilot import COVERED
 from ...planning.planned_tests import Homogeneity, MannWhitney
 from ...planning.study import Study
+from ...thresholds import PILOT_COVERAGE
 from ...version import __version__
 from ..tables import label_text
 from . import headings, of_tests
@@ -221,7 +221,7 @@ def _bootstrap(answer: Answer) -> str:
     if answer.runs:
         moved += " (by a formula)"
     return (
-        f"Of {copies.number:,} bootstrap copies of the pilot, the middle {COVERED:.0%} give {moved}"
-        f". Allowing for a pilot's tendency to overstate "
-        f"its effect, the {COVERED:.0%} interval is {true}."
+        f"Of {copies.number:,} bootstrap copies of the pilot, the middle {PILOT_COVERAGE:.0%} give "
+        f"{moved}. Allowing for a pilot's tendency to overstate its effect, the "
+        f"{PILOT_COVERAGE:.0%} interval is {true}."
     )

@@ -1,0 +1,163 @@
+"""When "auto" leaves an approximation, and what it takes instead: docs/auto.md."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sides import auto, either_side, groups, says, with_endpoints
+
+from nparfactorial.design.layout import Layout
+from nparfactorial.estimation.pairs.pair_effects import PairsWanted
+from nparfactorial.inference.small_sample import conditions
+from nparfactorial.resampling.tie_tables import tie_tables
+
+REPLACED = "approximation is not used"
+SCREEN = {"by_endpoint": True, "adjust": "fdr_bh"}
+
+
+@either_side("n", 9, 10)
+@pytest.mark.parametrize(
+    "test",
+    [
+        lambda res: res.homogeneity_test(),
+        lambda res: res.ats(),
+        lambda res: res.t_test([-1, 1]),
+        lambda res: res.posthoc("g", method="mann-whitney"),
+    ],
+    ids=["homogeneity", "ats", "t", "named"],
+)
+def test_ten_subjects_in_a_cell(test, n, crosses):
+    assert says(test(auto("y ~ g", groups(n, 14, shift=0.1))), REPLACED) == crosses
+
+
+@either_side("n_blocks", 9, 10)
+def test_ten_strata_as_units(n_blocks, crosses):
+    rows = pd.DataFrame(np.ndindex(n_blocks, 2, 2, 9), columns=["s", "g", "t", "id"])
+    rows["id"] += 10 * rows["g"] + 20 * rows["s"]
+    rows["y"] = np.random.default_rng(0).normal(size=len(rows))
+    test = auto("y ~ g * t | s", rows, subject="id").ats("g")
+    assert says(test, "independent units") == crosses
+
+
+@either_side("n", 9, 10)
+def test_a_trend_needs_twenty_subjects_at_its_ends(n, crosses):
+    assert says(auto("y ~ trend(g)", groups(n, 200, 10)).trend_test(), REPLACED) == crosses
+
+
+@either_side("share", 0.21, 0.19)
+def test_a_cell_counts_with_a_fifth_of_the_weight(share, crosses):
+    small = np.sqrt(share * 5 / 100)
+    test = auto("y ~ g", groups(5, 100, 100, shift=0.01)).t_test([small, 1 - small, -1])
+    assert says(test, "as few as 5 subjects") == crosses
+
+
+@either_side("events", 30, 31)
+def test_thirty_steps_between_tied_values(events, crosses):
+    # k events among n have the sum of squares k (1 - k / n).
+    data = groups(1000, 1000).eval(f"y = y < {events / 1000}")
+    assert says(auto("y ~ g", data).t_test([-1, 1]), "rare event") == crosses
+
+
+@pytest.mark.parametrize(
+    ("tied", "n", "crosses"),
+    [(0.5, 38, True), (0.5, 40, False), (0.75, 156, True), (0.75, 160, False)],
+)
+def test_the_others_beside_a_common_value(tied, n, crosses):
+    data = groups(n, 200)
+    data["y"] = data["y"].clip(tied)
+    assert says(auto("y ~ g", data).homogeneity_test(), "share one value") == crosses
+
+
+def test_the_levels_at_which_an_approximation_is_kept():
+    levels = np.array([0.034, 0.036, 0.057, 0.058])
+    assert conditions.of_level(levels, 10).holds.tolist() == [True, False, False, True]
+
+
+@either_side("n", 25, 27)
+@pytest.mark.parametrize("call", ["posthoc", "pairwise"])
+def test_fifty_degrees_of_freedom_for_intervals(call, n, crosses):
+    assert says(getattr(auto("y ~ g", groups(n, n)), call)("g"), REPLACED) == crosses
+
+
+@either_side("count", 37, 36)
+def test_a_screen_has_more_than_36_endpoints(count, crosses):
+    res = auto("columns('e*') ~ g", with_endpoints(groups(60, 60), count))
+    assert says(res.wald(**SCREEN), "far into the tails") == crosses
+
+
+@pytest.mark.parametrize(
+    ("sizes", "crosses"), [((23, 23), True), ((23, 24), False), ((40, 61), True), ((40, 60), False)]
+)
+def test_far_tails_need_45_df_in_even_cells(sizes, crosses):
+    res = auto("columns('e*') ~ g", with_endpoints(groups(*sizes), 37))
+    assert says(res.ats(**SCREEN), "far into the tails") == crosses
+
+
+@pytest.mark.parametrize(
+    ("field", "beyond", "inside", "cause"),
+    [
+        ("own", 0.026, 0.024, "own pairs"),  # times the root of 100 subjects
+        ("thin_shared", 0.051, 0.049, "shared units"),
+        ("sizes", 19, 20, "subjects"),
+    ],
+)
+def test_conditions_of_pairs(field, beyond, inside, cause):
+    wanted = PairsWanted((0,), ((0, 1),), of_decided=False, joint=False)
+    pairs = auto("y ~ g", groups(100, 100))._fit.pair_effects(wanted)
+
+    def violation(value):
+        changed = np.full(getattr(pairs, field).shape, float(value))
+        return conditions.of_pairs(pairs._replace(**{field: changed})).first
+
+    assert violation(beyond).cause == cause
+    assert violation(inside) is None
+
+
+@either_side("ratio", 1.16, 1.14)
+def test_unequal_spread_on_joint_ranks(ratio, crosses):
+    assert conditions.of_shared_variance(np.array([1, ratio])).holds == crosses
+
+
+@either_side("n", 1996, 1995)
+def test_terms_permute_up_to_2000_values(n, crosses):
+    test = auto("y ~ g", groups(5, n)).ats(n_resamples=99)
+    assert ("permutation" not in test.reference) == crosses
+
+
+@either_side("levels", 31, 30)
+def test_terms_permute_up_to_30_effects(levels, crosses):
+    test = auto("y ~ g", groups(*[3] * levels)).ats(n_resamples=99)
+    assert ("permutation" not in test.reference) == crosses
+
+
+@either_side("n", 199, 198)
+def test_up_to_20000_arrangements_are_exact(n, crosses):
+    # Two of 200 rows can be chosen in 19,900 ways, and two of 201 in 20,100.
+    test = auto("y ~ g", groups(2, n)).homogeneity_test()
+    assert ("exact" not in test.reference) == crosses
+
+
+@either_side("n", 3010, 2990)
+def test_up_to_3000_tables_of_ties_are_exact(n, crosses):
+    layout = Layout.of(np.zeros(2 * n, int), np.repeat([0, 1], n), 2)
+    assert (tie_tables(layout, np.array([n, n]), np.zeros(2, int)) is None) == crosses
+
+
+@pytest.mark.parametrize(("n", "draws"), [(495, "9,999"), (496, "1,999")])
+def test_fewer_draws_beyond_500_values(n, draws):
+    assert draws in auto("y ~ g", groups(5, n)).homogeneity_test().reference
+
+
+@either_side("n", 146, 145)
+def test_a_pair_is_exact_up_to_150_values(n, crosses):
+    test = auto("y ~ g", groups(5, n)).posthoc("g", method="mann-whitney")
+    assert ("exact" not in test.reference) == crosses
+
+
+@either_side("count", 17, 16)
+def test_16_endpoints_get_the_exact_shortcuts_of_their_own_fits(count, crosses):
+    data = groups(8, 60).eval("y = y < 0.4 - 0.3 * g")
+    data = data.assign(**{f"e{j}": data["y"] for j in range(count)})
+    table = auto("columns('e*') ~ g", data).homogeneity_test(by_endpoint=True).table
+    alone = auto("y ~ g", data).homogeneity_test()
+    assert "exact" in alone.reference
+    assert (table["pvalue"].iloc[0] != pytest.approx(alone.pvalue, abs=1e-12)) == crosses
