@@ -115,6 +115,7 @@ def advised(message, formula, fit, call):
             yield formula, fit, with_option(call, name, value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("formula", "data", "model", "fit"), MODELS, ids=[m[0] for m in MODELS])
 def test_advice_runs_and_mends(formula, data, model, fit):
     followed, faults = 0, []

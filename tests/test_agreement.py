@@ -14,7 +14,8 @@ from random_studies import OTHER_CALLS, REFUSALS, SYMMETRIC_CALLS, answer, rando
 
 import nparfactorial as npf
 
-SEEDS = range(int(os.environ.get("STUDIES", 30)))
+STUDIES = int(os.environ.get("STUDIES", 30))
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, STUDIES))]
 NULL_VALUES = {"win-odds": 1, "win-ratio": 1, "net-benefit": 0, "res.pairwise": 0.5}
 INTEGRATION_ERROR = 4e-3
 SLIP = re.compile(r"\bNone\b(?! was)|\bnan\b|[{}]|  | [,.;] |\(\)")  # of generated text

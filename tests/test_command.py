@@ -33,6 +33,7 @@ def run(capsys, monkeypatch, tmp_path):
     return command
 
 
+@pytest.mark.slow
 def test_the_module_prints_the_summary():
     command = [sys.executable, "-m", "nparfactorial", *shlex.split(RATS)]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -163,6 +164,7 @@ def test_flags_of_comparisons_need_a_term(flags, capsys):
     assert "TERM" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_word_and_excel_files(run):
     line = "'CGI ~ treatment' --example panic --posthoc treatment --method dunn --inference auto"
     assert run(f"{line} --methods -o a.docx --plot a.png --raw --letters") == (0, "", "")
@@ -180,6 +182,7 @@ def test_word_and_excel_files(run):
     )
 
 
+@pytest.mark.slow
 def test_a_binary_format_goes_to_a_pipe_but_not_to_a_terminal(run, monkeypatch):
     command = [sys.executable, "-m", "nparfactorial", *shlex.split(RATS), "--format", "docx"]
     assert docx.Document(io.BytesIO(subprocess.run(command, capture_output=True).stdout)).tables

@@ -44,7 +44,7 @@ def test_no_example_escapes(page):
     others = [name for name in openings if name in ("r", "sas", "{eval-rst}", "{toctree}")]
     assert len(openings) == len(blocks(page)) + len(others)
     for line in "".join(code for kind, code in blocks(page) if kind == "console").splitlines():
-        assert 'nparfactorial "' in line or line.endswith("python -m pytest")
+        assert 'nparfactorial "' in line or line.endswith("python -m pytest -n 2")
 
 
 def test_the_tables_of_methods_are_current():

@@ -75,6 +75,7 @@ PAIRS += [pair | {"repeated"} for pair in PAIRS if "cs" in pair and "repeated" n
 PAIRS += [pair | {"strata"} for pair in PAIRS if "align" in pair and not pair & {"strata", "cs"}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chosen", PAIRS, ids=lambda chosen: "+".join(sorted(chosen)))
 @pytest.mark.filterwarnings("ignore:Subjects with more rows")  # by chance, in 1 % of the runs
 def test_each_pair_is_calibrated_or_refused(chosen):

@@ -38,6 +38,7 @@ def numbers(model, data, options):
     return np.concatenate([table.to_numpy(float).ravel() for table in tables])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
 @given(st.integers(0, 999), MODELS, FITS)
 def test_row_order_renamed_levels_and_monotone_transformations_change_nothing(seed, model, options):
@@ -161,6 +162,7 @@ def small_studies(draw):
     return data.iloc[:12]
 
 
+@pytest.mark.slow
 @settings(max_examples=3 * settings().max_examples)
 @given(st.data(), small_studies())
 def test_small_and_degenerate_studies_give_a_result_or_our_error(data, table):
@@ -230,6 +232,7 @@ COLUMNS = st.lists(CELLS, min_size=1, max_size=3).flatmap(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=3 * settings().max_examples)
 @given(st.data(), st.sampled_from("ygsx"), COLUMNS, st.sampled_from([None, object, "category"]))
 def test_any_column_gives_a_result_or_our_error(data, name, column, dtype):

@@ -153,6 +153,7 @@ def test_summary_col_beside_another_model():
     assert table.loc["arm[low]:visit[4]", "y I"].startswith(f"{RES.params['low', 4]:.4f}")
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.sampled_from(["y ~ g", "y + z ~ g * t", "y ~ g | s"]), st.booleans())
 def test_an_effect_s_pvalue_is_where_its_interval_reaches_a_half(seed, formula, is_auto):
     data = study(seed, sizes=(4 + seed % 9, 7, 20), visits=2, strata=2).round(seed % 2)
@@ -183,6 +184,7 @@ def test_a_shift_has_the_pvalue_of_its_rank_test():
     assert paired.pvalue == pytest.approx(stats.wilcoxon(differences, method="approx").pvalue)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inference", ["asymptotic", "auto"])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_misalignment_s_pvalue_is_where_its_interval_reaches_zero(inference, seed):

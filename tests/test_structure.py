@@ -1,6 +1,7 @@
 """Imports run one way, and the public names are those we keep."""
 
 import ast
+from functools import cache
 from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
@@ -45,7 +46,12 @@ LAYERS = [
 ON_ARRAYS = ("resampling", "estimation", "inference", "analysis")
 
 
+@cache
 def imports(file):
+    return list(_imports(file))
+
+
+def _imports(file):
     package = ".".join(file.parent.relative_to(PACKAGE.parent).parts)
     for node in ast.walk(ast.parse(file.read_text("utf-8"))):
         if isinstance(node, ast.Import):

@@ -309,6 +309,7 @@ def test_no_variance_gives_nan_and_one_warning(effect, hypothesis, test):
     assert table["pvalue"].isna().all()
 
 
+@pytest.mark.slow
 def test_limits_refuse_before_memory_is_taken():
     rng = np.random.default_rng(0)
     data = {f"e{j}": rng.normal(size=20_000) for j in range(30)}

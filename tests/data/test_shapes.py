@@ -134,6 +134,7 @@ def test_a_wide_table_gets_a_hint_that_works(formula):
     assert all(fit(hint, WIDE).nobs > len(WIDE) for _, hint in hints)
 
 
+@pytest.mark.slow
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.lists(st.integers(0, 9), min_size=12, max_size=12))
 @pytest.mark.parametrize("formula", ["y ~ trend(g) | s", "y ~ g * s", "I(y > y.mean()) ~ g"])

@@ -161,3 +161,11 @@ def test_tests_and_standard_errors_share_one_covariance():
     default, general = (model.fit(hypothesis=h)._fit.estimator for h in ("H0F", "H0p"))
     assert default.covariance("test") is default.covariance("null")
     assert general.covariance("test") is general.covariance("general")
+
+
+def test_two_large_samples_have_brunner_and_munzels_variance():
+    rng = np.random.default_rng(1)
+    x, y = rng.poisson(3, 4000), rng.poisson(3.1, 2500)
+    data = {"y": np.append(x, y), "g": np.repeat([0, 1], [4000, 2500])}
+    res = npf.rank_model("y ~ g", data).fit(hypothesis="H0p")
+    assert_allclose(res.t_test([-1, 1]).tvalue, stats.brunnermunzel(x, y).statistic)

@@ -21,6 +21,7 @@ def pvalue_of(result):
     return np.atleast_1d(getattr(result, "pvalue", result.table["pvalue"]))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
 @pytest.mark.parametrize(
     ("formula", "fit", "test", "options"),

@@ -59,6 +59,7 @@ def fit(right, data, **options):
     return npf.rank_model(f"y ~ {right}", data, **options).fit(inference="auto")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", EVIDENT, ids=" < ".join)
 def test_trends_families_and_plots_read_the_same_order(labels):
     data = doses(labels)

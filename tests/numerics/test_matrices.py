@@ -37,6 +37,7 @@ def uneven(decimals):
     return data.assign(z=data["z"].mask(rng.random(len(data)) < 0.03))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decimals", [-1, 3])
 @pytest.mark.parametrize("inference", ["asymptotic", "auto"])
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_moments_are_those_of_a_large_study_of_the_pilots_subjects(hypothesis, e
         study.enrolment.units([3600])
     )
     assert found.mean[0] == pytest.approx(estimator.effects.ravel(), rel=1e-4)
-    expected = estimator.covariance("test").total
+    expected = estimator.covariance("test").total[0]
     assert found.parts[0].sum(axis=0) == pytest.approx(expected, abs=1e-3 * expected.max())
 
 
@@ -70,7 +70,9 @@ def test_covariates_and_strata():
     study = study_of(formula, data)
     found = study.own_moments.estimates(np.eye(2), False)(study.enrolment.units([7200]))
     assert found.mean[0] == pytest.approx(estimator.effects.ravel(), rel=1e-4)
-    assert found.parts[0].sum(axis=0) == pytest.approx(estimator.covariance("test").total, rel=2e-3)
+    assert found.parts[0].sum(axis=0) == pytest.approx(
+        estimator.covariance("test").total[0], rel=2e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -126,6 +128,7 @@ def test_tails_are_those_of_t_and_f_tests():
     assert tails.anova_type(three, 0.05, True) == pytest.approx(anova)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "data", "options"),
     [

@@ -25,6 +25,7 @@ def designs(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("test", "inference"), [("ats", None), ("homogeneity", "auto")])
 def test_power_is_that_of_all_tables_of_events(test, inference):
     n, exact = 8, 0.0
@@ -66,6 +67,7 @@ def test_strata_keep_their_shares_and_blocks_grow_in_number(designs):
     assert drawn.n_strata == 100 and "in 100 strata" in str(plan)
 
 
+@pytest.mark.slow
 def test_only_the_seed_changes_a_result():
     def power(**more):
         options = {"inference": "permutation", "n_resamples": 60}
@@ -75,6 +77,7 @@ def test_only_the_seed_changes_a_result():
     assert not power(rng=1).equals(power())
 
 
+@pytest.mark.slow
 def test_a_simulated_size_is_the_first_that_reaches_the_power():
     options = {"test": "obrien", "n_resamples": 200}
     plan = npf.sample_size("y ~ trend(dose)", DOSES, **options)
@@ -84,6 +87,7 @@ def test_a_simulated_size_is_the_first_that_reaches_the_power():
     assert plan.method == "simulation" and "no formula for test='obrien'" in plan.notes[0]
 
 
+@pytest.mark.slow
 def test_a_size_is_found_where_a_similar_test_has_no_power():
     cells = {g: {"u": stats.norm(g), "v": stats.norm(-g)} for g in (0, 1)}
     population = npf.assume(cells, factors="g")

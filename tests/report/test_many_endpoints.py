@@ -30,6 +30,7 @@ def close_figures():
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "missing"), [(1100, 0), (60, 0.1)])
 @pytest.mark.parametrize("inference", ["asymptotic", "auto"])
 @pytest.mark.parametrize(("right", "design", "model"), DESIGNS)
@@ -52,6 +53,7 @@ def test_effects_are_those_of_each_endpoint(right, design, model, inference, cou
     assert compared > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [0, 0.05])
 @pytest.mark.parametrize(("right", "design", "model"), DESIGNS)
 def test_the_summary_and_plot_show_the_strongest(right, design, model, missing):

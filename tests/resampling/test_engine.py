@@ -21,6 +21,7 @@ SEEDED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("formula", "model", "call"), SEEDED)
 def test_a_seed_fixes_the_result_for_any_row_order_and_workers(formula, model, call):
     data = study(8, sizes=(3, 4, 3), visits=2, strata=2, digits=0)
@@ -36,6 +37,7 @@ def test_a_seed_fixes_the_result_for_any_row_order_and_workers(formula, model, c
         assert not run(data, rng=4)["pvalue"].equals(expected["pvalue"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["sequential", "threading", "multiprocessing", "loky"])
 @pytest.mark.parametrize(("formula", "model", "call"), SEEDED)
 def test_each_back_end_gives_the_same_result(backend, formula, model, call):
@@ -46,6 +48,7 @@ def test_each_back_end_gives_the_same_result(backend, formula, model, call):
     pd.testing.assert_frame_equal(table, call(res, n_resamples=17_000, rng=3))
 
 
+@pytest.mark.slow
 def test_batches_run_on_a_dask_cluster():
     from distributed import Client, LocalCluster, get_task_stream
 

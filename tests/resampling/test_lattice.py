@@ -6,7 +6,8 @@ from reference import study
 from scipy import stats
 
 import nparfactorial as npf
-from nparfactorial.resampling import engine, tie_tables
+from nparfactorial import thresholds
+from nparfactorial.resampling import engine
 
 
 @pytest.mark.parametrize("alternative", ["increasing", "decreasing", "two-sided"])
@@ -55,7 +56,7 @@ def test_exact_tests_match_scipy(alternative):
 def test_convolution_agrees_with_enumeration(monkeypatch, formula, call, most_tables):
     res = npf.rank_model(formula, study(3, sizes=(2, 1, 2), strata=2, digits=0)).fit()
     enumerated = call(res, inference="exact")
-    monkeypatch.setattr(engine, "FEW_ARRANGEMENTS", 0)
-    monkeypatch.setattr(tie_tables, "_MAX_TABLES", most_tables)
+    monkeypatch.setattr(thresholds, "FEW_ARRANGEMENTS", 0)
+    monkeypatch.setattr(thresholds, "FEW_TIE_TABLES", most_tables)
     monkeypatch.setattr(engine, "MAX_ENUMERATED", 0)
     assert_allclose(call(res, inference="exact"), enumerated)

@@ -37,6 +37,7 @@ def test_each_draw_is_uniform():
     assert stats.chisquare(list(counts.values())).pvalue > 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source", [shuffler(np.zeros(3, int), np.array([0, 1, 1])), tiles.Signs(2)]
 )
@@ -58,6 +59,7 @@ def test_there_are_as_many_draws_as_resamples(n_resamples, side, strip):
     assert_array_equal(np.sort(cells), np.tile(np.sort(shuffler().layout.cell), (n_resamples, 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_resamples", [3, 4, 10])
 def test_the_datas_rank_among_the_draws_is_uniform(n_resamples):
     """Two rows decide this statistic, so the entries of a grid depend strongly on each other."""

@@ -154,10 +154,9 @@ def test_a_pair_is_exact_up_to_150_values(n, crosses):
 
 
 @either_side("count", 17, 16)
-def test_16_endpoints_get_the_exact_shortcuts_of_their_own_fits(count, crosses):
-    data = groups(8, 60).eval("y = y < 0.4 - 0.3 * g")
-    data = data.assign(**{f"e{j}": data["y"] for j in range(count)})
-    table = auto("columns('e*') ~ g", data).homogeneity_test(by_endpoint=True).table
-    alone = auto("y ~ g", data).homogeneity_test()
-    assert "exact" in alone.reference
-    assert (table["pvalue"].iloc[0] != pytest.approx(alone.pvalue, abs=1e-12)) == crosses
+def test_16_endpoints_get_the_draws_of_their_own_fits(count, crosses):
+    data = with_endpoints(groups(8, 30), count)
+    draws = {"inference": "permutation", "n_resamples": 999, "rng": 1}
+    each = auto("columns('e*') ~ g", data).homogeneity_test(by_endpoint=True, **draws)
+    alone = [auto(f"e{j} ~ g", data).homogeneity_test(**draws).pvalue for j in range(4)]
+    assert (each.table["pvalue"].iloc[:4].tolist() != alone) == crosses

@@ -93,7 +93,7 @@ def read_data(
     >>> import nparfactorial as npf
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "trial.csv")
-    ...     _ = file.write_text("Trial 7\ndrug;weight\nNone;1,5\nA;.\n")
+    ...     _ = file.write_text("Trial 7\\ndrug;weight\\nNone;1,5\\nA;.\\n")
     ...     npf.read_data(file).to_dict("list")
     {'drug': ['None', 'A'], 'weight': [1.5, nan]}
     """

@@ -4,7 +4,7 @@ An observation moves its own cell's effect and, through the ranks, every other. 
 are made for a chunk of subjects at a time, so that no rows x cells array exists.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,6 @@ from ...numerics.arrays import (
 from ...numerics.matrices import compressed, times
 from ..covariance import Covariance
 from ..effects import ROUNDING, Effects, Ranked, Sample, Weighting
-from .large_cells import condensed_influences, has_large_cells
 
 _CACHED_ENTRIES = 2**17
 _MANY_EFFECTS = 256  # from which their covariance costs much more than their variances
@@ -173,13 +172,8 @@ class GeneralCovariance(Covariance):
         """Groups, and influences whose outer products sum to the groups' parts."""
         sample = self._sample
         correction = np.sqrt((self._df + 1) / self._df)
-        grouped: Iterable[tuple[Ints, Floats]]
-        grouped = (
-            (sample.subject_group[subjects], terms) for subjects, terms in self._influences()
-        )
-        if has_large_cells(sample):
-            grouped = [condensed_influences(sample, self._effects)]
-        for group, influence in grouped:
+        for subjects, influence in self._influences():
+            group = sample.subject_group[subjects]
             influence *= correction[..., group, None]
             yield group, influence
 

@@ -77,6 +77,7 @@ def outcome(folder, text, options):
     return data, (data.attrs, [str(warning.message) for warning in caught])
 
 
+@pytest.mark.slow
 @settings(max_examples=400, derandomize=True, deadline=None)
 @given(files(), st.sampled_from([1, 2**20]), st.sampled_from([2, 200]))
 def test_both_ways_agree(tmp_path_factory, file, block, sample):
@@ -92,6 +93,7 @@ def test_both_ways_agree(tmp_path_factory, file, block, sample):
     assert said == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"sep": ";", "decimal": ","}, {"quoting": 2, "index": True, "lineterminator": "\r\n"}],
@@ -106,6 +108,7 @@ def test_clean_files_go_the_quick_way_and_keep_every_digit(tmp_path, monkeypatch
     pd.testing.assert_frame_equal(got.reset_index(drop=True), data, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("last", ["007", "1.10", "x", str(2**53 + 1)])
 def test_a_late_cell_counts_as_much_as_an_early_one(tmp_path, last):
     """pandas parses a long file in chunks, and types each by itself."""

@@ -107,6 +107,7 @@ def analysis(data):
     return res, res.ats(by_endpoint=True).table, clustered.n_subjects
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 @settings(max_examples=6, derandomize=True, deadline=None)
 @given(seed=st.integers(0, 2**32))

@@ -120,6 +120,7 @@ def test_exact_signed_ranks_are_scipys(n):
     assert_allclose(found.table["pvalue"], expected.pvalue)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["dunn", "conover", "mann-whitney", "steel", "nemenyi"])
 def test_each_slice_and_endpoint_is_ranked_by_itself(method):
     data = study(6, sizes=(8, 9, 10), visits=2, missing=0.15)
@@ -179,6 +180,7 @@ def test_no_variance_is_nan_with_its_cause():
 MIXED = study(sizes=(6, 6), visits=3, strata=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "data", "formula", "term", "options", "advice"),
     [

@@ -35,6 +35,7 @@ def test_two_groups_give_brunner_and_munzels_statistic_and_mann_and_whitneys_cou
     assert_allclose(row["estimate"], stats.mannwhitneyu(b, a).statistic / len(a) / len(b))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
 @given(
     seed=st.integers(0, 10**6),

@@ -15,6 +15,7 @@ from nparfactorial.inference.comparisons.families import letters_of_tested
 from nparfactorial.numerics.maximum import Maximum
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "df"), [(3, 5), (5, 12), (12, 20), (12, np.inf), (25, 60)])
 def test_maximum_matches_the_studentised_range_far_into_the_tail(k, df):
     pairs = np.array([np.eye(k)[a] - np.eye(k)[b] for a, b in combinations(range(k), 2)])

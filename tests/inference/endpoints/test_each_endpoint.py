@@ -9,8 +9,8 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import nparfactorial as npf
+from nparfactorial import thresholds
 from nparfactorial.estimation import batches
-from nparfactorial.inference.endpoints import each_endpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
 
@@ -46,7 +46,7 @@ def assert_as_singly(data, right, model, fit, call, rtol=1e-7):
 def small_batches(monkeypatch):
     monkeypatch.setattr(batches, "_BATCH_ENTRIES", 600)
     monkeypatch.setattr(batches, "_FEW_PATTERNS", 1)
-    monkeypatch.setattr(each_endpoint, "_DRAWN_ALONE", COUNT)
+    monkeypatch.setattr(thresholds, "ENDPOINTS_DRAWN_ALONE", COUNT)
 
 
 TERMS = [
@@ -68,6 +68,7 @@ TERMS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [0, 0.12])
 @pytest.mark.parametrize("inference", ["asymptotic", "auto"])
 @pytest.mark.parametrize("test", ["ats", "wald"])
@@ -81,6 +82,7 @@ def test_terms(right, design, model, fit, test, inference, missing):
     assert_as_singly(screen(COUNT, missing=missing, **design), right, model, fit, call)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("right", "design", "model", "fit", "missing", "test", "options"),
     [
@@ -125,6 +127,7 @@ TRENDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [0, 0.15])
 @pytest.mark.parametrize(("inference", "side"), [(None, "two-sided"), ("auto", "increasing")])
 @pytest.mark.parametrize(("right", "design", "model", "fit", "method"), TRENDS)
@@ -166,7 +169,7 @@ def test_shared_draws_agree_with_each_endpoints_own(
         ).table
 
     alone = table()
-    monkeypatch.setattr(each_endpoint, "_DRAWN_ALONE", 0)
+    monkeypatch.setattr(thresholds, "ENDPOINTS_DRAWN_ALONE", 0)
     shared = table()
     assert_allclose(shared["statistic"], alone["statistic"], atol=1e-9)
     assert (shared["pvalue"].isna() == alone["pvalue"].isna()).all()
@@ -183,6 +186,7 @@ def test_the_homogeneity_tests_are_scipys():
     assert_allclose(table["pvalue"], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", ["ats", "wald", "trend_test", "homogeneity_test"])
 @pytest.mark.parametrize("adjust", ["fdr_bh", "holm"])
 def test_rows_without_a_pvalue_are_no_part_of_the_family_and_cost_one_warning(test, adjust):
@@ -263,6 +267,7 @@ def uneven_screen():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["ats", "wald"])
 def test_a_discovery_that_rests_on_the_far_tail_warns_and_auto_drops_it(call):
     test = getattr(uneven_screen().fit(), call)
@@ -275,6 +280,7 @@ def test_a_discovery_that_rests_on_the_far_tail_warns_and_auto_drops_it(call):
     assert is_dropped.any() and (auto.pvalue >= default.pvalue)[default.pvalue < 0.01].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["ats", "wald", "trend_test"])
 def test_auto_holds_in_the_far_tail_of_uneven_cells(call):
     values = np.random.default_rng(1).normal(size=(50, 20_000))

@@ -48,6 +48,7 @@ def anova_type(ranks, g):
     return means.var(axis=0, ddof=1) / np.mean(variances, axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "options", "statistic", "gaps"),
     [
@@ -72,6 +73,7 @@ def test_the_adjusted_pvalues_are_those_of_the_definition(method, options, stati
     assert_allclose(random["pvalue_adj"], exact["pvalue_adj"], atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("right", "model", "method", "inference"),
     [

@@ -14,6 +14,7 @@ from statsmodels.stats.multivariate import test_mvmean_2indep as hotelling_two_s
 from statsmodels.stats.proportion import proportion_confint
 
 import nparfactorial as npf
+from nparfactorial import thresholds
 from nparfactorial.inference.small_sample import score_variance
 
 CALLS = {
@@ -141,7 +142,7 @@ def test_too_few_subjects_for_wald_give_no_pvalue():
 
 @pytest.mark.parametrize("count", [0, 1, 3])
 def test_the_score_variance_of_two_values_gives_wilsons_limit(monkeypatch, count):
-    monkeypatch.setattr(score_variance, "_UNSEEN_STEPS", 0)
+    monkeypatch.setattr(thresholds, "UNSEEN_STEPS", 0)
     res = auto("y ~ g", events([count, 5 * 10**4], [20, 10**5]))
     score = score_variance.ScoreVariance.of(res._fit, np.array([[2.0], [0.0]]), general=True)
     variance, z, df = np.array([[count / 20 * (1 - count / 20) / 20], [1.959964], [np.inf]])

@@ -1,6 +1,7 @@
 """A directional method needs one function and one record; the package does the rest."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from reference import arrangements, study
 from scipy import stats
@@ -17,6 +18,7 @@ def top_against_rest(context):
     return linear_statistics(context, is_top.astype(float), context.one_way.scores())
 
 
+@pytest.mark.slow
 def test_a_toy_method_gets_every_kind_of_test(monkeypatch):
     toy = Directional("toy", "Top-dose test", top_against_rest, needs=ONE_WAY)
     monkeypatch.setitem(METHODS, toy.name, toy)

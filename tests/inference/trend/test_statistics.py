@@ -61,7 +61,7 @@ METHODS = [
     *((m, peak) for m in ("linear-rank", "kendall", "mack-wolfe") for peak in (1, "unknown")),
 ]
 SETTINGS = [
-    (method, peak, strata, order)
+    pytest.param(method, peak, strata, order, marks=() if strata == "none" else pytest.mark.slow)
     for (method, peak), strata, order in product(
         METHODS, ["none", "inside", "aligned", "as one"], [None, [1, 2, 0]]
     )
