@@ -172,7 +172,7 @@ IMPUTATION_SWEEPS = 8
 
 # ---- Planning (planning/) ----
 
-# Below these sizes the formulas were several points of power too high, against simulation.
+# Below these sizes the formulas can be five points of power off, against simulation.
 FEW_PLANNED_SUBJECTS = 10
 FEW_PLANNED_IN_A_STRATUM = 3
 FEW_PLANNED_STRATA_FOR_A_VARIANCE = 20
@@ -192,13 +192,13 @@ CLEAR_PILOT = 0.05
 # Simulated power has a standard error of about one point with so many runs.
 PLANNING_RUNS = 2000
 PLANNING_SEED = 0
-# A simulated size is searched to within this share, which is well below its Monte Carlo error.
+# A simulated size is searched to within this share, which is below its Monte Carlo error.
 PLANNING_RESOLUTION = 0.01
 # An allocation such as 3:2, whose smallest part is at most this, is kept exactly.
 SIMPLE_ALLOCATION = 5
 # The subjects that stand in for an assumed group: of grades, with visits, and of any other. The
 # first holds thirds and probabilities of four decimals exactly. Beyond so many values times cells
-# the next is taken, to keep a plan under a second.
+# the next is taken, so that a plan stays quick.
 ASSUMED_SUBJECTS = (30_000, 10_000, 2_000)
 MOST_ASSUMED_WORK = 2_000_000
 # A pilot's interval has the middle of its bootstrap copies; their far tails would need many more.
