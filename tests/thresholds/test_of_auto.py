@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from sides import auto, either_side, groups, says, with_endpoints
 
+import nparfactorial as npf
 from nparfactorial.design.layout import Layout
+from nparfactorial.estimation.diagnostics import coarseness_of
 from nparfactorial.estimation.pairs.pair_effects import PairsWanted
 from nparfactorial.inference.small_sample import conditions
 from nparfactorial.resampling.tie_tables import tie_tables
@@ -65,6 +68,41 @@ def test_the_others_beside_a_common_value(tied, n, crosses):
     data = groups(n, 200)
     data["y"] = data["y"].clip(tied)
     assert says(auto("y ~ g", data).homogeneity_test(), "share one value") == crosses
+
+
+def test_six_equally_common_values_count_as_untied():
+    assert coarseness_of(np.array([1 / 36, 0.031])).tolist() == [0, 0.124]
+
+
+@either_side("tied", 0.375, 0.36)
+def test_ties_are_coarse_from_a_value_of_37_percent(tied, crosses):
+    data = groups(5, 1000)
+    data["y"] = data["y"].clip(tied)
+    assert says(auto("y ~ g", data).t_test([-1, 1]), "take few values") == crosses
+
+
+@either_side("tied", 0.47, 0.43)
+@pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
+def test_heavy_ties_bring_in_the_pooled_variance(tied, crosses):
+    data = groups(5, 200)
+    data["y"] = (data["y"] * data["g"]).clip(tied)
+    published = npf.rank_model("y ~ g", data).fit().ats().statistic
+    assert (auto("y ~ g", data).ats(n_resamples=99).statistic < 0.9 * published) == crosses
+
+
+@pytest.mark.parametrize(("subject", "little"), [(None, 0.6), ("id", 0.05)])
+def test_the_share_of_variance_that_counts_as_little_overlap(subject, little):
+    data = groups(20, 20).assign(id=np.arange(40) % 20)
+    fit = auto("y ~ g", data, subject=subject)._fit
+    variances = little * np.array([[0.95, 1.05]]) * (2 / 12 / 20)
+    violations = conditions.of_contrasts(fit, np.ones((2, 2)), variances)
+    assert [violation.cause for violation in violations] == ["overlap", "subjects"]
+
+
+@either_side("df", 37, 38)
+def test_a_chi_square_is_judged_at_5_percent(df, crosses):
+    assert (2 * stats.t.sf(stats.norm.isf(0.025), df) > 0.0575) == crosses
+    assert conditions.of_chi_square(1, df).holds == crosses
 
 
 def test_the_levels_at_which_an_approximation_is_kept():
@@ -132,7 +170,7 @@ def test_terms_permute_up_to_30_effects(levels, crosses):
 @either_side("n", 199, 198)
 def test_up_to_20000_arrangements_are_exact(n, crosses):
     # Two of 200 rows can be chosen in 19,900 ways, and two of 201 in 20,100.
-    test = auto("y ~ g", groups(2, n)).homogeneity_test()
+    test = auto("y ~ g", groups(2, n)).homogeneity_test(n_resamples=20_000)
     assert ("exact" not in test.reference) == crosses
 
 

@@ -16,6 +16,7 @@ from nparfactorial.findings import OpposedEndpoints, Unreliable
 from nparfactorial.inference import methods, second_opinion
 from nparfactorial.inference.comparisons import pairwise
 from nparfactorial.inference.comparisons.pair_pivots import PairPivot
+from nparfactorial.inference.endpoints import screening
 from nparfactorial.inference.options import InferenceOptions
 from nparfactorial.inference.outcomes import Rows
 from nparfactorial.inference.small_sample.interval_support import too_short
@@ -80,6 +81,12 @@ def test_single_endpoints_are_permuted_up_to_2000_values(n, crosses):
     res = fitted("y + z ~ g", groups(5, n, shift=0.4).eval("z = 2 * y"))
     warning = warning_of(lambda: res.homogeneity_test(by_endpoint=True))
     assert ("may be far off" in warning) == crosses
+
+
+def test_a_screen_draws_for_25_hits_at_its_least_discovery_within_20_million():
+    pvalues = np.append(0.01, np.ones(99))  # so that its level is 0.05 / 100
+    assert screening._draws_to_resolve(pvalues, 1, 0.05) == 50_000
+    assert screening._draws_to_resolve(pvalues, 500, 0.05) == 40_000
 
 
 @either_side("further", 0.51, 0.49)
