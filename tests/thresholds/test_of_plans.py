@@ -84,3 +84,15 @@ def test_a_pilot_shows_its_effect_at_5_percent(shift, pvalues):
     pvalue = npf.rank_model("y ~ g", pilot).fit().ats().pvalue
     assert pvalues[0] < pvalue < pvalues[1]
     assert ("does not show" in warning_at("y ~ g", pilot, 100)) == (pvalue > 0.05)
+
+
+@pytest.mark.parametrize(("n", "copies"), [(1250, 200), (1251, 199), (6000, 50)])
+def test_a_pilot_of_over_2500_values_gets_fewer_copies(n, copies):
+    plan = npf.power("y ~ g", groups(n, n, shift=0.2), 30)
+    assert f"Of {copies} bootstrap copies of the pilot, the middle 80%" in plan.report()
+
+
+@either_side("least", 6, 5)
+def test_a_simple_allocation_is_kept_exactly(least, crosses):
+    first, second = npf.sample_size("y ~ g", TWO, allocation=[least, least + 1]).n
+    assert (first * (least + 1) != second * least) == crosses
