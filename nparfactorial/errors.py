@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
@@ -80,6 +80,12 @@ def listing(items: Iterable[object], limit: int = 8, quote: bool = True) -> str:
     """Join the first few items for a message."""
     shown = [repr(item) if quote else str(item) for item in islice(items, limit + 1)]
     return ", ".join([*shown[:limit], "..."] if len(shown) > limit else shown)
+
+
+def counted_listing(items: Sequence[object], limit: int = 8, quote: bool = True) -> str:
+    """The same, and their number if some are left out."""
+    shown = listing(items, limit, quote)
+    return f"{shown} ({len(items):,} in all)" if len(items) > limit else shown
 
 
 def count_of(number: int, noun: str) -> str:

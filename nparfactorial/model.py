@@ -159,10 +159,11 @@ class RankModel:
 
         Notes
         -----
-        Each endpoint is ranked by itself, over all cells and inside each stratum; tied values share
-        their mean rank. H0F says that a contrast of the cells' distributions is zero, ``CF = 0``,
-        and H0p that the contrast of their relative effects is, ``Cp = 0``. The first implies the
-        second.
+        Each endpoint is ranked by itself, over all cells; tied values share their mean rank. Strata
+        are ranked apart, unless ``align=True``.
+
+        H0F says that a contrast of the cells' distributions is zero, ``CF = 0``, and H0p that the
+        contrast of their relative effects is, ``Cp = 0``. The first implies the second.
 
         References
         ----------

@@ -641,8 +641,8 @@ class RankResults(FittedModel):
         Notes
         -----
         ``"van-elteren"`` gives each difference in a stratum of N values the weight ``1 / (N + 1)``.
-        ``"rashid"`` gives a stratum with n and m values of the two levels the weight ``nm / (n +
-        m)``.
+        ``"rashid"`` gives a stratum with n and m values of the two levels the weight
+        ``nm / (n + m)``.
 
         References
         ----------

@@ -25,8 +25,8 @@ def with_endpoints(data, count):
     return data.join(pd.DataFrame(noise).add_prefix("e"))
 
 
-def auto(formula, data, **model):
-    return npf.rank_model(formula, data, **model).fit(inference="auto")
+def auto(formula, data, subject=None, **options):
+    return npf.rank_model(formula, data, subject=subject).fit(inference="auto", **options)
 
 
 def says(result, words):

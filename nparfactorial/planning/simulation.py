@@ -48,12 +48,9 @@ def simulated(study: Study, n: int, sampling: Sampling) -> Runs:
     def pvalue(run: int) -> float | ValueError:
         subjects, others = (np.random.default_rng([*sampling.entropy, run, k]) for k in (0, 1))
         shares = subjects.random((counts.max(), len(counts)))[place, pool]
+        units = uncached.population.units_at(pool, shares)
         try:
-            return (
-                uncached.run(uncached.population.units_at(pool, shares), others)
-                .conclusions[1]
-                .item()
-            )
+            return uncached.run(units, others).conclusions[1].item()
         except USER_ERRORS as refusal:
             return refusal
 

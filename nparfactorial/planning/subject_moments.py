@@ -137,9 +137,8 @@ class SubjectMoments:
         )
         if general:
             return GeneralCovariance(replace(sample, subject=None), effects).subject_terms(basis)[0]
-        weighted = effects.deviations * effects.weighting.in_cell().reshape(
-            len(sample.responses), -1
-        )
+        in_cell = effects.weighting.in_cell().reshape(len(sample.responses), -1)
+        weighted = effects.deviations * in_cell
         rows = basis.reshape(len(weighted), sample.n_cells, -1)
         return np.einsum("jn,jnr->nr", weighted, rows[:, sample.cell])
 
@@ -224,9 +223,8 @@ class SubjectMoments:
             null = np.einsum(
                 "bhjl,bhcd->bjcld", pooled * factor * inflation[..., None], information
             )
-            of_effects = np.einsum("bhi,bhixy->bhxy", inflation / n, general).reshape(
-                *n.shape[:2], p, k, p, k
-            )
+            of_effects = np.einsum("bhi,bhixy->bhxy", inflation / n, general)
+            of_effects = of_effects.reshape(*n.shape[:2], p, k, p, k)
             spread = np.einsum("bhca,bhjale->bhjcle", information, of_effects)
             spread = np.einsum("bhjcle,bhed->bjcld", spread, information)
             mean = np.einsum("bhca,bhja->bjc", information, self.by_stratum - 0.5)

@@ -58,9 +58,8 @@ def anova_type(estimates: Estimates, alpha: float, is_finite: bool) -> Floats:
     and Munk (1997). f and lambda match the numerator under the alternative.
     """
     total = estimates.parts.sum(axis=1)
-    f0 = matched_df(
-        traces(total), divide(squared_norms(estimates.parts), estimates.df).sum(axis=1), np.nan
-    )
+    spread = divide(squared_norms(estimates.parts), estimates.df).sum(axis=1)
+    f0 = matched_df(traces(total), spread, np.nan)
     f1 = box_df(total)
     _, f, noncentrality = _matched(estimates.mean, total)
     return _noncentral_f(f_isf(alpha, f1, f0 if is_finite else np.inf), f, f0, noncentrality)
@@ -75,9 +74,8 @@ def wald_type(estimates: Estimates, alpha: float) -> Floats:
     """
     columns, r = whitening(estimates.parts.sum(axis=1))
     parts = transposed(columns)[:, None] @ estimates.parts @ columns[:, None]
-    nu = divide(
-        r * (r + 1), divide(squared_norms(parts) + traces(parts) ** 2, estimates.df).sum(axis=1)
-    )
+    spread = divide(squared_norms(parts) + traces(parts) ** 2, estimates.df).sum(axis=1)
+    nu = divide(r * (r + 1), spread)
     cut = special.chdtri(r, alpha) * (nu - r + 1) / (nu * r)
     return _noncentral_f(cut, r, nu - r + 1, (mapped(estimates.mean, columns)[0] ** 2).sum(axis=1))
 

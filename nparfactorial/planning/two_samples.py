@@ -47,6 +47,11 @@ def of_distributions(moments: Moments, alpha: float, sign: int, ties_of_pilot: b
     return Formula(name, power, sources=("Happ et al., 2019",))
 
 
+def _untied(shares: Floats | None) -> float:
+    """The share of the variance that ties leave."""
+    return 1.0 if shares is None else 1 - float((shares**3).sum())
+
+
 class EffectAlone(NamedTuple):
     """Two samples, of which only the Mann-Whitney effect p and the pooled shares q are known.
 
@@ -56,17 +61,18 @@ class EffectAlone(NamedTuple):
     """
 
     effect: float
-    untied: float  # the share of the variance that ties leave
     odds_ratio: float | None  # if the effect was given so
     probabilities: Floats | None
 
+    @property
+    def untied(self) -> float:
+        return _untied(self.probabilities)
+
     @classmethod
     def of(cls, effect: Any, odds_ratio: Any, probabilities: Any) -> "EffectAlone":
-        untied = 1.0
         shares = None
         if probabilities is not None:
             shares = probabilities_of(probabilities, "probabilities=")
-            untied = 1 - float((shares**3).sum())
         if (effect is None) == (odds_ratio is None):
             raise DesignError(
                 "Give a formula and a population, as in sample_size('y ~ arm', pilot). For two "
@@ -78,15 +84,15 @@ class EffectAlone(NamedTuple):
                     "effect= is the chance that a value of the second group exceeds one of the "
                     f"first, between 0 and 1, such as 0.7; not {effect!r}."
                 )
-            return cls(float(effect), untied, None, shares)
+            return cls(float(effect), None, shares)
         check_odds_ratio(odds_ratio)
-        effect = 0.5 + np.log(float(odds_ratio)) * untied / 6
+        effect = 0.5 + np.log(float(odds_ratio)) * _untied(shares) / 6
         if not 0 < effect < 1:
             raise DesignError(
                 "Whitehead's formula does not reach so strong an odds ratio. Plan from both "
                 "groups' probabilities, with assume() and shift_odds()."
             )
-        return cls(float(effect), untied, float(odds_ratio), shares)
+        return cls(float(effect), float(odds_ratio), shares)
 
     def population(self) -> Assumptions:
         """Shifted normal distributions with this effect."""

@@ -136,9 +136,8 @@ def linear_support(layout: Layout, regressors: Floats, scores: Floats) -> Suppor
         sizes = layout.cell_sizes[cells]
         a = np.sort(score[0], axis=0)
         c = np.sort(np.repeat(regressor[0], sizes, axis=0), axis=0)
-        gain = np.einsum("tj,im->tijm", score[0], regressor[0]).reshape(
-            len(of_stratum), len(cells), -1
-        )
+        gain = np.einsum("tj,im->tijm", score[0], regressor[0])
+        gain = gain.reshape(len(of_stratum), len(cells), -1)
         no_pairs = np.zeros((len(cells), *gain.shape[1:]), np.int64)
         unit = np.outer(score[1], regressor[1]).ravel()
         low = (a.T @ c[::-1]).ravel()

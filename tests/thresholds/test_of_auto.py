@@ -155,15 +155,12 @@ def test_unequal_spread_on_joint_ranks(ratio, crosses):
     assert conditions.of_shared_variance(np.array([1, ratio])).holds == crosses
 
 
-@either_side("n", 1996, 1995)
-def test_terms_permute_up_to_2000_values(n, crosses):
-    test = auto("y ~ g", groups(5, n)).ats(n_resamples=99)
-    assert ("permutation" not in test.reference) == crosses
-
-
-@either_side("levels", 31, 30)
-def test_terms_permute_up_to_30_effects(levels, crosses):
-    test = auto("y ~ g", groups(*[3] * levels)).ats(n_resamples=99)
+@pytest.mark.parametrize(
+    ("sizes", "crosses"),
+    [([5, 1996], True), ([5, 1995], False), ([3] * 31, True), ([3] * 30, False)],
+)
+def test_terms_permute_up_to_2000_values_and_30_effects(sizes, crosses):
+    test = auto("y ~ g", groups(*sizes)).ats(n_resamples=99)
     assert ("permutation" not in test.reference) == crosses
 
 

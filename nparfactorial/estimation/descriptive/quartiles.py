@@ -53,9 +53,8 @@ def quartiles(endpoints: Endpoints, codes: Ints, group: Ints, n_groups: int) -> 
         times = endpoints.values[part, seen]
         censored = endpoints.censored[part, seen]
         for level in np.unique(group[seen]):
-            survival = _survival_quartiles(
-                times[group[seen] == level], censored[group[seen] == level]
-            )
+            in_level = group[seen] == level
+            survival = _survival_quartiles(times[in_level], censored[in_level])
             for values in (described.below, described.above, described.observed):
                 values[1:-1, part, level] = survival
     return described

@@ -96,9 +96,8 @@ class Pair:
         without_own = means
         weights: Floats = self.weights * self._is_full
         if own_pairs is not None:
-            own_pairs = own_pairs * (
-                own_pairs[2] < self.pairs
-            )  # a subject that is alone has no other pairs
+            has_others = own_pairs[2] < self.pairs  # a subject that is alone has no other pairs
+            own_pairs = own_pairs * has_others
             without_own = divide(means * self.pairs - own_pairs[:2], self.pairs - own_pairs[2], 0.0)
             weights = weights * divide(self.pairs, self.pairs - own_pairs[2], 0.0)
         total = (self.weights * without_own).sum(axis=2)

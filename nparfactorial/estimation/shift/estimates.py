@@ -133,8 +133,8 @@ def misalignments(values: Floats, sizes: Ints, layout: Layout) -> Floats:
     """What alignment leaves between each pair of strata, later less earlier.
 
     For one pair it is the weighted median of the aligned differences inside the levels (Larock
-    2023, section 5.3). Least squares then makes the pairs coherent, so that (c - b) + (b - a) = c -
-    a.
+    2023, section 5.3). Least squares then makes the pairs coherent, so that
+    (c - b) + (b - a) = c - a.
     """
     aligned = _aligned(values, sizes, layout)
     places = layout.cell_stratum * layout.n_levels + layout.cell_level

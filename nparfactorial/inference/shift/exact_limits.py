@@ -56,11 +56,10 @@ def rank_sum_cuts(ranks: list[Floats], later: Ints, alpha: float) -> Floats:
     spectrum = np.ones(size // 2 + 1, complex)
     error = 0.0
     for (midranks, m), count in alike.items():
-        layout = Layout.of(
-            np.zeros(len(midranks), int), (np.arange(len(midranks)) < m).astype(int), 2
-        )
+        n = len(midranks)
+        layout = Layout.of(np.zeros(n, int), (np.arange(n) < m).astype(int), 2)
         centred, chances = _counts(layout, np.array(midranks))
-        steps = (centred + m * (len(midranks) - m) / 2) / (len(midranks) + 1) / unit
+        steps = (centred + m * (n - m) / 2) / (n + 1) / unit
         spectrum *= fft.rfft(totals(steps.round().astype(int), chances, size)) ** count
         error += count * abs(steps - steps.round()).max() * unit
     chances = fft.irfft(spectrum, size)

@@ -31,10 +31,10 @@ def forest(table: pd.DataFrame, procedure: Procedure, given: Axes | None) -> Axe
     estimand = procedure.task.estimand
     words = column_words(procedure)
     null = estimand.null  # 1 marks a ratio
-    title = (
-        f"The strongest {MAX_PANELS} of {len(table):,}" if len(table) > _READABLE_INTERVALS else ""
-    )
-    table = table.loc[table["pvalue"].nsmallest(MAX_PANELS).index] if title else table
+    title = ""
+    if len(table) > _READABLE_INTERVALS:
+        title = f"The strongest {MAX_PANELS} of {len(table):,}"
+        table = table.loc[table["pvalue"].nsmallest(MAX_PANELS).index]
     (ax,) = panels(1, given, (6.8, min(1.3 + 0.28 * max(len(table), 2), 60)))
     y = np.arange(len(table))
     differs = (table["pvalue"] <= alpha).to_numpy()

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...design.cells import parents
 from ...design.structure import Design
-from ...errors import count_of, listing
+from ...errors import count_of, counted_listing, listing
 from ...estimation.fit import Fit
 from ...inference.options import InferenceOptions
 from ...numerics.arrays import Ints
@@ -37,8 +37,7 @@ def design_facts(design: Design) -> dict[str, str]:
     if design.endpoints.is_priority:
         facts["Outcome"] = ", then ".join(design.endpoints.names)
     else:
-        count = f" ({len(names):,} in all)" if len(names) > 12 else ""
-        facts["Endpoints" if len(names) > 1 else "Endpoint"] = listing(names, 12, False) + count
+        facts["Endpoints" if len(names) > 1 else "Endpoint"] = counted_listing(names, 12, False)
     for index in design.all_factors:
         number = f" {index + 1}" if len(design.factors) > 1 else ""
         facts[f"Factor{number}"] = _factor_in_words(design, index)

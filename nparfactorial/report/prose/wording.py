@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ... import findings
-from ...errors import Log, count_of, listing
+from ...errors import Log, count_of, counted_listing, listing
 from ...labels.column_names import as_typed
 from ..tables import confidence, label_text, pvalue_phrase
 
@@ -115,17 +115,19 @@ def _sentence(finding: findings.Finding) -> str:
             return f"The large-sample approximation is not used{which}, since {first}{cause}."
         case findings.UntestedEndpoints(endpoints, refusal):
             first = "In the first: " if len(endpoints) > 1 else ""
+            named = counted_listing(endpoints)
             return (
-                f"Too many values are missing to test {_some(endpoints)}, so the result is NaN. "
+                f"Too many values are missing to test {named}, so the result is NaN. "
                 f"{first}{refusal}"
             )
         case findings.FewerCells(endpoints):
             return (
-                f"Some level or cell has no value of {_some(endpoints)}, so only the other levels "
-                "are compared there."
+                f"Some level or cell has no value of {counted_listing(endpoints)}, so only the "
+                "other levels are compared there."
             )
         case findings.OtherMethod(endpoints, method):
-            return f"With the values that they have, {_some(endpoints)} take the method {method!r}."
+            named = counted_listing(endpoints)
+            return f"With the values that they have, {named} take the method {method!r}."
         case findings.FewResamples(n_resamples, count, needed):
             return (
                 f"In {count_of(count, 'test')}, none of the {n_resamples:,} resamples was as "
@@ -196,10 +198,9 @@ def _sentence(finding: findings.Finding) -> str:
             cause = "the ranks behind it are the same for all subjects of a cell"
             if hypothesis == "H0p":
                 cause = "its cells are constant or do not overlap"
-            return (
-                f"There is no variance to test {_some(list(map(label_text, tests)))}, so the "
-                f"result is NaN: {cause}. "
-                + (f"If the cells differ, use {remedy}." if remedy else "Check the endpoint.")
+            named = counted_listing(list(map(label_text, tests)))
+            return f"There is no variance to test {named}, so the result is NaN: {cause}. " + (
+                f"If the cells differ, use {remedy}." if remedy else "Check the endpoint."
             )
         case findings.WaldLosesRank(term, rank, full, endpoints):
             return (
@@ -223,7 +224,7 @@ def _sentence(finding: findings.Finding) -> str:
                 if remedy
                 else "its values are tied wherever levels can be compared. Check the endpoint."
             )
-            return f"There is no variance to test {_some(endpoints)}, so {fate}: {cause}"
+            return f"There is no variance to test {counted_listing(endpoints)}, so {fate}: {cause}"
         case findings.AveragedStrataOrder(n_resamples):
             over = f"{n_resamples:,} bootstrap resamples"
             return f"The order of the strata is averaged over {over}, and then treated as given."
@@ -397,13 +398,8 @@ def _of_plan(finding: findings.Finding) -> str | None:
     return None
 
 
-def _some(names: Sequence[str]) -> str:
-    total = f" ({len(names):,} in all)" if len(names) > 8 else ""
-    return listing(names) + total
-
-
 def _in(endpoints: Sequence[str]) -> str:
-    return f" in {_some(endpoints)}" if endpoints else ""
+    return f" in {counted_listing(endpoints)}" if endpoints else ""
 
 
 def _cause(violation: findings.Violation) -> str:

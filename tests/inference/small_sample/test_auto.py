@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from reference import arrangements, study
 from scipy import stats
+from sides import auto
 from statsmodels.stats.multivariate import test_mvmean_2indep as hotelling_two_samples
 from statsmodels.stats.proportion import proportion_confint
 
@@ -31,10 +32,6 @@ CALLS = {
     "t": lambda res, **options: res.t_test([-1, 0, 1], **options).summary_frame(),
     "effects": lambda res, **options: res.effects(**options),
 }
-
-
-def auto(formula, data, subject=None, **options):
-    return npf.rank_model(formula, data, subject=subject).fit(inference="auto", **options)
 
 
 def events(counts, sizes):
