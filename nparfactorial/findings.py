@@ -27,6 +27,8 @@ Cause: TypeAlias = Literal[
     "spread",
     "endpoints",
     "tails",
+    "few values",
+    "few df",
 ]
 
 
@@ -97,6 +99,7 @@ class NoVariance(Finding):
     tests: Sequence[Label]
     hypothesis: NullHypothesis
     remedy: str | None
+    is_linear: bool = False
 
 
 class WaldLosesRank(Finding):
@@ -238,6 +241,7 @@ class InformativeSize(Finding):
     endpoint: str
     offset: float  # of the effects, from counting subjects against a ranking of rows
     pvalue: float
+    counts_rows: bool  # as the linear model does
 
 
 class Imputed(Finding):
@@ -315,6 +319,62 @@ class AssumesEqualSpread(Finding):
     term: str
 
 
+class Confounded(Finding):
+    test: Label
+    others: Sequence[str]  # empty if no single term is to blame
+    left: int  # of its degrees of freedom
+    full: int
+
+    @property
+    def matters(self) -> bool:
+        return self.left == 0
+
+
+class NotEstimable(Finding):
+    what: Literal["effects", "comparisons", "coefficients"]
+    tests: Sequence[Label]
+
+
+class BorrowedVariance(Finding): ...
+
+
+class OnlyByModel(Finding):
+    term: str
+
+
+class SmallStrata(Finding):
+    subjects: float  # in the median stratum
+    matters: bool = False
+
+
+class LinearModelUsed(Finding):
+    reason: str
+
+
+class Replicates(Finding):
+    counts_rows: bool  # as the linear model does; otherwise each subject counts once in its cell
+
+
+class UnevenFollowUp(Finding):
+    least: int  # rows of a subject, where there are no set visits
+    most: int
+
+
+class UnbalancedCovariate(Finding):
+    covariate: str
+    term: str
+    pvalue: float
+    remedy: str
+    matters: bool
+
+
+class CurvedCovariate(Finding):
+    covariates: Sequence[str]
+    test: Label
+    pvalue: float
+    with_curves: float
+
+
 class FewPlanned(Finding):
     count: float
     units: Literal[
@@ -347,6 +407,9 @@ class NoFormula(Finding):
 
 class UnclearPilot(Finding):
     pvalue: float
+
+
+class PilotTakenAsTrue(Finding): ...
 
 
 class RecurringGaps(Finding):

@@ -5,16 +5,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
 from . import options as opt
 from .analysis.running import run_checked
+from .data.new_rows import read_new_rows
 from .data.table import Origin
 from .design import contrasts
-from .errors import DesignError
+from .design.new_rows import NewRows
+from .errors import DesignError, Log, count_of
 from .estimation.fit import Fit
+from .estimation.parameters import Parameters, TermsWith
 from .findings import Finding
-from .inference import effect_intervals
+from .inference.intervals import coefficients
+from .inference.intervals.bias import bias
+from .inference.intervals.effects import effect_table, ranks_of
+from .inference.intervals.predicted import predicted
 from .inference.methods import T_TEST, WALD
 from .inference.omnibus.term_statistics import TermOptions
 from .inference.options import DEFAULT_RESAMPLES, InferenceOptions
@@ -53,32 +60,85 @@ class FittedModel:
         return InferenceOptions(inference, *sampling, of_fit=self._fit.options.inference)
 
     @property
+    def _serving(self) -> Fit:
+        return self._fit.under(self._fit.options.inference == "auto")
+
+    def _as_params(self, described: tuple[Floats, list[Finding]], name: str) -> pd.Series:
+        return tables.labelled_series(self._fit.parameters.labels(), _told(described), name)
+
+    @property
     def params(self) -> pd.Series:
-        """The cells' relative effects."""
-        effects = _told(effect_intervals.estimated(self._fit, "effects"))
-        return tables.effect_series(self._design, effects, "effect")
+        """The cells' relative effects, or the linear model's coefficients as ``smf.ols`` has them.
+
+        A coefficient that the data cannot tell from others is NaN.
+        """
+        name = "coef" if self._fit.parameters.are_coefficients else "effect"
+        return self._as_params(coefficients.params_of(self._serving), name)
 
     @property
     def bse(self) -> pd.Series:
-        """The effects' standard errors."""
-        se = _told(effect_intervals.standard_errors(self._fit))
-        return tables.effect_series(self._design, se, "se")
+        """The standard errors of ``params``."""
+        errors = coefficients.standard_errors(self._serving, self._inference_options("asymptotic"))
+        return self._as_params(errors, "se")
 
     @property
     def tvalues(self) -> pd.Series:
-        """Of each effect against 0.5, which is no tendency; on the scale of :meth:`conf_int`."""
-        return self._against_half("statistic")
+        """Of each effect against 0.5, or each coefficient against 0; as :meth:`conf_int` has it."""
+        return self._tested("statistic")
 
     @property
     def pvalues(self) -> pd.Series:
         """The two-sided p-values of ``tvalues``, not adjusted. They do not compare cells."""
-        return self._against_half("pvalue")
+        return self._tested("pvalue")
 
-    def _against_half(self, name: str) -> pd.Series:
-        columns, findings = effect_intervals.against_no_tendency(
-            self._fit, self._inference_options(None)
-        )
-        return tables.effect_series(self._design, _told((columns[name], findings)), name)
+    def _tested(self, name: str) -> pd.Series:
+        options = self._inference_options(None)
+        columns, findings = coefficients.param_columns(self._serving, 0.05, "logit", options)
+        return self._as_params((columns[name], findings), name)
+
+    def predict(self, data: Any = None) -> pd.Series | pd.DataFrame:
+        """The relative effect that the model gives each row.
+
+        Parameters
+        ----------
+        data : pandas or polars DataFrame, or dict of columns, optional
+            With the variables after the ``~``, strata too. By default, the data of the fit.
+
+        Returns
+        -------
+        Series or DataFrame
+            On the data's index, as ``ranks`` is. A row is NaN if it lacks a variable, or if the
+            model says nothing of its cell; and without ``data``, if the fit left it out.
+
+        Notes
+        -----
+        A covariate's new value gets the rank that it would have among the data's. The linear model
+        can give effects below 0 or above 1.
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("SDH ~ numeric(dose)", npf.datasets.load("rat_enzymes")).fit()
+        >>> res.predict({"dose": [0, 10_000]}).round(2).tolist()
+        [0.38, 0.61]
+        """
+        design = self._design
+        fit = self._serving
+        if data is None:
+            return tables.rows_frame(predicted(fit, NewRows.of(design)), design.rows, self._origin)
+        log = Log()
+        namespace = patsy.EvalEnvironment.capture(1).namespace
+        new, index, n_each = read_new_rows(design, self._origin.columns, data, namespace, log)
+        is_known, new = new.known()
+        values = predicted(fit, new) if is_known.any() else np.empty((len(fit.codes), 0))
+        if count := int(np.isnan(values).any(axis=0).sum()):
+            log.caution(
+                f"The model says nothing of {count_of(count, 'row')}, such as those in an empty "
+                "cell, so these are NaN."
+            )
+        log.warn()
+        names = self._origin.columns if n_each > 1 else design.endpoints.names
+        return tables.rows_frame(values, np.flatnonzero(is_known), Origin(index, names))
 
     @property
     def ranks(self) -> pd.Series | pd.DataFrame:
@@ -87,8 +147,8 @@ class FittedModel:
         With strata they are ranks inside strata, or of the aligned values. Several endpoints, or
         the columns of ``repeated()`` and ``stacked()``, give a DataFrame.
         """
-        ranks = _told(effect_intervals.estimated(self._fit, "ranks"))
-        return tables.ranks_frame(self._design, ranks, self._origin)
+        ranks = _told(ranks_of(self._fit))
+        return tables.rows_frame(ranks, self._design.rows, self._origin)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``, without assuming a hypothesis.
@@ -103,7 +163,7 @@ class FittedModel:
         It is the covariance of the estimates themselves, without the factor N that Brunner and Puri
         (2001) give it. Tests of H0F use another estimate, which holds only under that hypothesis.
         """
-        total = self._fit.estimator.covariance("general").total[0]
+        total = coefficients.covariance_of_params(self._serving)
         index = self.params.index
         return pd.DataFrame(total, index, index, copy=True)
 
@@ -114,13 +174,21 @@ class FittedModel:
         ci: opt.EffectInterval = "logit",
         inference: opt.FitInference | None = None,
     ) -> pd.DataFrame:
-        """The intervals of :meth:`effects`, in columns 0 and 1 as in statsmodels.
+        """The intervals of ``params``, in columns 0 and 1 as in statsmodels.
+
+        The cells have those of :meth:`effects`, and coefficients t intervals on their own scale.
 
         Returns
         -------
         DataFrame
             The lower and upper limits, on the index of ``params``.
         """
+        if self._fit.parameters.are_coefficients:
+            options = self._inference_options(inference)
+            columns, findings = coefficients.param_columns(self._fit, alpha, ci, options)
+            word(findings).warn()
+            limits = {side: columns[name].ravel() for side, name in enumerate(["lower", "upper"])}
+            return pd.DataFrame(limits, tables.label_index(*self._fit.parameters.labels()))
         table = self.effects(alpha=alpha, ci=ci, inference=inference)
         return table[["lower", "upper"]].set_axis([0, 1], axis=1)
 
@@ -163,6 +231,10 @@ class FittedModel:
         drawn from H, ties counting half. For independent rows, without strata or covariates, its
         estimate is ``(rank_mean - 1/2) / N``. The standard errors assume no hypothesis.
 
+        The linear model gives marginal effects, as SAS's ``LSMEANS`` does: other factors and
+        categories count equally, and numbers are at their means. One that needs an empty cell is
+        NaN. ``n`` and ``rank_mean`` are those of the level's own rows, without any adjustment.
+
         References
         ----------
         Brunner and Puri (2001), sections 1 and 2.
@@ -175,10 +247,10 @@ class FittedModel:
         >>> res.effects("treatment")["effect"].round(2).to_dict()
         {'placebo': 0.46, 'dose1': 0.39, 'dose2': 0.63}
         """
-        described = effect_intervals.effect_table(
-            self._fit, term, alpha, ci, self._inference_options(inference)
-        )
-        table, log = effects_frame(self._fit, described, alpha, ci)
+        inference_options = self._inference_options(inference)
+        fit = self._fit.under(inference_options.is_auto)
+        described = effect_table(fit, term, alpha, ci, inference_options)
+        table, log = effects_frame(fit, described, alpha, ci)
         log.warn()
         return table
 
@@ -231,7 +303,7 @@ class FittedModel:
         ----------
         Brunner and Puri (2001), section 2.2.
         """
-        return tables.effect_series(self._design, effect_intervals.bias(self._fit), "bias")
+        return tables.effect_series(self._design, bias(self._fit), "bias")
 
     def t_test(
         self,
@@ -312,8 +384,11 @@ class FittedModel:
         tested = run_checked(
             T_TEST, self._fit, TermOptions(term_name, rows), inference_options, alpha
         )
-        over_cells = contrasts.cell_contrasts(design, rows, term)[1]
-        matrix = np.kron(np.eye(len(design.endpoints)), over_cells)
+        parameters = self._fit.parameters
+        over_params = (parameters if parameters.are_coefficients else Parameters(design)).contrasts(
+            rows, term
+        )
+        matrix = np.kron(np.eye(len(design.endpoints)), over_params.rows)
         return forms.pairs(tested, matrix, design.term_name(term), method, alpha)
 
     def wald_test(
@@ -395,10 +470,10 @@ class FittedModel:
         if scalar is not True:
             raise DesignError("The table holds numbers, not arrays. Leave out scalar=.")
         combined = [combine_terms] if isinstance(combine_terms, str) else combine_terms or ()
-        further = [(name, contrasts.terms_with(self._design, name)) for name in combined]
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
+        further = [(name, TermsWith(name)) for name in combined]
 
-        def test(contrast: opt.Contrast | None) -> Outcome:
+        def test(contrast: Any) -> Outcome:
             return run_checked(
                 WALD, self._fit, TermOptions(None, contrast, use_f=use_f), inference_options
             )

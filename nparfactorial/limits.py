@@ -4,6 +4,8 @@ from .errors import DesignError
 
 MAX_EFFECTS = 3_000  # endpoints x cells, wherever their covariance matrix is needed
 MAX_COMPARISONS = 3_000
+MAX_COLUMNS = 2_000  # of the linear model's matrix
+MAX_MODEL_ENTRIES = 2**28  # its rows x columns: 2 GiB of floats
 MAX_ARRAY_ENTRIES = 2**26  # 512 MiB of floats
 MAX_ENUMERATED = 5_000_000
 MAX_LATTICE_STATES = 40_000_000

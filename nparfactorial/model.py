@@ -1,6 +1,7 @@
 """The model: a formula bound to data."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import patsy
@@ -9,11 +10,11 @@ from .data.table import Origin
 from .data.variables import DataOptions, read_variables
 from .design.build import build_design
 from .design.structure import Design
-from .design.written_contrasts import written_label
 from .errors import Log, listing
+from .estimation.choice import choose_estimator
 from .estimation.estimator import FitOptions
 from .estimation.fit import Fit
-from .options import CovType, Effect, FitInference, Missing, NullHypothesis, Seed
+from .options import CovType, Effect, EstimatorName, FitInference, Missing, NullHypothesis, Seed
 from .report.formats.render import Section, as_text
 from .report.prose.design_facts import design_facts
 from .results import RankResults
@@ -40,14 +41,14 @@ class RankModel:
         self._design = design
         self._origin = origin
         self._notes = notes
+        self._fit: Fit | None = None  # if its options give other `params` than the defaults
         self.formula = design.formula
         self.endog_names = _Names(design.endpoints.names)
 
     @property
     def exog_names(self) -> list[str]:
         """A name for each of the fit's ``params``, as contrasts and ``summary_col`` take them."""
-        names, labels = self._design.effect_labels()
-        return [written_label(names, label) for label in labels]
+        return (self._fit or Fit(self._design, FitOptions())).parameters.names()
 
     @classmethod
     def from_formula(
@@ -75,7 +76,7 @@ class RankModel:
         subject : str or list of str, optional
             The column or columns that identify a subject with several rows.
         within : str or list of str, optional
-            The repeated factors. Needed if several factors vary inside one id.
+            The repeated factors. Needed if several are crossed inside one id; not for a crossover.
         missing : {"available", "drop", "impute", "raise"}
             Use every value, use complete subjects only, impute missing visits from the observed
             ones several times and pool the results, or refuse missing values.
@@ -96,8 +97,9 @@ class RankModel:
 
         Notes
         -----
-        Every variable on the right is a factor, numbers too, unless it stands in ``covariate()``.
-        The terms say what is tested; each cell of the factors' crossing has its own effect.
+        Every variable on the right is a factor, numbers too, unless it stands in ``covariate()``,
+        ``numeric()`` or one of patsy's splines, such as ``bs(x, df=4)``. The terms say what is
+        tested. Cells may be empty, as in a Latin square or a crossover.
 
         References
         ----------
@@ -127,6 +129,7 @@ class RankModel:
         cov_type: CovType = "unstructured",
         align: bool = False,
         inference: FitInference = "asymptotic",
+        estimator: EstimatorName | None = None,
         n_imputations: int | None = None,
         rng: Seed = None,
     ) -> RankResults:
@@ -148,6 +151,12 @@ class RankModel:
             The default of every test, interval and summary. ``"auto"`` is recommended: it keeps
             the published approximation where the data suffice, and otherwise takes a reference
             that holds its level. Results name it, and are the same on every run.
+        estimator : {"cells", "linear"}, optional
+            ``"cells"`` gives each cell of the factors' crossing its own effect, and ``"linear"``
+            fits only the formula's terms. By default the cells, wherever they can answer. The
+            linear model takes over for empty cells, cells of one subject, ``numeric()``, curves,
+            a covariate that has categories, interacts or changes within subjects, and crossovers.
+            The summary says which was used.
         n_imputations : int, optional
             The completed tables of ``missing="impute"``; by default 25.
         rng : int or Generator, optional
@@ -165,10 +174,14 @@ class RankModel:
         H0F says that a contrast of the cells' distributions is zero, ``CF = 0``, and H0p that the
         contrast of their relative effects is, ``Cp = 0``. The first implies the second.
 
+        The linear model is least squares of ``(rank - 1/2) / N`` on the formula's terms, with a
+        covariance that allows for any spread and any correlation inside a subject. It has ordinary
+        ranks and the default ``cov_type``, and does not resample.
+
         References
         ----------
         Brunner and Puri (2001); for pseudo-ranks and H0p, Brunner, Konietschke, Pauly and Puri
-        (2017).
+        (2017); for the linear model's covariance, Bell and McCaffrey (2002).
 
         Examples
         --------
@@ -177,10 +190,21 @@ class RankModel:
         >>> model.fit(effect="unweighted").params.mean().round(6).item()
         0.5
         """
-        options = FitOptions(effect, hypothesis, cov_type, align, inference, n_imputations, rng)
+        options = FitOptions(
+            effect, hypothesis, cov_type, align, inference, n_imputations, rng, estimator
+        )
         fit = Fit(self._design, options)
         fit.check_usable()
-        return RankResults(self, fit, self._origin, self._notes)
+        model = self
+        usual = (
+            choose_estimator(self._design, FitOptions())
+            if options.changed or estimator or align
+            else fit.choice
+        )
+        if fit.choice.has_coefficients != usual.has_coefficients:
+            model = copy(self)
+            model._fit = fit
+        return RankResults(model, fit, self._origin, self._notes)
 
     def __repr__(self) -> str:
         facts = design_facts(self._design)

@@ -3,20 +3,23 @@
 from collections.abc import Hashable, Mapping
 from typing import Literal, TypeVar
 
+import numpy as np
 from statsmodels.iolib.summary import Summary
 
 from . import options as opt
 from .analysis import closed_tests
 from .analysis.running import admit_named, named_method, run, run_checked, run_family
 from .analysis.shift_pvalues import ShiftTest
-from .analysis.summary import screen_of_terms, summary_parts
+from .analysis.summary import screen_of_terms, shown_terms, summary_parts
 from .analysis.trend_tests import trend_family
 from .design.contrasts import find_factors
+from .design.structure import Term
 from .errors import DesignError
 from .fitted import FittedModel
 from .inference import methods
 from .inference.comparisons.comparing import ComparisonOptions
 from .inference.endpoints.screening import Family
+from .inference.intervals.curves import curves_of
 from .inference.methods import DirectionalName, PosthocName
 from .inference.omnibus.term_statistics import TermOptions
 from .inference.options import DEFAULT_RESAMPLES
@@ -24,7 +27,9 @@ from .inference.second_opinion import checked
 from .inference.trend.interface import TrendOptions
 from .report.plots import many_endpoints
 from .report.plots.canvas import Panels
+from .report.plots.curves import curve_plot, curve_to_plot
 from .report.plots.effects import EffectPlot, along_factor
+from .report.prose.wording import word
 from .report.results import tests as classes
 from .report.results.comparisons import (
     LevelResult,
@@ -86,8 +91,8 @@ class RankResults(FittedModel):
         Parameters
         ----------
         use_f : bool
-            Refer to an F distribution, with the columns of :meth:`ats`. For ``cov_type="pooled"``
-            and for one group of repeated measures.
+            Refer to an F distribution, with the columns of :meth:`ats`. For ``cov_type="pooled"``,
+            for one group of repeated measures and for the linear model.
 
         Returns
         -------
@@ -104,9 +109,12 @@ class RankResults(FittedModel):
         With the effects p, their covariance V and the projection T on the hypothesis, the statistic
         is ``p'T (TVT)^+ Tp``. It is referred to a chi-square distribution with the rank of TVT.
 
+        In the linear model, with ``q = df`` and ``d = df_denom``, the statistic times
+        ``d / (q (d + q - 1))`` is referred to F(q, d): the HTZ test of R's clubSandwich.
+
         References
         ----------
-        Brunner and Puri (2001), sections 1 and 2.
+        Brunner and Puri (2001), sections 1 and 2; Tipton and Pustejovsky (2015).
 
         Examples
         --------
@@ -142,10 +150,11 @@ class RankResults(FittedModel):
         Parameters
         ----------
         term : str, optional
-            One term of the formula. By default, all.
+            One term of the formula, or a covariate. By default, all terms.
         contrast : str, array, Series, DataFrame or dict, optional
-            Rows that sum to zero, over the levels of ``term`` or else over the cells. They are
-            tested together. Levels that a labelled contrast leaves out count 0. As text:
+            Rows that sum to zero, over the levels of ``term`` or else over the cells; or any rows
+            over the linear model's coefficients. They are tested together. Levels that a labelled
+            contrast leaves out count 0. As text:
             ``"high - low = 0"``, ``"dose[10] = dose[0], dose[20] = dose[0]"``, or for cells
             ``"B:8 - B:0 = A:8 - A:0"``.
         by : str or list of str, optional
@@ -179,6 +188,10 @@ class RankResults(FittedModel):
         With the effects p, their covariance V and the projection T on the hypothesis, the statistic
         is ``p'Tp / tr(TV)``. It is referred to an F distribution with ``tr(TV)^2 / tr(TVTV)``
         degrees of freedom in the numerator, which is Box's approximation.
+
+        In the linear model the statistic is that of least squares on the ranks, with a variance
+        that allows for unequal spread. Both degrees of freedom have a correction for small samples.
+        A term that is confounded with others has NaN, and a note names them.
 
         References
         ----------
@@ -450,7 +463,8 @@ class RankResults(FittedModel):
         options = TrendOptions.among(locals())
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         closed = checked(
-            lambda p: closed_tests.closed_test(self._fit, options, p, over, df_denom, by_endpoint),
+            lambda fit, by: closed_tests.closed_test(fit, options, by, over, df_denom, by_endpoint),
+            self._fit,
             inference_options,
             alpha,
         )
@@ -518,6 +532,9 @@ class RankResults(FittedModel):
         Without ``method``, each contrast of the effects is transformed by artanh and divided by its
         standard error, which assumes no hypothesis. It is referred to the maximum of a multivariate
         t distribution, with the smallest degrees of freedom of the family.
+
+        The linear model compares its marginal effects, without the transformation. A difference
+        that needs an empty cell, or is confounded with another term, is NaN.
 
         References
         ----------
@@ -729,8 +746,9 @@ class RankResults(FittedModel):
         opt.check_alpha(alpha)
         inference_options = self._inference_options(inference)
         inference_options.check("summary()", {"": opt.UNSAMPLED})
-        parts = summary_parts(self._fit, alpha, inference_options)
-        return summary_of(self._fit, parts, self._notes, alpha, inference_options)
+        fit = self._fit.under(inference_options.is_auto)
+        parts = summary_parts(fit, alpha, inference_options)
+        return summary_of(fit, parts, self._notes, alpha, inference_options)
 
     def methods(self, *results: object) -> MethodsParagraph:
         """A paper's methods paragraph, with its references.
@@ -778,7 +796,8 @@ class RankResults(FittedModel):
     ) -> Panels:
         """Plot :meth:`effects` as profiles over the repeated or ordered factor.
 
-        ``term``, ``alpha`` and ``ci`` are as there.
+        ``term``, ``alpha`` and ``ci`` are as there. A term of the linear model that holds a number,
+        such as ``"arm:day"``, is drawn as fitted lines with their bands.
 
         Parameters
         ----------
@@ -818,7 +837,16 @@ class RankResults(FittedModel):
                     "endpoints is an overview. Fit the endpoints that you want to show."
                 )
             return self._overview_plot(term, alpha, ci, ax)
-        shown = None if term is None else find_factors(design, term)
+        if not letters and (curve := curve_to_plot(self._fit, term)):
+            if raw or spacing != "auto" or ci != "logit":
+                raise DesignError(
+                    "raw=, spacing= and ci= are for a factor's levels, and this plot has fitted "
+                    "lines. Leave them out, or name a factor with term=."
+                )
+            return self._curve_plot(curve, alpha, ax)
+        shown = None if term is None and design.factors else find_factors(design, term)
+        if term is None and not isinstance(letters, LevelResult):
+            shown = shown_terms(self._fit)[0]
         if letters is True:
             plotted = shown or design.all_factors
             along = along_factor(design, plotted)
@@ -832,6 +860,13 @@ class RankResults(FittedModel):
         plot = EffectPlot(self._fit, shown or design.all_factors, spacing)
         return plot.draw(table, alpha, bool(raw), letters or None, ax)
 
+    def _curve_plot(self, term: Term, alpha: float, ax: "Panels | None") -> "Panels":
+        fit = self._fit
+        each = (fit.of_endpoints(np.array([j]), "joint") for j in range(len(fit.codes)))
+        curves = [curves_of(one, term, alpha, self._inference_options(None)) for one in each]
+        word(finding for of_endpoint in curves for finding in of_endpoint.findings).warn()
+        return curve_plot(fit, term, curves, alpha, ax)
+
     def _overview_plot(
         self, term: opt.Factors, alpha: float, ci: opt.EffectInterval, ax: "Panels | None"
     ) -> "Panels":
@@ -840,7 +875,9 @@ class RankResults(FittedModel):
         if ci != "logit":
             raise DesignError("The plot of many endpoints has no intervals. Leave out ci=.")
         design = self._fit.design
-        factors = design.terms[-1] if term is None else find_factors(design, term)
+        factors = design.terms[-1] if term is None and design.terms else find_factors(design, term)
+        if term is None and (first := shown_terms(self._fit)[0]) in design.terms:
+            factors = first or factors
         options = TermOptions(design.factor_names(factors))
         tested = screen_of_terms(self._fit, options, alpha, self._inference_options(None))
         return many_endpoints.overview(self._fit, factors, tested, alpha, ax)

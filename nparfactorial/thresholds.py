@@ -78,6 +78,8 @@ ROOM_OF_A_CONSTANT_CELL = 1 / 8
 # The weight of the score variance for terms in the far tails of a screen. In simulation, less was
 # liberal and more cost much power.
 SCORE_WEIGHT_IN_TAILS = 0.3
+# The linear model's variance is left as it is where the pooled one would get less weight than this.
+LEAST_MODERATION = 0.01
 # Hotelling's T^2 needs a denominator's degree of freedom; the short tails of ranks leave this of 1.
 LEAST_HOTELLING_DF = 0.49
 
@@ -121,6 +123,12 @@ SERIAL_LEVEL = 0.05
 # if it moves the effects by so much.
 CLUSTER_SIZE_LEVEL = 0.01
 CLUSTER_SIZE_OFFSET = 0.02
+# A covariate is unbalanced beyond chance at this level. What stays undetected is about what the
+# adjustment of the cells allows for.
+IMBALANCE_LEVEL = 0.05
+# The conclusions are then checked with a natural spline of so many degrees of freedom, if the
+# covariate has twice as many distinct values.
+CHECKING_SPLINE_DF = 4
 # The level at which an endpoint counts as running against the others, or against the alternative.
 OPPOSITION_LEVEL = 0.05
 # The ratio of cell sizes beyond which a summary says that weighted effects depend on them.
@@ -216,6 +224,13 @@ AMPLE_STUDY = 50
 # difflib's ratio: one wrong letter in five.
 RARE_LABEL = 0.25
 SIMILAR_LABEL = 0.8
+# With more levels of one row than this, and than a quarter of all, a factor looks continuous.
+SINGLE_LEVELS = 4
+# A level that leaves cells empty looks like a slip if it has that share of the next rarest level's
+# rows, and at most so many.
+STRAY_ROWS = 2
+# A factor of more numbers than this, in uneven cells, is more likely an age or a weight.
+MANY_NUMBERED_LEVELS = 15
 # A factor that changes inside at most this share of the subjects is more likely a slip than a
 # repeated factor.
 RARE_CHANGES = 0.25

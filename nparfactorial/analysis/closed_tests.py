@@ -43,9 +43,10 @@ def closed_test(
         )
     fit.check_ranked()
     if fit.completed:
+        call = "posthoc" if fit.choice.is_linear else "pairwise"
         raise DesignError(
             "closed_test() is not pooled over imputations. With missing='impute', "
-            f"pairwise({fit.design.factors[0].name!r}) adjusts over endpoints and levels."
+            f"{call}({fit.design.names[0]!r}) adjusts over endpoints and levels."
         )
     if options.method is None:
         is_directional = bool(fit.design.ordered_factors) or over == "levels"
@@ -76,6 +77,11 @@ def closed_test(
 
 
 def _of_largest_term(call: Call[TermOptions]) -> Closure:
+    if call.fit.estimator.traits.has_design_df:
+        raise DesignError(
+            "combine='max' needs resampling, which the linear model does not have. Leave it out, "
+            "or for many endpoints use ats(by_endpoint=True, adjust='holm')."
+        )
     limits = anova_limits(call)
     known = [*limits.values(), *call.fit.estimator.limits.values()]
     may_permute = all("permutation" in left for left in known)
@@ -91,6 +97,8 @@ def _of_largest_term(call: Call[TermOptions]) -> Closure:
 
 def _of_term(call: Call[TermOptions]) -> Closure:
     advice = "Pass combine='max', or use ats(by_endpoint=True, adjust='holm')."
+    if call.fit.estimator.traits.has_design_df:
+        advice = "Use ats(by_endpoint=True, adjust='holm')."
     count = len(call.fit.codes)
     _check_size(count, MAX_CLOSED_SUM - 2, advice)
     requested = call.requested_null(anova_limits(call))
@@ -108,6 +116,8 @@ def _of_direction(call: TrendCall) -> Closure:
         shortcut = next(name for name in _STEP_DOWN if name in call.method.combinations)
         draws = "'permutation'" if call.method.permutes_rows else "'wild'"
         advice = f"Use combine={shortcut!r}, which steps down: with inference={draws}, any number."
+        if call.method.on_effects and call.fit.estimator.traits.has_design_df:
+            advice = f"Use combine={shortcut!r}, which steps down."
         _check_size(int((call.fit.codes.max(axis=1) > 0).sum()), _subset_limit(call), advice)
     closure = _over_endpoints(call, directional_tests(call), call.factor.name, stepwise)
     note_opposition(call, closure.rows, closure.conclusions[1])

@@ -1,15 +1,16 @@
 """Run a method of the table, or refuse it and name those that take the design."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import TypeVar
 
+from ..design.contrasts import find_variables
 from ..errors import DesignError
 from ..estimation.fit import Fit
 from ..inference.comparisons.comparing import ComparisonOptions
 from ..inference.comparisons.named_methods import Named
 from ..inference.endpoints.screening import Family, screened
 from ..inference.methods import METHODS, PAIRWISE, POSTHOC, named_methods
+from ..inference.omnibus.term_statistics import TermOptions
 from ..inference.options import InferenceOptions
 from ..inference.outcomes import Outcome
 from ..inference.records import Call, Method
@@ -82,7 +83,18 @@ def run_checked(
     inference_options: InferenceOptions,
     alpha: float = 0.05,
 ) -> _Outcome:
-    return checked(partial(run, method, fit, options), inference_options, alpha)
+    def test(serving: Fit, inference_options: InferenceOptions) -> _Outcome:
+        return run(method, serving, options, inference_options)
+
+    return checked(test, _testing(fit, options), inference_options, alpha)
+
+
+def _testing(fit: Fit, options: object) -> Fit:
+    """The fit that can test the term, which may be a covariate."""
+    if not isinstance(options, TermOptions) or options.term is None or not fit.design.covariates:
+        return fit
+    is_covariate = max(find_variables(fit.design, options.term)) >= len(fit.design.factors)
+    return fit.with_tests_of_covariates if is_covariate else fit
 
 
 def run_family(
@@ -96,4 +108,6 @@ def run_family(
     def test(batch: Fit, inference_options: InferenceOptions) -> Outcome:
         return run(method, batch, options, inference_options)
 
-    return screened(fit, test, method.batch_rule, family, inference_options, alpha)
+    return screened(
+        _testing(fit, options), test, method.batch_rule, family, inference_options, alpha
+    )

@@ -1,6 +1,7 @@
 """Which tables and tests a summary has. Each can be refused without harm to the rest."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TypeAlias
@@ -8,14 +9,16 @@ from typing import TypeAlias
 import numpy as np
 
 from .. import thresholds
-from ..design.structure import Factor
+from ..design.cells import LAYOUT_NAME
+from ..design.structure import Factor, Term
 from ..errors import DesignError
 from ..estimation.fit import Fit
 from ..findings import UnequalCells
 from ..inference.comparisons.comparing import ComparisonOptions
 from ..inference.comparisons.pairwise import MAX_T
-from ..inference.effect_intervals import effect_table
 from ..inference.endpoints.screening import DISCOVERIES
+from ..inference.intervals.coefficients import slope_table
+from ..inference.intervals.effects import effect_table
 from ..inference.methods import ATS, PAIRWISE, WALD
 from ..inference.omnibus.term_statistics import TermOptions
 from ..inference.options import InferenceOptions
@@ -34,12 +37,18 @@ _DESCRIBED = 3  # of many endpoints
 @dataclass(frozen=True)
 class RawValues:
     endpoints: Callable[[], Ints | None]  # None stands for all
+    term: Term | None = None  # None stands for the cells
 
 
 @dataclass(frozen=True)
 class RelativeEffects:
     compute: Callable[[], Described]
-    is_of_strongest: bool = False
+    term: Term | None = None
+
+
+@dataclass(frozen=True)
+class Slopes:
+    compute: Callable[[], Described]
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class SummaryTest:
     is_main: bool = True  # the summary opens with what it found
 
 
-SummaryPart: TypeAlias = RawValues | RelativeEffects | SummaryTest
+SummaryPart: TypeAlias = RawValues | RelativeEffects | Slopes | SummaryTest
 
 
 def summary_parts(fit: Fit, alpha: float, inference_options: InferenceOptions) -> list[SummaryPart]:
@@ -58,7 +67,9 @@ def summary_parts(fit: Fit, alpha: float, inference_options: InferenceOptions) -
     design = fit.design
     if design.endpoints.are_many:
         return _parts_of_screen(fit, alpha, inference_options)
-    parts: list[SummaryPart] = [RawValues(lambda: None)]
+    parts: list[SummaryPart] = [
+        RawValues(lambda: None, term) for term in shown_terms(fit) or [None]
+    ]
     is_ranked = not design.endpoints.is_priority
     if is_ranked:
         parts += _parts_on_ranks(fit, alpha, inference_options)
@@ -72,7 +83,13 @@ def summary_parts(fit: Fit, alpha: float, inference_options: InferenceOptions) -
 def _parts_on_ranks(
     fit: Fit, alpha: float, inference_options: InferenceOptions
 ) -> list[SummaryPart]:
-    parts: list[SummaryPart] = [RelativeEffects(partial(_effects, fit, alpha, inference_options))]
+    parts: list[SummaryPart] = [
+        RelativeEffects(partial(_effects, fit, term, alpha, inference_options), term=term)
+        for term in shown_terms(fit)
+        if _has_estimable_effects(fit, term)
+    ]
+    if fit.choice.is_linear and any(coding.kind == "slope" for coding in fit.design.codings):
+        parts.append(Slopes(partial(slope_table, fit, alpha, inference_options)))
     # With an exact covariance, Wald's test is van Elteren's or Friedman's, which readers expect.
     main = WALD if fit.typical.estimator.traits.is_exact else ATS
     for method in (ATS, WALD):
@@ -80,12 +97,22 @@ def _parts_on_ranks(
         parts.append(SummaryTest(method.title, test, is_main=method is main))
     for factor in _ordered_factors(fit):
         options = TrendOptions(term=[factor.name])
-        trend = partial(checked, partial(trend_test, fit, options), inference_options, alpha)
+        trend = partial(_checked, trend_test, fit, options, inference_options, alpha)
         parts.append(SummaryTest(f"Trend test of {factor.name}", trend, factor))
         if len(fit.codes) > 1:
-            closed = partial(checked, partial(closed_test, fit, options), inference_options, alpha)
+            closed = partial(_checked, closed_test, fit, options, inference_options, alpha)
             parts.append(SummaryTest(f"Closed test of {factor.name}", closed, factor))
     return parts
+
+
+def _checked(
+    test: Callable[[Fit, TrendOptions, InferenceOptions], Outcome],
+    fit: Fit,
+    options: TrendOptions,
+    inference_options: InferenceOptions,
+    alpha: float,
+) -> Outcome:
+    return checked(lambda serving, by: test(serving, options, by), fit, inference_options, alpha)
 
 
 def _parts_of_screen(
@@ -104,15 +131,42 @@ def _parts_of_screen(
         np.fmin.at(least_pvalue, rows.labels.endpoint, np.asarray(rows.columns["pvalue"], float))
         return np.argsort(least_pvalue, kind="stable")[:_DESCRIBED]
 
-    def effects() -> Described:
-        return _effects(fit, alpha, inference_options, strongest())
+    def effects(term: Term | None) -> Described:
+        return _effects(fit, term, alpha, inference_options, strongest())
 
     parts: list[SummaryPart] = [SummaryTest(ATS.title, terms)]
     for factor in _ordered_factors(fit):
         options = TrendOptions(term=[factor.name], alternative="two-sided")
         trend = partial(trend_family, fit, options, DISCOVERIES, inference_options, alpha)
         parts.append(SummaryTest(f"Trend test of {factor.name}", trend, factor))
-    return [*parts, RawValues(strongest), RelativeEffects(effects, is_of_strongest=True)]
+    for term in shown_terms(fit)[:1]:
+        parts += [RawValues(strongest, term), RelativeEffects(partial(effects, term), term)]
+    return parts
+
+
+def shown_terms(fit: Fit) -> list[Term | None]:
+    """The cells; or for the linear model each set of factors that share a term, blocks last."""
+    design = fit.design
+    if not fit.choice.is_linear or fit.choice.keeps_cells:
+        return [None]
+    sets = [set(term) & set(design.all_factors) for term in design.model_terms]
+    largest = (
+        factors for factors in sets if factors and not any(factors < other for other in sets)
+    )
+    terms = dict.fromkeys(tuple(sorted(factors)) for factors in largest)
+
+    def place(term: Term) -> tuple[bool, int]:
+        return all(map(LAYOUT_NAME.search, design.factor_names(term))), -len(term)
+
+    return [*sorted(terms, key=place)]
+
+
+def _has_estimable_effects(fit: Fit, term: Term | None) -> bool:
+    """Blocks have none beside a factorial with one control, and nobody misses them."""
+    with suppress(DesignError):  # the table then says why it is not computed
+        parameters = fit.typical.parameters
+        return term is None or bool(parameters.is_estimable(parameters.level_means(term)[1]).any())
+    return True
 
 
 def screen_of_terms(
@@ -134,11 +188,17 @@ def _has_effects(fit: Fit) -> bool:
 
 
 def _effects(
-    fit: Fit, alpha: float, inference_options: InferenceOptions, endpoints: Ints | None = None
+    fit: Fit,
+    term: Term | None,
+    alpha: float,
+    inference_options: InferenceOptions,
+    endpoints: Ints | None = None,
 ) -> Described:
-    rows, findings = effect_table(fit, None, alpha, "logit", inference_options, endpoints)
+    factors = fit.design.factor_names(term) if term else None
+    rows, findings = effect_table(fit, factors, alpha, "logit", inference_options, endpoints)
     sizes = np.bincount(fit.design.cell)
-    if fit.options.effect == "weighted" and sizes.max() > thresholds.UNEQUAL_CELLS * sizes.min():
+    has_alternative = fit.options.effect == "weighted" and not fit.choice.is_linear
+    if has_alternative and sizes.max() > thresholds.UNEQUAL_CELLS * sizes.min():
         findings.append(UnequalCells())
     return rows, findings
 

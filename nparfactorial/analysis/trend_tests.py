@@ -124,7 +124,7 @@ def joint_test(call: TrendCall) -> Trend:
 def trend_call(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> TrendCall:
     fit.check_ranked()
     if not fit.design.ordered_factors:
-        name = fit.design.factors[0].name
+        name = fit.design.names[0]
         raise DesignError(
             f"A directional test needs an ordered factor. Write trend({name}) or umbrella({name}) "
             "in the formula."

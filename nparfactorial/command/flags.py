@@ -16,6 +16,7 @@ from ..options import (
     CovType,
     Direction,
     Effect,
+    EstimatorName,
     Family,
     Inference,
     Measure,
@@ -48,7 +49,7 @@ FILE = (
     "max_bytes",
 )
 MODEL = ("subject", "within", "missing", "subset", "freq_weights")
-FIT = ("effect", "hypothesis", "cov_type", "align", "n_imputations")
+FIT = ("effect", "hypothesis", "cov_type", "align", "estimator", "n_imputations")
 TREND = ("method", "combine", "alternative")
 COMPARING = ("contrasts", "control", "by", "adjust")
 RESAMPLING = ("inference", "n_resamples", "rng", "n_jobs")
@@ -110,6 +111,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--hypothesis", choices=get_args(NullHypothesis), help="distributions (default) or effects")
     add("--cov-type", choices=get_args(CovType), help="default: unstructured")
     add("--align", action="store_true", default=None, help="align the strata, then rank together")
+    add(
+        "--estimator",
+        choices=get_args(EstimatorName),
+        help="an effect for each cell, or only the formula's terms; by default as the design needs",
+    )
     add("--alpha", type=float, default=0.05, help="of intervals and family-wise tests (0.05)")
     add = parser.add_argument_group("further tests, printed after the summary").add_argument
     add(
@@ -232,4 +238,5 @@ def tell(kind: str, message: object, in_plan: bool = False) -> None:
     text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text).replace("--align True", "--align")
     text = re.sub(r"(--na-values|--text-columns) \[(.*?)\](?=\.)", _joined_flag, text)
     text = text.replace(", or use fit(inference='auto')", "")
+    text = re.sub(r"fit\(estimator='(\w+)'\)", r"--estimator \1", text)
     print(f"nparfactorial: {kind}: {text}", file=sys.stderr)

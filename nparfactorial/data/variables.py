@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..design.lookalikes import caution_on_equal_numbers, caution_on_lookalikes, typo_hint
-from ..design.lookup import find_factor
-from ..design.structure import Endpoints, Factor, Shape, Term, Variables
+from ..design.lookup import find_name
+from ..design.structure import Coding, Endpoints, Factor, Shape, Term, Variables
 from ..errors import DataError, DesignError, FormulaError, Log
 from ..formula.parser import Formula, Variable, parse_formula
 from ..labels.column_names import listed_names
@@ -20,6 +20,7 @@ from ..options import Factors
 from . import wide
 from .advice import sampling_units, table_shape
 from .advice.random_effects import refuse_random_effects
+from .columns.covariates import code_covariate
 from .columns.endpoints import Column, code_endpoint, stack_columns
 from .columns.factors import code_factor, code_ordered, crossed
 from .columns.many_columns import read_columns, selected
@@ -124,7 +125,9 @@ class _Reader:
             caution_on_equal_numbers(coded, log)
         for hint in filter(None, map(typo_hint, (*factors, *strata))):
             log.suspect(hint, warns=False)
-        labelled = np.all([coded.codes >= 0 for coded in (*factors, *strata, *ids)], axis=0)
+        labelled = np.ones(table.n_rows, bool)
+        for coded in (*factors, *strata, *ids):
+            labelled &= coded.codes >= 0
         has_subject = bool(ids or (formula.spread and formula.spread.is_repeated))
         if formula.priority:
             code = partial(self._column, labelled=labelled)
@@ -132,18 +135,25 @@ class _Reader:
             endpoints = replace(endpoints, marker=formula.pair_marker)
         else:
             endpoints = self._endpoints(labelled)
+        covariates, codings = self._covariates(labelled)
         variables = Variables(
             formula.text,
             endpoints,
-            self._stack(formula.covariates, labelled),
+            covariates,
             tuple(factors),
-            formula.terms,
+            formula.model_terms,
             crossed(strata),
             crossed(ids),
-            _within(options.within, factors, has_subject),
+            _within(options.within, factors, covariates.names, has_subject),
             table.rows,
             log.facts,
+            codings=codings,
         )
+        for index, coded in variables.categorical.items():
+            if index >= len(factors):
+                caution_on_lookalikes(coded, log)
+                if hint := typo_hint(coded):
+                    log.suspect(hint)
         sampling_units.suspect_unit_as_factor(formula, variables, log)
         nested = sampling_units.nested_units(formula, variables)
         unit_cautions = nested + sampling_units.crossed_subjects(ids, variables)
@@ -168,7 +178,9 @@ class _Reader:
                 )
 
     def _check_subject(self, subjects: list[str]) -> None:
-        labels = map(self._name, [*self._formula.factors, *self._formula.strata])
+        formula = self._formula
+        nominal = [variable for variable in formula.covariates if variable.is_categorical]
+        labels = map(self._name, [*formula.factors, *nominal, *formula.strata])
         if len(subjects) == 1 and self._table.find(subjects[0]) in labels:
             raise DesignError(
                 f"{subjects[0]!r} is both subject= and in the formula. Keep one: subject= for "
@@ -208,6 +220,18 @@ class _Reader:
         decreasing = [variable.marker == "decreasing" for variable in variables]
         return stack_columns(columns, decreasing, len(labelled))
 
+    def _covariates(self, labelled: Bools) -> tuple[Endpoints, tuple[Coding, ...]]:
+        columns = {}
+        codings = []
+        for variable in self._formula.covariates:
+            values = self._measured[variable.label]
+            labels = self._evaluator.values(variable) if variable.is_categorical else values
+            options = self._evaluator.options(variable)
+            column, coding = code_covariate(variable, values, labels, options, labelled, self._log)
+            columns[variable.label] = column
+            codings.append(coding)
+        return stack_columns(columns, [False] * len(columns), len(labelled)), tuple(codings)
+
     def _factor(self, variable: Variable) -> Factor:
         values = self._evaluator.values(variable)
         options = self._evaluator.options(variable)
@@ -219,7 +243,8 @@ class _Reader:
 
     def _coded(self, variable: Variable, values: pd.Series, options: dict[str, Any]) -> Factor:
         if not variable.marker:
-            return code_factor(values, variable.label, options.get("levels"))
+            factor = code_factor(values, variable.label, options.get("levels"))
+            return replace(factor, is_categorical=variable.is_categorical)
         codes = self._evaluator.scale(variable) if self._evaluator.column_of(variable) else values
         shape = cast(Shape, variable.marker)
         return code_ordered(values, codes, variable.label, shape, options, self._log)
@@ -233,12 +258,17 @@ def _check_value_names(formula: Formula) -> None:
         raise FormulaError(f"value={taken[0]!r} is another variable's name too. Choose another.")
 
 
-def _within(within: Factors, factors: list[Factor], has_subject: bool) -> Term | None:
+def _within(
+    within: Factors, factors: list[Factor], covariates: list[str], has_subject: bool
+) -> Term | None:
+    """A covariate may be named too, though it needs no telling."""
     if within is None:
         return None
     if not has_subject:
         raise DesignError("within= needs subject=, the column that says whose row it is.")
-    return tuple(sorted({find_factor(factors, name, "within=") for name in listed_names(within)}))
+    names = [name for name in listed_names(within) if name not in covariates]
+    known = [factor.name for factor in factors]
+    return tuple(sorted({find_name(known, name, "within=") for name in names}))
 
 
 def _caution_on_counted_subjects(ids: Factor, rows: Ints, log: Log) -> None:

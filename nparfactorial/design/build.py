@@ -9,6 +9,8 @@ from ..limits import MAX_IMPUTED_VARIABLES
 from ..numerics.arrays import Bools, Ints
 from ..options import Missing, check_choice
 from .cells import arrange_cells, cells_by_group
+from .occasions import occasions_of
+from .slips import warn_of_slips
 from .structure import Design, RowLabels, Term, Variables
 from .subjects import identify_subjects, infer_within, suspect_recorded_once
 
@@ -20,7 +22,8 @@ def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
         row_labels = variables.labelled if usable.nobs < variables.nobs else None
         design = _assemble(usable, log, row_labels)
     is_complete = design.nobs == variables.nobs and not _has_gaps(design)
-    if missing == "impute" and not is_complete and (obstacle := imputation_obstacle(design)):
+    may_lack = not is_complete or follows_unevenly(design)
+    if missing == "impute" and may_lack and (obstacle := imputation_obstacle(design)):
         raise DesignError(
             f"missing='impute' {obstacle}. Pass missing='available' to use every value."
         )
@@ -32,19 +35,32 @@ def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
             kept = set(after.levels)
             lost = listing(level for level in before.levels if level not in kept)
             log.note(f"Levels of {before.name!r} without usable data are left out: {lost}.")
-    if design.has_replicates:
-        log.note(
-            "Some subjects have several rows in one cell. They are treated as dependent "
-            "replicates, and each subject counts once in its cell."
-        )
+    warn_of_slips(design, log)
     return design
 
 
+def follows_unevenly(design: Design) -> bool:
+    """Whether subjects without set visits differ in their number of rows."""
+    if design.subject is None or design.occasions or not design.changing_covariates:
+        return False
+    return bool(np.ptp(np.bincount(design.subject)))
+
+
 def imputation_obstacle(design: Design) -> str | None:
+    if design.changing_covariates:
+        name = design.changing_covariates[0]
+        return (
+            f"fills in set visits from baseline values, and {name!r} changes within subjects (if "
+            "it is the time of set visits, make it a factor)"
+        )
     if not design.within:
         return "fills in the visits of a subject, and this model has no repeated factor"
     if design.has_replicates:
         return "needs one row for each subject and visit, and some have several"
+    if not design.groups_follow_schedule:
+        if design.is_scheduled:
+            return "needs to know what a subject was to get (add its sequence to the formula)"
+        return "imputes inside groups, and some group has no value at one of its visits"
     if design.endpoints.is_priority:
         return f"does not apply to {design.endpoints.marker}(), where a gap decides no pair"
     if len(design.endpoints) * design.group_cells.shape[1] > MAX_IMPUTED_VARIABLES:
@@ -101,7 +117,7 @@ def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
     message = f"Left out {left_out:,} of {variables.nobs:,} rows: {'; '.join(reasons)}."
     log.note(message)
     usable = variables.take(keep)
-    if min(factor.size for factor in usable.factors) < 2:
+    if any(factor.size < 2 for factor in usable.factors):
         log.suspect(message, warns=False)
     return usable
 
@@ -115,13 +131,17 @@ def _missing_error(what: str) -> DataError:
 
 def _assemble(variables: Variables, log: Log, row_labels: RowLabels | None = None) -> Design:
     within: Term = ()
+    occasions: Term = ()
     subject = None
     if variables.ids:
         within = infer_within(variables, variables.ids, log)
         subject = identify_subjects(variables, variables.ids, within, log)
+    if subject is not None:
+        occasions = occasions_of(variables, subject, within)
     cell, grid = arrange_cells(variables)
     carried = {field.name: getattr(variables, field.name) for field in fields(Variables)}
-    carried |= {"within": within, "group_cells": cells_by_group(grid, within)}
+    carried |= {"within": within, "occasions": occasions}
+    carried |= {"group_cells": cells_by_group(grid, within, occasions)}
     return Design(**carried, grid=grid, cell=cell, subject=subject, row_labels=row_labels)
 
 

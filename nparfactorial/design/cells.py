@@ -1,37 +1,42 @@
-"""Arrange rows in cells, and refuse a crossed design with empty ones."""
+"""Arrange rows in cells, and find the cells that a crossing lacks."""
 
 import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, product
 from numbers import Real
 
 import numpy as np
 
-from ..errors import DesignError, listing
+from .. import thresholds
+from ..errors import DesignError
 from ..labels.column_names import as_typed
-from ..numerics.arrays import Ints, cross, starts_of, varies_inside
-from .structure import Factor, Term, Variables
+from ..numerics.arrays import Ints, combinations_of, cross, starts_of, varies_inside
+from .structure import Design, Factor, Term, Variables
 
-_BLOCK_NAMES = r"bl[oc]+k|blk|^rep|site|cent(re|er)|subj|patient|^id$|judge|rater|batch|litter"
+BLOCK_NAME = re.compile(
+    r"(?i)bl[oc]+k|blk|^rep|site|cent(re|er)|subj|patient|^id$|judge|rater|batch|litter"
+)
+# What is in a model for the way that the study was laid out, and seldom for its own sake.
+LAYOUT_NAME = re.compile(BLOCK_NAME.pattern + r"|^row|^col|period|seq|^loc")
+_LISTED = 9
 
 
 def parents(terms: tuple[Term, ...], factor: int) -> Term:
     """The factors in which this one is nested: it never appears without them, as b in a / b."""
-    companions = set.intersection(*(set(term) for term in terms if factor in term))
+    holding = [set(term) for term in terms if factor in term]
     elsewhere = {other for term in terms if factor not in term for other in term}
-    return tuple(sorted(companions & elsewhere))
+    return tuple(sorted(elsewhere.intersection(*holding))) if holding else ()
 
 
 def arrange_cells(variables: Variables) -> tuple[Ints, Ints]:
-    """Each row's cell, and each cell's level codes."""
+    """Each row's cell, and each cell's level codes. Only the cells that have rows exist."""
     for factor in variables.factors:
         _check_levels(factor)
-    cell, grid = cross([factor.codes for factor in variables.factors])
-    if len(grid) < math.prod(factor.size for factor in variables.factors):
-        _refuse_empty_cells(variables, grid)
-    return cell, grid
+    if not variables.factors:
+        return combinations_of(np.empty((variables.nobs, 0), np.intp))
+    return cross([factor.codes for factor in variables.factors])
 
 
 def _check_levels(factor: Factor) -> None:
@@ -49,22 +54,19 @@ def _check_levels(factor: Factor) -> None:
         )
 
 
-def _refuse_empty_cells(variables: Variables, grid: Ints) -> None:
-    observed = set(map(tuple, grid.tolist()))
-    expected = _expected_cells(variables, observed)
-    empty = list(islice((cell for cell in expected if cell not in observed), 9))
-    if not empty:
-        return
-    first, second = (as_typed(factor.name) for factor in variables.factors[:2])
-    stratum = f", or make one a stratum ('{first} | {second}')"
-    if not varies_inside(*(factor.codes for factor in variables.factors[:2])):
-        stratum = ""  # inside which there would be nothing to compare
-    raise DesignError(
-        f"Some cells are empty: {listing(map(variables.describe_cell, empty), quote=False)}. "
-        "Crossed factors need data in every combination. Drop or merge levels, join the factors "
-        f"into one column, nest one in another ('{first} / {second}'){stratum}."
-        f"{continuous_hint(variables) or block_hint(variables)}"
-    )
+def empty_cells(design: Design) -> list[str]:
+    """The first few combinations of crossed levels that have no row; of a term, if one has any."""
+    if design.n_cells == math.prod(factor.size for factor in design.factors):
+        return []
+    for term in design.terms:
+        if not any(parents(design.terms, index) for index in term):
+            present = set(map(tuple, design.level_codes(term)[1].tolist()))
+            every = product(*(range(design.factors[index].size) for index in term))
+            if lacking := list(islice((codes for codes in every if codes not in present), _LISTED)):
+                return [design.describe_cell(codes, term) for codes in lacking]
+    observed = set(map(tuple, design.grid.tolist()))
+    empty = (cell for cell in _expected_cells(design, observed) if cell not in observed)
+    return list(map(design.describe_cell, islice(empty, _LISTED)))
 
 
 def _expected_cells(
@@ -92,15 +94,19 @@ def _expected_cells(
 def continuous_hint(variables: Variables) -> str:
     """A sentence on a factor whose levels are numbers, many of which occur only once."""
     for factor in variables.factors:
-        many_singles = (np.bincount(factor.codes) == 1).sum() > max(4, factor.size // 4)
-        if many_singles and isinstance(factor.levels[0], Real) and not factor.shape:
+        many_singles = (np.bincount(factor.codes) == 1).sum() > max(
+            thresholds.SINGLE_LEVELS, factor.size // 4
+        )
+        is_unmarked = not (factor.shape or factor.is_categorical)
+        if many_singles and isinstance(factor.levels[0], Real) and is_unmarked:
             name = as_typed(factor.name)
             first = as_typed(variables.endpoints.names[0])
             return (
                 f" {factor.name!r} has {factor.size:,} distinct values and looks continuous, but "
-                f"every variable after '~' is a factor. Test it with trend({name}), adjust for "
-                f"it with covariate({name}), or group it with pd.cut. If it is a second column of "
-                f"values, compare the two with 'stacked({first}, {name}) ~ group', or for pairs "
+                f"an unmarked variable after '~' is a factor. Write numeric({name}) for a slope, "
+                f"covariate({name}) to adjust for it, trend({name}) to test its order, or "
+                f"C({name}) if its numbers are labels. If it is a second column of values, compare "
+                f"the two with 'stacked({first}, {name}) ~ group', or for pairs "
                 f"'repeated({first}, {name}) ~ time'."
             )
     return ""
@@ -114,7 +120,7 @@ def block_hint(variables: Variables) -> str:
     def likeness(index: int) -> tuple[bool, ...]:
         factor = variables.factors[index]
         is_additive = sum(index in t for t in variables.terms) == 1
-        return bool(re.search(_BLOCK_NAMES, factor.name, re.I)), is_additive, not factor.shape
+        return bool(BLOCK_NAME.search(factor.name)), is_additive, not factor.shape
 
     chosen = variables.factors[max(reversed(range(len(variables.factors))), key=likeness)]
     others = [factor for factor in variables.factors if factor is not chosen]
@@ -131,12 +137,11 @@ def block_hint(variables: Variables) -> str:
     return ""
 
 
-def cells_by_group(grid: Ints, within: Term) -> Ints:
-    """The cells of each combination of between-subject levels, padded with -1."""
-    between = [column for index, column in enumerate(grid.T) if index not in within]
-    group = cross(between)[0] if between else np.zeros(len(grid), np.intp)
+def cells_by_group(grid: Ints, within: Term, occasions: Term) -> Ints:
+    """The cells of each combination of between-subject levels, by occasion, padded with -1."""
+    group = combinations_of(np.delete(grid, list(within), axis=1))[0]
     sizes = np.bincount(group)
-    order = np.argsort(group, kind="stable")
+    order = np.lexsort([combinations_of(grid[:, occasions])[0], group])
     table = np.full((len(sizes), sizes.max()), -1)
     table[group[order], np.arange(len(grid)) - starts_of(sizes)[group[order]]] = order
     return table

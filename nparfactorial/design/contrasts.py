@@ -12,11 +12,11 @@ import patsy
 
 from ..errors import DesignError, listing
 from ..limits import MAX_COMPARISONS, check_entries
-from ..numerics.arrays import Floats, Ints, cross, starts_of
+from ..numerics.arrays import Floats, Ints, combinations_of, cross, starts_of
 from ..numerics.matrices import regular_factor, whitened
 from ..options import Label
 from .cells import parents
-from .lookup import find_factor, find_level
+from .lookup import find_level, find_name
 from .structure import Design, Term, bare
 from .written_contrasts import Vocabulary
 
@@ -32,22 +32,44 @@ class Slice(NamedTuple):
     cells: Ints | slice
 
 
-_WHOLE = Slice((), (), slice(None))
+WHOLE = Slice((), (), slice(None))
 
 
-def find_factors(design: Design, term: object, option: str = "term") -> Term:
-    """Resolve "a", "a:b" or ["a", "b"]."""
-    is_name = any(str(term) == factor.name for factor in design.factors)
+def find_variables(design: Design, term: object, option: str = "term") -> Term:
+    """Resolve "a", "a:b" or ["a", "b"], among the factors and the covariates."""
+    names = design.names
+    is_name = str(term) in names
     parts = term if isinstance(term, list | tuple) else [term] if is_name else str(term).split(":")
-    indexes = [find_factor(design.factors, str(part), f"{option}=") for part in parts]
+    curves = {
+        coding.variable: name
+        for name, coding in zip(design.covariates.names, design.codings, strict=True)
+    }
+    parts = [part if part in names else curves.get(str(part), part) for part in parts]
+    indexes = [find_name(names, str(part), f"{option}=") for part in parts]
     if not indexes or len(set(indexes)) < len(indexes):
         raise DesignError(f"{option}={term!r} must name one or more factors, each once.")
     return tuple(indexes)
 
 
+def find_factors(design: Design, term: object, option: str = "term") -> Term:
+    """The same, where levels are needed."""
+    if not design.factors:
+        raise DesignError(
+            "The formula has no factor, and so no levels. Use ats(), params, predict() or plot()."
+        )
+    indexes = find_variables(design, term, option)
+    if (last := max(indexes)) >= len(design.factors):
+        name = design.names[last]
+        way_out = f"ats({name!r}) tests it, and predict() gives the effects at its values"
+        if last in design.categorical:
+            way_out = "To compare its categories, write it as a factor, without covariate()"
+        raise DesignError(f"{option}= takes factors, and {name!r} is not one. {way_out}.")
+    return indexes
+
+
 def slices_by(design: Design, by: object, term: Term = ()) -> list[Slice]:
     if by is None:
-        return [_WHOLE]
+        return [WHOLE]
     held = find_factors(design, by, "by")
     _check_something_varies(design, held, term, "by")
     codes, table = design.level_codes(held)
@@ -57,7 +79,7 @@ def slices_by(design: Design, by: object, term: Term = ()) -> list[Slice]:
 
 def slice_at(design: Design, at: object, term: Term) -> Slice:
     if at is None:
-        return _WHOLE
+        return WHOLE
     if not isinstance(at, Mapping) or not at:
         raise DesignError("at= is a dict of factors and their levels, such as at={'area': 'D1'}.")
     held = find_factors(design, list(at), "at")
@@ -71,16 +93,17 @@ def slice_at(design: Design, at: object, term: Term) -> Slice:
 
 
 def _check_something_varies(design: Design, held: Term, term: Term, option: str) -> None:
-    if set(held) & set(term) or len(held) == len(design.factors):
+    is_of_covariate = max(term, default=0) >= len(design.factors)
+    if set(held) & set(term) or (len(held) == len(design.factors) and not is_of_covariate):
         raise DesignError(
             f"{option}= holds {design.term_name(held)!r} fixed, which leaves the tested factor "
             f"nothing to compare. {option}= takes another factor of the formula."
         )
 
 
-def level_means(design: Design, term: Term, part: Slice = _WHOLE) -> tuple[list[Label], Floats]:
+def level_means(design: Design, term: Term, part: Slice = WHOLE) -> tuple[list[Label], Floats]:
     """The term's levels, and the matrix that averages each one's cells with equal weights."""
-    codes, table = cross(list(design.grid[part.cells][:, term].T))
+    codes, table = combinations_of(design.grid[part.cells][:, term])
     check_entries(len(table) * design.n_cells, "Averaging over the cells", "Merge some levels.")
     means = np.zeros((len(table), design.n_cells))
     means[codes, np.arange(design.n_cells)[part.cells]] = 1 / np.bincount(codes)[codes]
@@ -89,6 +112,8 @@ def level_means(design: Design, term: Term, part: Slice = _WHOLE) -> tuple[list[
 
 def orthonormal(columns: Floats, scale: float | None = None) -> Floats:
     """An orthonormal basis of the columns' span."""
+    if not columns.size:
+        return columns
     factor = regular_factor(columns.T @ columns)
     if factor is not None and factor.diagonal().min() > np.sqrt(_ZERO) * (scale or 0):
         return whitened(factor, columns)
@@ -96,11 +121,16 @@ def orthonormal(columns: Floats, scale: float | None = None) -> Floats:
     return vectors[:, lengths > _ZERO * (lengths.max(initial=0) if scale is None else scale)]
 
 
+def terms_inside(terms: tuple[Term, ...], part: Slice) -> tuple[Term, ...]:
+    """What is left of them where the slice's factors are held."""
+    reduced = [tuple(i for i in term if i not in part.held) for term in terms]
+    distinct = {frozenset(term): term for term in reversed(reduced) if term}.values()
+    return tuple(sorted(distinct, key=lambda term: (len(term), reduced.index(term))))
+
+
 def term_bases(design: Design, part: Slice) -> dict[Term, Floats]:
     """For each term, orthonormal columns K over all cells; its hypothesis is K'p = 0."""
-    reduced = [tuple(i for i in term if i not in part.held) for term in design.terms]
-    distinct = {frozenset(term): term for term in reversed(reduced) if term}.values()
-    terms = tuple(sorted(distinct, key=lambda term: (len(term), reduced.index(term))))
+    terms = terms_inside(design.terms, part)
     grid = design.grid[part.cells]
     nesting = tuple(parents(design.terms, index) for index in design.all_factors)
     on_grid = bases_on_grid if len(grid) <= _MAX_CACHED_CELLS else _latest_bases
@@ -188,11 +218,24 @@ def _sum_coded(
     return {term: np.asarray(matrix)[:, places[coded[term]]] for term in terms}
 
 
-def _texts(contrast: object) -> list[str]:
+def written_equations(contrast: object) -> list[str]:
     """The equations of a contrast that is written out."""
     rows: Any = list(contrast.values()) if isinstance(contrast, Mapping) else contrast
     rows = list(rows) if isinstance(rows, list | tuple) else [rows]
     return rows if all(isinstance(row, str) for row in rows) else []
+
+
+def labels_in(contrast: object) -> set[object]:
+    """Those by which a contrast gives its numbers, if it does."""
+    if isinstance(contrast, pd.Series | pd.DataFrame):
+        return set(contrast.axes[-1])
+    if not isinstance(contrast, Mapping):
+        return set()
+    of_rows = (
+        labels_in(row) if np.ndim(row) or isinstance(row, Mapping) else {key}
+        for key, row in contrast.items()
+    )
+    return set().union(*of_rows)
 
 
 def _stacked(named: Iterable[tuple[object, Floats]]) -> tuple[list[str], Floats]:
@@ -209,22 +252,24 @@ def _stacked(named: Iterable[tuple[object, Floats]]) -> tuple[list[str], Floats]
 
 
 def contrast_matrix(
-    contrast: Any, parts: list[str], labels: list[Label], what: str
+    contrast: Any, parts: list[str], labels: list[Label], what: str, is_free: bool = False
 ) -> tuple[list[str], Floats]:
     """The row names and coefficients of a contrast given as an array, by label or as text.
 
-    `parts` names the parts of each label.
+    `parts` names the parts of each label. Unless it `is_free`, each row must sum to zero.
     """
-    if not isinstance(contrast, Mapping) and (texts := _texts(contrast)):
+    if not isinstance(contrast, Mapping) and (texts := written_equations(contrast)):
         vocabulary = Vocabulary(parts, labels)
         names, matrix = _stacked(
             (e, vocabulary.rows(e)) for t in texts for e in vocabulary.equations(t)
         )
-        return names, contrast_matrix(matrix, parts, labels, what)[1]
+        return names, contrast_matrix(matrix, parts, labels, what, is_free)[1]
     if isinstance(contrast, Mapping):
         kinds = (str, Mapping, list, tuple, np.ndarray)
         if contrast and all(isinstance(row, kinds) for row in contrast.values()):
-            rows = (contrast_matrix(row, parts, labels, what)[1] for row in contrast.values())
+            rows = (
+                contrast_matrix(row, parts, labels, what, is_free)[1] for row in contrast.values()
+            )
             return _stacked(zip(contrast, rows, strict=True))
         contrast = pd.Series(dict(contrast))
     if isinstance(contrast, pd.Series):
@@ -245,7 +290,8 @@ def contrast_matrix(
         np.add.at(matrix.T, places, given.T)
     if matrix.shape[1:] != (len(shown),) or not len(matrix) or not np.isfinite(matrix).all():
         raise DesignError(shape)
-    check_sums_to_zero(matrix)
+    if not (is_free and matrix.any(axis=1).all()):
+        check_sums_to_zero(matrix)
     return names, matrix
 
 
@@ -258,38 +304,16 @@ def check_sums_to_zero(matrix: Floats) -> None:
         )
 
 
-def cell_contrasts(
-    design: Design, contrast: object, term: Term | None, part: Slice = _WHOLE
-) -> tuple[list[str], Floats]:
-    """A contrast of a term's levels, or of the slice's cells, as rows over all cells."""
-    free = tuple(index for index in design.all_factors if index not in part.held)
-    labels, means = level_means(design, term or free, part)
-    what = f"levels of {design.term_name(term)!r}" if term else "cells"
-    names, matrix = contrast_matrix(contrast, design.factor_names(term or free), labels, what)
-    return names, matrix @ means
-
-
-def spans_endpoints(design: Design, contrast: object) -> bool:
-    """Whether a contrast is written over every (endpoint, cell) pair, as `params` is."""
-    if len(design.endpoints) == 1:
-        return False
-    if texts := _texts(contrast):
-        vocabulary = Vocabulary(*design.effect_labels())
+def spans_endpoints(contrast: object, parts: list[str], labels: list[Label]) -> bool:
+    """Whether a contrast is written over these labels, whose first part is the endpoint."""
+    if texts := written_equations(contrast):
+        vocabulary = Vocabulary(parts, labels)
         return any(0 in vocabulary.parts_in(text) for text in texts)
     if isinstance(contrast, pd.Series | pd.DataFrame):
-        return contrast.axes[-1].nlevels == len(design.factors) + 1
+        return contrast.axes[-1].nlevels == len(parts)
     if isinstance(contrast, Mapping):
-        return all(isinstance(k, tuple) and len(k) == len(design.factors) + 1 for k in contrast)
-    width = np.asarray(contrast, object).shape[-1:]
-    return width == (len(design.endpoints) * design.n_cells,)
-
-
-def effect_contrasts(design: Design, contrast: object) -> tuple[list[str], Floats]:
-    """A contrast over every (endpoint, cell) pair; it must compare cells inside endpoints."""
-    names, matrix = contrast_matrix(contrast, *design.effect_labels(), "effects")
-    blocks = matrix.reshape(-1, design.n_cells)
-    check_sums_to_zero(blocks[blocks.any(axis=1)])
-    return names, matrix
+        return all(isinstance(key, tuple) and len(key) == len(parts) for key in contrast)
+    return np.asarray(contrast, object).shape[-1:] == (len(labels),)
 
 
 def all_pairs(design: Design, term: Term, names: Sequence[object] | None) -> dict[str, Floats]:
@@ -313,12 +337,3 @@ def all_pairs(design: Design, term: Term, names: Sequence[object] | None) -> dic
     if len(rows) < count:
         raise DesignError("Some pairs would have the same name. Pass distinct factor_labels.")
     return rows
-
-
-def terms_with(design: Design, factors: object) -> Floats:
-    """Rows over the cells for all the terms that hold these factors."""
-    wanted = set(find_factors(design, factors, "combine_terms"))
-    bases = [basis for term, basis in term_bases(design, _WHOLE).items() if wanted <= set(term)]
-    if not bases:
-        raise DesignError(f"No term of the formula holds {factors!r}. Add it, or leave it out.")
-    return np.hstack(bases).T

@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import DesignError, listing, suggestion
 from ..labels.column_names import match_name, spellings
 from ..labels.text import decoded
-from .structure import Factor
+
+_MARKED = re.compile(r"(?:C|trend|umbrella|numeric|covariate)\(((?:[^(),]|\(.*?\))*)(,.*)?\)")
 
 
 def find_level(levels: Sequence[object], label: object, what: str) -> int:
@@ -24,14 +25,15 @@ def find_level(levels: Sequence[object], label: object, what: str) -> int:
     )
 
 
-def find_factor(factors: Sequence[Factor], name: str, option: str) -> int:
-    """Its position; markers such as trend() may be left on."""
-    names = [factor.name for factor in factors]
-    bare = re.sub(r"^(?:C|trend|umbrella)\(([^,]*).*\)$", r"\1", name.strip()).strip("`")
-    match = name if name in names else match_name(bare, names)
+def find_name(names: Sequence[str], name: str, option: str) -> int:
+    """Its position among a formula's variables; markers such as trend() may be left on."""
+    bare = name.strip()
+    while bare not in names and (marked := _MARKED.fullmatch(bare)):
+        bare = marked[1]
+    match = name if name in names else match_name(bare.strip("`"), names)
     if match is None:
         raise DesignError(
             f"{option} names {name!r}, which is not a factor of the formula."
-            f"{suggestion(name, names)} The factors are {listing(names)}."
+            f"{suggestion(name, names)} It has {listing(names)}."
         )
     return names.index(match)

@@ -8,12 +8,22 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .. import thresholds
-from ..numerics.arrays import Bools, Floats, Ints, compact, cross, sums_by, value_per_group
+from ..numerics.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    combinations_of,
+    compact,
+    cross,
+    sums_by,
+    value_per_group,
+    varies_inside,
+)
 from ..numerics.checksum import checksum
 from ..numerics.single_precision import without_single_precision
 from ..options import Label
 
-Term: TypeAlias = tuple[int, ...]  # positions in Variables.factors
+Term: TypeAlias = tuple[int, ...]  # positions in Variables.factors, and on into the covariates
 Shape: TypeAlias = Literal["trend", "umbrella"]
 
 
@@ -110,6 +120,7 @@ class Factor:
     peak: Hashable = None
     is_declared: bool = False  # the user gave the order of the levels
     parts: tuple[str, ...] = ()  # the columns, if it joins several
+    is_categorical: bool = False  # the user wrote C(), so its numbers are only labels
 
     @property
     def size(self) -> int:
@@ -123,6 +134,11 @@ class Factor:
     def searches_peak(self) -> bool:
         return self.shape == "umbrella" and self.peak is None
 
+    def places_of(self, labels: Iterable[Hashable]) -> Ints:
+        """Among the levels, or -1. A further -1 at the end serves the code of a missing label."""
+        places = {level: place for place, level in enumerate(self.levels)}
+        return np.array([*(places.get(label, -1) for label in labels), -1])
+
     def take(self, rows: Bools | Ints | slice) -> "Factor":
         """Keep some rows, and the levels that they use; all levels while a label is missing."""
         if (codes := self.codes[rows]).min(initial=0) < 0:
@@ -135,12 +151,24 @@ class Factor:
         return replace(self, levels=levels, codes=codes, scores=scores)
 
 
+class Coding(NamedTuple):
+    """How a covariate enters the linear model."""
+
+    kind: Literal["ranks", "indicators", "slope", "curve"]
+    df: int = 1  # of a natural spline in the ranks
+    levels: tuple[Hashable, ...] = ()  # that the values 0, 1, ... of indicators stand for
+    spline: str = ""  # patsy's name of the curve
+    options: dict[str, Any] = {}  # its arguments
+    variable: str = ""  # that it is a curve in
+
+
 class RowLabels(NamedTuple):
     """The labels of the rows, without their values."""
 
     factors: tuple[Factor, ...]
     strata: Factor | None
     ids: Factor | None
+    n_rows: int
 
 
 @dataclass(frozen=True)
@@ -149,15 +177,16 @@ class Variables:
 
     formula: str
     endpoints: Endpoints
-    covariates: Endpoints
+    covariates: Endpoints  # every variable after '~' that is neither a factor nor a stratum
     factors: tuple[Factor, ...]
-    terms: tuple[Term, ...]
+    model_terms: tuple[Term, ...]
     strata: Factor | None
     ids: Factor | None
     within: Term | None  # None: still to be inferred
     rows: Ints  # positions in the user's table; in a wide one, of its cells, row by row
     facts: dict[str, str]  # on how the table was read
     _: KW_ONLY
+    codings: tuple[Coding, ...] = ()  # by covariate
     unit_cautions: tuple[str, ...] = ()  # on rows that may not be as independent as they are taken
 
     def take(self, keep: Bools | Ints | slice) -> "Variables":
@@ -166,12 +195,13 @@ class Variables:
             self.endpoints.take(keep),
             self.covariates.take(keep),
             tuple(factor.take(keep) for factor in self.factors),
-            self.terms,
+            self.model_terms,
             self.strata and self.strata.take(keep),
             self.ids and self.ids.take(keep),
             self.within,
             self.rows[keep],
             self.facts,
+            codings=self.codings,
             unit_cautions=self.unit_cautions,
         )
 
@@ -180,8 +210,29 @@ class Variables:
         return len(self.rows)
 
     @property
+    def terms(self) -> tuple[Term, ...]:
+        """Those of factors alone."""
+        return tuple(term for term in self.model_terms if max(term) < len(self.factors))
+
+    @property
+    def names(self) -> list[str]:
+        """Of all that a term can hold."""
+        return [factor.name for factor in self.factors] + self.covariates.names
+
+    @cached_property
+    def categorical(self) -> dict[int, Factor]:
+        """The factors and the nominal covariates, by their place in terms."""
+        factors = dict(enumerate(self.factors))
+        for index, coding in enumerate(self.codings):
+            if coding.kind == "indicators":
+                codes = np.nan_to_num(self.covariates.values[index], nan=-1).astype(np.intp)
+                factor = Factor(self.covariates.names[index], coding.levels, codes)
+                factors[len(self.factors) + index] = factor.take(slice(None))
+        return factors
+
+    @property
     def labelled(self) -> RowLabels:
-        return RowLabels(self.factors, self.strata, self.ids)
+        return RowLabels(self.factors, self.strata, self.ids, self.nobs)
 
     @property
     def n_strata(self) -> int:
@@ -200,20 +251,29 @@ class Variables:
         return np.all(self.endpoints.observed, axis=0)
 
     def factor_names(self, term: Term) -> list[str]:
-        return [self.factors[index].name for index in term]
+        return [self.names[index] for index in term]
+
+    def variable_name(self, index: int) -> str:
+        """Of a curve, the variable that it is a curve in."""
+        is_covariate = index >= len(self.factors)
+        return (is_covariate and self.codings[index - len(self.factors)].variable) or self.names[
+            index
+        ]
 
     def term_name(self, term: Term) -> str:
         return ":".join(self.factor_names(term))
 
     def labels(self, term: Term, table: Ints) -> list[Label]:
         """The level labels for a table of codes with a column for each factor of the term."""
+        factors = [self.categorical[index] for index in term]
         return [
-            tuple(self.factors[index].levels[code] for index, code in zip(term, row, strict=True))
+            tuple(factor.levels[code] for factor, code in zip(factors, row, strict=True))
             for row in table.tolist()
         ]
 
-    def describe_cell(self, codes: Iterable[int]) -> str:
-        pairs = zip(self.factors, codes, strict=True)
+    def describe_cell(self, codes: Iterable[int], term: Term | None = None) -> str:
+        factors = self.factors if term is None else [self.factors[index] for index in term]
+        pairs = zip(factors, codes, strict=True)
         return "(" + ", ".join(f"{f.name}={f.levels[code]}" for f, code in pairs) + ")"
 
 
@@ -226,6 +286,7 @@ class Design(Variables):
     cell: Ints  # by row
     subject: Ints | None  # by row; None when each row is a subject
     group_cells: Ints  # [groups, visits]: each group's cells, padded with -1
+    occasions: Term = ()  # the repeated factors at whose levels a subject is due, such as periods
     with_incomplete: "Design | None" = None  # before missing="drop" left subjects out
     imputes: bool = False  # its gaps are to be imputed, if it has any
     row_labels: RowLabels | None = None  # of all rows, if some could not be used
@@ -239,13 +300,18 @@ class Design(Variables):
         return tuple(range(len(self.factors)))
 
     @property
+    def is_scheduled(self) -> bool:
+        """Whether subjects are not meant to attend every cell of their repeated factors."""
+        return self.occasions != self.within
+
+    @property
     def blocks(self) -> Ints:
         """By row, what a test of one factor ranks inside: the subject, or else the stratum."""
         return self.stratum if self.subject is None else self.subject
 
     def level_codes(self, term: Term) -> tuple[Ints, Ints]:
         """Each cell's level of the term, and each level's codes of the term's factors."""
-        return cross(list(self.grid[:, term].T))
+        return combinations_of(self.grid[:, term])
 
     def level_labels(self, term: Term) -> list[Label]:
         return self.labels(term, self.level_codes(term)[1])
@@ -253,8 +319,13 @@ class Design(Variables):
     def effect_labels(self, term: Term | None = None) -> tuple[list[str], list[Label]]:
         """Names and labels of a term's levels or the cells, inside the endpoints if several."""
         term = term or self.all_factors
-        names = self.factor_names(term)
-        labels = self.level_labels(term)
+        if not term:
+            return self.inside_endpoints(["rows"], [("all",)])
+        return self.inside_endpoints(self.factor_names(term), self.level_labels(term))
+
+    def inside_endpoints(
+        self, names: list[str], labels: list[Label]
+    ) -> tuple[list[str], list[Label]]:
         if len(self.endpoints) == 1:
             return names, labels
         return ["endpoint", *names], [(e, *label) for e in self.endpoints.names for label in labels]
@@ -273,7 +344,7 @@ class Design(Variables):
                 for part in (factor.levels, factor.scores, factor.peak)
             ),
             *(self.grid, self.cell, self.subject, self.strata and self.strata.codes),
-            self.covariates.values,
+            *(self.covariates.values, repr(self.codings)),
         )
 
     @cached_property
@@ -290,17 +361,53 @@ class Design(Variables):
         return self.subject is not None and len(visits(self.subject, self.cell)[1]) < self.nobs
 
     @cached_property
+    def changing_covariates(self) -> list[str]:
+        """Those that are no baseline values, but change within subjects."""
+        if self.subject is None:
+            return []
+        columns = zip(self.covariates.names, self.covariates.sortable, strict=True)
+        return [name for name, values in columns if varies_inside(values, self.subject)]
+
+    @cached_property
+    def schedule(self) -> "Schedule":
+        """A subject is due wherever others of its cohort were seen.
+
+        A cohort shares the levels of those other factors that interact with the occasions.
+        """
+        related = {i for term in self.terms if set(term) & set(self.occasions) for i in term}
+        cohort = self.level_codes(tuple(sorted(related - set(self.within))))[0]
+        occasion = self.level_codes(self.occasions)[0]
+        is_due = np.zeros((cohort.max() + 1, occasion.max() + 1), bool)
+        is_due[cohort, occasion] = True
+        return Schedule(cohort, occasion, is_due)
+
+    @cached_property
+    def groups_follow_schedule(self) -> bool:
+        """Whether each group has just one cell for each occasion at which its subjects are due."""
+        cohort, occasion, is_due = self.schedule
+        group = cell_places(self.group_cells)[0]
+        n_cells = np.bincount(group)[group]
+        is_distinct = len(cross([group, occasion])[1]) == self.n_cells
+        return is_distinct and bool((n_cells == is_due.sum(axis=1)[cohort]).all())
+
+    @cached_property
     def gaps(self) -> Ints:
-        """By subject, the number of (endpoint, visit) pairs without a value."""
+        """By subject, the number of (endpoint, visit) pairs that were due and have no value."""
         observed = self.endpoints.observed
         if self.subject is None:
             return (~observed).sum(axis=0)
-        visit, owner = visits(self.subject, self.cell)
+        cohort, occasion, is_due = self.schedule
+        visit, owner = visits(self.subject, occasion[self.cell])
         seen = np.count_nonzero(sums_by(observed, visit, len(owner)), axis=0)
-        group = cell_places(self.group_cells)[0][self.cell]
-        planned = (self.group_cells >= 0).sum(axis=1)[group] * len(observed)
+        planned = is_due.sum(axis=1)[cohort[self.cell]] * len(observed)
         planned = value_per_group(planned, self.subject, self.n_subjects)
         return planned - np.bincount(owner, seen).astype(np.intp)
+
+
+class Schedule(NamedTuple):
+    cohort: Ints  # by cell, as is the next
+    occasion: Ints
+    is_due: Bools  # [cohorts, occasions]
 
 
 def bare(label: Label) -> Hashable:

@@ -1,19 +1,23 @@
 """Work out who is who: the repeated factors, and the subject of each row."""
 
+import re
+
 import numpy as np
 
 from .. import thresholds
 from ..errors import DesignError, Log, listing
 from ..numerics.arrays import Ints, cross, varies_inside
+from .occasions import occasions_of
 from .structure import Factor, Term, Variables
 
+_SEQUENCE_NAME = re.compile(r"(?i)seq|order")
 _RESHAPE = (
     "If each visit is a column, name them in the formula: 'repeated(pre, post) ~ group * time'."
 )
 
 
 def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
-    """The repeated factors: those named, or the only one that varies inside ids."""
+    """The repeated factors: those named, the only one that varies inside ids, or a crossover's."""
     factors = variables.factors
     strata = variables.strata
     if ids.size == variables.nobs:
@@ -27,12 +31,18 @@ def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
     varying = tuple(i for i, f in enumerate(factors) if varies_inside(f.codes, ids.codes))
     if variables.within is not None:
         return variables.within
-    for factor in filter(None, [*(factors[index] for index in varying), strata]):
-        _suspect_rare_changes(factor, ids, log)
+    changing = filter(None, [*(factors[index] for index in varying), strata])
+    slips = [slip for factor in changing if (slip := rare_changes(factor, ids))]
+    for slip in slips:
+        log.suspect(slip)
     names = [factors[index].name for index in varying]
     if strata and varies_inside(strata.codes, ids.codes):
         names.append(strata.name)
     elif len(varying) < 2:
+        if not (numbers := _crossed_numbers(variables, ids, varying)):
+            return varying
+        names += numbers
+    elif not slips and _is_crossover(variables, ids, varying):
         return varying
     raise DesignError(
         f"Inside one value of {ids.name!r}, these vary: {listing(names)}. Either they are repeated "
@@ -41,17 +51,37 @@ def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
     )
 
 
-def _suspect_rare_changes(factor: Factor, ids: Factor, log: Log) -> None:
+def _is_crossover(variables: Variables, ids: Factor, varying: Term) -> bool:
+    """A subject has one sequence, so if that varies, the ids start again in each."""
+    if any(_SEQUENCE_NAME.search(name) for name in variables.factor_names(varying)):
+        return False
+    return occasions_of(variables, ids.codes, varying) != varying
+
+
+def _crossed_numbers(variables: Variables, ids: Factor, varying: Term) -> list[str]:
+    """The numeric() variables, such as days, of which an id has the same at several levels."""
+    names = []
+    for index, coding in enumerate(variables.codings):
+        values = variables.covariates.values[index]
+        if varying and coding.kind in ("slope", "curve") and varies_inside(values, ids.codes):
+            visit = cross([ids.codes, np.unique(values, return_inverse=True)[1]])[0]
+            if varies_inside(variables.factors[varying[0]].codes, visit):
+                names.append(variables.covariates.names[index])
+    return names
+
+
+def rare_changes(factor: Factor, ids: Factor) -> str:
     """One wrong label makes a group look like a repeated factor."""
     n_levels = np.bincount(cross([ids.codes, factor.codes])[1][:, 0])
     changing = np.flatnonzero(n_levels > 1)
     could_change = (np.bincount(ids.codes) > 1).sum()
     if 0 < len(changing) <= thresholds.RARE_CHANGES * could_change:
-        log.suspect(
+        return (
             f"{factor.name!r} changes inside only {len(changing):,} of {ids.size:,} values of "
             f"{ids.name!r}: {listing(ids.levels[code] for code in changing)}. If a subject has one "
             f"{factor.name}, correct those rows."
         )
+    return ""
 
 
 def suspect_recorded_once(variables: Variables, log: Log) -> None:

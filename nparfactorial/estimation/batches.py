@@ -33,7 +33,7 @@ def batches(fit: Fit, batch_rule: BatchRule, endpoints: Ints | None = None) -> l
     """Of some endpoints or all. Those with the most values come first."""
     design = fit.design
     endpoints = np.arange(len(fit.codes)) if endpoints is None else endpoints
-    most = max(_BATCH_ENTRIES // (design.nobs + design.n_cells**2 // 4), 1)
+    most = max(_BATCH_ENTRIES // (design.nobs + fit.parameters.size**2 // 4), 1)
     most = min(most, batch_rule.most or most)
     if fit.completed or most == 1:
         return list(endpoints[:, None])
@@ -41,7 +41,8 @@ def batches(fit: Fit, batch_rule: BatchRule, endpoints: Ints | None = None) -> l
     if not design.complete_rows.all():
         observed = design.endpoints.observed[endpoints]
         kind = _classes(observed)
-        if batch_rule.gaps and not fit.options.align and kind.max() >= _FEW_PATTERNS:
+        may_differ = batch_rule.one_way or not fit.choice.is_linear
+        if batch_rule.gaps and may_differ and not fit.options.align and kind.max() >= _FEW_PATTERNS:
             whole = fit.joined("separate")
             kind = _classes(
                 (whole.one_way if batch_rule.one_way else whole.estimator).kinds()[endpoints]

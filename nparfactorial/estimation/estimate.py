@@ -16,7 +16,9 @@ from ..options import CovType
 from .covariance import Covariance
 from .diagnostics import Diagnostics
 
-CovarianceName: TypeAlias = CovType | Literal["permutation", "between strata", "imputed"]
+CovarianceName: TypeAlias = (
+    CovType | Literal["permutation", "between strata", "imputed", "sandwich"]
+)
 
 _NOISE = 1e-30  # the variance of an effect that only rounding error moves
 
@@ -28,6 +30,7 @@ class CovarianceTraits(NamedTuple):
     is_exact: bool = False  # that of permuting the rows, which costs no degrees of freedom
     strata_are_units: bool = False  # so that one independent unit holds all the cells
     needs_df: bool = False  # they stay few in large studies, so no test may take them as infinite
+    has_design_df: bool = False  # the design alone gives them, as in the linear model
 
     @property
     def has_normal_intervals(self) -> bool:

@@ -12,6 +12,7 @@ from ..numerics.arrays import Floats, Ints
 from ..options import (
     CovType,
     Effect,
+    EstimatorName,
     FitInference,
     Inference,
     Limits,
@@ -42,12 +43,15 @@ class FitOptions:
     inference: FitInference = "asymptotic"  # only handed on, to the tests
     n_imputations: int | None = None
     rng: Seed = None
+    estimator: EstimatorName | None = None
 
     def __post_init__(self) -> None:
         check_choice("effect", self.effect, Effect)
         check_choice("hypothesis", self.hypothesis, NullHypothesis)
         check_choice("cov_type", self.cov_type, CovType)
         check_flag("align", self.align)
+        if self.estimator is not None:
+            check_choice("estimator", self.estimator, EstimatorName)
         if self.inference in get_args(Inference) and self.inference not in get_args(FitInference):
             raise DesignError(
                 f"inference={self.inference!r} suits only some tests, so pass it to each of them. "
@@ -57,8 +61,10 @@ class FitOptions:
 
     @property
     def changed(self) -> list[str]:
-        """The options that only the cell-effects model honours, where they are not the default."""
+        """The options that only tests of the effects honour, where they are not the default."""
         given = {name: getattr(self, name) for name in ("effect", "hypothesis", "cov_type")}
+        if self.estimator == "linear":
+            given["estimator"] = self.estimator
         return [
             f"{name}={value!r}"
             for name, value in given.items()
@@ -75,9 +81,11 @@ class Estimator(Protocol):
     @property
     def df(self) -> float: ...  # behind the covariance of tests
     @property
-    def effects(self) -> Floats: ...  # [endpoints, cells], as are the next three
+    def effects(self) -> Floats: ...  # [endpoints, effects], which `Parameters` explains
     @property
-    def sizes(self) -> Ints: ...
+    def slopes(self) -> Floats: ...  # [endpoints, covariates] by which those are adjusted
+    @property
+    def sizes(self) -> Ints: ...  # [endpoints, cells], as are the next two
     @property
     def rank_means(self) -> Floats: ...
     @property
@@ -85,7 +93,7 @@ class Estimator(Protocol):
     @property
     def ranks(self) -> Floats: ...  # [endpoints, rows], NaN where unused
     @property
-    def diagnostics(self) -> Diagnostics: ...
+    def diagnostics(self) -> Diagnostics: ...  # unless it `has_design_df`
     @property
     def traits(self) -> CovarianceTraits: ...
     @property
@@ -110,13 +118,14 @@ class Estimator(Protocol):
         """Of basis' p and its covariance, by a scheme that `limits` leaves."""
 
 
-def check_effect_count(design: Design, batching: Batching) -> None:
-    size = batching.joined * design.n_cells
+def check_effect_count(design: Design, batching: Batching, n_columns: int | None = None) -> None:
+    size = batching.joined * (n_columns or design.n_cells)
     if size > MAX_EFFECTS:
         way_out = "Use fewer levels; the trend tests of one factor have no such limit."
-        if design.n_cells <= MAX_EFFECTS:
+        if size <= batching.joined * MAX_EFFECTS:
             way_out = "Use fewer endpoints, or test each by itself, as in ats(by_endpoint=True)."
+        each = "columns" if n_columns else "cells"
         raise DesignError(
-            f"This needs the covariance of {size:,} effects (endpoints x cells), and the limit "
+            f"This needs the covariance of {size:,} effects (endpoints x {each}), and the limit "
             f"is {MAX_EFFECTS:,}. {way_out}{continuous_hint(design)}"
         )

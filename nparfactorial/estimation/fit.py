@@ -6,25 +6,40 @@ from functools import cached_property
 import numpy as np
 
 from .. import thresholds
-from ..design.build import restrict
-from ..design.structure import Design, Endpoints, group_membership
+from ..design.build import check_some_rows, follows_unevenly, restrict
+from ..design.structure import Coding, Design, Endpoints, Term, group_membership
 from ..errors import DesignError
-from ..findings import Finding, QuestionableUnits, RoundedTies, UnstructuredBetweenSubjects
-from ..numerics.arrays import Bools, Floats, Ints, chunks, varies_inside
+from ..findings import (
+    Finding,
+    LinearModelUsed,
+    QuestionableUnits,
+    Replicates,
+    RoundedTies,
+    UnbalancedCovariate,
+    UnevenFollowUp,
+    UnstructuredBetweenSubjects,
+)
+from ..numerics.arrays import Bools, Floats, Ints, chunks
 from ..numerics.checksum import checksum
 from ..resampling.engine import entropy_of, is_integer
+from .assumptions.balance import Imbalance, imbalances
 from .assumptions.cluster_size import informative_size
 from .assumptions.dropout import informative_dropout
 from .batching import Batching, EndpointMode
 from .cells.model import CellModel
+from .choice import Choice, choose_estimator, options_of_cells
 from .conditional.model import ConditionalModel
 from .estimate import Estimate
 from .estimator import Estimator, FitOptions, Purpose, Scope
+from .linear.coefficients import Coefficients
+from .linear.model import LinearModel
+from .linear.regression import Regression
 from .missing.imputation import Completed, complete
 from .missing.pooled import PooledModel, pooled_pairs
 from .one_way import OneWay
 from .pairs.pair_effects import PairEffects, PairEstimator, PairsWanted
-from .ranking import tie_codes
+from .parameters import Parameters
+from .ranking import as_ranked, tie_codes
 
 
 class Fit:
@@ -40,6 +55,7 @@ class Fit:
         completed: Completed | None = None,
         codes: Ints | None = None,
         endpoint_mode: EndpointMode = "joint",
+        choice: Choice | None = None,
     ) -> None:
         self.design = design
         self.options = options
@@ -48,12 +64,10 @@ class Fit:
         self.codes = self._coded(design.endpoints) if codes is None else codes
         self.batching = Batching.of(len(self.codes), endpoint_mode)
         self._covariates = self._coded(design.covariates)
-        plain = len(design.factors) == 1 and design.subject is None and not design.covariates
-        is_plain = plain and not options.changed and not design.endpoints.is_priority
-        self._is_conditional = bool(design.strata) and is_plain
         if options.align:
             self.check_ranked()
-        if not self._is_conditional:
+        self.choice = choice or choose_estimator(design, options)
+        if self.choice.estimator == "cells":
             _check_options(design, options)
         self.completed = completed or self._complete()
         self._pairs: dict[PairsWanted, PairEffects] = {}
@@ -104,7 +118,7 @@ class Fit:
 
     def check_usable(self) -> None:
         """Refuse what no test could use. An endpoint's own is not hindered by the others' gaps."""
-        if self.design.endpoints.is_priority:
+        if self.design.endpoints.is_priority or (self.choice.may_wait and self.design.strata):
             return
         try:
             self.typical.estimator.check_usable()
@@ -131,13 +145,12 @@ class Fit:
         if not design.imputes or not design.gaps.any():
             return None
         entropy = entropy_of(thresholds.IMPUTATION_SEED if rng is None else rng)
-        return complete(
-            design, self.codes, self._covariates, count or thresholds.IMPUTATIONS, entropy
-        )
+        count = count or thresholds.IMPUTATIONS
+        return complete(design, self.codes, self._covariates, count, entropy)
 
     def check_ranked(self) -> None:
         endpoints = self.design.endpoints
-        name = self.design.factors[0].name
+        name = self.design.names[0]
         if endpoints.is_priority:
             cause = "a can beat b, b beat c and c beat a"
             if len(endpoints) == 1:
@@ -151,17 +164,120 @@ class Fit:
     @cached_property
     def estimator(self) -> Estimator:
         self.check_ranked()
-        if self._is_conditional:
+        if self.choice.estimator == "conditional":
             return ConditionalModel(self.one_way, self.endpoint_mode)
         if (filled := self.completed) is None:
-            return CellModel(
-                self.design, self.options, self.codes, self._covariates, self.endpoint_mode
-            )
-        models = [
-            CellModel(filled.design, self.options, codes, filled.covariates)
-            for codes in filled.codes
-        ]
+            return self._model_of(self.design, self.codes, self._covariates, self.endpoint_mode)
+        models = [self._model_of(filled.design, codes, filled.covariates) for codes in filled.codes]
         return PooledModel(models, filled.observed)
+
+    def _model_of(
+        self, design: Design, codes: Ints, covariates: Ints, mode: EndpointMode = "joint"
+    ) -> Estimator:
+        if self.choice.is_linear:
+            return LinearModel(self.regression, self.options, codes, mode)
+        return CellModel(design, self.options, codes, covariates, mode)
+
+    @cached_property
+    def regression(self) -> Regression:
+        """Of the rows that have every endpoint, or of the completed table."""
+        if filled := self.completed:
+            return Regression(filled.design, filled.covariates, filled.design.complete_rows)
+        check_some_rows(self.design.complete_rows)
+        return Regression(self.design, self._covariates, self.design.complete_rows)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        design = self.design
+        if not self.choice.is_linear:
+            return Parameters(design)
+        terms = design.terms if self.choice.is_stand_in else design.model_terms
+        # The names of the coefficients need no row with every endpoint.
+        has_rows = design.complete_rows.any() or self.completed
+        regression = (
+            self.regression
+            if has_rows
+            else Regression(design, self._covariates, ~design.complete_rows)
+        )
+        return Coefficients(design, regression, self.choice.keeps_cells, terms)
+
+    def _linear(self, design: Design, choice: Choice) -> "Fit":
+        completed = self.completed
+        if completed:
+            completed = completed._replace(design=replace(completed.design, codings=design.codings))
+        return Fit(design, self.options, completed, self.codes, self.endpoint_mode, choice)
+
+    def _stand_in(self, reason: str) -> "Fit":
+        """The linear model in place of the cells, unless the options rule that out."""
+        if self.choice.is_linear or self.options.estimator or options_of_cells(self.options):
+            return self
+        return self._linear(self.design, Choice("linear", reason, True, is_stand_in=True))
+
+    @cached_property
+    def with_tests_of_covariates(self) -> "Fit":
+        """The adjustment of the cells has none."""
+        return self._stand_in("it tests covariates")
+
+    @cached_property
+    def _for_unbalanced_covariates(self) -> "Fit":
+        if self.choice.is_linear or not self.imbalances:
+            return self
+        name = self.design.covariates.names[self.imbalances[0].covariate]
+        return self._stand_in(f"the groups differ in the covariate {name!r} beyond chance")
+
+    def under(self, is_auto: bool) -> "Fit":
+        """The fit that answers. The adjustment of the cells holds only for randomised groups."""
+        return self._for_unbalanced_covariates if is_auto else self
+
+    @cached_property
+    def imbalances(self) -> list[Imbalance]:
+        """Of the covariates with one slope: among the groups, or in the linear model any factor."""
+        design = self.design
+        codes = {
+            index: self._covariates[[index]]
+            for index, coding in enumerate(design.codings)
+            if coding.kind in ("ranks", "slope") and coding.df == 1
+        }
+        if design.endpoints.is_priority:
+            return []
+        if self.choice.is_linear and not self.choice.is_stand_in:
+            return imbalances(design, codes, [(index,) for index in design.all_factors])
+        between = tuple(index for index in design.all_factors if index not in design.within)
+        return imbalances(design, codes, [between] if between else [])
+
+    def on_model(self, matters: bool) -> list[Finding]:
+        """What a reader of the effects must know of their estimator and its adjustment."""
+        if self.choice.reason:
+            return [LinearModelUsed(self.choice.reason)]
+        if self.choice.is_linear or not self.imbalances:
+            return []
+        index, term, pvalue = self.imbalances[0]
+        remedy = "Use fit(estimator='linear')"
+        if unusable := options_of_cells(self.options):
+            remedy += f", without {unusable[0]}"
+        name = self.design.covariates.names[index]
+        return [UnbalancedCovariate(name, self.design.term_name(term), pvalue, remedy, matters)]
+
+    def imbalances_in(self, term: Term) -> list[Imbalance]:
+        """Of any covariate, among the levels of a term."""
+        design = self.design
+        columns = (
+            as_ranked(design, self._covariates, [index]) for index in range(len(design.codings))
+        )
+        return imbalances(design, dict(enumerate(columns)), [term])
+
+    @cached_property
+    def with_curves(self) -> "Fit | None":
+        """The linear model with a spline in the ranks of each unbalanced covariate, if any is."""
+        design = self.design
+        df = thresholds.CHECKING_SPLINE_DF
+        codings = list(design.codings)
+        for index, *_ in self.imbalances if self.choice.is_linear else ():
+            if self._covariates[index].max() + 1 >= 2 * df:
+                codings[index] = Coding("ranks", df)
+        if tuple(codings) == design.codings:
+            return None
+        return self._linear(replace(design, codings=tuple(codings)), self.choice)
 
     def estimate(
         self, columns: Floats, purpose: Purpose = "test", scope: Scope = "joint"
@@ -175,7 +291,8 @@ class Fit:
             estimate = replace(estimate, findings=findings)
         else:
             estimate = self.estimator.estimate(columns, purpose, scope)
-        if (design.within or self.batching.joined > 1) and design.gaps.any():
+        is_ragged = design.is_scheduled or design.gaps.any()
+        if (design.within or self.batching.joined > 1) and is_ragged:
             return estimate.without_negative_parts()
         return estimate
 
@@ -188,9 +305,11 @@ class Fit:
 
     def _estimate_pairs(self, wanted: PairsWanted) -> PairEffects:
         if (filled := self.completed) is None:
-            return PairEstimator(self.design, self.codes[None], self._covariates, wanted).estimate()
+            covariates = as_ranked(self.design, self._covariates)
+            return PairEstimator(self.design, self.codes[None], covariates, wanted).estimate()
+        covariates = as_ranked(self.design, filled.covariates)
         batches = (filled.codes[part] for part in chunks(len(filled.codes), filled.codes[0].size))
-        each = (PairEstimator(filled.design, codes, filled.covariates, wanted) for codes in batches)
+        each = (PairEstimator(filled.design, codes, covariates, wanted) for codes in batches)
         return pooled_pairs((estimator.estimate() for estimator in each), len(filled.codes))
 
     @cached_property
@@ -198,13 +317,24 @@ class Fit:
         """For the tests that permute the rows of one factor, whatever estimates the effects."""
         return OneWay(self.design, self.codes, self.options.align, self.endpoint_mode == "separate")
 
+    @property
+    def on_rows(self) -> list[Finding]:
+        """How a subject's several rows count."""
+        design = self.design
+        if design.subject is not None and follows_unevenly(design):
+            sizes = np.bincount(design.subject)
+            return [UnevenFollowUp(int(sizes.min()), int(sizes.max()))]
+        has_replicates = design.has_replicates and not design.changing_covariates
+        return [Replicates(self.choice.is_linear)] if has_replicates else []
+
     @cached_property
     def cautions(self) -> list[Finding]:
         """What puts every test and interval in doubt."""
         design = self.design
         findings: list[Finding] = list(map(QuestionableUnits, design.unit_cautions))
-        if self.options.effect == "weighted" and not design.endpoints.is_priority:
-            findings += informative_size(design, self.codes)
+        has_plain_replicates = not (design.endpoints.is_priority or design.changing_covariates)
+        if self.options.effect == "weighted" and has_plain_replicates:
+            findings += informative_size(design, self.codes, self.choice.is_linear)
         if self.completed:
             return findings + self.completed.findings
         return findings + informative_dropout(design.with_incomplete or design)
@@ -214,10 +344,20 @@ class Fit:
         design = restrict(self.design, keep)
         if design is self.design:
             return self
-        return Fit(design, self.options, endpoint_mode=self.endpoint_mode)
+        return self._part(design, None, None, self.endpoint_mode)
+
+    def _part(
+        self, design: Design, completed: Completed | None, codes: Ints | None, mode: EndpointMode
+    ) -> "Fit":
+        """A part of the data keeps the kind of model, so that one table never mixes the two."""
+        if self.choice.is_linear:
+            return Fit(design, self.options, completed, codes, mode, self.choice)
+        return Fit(design, replace(self.options, estimator="cells"), completed, codes, mode)
 
     def joined(self, endpoint_mode: EndpointMode) -> "Fit":
-        return Fit(self.design, self.options, self.completed, self.codes, endpoint_mode)
+        return Fit(
+            self.design, self.options, self.completed, self.codes, endpoint_mode, self.choice
+        )
 
     def of_endpoints(self, endpoints: Ints, endpoint_mode: EndpointMode) -> "Fit":
         """As if the others had never been in the data, though they still inform imputations."""
@@ -225,9 +365,9 @@ class Fit:
         keep = np.any(codes >= 0, axis=0)
         design = restrict(self.design, keep, endpoints)
         if self.completed:
-            return Fit(design, self.options, self.completed.only(endpoints))
+            return self._part(design, self.completed.only(endpoints), None, "joint")
         codes = codes if keep.all() else codes.compress(keep, axis=1)
-        return Fit(design, self.options, None, codes, endpoint_mode)
+        return self._part(design, None, codes, endpoint_mode)
 
 
 def _lie_inside_subjects(design: Design, columns: Floats) -> bool:
@@ -243,17 +383,6 @@ def _check_options(design: Design, options: FitOptions) -> None:
             "align=True needs strata and one factor, as in 'y ~ dose | site', without "
             "subject=, covariates or other fit options. Leave it out to rank inside the strata."
         )
-    for name, values in zip(design.covariates.names, design.covariates.sortable, strict=True):
-        if not varies_inside(values, design.cell):
-            raise DesignError(
-                f"The covariate {name!r} is constant inside every cell, so its slope cannot be "
-                "estimated. Remove it."
-            )
-        if design.subject is not None and varies_inside(values, design.subject):
-            raise DesignError(
-                f"The covariate {name!r} changes within subjects, but adjustment is valid only "
-                "for a baseline value. Give each subject's rows its baseline."
-            )
     if options.cov_type != "unstructured" and (
         obstacle := _shared_variance_obstacle(design, options)
     ):

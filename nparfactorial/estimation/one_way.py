@@ -17,10 +17,12 @@ from .shift.estimates import aligned_codes, metric_values
 
 def one_way_obstacle(design: Design) -> str | None:
     """What stops the rows from being exchangeable inside strata or subjects, if anything."""
+    if not design.factors:
+        return "compares the levels of a factor, and the formula has none"
     if len(design.factors) > 1:
         return "needs one factor (others can be strata, as in 'y ~ dose | sex')"
     if design.covariates:
-        return "does not adjust for covariates"
+        return "does not adjust for covariates or numeric() variables"
     if design.has_replicates:
         return "does not allow for several rows of a subject in one cell"
     return None

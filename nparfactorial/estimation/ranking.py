@@ -4,6 +4,7 @@ A tie code numbers the distinct values from the smallest. Ranks, pseudo-ranks an
 distribution functions are all cumulative sums of weights over these codes.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +12,8 @@ import numpy as np
 from scipy import special
 
 from .. import thresholds
+from ..design.structure import Design
+from ..limits import check_entries
 from ..numerics.arrays import (
     Bools,
     Floats,
@@ -64,6 +67,19 @@ def _near_ties(ascending: Floats, rises: Bools, slack: Floats | None) -> tuple[I
     # Whole numbers are counts or ids, which have no rounding error.
     whole = (low == np.floor(low)) & (high == np.floor(high)) & (abs(high) <= 2.0**53)
     return endpoint[~whole], place[~whole]
+
+
+def as_ranked(design: Design, covariates: Ints, chosen: Iterable[int] | None = None) -> Ints:
+    """The covariates' tie codes for a method that ranks them all: categories become indicators."""
+    columns = [covariates[:0]]
+    for index in range(len(covariates)) if chosen is None else chosen:
+        codes = covariates[[index]]
+        if design.codings[index].kind == "indicators":
+            levels = np.arange(codes.max() + 1)[:, None]
+            check_entries(codes.size * len(levels), "A covariate's categories", "Merge some.")
+            codes = (codes == levels).astype(np.intp)
+        columns.append(codes)
+    return np.vstack(columns)
 
 
 def tie_counts(codes: Ints) -> Floats:

@@ -16,7 +16,8 @@ from ..limits import MAX_EFFECTS
 
 _MARKER_OPTIONS = {
     "decreasing": (),
-    "covariate": (),
+    "covariate": ("df",),
+    "numeric": (),
     "C": ("contrast", "levels"),
     "trend": ("levels", "scores"),
     "umbrella": ("peak", "levels"),
@@ -24,9 +25,11 @@ _MARKER_OPTIONS = {
 _SPREADS = {"repeated": "time", "stacked": "group"}  # each with its factor's default name
 _PART_OPTIONS = {"censored": ("event",), "margin": ("margin",), "decreasing": ()}
 _PRIORITY = ("priority", "censored", "margin")
-MARKERS = (*_MARKER_OPTIONS, *_SPREADS, *_PRIORITY, "cbind", "columns")
+_CURVES = ("bs", "cr", "cc")  # patsy's splines
+MARKERS = (*_MARKER_OPTIONS, *_SPREADS, *_PRIORITY, *_CURVES, "cbind", "columns")
 PRIORITY_EXAMPLE = "'priority(censored(time, died), margin(score, 5), decreasing(pain)) ~ arm'"
-_AFTER_TILDE = ("trend", "umbrella", "covariate")
+_AFTER_TILDE = ("trend", "umbrella", "covariate", "numeric")
+_NOT_FACTORS = ("covariate", "numeric", *_CURVES)
 _EXAMPLE = "'y ~ group * time' or 'y1 + y2 ~ trend(dose) | centre'"
 _WIDE = (
     " With a column for each visit write 'repeated(pre, post) ~ time', and with one for each group "
@@ -58,6 +61,7 @@ class Variable:
     parts: tuple["Variable", ...] = ()  # the columns that it is spread over
     selects: bool = False  # it is columns(), and stands for many endpoints
     source: str = ""  # with its markers, as a formula spells it
+    is_categorical: bool = False  # it stands in C()
 
 
 class Part(NamedTuple):
@@ -73,8 +77,8 @@ class Formula:
     text: str
     endpoints: list[Variable]
     factors: list[Variable]
-    terms: tuple[Term, ...]
-    covariates: list[Variable]
+    model_terms: tuple[Term, ...]  # of the factors, and numbered on from them the covariates
+    covariates: list[Variable]  # numeric() and the splines too
     strata: list[Variable]
     names: Names
     priority: list[Part]  # if there is one, `endpoints` are its variables
@@ -83,6 +87,11 @@ class Formula:
     @property
     def spread(self) -> Spread | None:
         return self.endpoints[0].spread
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """Those of factors alone."""
+        return tuple(term for term in self.model_terms if max(term) < len(self.factors))
 
     @property
     def right_side(self) -> list[Variable]:
@@ -106,7 +115,10 @@ class Formula:
         written = [":".join(self.factors[index].source for index in term) for term in terms]
         if len(terms) == 2 ** len(kept) - 1:
             written = [" * ".join(self.factors[index].source for index in kept)]
-        right = " + ".join(written + [covariate.source for covariate in self.covariates])
+        for term in self.model_terms:
+            if term not in self.terms and not set(term) & set(without):
+                written.append(":".join(self.right_side[index].source for index in term))
+        right = " + ".join(written)
         strata = [variable.source for variable in self.strata] + ([stratum] if stratum else [])
         strata = list(dict.fromkeys(strata))
         return f"{self.left} ~ {right}" + (f" | {' + '.join(strata)}" if strata else "")
@@ -143,13 +155,19 @@ def parse_formula(text: str, columns: Collection[str], namespace: Mapping[str, o
     endpoints = endpoints or [endpoint for node in nodes for endpoint in _endpoints(node, names)]
     if not callable(namespace.get("columns")):  # the caller's own function comes first
         endpoints = [_as_selection(endpoint, bool(priority)) for endpoint in endpoints]
-    factors, terms, covariates = _right_side(right, names)
+    factors, terms, covariates = _right_side(right, names, _callers_own(namespace))
     left_side = names.typed(sides[0])
-    if not factors:
+    if not factors and all(covariate.marker == "covariate" for covariate in covariates):
         advice = _without_factor(endpoints, left_side)
         if covariates:
-            trend = f"{left_side} ~ trend({as_typed(covariates[0].label)})"
-            advice = f"A covariate only adjusts a comparison. To test it, write {trend!r}."
+            slope, trend = (
+                f"{left_side} ~ {marker}({as_typed(covariates[0].label)})"
+                for marker in ("numeric", "trend")
+            )
+            advice = (
+                f"A covariate only adjusts a comparison. To test it, write {trend!r}, or for a "
+                f"slope {slope!r}."
+            )
         elif strata_parts:
             groups = f"{left_side} ~ {names.typed(strata_parts[0])}"
             advice = f"To compare the strata themselves, write {groups!r}."
@@ -161,6 +179,16 @@ def parse_formula(text: str, columns: Collection[str], namespace: Mapping[str, o
             "and the same name=: 'repeated(a1, a2) + repeated(b1, b2) ~ time'."
         )
     return Formula(text, endpoints, factors, terms, covariates, strata, names, priority, left_side)
+
+
+def _callers_own(namespace: Mapping[str, object]) -> list[str]:
+    """The caller's own function of such a name comes first."""
+    functions = {name: namespace.get(name) for name in ("numeric", *_CURVES)}
+    return [
+        name
+        for name, function in functions.items()
+        if callable(function) and function is not getattr(patsy, name, None)
+    ]
 
 
 def _refuse_foreign_syntax(masked: str) -> None:
@@ -300,12 +328,22 @@ class _ResolveQuoting(ast.NodeTransformer):
         return ast.Name(self.names.stand_in(str(node.args[0].value)), ast.Load())
 
 
-def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]) -> Variable:
+def _variable(
+    node: ast.expr,
+    names: Names,
+    place: str,
+    allowed: tuple[str, ...],
+    shadowed: Collection[str] = ("numeric",),
+) -> Variable:
+    """`shadowed` are the markers that are taken as ordinary functions."""
     node = _ResolveQuoting(names).visit(node)
     source = names.typed(ast.unparse(node))
+    markers = _MARKER_OPTIONS.keys() - shadowed
+    is_categorical = False
     marker: str | None = None
     options: dict[str, ast.expr] = {}
-    while isinstance(node, ast.Call) and (name := _called_name(node)) in _MARKER_OPTIONS:
+    while isinstance(node, ast.Call) and (name := _called_name(node)) in markers:
+        is_categorical |= name == "C"
         if name != "C":
             if name not in allowed or marker:
                 raise FormulaError(
@@ -322,7 +360,7 @@ def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]
     if isinstance(node, ast.Call) and _called_name(node) in _SPREADS and "decreasing" in allowed:
         spread, parts, label = _spread(node, names)
     for inner in ast.walk(node):
-        if (name := _called_name(inner)) in _MARKER_OPTIONS:
+        if (name := _called_name(inner)) in markers:
             raise FormulaError(f"{name}() must be outermost, as in '{name}(np.log(x))'.")
         if name in _SPREADS and not (spread and inner is node):
             raise FormulaError(
@@ -339,7 +377,24 @@ def _variable(node: ast.expr, names: Names, place: str, allowed: tuple[str, ...]
     if not isinstance(node, ast.Name):
         label = Expression(label)
         label.typed = typed
-    return Variable(label, node, marker, options, spread, parts, source=source)
+    variable = Variable(label, node, marker, options, spread, parts, source=source)
+    return replace(variable, is_categorical=is_categorical)
+
+
+def _as_curve(variable: Variable, shadowed: Collection[str]) -> Variable:
+    """One of patsy's splines keeps its label, and its arguments become options."""
+    call = variable.expression
+    name = _called_name(call)
+    if not isinstance(call, ast.Call) or name not in _CURVES or name in shadowed:
+        return variable
+    if variable.marker not in (None, "numeric") or not 1 <= len(call.args) <= 2:
+        raise FormulaError(
+            f"Cannot read {variable.source}. A curve is written {name}(x, df=4), with its further "
+            "arguments by name, or as covariate(x, df=4) for one in the ranks of x."
+        )
+    options = dict(zip(["df"], call.args[1:], strict=False))
+    options |= {str(keyword.arg): keyword.value for keyword in call.keywords}
+    return replace(variable, expression=call.args[0], marker=name, options=options)
 
 
 def _spread(call: ast.Call, names: Names) -> tuple[Spread, tuple[Variable, ...], str]:
@@ -399,26 +454,33 @@ def _patsy_terms(code: str, names: Names) -> list[list[str]]:
     return [[factor.code for factor in term.factors] for term in terms if term.factors]
 
 
-def _right_side(code: str, names: Names) -> tuple[list[Variable], tuple[Term, ...], list[Variable]]:
-    factors: dict[str, Variable] = {}
-    terms: dict[frozenset[int], Term] = {}
-    covariates = []
+def _right_side(
+    code: str, names: Names, shadowed: Collection[str]
+) -> tuple[list[Variable], tuple[Term, ...], list[Variable]]:
+    """The factors, all terms, and the covariates."""
+    variables: dict[str, Variable] = {}
+    terms: dict[frozenset[str], list[Variable]] = {}
     for codes in _patsy_terms(code, names):
         nodes = (_parse_python(piece, names) for piece in codes)
-        members = [_variable(node, names, "after '~'", _AFTER_TILDE) for node in nodes]
-        if any(member.marker == "covariate" for member in members):
-            if len(members) > 1:
-                raise FormulaError(
-                    "covariate() cannot be in an interaction, since its slope is common to all "
-                    "cells. Add it as its own term: 'y ~ a * b + covariate(x)'."
-                )
-            covariates += members
-            continue
+        marked = (_variable(node, names, "after '~'", _AFTER_TILDE, shadowed) for node in nodes)
+        members = [_as_curve(member, shadowed) for member in marked]
         for member in members:
-            factors[member.label] = _merged(factors.get(member.label, member), member)
-        term = tuple(dict.fromkeys(list(factors).index(member.label) for member in members))
-        terms.setdefault(frozenset(term), term)
-    return list(factors.values()), tuple(sorted(terms.values(), key=len)), covariates
+            variables[member.label] = _merged(variables.get(member.label, member), member)
+        first = terms.setdefault(frozenset(member.label for member in members), members)
+        if _covariates_among(first) != _covariates_among(members):
+            raise FormulaError(
+                f"{members[0].label!r} appears twice, as a factor and as a number. Keep one of its "
+                "roles."
+            )
+    covariates = [v for v in variables.values() if v.marker in _NOT_FACTORS]
+    factors = [v for v in variables.values() if v.marker not in _NOT_FACTORS]
+    place = {variable.label: index for index, variable in enumerate(factors + covariates)}
+    numbered = (tuple(dict.fromkeys(place[v.label] for v in term)) for term in terms.values())
+    return factors, tuple(sorted(numbered, key=len)), covariates
+
+
+def _covariates_among(members: list[Variable]) -> set[str]:
+    return {member.label for member in members if member.marker in _NOT_FACTORS}
 
 
 def _without_factor(endpoints: list[Variable], left: str) -> str:
@@ -445,7 +507,8 @@ def _merged(first: Variable, second: Variable) -> Variable:
         raise FormulaError(f"{first.label!r} is declared in two different ways; keep one.")
     options = first.options | second.options
     source = max(first.source, second.source, key=len)
-    return replace(first, marker=first.marker or second.marker, options=options, source=source)
+    marked = replace(first, marker=first.marker or second.marker, options=options, source=source)
+    return replace(marked, is_categorical=first.is_categorical or second.is_categorical)
 
 
 def _strata(code: str, names: Names) -> list[Variable]:

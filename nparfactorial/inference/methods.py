@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Literal, TypeAlias, get_args
 
+from ..errors import DesignError
 from ..estimation.batches import ALONE, BatchRule
 from ..estimation.estimator import Purpose
 from ..estimation.fit import Fit
@@ -58,7 +59,7 @@ REPLICATED = _need(
 )
 TREND = _need(
     "`trend`",
-    lambda fit: fit.design.factors[0].shape == "trend",
+    lambda fit: any(factor.shape == "trend" for factor in fit.design.factors[:1]),
     "tests a monotone trend, not an umbrella",
 )
 UNALIGNED = _need(
@@ -88,6 +89,12 @@ PLAIN_GROUPS = (NO_STRATA, *ONE_WAY, NO_SUBJECTS)  # first, or ONE_FACTOR would 
 
 def _has_variance(fit: Fit, purpose: Purpose = "test") -> None:
     fit.estimator.check_covariance(purpose)
+
+
+def _has_variance_in_cells(fit: Fit) -> None:
+    if fit.choice.is_linear:
+        raise DesignError("mv_test() needs two subjects at each level. Use ats().")
+    _has_variance(fit)
 
 
 _on_effects = partial(
@@ -121,7 +128,7 @@ MULTIVARIATE = Method(
     "Multivariate rank tests",
     multivariate_tests,
     needs=PLAIN_GROUPS,
-    check=_has_variance,
+    check=_has_variance_in_cells,
     in_text="multivariate rank tests",
     sources="Bathke et al., 2008; Melese, 2021",
 )
@@ -130,6 +137,7 @@ T_TEST = _estimate(
     "t tests",
     t_tests,
     check=_has_variance,
+    compares_effects=True,
     in_text="t tests",
     sources="Brunner & Puri, 2001",
 )
@@ -138,6 +146,7 @@ POSTHOC = _estimate(
     "Post-hoc comparisons",
     posthoc_tests,
     check=partial(_has_variance, purpose="general"),
+    compares_effects=True,
     is_pooled=True,
     sources="Konietschke et al., 2012",
 )

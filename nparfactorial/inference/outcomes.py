@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..findings import Finding
 from ..numerics.arrays import Bools, Floats, Ints
-from ..options import Label
+from ..options import Label, NullHypothesis
 from .null_distribution import NullDistribution
 from .records import Call
 from .trend.interface import TrendCall
@@ -147,6 +147,7 @@ class Comparisons(LevelTests):
     df: float | Floats  # these two by comparison, if each has its own degrees of freedom
     critical_value: float | Floats
     is_transformed: bool  # some statistics are on Fisher's scale
+    hypothesis: NullHypothesis  # that its variances assume
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class Method(Generic[_Call, _Result]):
     references: tuple[Inference, ...] = PERMUTED  # the null distributions that it accepts
     check: Callable[[Fit], None] | None = None  # refuses data that are too thin for it
     on_effects: bool = False  # tests the fit's effects, and so shares its estimator's limits
+    compares_effects: bool = False  # estimates their differences, without those limits
     asks: Question = "whether"  # a refusal names the like
     needs_ranks: bool = True  # and so refuses priority()
     is_pooled: bool = False  # over the tables of missing="impute"
@@ -49,6 +50,10 @@ class Method(Generic[_Call, _Result]):
         """As a user writes it."""
         is_chosen = self.asks in ("which way", "which pairs")  # by trend_test() or posthoc()
         return f"method={self.name!r}" if is_chosen else f"{self.name}()"
+
+    @property
+    def uses_effects(self) -> bool:
+        return self.on_effects or self.compares_effects
 
     @property
     def permutes_rows(self) -> bool:

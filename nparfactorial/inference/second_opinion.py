@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -10,7 +11,14 @@ from .. import thresholds
 from ..errors import DesignError
 from ..estimation.assumptions.serial_correlation import serial_likeness
 from ..estimation.fit import Fit
-from ..findings import ApproximationReplaced, Finding, SerialCorrelation, Unreliable, Violation
+from ..findings import (
+    ApproximationReplaced,
+    CurvedCovariate,
+    Finding,
+    SerialCorrelation,
+    Unreliable,
+    Violation,
+)
 from ..numerics.arrays import Bools, Floats, divide
 from ..options import Label
 from .null_distribution import NullDistribution
@@ -38,24 +46,58 @@ class Review(NamedTuple):
 
 
 def checked(
-    test: Callable[[InferenceOptions], _Outcome],
+    test: Callable[[Fit, InferenceOptions], _Outcome],
+    fit: Fit,
     inference_options: InferenceOptions,
     alpha: float = 0.05,
 ) -> _Outcome:
     """Run a test, and add to its findings what its reader must know of the data."""
-    outcome = test(inference_options)
+
+    def run(options: InferenceOptions) -> _Outcome:
+        return test(fit.under(options.is_auto), options)
+
+    outcome = run(inference_options)
     call = outcome.call
     rejects = (outcome.conclusions[1] <= alpha).any()
     call.findings.extend(cautions(call, call.fit if rejects else None))
+    call.findings.extend(on_effects(outcome, lambda other: test(other, inference_options), alpha))
     violations = (null.violations.first for null in outcome.nulls)
     if violation := next(filter(None, violations), None):
         replaced = ApproximationReplaced(violation)
         call.findings.extend(
             on_violation(
-                outcome.null, replaced, lambda: _review(test, outcome, violation, alpha), alpha
+                outcome.null, replaced, lambda: _review(run, outcome, violation, alpha), alpha
             )
         )
     return outcome
+
+
+def on_effects(outcome: Outcome, repeat: Callable[[Fit], Outcome], alpha: float) -> list[Finding]:
+    """Which model gave them; and whether an unbalanced covariate's shape changes a conclusion."""
+    fit = outcome.call.fit
+    labels, pvalues = outcome.conclusions
+    if not outcome.call.method.uses_effects:
+        return []
+    findings = fit.on_model(matters=bool((pvalues <= alpha).any()))
+    if not could_matter(pvalues, alpha).any() or (curved := fit.with_curves) is None:
+        return findings
+    try:
+        other_labels, others = repeat(curved).conclusions
+    except DesignError:  # too few rows for a curve, or a contrast of the coefficients
+        return findings
+    pairs = zip(fit.design.codings, curved.design.codings, strict=True)
+    names = list(
+        compress(fit.design.covariates.names, (first != second for first, second in pairs))
+    )
+    if len(other_labels) != len(labels):
+        return findings
+    gaps = np.nan_to_num(disagreements(pvalues, np.where(np.isnan(others), pvalues, others), alpha))
+    for place in np.argsort(-gaps)[: np.count_nonzero(gaps)].tolist():
+        # A curve is another hypothesis than a slope.
+        if not any(name in str(labels[place][-1]).split(":") for name in names):
+            curve = CurvedCovariate(names, labels[place], pvalues[place], others[place])
+            return [*findings, curve]
+    return findings
 
 
 def cautions(call: Call, rejected: Fit | None) -> list[Finding]:

@@ -47,6 +47,21 @@ def cross(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
     return codes, table
 
 
+def combinations_of(codes: Ints) -> tuple[Ints, Ints]:
+    """`cross` of the columns. Without any, all rows have the one empty combination."""
+    if not codes.shape[1]:
+        return np.zeros(len(codes), np.intp), np.zeros((1, 0), np.intp)
+    return cross(list(codes.T))
+
+
+def places_among(known: Ints, codes: Ints) -> Ints:
+    """Of each row of `codes` among the distinct rows of `known`, or -1. A code can be -1."""
+    joint, table = combinations_of(np.vstack([known, codes]) + 1)
+    place = np.full(len(table), -1)
+    place[joint[: len(known)]] = np.arange(len(known))
+    return place[joint[len(known) :]]
+
+
 def stacked(codes: Ints, size: int, count: int) -> Ints:
     """[count, rows]: codes below `size`, numbered on from each endpoint to the next."""
     return np.atleast_2d(codes) if count == 1 else codes + size * np.arange(count)[:, None]
@@ -55,6 +70,15 @@ def stacked(codes: Ints, size: int, count: int) -> Ints:
 def for_rows(by_stratum: NDArray[_Item], stratum: Ints) -> NDArray[_Item]:
     """Each row's value of its stratum, on the last axis. One stratum is left to broadcasting."""
     return by_stratum if by_stratum.shape[-1] == 1 else by_stratum.take(stratum, axis=-1)
+
+
+def scattered(values: Floats, is_there: Bools) -> Floats:
+    """Along the last axis, the values where they are and NaN elsewhere."""
+    if is_there.all():
+        return values
+    whole = np.full((*values.shape[:-1], len(is_there)), np.nan)
+    whole[..., is_there] = values
+    return whole
 
 
 def value_per_group(values: NDArray[_Item], group: Ints, n_groups: int) -> NDArray[_Item]:

@@ -12,6 +12,7 @@ Columns: TypeAlias = Floats | sparse.csc_array
 _LARGE = 2**16  # entries
 _SPARSE = 0.03  # the share of entries up to which a sparse product is the quicker
 _WELL_CONDITIONED = 1e-8
+_ZERO = 1e-8
 
 
 def compressed(columns: Columns) -> Columns:
@@ -70,3 +71,31 @@ def solved(matrices: Floats, vectors: Floats) -> Floats:
     if (factor := regular_factor(matrices)) is None:
         return np.linalg.solve(matrices, vectors[..., None])
     return linalg.cho_solve((factor, True), vectors.ravel()).reshape(*vectors.shape, 1)
+
+
+def split_space(matrix: Floats) -> tuple[Floats, Floats]:
+    """Orthonormal columns for the span of its rows, and for the rest: its null space.
+
+    The entries must be of the order of 1, since smaller singular values than _ZERO count as zero.
+    """
+    if not matrix.size:
+        return np.empty((matrix.shape[1], 0)), np.eye(matrix.shape[1])
+    _, lengths, vectors = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
+    rank = np.count_nonzero(lengths > _ZERO)
+    return vectors[:rank].T, vectors[rank:].T
+
+
+def span_of(columns: Floats) -> Floats:
+    """Orthonormal columns with the same span, whatever the lengths of these."""
+    lengths = np.linalg.norm(columns, axis=0)
+    vectors, values, _ = np.linalg.svd(columns[:, lengths > 0] / lengths[lengths > 0], False)
+    return vectors[:, values > _ZERO]
+
+
+def triangular_factor(columns: Floats) -> Floats:
+    """R of the QR decomposition, from pieces that fit in the processor's cache."""
+    step = max(_LARGE // columns.shape[1], 4 * columns.shape[1])
+    factor = columns[:0]
+    for start in range(0, len(columns), step):
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, columns[start : start + step]]), "r"))
+    return factor

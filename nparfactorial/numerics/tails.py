@@ -1,5 +1,7 @@
 """Upper tails of the t, F and chi-square distributions, with infinite degrees of freedom too."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
@@ -55,6 +57,11 @@ def hotelling_sf(statistic: ArrayLike, df: ArrayLike, df_denom: ArrayLike) -> Fl
     left = np.subtract(df_denom, df) + 1
     share = 1 - np.divide(np.subtract(df, 1), df_denom)
     return f_sf(statistic * np.maximum(share, 0) / df, df, np.maximum(left, 1e-3))
+
+
+def hotelling_as_f(statistic: Any, df: Any, df_denom: Any) -> Any:
+    """Hotelling's T^2 on the scale of the F(df, df_denom) that it follows."""
+    return statistic * df_denom / (df * (df_denom + df - 1))
 
 
 def chi2_sf(statistic: ArrayLike, df: ArrayLike) -> Floats:

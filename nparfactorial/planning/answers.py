@@ -149,7 +149,7 @@ def _completed(
     shown = {n: trial.power for n, trial in sorted(trials.items())}
     runs = sampling.n_resamples
     answer = Answer(sizes, power, curve, findings, runs if trials else None, shown, target)
-    if not study.is_pilot:
+    if not (study.is_pilot and study.has_formula):
         return answer
     if not (copies := pilot.bootstrapped(study, int(sizes[-1]), target, sampling.entropy)):
         return answer

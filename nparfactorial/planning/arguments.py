@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..data.variables import DataOptions, read_variables
 from ..design.build import build_design
+from ..design.contrasts import find_variables
 from ..design.structure import Design
 from ..errors import DesignError, Log, listing
 from ..estimation.estimator import FitOptions
@@ -20,13 +21,14 @@ from ..numerics.arrays import Ints
 from ..options import Factors, Missing, Side, check_alpha, check_choice
 from . import search
 from .assumptions import Assumptions
+from .blocks import BlockTerm
 from .enrolment import enrolment_of, weights
 from .planned_tests import MannWhitney, planned_test
 from .population import Population
 from .study import Study
 from .two_samples import EffectAlone
 
-_FIT = ("effect", "hypothesis", "cov_type", "align", "n_imputations")
+_FIT = ("effect", "hypothesis", "cov_type", "align", "estimator", "n_imputations")
 
 
 class Arguments(NamedTuple):
@@ -75,7 +77,10 @@ def planned(given: Arguments, namespace: Mapping[str, object], method: object) -
             )
         test = replace(test, alone=alone)
     is_pilot = not isinstance(given.population, Assumptions)
-    population = Population(test.prepared(design), _takes_whole_strata(given, design, is_pilot))
+    design = test.prepared(design)
+    tested = () if given.term is None else find_variables(design, given.term)
+    whole_strata = _takes_whole_strata(given, design, is_pilot)
+    population = Population(design, whole_strata, BlockTerm.of(design, tested))
     allocation = None if _is_optimal(given) else given.allocation
     strata = None if population.whole_strata else given.strata
     enrolment = enrolment_of(population, allocation, strata, given.dropout)

@@ -49,6 +49,9 @@ class Assumptions:
             visit = tuple(level for name, level in parts if name in self._within)
             groups.setdefault(group, {})[visit] = cell
         visits = list(dict.fromkeys(visit for cells in groups.values() for visit in cells))
+        # The sequences of a crossover have different cells, but as many.
+        if len(self._within) > 1 and len(set(map(len, groups.values()))) == 1:
+            return [[cells[v] for v in visits if v in cells] for cells in groups.values()]
         for group, cells in groups.items():
             if absent := [visit for visit in visits if visit not in cells]:
                 raise DesignError(

@@ -113,7 +113,7 @@ def weights(given: Any, labels: Sequence[Label], option: str) -> Floats:
 
 def _retention(population: Population, dropout: Any) -> Floats:
     groups = population.groups
-    n_visits = population.design.group_cells.shape[1]
+    n_visits = int(population.places[1].max()) + 1
     is_labelled = isinstance(dropout, Mapping | pd.Series)
     each = _by_label(dropout, groups, "dropout") if is_labelled else [dropout] * len(groups)
     return np.array([1 - _lost(of_group, n_visits) for of_group in each])

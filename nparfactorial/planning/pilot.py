@@ -11,7 +11,7 @@ from .. import thresholds
 from ..errors import USER_ERRORS
 from ..estimation.assumptions.dropout import informative_dropout
 from ..estimation.fit import Fit
-from ..findings import Finding, RecurringGaps, UnclearPilot
+from ..findings import Finding, PilotTakenAsTrue, RecurringGaps, UnclearPilot
 from ..inference.options import InferenceOptions
 from ..numerics.arrays import Floats, Ints, chunks
 from ..resampling.progress import with_progress
@@ -102,7 +102,7 @@ def size_interval(study: Study, copies: Copies, target: float, answer: int) -> F
 
 def findings_of_pilot(study: Study) -> list[Finding]:
     """Noise alone looks like an effect, in the copies too. Only the pilot's own test tells."""
-    design = study.population.design
+    design = study.population.as_given
     pvalue = np.nan
     findings = [] if study.missing == "impute" else informative_dropout(design)
     with suppress(*USER_ERRORS):
@@ -110,6 +110,8 @@ def findings_of_pilot(study: Study) -> list[Finding]:
         pvalue = study.test.run(fit, InferenceOptions("auto")).conclusions[1].item()
     if not pvalue <= thresholds.CLEAR_PILOT:
         findings.append(UnclearPilot(pvalue))
+    if not study.has_formula:
+        findings.append(PilotTakenAsTrue())
     if gaps := int(design.gaps.sum()):
         findings.append(RecurringGaps(gaps / (gaps + design.cell_sizes.sum())))
     return findings

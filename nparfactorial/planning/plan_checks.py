@@ -45,7 +45,7 @@ def of_approximation(study: Study, n: int) -> list[Finding]:
         return findings
     if (events := _fewest_events(study, n)) < thresholds.FEW_PLANNED_EVENTS:
         findings.append(FewPlannedEvents(events))
-    if study.formula.estimates_variance and not study.obstacle:
+    if not study.obstacle and study.formula.estimates_variance:
         level = study.predicted(n, strength=0)
         if level > thresholds.LIBERAL_PLAN * study.test.alpha:
             findings.append(LiberalPlan(n, level))

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..analysis import running
 from ..analysis.trend_tests import trend_test
-from ..design.contrasts import find_factors
-from ..design.structure import Design
+from ..design.contrasts import find_factors, find_variables
+from ..design.structure import Design, Term
 from ..errors import DesignError, listing, suggestion
 from ..estimation.fit import Fit
 from ..inference import methods
@@ -77,19 +77,30 @@ class PlannedTest:
         return None
 
 
+def _terms_to_plan(design: Design) -> list[Term]:
+    """What covariate() only adjusts for is not meant, unless it is named."""
+    kinds = enumerate((coding.kind for coding in design.codings), len(design.factors))
+    adjusted = {index for index, kind in kinds if kind in ("ranks", "indicators")}
+    return [term for term in design.model_terms if not adjusted & set(term)] or [
+        *design.model_terms
+    ]
+
+
 class _TermTest(PlannedTest):
     method: ClassVar[Method]
 
     def prepared(self, design: Design) -> Design:
-        if self.term is None and "contrast" not in self.options and len(design.terms) > 1:
-            names = listing(map(design.term_name, design.terms))
+        terms = _terms_to_plan(design)
+        if self.term is None and "contrast" not in self.options and len(terms) > 1:
+            names = listing(map(design.term_name, terms))
             raise DesignError(f"Name the term to plan for with term=: {names}.")
         return design
 
     def run(self, fit: Fit, inference_options: InferenceOptions) -> Outcome:
-        return running.run(
-            self.method, fit, TermOptions(self.term, **self.options), inference_options
-        )
+        term = self.term
+        if term is None and "contrast" not in self.options:
+            term = fit.design.factor_names(_terms_to_plan(fit.design)[0])
+        return running.run(self.method, fit, TermOptions(term, **self.options), inference_options)
 
     def obstacle(self, probe: Outcome) -> str | None:
         is_exact = probe.call.fit.estimator.traits.is_exact
@@ -192,13 +203,13 @@ class MannWhitney(PlannedTest):
         return null_variance == "pilot"
 
     def prepared(self, design: Design) -> Design:
-        factor = design.factors[0]
         is_plain = design.subject is None and not design.covariates
         if design.n_cells > 2 or len(design.endpoints) > 1 or not is_plain:
             raise DesignError(
                 "test='mann-whitney' is for one endpoint in two independent groups, without "
                 "covariates. Use test='ats', or for one factor test='homogeneity'."
             )
+        factor = design.factors[0]
         if self._ties_of_pilot and (design.strata or self.alone):
             raise DesignError(
                 "null_variance= is for two distributions without strata. Leave it out."
@@ -244,7 +255,7 @@ def planned_test(
 ) -> PlannedTest:
     """By default the trend test of an ordered factor, and otherwise the ANOVA-type test."""
     if name is None:
-        factors = design.ordered_factors[:1] if term is None else find_factors(design, term)
+        factors = design.ordered_factors[:1] if term is None else find_variables(design, term)
         is_ordered = len(factors) == 1 and factors[0] in design.ordered_factors
         name = "trend" if is_ordered and "contrast" not in options else "ats"
     check_choice("test", name, [*_KINDS, *methods.directional_methods()])

@@ -12,16 +12,24 @@ import numpy as np
 from .. import thresholds
 from ..design.structure import Design, Factor, Term, Variables, cell_places
 from ..errors import DesignError
-from ..estimation.assumptions.serial_correlation import visit_order
+from ..estimation.assumptions.serial_correlation import in_time
 from ..estimation.effects import Sample, Weighting
 from ..estimation.ranking import tie_codes, tie_counts
 from ..numerics.arrays import Floats, Ints, cross, order_by, rows_of, starts_of, value_per_group
 from ..options import Label
+from .blocks import BlockTerm
 
 
 class Population:
-    def __init__(self, design: Design, whole_strata: bool | None) -> None:
+    def __init__(
+        self, design: Design, whole_strata: bool | None, blocks: BlockTerm | None = None
+    ) -> None:
         """With None, strata are taken whole if they are small or lack a cell."""
+        self.as_given = design
+        self.blocks = blocks
+        if blocks:
+            design = blocks.as_strata(design)
+            whole_strata = True
         self.design = design
         codes, covariates = (
             tie_codes(v.sortable)[0] for v in (design.endpoints, design.covariates)
@@ -36,7 +44,8 @@ class Population:
             way_out = "Leave out strata=." if design.n_strata > 1 else "Or plan from assume()."
             raise DesignError(
                 f"A pilot needs two subjects with a value in each cell, and {thin} has fewer. "
-                f"Merge or drop such levels. {way_out}"
+                f"Merge or drop such levels. {way_out} If a larger study has more blocks, write "
+                "them after '|'."
             )
         self.unit: Ints = design.stratum if whole_strata else self._subject  # by row
         self.pool = (
@@ -69,8 +78,11 @@ class Population:
     @cached_property
     def places(self) -> tuple[Ints, Ints]:
         """Each cell's group, and the place in time of its visit."""
-        group, visit = cell_places(self.design.group_cells)
-        return group, np.argsort(visit_order(self.design))[visit] if self.design.within else visit
+        design = self.design
+        group, visit = cell_places(design.group_cells)
+        if not design.groups_follow_schedule:
+            visit = design.schedule.occasion
+        return group, np.argsort(in_time(design, visit))[visit]
 
     @property
     def visits(self) -> list[Label]:
@@ -78,7 +90,7 @@ class Population:
         design = self.design
         time = self.places[1]
         cells = value_per_group(np.arange(design.n_cells), time, int(time.max()) + 1)
-        return design.labels(design.within, design.grid[cells][:, list(design.within)])
+        return design.labels(design.occasions, design.grid[cells][:, design.occasions])
 
     @cached_property
     def tie_shares(self) -> tuple[Floats, Floats]:
@@ -121,7 +133,8 @@ class Population:
         if design.strata and self.whole_strata:
             study = replace(study, strata=_numbered(design.strata, place[stays]))
         ids = design.ids if design.subject is not None else None
-        return replace(study, ids=ids and _numbered(ids, subject[stays]))
+        study = replace(study, ids=ids and _numbered(ids, subject[stays]))
+        return self.blocks.as_term(study) if self.blocks else study
 
 
 def _numbered(factor: Factor, codes: Ints) -> Factor:

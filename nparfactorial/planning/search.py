@@ -55,6 +55,8 @@ def for_copies(formula: Formula, enrolment: Enrolment, target: float, strength: 
 
 
 def by_formula(study: Study, target: float, strength: float = 1.0) -> float:
+    if not study.has_formula:
+        return np.inf
     return for_copies(study.formula, study.enrolment, target, np.array([strength])).item()
 
 

@@ -46,12 +46,15 @@ class Study:
         units: Ints,
         rng: np.random.Generator,
         inference_options: InferenceOptions | None = None,
+        is_probe: bool = False,
     ) -> Outcome:
         """The real test, on a study of these units after its dropout."""
         variables = self.population.study(units, self.enrolment.retention, rng)
         fit = Fit(build_design(variables, self.missing, Log()), self.options)
         fit.check_usable()
         inference_options = inference_options or InferenceOptions(self.inference)
+        # A probe repeats its units, which would make any imbalance look real.
+        fit = fit.under(inference_options.is_auto and not is_probe)
         return self.test.run(fit, inference_options.seeded_by(rng))
 
     @cached_property
@@ -66,8 +69,15 @@ class Study:
         units = population.units_at(pool, (place + 0.5) / counts[pool])
         if InferenceOptions(self.inference).is_exact:  # which may be out of reach at this size
             with suppress(DesignError):
-                return self.run(units, np.random.default_rng(0), InferenceOptions("permutation"))
-        return self.run(units, np.random.default_rng(0))
+                return self.run(
+                    units, np.random.default_rng(0), InferenceOptions("permutation"), True
+                )
+        return self.run(units, np.random.default_rng(0), is_probe=True)
+
+    @property
+    def has_formula(self) -> bool:
+        """Of its own or of a similar test. They are all for the cells."""
+        return not self.probe.call.fit.choice.is_linear
 
     @property
     def is_one_sided(self) -> bool:
@@ -92,7 +102,7 @@ class Study:
 
     def predicted(self, n: float, rounded: bool = True, strength: float = 1.0) -> float:
         """NaN where the study is too small for a formula. Only a rounded one can be."""
-        if rounded and n < self.enrolment.fewest:
+        if not self.has_formula or (rounded and n < self.enrolment.fewest):
             return np.nan
         units = self.enrolment.units([n], rounded)
         return self.formula.power(units, np.full((1, 1), strength)).item()
@@ -110,6 +120,8 @@ class Study:
     @cached_property
     def differs_from_formula(self) -> str | None:
         """The same, for what does not fade in large studies, as another reference does."""
+        if not self.has_formula:
+            return "the linear model"
         given = vars(self.options) | self.test.options
         for name, default in _DEFAULTS.items():
             if given.get(name, default) != default:
@@ -146,10 +158,14 @@ class Study:
 
     @cached_property
     def effects(self) -> Floats | None:
-        """[endpoints, cells], unless the strata allow none."""
+        """[endpoints, cells], unless the strata allow none or the model is linear."""
+        if not self.has_formula:
+            return None
         if not self.population.whole_strata:
             return self.own_moments.of_subjects.effects[0]
         try:
-            return Fit(self.population.design, self.options).estimator.effects
+            return Fit(
+                self.population.design, replace(self.options, estimator="cells")
+            ).estimator.effects
         except DesignError:
             return None

@@ -11,7 +11,7 @@ from ..data.table import Origin
 from ..design.structure import Design
 from ..estimation.descriptive.quartiles import SHARES
 from ..inference.outcomes import EndpointLabels, Rows
-from ..numerics.arrays import Floats, cross, order_by, starts_of
+from ..numerics.arrays import Floats, Ints, cross, order_by, starts_of
 from ..options import Label
 
 _DECIMALS = {"statistic": 3, "rank_mean": 2, "wins": 1, "losses": 1, "ties": 1}
@@ -40,16 +40,21 @@ def frame(rows: Rows) -> pd.DataFrame:
     return pd.DataFrame(rows.columns, index=label_index(rows.names, rows.labels))
 
 
+def labelled_series(labels: tuple[list[str], list[Label]], values: Floats, name: str) -> pd.Series:
+    return pd.Series(values.ravel(), label_index(*labels), name=name, copy=True)
+
+
 def effect_series(design: Design, values: Floats, name: str) -> pd.Series:
-    return pd.Series(values.ravel(), label_index(*design.effect_labels()), name=name, copy=True)
+    return labelled_series(design.effect_labels(), values, name)
 
 
-def ranks_frame(design: Design, ranks: Floats, origin: Origin) -> pd.Series | pd.DataFrame:
+def rows_frame(values: Floats, rows: Ints, origin: Origin) -> pd.Series | pd.DataFrame:
+    """From [endpoints, some rows] to the shape of the user's table, with NaN in the other rows."""
     names = origin.columns
-    spread = len(origin.columns) // len(ranks)
-    values = np.full((len(origin.rows), len(ranks), spread), np.nan)
-    values[design.rows // spread, :, design.rows % spread] = ranks.T
-    table = pd.DataFrame(values.reshape(len(values), -1), origin.rows, names)
+    spread = len(names) // len(values)
+    whole = np.full((len(origin.rows), len(values), spread), np.nan)
+    whole[rows // spread, :, rows % spread] = values.T
+    table = pd.DataFrame(whole.reshape(len(whole), len(names)), origin.rows, names)
     return table.iloc[:, 0] if len(names) == 1 else table
 
 

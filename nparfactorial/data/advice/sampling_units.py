@@ -24,6 +24,7 @@ _UNIT = re.compile(
 )
 _MEMBER = re.compile(r"(?i)(^|[\W_])id$|subj|patient|participant|animal|mouse|^rat$|plant|tree")
 _CHOSEN = re.compile(r"(?i)year|month|week|day|time|visit|period|dose|conc|level|sex|stage|grade")
+_LAYOUT = re.compile(r"(?i)bl[oc]+k|^rep|seq|order|square|^loc|^env")
 _GROUP = re.compile(r"(?i)group|^arm|treat|^trt|condition|sex")
 
 
@@ -93,7 +94,9 @@ def suspect_unit_as_factor(formula: Formula, variables: Variables, log: Log) -> 
     for index, factor in enumerate(variables.factors):
         if parents(variables.terms, index) or not 3 < factor.size <= variables.nobs / 2:
             continue
-        others = (other for other in variables.factors if 1 < other.size < factor.size)
+        # Blocks inside replicates, and subjects inside sequences, are meant as terms.
+        treatments = (other for other in variables.factors if not _LAYOUT.search(other.name))
+        others = (other for other in treatments if 1 < other.size < factor.size)
         is_named = _UNIT.search(factor.name) or _MEMBER.search(factor.name)
         if is_named and (above := [other for other in others if is_determined(other, [factor])]):
             log.suspect(

@@ -53,7 +53,8 @@ def _right(formula: Formula) -> str:
 def note_visits(formula: Formula, log: Log) -> None:
     """Several endpoints are a model of their own, so this is no warning."""
     names = [endpoint.label for endpoint in formula.endpoints if not endpoint.selects]
-    if not formula.spread and 1 < len(names) <= _MAX_SUGGESTED and all(map(_VISIT.search, names)):
+    are_visits = 1 < len(names) <= _MAX_SUGGESTED and all(map(_VISIT.search, names))
+    if are_visits and formula.factors and not formula.spread:
         factors = " * ".join(as_typed(factor.label) for factor in formula.factors)
         written = f"repeated({', '.join(map(as_typed, names))}) ~ {factors} * time"
         log.note(
@@ -67,6 +68,8 @@ def caution_on_counts(variables: Variables, table: Table, used: set[str], log: L
     if not 2 < variables.nobs <= _MAX_COUNT_TABLE[0] or len(table.columns) > _MAX_COUNT_TABLE[1]:
         return
     labels = [f.codes + 1 for f in (*variables.factors, variables.strata, variables.ids) if f]
+    if not labels:
+        return
     values = [np.unique(row, return_inverse=True)[1] for row in variables.endpoints.values]
     cell = cross(labels)[0]
     grade = cross(values)[0]

@@ -32,6 +32,9 @@ _R_FUNCTIONS = {
     **dict.fromkeys(("priority", "censored", "margin"), f"It goes as in {PRIORITY_EXAMPLE}."),
     "columns": "It selects endpoints, before '~'.",
     "rank": "Endpoints are ranked for you.",
+    **dict.fromkeys(("numeric", "bs", "cr", "cc"), "It goes outermost, after '~'."),
+    "poly": "Write numeric(x) + numeric(x ** 2), or for a smooth curve cr(x, df=4).",
+    "ns": "Write cr(x, df=4), or covariate(x, df=4).",
     "strata": "Write strata after a bar: 'y ~ group | centre'.",
 }
 

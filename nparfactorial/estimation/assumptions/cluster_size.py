@@ -14,7 +14,7 @@ from ...numerics.arrays import Ints, centre_weighted, divide, sums_by, value_per
 from ..ranking import order_inside
 
 
-def informative_size(design: Design, codes: Ints) -> list[Finding]:
+def informative_size(design: Design, codes: Ints, counts_rows: bool) -> list[Finding]:
     """z = sum of t_k / sqrt(sum of t_k^2), with Bonferroni's adjustment over the endpoints.
 
     t_k is subject k's product of its size and its mean rank score, both centred inside the cells.
@@ -40,6 +40,5 @@ def informative_size(design: Design, codes: Ints) -> list[Finding]:
     best = int(pvalues.argmin())
     if pvalues[best] * len(codes) > thresholds.CLUSTER_SIZE_LEVEL:
         return []
-    return [
-        InformativeSize(design.endpoints.names[best], float(offsets[best]), float(pvalues[best]))
-    ]
+    name = design.endpoints.names[best]
+    return [InformativeSize(name, float(offsets[best]), float(pvalues[best]), counts_rows)]

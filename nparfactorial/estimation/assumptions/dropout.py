@@ -13,21 +13,26 @@ from ...design.structure import Design, cell_places, visits
 from ...findings import Finding, InformativeDropout
 from ...numerics.arrays import Bools, Floats, Ints, centre_weighted, compact, divide, sums_by
 from ..ranking import order_inside, tie_codes
-from .serial_correlation import visit_order
+from .serial_correlation import in_time
 
 
 def informative_dropout(design: Design) -> list[Finding]:
-    if design.subject is None or not design.within or not design.gaps.any():
+    if design.subject is None or not design.occasions or not design.gaps.any():
         return []
-    group, visit = (place[design.cell] for place in cell_places(design.group_cells))
-    order = visit_order(design)
-    next_visit = np.full(design.group_cells.shape[1], -1)
+    group, visit = cell_places(design.group_cells)
+    is_planned = design.group_cells >= 0
+    if not design.groups_follow_schedule:
+        group, visit, is_planned = design.schedule
+    order = in_time(design, visit)
+    group = group[design.cell]
+    visit = visit[design.cell]
+    n_visits = len(order)
+    next_visit = np.full(n_visits, -1)
     next_visit[order[:-1]] = order[1:]
     following = next_visit[visit]
-    n_visits = design.group_cells.shape[1]
     observed = design.endpoints.observed
     seen = sums_by(observed, design.subject * n_visits + visit, design.n_subjects * n_visits) > 0
-    is_due = (following >= 0) & (design.group_cells[group, following] >= 0)
+    is_due = (following >= 0) & is_planned[group, following]
     rows = np.flatnonzero(is_due)
     observed = observed[:, rows]
     leaves = observed & ~seen[:, design.subject[rows] * n_visits + following[rows]]
@@ -58,7 +63,7 @@ def _compare(
     observed = codes >= 0
     stratum, used = compact(places, design.n_strata * design.n_cells)
     inside = (stratum, len(used))
-    n_groups = len(design.group_cells)
+    n_groups = int(group.max()) + 1
     scores = order_inside(codes, *inside).scores("wilcoxon", observed)
     score, left = (centre_weighted(values, observed, *inside) for values in (scores, 1.0 * leaves))
     # Replicates leave together, so they do not count as further subjects.

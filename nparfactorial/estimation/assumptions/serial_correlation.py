@@ -10,10 +10,15 @@ from ..one_way import OneWay
 
 
 def visit_order(design: Design) -> Ints:
-    """Of the places inside a group. Without an evident order, later visits have fewer values."""
-    factor = design.factors[design.within[0]]
-    counts = np.bincount(cell_places(design.group_cells)[1][design.cell])
-    if len(design.within) == 1 and factor.size == len(counts):
+    """Of the places inside a group."""
+    return in_time(design, cell_places(design.group_cells)[1])
+
+
+def in_time(design: Design, visit: Ints) -> Ints:
+    """The order of the cells' visits. Without an evident one, later visits have fewer values."""
+    counts = np.bincount(visit[design.cell])
+    occasions = design.occasions
+    if len(occasions) == 1 and (factor := design.factors[occasions[0]]).size == len(counts):
         if factor.is_declared:
             return np.arange(factor.size)
         if evident := evident_order(factor.levels):

@@ -39,6 +39,7 @@ from .influence import GeneralCovariance
 from .own_pairs import without_own_pairs
 from .redraws import CovarianceOf, permuted_effects, permutes_gaps, wild_bootstrap
 
+_WITH_ONE_SUBJECT = " Merge or drop those levels, or use fit(estimator='linear') by itself."
 _SHARED = {"pooled": pooled_covariance, "cs": symmetric_covariance}
 
 
@@ -105,13 +106,13 @@ class CellModel:
             raise DesignError(
                 "With further factors, subject=, covariates or other fit options, every cell needs "
                 f"a value in every stratum. These have none: {empty}. Merge or leave out those "
-                f"strata, or use pairwise({design.factors[0].name!r}), which takes any strata with "
-                "the default fit()."
+                f"strata, or use fit(estimator='linear') or pairwise({design.factors[0].name!r}), "
+                "which take any strata with the default options."
             )
         if empty := self._cells_below(1, weighting):
             raise DesignError(
-                f"Some cells have no value: {empty}. Drop or merge levels, or leave that endpoint "
-                "out."
+                f"Some cells have no value: {empty}. Use fit(estimator='linear'), merge levels, "
+                "or leave that endpoint out."
             )
         return weighting
 
@@ -159,6 +160,11 @@ class CellModel:
     @cached_property
     def effects(self) -> Floats:
         return self._estimated.combine(self._estimated.by_stratum)
+
+    @property
+    def slopes(self) -> Floats:
+        estimated = self._estimated
+        return -np.einsum("rjh,jh->jr", estimated.coefficients[1:], estimated.stratum_weights)
 
     @cached_property
     def sizes(self) -> Ints:
@@ -238,7 +244,7 @@ class CellModel:
             typos = "".join(f" {hint}" for hint in map(typo_hint, design.factors) if hint)
             raise DesignError(
                 f"A variance needs two subjects in each cell, and these have one: {thin}."
-                + (typos or continuous_hint(design) or way_out or " Merge or drop those levels.")
+                + (typos or continuous_hint(design) or way_out or _WITH_ONE_SUBJECT)
                 + self._without_replication()
             )
 

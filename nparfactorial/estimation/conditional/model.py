@@ -78,6 +78,10 @@ class ConditionalModel:
             gaps = gaps - np.average(gaps, 1, self.sizes, keepdims=True)
         return NO_TENDENCY + gaps
 
+    @property
+    def slopes(self) -> Floats:
+        return np.empty((len(self.sizes), 0))
+
     @cached_property
     def rank_means(self) -> Floats:
         level = self._one_way.design.cell[self._one_way.rows]

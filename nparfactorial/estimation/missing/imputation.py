@@ -54,7 +54,12 @@ def complete(
     groups: list[tuple[Ints, Bools]] = [
         (np.flatnonzero(group == g), visits >= 0) for g, visits in enumerate(cells)
     ]
-    predictors: list[Floats] = [Scale(covariate[row]).scores for covariate in covariates]
+    predictors: list[Floats] = []
+    for coding, covariate in zip(design.codings, covariates[:, row], strict=True):
+        is_nominal = coding.kind == "indicators"
+        predictors.append(
+            _of_stratum(table, groups, covariate) if is_nominal else Scale(covariate).scores
+        )
     if design.n_strata > 1:
         predictors.append(_of_stratum(table, groups, design.stratum[row]))
     baseline = np.column_stack([np.empty((n, 0)), *predictors])
@@ -92,7 +97,7 @@ def _with_rows(design: Design, rows: Ints, cell: Ints) -> Design:
 
 
 def _of_stratum(table: Ints, groups: list[tuple[Ints, Bools]], stratum: Ints) -> Floats:
-    """[subjects, endpoints]: the mean score of the stratum's others, shrunk if they are few."""
+    """[subjects, endpoints]: the mean score of a stratum's or category's others, shrunk if few."""
     scores = np.zeros(table.shape)
     for members, planned in groups:
         of_group = np.apply_along_axis(

@@ -10,7 +10,7 @@ from ...numerics.arrays import Floats, Ints, add_up, divide, squared_norms
 from ...numerics.satterthwaite import matched_df
 from ...options import UNSAMPLED
 from ...resampling.engine import Resampler, Scheme
-from ..covariance import Covariance
+from ..covariance import Covariance, DesignDf
 from ..diagnostics import Diagnostics
 from ..effects import NO_TENDENCY
 from ..estimate import CovarianceTraits, Estimate
@@ -35,6 +35,20 @@ class PooledCovariance(Covariance):
         added = self._rules.of_columns(basis).added_variances.sum()
         return self._rules.df(added, _variances(self, basis).sum(), complete_df).item()
 
+    def design_df(self, basis: Floats) -> DesignDf:
+        added = self._rules.of_columns(basis).added_variances.sum()
+        total = _variances(self, basis).sum()
+        complete = self._first.design_df(basis)
+        return DesignDf._make(self._rules.df(added, total, df).item() for df in complete)
+
+    def single_df(self, contrasts: Floats) -> Floats:
+        added = self._rules.of_columns(contrasts).added_variances
+        total = _variances(self, contrasts)[0]
+        return self._rules.df(added, total, self._first.single_df(contrasts))
+
+    def unit_variances(self, contrasts: Floats) -> Floats:
+        return self._first.unit_variances(contrasts)
+
     def trace_spread(self, basis: Floats) -> Floats:
         return squared_norms(basis.T @ self.total @ basis) / self.imputation_df(basis)
 
@@ -55,7 +69,6 @@ class PooledModel:
     """The mean of the completed tables' effects. It takes joint endpoints only."""
 
     limits = {"with missing='impute'": UNSAMPLED}
-    traits = CovarianceTraits("imputed", needs_df=True)
     has_endpointwise_errors = True
 
     def __init__(self, models: Sequence[Estimator], observed: Floats) -> None:
@@ -64,6 +77,8 @@ class PooledModel:
         self._first = models[0]
         self._observed = observed
         self.findings = self._first.findings
+        has_design_df = self._first.traits.has_design_df
+        self.traits = CovarianceTraits("imputed", needs_df=True, has_design_df=has_design_df)
         self._covariances: dict[Purpose, Covariance] = {}
 
     def _mean(self, values: Iterable[Floats]) -> Floats:
@@ -76,6 +91,10 @@ class PooledModel:
     @cached_property
     def effects(self) -> Floats:
         return self._mean(model.effects for model in self._models)
+
+    @property
+    def slopes(self) -> Floats:
+        return self._mean(model.slopes for model in self._models)
 
     @property
     def sizes(self) -> Ints:

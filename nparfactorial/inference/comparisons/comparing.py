@@ -77,9 +77,13 @@ class ComparisonOptions:
 class Levels(NamedTuple):
     """Of the term, in one slice."""
 
-    prefix: Label
+    part: contrasts.Slice
     labels: list[Label]
     means: Floats  # [levels, cells]
+
+    @property
+    def prefix(self) -> Label:
+        return self.part.label
 
 
 class Pairs(NamedTuple):
@@ -103,7 +107,7 @@ class Compared:
         self.held = parts[0].held
         self.term = design.term_name(self.factors)
         slices = (
-            Levels(part.label, *contrasts.level_means(design, self.factors, part)) for part in parts
+            Levels(part, *contrasts.level_means(design, self.factors, part)) for part in parts
         )
         # A parent may have one nested level.
         self.slices = [levels for levels in slices if len(levels.labels) > 1]

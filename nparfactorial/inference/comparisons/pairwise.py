@@ -5,6 +5,7 @@ from itertools import compress
 import numpy as np
 
 from ... import thresholds
+from ...errors import DesignError, in_prose
 from ...estimation.pairs.pair_effects import PairEffects, PairsWanted, stratifying
 from ...findings import (
     BoundedVariance,
@@ -12,7 +13,9 @@ from ...findings import (
     Finding,
     LoneSubjects,
     NotReversed,
+    OnlyByModel,
     OwnPairs,
+    UnbalancedCovariate,
     UnsharedStrata,
 )
 from ...numerics.arrays import Floats, divide
@@ -37,12 +40,19 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
     requested = call.requested_null()
     adjust = adjustment_named(options.adjust, MAX_T)
     compared = Compared(call, is_joint=adjust == MAX_T)
+    if changing := design.changing_covariates:
+        raise DesignError(
+            f"pairwise() adjusts only for baseline values, and {changing[0]!r} changes within "
+            f"subjects. Use posthoc({compared.term!r})."
+        )
     labels = compared.labels()
     varying = compared.held + compared.factors
     is_joint = adjust == MAX_T and len(labels) > 1
     wanted = PairsWanted(varying, compared.sides, options.measure == "win-ratio", is_joint)
 
     published = PairPivot(call.fit.pair_effects(wanted), options.ci)
+    _check_shared(call, compared, published.pairs)
+    call.findings.extend(_unbalanced(call, compared))
     violations = conditions.of_pairs(published.pairs)
     null = choose(requested, violations)
     small = _small_sample_form(call, wanted, published.pairs) if violations.first else None
@@ -72,6 +82,32 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
         _counts(call, pivot.pairs, compared.names, labels),
         " and ".join(factor.name for factor in strata if factor),
     )
+
+
+def _check_shared(call: Call[ComparisonOptions], compared: Compared, pairs: PairEffects) -> None:
+    """In a Latin square no two treatments share a row and a column."""
+    design = call.fit.design
+    if pairs.pairs.any() or not call.fit.choice.is_linear or call.fit.choice.may_wait:
+        return
+    others = design.factor_names(tuple(stratifying(design, compared.held + compared.factors)))
+    raise DesignError(
+        f"pairwise() compares subjects that have the same {in_prose(others)}, and no two levels of "
+        f"{compared.term!r} do. Use posthoc({compared.term!r}), which compares them by the model."
+    )
+
+
+def _unbalanced(call: Call[ComparisonOptions], compared: Compared) -> list[Finding]:
+    design = call.fit.design
+    if not design.covariates or set(compared.factors) <= set(design.within):
+        return []
+    remedy = f"Use posthoc({compared.term!r}) of fit(estimator='linear')"
+    if design.endpoints.is_priority:
+        remedy = "Compare inside strata of it, written after '|'"
+    between = tuple(index for index in compared.factors if index not in design.within)
+    return [
+        UnbalancedCovariate(design.covariates.names[index], compared.term, pvalue, remedy, True)
+        for index, _, pvalue in call.fit.imbalances_in(between)[:1]
+    ]
 
 
 def _small_sample_form(
@@ -136,6 +172,8 @@ def _remarks(call: Call[ComparisonOptions], pivot: PairPivot, labels: list[Label
     is_unconnected = pairs.pairs == 0
     is_lost = np.isnan(pairs.estimate)
     remarks = untested(labels, unconnected=is_unconnected, tied=is_lost & ~is_unconnected)
+    if is_unconnected.any() and call.fit.choice.is_linear:
+        remarks.append(OnlyByModel(str(call.options.term)))
     if bounded := list(compress(labels, pivot.is_flat & ~is_lost)):
         remarks.append(BoundedVariance(bounded))
     if most := int(pairs.unshared[~is_unconnected].max(initial=0)):

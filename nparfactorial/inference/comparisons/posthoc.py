@@ -5,11 +5,10 @@ from scipy.linalg import block_diag
 
 from ...errors import DesignError
 from ...findings import CovTypeUnused
-from ...numerics.arrays import Floats
-from ...options import Label
 from ..outcomes import Comparisons, Rows
 from ..records import Call
 from .comparing import Compared, ComparisonOptions
+from .linear_family import ContrastFamily, linear_family
 from .simultaneous import simultaneous
 
 
@@ -23,31 +22,37 @@ def posthoc_tests(call: Call[ComparisonOptions]) -> Comparisons:
         )
     call.findings.extend(call.fit.estimator.findings)
     compared = Compared(call, is_joint=True)
-    labels, columns = _family(call, compared)
+    family = _family(call, compared)
     if call.fit.options.cov_type != "unstructured":
         call.findings.append(CovTypeUnused())
-    family = simultaneous(call, requested, call.estimate(columns, "general", "each"), labels)
+    if call.fit.estimator.traits.has_design_df:
+        tested = linear_family(call, requested, family)
+    else:
+        estimate = call.estimate(family.columns, "general", "each")
+        tested = simultaneous(call, requested, estimate, family.labels)
     return Comparisons(
         call,
-        family.null,
-        Rows(compared.names, labels, family.table),
+        tested.null,
+        Rows(compared.names, family.labels, tested.table),
         compared.term,
-        compared.letters(family.table["pvalue"]),
-        family.df,
-        family.critical_value,
-        family.is_transformed,
+        compared.letters(tested.table["pvalue"]),
+        tested.df,
+        tested.critical_value,
+        tested.is_transformed,
+        tested.hypothesis,
     )
 
 
-def _family(call: Call, compared: Compared) -> tuple[list[Label], Floats]:
-    """The comparisons' labels, and their columns over the effects."""
+def _family(call: Call, compared: Compared) -> ContrastFamily:
+    parameters = call.fit.parameters
+    means = [parameters.level_means(compared.factors, levels.part)[1] for levels in compared.slices]
     blocks = []
+    matrices = []
     for sizes in call.fit.estimator.sizes:  # each endpoint pools levels by its own
-        names = []
-        rows = []
-        for levels in compared.slices:
-            of_slice, matrix = compared.matrix(levels, (levels.means > 0) @ sizes)
-            names.append(of_slice)
-            rows.append(matrix @ levels.means)
-        blocks.append(np.vstack(rows))
-    return compared.labels(names), block_diag(*blocks).T
+        each = [compared.matrix(levels, (levels.means > 0) @ sizes) for levels in compared.slices]
+        names, of_slices = map(list, zip(*each, strict=True))
+        blocks.append(np.vstack(list(map(np.matmul, of_slices, means))))
+        matrices += of_slices
+    reach = np.concatenate([np.maximum(matrix.clip(0).sum(axis=1), 1) for matrix in matrices])
+    part = np.repeat(np.arange(len(matrices)), list(map(len, matrices)))
+    return ContrastFamily(compared.labels(names), block_diag(*blocks).T, reach, part)

@@ -10,7 +10,7 @@ from ...numerics.arrays import Bools, Floats
 from ...numerics.maximum import Maximum
 from ...numerics.quadratic_forms import correlation_of
 from ...numerics.tails import t_on_other_df
-from ...options import Label
+from ...options import Label, NullHypothesis
 from ..null_distribution import NullDistribution, choose
 from ..records import Call
 from ..small_sample import conditions
@@ -26,6 +26,7 @@ class Simultaneous(NamedTuple):
     df: float | Floats  # these two of the family, or of each row
     critical_value: float | Floats
     is_transformed: bool
+    hypothesis: NullHypothesis = "H0p"
 
 
 def simultaneous(
@@ -59,9 +60,22 @@ def simultaneous(
     if null.is_small_sample:
         score = ScoreVariance.of(fit, estimate.columns, general=True, sizes=estimate.sizes)
         pivot = WaldAndScore(wald, score, estimate.variances)
+    tested = adjusted_family(options, null, pivot, estimate.values[0], covariance, reach)
+    return tested._replace(is_transformed=bool(wald.is_transformed.any()))
+
+
+def adjusted_family(
+    options: ComparisonOptions,
+    null: NullDistribution,
+    pivot: Pivot,
+    values: Floats,
+    covariance: Floats,
+    reach: Floats,
+) -> Simultaneous:
+    """`reach` is how far each contrast of relative effects can lie from 0."""
     statistic = pivot.statistic[0]
     evidence = options.evidence(statistic)
-
+    df = np.ravel(pivot.df)
     family_df: float | Floats
     critical: float | Floats
     if null.is_small_sample:
@@ -77,11 +91,11 @@ def simultaneous(
 
     bounds = pivot.limits(np.asarray(critical), options.sign)[:, 0]
     # Conditional and adjusted effects can leave the range.
-    bounds = np.where(abs(estimate.values) < reach, bounds.clip(-reach, reach), bounds)
+    bounds = np.where(abs(values) < reach, bounds.clip(-reach, reach), bounds)
     lower, upper = np.where(np.isnan(statistic), np.nan, bounds)
-    table = {"estimate": estimate.values[0], "se": se, "statistic": statistic}
+    table = {"estimate": values, "se": np.sqrt(covariance.diagonal()), "statistic": statistic}
     table |= {"lower": lower, "upper": upper, "pvalue": pvalues}
-    return Simultaneous(table, null, family_df, critical, bool(wald.is_transformed.any()))
+    return Simultaneous(table, null, family_df, critical, is_transformed=False)
 
 
 def maximum_test(

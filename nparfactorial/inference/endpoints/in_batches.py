@@ -14,6 +14,7 @@ from ...estimation.fit import Fit
 from ...findings import Finding, UntestedEndpoints, merged
 from ...limits import MAX_EFFECTS
 from ...numerics.arrays import Ints
+from ...options import Label
 from ...resampling.progress import with_progress
 
 _Result = TypeVar("_Result")
@@ -44,18 +45,26 @@ def attempts(
             yield batch, result
 
 
+def levels_of(term: Term) -> Callable[[Fit], list[Label]]:
+    return lambda fit: fit.design.level_labels(term)
+
+
 def described(
     fit: Fit,
     describe: Callable[[Fit], Columns],
-    term: Term | None,
+    labels_of: Callable[[Fit], list[Label]] | None,
     endpoints: Ints | None = None,
     only_effects: bool = False,
 ) -> Columns:
-    """For each level of the term, or with None for each row. Many endpoints are taken singly."""
+    """For each label, or with None for each row. Many endpoints are taken singly."""
     design = fit.design
     p = len(fit.codes)
-    has_gaps = design.endpoints.are_many and not design.complete_rows.all()
-    is_large = design.n_cells <= MAX_EFFECTS < p * design.n_cells
+    # The linear model would leave out a row that lacks any of its joint endpoints.
+    has_gaps = (
+        design.endpoints.are_many or fit.choice.is_linear
+    ) and not design.complete_rows.all()
+    size = fit.parameters.size
+    is_large = size <= MAX_EFFECTS < p * size
     if endpoints is None and (fit.completed or not (has_gaps or is_large)):
         return describe(fit)
     fit.check_ranked()
@@ -63,7 +72,7 @@ def described(
     refused = list[UntestedEndpoints]()
     if is_joint := not (only_effects or fit.typical.estimator.has_endpointwise_errors):
         batch_rule = BatchRule(gaps=False, most=max(_JOINT_EFFECTS // design.n_cells, 1))
-    labels = [] if term is None else design.level_labels(term)
+    labels = labels_of(fit) if labels_of else []
     place = {label: at for at, label in enumerate(labels)}
     columns = dict[str, NDArray]()
     findings = list[Finding]()
@@ -71,10 +80,10 @@ def described(
     endpoint_mode: EndpointMode = "joint" if is_joint else "separate"
     done = attempts(fit, listed, lambda part: (part, describe(part)), refused, endpoint_mode)
     for batch, (part, (values, part_findings)) in done:
-        if term is None:
+        if labels_of is None:
             entries = np.flatnonzero(design.endpoints.observed[batch].any(axis=0))
         else:
-            entries = np.array([place[label] for label in part.design.level_labels(term)])
+            entries = np.array([place[label] for label in labels_of(part)])
         for name, column in values.items():
             if name not in columns:
                 blank = 0 if column.dtype.kind == "i" else np.nan

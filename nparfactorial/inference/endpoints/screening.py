@@ -22,6 +22,7 @@ from ..second_opinion import (
     cautions,
     checked,
     could_matter,
+    on_effects,
     on_violation,
     second_options,
 )
@@ -54,10 +55,10 @@ def screened(
     if family.splits(fit):
         return _of_each_endpoint(fit, test, batch_rule, adjust, inference_options, alpha)
 
-    def adjusted_test(options: InferenceOptions) -> Outcome:
-        return _with_adjusted(test(fit, options), adjust, alpha)
+    def adjusted_test(serving: Fit, options: InferenceOptions) -> Outcome:
+        return _with_adjusted(test(serving, options), adjust, alpha)
 
-    outcome = checked(adjusted_test, inference_options, alpha)
+    outcome = checked(adjusted_test, fit, inference_options, alpha)
     if adjust and len(outcome.rows.labels) == 1 < len(fit.codes):
         raise DesignError(
             "adjust= has nothing to adjust, since the endpoints are tested jointly. Pass "
@@ -77,13 +78,18 @@ def _of_each_endpoint(
     is_screen = fit.design.endpoints.are_many and adjust not in (None, "none")
     n_screened = len(fit.codes) if is_screen else 0
 
-    def each(options: InferenceOptions, endpoints: Ints | None) -> EachEndpoint:
-        return EachEndpoint(fit, test, batch_rule, options.screening(n_screened), endpoints)
+    def each(options: InferenceOptions, endpoints: Ints | None, whole: Fit = fit) -> EachEndpoint:
+        serving = whole.under(options.is_auto)
+        return EachEndpoint(serving, test, batch_rule, options.screening(n_screened), endpoints)
+
+    def repeat(other: Fit) -> Outcome:
+        return _with_adjusted(each(inference_options, None, other).outcome(), adjust, alpha)
 
     run = each(inference_options, None)
     outcome = _with_adjusted(run.outcome(), adjust, alpha)
     findings = outcome.call.findings
     findings.extend(cautions(outcome.call, _rejected_in_subjects(fit, outcome, alpha)))
+    findings.extend(on_effects(outcome, repeat, alpha))
     if violation := run.violations.first:
         replaced = ApproximationReplaced(violation, int(run.violations.holds.sum()))
         findings.extend(

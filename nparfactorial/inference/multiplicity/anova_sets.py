@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...errors import DesignError, listing
+from ...estimation.covariance import DesignDf
 from ...estimation.estimator import Redrawn
 from ...numerics.arrays import Bools, Floats, Ints, chunks, diagonals, divide
 from ...numerics.quadratic_forms import anova_form
@@ -16,8 +17,9 @@ from ...resampling.engine import Resampler, Scheme
 from ..hypotheses import term_hypotheses
 from ..null_distribution import NullDistribution
 from ..omnibus.anova_type import AnovaType
+from ..omnibus.linear_terms import LinearAnovaType, corrected_df
 from ..omnibus.term_statistics import TermOptions
-from ..omnibus.terms import no_variance
+from ..omnibus.terms import anova_type_of, no_variance
 from ..pvalues import Statistic, all_draws_agree, pvalues_of
 from ..records import Call
 from ..small_sample.degrees_of_freedom import anova_df
@@ -27,11 +29,16 @@ from .step_down import maximum_tests, strongest_first
 
 def _anova_type(call: Call[TermOptions]) -> AnovaType:
     design = call.fit.design
-    if call.options.term is None and len(design.terms) > 1:
-        names = listing(map(design.term_name, design.terms))
+    terms = call.fit.parameters.terms
+    if call.options.term is None and len(terms) > 1:
+        names = listing(map(design.term_name, terms))
         raise DesignError(f"Name the term to test with term=: {names}.")
     (hypothesis,) = term_hypotheses(call.fit, call.options.term, None, None)[1]
-    return AnovaType(call, hypothesis, call.estimate(hypothesis.basis))
+    if not hypothesis.basis.size:
+        name = hypothesis.label[-1]
+        raise DesignError(f"{name!r} cannot be estimated. ats({name!r}) says why.")
+    call.findings.extend(f for f in hypothesis.findings if f not in call.findings)
+    return anova_type_of(call.fit)(call, hypothesis, call.estimate(hypothesis.basis))
 
 
 class _OfOneTerm(SetTests):
@@ -106,8 +113,13 @@ class AnovaSets(_OfOneTerm):
         p = len(self.fit.codes)
         r = estimate.n_columns // p
         covariance = estimate.covariance
-        if self.null.is_small_sample:  # one endpoint's loss cannot make up for another's gain
-            score = self._statistic.score_variance()
+        term = self._statistic
+        gain = 1.0
+        if self.null.is_small_sample and isinstance(term, LinearAnovaType):
+            covariance = term.moderated.covariance
+            gain = term.moderated.gain.item()
+        elif self.null.is_small_sample:  # one endpoint's loss cannot make up for another's gain
+            score = term.score_variance()
             covariance = score.raised(estimate.values, covariance, offsets=False)
         products = (covariance**2).reshape(p, r, p, r).sum(axis=(1, 3))[np.ix_(kept, kept)]
         table = np.full((3, len(members)), np.inf)
@@ -117,6 +129,13 @@ class AnovaSets(_OfOneTerm):
             squares, traces = self._sums((estimate.values[None], covariance[None]), sets)
             statistic[chunk] = squares / traces
             df_num[chunk] = matched_df(traces, (sets @ products * sets).sum(axis=1), np.nan)
+        if isinstance(term, LinearAnovaType):
+            sizes = members.sum(axis=1)
+            # Those of a set depend only on the number of its endpoints.
+            first = (estimate.loadings[:, : r * size] for size in range(1, len(kept) + 1))
+            by_size = gain * np.reshape(list(map(estimate.parts.design_df, first)), (-1, 2))
+            table[1:] = corrected_df(df_num, DesignDf(*by_size[sizes - 1].T), r * sizes)
+            return table
         if self._call.options.df_denom == "finite":
             endpoint = np.arange(p * r) // r
             df_denom[:] = [

@@ -1,6 +1,7 @@
 """Wald-type and ANOVA-type tests of terms and contrasts, for every design."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -9,15 +10,17 @@ from ...errors import DesignError
 from ...estimation.estimator import Redrawn
 from ...estimation.fit import Fit
 from ...findings import NoVariance
-from ...numerics.arrays import Floats, starts_of
+from ...numerics.arrays import Floats, scattered, starts_of
 from ...numerics.tails import chi2_sf, f_sf, hotelling_sf
 from ...options import UNSAMPLED, WILD, Denominator, Label, Limits, check_choice, check_flag
 from ...resampling.engine import Resampler, Scheme
-from ..hypotheses import term_hypotheses
+from ..hypotheses import Hypothesis, term_hypotheses
+from ..null_distribution import NullDistribution
 from ..outcomes import COLUMNS, Outcome, Rows
 from ..pvalues import Statistic, all_draws_agree, pvalues_of
 from ..records import Call
 from .anova_type import AnovaType
+from .linear_terms import LinearAnovaType, LinearWaldType
 from .term_statistics import TermOptions, TermRow, TermStatistic
 from .wald_type import WaldType
 
@@ -25,11 +28,16 @@ from .wald_type import WaldType
 def wald_tests(call: Call[TermOptions]) -> Outcome:
     check_flag("use_f", call.options.use_f)
     limits: Limits = {"with use_f=True, which is itself an approximation": UNSAMPLED}
-    return _test_terms(call, limits if call.options.use_f else {}, WaldType)
+    kind = LinearWaldType if call.fit.estimator.traits.has_design_df else WaldType
+    return _test_terms(call, limits if call.options.use_f else {}, kind)
 
 
 def anova_tests(call: Call[TermOptions]) -> Outcome:
-    return _test_terms(call, anova_limits(call), AnovaType)
+    return _test_terms(call, anova_limits(call), anova_type_of(call.fit))
+
+
+def anova_type_of(fit: Fit) -> type[AnovaType]:
+    return LinearAnovaType if fit.estimator.traits.has_design_df else AnovaType
 
 
 def anova_limits(call: Call[TermOptions]) -> Limits:
@@ -42,7 +50,13 @@ def anova_limits(call: Call[TermOptions]) -> Limits:
     whole = len(fit.design.factors) == 1 and call.options.contrast is None
     if df_denom == "inf" and fit.completed:
         raise DesignError("df_denom='inf' would ignore that the imputations are few. Leave it out.")
-    if fit.estimator.traits.is_exact:
+    if fit.estimator.traits.has_design_df:
+        if df_denom == "inf":
+            raise DesignError(
+                "df_denom='inf' does not apply to the linear model, whose degrees of freedom come "
+                "from the design. Leave it out."
+            )
+    elif fit.estimator.traits.is_exact:
         if df_denom == "finite":
             raise DesignError(
                 "df_denom='finite' does not apply to one factor inside strata: the covariance is "
@@ -57,7 +71,8 @@ def anova_limits(call: Call[TermOptions]) -> Limits:
 def no_variance(fit: Fit, tests: Sequence[Label], remedy: str = "inference='auto'") -> NoVariance:
     """Under "auto" only a constant endpoint has none."""
     is_constant = (fit.codes.max(axis=1) <= 0).any()
-    return NoVariance(tests, fit.options.hypothesis, None if is_constant else remedy)
+    remedy_if_any = None if is_constant else remedy
+    return NoVariance(tests, fit.options.hypothesis, remedy_if_any, fit.choice.is_linear)
 
 
 def _test_terms(call: Call[TermOptions], limits: Limits, kind: type[TermStatistic]) -> Outcome:
@@ -68,6 +83,33 @@ def _test_terms(call: Call[TermOptions], limits: Limits, kind: type[TermStatisti
     if design.strata and design.n_cells > design.nobs / 2 and (hint := continuous_hint(design)):
         raise DesignError(f"Most levels have one observation, too few to compare them.{hint}")
     names, hypotheses = term_hypotheses(fit, options.term, options.contrast, options.by)
+    labels = [hypothesis.label for hypothesis in hypotheses]
+    call.findings.extend(finding for hypothesis in hypotheses for finding in hypothesis.findings)
+    is_testable = np.array([hypothesis.basis.size > 0 for hypothesis in hypotheses])
+    columns: dict[str, Floats] = dict.fromkeys(
+        _names_of(kind, options), np.empty((fit.batching.size, 0))
+    )
+    if is_testable.any():
+        columns, null = _tested(call, list(compress(hypotheses, is_testable)), kind, null)
+    if "df" in columns and fit.estimator.traits.has_design_df:  # as clubSandwich prints them
+        columns["df_denom"] = columns["df_denom"] - columns["df"] + 1
+    columns = {name: scattered(column, is_testable) for name, column in columns.items()}
+    return Outcome(call, null, Rows.of_batch(names, labels, columns))
+
+
+def _names_of(kind: type[TermStatistic], options: TermOptions) -> list[str]:
+    """Of the linear model's columns."""
+    is_f = issubclass(kind, AnovaType) or options.use_f
+    return ["statistic", "df_num" if is_f else "df", "df_denom", "pvalue"]
+
+
+def _tested(
+    call: Call[TermOptions],
+    hypotheses: list[Hypothesis],
+    kind: type[TermStatistic],
+    null: NullDistribution,
+) -> tuple[dict[str, Floats], NullDistribution]:
+    fit = call.fit
     rows = []
     for hypothesis in hypotheses:
         term = kind(call, hypothesis, call.estimate(hypothesis.basis))
@@ -81,11 +123,9 @@ def _test_terms(call: Call[TermOptions], limits: Limits, kind: type[TermStatisti
     resampler = _resampler(fit, bases, kind, term.pooled_covariance(null))
     draws_agree = all_draws_agree(fit, is_studentised=not fit.estimator.traits.is_exact)
     pvalues = pvalues_of(Statistic(table["statistic"], _tail(table), resampler, draws_agree), null)
-
-    labels = [hypothesis.label for hypothesis in hypotheses]
-    if flat := _without_variance(fit, table, labels):
+    if flat := _without_variance(fit, table, [hypothesis.label for hypothesis in hypotheses]):
         call.findings.append(no_variance(fit, flat))
-    return Outcome(call, pvalues.null, Rows.of_batch(names, labels, table | pvalues.columns))
+    return table | pvalues.columns, pvalues.null
 
 
 def _table(rows: list[TermRow]) -> dict[str, Floats]:

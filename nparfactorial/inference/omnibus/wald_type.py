@@ -40,7 +40,7 @@ class WaldType(TermStatistic):
         if estimate.imputation_df == np.inf:
             return TermRow({"statistic": statistic, "df": rank}, findings)
         nu = np.full(rank.shape, estimate.imputation_df)
-        lacks = _lacks_df(rank, nu)
+        lacks = lacks_df(rank, nu)
         columns = {"statistic": np.where(lacks, np.nan, statistic), "df": rank, "df_denom": nu}
         return TermRow(columns, findings + self._on_few_df(rank, nu, lacks & among))
 
@@ -52,7 +52,7 @@ class WaldType(TermStatistic):
         )
         rank = np.full(nu.shape, float(estimate.n_columns))
         statistic = np.full(nu.shape, np.nan)
-        lacks = _lacks_df(rank, nu)
+        lacks = lacks_df(rank, nu)
         findings = self._on_few_df(rank, nu, lacks & among)
         if not lacks.all():
             lesser, its_rank = self.score_variance().wald(estimate.values, estimate.covariance)
@@ -94,7 +94,7 @@ class WaldType(TermStatistic):
         return (TooFewForWald(self._term, int(rank.max()), float(nu[lacks][0]), names),)
 
 
-def _lacks_df(rank: Floats, nu: Floats) -> Bools:
+def lacks_df(rank: Floats, nu: Floats) -> Bools:
     return nu - rank + 1 < thresholds.LEAST_HOTELLING_DF
 
 

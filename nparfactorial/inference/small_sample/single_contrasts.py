@@ -10,6 +10,7 @@ from ...numerics.arrays import Floats, divide
 from ..null_distribution import NullDistribution, choose
 from . import conditions
 from .degrees_of_freedom import contrast_df
+from .moderated import moderated_columns, single_df
 from .score_variance import ScoreVariance
 
 
@@ -24,6 +25,8 @@ def single_contrasts(fit: Fit, estimate: Estimate, requested: NullDistribution) 
 
     The small-sample form caps those, and raises the variance to the score variance at zero.
     """
+    if estimate.traits.has_design_df:
+        return _on_design_df(estimate, requested)
     variances = estimate.variances
     df = estimate.column_df()
     squares = estimate.columns**2
@@ -48,3 +51,11 @@ def single_contrasts(fit: Fit, estimate: Estimate, requested: NullDistribution) 
     is_replaced = (endpoint_varies * squares).any(axis=1) & violations.holds
     variances = np.where(is_replaced, np.maximum(variances, at_zero), variances)
     return SingleContrasts(variances, np.where(is_replaced, capped, df), null)
+
+
+def _on_design_df(estimate: Estimate, requested: NullDistribution) -> SingleContrasts:
+    variances, df, violations = moderated_columns(estimate)
+    null = choose(requested, violations.of_any())
+    if null.is_small_sample:
+        return SingleContrasts(variances, df, null)
+    return SingleContrasts(estimate.variances, single_df(estimate), null)

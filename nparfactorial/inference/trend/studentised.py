@@ -138,11 +138,18 @@ def pattern_contrasts(call: TrendCall) -> Floats:
     design = call.fit.design
     factor = call.factor
     part = slice_at(design, call.options.at, (call.index,))
-    labels, means = level_means(design, (call.index,), part)
-    _check_crossed(call, part.held, means)
+    _check_crossed(call, part.held, level_means(design, (call.index,), part)[1])
+    labels, means = call.fit.parameters.level_means((call.index,), part)
     scores = level_scores(factor, np.ones(factor.size))
     scores = scores[:, [factor.levels.index(label) for (label,) in labels]]
-    return ((scores - scores.mean(axis=1, keepdims=True)) @ means).T
+    rows = (scores - scores.mean(axis=1, keepdims=True)) @ means
+    if not call.fit.parameters.is_estimable(rows).all():
+        raise DesignError(
+            f"The trend of {factor.name!r} cannot be estimated: averaged over the other factors it "
+            "needs a cell that is empty, or it is confounded with another term. Test it at one "
+            "level of those with at=, or leave the interaction out of the formula."
+        )
+    return rows.T
 
 
 def pattern(call: TrendCall) -> Statistics:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...design.contrasts import level_means, slices_by, term_bases
+from ...design.contrasts import WHOLE, term_bases
 from ...design.structure import Design, Term
 from ...estimation.fit import Fit
-from ...inference.effect_intervals import estimated
+from ...inference.intervals.effects import level_effects
 from ...inference.outcomes import Outcome
 from ...numerics.arrays import Floats
 from ..prose.wording import word
@@ -34,25 +35,34 @@ def overview(fit: Fit, term: Term, tested: Outcome, alpha: float, ax: Panels | N
     design = fit.design
     word(tested.call.findings).warn()
     table = frame(tested.rows).droplevel("term")
-    effects = estimated(fit, "effects")[0]
+    shown = term if fit.choice.is_linear else design.all_factors
+    effects = level_effects(fit, shown)[0]
     axes = panels(2, ax, (8.6, 4.8))
-    _volcano(axes[0], *_size_of(design, term, effects), table, alpha)
+    _volcano(axes[0], *_size_of(design, term, shown, effects), table, alpha)
     axes[0].set_title(
         f"{tested.call.method.title} of {design.term_name(term)}", fontsize=11, **LITERAL
     )
     top = strongest(table, _HEATED).index
-    _heat_map(axes[1], design, effects[table.index.get_indexer(top)], top)
+    _heat_map(axes[1], design, shown, effects[table.index.get_indexer(top)], top)
     return axes
 
 
-def _size_of(design: Design, term: Term, effects: Floats) -> tuple[Floats, str]:
-    """Each endpoint's effect in one number, with a sign where the levels have two ends."""
+def _size_of(design: Design, term: Term, shown: Term, effects: Floats) -> tuple[Floats, str]:
+    """Each endpoint's effect in one number, with a sign where the levels have two ends.
+
+    `effects` are those of the levels of `shown`.
+    """
     factor = design.factors[term[0]]
+    table = design.level_codes(shown)[1]
     if len(term) == 1 and (factor.size == 2 or factor.shape == "trend"):
-        means = level_means(design, term)[1]
+        codes = table[:, shown.index(term[0])]
+        lowest, highest = (effects[:, codes == end].mean(axis=1) for end in (0, factor.size - 1))
         low, *_, high = factor.levels
-        return effects @ (means[-1] - means[0]), f"Relative effect of {high} less that of {low}"
-    bases = term_bases(design, slices_by(design, None)[0])
+        return highest - lowest, f"Relative effect of {high} less that of {low}"
+    grid = np.zeros((len(table), len(design.factors)), np.intp)
+    grid[:, shown] = table
+    terms = tuple(other for other in design.terms if set(other) <= set(shown))
+    bases = term_bases(replace(design, grid=grid, model_terms=terms), WHOLE)
     basis = next(basis for factors, basis in bases.items() if set(factors) == set(term))
     name = design.term_name(term)
     return np.ptp(effects @ basis @ basis.T, axis=1), f"Range of the relative effects due to {name}"
@@ -70,15 +80,15 @@ def _volcano(ax: Axes, size: Floats, meaning: str, table: pd.DataFrame, alpha: f
     ax.legend(discoveries + others, labels, frameon=False, markerscale=2, fontsize=9, loc="best")
 
 
-def _heat_map(ax: Axes, design: Design, effects: Floats, names: pd.Index) -> None:
+def _heat_map(ax: Axes, design: Design, term: Term, effects: Floats, names: pd.Index) -> None:
     reach = float(np.nanmax(abs(effects - 0.5), initial=0.05))
     # In grey, the two ends of a diverging map would look alike.
     image = ax.imshow(effects, "cividis", aspect="auto", vmin=0.5 - reach, vmax=0.5 + reach)
-    labels = [", ".join(map(str, label)) for label in design.level_labels(design.all_factors)]
+    labels = [", ".join(map(str, label)) for label in design.level_labels(term)]
     ticks = np.arange(0, len(labels), -(-len(labels) // 20))
     texts = [labels[tick] for tick in ticks]
     ax.set_xticks(ticks, texts, rotation=90 * (sum(map(len, texts)) > 30), **LITERAL)
-    ax.set_xlabel(", ".join(factor.name for factor in design.factors), **LITERAL)
+    ax.set_xlabel(", ".join(design.factor_names(term)), **LITERAL)
     rows_from_top(ax, names)
     ax.tick_params(axis="y", labelsize=9)
     ax.set_title(f"The strongest {len(names)}", fontsize=11)

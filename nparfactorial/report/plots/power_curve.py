@@ -20,7 +20,8 @@ def power_curve(
     shown: dict[str, Any] = {}
     looks: dict[str, Any] = {"color": GREY, "linestyle": "--"} if answer.runs else {"color": BLUE}
     name = "formula" if is_own_formula else "formula of a\nsimilar test"
-    (shown[name],) = ax.plot(n, power, **looks)
+    if not np.isnan(power).all():
+        (shown[name],) = ax.plot(n, power, **looks)
     if band:
         name = f"{PILOT_COVERAGE:.0%} interval, from\nthe pilot's bootstrap"
         shown[name] = ax.fill_between(n, *band, color="#DDE6F0", linewidth=0, zorder=0)

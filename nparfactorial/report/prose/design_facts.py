@@ -1,5 +1,7 @@
 """The design and the fit's options, as the facts at the head of a summary."""
 
+from functools import partial
+
 import numpy as np
 
 from ...design.cells import parents
@@ -14,6 +16,7 @@ _COVARIANCES = {
     "cs": "compound symmetry",
     "permutation": "exact under permutation inside strata for tests, general for standard errors",
     "between strata": "from the spread of the strata, which are too small for their own",
+    "sandwich": "from each {unit}'s residuals (CR2), with degrees of freedom from the design",
     "imputed": "within and between the imputations",
 }
 
@@ -30,6 +33,25 @@ def _factor_in_words(design: Design, index: int) -> str:
     return "; ".join([f"{factor.name}: {levels}", *filter(None, traits)])
 
 
+def covariate_in_words(design: Design, index: int) -> str:
+    name = design.covariates.names[index]
+    coding = design.codings[index]
+    if coding.kind == "indicators":
+        return f"{name} ({design.categorical[len(design.factors) + index].size:,} categories)"
+    if coding.kind == "ranks":
+        return name if coding.df == 1 else f"{name} (a spline of its ranks, {coding.df} df)"
+    return f"{name} (a slope, centred)" if coding.kind == "slope" else name
+
+
+def unit_of(fit: Fit) -> str:
+    """What the linear model takes as independent."""
+    are_strata = fit.typical.regression.units.are_strata
+    own = "row" if fit.design.subject is None else "subject"
+    if not are_strata.any():
+        return own
+    return "stratum" if are_strata.all() else f"small stratum or other {own}"
+
+
 def design_facts(design: Design) -> dict[str, str]:
     marked = zip(design.endpoints.names, design.endpoints.decreasing, strict=True)
     names = [f"{name} (decreasing)" if falls else name for name, falls in marked]
@@ -42,16 +64,20 @@ def design_facts(design: Design) -> dict[str, str]:
         number = f" {index + 1}" if len(design.factors) > 1 else ""
         facts[f"Factor{number}"] = _factor_in_words(design, index)
     if design.covariates:
-        facts["Covariates"] = listing(design.covariates.names, 12, False)
+        facts["Covariates"] = listing(
+            map(partial(covariate_in_words, design), range(len(design.codings))), 12, False
+        )
     if design.strata:
         sizes = _range(np.bincount(design.stratum))
         facts["Strata"] = f"{design.strata.name}: {design.n_strata:,}, of {sizes} rows"
-    cells = f"in {design.n_cells:,} cells of {_range(np.bincount(design.cell))}"
+    cells = f", in {design.n_cells:,} cells of {_range(np.bincount(design.cell))}"
+    if not design.factors:
+        cells = ""
     if design.subject is None or design.ids is None:
-        facts["Data"] = f"{count_of(design.nobs, 'independent row')}, {cells}"
+        facts["Data"] = f"{count_of(design.nobs, 'independent row')}{cells}"
     else:
         subjects = f"{count_of(design.n_subjects, 'subject')} ({design.ids.name})"
-        facts["Data"] = f"{design.nobs:,} rows of {subjects}, {cells}"
+        facts["Data"] = f"{design.nobs:,} rows of {subjects}{cells}"
     return facts
 
 
@@ -64,7 +90,11 @@ def design_section(fit: Fit, inference_options: InferenceOptions) -> Section:
         ranks += ", after aligning the strata" if options.align else ", inside strata"
     if not fit.design.endpoints.is_priority:
         covariance = _COVARIANCES.get(fit.typical.estimator.traits.name, options.cov_type)
-        facts |= {"Ranks": ranks, "Covariance": covariance}
+        model = "an effect for each cell"
+        if fit.choice.is_linear:
+            model = "linear model of the formula's terms, fitted to the ranks by least squares"
+            covariance = covariance.format(unit=unit_of(fit))
+        facts |= {"Model": model, "Ranks": ranks, "Covariance": covariance}
     if inference_options.is_auto:
         facts["Inference"] = "auto; each table names the reference that was chosen for it"
     return Section("Rank-based analysis", facts)

@@ -19,6 +19,7 @@ _WITH_DF = {
     "F": "F(df_num, df_denom)",
     "chi-square": "chi-square(df)",
     "Hotelling": "Hotelling's T2(df, df_denom)",
+    "Hotelling as F": "Hotelling's T2, scaled to F(df, df_denom)",
 }
 _REFERENCES = {  # with the approximation, and the number of draws
     "small-sample": "{0}, in its small-sample form",
@@ -73,6 +74,8 @@ def hypothesis(procedure: Procedure) -> str:
             "named": "H0F: the two levels have the same distribution",
             "pairs": f"the {task.estimand.name} is {task.estimand.null:g}",
         }[task.kind]
+        if task.kind == "differences" and null.null == "H0F":
+            claim = "H0F: the levels that are compared have the same distribution"
         return f"{claim}; {SIDES[procedure.sign or 0]}"
     if isinstance(task, Homogeneity):
         where = {"subjects": " in each subject", "strata": " in each stratum", None: ""}

@@ -8,6 +8,7 @@ import numpy as np
 from ...design.contrasts import find_factors
 from ...estimation.descriptive.events import is_binary
 from ...estimation.fit import Fit
+from ...findings import UnbalancedCovariate
 from ...inference.comparisons.named_methods import Named
 from ...inference.comparisons.pairwise import MAX_T
 from ...inference.multiplicity.adjustment import level_of_each
@@ -64,7 +65,7 @@ def of_differences(outcome: Comparisons) -> Procedure:
     estimand = Estimand("difference of effects", is_bounded=True)
     intervals: Literal["each", "simultaneous"] = "simultaneous" if count > 1 else "each"
     return replace(
-        _of_levels(outcome, "H0p"),
+        _of_levels(outcome, outcome.hypothesis),
         task=Comparison("differences", outcome.call.options.name, estimand, intervals),
         uses_effects=True,
         distribution=_t_or_normal(outcome, outcome.df)._replace(
@@ -126,6 +127,7 @@ def of_pairwise(outcome: Pairwise) -> Procedure:
         "simultaneous" if is_joint and count > 1 else "each",
         outcome.strata,
         tuple(fit.design.covariates.names),
+        any(isinstance(finding, UnbalancedCovariate) for finding in outcome.call.findings),
     )
     ranking = Ranking("values", "strata" if outcome.strata else None, by_pair=True)
     return replace(
@@ -174,4 +176,12 @@ def from_attrs(attrs: Any, fit: Fit) -> Procedure:
     name = Name("Relative effects")
     effects = Effects(*attrs["effects"])
     ranking = ranking_of_effects(fit)
-    return Procedure(attrs["fit"], name, effects, ranking=ranking, uses_effects=True, **common)
+    return Procedure(
+        attrs["fit"],
+        name,
+        effects,
+        ranking=ranking,
+        uses_effects=True,
+        is_linear=effects.is_linear,
+        **common,
+    )

@@ -75,6 +75,7 @@ def of_call(call: Call, alpha: float) -> Procedure:
         alpha=alpha,
         ranking=ranking_of_effects(fit),
         uses_effects=on_effects,
+        is_linear=call.method.uses_effects and fit.choice.is_linear,
         cov_type=fit.options.cov_type if on_effects else "unstructured",
         is_auto=call.inference_options.is_auto,
         omissions=tuple(finding for finding in call.findings if isinstance(finding, _OMISSIONS)),
@@ -115,9 +116,9 @@ def of_terms(outcome: Outcome, alpha: float = 0.05) -> Procedure:
     assert procedure.hypothesis is not None
     distribution = _f_distribution(outcome)
     if "df" in columns:
-        family: Literal["Hotelling", "chi-square"] = "chi-square"
+        family: Literal["Hotelling", "Hotelling as F", "chi-square"] = "chi-square"
         if "df_denom" in columns:
-            family = "Hotelling"
+            family = "Hotelling as F" if procedure.is_linear else "Hotelling"
         distribution = Distribution(family, distribution.used)
     hypothesis = procedure.hypothesis._replace(by=tuple(listed_names(options.by)))
     return replace(procedure, hypothesis=hypothesis, distribution=distribution)

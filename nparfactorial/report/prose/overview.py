@@ -6,11 +6,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ...design.contrasts import level_means
 from ...design.structure import Design, Factor, Term
 from ...errors import in_prose
 from ...estimation.fit import Fit
-from ...inference.effect_intervals import estimated
+from ...inference.intervals.effects import level_effects
 from ..formats.render import Section
 from ..results.comparisons import PairwiseEffects
 from ..results.tests import ClosedTest, Result, TrendTest
@@ -68,17 +67,29 @@ class Overview:
 
     def _terms(self, test: Result) -> Iterator[str]:
         design = self._design
-        by_name = {design.term_name(term): term for term in design.terms}
+        by_name = {design.term_name(term): term for term in design.model_terms}
         for name, pvalue in test.table["pvalue"].items():
             term = by_name[name]
             sentence = self._claim(self._effect_of(term), pvalue, test.method)
             is_plain = len(term) == 1 and len(design.endpoints) == 1 and pvalue <= self._alpha
-            yield sentence + (self._extremes(term) if is_plain else "")
+            is_factor = max(term) < len(design.factors)
+            yield sentence + (self._extremes(term) if is_plain and is_factor else "")
 
     def _effect_of(self, term: Term) -> str:
         design = self._design
         outcome = self._outcome
         first, *others = design.factor_names(term)
+        numbers = tuple(index for index in term if index not in design.categorical)
+        if numbers and len(numbers) == len(term) == 1:
+            return f"{outcome} changes with {design.variable_name(term[0])}"
+        if len(numbers) == 1 and _is_interaction(design, term):
+            rest = in_prose(design.factor_names(tuple(i for i in term if i not in numbers)))
+            return (
+                f"the change of {outcome} with {design.variable_name(numbers[0])} depends on {rest}"
+            )
+        if not others and self._fit.choice.is_linear and not self._fit.choice.keeps_cells:
+            adjusted = ", allowing for the other terms" if len(design.model_terms) > 1 else ""
+            return f"the levels of {first} differ in {outcome}{adjusted}"
         if not others:
             rest = in_prose(design.factor_names(tuple(set(design.all_factors) - set(term))))
             averaged = f", on average over {rest}" if rest else ""
@@ -91,8 +102,8 @@ class Overview:
 
     def _extremes(self, term: Term) -> str:
         design = self._design
-        labels, means = level_means(design, term)
-        effects = means @ estimated(self._fit, "effects")[0][0]
+        labels = design.level_labels(term)
+        effects = level_effects(self._fit, term)[0][0]
         # Medians that pool other factors or strata could contradict the effects.
         is_simple = len(design.factors) == 1 and not design.strata and not design.covariates
 
@@ -175,5 +186,5 @@ def _typical(raw: pd.Series) -> str:
 
 
 def _is_interaction(design: Design, term: Term) -> bool:
-    known = set(map(frozenset, design.terms))
+    known = set(map(frozenset, design.model_terms))
     return all(frozenset(lower) in known for lower in combinations(term, len(term) - 1))

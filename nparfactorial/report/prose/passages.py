@@ -107,6 +107,8 @@ def _described(description: Description) -> list[str]:
 
 
 def _effects(effects: Effects, alpha: float) -> str:
+    if effects.of_slopes:
+        return f"The slopes have {confidence(alpha)} confidence intervals from the t distribution."
     widened = ", and widened for small samples where the data called for it"
     return (
         f"The {confidence(alpha)} confidence intervals of the relative effects were formed "
@@ -196,10 +198,14 @@ def _compared(
             f"{cite('van Elteren, 1960')}."
         )
     if task.covariates:
-        sentences.append(
-            "The estimates were adjusted for the covariates' chance imbalance"
-            f"{cite('Kawaguchi et al., 2011')}."
-        )
+        source = cite("Kawaguchi et al., 2011")
+        adjusted = f"for the covariates' chance imbalance{source}"
+        if task.is_unbalanced:
+            adjusted = (
+                f"for the covariates by a method for randomised groups{source}, although the "
+                "groups differed in them by more than chance"
+            )
+        sentences.append(f"The estimates were adjusted {adjusted}.")
     return sentences
 
 
@@ -210,6 +216,8 @@ def _referred(procedure: Procedure, distribution: Distribution) -> str:
         large = f"the distribution of the maximum of correlated {shape} statistics"
     elif distribution.family == "Hotelling":
         large = "Hotelling's T2 distribution"
+    elif distribution.family == "Hotelling as F":
+        large = "an approximation by Hotelling's T2 distribution"
     large += headings.SCALES[distribution.scale] + _INFINITE_DF[distribution.infinite_df]
     task = procedure.task
     has_both = isinstance(task, Comparison) and task.kind != "differences"

@@ -42,7 +42,9 @@ class Hypothesis(NamedTuple):
 class Distribution(NamedTuple):
     """The approximation, and what stood in for it."""
 
-    family: Literal["normal", "t", "F", "chi-square", "Hotelling", "chi-bar-square"]
+    family: Literal[
+        "normal", "t", "F", "chi-square", "Hotelling", "Hotelling as F", "chi-bar-square"
+    ]
     used: tuple[tuple[Kind, int], ...]  # each with its number of draws; "auto" can mix them
     symbol: str = ""  # of the statistic, unless the family says it
     is_maximum: bool = False
@@ -109,6 +111,7 @@ class Comparison(NamedTuple):
     intervals: Literal["none", "each", "simultaneous"]
     strata: str = ""  # that pairs do not cross
     covariates: tuple[str, ...] = ()
+    is_unbalanced: bool = False  # one of those is, beyond chance
 
 
 class Shift(NamedTuple):
@@ -121,6 +124,8 @@ class Shift(NamedTuple):
 class Effects(NamedTuple):
     ci: EffectInterval
     is_widened: bool
+    is_linear: bool = False
+    of_slopes: bool = False
 
 
 class Description(NamedTuple):
@@ -143,6 +148,7 @@ class Procedure:
     alpha: float = 0.05
     ranking: Ranking | None = None
     uses_effects: bool = False  # the fit's relative effects
+    is_linear: bool = False  # and those of the linear model
     cov_type: CovType = "unstructured"
     hypothesis: Hypothesis | None = None
     sign: int | None = None  # of a one-sided alternative; 0 for both sides, None without any

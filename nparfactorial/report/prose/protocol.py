@@ -60,7 +60,7 @@ def protocol_of(planned: Planned, answer: Answer) -> Protocol:
         "Level": f"{level}, one-sided" if is_one_sided else level,
         "Population": population_of(planned),
         **design.facts,
-        "Strata": _strata(study),
+        "Blocks" if study.population.blocks else "Strata": _strata(study),
         "Dropout": _dropout(study),
         "Method": _method(study, answer, cite),
         "Subjects": _subjects(study, int(answer.n[0])) if len(answer.n) == 1 else "",
@@ -70,16 +70,18 @@ def protocol_of(planned: Planned, answer: Answer) -> Protocol:
     if len(design.endpoints) > 1:
         endpoints += " jointly"
     sides = "one-sided " if is_one_sided else "two-sided " if study.test.has_sides else ""
+    model = " in a linear model of the ranks" if test.is_linear else ""
     opening = (
         f"The effect of {study.test.tested(probe)} on {endpoints} will be tested with "
-        f"{cited_test(test, cite)} at the {sides}level"
+        f"{cited_test(test, cite)}{model} at the {sides}level"
     )
     stated = "; ".join(f"{name.lower()}: {value}" for name, value in settings.items())
     pilot = "the distributions of " if study.is_pilot else ""
+    layout = "blocked by" if study.population.blocks else "stratified by"
     sentences = [
         f" ({stated})." if stated else ".",
         f"The plan assumes {pilot}{facts['Population']}.",
-        f"The study is stratified by {facts['Strata']}." if design.strata else "",
+        f"The study is {layout} {_strata(study)}." if design.strata else "",
         f"It allows for a dropout of {facts['Dropout']}." if facts["Dropout"] else "",
         _answer(study, answer),
         f"The power was found by {facts['Method']}, with nparfactorial {__version__}.",
@@ -125,11 +127,15 @@ def _settings(study: Study) -> dict[str, str]:
     return {"Options": ", ".join(options)} if options else {}
 
 
+def _strata_noun(study: Study) -> str:
+    return "blocks" if study.population.blocks else "strata"
+
+
 def _strata(study: Study) -> str:
     if not (strata := study.population.design.strata):
         return ""
     if study.population.whole_strata:
-        return f"{strata.name}, with as many strata like the pilot's as it needs"
+        return f"{strata.name}, with as many {_strata_noun(study)} like the pilot's as it needs"
     shares = study.enrolment.strata
     split = in_prose(f"{share:.0%}" for share in shares) if np.ptp(shares) else "equal shares"
     return f"{strata.name}, whose {strata.size:,} strata have {split} of each group"
@@ -144,7 +150,7 @@ def _dropout(study: Study) -> str:
     def of_group(shares: Floats) -> str:
         if len(shares) == 1:
             return f"{100 * shares[0]:.3g}%"
-        where = f"{population.design.term_name(population.design.within)}"
+        where = f"{population.design.term_name(population.design.occasions)}"
         pairs = zip(shares, population.visits, strict=True)
         return in_prose(
             f"{100 * share:.3g}% by {where} {label_text(at)}" for share, at in pairs if share
@@ -172,7 +178,9 @@ def _subjects(study: Study, n: int) -> str:
     sizes = study.enrolment.groups(n)
     population = study.population
     strata = (
-        f", in {study.enrolment.units(n).item():,.0f} strata" if population.whole_strata else ""
+        f", in {study.enrolment.units(n).item():,.0f} {_strata_noun(study)}"
+        if population.whole_strata
+        else ""
     )
     if len(sizes) == 1:
         return f"{sizes[0]:,} subjects{strata}"

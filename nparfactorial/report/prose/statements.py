@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...errors import in_prose, listing
 from ...inference.outcomes import Verdict
+from ...numerics.tails import hotelling_as_f
 from ..tables import by_other_labels, format_raw, label_text
 from . import headings
 from .procedure import Comparison, Direction, Procedure, Shift
@@ -46,15 +47,19 @@ def of_rows(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
     for label, row in table.iterrows():
         symbol = symbol_of(procedure)
         dfs = []
+        statistic = row["statistic"]
         if "df_num" in row:
             dfs = [row["df_num"], row["df_denom"]]
+        elif procedure.is_linear and "df" in row:
+            dfs = [row["df"], row["df_denom"]]
+            statistic = hotelling_as_f(statistic, *dfs)
         elif np.isfinite(row.get("df_denom", np.inf)):
             symbol = "T2"
             dfs = [row["df"], row["df_denom"]]
         elif "df" in row:
             symbol = "chi2"
             dfs = [row["df"]]
-        parts = [style.test(symbol, dfs, row["statistic"]), style.pvalue(row["pvalue"])]
+        parts = [style.test(symbol, dfs, statistic), style.pvalue(row["pvalue"])]
         if "pvalue_adj" in row:
             parts.append(style.pvalue(row["pvalue_adj"], "adjusted p"))
         clauses.append(", ".join([label_text(label), *parts]))

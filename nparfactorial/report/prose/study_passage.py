@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...design.attendance import attendance
-from ...design.cells import parents
+from ...design.build import follows_unevenly
+from ...design.cells import BLOCK_NAME, parents
 from ...design.structure import Design
 from ...errors import count_of, in_prose
 from ...estimation.fit import Fit
 from ...findings import RoundedTies
 from .citations import Citations
+from .design_facts import covariate_in_words, unit_of
 from .procedure import Procedure, Ranking
 
 _COVARIANCES = {
@@ -34,7 +38,8 @@ def _size(design: Design) -> str:
         return f"{observations} of {count_of(design.n_subjects, 'subject')}"
     # Rows that share a block, or a nested factor's level, may well be alike.
     is_nested = any(parents(design.terms, index) for index in design.all_factors)
-    if design.strata or is_nested or design.unit_cautions:
+    has_blocks = any(BLOCK_NAME.search(factor.name) for factor in design.categorical.values())
+    if design.strata or is_nested or has_blocks or design.unit_cautions:
         return observations
     return count_of(design.nobs, "independent observation")
 
@@ -48,17 +53,64 @@ def on_design(design: Design, is_rank_based: bool) -> list[str]:
     how = " with nonparametric, rank-based methods" if is_rank_based else ""
     sentences = [
         f"We analysed {what} in {_size(design)}{how}.",
-        f"The factor{' was' if len(factors) == 1 else 's were'} {in_prose(factors)}.",
     ]
+    if factors:
+        sentences.append(
+            f"The factor{' was' if len(factors) == 1 else 's were'} {in_prose(factors)}."
+        )
     if subset := design.facts.get("Subset"):
         sentences.append(f"A subset of the data was used ({subset}).")
     if strata := design.strata:
         sentences.append(f"The analysis was stratified by {strata.name} ({strata.size:,} strata).")
-    if design.covariates:
-        covariates = in_prose(design.covariates.names)
-        sentences.append(f"The analysis was adjusted for the ranks of {covariates}.")
-    if design.has_replicates:
+    sentences += _on_covariates(design)
+    if design.has_replicates and not design.changing_covariates:
         sentences.append("A subject's replicates in a cell were treated as dependent.")
+    return sentences
+
+
+def _on_covariates(design: Design) -> list[str]:
+    ranked = []
+    adjusted = []
+    numbers = []
+    for index, (name, coding) in enumerate(
+        zip(design.covariates.names, design.codings, strict=True)
+    ):
+        if coding.kind == "slope":
+            numbers.append(f"a slope in {name}")
+        elif coding.kind == "curve":
+            numbers.append(f"the spline {name}")
+        elif coding.kind == "indicators":
+            adjusted.append(covariate_in_words(design, index))
+        elif coding.df > 1:
+            adjusted.append(
+                f"a natural spline in the ranks of {name} ({coding.df} degrees of freedom)"
+            )
+        else:
+            ranked.append(name)
+    if ranked:
+        adjusted.append(f"the ranks of {in_prose(ranked)}")
+    sentences = [f"The model had {in_prose(numbers)}."] if numbers else []
+    if adjusted:
+        sentences.append(f"The analysis was adjusted for {in_prose(adjusted)}.")
+    return sentences
+
+
+def _on_linear_model(fit: Fit, is_for_all: bool, cite: Citations) -> list[str]:
+    design = fit.design
+    terms = in_prose(map(design.term_name, design.model_terms), 30)
+    start = "The" if is_for_all else "Where stated, the"
+    sentences = [
+        f"{start} relative effects came from a linear model with the term"
+        f"{'s' if len(design.model_terms) > 1 else ''} {terms}, fitted to the ranks by least "
+        "squares.",
+        f"Its covariance was the bias-reduced sandwich estimate{cite('Bell & McCaffrey, 2002')}, "
+        f"with each {unit_of(fit.with_tests_of_covariates)} as an independent unit, and with "
+        f"degrees of freedom for small samples{cite('Tipton & Pustejovsky, 2015')}.",
+    ]
+    if design.factors:
+        held = ", with numbers at their means" if design.covariates else ""
+        if len(design.categorical) > 1:
+            sentences.append(f"A level's effect was averaged equally over the other factors{held}.")
     return sentences
 
 
@@ -135,16 +187,30 @@ def on_effects(fit: Fit, procedures: Sequence[Procedure], cite: Citations) -> li
         f"{mean_distribution(fit)}, with ties counting half{source}."
     )
     assumed = {procedure.cov_type for procedure in procedures}
-    return [definition, *(text for name, text in _COVARIANCES.items() if name in assumed)]
+    sentences = [definition, *(text for name, text in _COVARIANCES.items() if name in assumed)]
+    if any(procedure.is_linear for procedure in procedures):
+        sentences += _on_linear_model(fit, not mixes_models(procedures), cite)
+    return sentences
+
+
+def mixes_models(procedures: Sequence[Procedure]) -> bool:
+    return len({procedure.is_linear for procedure in procedures if procedure.uses_effects}) > 1
 
 
 def on_missing_values(fit: Fit, cite: Citations) -> list[str]:
     design = fit.design
     count = len(fit.codes)
-    planned, unplaced = attendance(design)
+    _, planned, unplaced = attendance(design)
     total = int(planned.sum()) * count
     used = int(design.cell_sizes.sum())
     lost = f"We left out {count_of(unplaced, 'row')} with a missing label or a level without data."
+    if total == used and design.subject is not None and follows_unevenly(design):
+        sizes = np.bincount(design.subject)
+        uneven = (
+            f"Subjects had {sizes.min():,} to {sizes.max():,} observations, and all were used, "
+            "which assumes that their number does not depend on their values."
+        )
+        return [lost, uneven] if unplaced else [uneven]
     if total == used:
         return [lost if unplaced else "No values were missing."]
     share = f"Of {total:,} values, {total - used:,} ({1 - used / total:.1%})"

@@ -8,6 +8,7 @@ from ... import findings
 from ...errors import Log, count_of, counted_listing, listing
 from ...labels.column_names import as_typed
 from ..tables import confidence, label_text, pvalue_phrase
+from .model_wording import of_model
 
 _CAUTIONS = (
     findings.NoStandardErrors,
@@ -40,6 +41,8 @@ _CAUTIONS = (
     findings.FewPlannedEvents,
     findings.LiberalPlan,
     findings.UnclearPilot,
+    findings.NotEstimable,
+    findings.CurvedCovariate,
 )
 _WITHOUT_FIGURES = {
     findings.UnequalCells: "The cells differ much in size, and these effects depend on those "
@@ -62,6 +65,10 @@ _WITHOUT_FIGURES = {
     findings.CovTypeUnused: "Post-hoc tests use the general covariance, whatever cov_type is.",
     findings.SlowBootstrap: "The limits are NaN, since with this many rows the bootstrap is slow. "
     "conf_int(method='percentile') runs it.",
+    findings.BorrowedVariance: "Some level or cell rests on a single subject, which shows no "
+    "spread. It is taken to vary as the others do on average.",
+    findings.PilotTakenAsTrue: "This plan takes the pilot's effect as the true one, and has no "
+    "interval for its chance. A small pilot tends to overstate its effect.",
     findings.LimitAtZero: "Tied values put a limit exactly at 0. The test rejects a shift of 0, "
     "but not one just beside it.",
 }
@@ -69,6 +76,10 @@ _UNTESTED = {
     "unconnected": "the two levels have no values to compare, in the same stratum or subject.",
     "tied": "all the values that are compared are tied. Check the endpoint.",
     "agreeing": "the ranks do not vary inside the levels. Use method='dunn'.",
+}
+_POOLING = {
+    "few values": "it is raised towards that",
+    "few df": "it draws on the other levels' too",
 }
 _AUTO = "fit(inference='auto')"
 _USE_AUTO = f"Pass inference='auto', or use {_AUTO}."
@@ -108,6 +119,9 @@ def _sentence(finding: findings.Finding) -> str:
         case findings.OneLevelStrata(count, total, are_subjects):
             lone = f"{count:,} of {total:,} {'subjects' if are_subjects else 'strata'}"
             return f"{lone} hold only one level, and add nothing to comparisons inside them."
+        case findings.ApproximationReplaced(violation, count) if violation.cause in _POOLING:
+            which = f" for {count_of(count, 'endpoint')}" if count else ""
+            return f"Since {_cause(violation)}, {_POOLING[violation.cause]}{which}."
         case findings.ApproximationReplaced(violation, count):
             which = f" for {count_of(count, 'endpoint')}" if count else ""
             first = "in the first of them " if count and count > 1 else ""
@@ -194,9 +208,11 @@ def _sentence(finding: findings.Finding) -> str:
             return str(refusal)
         case findings.NoStandardErrors(refusal):
             return f"No standard errors. {refusal}"
-        case findings.NoVariance(tests, hypothesis, remedy):
+        case findings.NoVariance(tests, hypothesis, remedy, is_linear):
             cause = "the ranks behind it are the same for all subjects of a cell"
-            if hypothesis == "H0p":
+            if is_linear:
+                cause = "the model fits the ranks behind it exactly"
+            elif hypothesis == "H0p":
                 cause = "its cells are constant or do not overlap"
             named = counted_listing(list(map(label_text, tests)))
             return f"There is no variance to test {named}, so the result is NaN: {cause}. " + (
@@ -259,7 +275,14 @@ def _sentence(finding: findings.Finding) -> str:
             )
         case findings.QuestionableUnits(message):
             return message
-        case findings.InformativeSize(endpoint, offset, pvalue):
+        case findings.InformativeSize(endpoint, offset, pvalue, True):
+            return (
+                f"Subjects with more rows have {'lower' if offset > 0 else 'higher'} values of "
+                f"{endpoint!r} ({pvalue_phrase(pvalue)}). The linear model counts every row, so "
+                "they weigh more, and a treatment that changes the number of rows can show as a "
+                "change in the values. Compare with an analysis of each subject's median."
+            )
+        case findings.InformativeSize(endpoint, offset, pvalue, False):
             return (
                 f"Subjects with more rows have {'lower' if offset > 0 else 'higher'} values of "
                 f"{endpoint!r} ({pvalue_phrase(pvalue)}). Each counts once in its cell, but "
@@ -353,7 +376,7 @@ def _sentence(finding: findings.Finding) -> str:
                 cause = "the groups do not overlap, so their variance under H0F stands in"
             named = listing(map(label_text, comparisons))
             return f"For the comparisons {named} {cause}. Pass inference='auto' to do without it."
-    return _of_plan(finding) or _WITHOUT_FIGURES[type(finding)]
+    return of_model(finding) or _of_plan(finding) or _WITHOUT_FIGURES[type(finding)]
 
 
 def _of_plan(finding: findings.Finding) -> str | None:
@@ -421,5 +444,7 @@ def _cause(violation: findings.Violation) -> str:
         "spread": f"two levels have {figure:.2g} times the variance that this test gives them all",
         "endpoints": f"the largest of {figure:,.0f} statistics lies far in their tails",
         "tails": f"adjusting for {figure:,.0f} endpoints moves the decisions far into the tails",
+        "few values": "ties or a few subjects carry the variance, which is below the pooled one",
+        "few df": f"a comparison's own variance has only {figure:.3g} degrees of freedom",
         "df": f"the covariance has only {figure:.3g} degrees of freedom",
     }[violation.cause]

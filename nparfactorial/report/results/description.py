@@ -39,11 +39,11 @@ def are_widened(effects: Described) -> bool:
 
 
 def effects_frame(
-    fit: Fit, effects: Described, alpha: float, ci: EffectInterval
+    fit: Fit, effects: Described, alpha: float, ci: EffectInterval, of_slopes: bool = False
 ) -> tuple[pd.DataFrame, Log]:
     rows, findings = effects
     log = word(findings)
-    task = Effects(ci, are_widened(effects))
+    task = Effects(ci, are_widened(effects), fit.choice.is_linear, of_slopes)
     return _annotated(frame(rows), fit, task, log, alpha), log
 
 
@@ -62,7 +62,7 @@ def raw_table(fit: Fit, term: Term | None = None, endpoints: Ints | None = None)
     design = fit.design
     term = term or design.all_factors
     described = quartiles_of(fit, term, endpoints)
-    planned = np.bincount(design.level_codes(term)[0], attendance(design).planned).astype(np.intp)
+    planned = attendance(design).of_levels(design, term)
     if endpoints is not None:
         design = replace(design, endpoints=design.endpoints.only(endpoints))
     values: Any = described.numbers

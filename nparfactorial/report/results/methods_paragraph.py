@@ -77,6 +77,8 @@ def _sentences(fit: Fit, procedures: list[Procedure], cite: Citations) -> list[s
         if procedure.ranking not in (None, usual):
             assert procedure.ranking is not None
             of_result.insert(1, f"For this, {study_passage.ranked(procedure.ranking, fit, cite)}.")
+        if procedure.is_linear and study_passage.mixes_models(procedures):
+            of_result.insert(1, "For this, the linear model was used.")
         passages[" ".join(of_result)] = None
     sentences += passages
     if any(procedure.is_auto for procedure in procedures):

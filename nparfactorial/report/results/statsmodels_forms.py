@@ -11,6 +11,7 @@ from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTes
 from ...inference.multiplicity.adjustment import adjusted, adjustment_named
 from ...inference.outcomes import Outcome
 from ...numerics.arrays import Floats
+from ...numerics.tails import hotelling_as_f
 from ..prose import headings, of_tests
 from ..prose.procedure import Procedure
 from ..prose.wording import word
@@ -65,6 +66,8 @@ def _wald_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     table = pd.concat([frame(outcome.rows) for outcome in outcomes])
     if "df_num" in table:
         table["df"] = table["df_num"]
+    elif outcomes[0].call.fit.choice.is_linear:
+        table["statistic"] = hotelling_as_f(table["statistic"], table["df"], table["df_denom"])
     elif "df_denom" in table:
         df = table["df"]
         df_denom = table["df_denom"].fillna(np.inf)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from ...analysis.summary import RawValues, RelativeEffects, SummaryPart, SummaryTest
+from ...analysis.summary import RawValues, RelativeEffects, Slopes, SummaryPart, SummaryTest
 from ...errors import USER_ERRORS
 from ...estimation.fit import Fit
 from ...inference.options import InferenceOptions
@@ -66,20 +66,23 @@ def summary_of(
     inference_options: InferenceOptions,
 ) -> RankSummary:
     """A note is printed once: beside the first table that has it, unless it concerns them all."""
-    results = [attempt(_title(part), partial(_result, part, fit, alpha)) for part in parts]
-    findings = list(fit.findings)
+    results = [attempt(_title(part, fit), partial(_result, part, fit, alpha)) for part in parts]
+    findings = [*fit.on_rows, *fit.findings]
     if not fit.design.endpoints.is_priority:
         findings += fit.typical.estimator.findings
     general_notes = model_notes + word(findings).notes
 
     sections = [design_section(fit, inference_options)]
     printed = set(general_notes)
+    raw_keys = iter(
+        ["raw_values", *(f"raw_values_{number}" for number in range(2, len(parts) + 1))]
+    )
     for part, result in zip(parts, results, strict=True):
         for section in sections_of(result):
             notes = list(section.notes)
             if section.table is not None:
                 notes = [note for note in notes if note not in printed]
-            key = "raw_values" if isinstance(part, RawValues) else None
+            key = next(raw_keys) if isinstance(part, RawValues) else None
             sections.append(replace(section, notes=notes, key=key))
             printed |= set(notes)
     if general_notes:
@@ -97,17 +100,28 @@ def summary_of(
     return RankSummary([opening, *sections], procedures)
 
 
-def _title(part: SummaryPart) -> str:
+def _title(part: SummaryPart, fit: Fit) -> str:
     if isinstance(part, SummaryTest):
         return part.title
-    return _RAW if isinstance(part, RawValues) else _EFFECTS
+    if isinstance(part, Slopes):
+        return "Slopes"
+    title = _RAW if isinstance(part, RawValues) else _EFFECTS
+    if fit.design.endpoints.are_many:
+        title += " of the strongest"
+    return f"{title} by {fit.design.term_name(part.term)}" if part.term else title
 
 
 def _result(part: SummaryPart, fit: Fit, alpha: float) -> Result | _Described:
     if isinstance(part, RawValues):
-        endpoints = part.endpoints()
-        title = _RAW if endpoints is None else f"{_RAW} of the strongest"
-        return _Described(title, {}, raw_table(fit, None, endpoints), fit)
+        return _Described(_title(part, fit), {}, raw_table(fit, part.term, part.endpoints()), fit)
+    if isinstance(part, Slopes):
+        facts = {
+            "Slope": "the change in the relative effect for one unit of the variable. A row with "
+            "[T.level] is that level's difference from the first",
+            "Intervals": f"{confidence(alpha)}, not simultaneous",
+        }
+        table = effects_frame(fit, part.compute(), alpha, "normal", of_slopes=True)[0]
+        return _Described(_title(part, fit), facts, table, fit)
     if isinstance(part, RelativeEffects):
         return _effects(part, fit, alpha)
     outcome = part.compute()
@@ -125,14 +139,16 @@ def _result(part: SummaryPart, fit: Fit, alpha: float) -> Result | _Described:
 def _effects(part: RelativeEffects, fit: Fit, alpha: float) -> _Described:
     effects = part.compute()
     form = ", in their small-sample form" if are_widened(effects) else ""
+    owner = "level" if part.term else "cell"
     facts = {
-        "Effect": f"the chance that a value of the cell exceeds one from {mean_distribution(fit)}, "
-        "ties counting half; 0.5 is no tendency",
+        "Effect": f"the chance that a value of the {owner} exceeds one from "
+        f"{mean_distribution(fit)}, ties counting half; 0.5 is no tendency",
         "Intervals": f"{confidence(alpha)}, on the logit scale{form}, not simultaneous",
     }
     table = effects_frame(fit, effects, alpha, "logit")[0]
-    title = f"{_EFFECTS} of the strongest" if part.is_of_strongest else _EFFECTS
-    return _Described(title, facts, table, fit)
+    if part.term and len(part.term) < len(fit.design.names):
+        facts["Effect"] += ". It is adjusted for the model's other terms"
+    return _Described(_title(part, fit), facts, table, fit)
 
 
 def _trend(outcome: Trend, alpha: float) -> TrendTest:

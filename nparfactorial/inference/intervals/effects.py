@@ -1,19 +1,17 @@
-"""What describes a fit without testing it: the effects with their intervals, and their bias."""
+"""The effects of the cells or of a term's levels, with their intervals."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
-from ..design.contrasts import find_factors, level_means
-from ..design.structure import Term, cell_places
-from ..errors import DesignError
-from ..estimation.effects import NO_TENDENCY
-from ..estimation.fit import Fit
-from ..estimation.ranking import order_inside
-from ..findings import (
+from ...design.contrasts import find_factors, level_means
+from ...design.structure import Term
+from ...errors import DesignError
+from ...estimation.effects import NO_TENDENCY
+from ...estimation.fit import Fit
+from ...findings import (
     ApproximationReplaced,
     EffectOutOfRange,
     Finding,
@@ -21,14 +19,15 @@ from ..findings import (
     NoStandardErrors,
     ZeroStandardError,
 )
-from ..numerics.arrays import Floats, Ints, sums_by
-from ..options import UNSAMPLED, EffectInterval, Factors, Label, check_alpha, check_choice
-from .endpoints.in_batches import Columns, described
-from .null_distribution import choose
-from .options import InferenceOptions
-from .outcomes import Described, EndpointLabels, Rows
-from .small_sample.interval_support import IntervalSupport, too_short
-from .wald_step import IDENTITY, Link, Logit, Pivot, Wald
+from ...numerics.arrays import Floats, Ints
+from ...options import UNSAMPLED, EffectInterval, Factors, Label, check_alpha, check_choice
+from ..endpoints.in_batches import Columns, described, levels_of
+from ..null_distribution import choose
+from ..options import InferenceOptions
+from ..outcomes import Described, EndpointLabels, Rows
+from ..small_sample.interval_support import IntervalSupport, too_short
+from ..wald_step import IDENTITY, Link, Logit, Pivot, Wald
+from .linear import marginal_columns
 
 
 def effect_table(
@@ -39,49 +38,40 @@ def effect_table(
     inference_options: InferenceOptions,
     endpoints: Ints | None = None,
 ) -> Described:
+    fit = fit.under(inference_options.is_auto)
     design = fit.design
-    term = None if factors is None else find_factors(fit.design, factors)
+    term = None if factors is None and design.factors else find_factors(design, factors)
     check_alpha(alpha)
     check_choice("ci", ci, EffectInterval)
     describe = partial(
-        _effect_columns, term=term, alpha=alpha, ci=ci, inference_options=inference_options
+        effect_columns, term=term, alpha=alpha, ci=ci, inference_options=inference_options
     )
-    columns, findings = described(fit, describe, term or design.all_factors, endpoints)
+    columns, findings = described(fit, describe, levels_of(term or design.all_factors), endpoints)
     if endpoints is not None:
         design = replace(design, endpoints=design.endpoints.only(endpoints))
-    return Rows.of_batch(*design.effect_labels(term), columns), [*fit.cautions, *findings]
+    findings = [*fit.cautions, *fit.on_model(matters=True), *findings]
+    return Rows.of_batch(*design.effect_labels(term), columns), findings
 
 
-def estimated(fit: Fit, what: Literal["effects", "ranks"]) -> tuple[Floats, list[Finding]]:
-    """[endpoints, cells or rows]"""
-    term = fit.design.all_factors if what == "effects" else None
-    columns, findings = described(
-        fit, lambda part: ({what: getattr(part.estimator, what)}, []), term, None, what == "effects"
-    )
-    return columns[what], findings
+def level_effects(fit: Fit, term: Term) -> tuple[Floats, list[Finding]]:
+    """[endpoints, levels], without intervals."""
+
+    def describe(part: Fit) -> Columns:
+        means = part.parameters.level_means(term)[1]
+        effects = part.estimator.effects @ means.T
+        return {"effect": np.where(part.parameters.is_estimable(means), effects, np.nan)}, []
+
+    columns, findings = described(fit, describe, levels_of(term), only_effects=True)
+    return columns["effect"], findings
 
 
-def standard_errors(fit: Fit) -> tuple[Floats, list[Finding]]:
-    """[endpoints, cells]"""
-    columns, findings = described(fit, _standard_errors, fit.design.all_factors)
-    return columns["se"], findings
+def ranks_of(fit: Fit) -> tuple[Floats, list[Finding]]:
+    """[endpoints, rows]"""
+    columns, findings = described(fit, lambda part: ({"ranks": part.estimator.ranks}, []), None)
+    return columns["ranks"], findings
 
 
-def against_no_tendency(fit: Fit, inference_options: InferenceOptions) -> Columns:
-    """`statistic` and `pvalue` of each cell's effect, such that they agree with its interval."""
-    describe = partial(
-        _effect_columns,
-        term=None,
-        alpha=0.05,
-        ci="logit",
-        inference_options=inference_options,
-        tests=True,
-    )
-    columns, findings = described(fit, describe, fit.design.all_factors)
-    return columns, [*fit.cautions, *findings]
-
-
-def _effect_columns(
+def effect_columns(
     fit: Fit,
     term: Term | None,
     alpha: float,
@@ -92,6 +82,8 @@ def _effect_columns(
     """Each [endpoints, levels]. A level's effect is the unweighted mean of its cells'."""
     requested = inference_options.requested("intervals of effects", fit, {"": UNSAMPLED})
     link = _link(fit, term, ci)
+    if fit.estimator.traits.has_design_df:
+        return marginal_columns(fit, term or fit.design.all_factors, alpha, link, requested, tests)
     effect = fit.estimator.effects
     sizes = fit.estimator.sizes
     rank_mean = fit.estimator.rank_means
@@ -100,7 +92,7 @@ def _effect_columns(
         effect = effect @ means.T
         sizes = sizes @ (means.T > 0)
         rank_mean = rank_mean @ means.T
-    errors, refusals = _standard_errors(fit, means)
+    errors, refusals = cell_errors(fit, means)
     columns = {"n": sizes, "rank_mean": rank_mean, "effect": effect, **errors}
 
     effect = fit.batching.vectors(effect)
@@ -163,7 +155,7 @@ def _labels(fit: Fit, term: Term | None) -> Sequence[Label]:
     )
 
 
-def _standard_errors(fit: Fit, means: Floats | None = None) -> Columns:
+def cell_errors(fit: Fit, means: Floats | None = None) -> Columns:
     """[endpoints, effects]: of the cells' effects, or of some `means` of them."""
     n_endpoints, n_cells = fit.estimator.effects.shape
     try:
@@ -192,7 +184,7 @@ def _attainable_minimum(fit: Fit, term: Term | None) -> Floats:
     if (shares := fit.estimator.cell_shares) is None:
         raise DesignError(
             "ci='bounded' needs the range that an effect can attain, which is unknown for "
-            "conditional and covariate-adjusted effects. Use ci='logit'."
+            "conditional and covariate-adjusted effects and in the linear model. Use ci='logit'."
         )
     if term is None:
         return shares / 2
@@ -201,35 +193,3 @@ def _attainable_minimum(fit: Fit, term: Term | None) -> Floats:
     ascending = (np.sort(shares[:, cells]) for cells in levels)
     least = [(np.cumsum(masses, axis=1) - masses / 2).mean(axis=1) for masses in ascending]
     return np.column_stack(least)
-
-
-def bias(fit: Fit) -> Floats:
-    """[endpoints, cells]: n_i / (n (n_i - 1)) (Delta - p_i), of n subjects in all.
-
-    Delta is the cell's effect inside subjects, and p_i that inside its group i. Brunner and Puri
-    (2001), section 2.2.
-    """
-    fit.check_ranked()
-    design = fit.design
-    if not design.within or design.subject is None:
-        raise DesignError(
-            "bias() is for repeated measures; the effects of independent groups are unbiased. "
-            "Pass subject= if rows belong to the same subject."
-        )
-    irregular = design.gaps.any() or design.has_replicates or (design.group_cells < 0).any()
-    if irregular or design.strata or design.covariates or fit.options.effect != "weighted":
-        raise DesignError(
-            "bias() is known only for weighted effects of complete repeated measures, without "
-            "strata, covariates or replicates. For incomplete subjects, pass missing='drop'."
-        )
-    if design.cell_sizes.min() < 2:
-        raise DesignError("bias() needs two subjects in every group. Merge or drop small groups.")
-    group = cell_places(design.group_cells)[0][design.cell]
-    in_subject = order_inside(fit.codes, design.subject, design.n_subjects)
-    in_group = order_inside(fit.codes, group, len(design.group_cells))
-    inner, outer = (
-        ordering.weight_below() / ordering.stratum_sizes[ordering.stratum]
-        for ordering in (in_subject, in_group)
-    )
-    sums = sums_by(inner - outer, design.cell, design.n_cells)
-    return sums / (design.n_subjects * (design.cell_sizes - 1))

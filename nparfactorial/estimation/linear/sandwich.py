@@ -1,0 +1,228 @@
+"""The covariance of combinations of the coefficients, from each independent unit's residuals.
+
+For combinations with the weights B on the rows, and with e = (I - P) H(Y), the unit g has the term
+
+    psi_g = B_g A_g e_g        V = sum of psi_g psi_g'
+
+That holds under H0F. In general each value also moves the ranks of all others in its stratum, by
+
+    m_j = sum over i of B_i c(Y_i - Y_j) / N
+
+and psi_g gains the sum over g of A_g (I - P) m. With a column for each cell, these are the two
+covariances of Brunner and Puri (2001). What no residual shows gets the pooled variance.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ... import thresholds
+from ...limits import FEWER_ENDPOINTS, check_entries
+from ...numerics.arrays import (
+    Floats,
+    Ints,
+    chunks,
+    diagonals,
+    divide,
+    for_rows,
+    grams,
+    totals,
+    traces,
+)
+from ...numerics.matrices import projected, span_of
+from ..batching import Batching
+from ..covariance import Covariance, DesignDf, Moderation
+from ..effects import NO_TENDENCY, ROUNDING
+from ..ranking import order_inside
+from .regression import Regression
+
+
+class Ranks:
+    """The endpoints' H(Y) on the regression's rows, and their residuals: [endpoints, rows]."""
+
+    def __init__(self, regression: Regression, codes: Ints, batching: Batching) -> None:
+        units = regression.units
+        self.regression = regression
+        self.batching = batching
+        self.ordering = order_inside(codes.take(units.rows, axis=1), units.stratum, units.n_strata)
+        self.stratum_sizes = for_rows(self.ordering.stratum_sizes, units.stratum)
+        self.scores = self.ordering.weight_below() / self.stratum_sizes
+
+    @cached_property
+    def residuals(self) -> Floats:
+        residuals = self.regression.least_squares.residuals(self.scores)
+        residuals[abs(residuals) < ROUNDING] = 0
+        return residuals
+
+    @cached_property
+    def components(self) -> Floats:
+        """Of the pooled variance."""
+        return self.regression.pooled.components(self.residuals, self.batching)
+
+    @cached_property
+    def total_components(self) -> Floats:
+        """The same if the model explained nothing, which are those of permuting the rows."""
+        by_row = self.batching.by_row((self.scores - NO_TENDENCY).T)
+        return np.array([grams(by_row) / (by_row.shape[1] - self.ordering.n_strata)] * 2)
+
+    @cached_property
+    def ties(self) -> Floats:
+        """[batch]: the chance that two values of a stratum are equal."""
+        ordering = self.ordering
+        counts = totals(ordering.codes, None, ordering.size)
+        pairs = np.add.reduceat(counts * (counts - 1), ordering.first_ties[:: ordering.n_strata])
+        sizes = ordering.stratum_sizes
+        return self.batching.split(pairs).mean(axis=1) / np.sum(sizes * (sizes - 1.0))
+
+
+class Sandwich(Covariance):
+    """Of the columns [joined endpoints x coefficients, k].
+
+    The work is done for an orthonormal basis of their loadings, which is the same for all
+    endpoints and has no more columns than the model.
+    """
+
+    def __init__(self, ranks: Ranks, columns: Floats, is_general: bool) -> None:
+        self._ranks = ranks
+        self._regression = ranks.regression
+        self._is_general = is_general
+        fit = self._regression.least_squares
+        by_endpoint = columns.reshape(ranks.batching.joined, -1, columns.shape[1])
+        loadings = np.array([fit.loadings(part) for part in by_endpoint])
+        self._span = span_of(np.hstack(list(loadings)))
+        self._mix = (self._span.T @ loadings).reshape(-1, columns.shape[1])
+
+    @cached_property
+    def _terms(self) -> Floats:
+        """psi: [batch, units, joined x q]"""
+        ranks = self._ranks
+        units = self._regression.units
+        weights = self._regression.leverage.adjusted @ self._span
+        shape = (len(ranks.scores), len(units), weights.shape[1])
+        if len(ranks.scores) > 1:
+            check_entries(np.prod(shape, dtype=float), "The subjects' terms", FEWER_ENDPOINTS)
+        terms = np.empty(shape)
+        for part in chunks(shape[2], ranks.scores.size):
+            terms[..., part] = units.sums(ranks.residuals[..., None] * weights[:, part], 1)
+        if self._is_general:
+            for column, loadings in enumerate(self._span.T):
+                terms[..., column] += self._through_ranks(loadings)
+        terms[abs(terms) < ROUNDING**1.5] = 0
+        return ranks.batching.unit_vectors(terms)
+
+    def _through_ranks(self, loadings: Floats) -> Floats:
+        """[endpoints, units]. A thin stratum is one unit, whose values move no other unit's."""
+        ranks = self._ranks
+        units = self._regression.units
+        fit = self._regression.least_squares
+        weights = fit.basis @ loadings * ~for_rows(units.is_thin, units.stratum)
+        below = ranks.ordering.weight_below(np.broadcast_to(weights, ranks.scores.shape))
+        moved = fit.residuals(-below / ranks.stratum_sizes)  # less a constant, which I - P removes
+        return units.sums(moved * self._regression.leverage.adjusted_ones)
+
+    @cached_property
+    def _unseen(self) -> Floats:
+        return self._regression.leverage.unseen @ self._span
+
+    @property
+    def borrows(self) -> bool:
+        """Whether a part of it is the pooled variance."""
+        return bool((abs(self._unseen) > 1e-7).any())
+
+    @cached_property
+    def total(self) -> Floats:
+        covariance = grams(self._terms)
+        if self.borrows:
+            rows = self._regression.leverage.unseen_rows
+            pooled = self._regression.pooled
+            covariance = covariance + pooled.covariance(self._ranks.components, self._unseen, rows)
+        return self._of_columns(covariance)
+
+    def _of_columns(self, covariance: Floats) -> Floats:
+        """From the basis. A variance that is all rounding error becomes zero."""
+        if not len(self._mix):
+            return np.zeros((len(covariance), *(self._mix.shape[1],) * 2))
+        total = projected(covariance, self._mix)
+        varies = diagonals(total) > 1e-12 * traces(covariance)[:, None] * self._squares
+        return total * (varies[:, :, None] & varies[:, None, :])
+
+    @cached_property
+    def _squares(self) -> Floats:
+        return (self._mix**2).sum(axis=0)
+
+    def _pieces(self, columns: Floats) -> Floats:
+        """[joined, q, k]: each endpoint's part of combinations of the columns."""
+        return (self._mix @ columns).reshape(self._ranks.batching.joined, -1, columns.shape[1])
+
+    def design_df(self, basis: Floats) -> DesignDf:
+        pieces = np.hstack(list(self._pieces(basis)))
+        pieces[:, np.linalg.norm(pieces, axis=0) < 1e-9 * abs(pieces).max()] = 0
+        span = span_of(pieces)
+        is_whole = span.shape[1] == self._span.shape[1]
+        loadings = self._span if is_whole else self._span @ span
+        return self._regression.design_df(loadings, basis.shape[1] / span.shape[1])
+
+    def unit_variances(self, contrasts: Floats) -> Floats:
+        return ((self._mix @ contrasts) ** 2).sum(axis=0)
+
+    def trace_spread(self, basis: Floats) -> Floats:
+        squares = (projected(self.total, basis) ** 2).sum(axis=(1, 2))
+        return squares / self.design_df(basis).per_contrast
+
+    def contrast_spread(self, contrasts: Floats) -> Floats:
+        return diagonals(projected(self.total, contrasts)) ** 2 / self.single_df(contrasts)
+
+    def single_df(self, contrasts: Floats) -> Floats:
+        """A contrast across endpoints takes the least of its parts'."""
+        pieces = self._pieces(contrasts)
+        is_used = pieces.any(axis=1)
+        df = np.full(is_used.shape, np.inf)
+        df[is_used] = self._regression.single_df(self._span @ pieces.swapaxes(0, 1)[:, is_used])
+        return df.min(axis=0)
+
+    def moderation(self, df: Floats, each: bool) -> Moderation:
+        """Ties, or a few large residuals, can leave the sandwich far too small by chance.
+
+        With the chance tau of a tie, and the kurtosis kappa of the units' terms, the pooled
+        covariance counts as nu = max(2 tau / (1 - tau), kappa - 3) degrees of freedom. It gets the
+        weight nu / (nu + df) where it is the larger, and none otherwise: lowering V is liberal.
+        """
+        ranks = self._ranks
+        regression = self._regression
+        weights = regression.least_squares.basis @ self._span
+
+        def pooled_from(components: Floats) -> Floats:
+            return self._of_columns(regression.pooled.covariance(components, weights, slice(None)))
+
+        def sizes(covariance: Floats) -> Floats:
+            return diagonals(covariance) if each else traces(covariance)[:, None]
+
+        pooled = pooled_from(ranks.components)
+        by_ties = divide(2 * ranks.ties, 1 - ranks.ties, 0.0)[:, None]
+        prior = np.maximum(by_ties, self._kurtosis(weights, each) - 3)
+        weight = prior / (prior + df) * (sizes(self.total) < sizes(pooled) * (1 - 1e-9))
+        weight[weight < thresholds.LEAST_MODERATION] = 0
+        weight[sizes(self.total) == 0] = 1
+        if (is_exact_fit := diagonals(pooled) == 0).any():
+            diagonals(pooled)[is_exact_fit] = diagonals(pooled_from(ranks.total_components))[
+                is_exact_fit
+            ]
+        return Moderation(weight * (sizes(pooled) > 0), pooled, regression.pooled.df)
+
+    def _kurtosis(self, weights: Floats, each: bool) -> Floats:
+        """[batch, k or 1]: of the units' terms, each over the size that the design gives it."""
+        units = self._regression.units
+        pieces = self._mix.reshape(self._ranks.batching.joined, -1, self._mix.shape[1])
+        k = pieces.shape[2]
+        kurtosis = []
+        for part in chunks(k, self._ranks.scores.size) if each else [slice(None)]:
+            squares = (self._terms @ self._mix[:, part]) ** 2
+            shares = sum(units.sums((weights @ piece[:, part]) ** 2, 0) for piece in pieces)
+            if not each:
+                squares = squares.sum(axis=2, keepdims=True)
+                shares = np.sum(shares, axis=1, keepdims=True)
+            counts = shares > 1e-9 * np.sum(shares, axis=0)
+            ratios = squares * divide(counts, shares, 0.0)
+            fourth = (ratios**2).sum(axis=1) * counts.sum(axis=0)
+            kurtosis.append(divide(fourth, ratios.sum(axis=1) ** 2, 0.0))
+        return np.hstack(kurtosis)

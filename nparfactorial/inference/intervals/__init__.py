@@ -1,0 +1,1 @@
+"""What describes a fit without comparing: its effects and coefficients, with their intervals."""

@@ -1,0 +1,75 @@
+"""The plot of the linear model's fitted lines, with their bands."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...design.contrasts import find_variables
+from ...design.structure import Term
+from ...errors import DesignError
+from ...estimation.fit import Fit
+from ...inference.intervals.curves import Curves
+from ...options import Factors
+from ..tables import confidence
+from .canvas import GREY, LITERAL, Panels, legend, panels, series_style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def curve_to_plot(fit: Fit, term: Factors) -> Term | None:
+    """The term, if it has a number. By default a slope or curve that differs between levels."""
+    design = fit.design
+    first = len(design.factors)
+
+    def numbers_in(term: Term) -> list[int]:
+        return [index - first for index in term if index not in design.categorical]
+
+    def is_drawable(term: Term) -> bool:
+        numbers = numbers_in(term)
+        return len(numbers) == 1 and design.codings[numbers[0]].kind != "ranks"
+
+    if term is None:
+        drawable = list(filter(is_drawable, design.model_terms))
+        with_factors = [term for term in drawable if min(term) < first]
+        return next(iter(with_factors[::-1] if design.factors else drawable), None)
+    wanted = find_variables(design, term)
+    if numbers_in(wanted) and not is_drawable(wanted):
+        raise DesignError(
+            "plot() draws the levels of factors, or lines over one numeric() variable or spline. "
+            "For a covariate, plot predict() against it."
+        )
+    return wanted if numbers_in(wanted) else None
+
+
+def curve_plot(
+    fit: Fit, term: Term, curves: list[Curves], alpha: float, ax: Panels | None
+) -> Panels:
+    """`curves` has those of each endpoint."""
+    design = fit.design
+    factors = tuple(index for index in term if index in design.categorical)
+    (number,) = set(term) - set(factors)
+    axes = panels(len(curves), ax, (6.0, 3.8), share_y=True)
+    labels = list(dict.fromkeys(label for of_endpoint in curves for label in of_endpoint.labels))
+    handles = {}
+    for name, panel, of_endpoint in zip(design.endpoints.names, axes, curves, strict=True):
+        panel.axhline(0.5, color=GREY, linewidth=0.8, linestyle=":")
+        for place, label in enumerate(of_endpoint.labels):
+            style = series_style(labels.index(label))
+            handles[label] = _line(panel, of_endpoint.x[place], of_endpoint.values[:, place], style)
+        panel.set_title(name, **LITERAL)
+        panel.set_xlabel(design.variable_name(number), **LITERAL)
+    axes[0].set_ylabel(f"Relative effect ({confidence(alpha)} CI)")
+    if factors:
+        names = [", ".join(map(str, label)) for label in labels]
+        title = ", ".join(design.factor_names(factors))
+        legend(axes[-1], [handles[label] for label in labels], names, title)
+    return axes.item() if axes.size == 1 else axes
+
+
+def _line(panel: Axes, x: np.ndarray, values: np.ndarray, style: dict[str, Any]) -> Any:
+    effect, lower, upper = values
+    panel.fill_between(x, lower, upper, color=style["color"], alpha=0.15, linewidth=0)
+    return panel.plot(x, effect, markersize=4.5, markevery=len(x) - 1, **style)[0]

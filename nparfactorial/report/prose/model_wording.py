@@ -1,0 +1,78 @@
+"""The sentences on the choice of a model, on what it cannot estimate, and on its covariates."""
+
+from ... import findings
+from ...errors import counted_listing, in_prose
+from ...labels.column_names import as_typed
+from ...thresholds import CHECKING_SPLINE_DF as SPLINE_DF
+from ..tables import label_text, pvalue_phrase
+
+_INSTEAD = {
+    "effects": "Ask for the effects of a term whose cells have data, such as the interaction.",
+    "comparisons": "Compare cells that have data: the levels of the interaction, or with by=.",
+    "coefficients": "The tests of terms, and predict(), do not need them.",
+}
+
+
+def of_model(finding: findings.Finding) -> str | None:
+    match finding:
+        case findings.LinearModelUsed(reason):
+            return f"This is a linear model of the formula's terms, since {reason}."
+        case findings.Replicates(counts_rows):
+            weight = "every row counts" if counts_rows else "each subject counts once in its cell"
+            return (
+                "Some subjects have several rows in one cell. They are treated as dependent "
+                f"replicates, and {weight}."
+            )
+        case findings.UnevenFollowUp(least, most):
+            return (
+                f"Subjects have {least:,} to {most:,} rows. All are used, which assumes that a "
+                "subject's number of rows does not depend on its values."
+            )
+        case findings.Confounded(test, others, left, full):
+            return _confounded(label_text(test), in_prose(map(repr, others)), left, full)
+        case findings.NotEstimable(what, tests):
+            return (
+                f"These {what} cannot be estimated, and are NaN: "
+                f"{counted_listing(list(map(label_text, tests)), 4)}. They need a cell that is "
+                f"empty, or are confounded with another term. {_INSTEAD[what]}"
+            )
+        case findings.OnlyByModel(term):
+            return f"posthoc({term!r}) compares such levels through the linear model."
+        case findings.SmallStrata(subjects, _):
+            return (
+                f"With about {subjects:.0f} subjects in a stratum, a subject's values are largely "
+                "ranked against each other. Tests hold, but that overstates the effects of what "
+                "changes within subjects. To avoid it, write the strata as a term, with '+'."
+            )
+        case findings.UnbalancedCovariate(covariate, term, pvalue, remedy, _):
+            return (
+                f"The levels of {term!r} differ in the covariate {covariate!r} by more than chance "
+                f"({pvalue_phrase(pvalue)}). This adjustment is for randomised groups, and in "
+                f"others gives too many false findings. {remedy}."
+            )
+        case findings.CurvedCovariate(covariates, test, pvalue, with_curves):
+            curves = " and ".join(
+                f"covariate({as_typed(name)}, df={SPLINE_DF})" for name in covariates
+            )
+            return (
+                f"The groups differ in {in_prose(map(repr, covariates))}, and the conclusion "
+                f"depends on the shape of that adjustment: {label_text(test)!r} has "
+                f"{pvalue_phrase(pvalue)} with a straight line, and {pvalue_phrase(with_curves)} "
+                f"with a curve. Write {curves}."
+            )
+    return None
+
+
+def _confounded(test: str, others: str, left: int, full: int) -> str:
+    if left:
+        return (
+            f"{test!r} is partly confounded with {others or 'the other terms together'}, so "
+            f"{left} of its {full} degrees of freedom are tested."
+        )
+    cause = f"it is confounded with {others or 'the other terms together'}"
+    if not (full or others):
+        cause = "it has only one level there"
+    return (
+        f"{test!r} cannot be estimated, so it has no p-value: {cause}. The other tests hold; to "
+        "test it, leave out what it is confounded with."
+    )
