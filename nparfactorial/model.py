@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import patsy
@@ -48,7 +49,8 @@ class RankModel:
     @property
     def exog_names(self) -> list[str]:
         """A name for each of the fit's ``params``, as contrasts and ``summary_col`` take them."""
-        return (self._fit or Fit(self._design, FitOptions())).parameters.names()
+        design = replace(self._design, imputes=False)
+        return (self._fit or Fit(design, FitOptions())).parameters.names()
 
     @classmethod
     def from_formula(

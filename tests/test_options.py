@@ -174,6 +174,6 @@ def test_repeated_measures_are_not_permuted():
         npf.rank_model("y ~ g * t", DATA, subject="id").fit().wald(inference="permutation")
 
 
-def test_a_covariate_must_be_a_baseline():
-    with pytest.raises(npf.DesignError, match="baseline"):
-        npf.rank_model("y ~ g * t + covariate(z)", DATA, subject="id").fit()
+def test_the_cells_adjust_only_for_a_baseline():
+    with pytest.raises(npf.DesignError, match="changes within subjects"):
+        npf.rank_model("y ~ g * t + covariate(z)", DATA, subject="id").fit(estimator="cells")

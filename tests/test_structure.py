@@ -93,7 +93,7 @@ def test_the_computing_layers_make_no_tables_or_warnings(target):
     assert layers_importing(target)
 
 
-@pytest.mark.parametrize("estimator", ["cells.model", "conditional.model"])
+@pytest.mark.parametrize("estimator", ["cells.model", "conditional.model", "linear.model"])
 def test_only_fit_chooses_an_estimator(estimator):
     assert importers(f"nparfactorial.estimation.{estimator}") == {"estimation/fit.py"}
 
@@ -129,7 +129,8 @@ def test_public_members():
     expected = {
         res.model: "endog_names exog_names fit formula from_formula",
         res: "ats bias bse closed_test conf_int cov_params describe effects homogeneity_test "
-        "methods misalignment model mv_test n_subjects nobs pairwise params plot posthoc pvalues "
+        "methods misalignment model mv_test n_subjects nobs pairwise params plot posthoc predict "
+        "pvalues "
         "ranks shift summary t_test t_test_pairwise trend_test tvalues wald wald_test "
         "wald_test_terms",
         res.ats(): "as_csv as_html as_latex as_text hypothesis method notes plot pvalue "

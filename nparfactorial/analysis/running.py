@@ -93,8 +93,15 @@ def _testing(fit: Fit, options: object) -> Fit:
     """The fit that can test the term, which may be a covariate."""
     if not isinstance(options, TermOptions) or options.term is None or not fit.design.covariates:
         return fit
-    is_covariate = max(find_variables(fit.design, options.term)) >= len(fit.design.factors)
-    return fit.with_tests_of_covariates if is_covariate else fit
+    if max(find_variables(fit.design, options.term)) < len(fit.design.factors):
+        return fit
+    fit.check_ranked()
+    if not fit.adjustment.with_tests.choice.is_linear:
+        raise DesignError(
+            "Only the linear model tests a covariate. Use fit(estimator='linear'), with the "
+            "default effect= and cov_type=."
+        )
+    return fit.adjustment.with_tests
 
 
 def run_family(

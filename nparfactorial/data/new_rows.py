@@ -9,7 +9,8 @@ import pandas as pd
 from ..design.new_rows import NewRows
 from ..design.structure import Design, Factor, Notation
 from ..errors import DataError, Log, listing
-from ..formula.parser import Variable, parse_formula
+from ..formula.markers import Variable
+from ..formula.parser import parse_formula
 from ..labels.column_names import names_like, spellings
 from ..numerics.arrays import Floats, Ints
 from . import wide

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..design.structure import Endpoints
 from ..errors import DataError, FormulaError, Log, listing
-from ..formula.parser import Part, Variable
+from ..formula.markers import Variable
+from ..formula.priority import Part
 from ..labels.column_names import as_typed
 from ..numerics.arrays import Bools, Floats
 from .columns.endpoints import Column, stack_columns

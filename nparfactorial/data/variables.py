@@ -13,7 +13,8 @@ from ..design.lookalikes import caution_on_equal_numbers, caution_on_lookalikes,
 from ..design.lookup import find_name
 from ..design.structure import Coding, Endpoints, Factor, Shape, Term, Variables
 from ..errors import DataError, DesignError, FormulaError, Log
-from ..formula.parser import Formula, Variable, parse_formula
+from ..formula.markers import Variable
+from ..formula.parser import Formula, parse_formula
 from ..labels.column_names import listed_names
 from ..numerics.arrays import Bools, Ints, varies_inside
 from ..options import Factors

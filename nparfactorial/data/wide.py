@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..design.structure import Factor, Variables
 from ..errors import DataError, DesignError, Log, listing
-from ..formula.parser import Formula, Spread
+from ..formula.markers import Spread
+from ..formula.parser import Formula
 from ..labels.column_names import AliasedLevel, names_like
 from ..numerics.arrays import varies_inside
 from .columns.factors import as_written

@@ -156,3 +156,31 @@ def _has_no_use_for_terms(design: Design) -> bool:
     is_large = design.n_cells > MAX_COLUMNS or design.n_cells * design.nobs > MAX_MODEL_ENTRIES
     is_sparse = design.n_cells > design.nobs / 2 and bool(design.ordered_factors or design.within)
     return not one_way_obstacle(design) and (is_large or is_sparse)
+
+
+def check_options_of_cells(design: Design, options: FitOptions) -> None:
+    if options.align:
+        raise DesignError(
+            "align=True needs strata and one factor, as in 'y ~ dose | site', without "
+            "subject=, covariates or other fit options. Leave it out to rank inside the strata."
+        )
+    if options.cov_type != "unstructured" and (
+        obstacle := _shared_variance_obstacle(design, options)
+    ):
+        raise DesignError(
+            f"cov_type={options.cov_type!r} {obstacle}. Use the default, 'unstructured'."
+        )
+
+
+def _shared_variance_obstacle(design: Design, options: FitOptions) -> str | None:
+    if options.hypothesis == "H0p":
+        return "rests on equal distributions, which hypothesis='H0p' does not assume"
+    if design.covariates:
+        return "does not allow for covariates"
+    if options.cov_type == "pooled" and design.subject is not None:
+        return "is for independent observations, not for several rows of a subject"
+    if options.cov_type == "cs" and (not design.within or design.has_replicates):
+        return "is for repeated measures with one row for each subject and visit"
+    if design.gaps.any():
+        return "needs complete data (pass missing='drop' to keep only those)"
+    return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import thresholds
 from ..design.build import check_some_rows, follows_unevenly, restrict
-from ..design.structure import Coding, Design, Endpoints, Term, group_membership
+from ..design.structure import Coding, Design, Endpoints, group_membership
 from ..errors import DesignError
 from ..findings import (
     Finding,
@@ -15,19 +15,18 @@ from ..findings import (
     QuestionableUnits,
     Replicates,
     RoundedTies,
-    UnbalancedCovariate,
     UnevenFollowUp,
     UnstructuredBetweenSubjects,
 )
 from ..numerics.arrays import Bools, Floats, Ints, chunks
 from ..numerics.checksum import checksum
 from ..resampling.engine import entropy_of, is_integer
-from .assumptions.balance import Imbalance, imbalances
+from .adjustment import Adjustment
 from .assumptions.cluster_size import informative_size
 from .assumptions.dropout import informative_dropout
 from .batching import Batching, EndpointMode
 from .cells.model import CellModel
-from .choice import Choice, choose_estimator, options_of_cells
+from .choice import Choice, check_options_of_cells, choose_estimator
 from .conditional.model import ConditionalModel
 from .estimate import Estimate
 from .estimator import Estimator, FitOptions, Purpose, Scope
@@ -68,7 +67,7 @@ class Fit:
             self.check_ranked()
         self.choice = choice or choose_estimator(design, options)
         if self.choice.estimator == "cells":
-            _check_options(design, options)
+            check_options_of_cells(design, options)
         self.completed = completed or self._complete()
         self._pairs: dict[PairsWanted, PairEffects] = {}
 
@@ -201,83 +200,29 @@ class Fit:
         )
         return Coefficients(design, regression, self.choice.keeps_cells, terms)
 
-    def _linear(self, design: Design, choice: Choice) -> "Fit":
+    def as_linear(self, choice: Choice, codings: tuple[Coding, ...]) -> "Fit":
+        """The linear model of the same values and imputations, with the covariates coded so."""
+        design = (
+            self.design if codings == self.design.codings else replace(self.design, codings=codings)
+        )
         completed = self.completed
         if completed:
-            completed = completed._replace(design=replace(completed.design, codings=design.codings))
+            completed = completed._replace(design=replace(completed.design, codings=codings))
         return Fit(design, self.options, completed, self.codes, self.endpoint_mode, choice)
 
-    def _stand_in(self, reason: str) -> "Fit":
-        """The linear model in place of the cells, unless the options rule that out."""
-        if self.choice.is_linear or self.options.estimator or options_of_cells(self.options):
-            return self
-        return self._linear(self.design, Choice("linear", reason, True, is_stand_in=True))
-
     @cached_property
-    def with_tests_of_covariates(self) -> "Fit":
-        """The adjustment of the cells has none."""
-        return self._stand_in("it tests covariates")
-
-    @cached_property
-    def _for_unbalanced_covariates(self) -> "Fit":
-        if self.choice.is_linear or not self.imbalances:
-            return self
-        name = self.design.covariates.names[self.imbalances[0].covariate]
-        return self._stand_in(f"the groups differ in the covariate {name!r} beyond chance")
+    def adjustment(self) -> Adjustment:
+        return Adjustment(self, self._covariates)
 
     def under(self, is_auto: bool) -> "Fit":
         """The fit that answers. The adjustment of the cells holds only for randomised groups."""
-        return self._for_unbalanced_covariates if is_auto else self
-
-    @cached_property
-    def imbalances(self) -> list[Imbalance]:
-        """Of the covariates with one slope: among the groups, or in the linear model any factor."""
-        design = self.design
-        codes = {
-            index: self._covariates[[index]]
-            for index, coding in enumerate(design.codings)
-            if coding.kind in ("ranks", "slope") and coding.df == 1
-        }
-        if design.endpoints.is_priority:
-            return []
-        if self.choice.is_linear and not self.choice.is_stand_in:
-            return imbalances(design, codes, [(index,) for index in design.all_factors])
-        between = tuple(index for index in design.all_factors if index not in design.within)
-        return imbalances(design, codes, [between] if between else [])
+        return self.adjustment.for_any_groups if is_auto else self
 
     def on_model(self, matters: bool) -> list[Finding]:
         """What a reader of the effects must know of their estimator and its adjustment."""
         if self.choice.reason:
             return [LinearModelUsed(self.choice.reason)]
-        if self.choice.is_linear or not self.imbalances:
-            return []
-        index, term, pvalue = self.imbalances[0]
-        remedy = "Use fit(estimator='linear')"
-        if unusable := options_of_cells(self.options):
-            remedy += f", without {unusable[0]}"
-        name = self.design.covariates.names[index]
-        return [UnbalancedCovariate(name, self.design.term_name(term), pvalue, remedy, matters)]
-
-    def imbalances_in(self, term: Term) -> list[Imbalance]:
-        """Of any covariate, among the levels of a term."""
-        design = self.design
-        columns = (
-            as_ranked(design, self._covariates, [index]) for index in range(len(design.codings))
-        )
-        return imbalances(design, dict(enumerate(columns)), [term])
-
-    @cached_property
-    def with_curves(self) -> "Fit | None":
-        """The linear model with a spline in the ranks of each unbalanced covariate, if any is."""
-        design = self.design
-        df = thresholds.CHECKING_SPLINE_DF
-        codings = list(design.codings)
-        for index, *_ in self.imbalances if self.choice.is_linear else ():
-            if self._covariates[index].max() + 1 >= 2 * df:
-                codings[index] = Coding("ranks", df)
-        if tuple(codings) == design.codings:
-            return None
-        return self._linear(replace(design, codings=tuple(codings)), self.choice)
+        return self.adjustment.findings(matters)
 
     def estimate(
         self, columns: Floats, purpose: Purpose = "test", scope: Scope = "joint"
@@ -375,31 +320,3 @@ def _lie_inside_subjects(design: Design, columns: Floats) -> bool:
     by_endpoint = columns.reshape(-1, design.n_cells, columns.shape[1])
     sums = group_membership(design.group_cells) @ by_endpoint
     return bool((abs(sums) <= 1e-6 * abs(columns).max(initial=0)).all())
-
-
-def _check_options(design: Design, options: FitOptions) -> None:
-    if options.align:
-        raise DesignError(
-            "align=True needs strata and one factor, as in 'y ~ dose | site', without "
-            "subject=, covariates or other fit options. Leave it out to rank inside the strata."
-        )
-    if options.cov_type != "unstructured" and (
-        obstacle := _shared_variance_obstacle(design, options)
-    ):
-        raise DesignError(
-            f"cov_type={options.cov_type!r} {obstacle}. Use the default, 'unstructured'."
-        )
-
-
-def _shared_variance_obstacle(design: Design, options: FitOptions) -> str | None:
-    if options.hypothesis == "H0p":
-        return "rests on equal distributions, which hypothesis='H0p' does not assume"
-    if design.covariates:
-        return "does not allow for covariates"
-    if options.cov_type == "pooled" and design.subject is not None:
-        return "is for independent observations, not for several rows of a subject"
-    if options.cov_type == "cs" and (not design.within or design.has_replicates):
-        return "is for repeated measures with one row for each subject and visit"
-    if design.gaps.any():
-        return "needs complete data (pass missing='drop' to keep only those)"
-    return None

@@ -79,7 +79,7 @@ def on_effects(outcome: Outcome, repeat: Callable[[Fit], Outcome], alpha: float)
     if not outcome.call.method.uses_effects:
         return []
     findings = fit.on_model(matters=bool((pvalues <= alpha).any()))
-    if not could_matter(pvalues, alpha).any() or (curved := fit.with_curves) is None:
+    if not could_matter(pvalues, alpha).any() or (curved := fit.adjustment.with_curves) is None:
         return findings
     try:
         other_labels, others = repeat(curved).conclusions

@@ -258,18 +258,19 @@ def test_wide_data_are_pointed_to_repeated():
 
 
 def test_empty_cells_and_unconnected_levels_are_listed():
-    with pytest.raises(npf.DesignError, match=r"\(g=1, t=2\).*nest"):
-        summary(DATA.query("g != 1 or t != 2"))
+    assert "some cells are empty: (g=1, t=2)" in words(summary(DATA.query("g != 1 or t != 2")))
     with pytest.raises(npf.DesignError, match="levels 0, 1 of 'g' with 2"):
         npf.rank_model("y ~ g | s", DATA.assign(s=DATA["g"] == 2)).fit()
+    model = npf.rank_model("y ~ g * t | s", DATA.assign(s=DATA["id"] == 1))
     with pytest.raises(npf.DesignError, match="a value in every stratum"):
-        npf.rank_model("y ~ g * t | s", DATA.assign(s=DATA["id"] == 1)).fit().ats()
+        model.fit(estimator="cells").ats()
 
 
 @pytest.mark.parametrize("test", ["wald", "ats", "homogeneity_test", "mv_test"])
 def test_a_continuous_factor_is_refused_by_the_test(test):
-    res = npf.rank_model("y ~ x", study(digits=2)).fit()
-    with pytest.raises(npf.DesignError, match=r"trend\(x\).*covariate\(x\).*pd\.cut"):
+    data = study(digits=2)
+    res = npf.rank_model("y ~ x", pd.concat([data, data[:1]])).fit()
+    with pytest.raises(npf.DesignError, match=r"numeric\(x\).*covariate\(x\).*trend\(x\)"):
         getattr(res, test)()
 
 

@@ -117,7 +117,7 @@ def test_a_factorial_in_complete_blocks_is_a_t_test_of_the_blocks_contrasts():
         assert_allclose(res.ats(term).table, [row], atol=1e-12)
     assert 0 < res.ats("b", inference="wild", rng=0).table["pvalue"].item() < 1
     with pytest.raises(npf.DesignError, match=r"\(a=0, b=0\) in s=0"):
-        npf.rank_model("y ~ a * b | s", data.iloc[1:]).fit().ats()
+        npf.rank_model("y ~ a * b | s", data.iloc[1:]).fit(estimator="cells").ats()
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_a_factorial_in_complete_blocks_is_a_t_test_of_the_blocks_contrasts():
 )
 def test_blocks_as_a_factor_are_pointed_to_strata(right, expected):
     with pytest.raises(npf.DesignError) as error:
-        npf.rank_model(f"y ~ {right}", blocks(6, 4)).fit().ats()
+        npf.rank_model(f"y ~ {right}", blocks(6, 4)).fit(estimator="cells").ats()
     assert f"'y ~ {expected}'" in str(error.value)
 
 

@@ -12,12 +12,15 @@ from collections import defaultdict
 
 import joblib
 import numpy as np
+from linear_questions import LINEAR_FAMILIES
 from pair_questions import PAIR_FAMILIES
 from questions import FAMILIES
 
 import nparfactorial as npf
 
-FIRST_OF_PAIRS = 120_000  # the designs of --pairs are numbered from here
+BLOCK = 120_000  # of numbers, for each set of families in turn
+SETS = [FAMILIES, PAIR_FAMILIES, LINEAR_FAMILIES]
+DESIGNS = [480, 144, 300]
 
 
 def turns(families):
@@ -25,7 +28,7 @@ def turns(families):
 
 
 def question(number):
-    families = FAMILIES if number < FIRST_OF_PAIRS else PAIR_FAMILIES
+    families = SETS[number // BLOCK]
     family = turns(families)[number % len(turns(families))]
     return family, families[family][0](np.random.default_rng([0, number]))
 
@@ -67,6 +70,8 @@ def study(number, runs, auto_only):
         other = asked.population.shifted(asked.effect)
         for name, inference in (("default power", "asymptotic"), ("auto power", "auto")):
             found[name] = outcomes(asked, other, inference, runs // 4, [3, number])[:, 0].mean()
+        if getattr(asked, "has_yardstick", False):
+            found["yardstick"] = asked.yardstick(other, 2000)
     return found
 
 
@@ -86,13 +91,17 @@ def table_row(name, found, runs):
     ]
     powers = (f"{100 * rates(f'{key} power', fair).mean():.0f}" for key in ("default", "auto"))
     cells.append(" / ".join(powers) if fair else "")
+    if measured := [entry for entry in found if "yardstick" in entry]:
+        both = (f"{100 * rates(key, measured).mean():.0f}" for key in ("auto power", "yardstick"))
+        cells.append(" / ".join(both))
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", action="store_true", help="pairwise, named tests and shifts")
-    parser.add_argument("--designs", type=int, help="by default 480, and with --pairs 144")
+    parser.add_argument("--linear", action="store_true", help="designs for the linear model")
+    parser.add_argument("--designs", type=int, help="by default 480; --pairs 144, --linear 300")
     parser.add_argument("--first", type=int, default=0, help="the number of the first design")
     parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of some designs")
@@ -100,10 +109,11 @@ def main():
     parser.add_argument("--quick", action="store_true", help="few designs of 60 runs, auto only")
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
-    options.first += FIRST_OF_PAIRS * options.pairs
-    options.designs = options.designs or (144 if options.pairs else 480)
+    chosen = 2 if options.linear else int(options.pairs)
+    options.first += BLOCK * chosen
+    options.designs = options.designs or DESIGNS[chosen]
     if options.quick:
-        options.designs = len(turns(PAIR_FAMILIES if options.pairs else FAMILIES))
+        options.designs = len(turns(SETS[chosen]))
         options.runs, options.auto_only = 60, True
     results = joblib.Parallel(options.jobs, return_as="generator", batch_size=1)(
         joblib.delayed(study)(number, options.runs, options.auto_only)
@@ -118,8 +128,11 @@ def main():
             by_family[family].append(found)
         liberal += [number] * bool(found.get("liberal"))
     if not options.auto_only:
-        print("| calls | designs | default | liberal on | default, unwarned | auto | power |")
-        print("|---" + "|--:" * 6 + "|")
+        header = "| calls | designs | default | liberal on | default, unwarned | auto | power |"
+        if options.linear:
+            header = header.replace("calls", "kind") + " auto / at most |"
+        print(header)
+        print("|---" + "|--:" * (6 + options.linear) + "|")
         by_family["all"] = [found for family in by_family.values() for found in family]
         for name, found in by_family.items():
             print(table_row(name, found, options.runs))

@@ -6,8 +6,7 @@ from sides import either_side
 
 from nparfactorial.design.lookalikes import typo_hint
 from nparfactorial.design.structure import Factor
-from nparfactorial.design.subjects import _suspect_rare_changes
-from nparfactorial.errors import Log
+from nparfactorial.design.subjects import rare_changes
 
 
 @pytest.mark.parametrize(
@@ -25,7 +24,5 @@ def test_a_rare_label_that_is_like_a_common_one(labels, count, is_slip):
 @either_side("changing", 10, 11)
 def test_a_group_that_changes_in_a_quarter_of_the_subjects(changing, crosses):
     subject, visit = np.divmod(np.arange(80), 2)
-    log = Log()
     group = Factor("g", ("a", "b"), visit * (subject < changing))
-    _suspect_rare_changes(group, Factor("id", tuple(range(40)), subject), log)
-    assert bool(log.suspects) == crosses
+    assert bool(rare_changes(group, Factor("id", tuple(range(40)), subject))) == crosses

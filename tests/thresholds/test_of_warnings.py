@@ -37,14 +37,14 @@ def reviewed(first, second, n_values=20, n_steps=1):
     outcome = run(methods.HOMOGENEITY, fit, "wilcoxon", InferenceOptions())
     draws = []
 
-    def test(options):
+    def test(_, options):
         if options.is_auto:
             draws.append(options.sampling.n_resamples)
         pvalue = np.array([second if options.is_auto else first])
         rows = replace(outcome.rows, columns=outcome.rows.columns | {"pvalue": pvalue})
         return replace(outcome, rows=rows, of_parts=[outcome.null] * n_steps)
 
-    findings = second_opinion.checked(test, InferenceOptions()).call.findings
+    findings = second_opinion.checked(test, fit, InferenceOptions()).call.findings
     return any(isinstance(finding, Unreliable) for finding in findings), draws
 
 
@@ -153,7 +153,7 @@ def warnings_on_litters(n_litters, slopes):
     data = pd.DataFrame({"id": litter, "g": litter % 2, "y": rng.normal(size=len(litter))})
     design = fitted("y ~ g", data, subject="id")._design
     codes = ((data["y"] + slope * sizes[litter]).rank().to_numpy(int)[None] for slope in slopes)
-    findings = [informative_size(design, ranks) for ranks in codes]
+    findings = [informative_size(design, ranks, False) for ranks in codes]
     assert not findings[0]
     return next(filter(None, findings))[0]
 

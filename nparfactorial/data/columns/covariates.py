@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...design.structure import Coding
 from ...errors import DataError, FormulaError, Log
-from ...formula.parser import Variable
+from ...formula.markers import Variable
 from ...labels.column_names import as_typed
 from ...numerics.arrays import Bools
 from .endpoints import Column, code_endpoint

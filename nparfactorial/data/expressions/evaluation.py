@@ -12,7 +12,8 @@ import pandas as pd
 import patsy.builtins
 
 from ...errors import USER_ERRORS, FormulaError, Log, count_of, suggestion
-from ...formula.parser import MARKERS, PRIORITY_EXAMPLE, Variable
+from ...formula.markers import MARKERS, Variable
+from ...formula.priority import PRIORITY_EXAMPLE
 from ...formula.syntax import free_names, is_text, operands_to_calculate
 from ...labels.column_names import Names, names_like
 from ...labels.text import decoded

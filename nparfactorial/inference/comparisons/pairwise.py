@@ -106,7 +106,7 @@ def _unbalanced(call: Call[ComparisonOptions], compared: Compared) -> list[Findi
     between = tuple(index for index in compared.factors if index not in design.within)
     return [
         UnbalancedCovariate(design.covariates.names[index], compared.term, pvalue, remedy, True)
-        for index, _, pvalue in call.fit.imbalances_in(between)[:1]
+        for index, _, pvalue in call.fit.adjustment.imbalances_in(between)[:1]
     ]
 
 

@@ -104,7 +104,7 @@ def _on_linear_model(fit: Fit, is_for_all: bool, cite: Citations) -> list[str]:
         f"{'s' if len(design.model_terms) > 1 else ''} {terms}, fitted to the ranks by least "
         "squares.",
         f"Its covariance was the bias-reduced sandwich estimate{cite('Bell & McCaffrey, 2002')}, "
-        f"with each {unit_of(fit.with_tests_of_covariates)} as an independent unit, and with "
+        f"with each {unit_of(fit.adjustment.with_tests)} as an independent unit, and with "
         f"degrees of freedom for small samples{cite('Tipton & Pustejovsky, 2015')}.",
     ]
     if design.factors:

@@ -241,8 +241,8 @@ def test_decreasing_is_not_reversed_silently():
 
 def test_strata_that_lack_a_cell_leave_pairwise_and_the_summary():
     data = study(sizes=(9, 9), visits=2, strata=3).query("not (g == 0 and s == 0)")
-    res = fit("y ~ g * t | s", data, subject="id")
-    with pytest.raises(npf.DesignError, match=r"use pairwise\('g'\)"):
+    res = npf.rank_model("y ~ g * t | s", data, subject="id").fit(estimator="cells")
+    with pytest.raises(npf.DesignError, match=r"or pairwise\('g'\)"):
         res.ats()
     assert "Mann-Whitney effect of g" in str(res.summary())
 
