@@ -1,11 +1,13 @@
 """Studies drawn at random from every kind of design, and every public call that gives a number."""
 
+import re
 import warnings
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
+from layouts import LAYOUTS, pick
 
 import nparfactorial as npf
 
@@ -41,6 +43,7 @@ FITS = [{}] * 5 + [
     {"cov_type": "pooled"},
     {"cov_type": "cs"},
     {"align": True},
+    {"estimator": "linear"},
 ]
 
 
@@ -58,9 +61,9 @@ class Study:
     def renamed(self):
         """New labels, which sort the other way round, and the rows in another order."""
         data = self.data.sample(frac=1, random_state=0)
-        names = {name: "L" + (9 - data[name]).astype(str) for name in "gbs"}
+        names = {name: "L" + (99 - data[name]).astype(str) for name in "gbs"}
         data = data.assign(**names, id=9999 - data["id"])
-        return replace(self, data=data, control="L9")
+        return replace(self, data=data, control="L99")
 
     def negated(self):
         return replace(self, data=self.data.assign(y=-self.data["y"], z=-self.data["z"]))
@@ -110,6 +113,32 @@ def random_study(seed, inference):
     return Study(f"{left} ~ {right}", data, model, fit | {"inference": inference})
 
 
+def random_linear_study(seed, inference):
+    """Of a design beyond the full crossing. The kinds take turns."""
+    rng = np.random.default_rng(seed)
+    layout = list(LAYOUTS.values())[seed % len(LAYOUTS)](rng)
+    data = pd.DataFrame({"id": layout.rows.index, "b": 0, "s": 0}).drop(
+        columns=layout.rows, errors="ignore"
+    )
+    data = data.join(layout.rows)
+    scale, lost = SCALES[pick(rng, *SCALES)], pick(rng, 0, 0, 0.1)
+    mean = pick(rng, 0, 0.5, 4) * data["g"] + pick(rng, 0, 1) * np.cos(data[layout.nuisance[0]])
+    for endpoint in "yz":
+        values = scale(mean + rng.normal(size=len(data)))
+        data[endpoint] = np.where(rng.random(len(data)) < lost, np.nan, values)
+    right = layout.right
+    if "numeric(g)" in right:
+        data = data.assign(dose=data["g"], g=data["b"], b=0)
+        right = "numeric(dose) * g"
+    right = re.sub(r"\bg\b", pick(rng, "g", "g", "trend(g)", "umbrella(g)"), right, count=1)
+    model = {}
+    if layout.subject:
+        model = {"subject": "id", "missing": pick(rng, "available", "available", "drop", "impute")}
+    left = pick(rng, "y", "y", "y", "y + z", "y + z", "priority(y, z)")
+    fit = pick(rng, {}, {}, {"hypothesis": "H0p"}, {"estimator": "linear"})
+    return Study(f"{left} ~ {right}", data, model, fit | {"inference": inference})
+
+
 TWO_SIDED = "alternative='two-sided'"
 DRAWS = "n_resamples=499, rng=1"
 TRENDS = "linear-rank pattern jonckheere kendall mack-wolfe tsai-koziol obrien sim-johnson page"
@@ -118,7 +147,8 @@ SYMMETRIC_CALLS = [
     "res.effects()",
     "res.effects('g', ci='bounded')",
     "res.effects(ci='normal')",
-    "res.pvalues",
+    "res.pvalues if not res._fit.parameters.are_coefficients else res.ats()",
+    "res.ats('x')",
     "res.ats()",
     "res.ats(by_endpoint=True, adjust='fdr_tsbky')",
     "res.ats('g', by=other)",
@@ -155,6 +185,9 @@ SYMMETRIC_CALLS = [
 ]
 OTHER_CALLS = [
     "res.describe()",
+    "res.params",
+    "res.bse",
+    "res.predict()",
     "res.summary()",
     "res.trend_test()",
     "res.trend_test(alternative='decreasing', by_endpoint=True)",

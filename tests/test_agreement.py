@@ -10,7 +10,14 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from random_studies import OTHER_CALLS, REFUSALS, SYMMETRIC_CALLS, answer, random_study
+from random_studies import (
+    OTHER_CALLS,
+    REFUSALS,
+    SYMMETRIC_CALLS,
+    answer,
+    random_linear_study,
+    random_study,
+)
 
 import nparfactorial as npf
 
@@ -93,7 +100,7 @@ def false_letters(call, found):
 
 
 def untrue_words(call, found, res):
-    if isinstance(found.result, pd.Series):
+    if isinstance(found.result, pd.Series) or "predict" in call:
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", npf.RankWarning)
@@ -113,8 +120,9 @@ def effects_against_half(res, study):
     if intervals is None:
         return None
     (lower, upper), pvalue = intervals.table.to_numpy().T, tests.table["pvalue"].to_numpy()
-    holds = (lower < 0.5 - 1e-9) & (upper > 0.5 + 1e-9)
-    excludes = (lower > 0.5 + 1e-9) | (upper < 0.5 - 1e-9)
+    null = 0 if res._fit.parameters.are_coefficients else 0.5
+    holds = (lower < null - 1e-9) & (upper > null + 1e-9)
+    excludes = (lower > null + 1e-9) | (upper < null - 1e-9)
     if ((pvalue < 0.0499) & holds | (pvalue > 0.0501) & excludes).any():
         return "conf_int() and pvalues disagree"
     return None
@@ -140,6 +148,7 @@ def faults_of(study):
 
 @pytest.mark.parametrize("inference", ["asymptotic", "auto"])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_numbers_agree_and_ignore_names_order_and_sign(seed, inference):
-    faults = [(call, fault) for call, fault in faults_of(random_study(seed, inference)) if fault]
+@pytest.mark.parametrize("draw", [random_study, random_linear_study])
+def test_numbers_agree_and_ignore_names_order_and_sign(draw, seed, inference):
+    faults = [(call, fault) for call, fault in faults_of(draw(seed, inference)) if fault]
     assert not faults

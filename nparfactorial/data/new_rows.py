@@ -26,8 +26,7 @@ def read_new_rows(
 ) -> tuple[NewRows, pd.Index, int]:
     """Also the table's index, and how many rows each of its own stands for."""
     table = Table(data, log)
-    known = {*table.columns, *design.endpoints.names, *columns}
-    formula = parse_formula(design.formula, known, namespace)
+    formula = parse_formula(design.formula, {*table.columns, *columns}, namespace)
     spread = formula.spread
     n_each = 1
     if spread and not names_like(spread.factor, table.columns) and table.columns:
