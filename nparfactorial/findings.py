@@ -412,6 +412,13 @@ class UnclearPilot(Finding):
 class PilotTakenAsTrue(Finding): ...
 
 
+class RandomNumbers(Finding):
+    """numeric() variables that a plan draws with the subjects, where they might be fixed doses."""
+
+    names: list[str]
+    matters: bool
+
+
 class RecurringGaps(Finding):
     share: float
 

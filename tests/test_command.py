@@ -247,3 +247,15 @@ def test_it_plans_from_a_pilot_file(run):
 )
 def test_a_plans_advice_is_in_flags(run, flags, message):
     assert message in run(f"{RATS} {flags}")[2]
+
+
+def test_the_linear_model_can_be_asked_for_and_ruled_out(run):
+    roof = npf.datasets.load("roof")
+    line = "'vitality ~ area + year' --subject tree --format json"
+    code, out, _ = run(f"{line} --example roof --estimator linear")
+    tables = {section["title"]: section.get("table") for section in json.loads(out)["sections"]}
+    res = npf.rank_model("vitality ~ area + year", roof, subject="tree").fit(estimator="linear")
+    assert code == 0 and [row["pvalue"] for row in tables["ANOVA-type test"]] == [*res.ats().pvalue]
+    roof[(roof["area"] != "D0") | (roof["year"] > 1993)].to_csv("roof.csv", index=False)
+    code, _, err = run(f"{line} roof.csv --estimator cells")
+    assert code and "--estimator linear" in err

@@ -144,6 +144,7 @@ def _completed(
         power = by_formula
         findings += plan_checks.of_formula(study, least)
     findings += plan_checks.of_approximation(study, least)
+    findings += plan_checks.of_numbers(study)
     if study.is_pilot:
         findings += pilot.findings_of_pilot(study)
     shown = {n: trial.power for n, trial in sorted(trials.items())}

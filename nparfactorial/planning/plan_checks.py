@@ -4,7 +4,14 @@ import numpy as np
 
 from .. import thresholds
 from ..estimation.ranking import commonest_count
-from ..findings import FewPlanned, FewPlannedEvents, Finding, LiberalPlan, UndefinedRuns
+from ..findings import (
+    FewPlanned,
+    FewPlannedEvents,
+    Finding,
+    LiberalPlan,
+    RandomNumbers,
+    UndefinedRuns,
+)
 from ..numerics.arrays import Floats, divide
 from .simulation import Runs
 from .study import Study
@@ -36,6 +43,17 @@ def of_formula(study: Study, n: int) -> list[Finding]:
     if thinnest < needed:
         return [FewPlanned(thinnest, "subjects of a group in a stratum")]
     return []
+
+
+def of_numbers(study: Study) -> list[Finding]:
+    """The cells of assume() look like groups, but only factors make groups."""
+    design = study.population.design
+    names = [
+        coding.variable or name
+        for name, coding in zip(design.covariates.names, design.codings, strict=True)
+        if coding.kind in ("slope", "curve") and name not in design.changing_covariates
+    ]
+    return [RandomNumbers(names, matters=not study.is_pilot)] if names else []
 
 
 def of_approximation(study: Study, n: int) -> list[Finding]:

@@ -16,6 +16,7 @@ from pathlib import Path
 from unittest import mock
 
 import growth
+import linear_speed
 import numpy as np
 import pandas as pd
 import scipy
@@ -316,6 +317,7 @@ def main():
     against_coin(draws)
     against_scipy(draws)
     many_endpoints(rows // 50)
+    linear_speed.run(rows)
     against_read_csv(rows)
     growth.of_rows(rows)
     growth.of_parts(rows)

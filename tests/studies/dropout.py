@@ -29,6 +29,7 @@ class Trial:
     by_unseen: bool = False  # what decides is the value that is then missed
     sites: int = 1
     effect: float = 0.0  # in the second arm, at the last visit
+    is_linear: bool = False  # the sites are a covariate, and not strata
 
     def sample(self, rng):
         sizes = np.full((self.sites, 2, 1), self.n // self.sites)
@@ -60,6 +61,10 @@ TRIALS = {
     "gaps that are not monotone": Trial(returns=True),
     "the same, five grades, 100 an arm": Trial(100, "five grades", returns=True),
     "60 an arm in 3 sites": Trial(60, sites=3),
+    "60 an arm, 3 sites as a covariate": Trial(60, sites=3, is_linear=True),
+    "21 an arm, five grades, 3 sites as a covariate": Trial(
+        21, "five grades", sites=3, is_linear=True
+    ),
     "90 % of the top 30 % leave": Trial(100, chances=(0.9, 0.15)),
     "all of the top 30 % leave": Trial(100, chances=(1.0, 0.15)),
     "60 % of the top 70 % leave": Trial(100, top=0.7),
@@ -84,7 +89,8 @@ COLUMNS += ("`ats`, auto", "`pairwise`, auto")
 
 def errors(trial, data):
     """Of the visits or of the arms' difference in them, and whether imputing warned."""
-    formula = "y0 ~ a * trend(t)" + " | site" * (trial.sites > 1)
+    sites = " + covariate(C(site))" if trial.is_linear else " | site" * (trial.sites > 1)
+    formula = f"y0 ~ a * trend(t){sites}"
     term = "a:t" if trial.effect or trial.chances[0] != trial.chances[1] else "t"
     available, res = (
         npf.rank_model(formula, data, subject="id", missing=missing).fit()
@@ -94,7 +100,7 @@ def errors(trial, data):
     tests += [res.trend_test(alternative="two-sided"), res.posthoc("t", "dunnett", by="a")]
     tests += [res.pairwise("a", by="t"), None, res.ats(term, inference="auto")]
     tests.append(res.pairwise("a", by="t", inference="auto"))
-    lower, upper = res.conf_int().iloc[3]
+    lower, upper = res.effects()[["lower", "upper"]].iloc[3]
     found = [t.table["pvalue"].min() <= 0.05 if t else not lower <= 0.5 <= upper for t in tests]
     return [*found, any(note.startswith("Only") for note in tests[1].notes)]
 

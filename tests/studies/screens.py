@@ -22,11 +22,13 @@ class Screen(NamedTuple):
     visits: int = 1
     missing: float = 0.0
     correlation: float = 0.0  # inside blocks of 50 endpoints
+    others: str = ""  # terms that call for the linear model
 
     def __str__(self):
         traits = [", ".join(map(str, self.sizes)), self.scale * (self.scale != "normal")]
         traits += [f"{self.visits} visits" * (self.visits > 1), "gaps" * bool(self.missing)]
-        return "; ".join(filter(None, [*traits, "correlated" * bool(self.correlation)]))
+        traits += ["correlated" * bool(self.correlation), self.others and f"`{self.others}`"]
+        return "; ".join(filter(None, traits))
 
     def fit(self, changed, rng):
         """The first `changed` endpoints rise from the first level to the last."""
@@ -41,6 +43,11 @@ class Screen(NamedTuple):
         scales = {"normal": values, "grades": values.round().clip(0, 3), "events": values > 1.28}
         values = np.where(rng.random(values.shape) < self.missing, np.nan, scales[self.scale])
         data = pd.DataFrame(values).add_prefix("e").assign(g=level[subject], t=t, id=subject)
+        if self.others:
+            block = data.groupby(["g", "t"]).cumcount()
+            data = data.assign(block=block, sex=block % 2, age=rng.normal(size=len(level))[subject])
+            formula = f"columns('e*') ~ trend(g) {self.others}"
+            return npf.rank_model(formula, data, subject="id" if self.visits > 1 else None).fit()
         if self.visits > 1:
             return npf.rank_model("columns('e*') ~ trend(g) * t", data, subject="id").fit()
         return npf.rank_model("columns('e*') ~ trend(g)", data).fit()
@@ -61,6 +68,11 @@ DISCOVERIES = [
     (Screen((10, 20, 40), "grades"), "trend_test", ("pattern",)),
     (Screen((30, 120), "events"), "homogeneity_test", ()),
     (Screen((10, 20, 40)), "pairwise", ("g", "dunnett")),
+    (Screen((6, 6, 6, 5), others="+ block"), "ats", ("g",)),
+    (Screen((10, 10), "grades", others="+ block"), "ats", ("g",)),
+    (Screen((15, 45), others="+ covariate(C(sex)) + numeric(age)"), "ats", ("g",)),
+    (Screen((15, 45), "events", others="+ covariate(C(sex)) + numeric(age)"), "ats", ("g",)),
+    (Screen((10, 10, 10), visits=4, others="* numeric(t)"), "ats", ("g:t",)),
 ]
 MAXIMA = [
     (Screen((20, 20, 20), correlation=0.5), "bathke", "permutation"),
@@ -124,6 +136,7 @@ def quietly(row, *arguments):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one run, to check that it works")
+    parser.add_argument("--only", default="", help="screens whose description has this text")
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     tables = [
@@ -134,7 +147,8 @@ def main():
         print(f"| test | groups | {columns} |\n|---|---" + "|--:" * len(columns.split("|")) + "|")
         for line in joblib.Parallel(options.jobs, return_as="generator", batch_size=1)(
             joblib.delayed(quietly)(row, number, 1 if options.quick else 400)
-            for number in range(len(cases))
+            for number, (screen, *_) in enumerate(cases)
+            if options.only in str(screen)
         ):
             print(line, flush=True)
         print()

@@ -5,7 +5,8 @@ from contextlib import nullcontext
 import numpy as np
 import pandas as pd
 import pytest
-from sides import either_side, groups, says, warning_of
+from scipy import stats
+from sides import auto, either_side, groups, says, warning_of
 
 import nparfactorial as npf
 
@@ -76,3 +77,11 @@ def test_imputing_needs_four_values(left, crosses):
 
 def test_there_are_25_imputations():
     assert says(imputed(60, 6).ats(), "over 25 imputations")
+
+
+@either_side("shift", 0.2, 0.15)
+def test_a_covariate_that_differs_at_the_5_percent_level(shift, crosses):
+    data = groups(25, 25, shift=shift).assign(z=lambda d: np.sin(d.index))
+    ranks = data["y"].rank().to_numpy().reshape(2, -1)
+    assert (stats.f_oneway(*ranks).pvalue <= 0.05) == crosses
+    assert says(auto("z ~ g + covariate(y)", data).ats(), "groups differ in") == crosses

@@ -70,7 +70,9 @@ def linear_columns(
     elif violation:
         every = [(*name, *label) for name in _endpoint_labels(fit) for label in labels]
         findings += too_short(wald.interval(alpha), small.interval(alpha), violations, every)
-    if (variance == 0).any():
+    # Without factors the intercept is the mean effect, which is known to be 1/2.
+    is_estimated = fit.regression.least_squares.loadings(rows.T).any(axis=0)
+    if (variance[:, is_estimated] == 0).any():
         findings.append(ZeroStandardError())
     if (~wald.is_transformed & (variance > 0)).any():
         findings.append(EffectOutOfRange())

@@ -61,12 +61,24 @@ def curve_plot(
             handles[label] = _line(panel, of_endpoint.x[place], of_endpoint.values[:, place], style)
         panel.set_title(name, **LITERAL)
         panel.set_xlabel(design.variable_name(number), **LITERAL)
+    _limit_view(axes[0], curves)
     axes[0].set_ylabel(f"Relative effect ({confidence(alpha)} CI)")
     if factors:
         names = [", ".join(map(str, label)) for label in labels]
         title = ", ".join(design.factor_names(factors))
         legend(axes[-1], [handles[label] for label in labels], names, title)
     return axes.item() if axes.size == 1 else axes
+
+
+def _limit_view(panel: Axes, curves: list[Curves]) -> None:
+    """Where the data thin out, a band can leave 0 to 1 so far that the lines would look flat."""
+    effects = np.concatenate([of_endpoint.values[0].ravel() for of_endpoint in curves])
+    low, high = panel.get_ylim()
+    margin = 0.05
+    panel.set_ylim(
+        max(low, np.fmin.reduce(effects, initial=0) - margin),
+        min(high, np.fmax.reduce(effects, initial=1) + margin),
+    )
 
 
 def _line(panel: Axes, x: np.ndarray, values: np.ndarray, style: dict[str, Any]) -> Any:

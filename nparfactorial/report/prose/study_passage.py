@@ -6,7 +6,7 @@ import numpy as np
 
 from ...design.attendance import attendance
 from ...design.build import follows_unevenly
-from ...design.cells import BLOCK_NAME, parents
+from ...design.cells import BLOCK_NAME, empty_cells, parents
 from ...design.structure import Design
 from ...errors import count_of, in_prose
 from ...estimation.fit import Fit
@@ -211,8 +211,12 @@ def on_missing_values(fit: Fit, cite: Citations) -> list[str]:
             "which assumes that their number does not depend on their values."
         )
         return [lost, uneven] if unplaced else [uneven]
+    if total == used and unplaced:
+        return [lost]
     if total == used:
-        return [lost if unplaced else "No values were missing."]
+        # An empty cell may be a plot that was lost, or one that was never planned.
+        is_known = design.subject is not None or not empty_cells(design)
+        return ["No values were missing."] if is_known else []
     share = f"Of {total:,} values, {total - used:,} ({1 - used / total:.1%})"
     if fit.completed:
         handling = (

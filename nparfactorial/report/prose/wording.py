@@ -413,6 +413,12 @@ def _of_plan(finding: findings.Finding) -> str | None:
                 "chance, and the true power as low as alpha, whatever its bootstrap copies give. "
                 "Plan for the least effect that matters, with assume()."
             )
+        case findings.RandomNumbers(names):
+            return (
+                f"Subjects get their {listing(names)} at random, so n counts those of all its "
+                "values together. To plan n subjects at each of some fixed doses, write "
+                f"trend({as_typed(names[0])}, scores='values')."
+            )
         case findings.RecurringGaps(share):
             return (
                 f"{share:.1%} of the pilot's values are missing. Such gaps are taken to recur, and "
