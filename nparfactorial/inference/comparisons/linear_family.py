@@ -1,9 +1,10 @@
 """Simultaneous comparisons in the linear model.
 
-They stay on their own scale. The model's standard errors do not shrink towards the ends of the
-range, so Fisher's transformation would give the widest pair the largest p-value.
+They stay on their own scale. An additive fit can leave the range of the effects, and near its ends
+Fisher's transformation would give the widest pair the largest p-value.
 """
 
+from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from ...numerics.arrays import Bools, Floats, Ints, divide, scattered, traces
 from ...options import Label
 from ..null_distribution import NullDistribution, choose
 from ..records import Call
+from ..small_sample.interval_support import too_short
 from ..small_sample.moderated import design_df, moderated, moderated_columns, single_df
 from ..small_sample.violations import Violations
 from ..wald_step import Wald
@@ -54,33 +56,61 @@ def linear_family(
     return tested._replace(table=table, df=df, critical_value=critical_value)
 
 
+class _Variances(NamedTuple):
+    """Each [1, k], and the estimate whose correlations go with them."""
+
+    estimate: Estimate
+    variances: Floats
+    df: Floats
+
+
 def _estimable_family(
     call: Call[ComparisonOptions], requested: NullDistribution, family: ContrastFamily
 ) -> Simultaneous:
     estimate = call.estimate(family.columns, "general", "each")
-    variances = estimate.variances
-    df = single_df(estimate)
-    has_few_df = df.min() < thresholds.FEW_DF_FOR_INTERVALS
-    violations = Violations.of(("few df", has_few_df, df.min()))
+    usual = _Variances(estimate, estimate.variances, single_df(estimate))
+    has_few_df = usual.df.min() < thresholds.FEW_DF_FOR_INTERVALS
+    violations = Violations.of(("few df", has_few_df, usual.df.min()))
     if not has_few_df:
         violations = moderated_columns(estimate).violations.of_any()
     null = choose(requested, violations)
-    hypothesis = call.fit.options.hypothesis if null.is_small_sample else "H0p"
-    if null.is_small_sample and hypothesis == "H0F":
-        estimate = call.estimate(family.columns, "null", "each")
-        variances, df = _inside_terms(call, estimate, family.part)
-    elif null.is_small_sample:
-        variances, df, _ = moderated_columns(estimate)
-    if flat := list(compress(family.labels, variances[0] == 0)):
+    small = _small_sample(call, estimate, family) if violations.first else usual
+    used = small if null.is_small_sample else usual
+    if flat := list(compress(family.labels, used.variances[0] == 0)):
         call.findings.append(FlatComparisons(flat, vary_under_null=False))
+    tested = _tested(call, null, used, family)
+    if null.is_small_sample:
+        return tested._replace(hypothesis=call.fit.options.hypothesis)
 
-    # A raised variance keeps the correlations.
+    # Near the ends of the range the usual variance shrinks, however clear the test is.
+    if (small.variances > (1 + 2 * thresholds.OVERREACH) ** 2 * usual.variances).any():
+        wide = _tested(call, replace(null, kind="small-sample"), small, family)
+        each = violations.where(np.ones(len(family.labels), bool))
+        call.findings.extend(too_short(_bounds(tested), _bounds(wide), each, family.labels))
+    return tested
+
+
+def _bounds(tested: Simultaneous) -> Floats:
+    return np.array([tested.table["lower"], tested.table["upper"]])
+
+
+def _small_sample(call: Call, general: Estimate, family: ContrastFamily) -> _Variances:
+    if call.fit.options.hypothesis == "H0p":
+        return _Variances(general, *moderated_columns(general)[:2])
+    estimate = call.estimate(family.columns, "null", "each")
+    return _Variances(estimate, *_inside_terms(call, estimate, family.part))
+
+
+def _tested(
+    call: Call[ComparisonOptions], null: NullDistribution, used: _Variances, family: ContrastFamily
+) -> Simultaneous:
+    """A raised variance keeps the correlations."""
+    estimate, variances, df = used
     scale = np.sqrt(divide(variances, estimate.variances, 0.0))[0]
     covariance = estimate.covariance[0] * np.outer(scale, scale)
     np.fill_diagonal(covariance, variances[0])
     wald = Wald(estimate.values, np.sqrt(variances), df[0], 0.0)
-    tested = adjusted_family(call.options, null, wald, estimate.values[0], covariance, family.reach)
-    return tested._replace(hypothesis=hypothesis)
+    return adjusted_family(call.options, null, wald, estimate.values[0], covariance, family.reach)
 
 
 def _inside_terms(call: Call, estimate: Estimate, part: Ints) -> tuple[Floats, Floats]:

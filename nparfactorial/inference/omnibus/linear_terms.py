@@ -28,7 +28,8 @@ class _OnDesignDf(TermStatistic):
 
     @cached_property
     def moderated(self) -> Moderated:
-        return moderated(self.estimate, self.estimate.n_columns / self.call.fit.batching.joined)
+        n_contrasts = self.estimate.n_columns / self.call.fit.batching.joined
+        return moderated(self.estimate, n_contrasts, self.call.inference_options.screened)
 
     def published(self, among: Bools) -> TermRow:
         df = np.outer(np.array(design_df(self.estimate)), np.ones(len(self.estimate.values)))

@@ -3,15 +3,19 @@
 With the weight w on the pooled covariance, which has nu degrees of freedom, the mixture has
 
     1 / df = (1 - w)^2 / f0 + (1 - (1 - w)^2) / nu
+
+Among many `screened` endpoints only the far tails count. There a small group that comes out extreme
+has no room to spread, so w is 1 wherever the pooled variance is larger, and df is lowered.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ... import thresholds
 from ...estimation.covariance import DesignDf
 from ...estimation.estimate import Estimate
-from ...numerics.arrays import Floats, diagonals
+from ...numerics.arrays import Bools, Floats, diagonals, traces
 from .violations import Violations
 
 
@@ -36,29 +40,42 @@ def single_df(estimate: Estimate) -> Floats:
     return np.broadcast_to(estimate.parts.single_df(estimate.loadings), estimate.values.shape)
 
 
-def moderated(estimate: Estimate, n_contrasts: float) -> Moderated:
+def moderated(estimate: Estimate, n_contrasts: float, screened: int = 0) -> Moderated:
     """Of the columns together, which are so many for each endpoint."""
     per_contrast = design_df(estimate).per_contrast
-    moderation = estimate.parts.moderation(np.array(per_contrast), each=False)
-    if moderation is None:
-        return Moderated(estimate.covariance, np.ones(len(estimate.values)), Violations.of())
-    weight = moderation.weight[:, 0]
-    covariance = estimate.covariance + weight[:, None, None] * (
-        moderation.pooled - estimate.covariance
-    )
+    covariance = estimate.covariance
+    share = np.full(len(covariance), _df_share(screened))
+    if not (moderation := estimate.parts.moderation(np.array(per_contrast), each=False)):
+        return Moderated(covariance, share, _violations(np.zeros(share.shape), screened))
+    is_lower = traces(covariance) < traces(moderation.pooled)
+    weight = _weight(moderation.weight[:, 0], is_lower, screened)
+    covariance = covariance + weight[:, None, None] * (moderation.pooled - covariance)
     f0 = per_contrast * n_contrasts
-    return Moderated(covariance, _df(f0, weight, moderation.pooled_df) / f0, _violations(weight))
+    gain = share * _df(f0, weight, moderation.pooled_df) / f0
+    return Moderated(covariance, gain, _violations(weight, screened))
 
 
-def moderated_columns(estimate: Estimate) -> ModeratedColumns:
+def moderated_columns(estimate: Estimate, screened: int = 0) -> ModeratedColumns:
     """Of each column by itself."""
     variances = estimate.variances
     df = single_df(estimate)
-    if (moderation := estimate.parts.moderation(df, each=True)) is None:
-        return ModeratedColumns(variances, df, _violations(np.zeros(df.shape)))
-    weight = moderation.weight
-    variances = variances + weight * (diagonals(moderation.pooled) - variances)
-    return ModeratedColumns(variances, _df(df, weight, moderation.pooled_df), _violations(weight))
+    share = _df_share(screened)
+    if not (moderation := estimate.parts.moderation(df, each=True)):
+        return ModeratedColumns(variances, share * df, _violations(np.zeros(df.shape), screened))
+    pooled = diagonals(moderation.pooled)
+    weight = _weight(moderation.weight, variances < pooled, screened)
+    df = share * _df(df, weight, moderation.pooled_df)
+    return ModeratedColumns(
+        variances + weight * (pooled - variances), df, _violations(weight, screened)
+    )
+
+
+def _weight(usual: Floats, is_lower: Bools, screened: int) -> Floats:
+    return np.maximum(usual, is_lower) if screened else usual
+
+
+def _df_share(screened: int) -> float:
+    return thresholds.DF_SHARE_IN_TAILS if screened else 1.0
 
 
 def _df(own: Floats | float, weight: Floats, pooled: float) -> Floats:
@@ -67,5 +84,5 @@ def _df(own: Floats | float, weight: Floats, pooled: float) -> Floats:
         return 1 / (kept / own + (1 - kept) / np.maximum(pooled, own))
 
 
-def _violations(weight: Floats) -> Violations:
-    return Violations.of(("few values", weight > 0, weight))
+def _violations(weight: Floats, screened: int) -> Violations:
+    return Violations.of(("tails", screened > 0, screened), ("few values", weight > 0, weight))

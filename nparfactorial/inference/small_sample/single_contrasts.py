@@ -54,7 +54,7 @@ def single_contrasts(fit: Fit, estimate: Estimate, requested: NullDistribution) 
 
 
 def _on_design_df(estimate: Estimate, requested: NullDistribution) -> SingleContrasts:
-    variances, df, violations = moderated_columns(estimate)
+    variances, df, violations = moderated_columns(estimate, requested.screened)
     null = choose(requested, violations.of_any())
     if null.is_small_sample:
         return SingleContrasts(variances, df, null)

@@ -327,3 +327,29 @@ def test_pairwise_names_posthoc_where_no_pairs_share_the_other_factors():
     chain = with_values(grid(block=12, plot=2).assign(g=lambda d: d["block"] % 2 + d["plot"]))
     with pytest.warns(npf.RankWarning, match="No p-value for '2 - 0'"):
         assert says(fit("y ~ g + block", chain).pairwise("g"), "posthoc('g')")
+
+
+def test_a_clear_difference_warns_if_its_interval_is_too_short():
+    data = with_values(subjects(4, 13).merge(grid(day=5), how="cross"))
+    res = fit("y ~ g + numeric(day)", data.assign(y=data["y"] + 2.5 * data["g"]), subject="id")
+    wide = res.posthoc("g", inference="auto").table.iloc[0]
+    with pytest.warns(npf.RankWarning, match="intervals of '1 - 0' are too short") as caught:
+        short = res.posthoc("g").table.iloc[0]
+    assert max(short["pvalue"], wide["pvalue"]) < 0.01
+    assert f"{short['lower'] - wide['lower']:.2g} further" in str(caught[0].message)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sizes", "is_graded"), [((15, 60), True), ((10, 10), False)])
+def test_auto_holds_in_the_far_tails_of_a_screen(sizes, is_graded):
+    rng = np.random.default_rng(0)
+    rows = with_values(subjects(*sizes))
+    values = rng.normal(size=(len(rows), 200_000))
+    values = values.round().clip(0, 3) if is_graded else values
+    res = fit("columns('e*') ~ g + numeric(x)", rows.join(pd.DataFrame(values).add_prefix("e")))
+    options = {"by_endpoint": True, "adjust": "fdr_bh"}
+    auto = res.ats("g", inference="auto", **options)
+    expected = 200_000 * 2e-4
+    assert (auto.table["pvalue"] < 2e-4).sum() < 1.35 * expected
+    assert (res.ats("g", by_endpoint=True).table["pvalue"] < 2e-4).sum() > 1.5 * expected
+    assert says(auto, "far into the tails")
