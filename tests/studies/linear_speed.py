@@ -10,20 +10,18 @@ from timing import best_times, fit, genes, peak_bytes, show, simulated
 
 import nparfactorial as npf
 
-FORMULA = "y1 ~ a * dose + block + numeric(y2)"
-OF_OLS = "y1 ~ C(a) * C(dose) + C(block) + y2"
+FORMULA = "y1 ~ a * dose + covariate(C(block)) + numeric(x)"
+OF_OLS = "y1 ~ C(a) * C(dose) + C(block) + x"
 
 
 def in_blocks(rows, units):
-    """`a` is the unit's, and all else its rows'."""
-    data = simulated(rows, 2).assign(id=lambda d: d.index % units)
+    """`a` is the unit's, and all else its rows'. A chance imbalance of x would add a second fit."""
+    data = simulated(rows).assign(id=lambda d: d.index % units, x=lambda d: np.sin(d.index // 12))
     return data.assign(a=data["id"] % 3, block=np.random.default_rng(1).integers(10, size=rows))
 
 
 def every_test(data, subject):
-    return fit(
-        FORMULA.replace("dose", "numeric(dose)") if subject else FORMULA, data, subject
-    ).ats()
+    return fit(FORMULA, data, subject).ats()
 
 
 def against_ols(rows):
@@ -34,10 +32,9 @@ def against_ols(rows):
     show(f"{rows:,} rows, 22 columns, `ats()`", ours / ols, "x `ols` with HC3", 0.5)
     clusters = {"cov_type": "cluster", "cov_kwds": {"groups": data["id"]}}
     ours, ols = best_times(
-        partial(every_test, data, "id"),
-        lambda: smf.ols(OF_OLS.replace("C(dose)", "dose"), data).fit(**clusters),
+        partial(every_test, data, "id"), lambda: smf.ols(OF_OLS, data).fit(**clusters)
     )
-    show(f"{rows:,} rows of {rows // 10:,} subjects", ours / ols, "x `ols` with clusters", 1)
+    show(f"the same in {rows // 10:,} subjects", ours / ols, "x `ols` with clusters", 1)
 
 
 def many_endpoints(count):

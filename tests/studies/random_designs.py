@@ -20,7 +20,7 @@ import nparfactorial as npf
 
 BLOCK = 120_000  # of numbers, for each set of families in turn
 SETS = [FAMILIES, PAIR_FAMILIES, LINEAR_FAMILIES]
-DESIGNS = [480, 144, 300]
+DESIGNS = [480, 144, 240]
 
 
 def turns(families):
@@ -101,7 +101,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", action="store_true", help="pairwise, named tests and shifts")
     parser.add_argument("--linear", action="store_true", help="designs for the linear model")
-    parser.add_argument("--designs", type=int, help="by default 480; --pairs 144, --linear 300")
+    parser.add_argument("--designs", type=int, help="by default 480; --pairs 144, --linear 240")
     parser.add_argument("--first", type=int, default=0, help="the number of the first design")
     parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of some designs")

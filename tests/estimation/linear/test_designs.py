@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -351,5 +352,6 @@ def test_auto_holds_in_the_far_tails_of_a_screen(sizes, is_graded):
     auto = res.ats("g", inference="auto", **options)
     expected = 200_000 * 2e-4
     assert (auto.table["pvalue"] < 2e-4).sum() < 1.35 * expected
-    assert (res.ats("g", by_endpoint=True).table["pvalue"] < 2e-4).sum() > 1.5 * expected
+    with pytest.warns(npf.RankWarning, match="far into the tails") if is_graded else nullcontext():
+        assert (res.ats("g", **options).table["pvalue"] < 2e-4).sum() > 1.5 * expected
     assert says(auto, "far into the tails")
