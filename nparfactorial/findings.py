@@ -338,6 +338,10 @@ class NotEstimable(Finding):
 class BorrowedVariance(Finding): ...
 
 
+class RankedCovariates(Finding):
+    """In a comparison of pairs, whatever the formula makes of them."""
+
+
 class OnlyByModel(Finding):
     term: str
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from layouts import grid, subjects
 from numpy.testing import assert_allclose
+from sides import says
 
 import nparfactorial as npf
 
@@ -69,3 +70,17 @@ def test_the_known_intercept_of_a_lone_slope_is_no_cause_for_a_note():
     res = npf.rank_model("y ~ numeric(x)", GROWTH).fit()
     assert res.params["Intercept"] == pytest.approx(0.5) and res.bse["Intercept"] == 0
     assert "standard error of 0" not in str(res.summary())
+
+
+def test_comparisons_of_pairs_do_not_claim_the_models_curve():
+    res = npf.rank_model("y ~ g + cr(x, df=3)", GROWTH).fit()
+    pairs = res.pairwise("g")
+    assert says(pairs, "each number by its ranks")
+    assert "adjusted for the ranks of x." in res.methods(pairs).text
+    assert "spline" not in res.methods(pairs).text and "spline" in res.methods(res.ats()).text
+
+
+def test_a_named_test_of_blocks_as_a_term_advises_strata():
+    with pytest.raises(npf.DesignError, match="write it after '\\|'"):
+        npf.rank_model("y ~ g + block", FIELD).fit().posthoc("g", method="conover")
+    assert len(npf.rank_model("y ~ g | block", FIELD).fit().posthoc("g", method="conover").table)

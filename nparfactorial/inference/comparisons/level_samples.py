@@ -42,9 +42,13 @@ def layout_obstacle(design: Design, term: Term, held: Term) -> str | None:
     if repeated and repeated != set(term):
         return "compares groups or visits, not both at once (make one of them by=)"
     if others := [index for index in others if not repeated or index in design.within]:
-        is_nested = set(parents(design.terms, others[0])) & set(term)
-        way_out = "" if is_nested else f" (pass by={design.factors[others[0]].name!r})"
-        return f"would ignore the factor {design.factors[others[0]].name!r}{way_out}"
+        name = design.factors[others[0]].name
+        way_out = f" (pass by={name!r})"
+        if set(parents(design.terms, others[0])) & set(term):
+            way_out = ""
+        elif design.n_cells == design.nobs:  # a slice would have one value of each level
+            way_out = " (if it marks blocks, write it after '|')" if len(others) == 1 else ""
+        return f"would ignore the factor {name!r}{way_out}"
     if design.has_replicates:
         return "does not allow for several rows of a subject in one cell"
     if blocks is not None and len(cross([blocks, design.cell])[1]) < design.nobs:

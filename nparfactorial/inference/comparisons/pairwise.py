@@ -5,6 +5,7 @@ from itertools import compress
 import numpy as np
 
 from ... import thresholds
+from ...design.structure import Design
 from ...errors import DesignError, in_prose
 from ...estimation.pairs.pair_effects import PairEffects, PairsWanted, stratifying
 from ...findings import (
@@ -15,6 +16,7 @@ from ...findings import (
     NotReversed,
     OnlyByModel,
     OwnPairs,
+    RankedCovariates,
     UnbalancedCovariate,
     UnsharedStrata,
 )
@@ -53,6 +55,8 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
     published = PairPivot(call.fit.pair_effects(wanted), options.ci)
     _check_shared(call, compared, published.pairs)
     call.findings.extend(_unbalanced(call, compared))
+    if _has_shapes(call.fit.design):
+        call.findings.append(RankedCovariates())
     violations = conditions.of_pairs(published.pairs)
     null = choose(requested, violations)
     small = _small_sample_form(call, wanted, published.pairs) if violations.first else None
@@ -94,6 +98,14 @@ def _check_shared(call: Call[ComparisonOptions], compared: Compared, pairs: Pair
         f"pairwise() compares subjects that have the same {in_prose(others)}, and no two levels of "
         f"{compared.term!r} do. Use posthoc({compared.term!r}), which compares them by the model."
     )
+
+
+def _has_shapes(design: Design) -> bool:
+    """Whether the formula asks more of its covariates than Koch's adjustment has."""
+    interacts = any(
+        len(term) > 1 and max(term) >= len(design.factors) for term in design.model_terms
+    )
+    return interacts or any(c.kind in ("slope", "curve") or c.df > 1 for c in design.codings)
 
 
 def _unbalanced(call: Call[ComparisonOptions], compared: Compared) -> list[Finding]:

@@ -38,6 +38,8 @@ def covariate_in_words(design: Design, index: int) -> str:
     coding = design.codings[index]
     if coding.kind == "indicators":
         return f"{name} ({design.categorical[len(design.factors) + index].size:,} categories)"
+    if design.endpoints.is_priority:  # it has only pairs, which take every number by its ranks
+        return coding.variable or name
     if coding.kind == "ranks":
         return name if coding.df == 1 else f"{name} (a spline of its ranks, {coding.df} df)"
     return f"{name} (a slope, centred)" if coding.kind == "slope" else name

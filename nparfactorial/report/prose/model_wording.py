@@ -36,6 +36,11 @@ def of_model(finding: findings.Finding) -> str | None:
                 f"{counted_listing(list(map(label_text, tests)), 4)}. They need a cell that is "
                 f"empty, or are confounded with another term. {_INSTEAD[what]}"
             )
+        case findings.RankedCovariates():
+            return (
+                "These comparisons adjust for each number by its ranks. They do not use the "
+                "formula's slopes, curves or interactions with covariates."
+            )
         case findings.OnlyByModel(term):
             return f"posthoc({term!r}) compares such levels through the linear model."
         case findings.SmallStrata(subjects, _):

@@ -44,7 +44,7 @@ def _size(design: Design) -> str:
     return count_of(design.nobs, "independent observation")
 
 
-def on_design(design: Design, is_rank_based: bool) -> list[str]:
+def on_design(design: Design, is_rank_based: bool, has_model: bool) -> list[str]:
     endpoints = design.endpoints
     factors = [_factor(design, i) for i in design.all_factors]
     what = in_prose(endpoints.names) if len(endpoints) <= 8 else f"{len(endpoints):,} endpoints"
@@ -62,25 +62,28 @@ def on_design(design: Design, is_rank_based: bool) -> list[str]:
         sentences.append(f"A subset of the data was used ({subset}).")
     if strata := design.strata:
         sentences.append(f"The analysis was stratified by {strata.name} ({strata.size:,} strata).")
-    sentences += _on_covariates(design)
+    sentences += _on_covariates(design, has_model)
     if design.has_replicates and not design.changing_covariates:
         sentences.append("A subject's replicates in a cell were treated as dependent.")
     return sentences
 
 
-def _on_covariates(design: Design) -> list[str]:
+def _on_covariates(design: Design, has_model: bool) -> list[str]:
+    """Comparisons of pairs have no model, and take every number by its ranks."""
     ranked = []
     adjusted = []
     numbers = []
     for index, (name, coding) in enumerate(
         zip(design.covariates.names, design.codings, strict=True)
     ):
-        if coding.kind == "slope":
+        if coding.kind == "indicators":
+            adjusted.append(covariate_in_words(design, index))
+        elif not has_model:
+            ranked.append(coding.variable or name)
+        elif coding.kind == "slope":
             numbers.append(f"a slope in {name}")
         elif coding.kind == "curve":
             numbers.append(f"the spline {name}")
-        elif coding.kind == "indicators":
-            adjusted.append(covariate_in_words(design, index))
         elif coding.df > 1:
             adjusted.append(
                 f"a natural spline in the ranks of {name} ({coding.df} degrees of freedom)"
