@@ -106,6 +106,11 @@ class Vocabulary:
                 f"The contrast {text!r} is no sum of levels times numbers. Write it as in "
                 f"'{last} - {first} = 0'. The levels are {listing(levels, 12, False)}."
             ) from None
+        if constraint.constants.any() and self._names == ["coefficient"]:
+            raise DesignError(
+                f"The contrast {text!r} has a constant, and only 0 can be tested. For another "
+                "value, see whether the interval of the same contrast without it holds it."
+            )
         if constraint.constants.any():
             raise DesignError(
                 f"The contrast {text!r} has a constant, and only differences of 0 can be tested. "

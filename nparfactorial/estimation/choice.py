@@ -13,6 +13,7 @@ from .estimator import FitOptions
 from .one_way import one_way_obstacle
 
 _LISTED = 4
+_SCHEDULED = "subjects are not meant to attend every cell"
 
 
 class Choice(NamedTuple):
@@ -52,7 +53,7 @@ def choose_estimator(design: Design, options: FitOptions) -> Choice:
     if options.estimator == "cells" or options_of_cells(options):
         return Choice("cells")
     if design.is_scheduled:
-        return Choice("linear", "subjects are not meant to attend every cell")
+        return Choice("linear", _SCHEDULED)
     return _if_thin(design) or Choice("cells")
 
 
@@ -91,7 +92,7 @@ def _of_data(design: Design) -> str:
     if changing := design.changing_covariates:
         return f"the covariate {changing[0]!r} changes within subjects"
     if empty := empty_cells(design):
-        return f"some cells are empty: {_listed(empty)}"
+        return _SCHEDULED if design.is_scheduled else f"some cells are empty: {_listed(empty)}"
     for name, values in zip(design.covariates.names, design.covariates.sortable, strict=True):
         if not varies_inside(values, design.cell):
             return f"the covariate {name!r} is constant inside every cell"

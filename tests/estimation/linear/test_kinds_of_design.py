@@ -89,6 +89,7 @@ def test_calls_that_it_lacks_are_refused_by_name():
         (lambda: res.homogeneity_test(), "Use ats"),
         (lambda: res.ats("g", contrast=np.eye(5)), "sum to zero"),
         (lambda: res.wald_test(np.eye(8)), "intercept"),
+        (lambda: fit("y ~ g + block", BLOCKS).t_test("g[T.1] = 0.1"), "only 0 can be tested"),
         (lambda: fit("y ~ a * b", CROSSED[4:], "cells"), r"\(a=0, b=0\).*estimator='linear'"),
         (lambda: fit("y ~ numeric(x)", CROSSED).effects(), "no factor"),
         (lambda: fit("y ~ a + covariate(C(b))", CROSSED).posthoc("b"), "write it as a factor"),
