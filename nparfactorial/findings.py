@@ -419,7 +419,7 @@ class PilotTakenAsTrue(Finding): ...
 class RandomNumbers(Finding):
     """numeric() variables that a plan draws with the subjects, where they might be fixed doses."""
 
-    names: list[str]
+    names: Sequence[str]
     matters: bool
 
 

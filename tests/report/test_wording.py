@@ -18,6 +18,7 @@ NOTES = {
     found.BorrowedVariance(): "single subject",
     found.OnlyByModel("gen"): "posthoc('gen')",
     found.PilotTakenAsTrue(): "overstate",
+    found.RankedCovariates(): "each number by its ranks",
     found.UnequalCells(): "effect='unweighted'",
     found.LimitAtZero(): "exactly at 0",
     found.BinaryEndpoint("arm"): "pairwise('arm', measure='net-benefit') gives the risk difference",
@@ -94,6 +95,7 @@ CAUTIONS = {
     found.FewPlannedEvents(2.5): "(about 2.5)",
     found.LiberalPlan(11, 0.12): "about 12.0%",
     found.UndefinedRuns(3, 0.5, ValueError("Why."), matters=True): "refused: Why.",
+    found.RandomNumbers(("dose",), matters=True): "trend(dose, scores='values')",
     found.UnclearPilot(0.3): "(p = 0.3000)",
 }
 
