@@ -134,6 +134,10 @@ class FewerCells(Finding):
     endpoints: Sequence[str]
 
 
+class LevelsWithoutValues(Finding):
+    endpoints: Sequence[str]
+
+
 class OtherMethod(Finding):
     endpoints: Sequence[str]
     method: str

@@ -54,6 +54,7 @@ NOTES = {
 CAUTIONS = {
     found.UntestedEndpoints(tuple("abcdefghi"), ValueError("Why.")): "... (9 in all)",
     found.FewerCells(("g1",)): "no value of 'g1'",
+    found.LevelsWithoutValues(("g1",)): "no value of 'g1', so its effect",
     found.FewResamples(9999, 2, 999999): "n_resamples=999999",
     found.IncompleteRows(50, matters=True): "by_endpoint=True",
     found.NoStandardErrors(ValueError("Merge them.")): "No standard errors. Merge them.",

@@ -16,7 +16,7 @@ from ...design.layout import Layout
 from ...estimation.batches import ALONE, BatchRule, batches
 from ...estimation.fit import Fit
 from ...findings import FewerCells, Finding, OtherMethod, UntestedEndpoints, merged
-from ...numerics.arrays import Ints
+from ...numerics.arrays import Bools, Ints, sums_by
 from ...resampling.permutations import log_arrangements
 from ..null_distribution import NullDistribution
 from ..options import InferenceOptions
@@ -104,7 +104,7 @@ class EachEndpoint:
         findings += [finding for part in parts for finding in part.outcome.call.findings]
         if not design.complete_rows.all() and not self._fit.completed:
             tested = np.sort(np.concatenate([part.kept for part in parts]))
-            lacking = tested[(design.cell_sizes[tested] == 0).any(axis=1)]
+            lacking = tested[_lacks_a_level(self._fit)[tested]]
             if len(lacking):
                 findings.append(FewerCells(design.endpoints.named(lacking)))
         others = [part for part in parts if part.outcome.call.method is not main.call.method]
@@ -164,3 +164,13 @@ def _joined(parts: list[_Part], endpoints: Ints, names: list[str], with_method: 
     labels = EndpointLabels(names, rests, *np.nonzero(is_listed))
     flat = {key: column[is_listed] for key, column in columns.items()}
     return Rows(["endpoint", *parts[0].outcome.rows.names], labels, flat)
+
+
+def _lacks_a_level(fit: Fit) -> Bools:
+    """By endpoint. The linear model needs its terms' levels, and not every cell of the crossing."""
+    design = fit.design
+    lacks = np.zeros(len(design.endpoints), bool)
+    for term in design.terms if fit.choice.is_linear else [design.all_factors]:
+        level, levels = design.level_codes(term)
+        lacks |= (sums_by(design.cell_sizes, level, len(levels)) == 0).any(axis=1)
+    return lacks

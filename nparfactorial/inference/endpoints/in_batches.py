@@ -11,7 +11,7 @@ from ...errors import DataError, DesignError
 from ...estimation.batches import BatchRule, batches
 from ...estimation.batching import EndpointMode
 from ...estimation.fit import Fit
-from ...findings import Finding, UntestedEndpoints, merged
+from ...findings import Finding, LevelsWithoutValues, UntestedEndpoints, merged
 from ...limits import MAX_EFFECTS
 from ...numerics.arrays import Ints
 from ...options import Label
@@ -84,6 +84,8 @@ def described(
             entries = np.flatnonzero(design.endpoints.observed[batch].any(axis=0))
         else:
             entries = np.array([place[label] for label in labels_of(part)])
+            if len(entries) < len(labels):
+                findings.append(LevelsWithoutValues(design.endpoints.named(batch)))
         for name, column in values.items():
             if name not in columns:
                 blank = 0 if column.dtype.kind == "i" else np.nan

@@ -36,6 +36,7 @@ _CAUTIONS = (
     findings.OwnPairs,
     findings.UntestedEndpoints,
     findings.FewerCells,
+    findings.LevelsWithoutValues,
     findings.FewResamples,
     findings.FewPlanned,
     findings.FewPlannedEvents,
@@ -138,6 +139,11 @@ def _sentence(finding: findings.Finding) -> str:
             return (
                 f"Some level or cell has no value of {counted_listing(endpoints)}, so only the "
                 "other levels are compared there."
+            )
+        case findings.LevelsWithoutValues(endpoints):
+            return (
+                f"Some level or cell has no value of {counted_listing(endpoints)}, so its effect "
+                "there is NaN."
             )
         case findings.OtherMethod(endpoints, method):
             named = counted_listing(endpoints)

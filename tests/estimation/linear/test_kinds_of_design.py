@@ -356,3 +356,13 @@ def test_auto_holds_in_the_far_tails_of_a_screen(sizes, is_graded):
     with pytest.warns(npf.RankWarning, match="far into the tails") if is_graded else nullcontext():
         assert (res.ats("g", **options).table["pvalue"] < 2e-4).sum() > 1.5 * expected
     assert says(auto, "far into the tails")
+
+
+def test_a_plot_that_one_endpoint_lacks_leaves_its_levels_alone():
+    res = fit("y + x ~ trend(g) + block", BLOCKS.assign(x=BLOCKS["x"].drop(7)), "linear")
+    assert res.ats("g", by_endpoint=True, inference="auto").table["pvalue"].notna().all()
+    assert not says(res.closed_test(over="levels", by_endpoint=True, inference="auto"), "no value")
+    assert "no value" not in warning_of(lambda: res.effects("g"))
+    assert "no value of 'x', so its effect there is NaN" in warning_of(res.effects)
+    lacking = fit("y + x ~ g + block", BLOCKS.assign(x=BLOCKS["x"].mask(BLOCKS["g"] == 0)))
+    assert "only the other levels" in warning_of(lambda: lacking.ats("g", by_endpoint=True))
