@@ -78,6 +78,7 @@ PAIRS += [pair | {"strata"} for pair in PAIRS if "align" in pair and not pair & 
 @pytest.mark.slow
 @pytest.mark.parametrize("chosen", PAIRS, ids=lambda chosen: "+".join(sorted(chosen)))
 @pytest.mark.filterwarnings("ignore:Subjects with more rows")  # by chance, in 1 % of the runs
+@pytest.mark.filterwarnings("ignore:The levels of 'g' differ in the covariate")  # and in 5 %
 def test_each_pair_is_calibrated_or_refused(chosen):
     if is_refused(chosen):
         with pytest.raises(npf.DesignError, match="align=True needs|cov_type=.* Use the default"):

@@ -42,7 +42,8 @@ def test_effects_are_those_of_each_endpoint(right, design, model, inference, cou
     assert_allclose(res.bse, tables[None]["se"])
     for name in res.model.endog_names[:12] + res.model.endog_names[-2:]:
         try:
-            single = npf.rank_model(f"{name} ~ {right}", data, **model).fit(inference=inference)
+            alone = npf.rank_model(f"{name} ~ {right}", data, **model)
+            single = alone.fit(inference=inference, estimator="cells")
             assert_allclose(ranks[name], single.ranks)
         except npf.DesignError:
             assert tables[None].loc[name, "effect"].isna().all()

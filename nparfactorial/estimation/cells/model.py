@@ -11,6 +11,7 @@ from ...design.lookalikes import typo_hint
 from ...design.structure import Design, cell_places
 from ...errors import DesignError, listing
 from ...findings import Finding, LoneSubjects
+from ...labels.column_names import as_typed
 from ...limits import check_entries
 from ...numerics.arrays import Bools, Floats, Ints, for_rows
 from ...numerics.satterthwaite import satterthwaite_df
@@ -39,7 +40,6 @@ from .influence import GeneralCovariance
 from .own_pairs import without_own_pairs
 from .redraws import CovarianceOf, permuted_effects, permutes_gaps, wild_bootstrap
 
-_WITH_ONE_SUBJECT = " Merge or drop those levels, or use fit(estimator='linear') by itself."
 _SHARED = {"pooled": pooled_covariance, "cs": symmetric_covariance}
 
 
@@ -244,9 +244,17 @@ class CellModel:
             typos = "".join(f" {hint}" for hint in map(typo_hint, design.factors) if hint)
             raise DesignError(
                 f"A variance needs two subjects in each cell, and these have one: {thin}."
-                + (typos or continuous_hint(design) or way_out or _WITH_ONE_SUBJECT)
+                + (typos or continuous_hint(design) or way_out or self._with_one_subject())
                 + self._without_replication()
             )
+
+    def _with_one_subject(self) -> str:
+        design = self._design
+        factor = max(design.factors, key=lambda factor: factor.size)
+        other = "use fit(estimator='linear') without other options"
+        if factor.size > design.nobs / 2:
+            other = f"if {factor.name!r} is a quantity write numeric({as_typed(factor.name)})"
+        return f" Merge or drop those levels, or {other}."
 
     def _without_replication(self) -> str:
         design = self._design

@@ -26,7 +26,10 @@ def fitted(left, right, data, model=None, **fit):
 
 
 def assert_as_singly(data, right, model, fit, call, rtol=1e-7):
-    table = call(fitted("columns('e*')", right, data, model, **fit), by_endpoint=True).table
+    res = fitted("columns('e*')", right, data, model, **fit)
+    table = call(res, by_endpoint=True).table
+    if res._fit.choice.estimator == "cells":  # one table has one kind of model
+        fit = fit | {"estimator": "cells"}
     compared = 0
     for name in data.filter(regex=r"^e\d"):
         own = table.loc[[name]]
