@@ -130,7 +130,7 @@ def main():
     if not options.auto_only:
         header = "| calls | designs | default | liberal on | default, unwarned | auto | power |"
         if options.linear:
-            header = header.replace("calls", "kind") + " auto / at most |"
+            header = header.replace("calls", "kind") + " auto / least squares |"
         print(header)
         print("|---" + "|--:" * (6 + options.linear) + "|")
         by_family["all"] = [found for family in by_family.values() for found in family]
