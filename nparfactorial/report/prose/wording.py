@@ -78,10 +78,6 @@ _UNTESTED = {
     "tied": "all the values that are compared are tied. Check the endpoint.",
     "agreeing": "the ranks do not vary inside the levels. Use method='dunn'.",
 }
-_POOLING = {
-    "few values": "it is raised towards that",
-    "few df": "it draws on the other levels' too",
-}
 _AUTO = "fit(inference='auto')"
 _USE_AUTO = f"Pass inference='auto', or use {_AUTO}."
 _EACH_DOSE = (
@@ -120,9 +116,9 @@ def _sentence(finding: findings.Finding) -> str:
         case findings.OneLevelStrata(count, total, are_subjects):
             lone = f"{count:,} of {total:,} {'subjects' if are_subjects else 'strata'}"
             return f"{lone} hold only one level, and add nothing to comparisons inside them."
-        case findings.ApproximationReplaced(violation, count) if violation.cause in _POOLING:
+        case findings.ApproximationReplaced(violation, count) if violation.cause == "few values":
             which = f" for {count_of(count, 'endpoint')}" if count else ""
-            return f"Since {_cause(violation)}, {_POOLING[violation.cause]}{which}."
+            return f"Since {_cause(violation)}, it is raised towards that{which}."
         case findings.ApproximationReplaced(violation, count):
             which = f" for {count_of(count, 'endpoint')}" if count else ""
             first = "in the first of them " if count and count > 1 else ""

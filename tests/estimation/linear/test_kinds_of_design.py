@@ -366,3 +366,22 @@ def test_a_plot_that_one_endpoint_lacks_leaves_its_levels_alone():
     assert "no value of 'x', so its effect there is NaN" in warning_of(res.effects)
     lacking = fit("y + x ~ g + block", BLOCKS.assign(x=BLOCKS["x"].mask(BLOCKS["g"] == 0)))
     assert "only the other levels" in warning_of(lambda: lacking.ats("g", by_endpoint=True))
+
+
+def test_blocks_as_a_term_answer_without_a_warning():
+    data = BLOCKS.assign(y=BLOCKS["y"] + 2 * BLOCKS["g"] + 50 * BLOCKS["block"])
+    assert fit("y ~ g + block", data).ats("g").pvalue < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("formula", "data", "model", "hypothesis"),
+    [
+        ("y ~ g + block", BLOCKS, {}, "H0p"),
+        ("y ~ g + period + seq", CROSSOVER, {"subject": "id"}, "H0F"),
+    ],
+)
+def test_comparisons_that_pool_no_other_levels_do_not_say_so(formula, data, model, hypothesis):
+    res = npf.rank_model(formula, data, **model).fit(hypothesis=hypothesis, inference="auto")
+    compared = res.posthoc("g")
+    assert says(compared, "approximation is not used, since a comparison's own variance")
+    assert not says(compared, "other levels")
