@@ -237,6 +237,7 @@ def test_slips_that_leave_cells_empty_warn():
     named = CROSSED.assign(a=CROSSED["a"].map({0: "placebo", 1: "active"}))
     for data, message in [
         (named.assign(a=named["a"].mask(named.index == 0, "plcebo")), "slip for 'placebo'"),
+        (named.assign(a=named["a"].mask(named.index == 0, "PLACEBO")), "'PLACEBO', 'placebo'"),
         (named.assign(b=named["b"].mask(named.index == 0, 10)), "'b' is 10 in only 1 row"),
     ]:
         with pytest.warns(npf.RankWarning, match=message):
