@@ -156,8 +156,9 @@ class _Reader:
                 if hint := typo_hint(coded):
                     log.suspect(hint)
         sampling_units.suspect_unit_as_factor(formula, variables, log)
-        nested = sampling_units.nested_units(formula, variables)
-        unit_cautions = nested + sampling_units.crossed_subjects(ids, variables)
+        fixed = sampling_units.error_terms(formula, variables)
+        fixed = fixed or sampling_units.nested_units(formula, variables)
+        unit_cautions = fixed + sampling_units.crossed_subjects(ids, variables)
         variables = replace(variables, unit_cautions=unit_cautions)
         if options.freq_weights is None:
             table_shape.caution_on_counts(variables, table, {*self._used, *subjects}, log)

@@ -14,6 +14,7 @@ from .one_way import one_way_obstacle
 
 _LISTED = 4
 _SCHEDULED = "subjects are not meant to attend every cell"
+_SINGLE = "each cell has one subject"
 
 
 class Choice(NamedTuple):
@@ -95,7 +96,8 @@ def _of_data(design: Design) -> str:
         return _SCHEDULED if design.is_scheduled else f"some cells are empty: {_listed(empty)}"
     for name, values in zip(design.covariates.names, design.covariates.sortable, strict=True):
         if not varies_inside(values, design.cell):
-            return f"the covariate {name!r} is constant inside every cell"
+            is_single = design.n_cells == design.nobs
+            return _SINGLE if is_single else f"the covariate {name!r} is constant inside every cell"
     return ""
 
 
@@ -119,7 +121,7 @@ def _if_thin(design: Design) -> Choice | None:
     cells = _listed(list(map(design.describe_cell, single[: _LISTED + 1])))
     reason = f"some cells have one subject: {cells}"
     if len(single) == design.n_cells:
-        reason = "each cell has one subject"
+        reason = _SINGLE
     is_saturated = any(len(term) == len(design.factors) for term in design.terms)
     return Choice("linear", reason, keeps_cells=is_saturated)
 

@@ -62,9 +62,12 @@ class Formula:
         match = re.search(rf"\b({'|'.join(PRIORITY_MARKERS)})\s*\(", self.left)
         return match[1] if match and self.priority else None
 
-    def rewritten(self, without: Collection[int] = (), stratum: str | None = None) -> str:
-        """Its text, less the terms that hold some factors, and with a further stratum."""
+    def rewritten(
+        self, without: Collection[int] = (), stratum: str | None = None, less: Collection[Term] = ()
+    ) -> str:
+        """Its text, `without` some factors, `less` some terms, and with a further stratum."""
         terms = [term for term in self.terms if not set(term) & set(without)]
+        terms = [term for term in terms if term not in less]
         kept = sorted({index for term in terms for index in term})
         written = [":".join(self.factors[index].source for index in term) for term in terms]
         if len(terms) == 2 ** len(kept) - 1:

@@ -83,6 +83,56 @@ def test_nested_plots_are_warned_of_and_the_call_makes_them_subjects(formula, ha
     assert pasted(advice, data).fit().n_subjects == 8
 
 
+@pytest.mark.parametrize("name", ["block", "Rep", "subject"])
+@pytest.mark.parametrize("lost", [[], [5]])
+@pytest.mark.parametrize(
+    "written", ["y ~ {0} + gen * nitro + {0}:gen", "y ~ gen * nitro + {0} / gen"]
+)
+def test_a_split_plots_error_term_is_warned_of_and_the_call_has_its_units(written, lost, name):
+    data = FIELD.drop(lost).rename(columns={"block": name})
+    advice = told(npf.rank_model(written.format(name), data).fit().ats)
+    assert "not as an error term, so 'gen' is tested" in advice
+    expected = ats(npf.rank_model(f"y ~ {name} + gen * nitro", data, subject="plot"))
+    assert_allclose(ats(pasted(advice, data)).loc[expected.index], expected)
+
+
+def test_the_error_terms_of_strips_make_the_blocks_the_subjects():
+    advice = told(npf.rank_model("y ~ (block + gen + nitro) ** 2", FIELD).fit().ats)
+    expected = npf.rank_model("y ~ gen * nitro", FIELD, **SPLIT)
+    assert_allclose(ats(pasted(advice, FIELD)), ats(expected))
+
+
+def test_a_split_split_plot_keeps_its_covariate_and_its_largest_plots():
+    data = table(block=range(4), a="AB", b="uv", c="pq").assign(x=np.arange(32) % 7)
+    written = "y ~ block * a * b - block:b + a * b * c + covariate(x)"
+    res = pasted(told(npf.rank_model(written, data).fit().ats), data).fit()
+    assert res.n_subjects == 8
+    assert {"block", "a:b:c", "x"} <= set(res.ats(inference="auto").table.index)
+
+
+def test_whole_plots_of_blocks_inside_places_keep_their_place():
+    data = table(loc="uv", rep=range(3), gen="ABC", nitro=range(2))
+    written = "y ~ loc / rep + loc * gen * nitro + loc:rep:gen"
+    advice = told(npf.rank_model(written, data).fit().ats)
+    assert "so 'gen' is tested" in advice
+    assert pasted(advice, data).fit().n_subjects == 18
+
+
+@pytest.mark.parametrize(
+    ("formula", "data"),
+    [
+        ("y ~ block + gen * nitro", FIELD),
+        ("y ~ block * gen", FIELD),
+        ("y ~ site * arm + visit", TRIAL),
+        ("y ~ gen + rep / row", table(rep=range(3), row=range(2), gen="ABCD")),
+        ("y ~ place / rep + place * gen", table(place="uv", rep=range(3), gen="ABCD")),
+    ],
+)
+def test_other_terms_of_blocks_are_no_error_terms(formula, data):
+    res = npf.rank_model(formula, data).fit()
+    assert "error term" not in told(res.ats)
+
+
 @pytest.mark.parametrize("name", ["dose", "week"])
 def test_nested_doses_and_times_are_no_sample(name):
     data = PLOTS.rename(columns={"plot": name})

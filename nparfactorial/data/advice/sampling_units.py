@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ...design.cells import parents
-from ...design.structure import Factor, Variables
+from ...design.cells import BLOCK_NAME, parents
+from ...design.structure import Factor, Term, Variables
 from ...errors import Log
 from ...formula.parser import Formula
 from ...labels.order import evident_order
@@ -25,6 +25,7 @@ _UNIT = re.compile(
 _MEMBER = re.compile(r"(?i)(^|[\W_])id$|subj|patient|participant|animal|mouse|^rat$|plant|tree")
 _CHOSEN = re.compile(r"(?i)year|month|week|day|time|visit|period|dose|conc|level|sex|stage|grade")
 _LAYOUT = re.compile(r"(?i)bl[oc]+k|^rep|seq|order|square|^loc|^env")
+_CENTRE = re.compile(r"(?i)site|cent(re|er)")
 _GROUP = re.compile(r"(?i)group|^arm|treat|^trt|condition|sex")
 
 
@@ -87,6 +88,57 @@ def nested_units(formula: Formula, variables: Variables) -> tuple[str, ...]:
                 f"{_call_with_unit(formula, variables, index, above)}.",
             )
     return ()
+
+
+def error_terms(formula: Formula, variables: Variables) -> tuple[str, ...]:
+    """A caution on block x treatment written as a split-plot's error, as PROC GLM takes it.
+
+    A trial's centres are fixed by custom, so their interactions are meant as they stand.
+    """
+    if variables.ids:
+        return ()
+    for index, factor in enumerate(variables.factors):
+        if not BLOCK_NAME.search(factor.name) or _CENTRE.search(factor.name):
+            continue
+        if errors := _block_by_treatment(variables, index):
+            whole_plot = min(errors, key=len)
+            nesting = parents(variables.terms, index)
+            treatment = tuple(other for other in whole_plot if other not in (index, *nesting))
+            if all(set(whole_plot) <= set(term) for term in errors):
+                call = _call_with_whole_plot(formula, variables, errors)
+            else:  # strips cross each other, so only the blocks are independent
+                above = [variables.factors[other] for other in nesting]
+                call = _call_with_unit(formula, variables, index, above)
+            return (
+                f"{variables.term_name(whole_plot)!r} is taken as fixed, and not as an error term, "
+                f"so {variables.term_name(treatment)!r} is tested against the residual. In a "
+                "split-plot or with repeated measures that gives many false findings; write "
+                f"{call}.",
+            )
+    return ()
+
+
+def _call_with_whole_plot(formula: Formula, variables: Variables, errors: list[Term]) -> str:
+    subject = [variables.factors[index] for index in min(errors, key=len)]
+    within = [factor.name for factor in variables.factors if not is_determined(factor, subject)]
+    names = [factor.name for factor in subject]
+    return model_call(formula.rewritten(less=errors), names, within or None)
+
+
+def _block_by_treatment(variables: Variables, block: int) -> list[Term]:
+    """The block's interactions with treatments, unless the formula crosses it with every factor."""
+    terms = variables.terms
+    holding = [term for term in terms if block in term]
+    if any(len(term) == len(variables.factors) for term in holding):
+        return []
+    treatments = {
+        index
+        for index, factor in enumerate(variables.factors)
+        if index not in (block, *parents(terms, block))
+        and block not in parents(terms, index)
+        and not _LAYOUT.search(factor.name)
+    }
+    return [term for term in holding if treatments.intersection(term)]
 
 
 def suspect_unit_as_factor(formula: Formula, variables: Variables, log: Log) -> None:

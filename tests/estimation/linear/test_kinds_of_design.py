@@ -369,6 +369,10 @@ def test_a_plot_that_one_endpoint_lacks_leaves_its_levels_alone():
     assert "only the other levels" in warning_of(lambda: lacking.ats("g", by_endpoint=True))
 
 
+def test_a_covariate_is_not_blamed_for_cells_of_one():
+    assert says(fit("y ~ g + block + covariate(x)", BLOCKS).ats(), "each cell has one subject")
+
+
 def test_blocks_as_a_term_answer_without_a_warning():
     data = BLOCKS.assign(y=BLOCKS["y"] + 2 * BLOCKS["g"] + 50 * BLOCKS["block"])
     assert fit("y ~ g + block", data).ats("g").pvalue < 1e-4
