@@ -96,6 +96,13 @@ def test_a_split_plots_error_term_is_warned_of_and_the_call_has_its_units(writte
     assert_allclose(ats(pasted(advice, data)).loc[expected.index], expected)
 
 
+@pytest.mark.parametrize("amount", ["numeric(nitro)", "cr(nitro, df=3)"])
+def test_an_amount_splits_a_plot_as_a_factor_does(amount):
+    advice = told(npf.rank_model(f"y ~ block * gen + gen * {amount}", FIELD).fit().ats)
+    expected = ats(npf.rank_model(f"y ~ block + gen * {amount}", FIELD, subject="plot"))
+    assert_allclose(ats(pasted(advice, FIELD)).loc[expected.index], expected)
+
+
 def test_the_error_terms_of_strips_make_the_blocks_the_subjects():
     advice = told(npf.rank_model("y ~ (block + gen + nitro) ** 2", FIELD).fit().ats)
     expected = npf.rank_model("y ~ gen * nitro", FIELD, **SPLIT)
@@ -123,6 +130,8 @@ def test_whole_plots_of_blocks_inside_places_keep_their_place():
     [
         ("y ~ block + gen * nitro", FIELD),
         ("y ~ block * gen", FIELD),
+        ("y ~ block * gen * numeric(nitro)", FIELD),
+        ("y ~ block * gen + covariate(nitro)", FIELD),
         ("y ~ site * arm + visit", TRIAL),
         ("y ~ gen + rep / row", table(rep=range(3), row=range(2), gen="ABCD")),
         ("y ~ place / rep + place * gen", table(place="uv", rep=range(3), gen="ABCD")),

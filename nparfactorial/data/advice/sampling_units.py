@@ -126,11 +126,17 @@ def _call_with_whole_plot(formula: Formula, variables: Variables, errors: list[T
 
 
 def _block_by_treatment(variables: Variables, block: int) -> list[Term]:
-    """The block's interactions with treatments, unless the formula crosses it with every factor."""
+    """The block's interactions with treatments, unless the formula crosses it with them all.
+
+    A slope or a curve splits a plot as a factor does.
+    """
     terms = variables.terms
-    holding = [term for term in terms if block in term]
-    if any(len(term) == len(variables.factors) for term in holding):
+    n_factors = len(variables.factors)
+    codings = enumerate(variables.codings, start=n_factors)
+    amounts = [index for index, coding in codings if coding.kind in ("slope", "curve")]
+    if any({*range(n_factors), *amounts} <= set(term) for term in variables.model_terms):
         return []
+    holding = [term for term in terms if block in term]
     treatments = {
         index
         for index, factor in enumerate(variables.factors)
