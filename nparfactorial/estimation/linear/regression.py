@@ -7,7 +7,7 @@ import numpy as np
 from ...design.cells import continuous_hint
 from ...design.linear.model_matrix import ModelMatrix, Values
 from ...design.structure import Design, Term
-from ...errors import DesignError
+from ...errors import DesignError, in_prose
 from ...labels.column_names import as_typed
 from ...numerics.arrays import Bools, Floats, Ints, grams, varies_inside
 from ...numerics.satterthwaite import matched_df
@@ -54,6 +54,8 @@ class Regression:
         self.matrix.check_size()
         matrix = self.matrix.of_rows(self.values_of(rows), len(rows))
         fit = LeastSquares(matrix, units.stratum, units.n_strata)
+        if fit.rank == 0:
+            raise self._without_comparisons()
         if fit.residual_df < 1:
             raise self._without_residuals()
         return fit
@@ -68,6 +70,21 @@ class Regression:
         if not pooled.has_df:
             raise self._without_residuals_between_subjects()
         return pooled
+
+    def _without_comparisons(self) -> DesignError:
+        design = self.design
+        names = in_prose([repr(name) for name in design.names])
+        if design.strata is None or self.units.n_strata == 1:
+            return DesignError(
+                f"The rows with a value all have the same {names}, so there is nothing to compare. "
+                "Check the missing values."
+            )
+        strata = design.strata.name
+        return DesignError(
+            f"The rows of each {strata!r} all have the same {names}, so the model is confounded "
+            "with the strata, and nothing can be compared inside them. If they are subjects or "
+            "clusters, name them in subject= and not after '|'. Otherwise merge strata."
+        )
 
     def _without_residuals(self) -> DesignError:
         design = self.design

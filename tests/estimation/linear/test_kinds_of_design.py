@@ -184,6 +184,20 @@ def test_a_term_that_cannot_be_estimated_names_its_confounders(formula, data, te
     assert "could not be tested" in words(res.summary())
 
 
+@pytest.mark.parametrize("options", [{"hypothesis": "H0p"}, {"estimator": "linear"}])
+@pytest.mark.parametrize("right", ["w", "trend(w)", "numeric(w)"])
+def test_a_model_that_the_strata_absorb_is_refused(right, options):
+    model = npf.rank_model(f"y ~ {right} | block", BLOCKS.assign(w=BLOCKS["block"] % 2 / 10))
+    with pytest.raises(npf.DesignError, match=r"each 'block' all have the same 'w'.*subject="):
+        model.fit(**options).ats()
+
+
+def test_joint_rows_with_one_value_of_a_number_are_refused():
+    res = fit("y + z ~ numeric(a)", CROSSED.assign(z=CROSSED["y"].where(CROSSED["a"] == 0)))
+    with pytest.raises(npf.DesignError, match="rows with a value all have the same 'a'"):
+        res.ats()
+
+
 def test_what_needs_an_empty_cell_is_nan_and_has_no_letter():
     res = fit("y ~ a * b", CROSSED[4:])
     with pytest.warns(npf.RankWarning, match="cannot be estimated"):
