@@ -35,6 +35,12 @@ def _sides(family: str, k: int, control: int) -> list[_Sides]:
     return [(levels, [level]) for level in levels]
 
 
+def _shares(sizes: Ints) -> Floats:
+    """Levels without rows still have a comparison, which the model may find it cannot estimate."""
+    weights = sizes if sizes.any() else np.ones(len(sizes))
+    return weights / weights.sum()
+
+
 def family_matrix(
     family: str, labels: list[str], sizes: Ints, control: int
 ) -> tuple[list[str], Floats]:
@@ -49,8 +55,8 @@ def family_matrix(
     sides = _sides(family, len(labels), control)
     matrix = np.zeros((len(sides), len(labels)))
     for row, (earlier, later) in zip(matrix, sides, strict=True):
-        row[later] += sizes[later] / sizes[later].sum()
-        row[earlier] -= sizes[earlier] / sizes[earlier].sum()
+        row[later] += _shares(sizes[later])
+        row[earlier] -= _shares(sizes[earlier])
     return [f"{name(later)} - {name(earlier)}" for earlier, later in sides], matrix
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+import warnings
 from contextlib import nullcontext
 
 import numpy as np
@@ -381,6 +382,17 @@ def test_a_plot_that_one_endpoint_lacks_leaves_its_levels_alone():
     assert "no value of 'x', so its effect there is NaN" in warning_of(res.effects)
     lacking = fit("y + x ~ g + block", BLOCKS.assign(x=BLOCKS["x"].mask(BLOCKS["g"] == 0)))
     assert "only the other levels" in warning_of(lambda: lacking.ats("g", by_endpoint=True))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_level_without_joint_rows_loses_only_its_own_comparisons():
+    data = BLOCKS.assign(z=np.sin(BLOCKS.index.to_series()).where(BLOCKS["g"] > 0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", npf.RankWarning)
+        table = fit("y + z ~ g + block", data).posthoc("g").table
+        expected = fit("y + z ~ g + block", data.dropna()).posthoc("g").table
+    assert_allclose(table.dropna(), expected, atol=1e-3)
+    assert len(table) - len(expected) == 2 * 4
 
 
 def test_a_covariate_is_not_blamed_for_cells_of_one():
