@@ -161,6 +161,11 @@ class Coding(NamedTuple):
     options: dict[str, Any] = {}  # its arguments
     variable: str = ""  # that it is a curve in
 
+    @property
+    def is_amount(self) -> bool:
+        """Whether its own values enter, and not its ranks or categories."""
+        return self.kind in ("slope", "curve")
+
 
 class RowLabels(NamedTuple):
     """The labels of the rows, without their values."""

@@ -63,7 +63,7 @@ def _crossed_numbers(variables: Variables, ids: Factor, varying: Term) -> list[s
     names = []
     for index, coding in enumerate(variables.codings):
         values = variables.covariates.values[index]
-        if varying and coding.kind in ("slope", "curve") and varies_inside(values, ids.codes):
+        if varying and coding.is_amount and varies_inside(values, ids.codes):
             visit = cross([ids.codes, np.unique(values, return_inverse=True)[1]])[0]
             if varies_inside(variables.factors[varying[0]].codes, visit):
                 names.append(variables.covariates.names[index])

@@ -51,7 +51,7 @@ def of_numbers(study: Study) -> list[Finding]:
     names = [
         coding.variable or name
         for name, coding in zip(design.covariates.names, design.codings, strict=True)
-        if coding.kind in ("slope", "curve") and name not in design.changing_covariates
+        if coding.is_amount and name not in design.changing_covariates
     ]
     return [RandomNumbers(names, matters=not study.is_pilot)] if names else []
 

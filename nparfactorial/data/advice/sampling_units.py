@@ -133,7 +133,7 @@ def _block_by_treatment(variables: Variables, block: int) -> list[Term]:
     terms = variables.terms
     n_factors = len(variables.factors)
     codings = enumerate(variables.codings, start=n_factors)
-    amounts = [index for index, coding in codings if coding.kind in ("slope", "curve")]
+    amounts = [index for index, coding in codings if coding.is_amount]
     if any({*range(n_factors), *amounts} <= set(term) for term in variables.model_terms):
         return []
     holding = [term for term in terms if block in term]

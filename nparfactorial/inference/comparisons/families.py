@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...numerics.arrays import Bools, Floats, Ints
+from ...numerics.arrays import Bools, Floats, Ints, divide
 
 WITH_CONTROL = ("dunnett", "williams")
 PAIRED = ("tukey", "dunnett", "sequen")
@@ -37,8 +37,7 @@ def _sides(family: str, k: int, control: int) -> list[_Sides]:
 
 def _shares(sizes: Ints) -> Floats:
     """Levels without rows still have a comparison, which the model may find it cannot estimate."""
-    weights = sizes if sizes.any() else np.ones(len(sizes))
-    return weights / weights.sum()
+    return divide(sizes, sizes.sum(), 1 / len(sizes))
 
 
 def family_matrix(

@@ -105,7 +105,7 @@ def _has_shapes(design: Design) -> bool:
     interacts = any(
         len(term) > 1 and max(term) >= len(design.factors) for term in design.model_terms
     )
-    return interacts or any(c.kind in ("slope", "curve") or c.df > 1 for c in design.codings)
+    return interacts or any(c.is_amount or c.df > 1 for c in design.codings)
 
 
 def _unbalanced(call: Call[ComparisonOptions], compared: Compared) -> list[Finding]:
