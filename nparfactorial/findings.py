@@ -319,6 +319,18 @@ class IncompleteBlocks(Finding):
     matters: bool
 
 
+class SharedVariance(Finding): ...
+
+
+class NoChance(Finding):
+    """No arrangement of the values would have been significant."""
+
+    tests: Sequence[Label]  # empty for all
+    least: float  # the least p-value of any of them
+    alpha: float
+    remedy: str = ""  # a call that has a chance, if there is one
+
+
 class AssumesEqualSpread(Finding):
     term: str
 

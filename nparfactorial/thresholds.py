@@ -39,6 +39,8 @@ GREATEST_LEVEL = 0.0575
 # sizes differ by no more than this factor.
 DF_FOR_FAR_TAILS = 45
 EVEN_CELLS = 1.5
+# A variance that should be larger by this factor takes a 5 % test beyond that greatest level.
+NOTABLE_MODERATION = 1.065
 # A pair's own variance over the one that a test on joint ranks gives it.
 UNEQUAL_SPREAD = 1.15
 # The share of a subject's pairs with itself, times the root of the subjects: about the bias of a
@@ -67,18 +69,24 @@ CONVOLVED_VALUES = 150
 # terms take their small-sample form.
 MOST_PERMUTED_VALUES = 2_000
 MOST_PERMUTED_EFFECTS = 30
+# pairwise() permutes each pair by itself, so it draws fewer, and only up to so many values in all.
+PAIR_RESAMPLES = 4999
+MOST_VALUES_OF_PERMUTED_PAIRS = 20_000
+# A tail that fewer random draws reach is taken from the shape of the normal one.
+FEWEST_HITS = 10
+# If one level of a pair has so many times the other's standard deviation, a 5 % test may err in at
+# most this multiple of 5 %. Less would leave two groups of four without any significant outcome.
+GUARDED_SPREAD = 4
+SPREAD_ALLOWANCE = {"H0F": 1.6, "H0p": 1.3}
 # From this coarseness up, many permutations leave a small cell constant and would outdo any effect.
 HEAVY_TIES = 0.4
 # The score variance allows each cell so many unseen steps between tied values, like a continuity
-# correction. Under H0F it is half of that.
+# correction.
 UNSEEN_STEPS = 0.5
 # What lets a constant cell move in the score variance; it makes the shares of binary cells those
 # of maximum likelihood.
 ROOM_OF_A_CONSTANT_CELL = 1 / 8
-# The weight of the score variance for terms in the far tails of a screen. In simulation, less was
-# liberal and more cost much power.
-SCORE_WEIGHT_IN_TAILS = 0.3
-# The linear model's variance is left as it is where the pooled one would get less weight than this.
+# A variance is left as it is where the pooled one would get less weight than this.
 LEAST_MODERATION = 0.01
 # Far out, a t of values with the excess kurtosis k has the tail of df / (1 - k / 3) degrees of
 # freedom, by its Edgeworth series. That is 0.71 df for ranks; in simulation this share sufficed.

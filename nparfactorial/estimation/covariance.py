@@ -7,7 +7,6 @@ degrees of freedom. Contrasts are [effects, k], and every result has the batch a
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,23 +27,6 @@ from ..numerics.arrays import (
     transposed,
 )
 from .effects import ROUNDING, Effects, Sample
-
-
-class DesignDf(NamedTuple):
-    """Of a covariance V of q contrasts."""
-
-    per_contrast: (
-        Floats | float
-    )  # f0 / q, where tr V varies as a chi-square with f0 degrees of freedom does
-    wishart: Floats | float  # eta, of the Wishart matrix that varies as V does
-
-
-class Moderation(NamedTuple):
-    """How far a covariance is to be raised towards the pooled one."""
-
-    weight: Floats  # [batch, k], or [batch, 1] for all columns together
-    pooled: Floats  # [batch, k, k]
-    pooled_df: float
 
 
 class Covariance:
@@ -74,22 +56,6 @@ class Covariance:
     def imputation_df(self, basis: Floats) -> float:
         """Finite if imputations are pooled, and then no null distribution may leave it out."""
         return np.inf
-
-    def design_df(self, basis: Floats) -> DesignDf:
-        """This and the next three are for a covariance that `has_design_df`."""
-        raise NotImplementedError
-
-    def single_df(self, contrasts: Floats) -> Floats:
-        """[k]: those of each column by itself."""
-        raise NotImplementedError
-
-    def unit_variances(self, contrasts: Floats) -> Floats:
-        """[k]: the columns' variances if errors are independent with the variance 1."""
-        raise NotImplementedError
-
-    def moderation(self, df: Floats, each: bool) -> Moderation | None:
-        """Of all its entries together, or of `each`, which have `df` degrees of freedom."""
-        return None
 
     def assumes_null(self, contrasts: Floats) -> Bools:
         """[k]: the columns for which a general covariance had to borrow mostly from H0F."""

@@ -15,6 +15,7 @@ from ..numerics.satterthwaite import matched_df
 from ..options import CovType
 from .covariance import Covariance
 from .diagnostics import Diagnostics
+from .pooling import Pooling
 
 CovarianceName: TypeAlias = (
     CovType | Literal["permutation", "between strata", "imputed", "sandwich"]
@@ -46,6 +47,8 @@ class Source(Protocol):
     @property
     def diagnostics(self) -> Diagnostics: ...
 
+    def pooling(self, columns: Floats, parts: Covariance) -> Pooling: ...
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -61,6 +64,7 @@ class Estimate:
     loadings: Floats  # the columns, over the entries of `parts`
     traits: CovarianceTraits
     diagnose: Callable[[], Diagnostics]  # takes a pass over the rows, which some tests can spare
+    pool: Callable[[], Pooling]
     findings: Sequence[Finding] = ()
     sizes: Floats | None = None  # [effects, k], if a column rests on only some subjects
 
@@ -79,8 +83,8 @@ class Estimate:
         noise = 1e-12 * (diagonals(parts.total) @ loadings**2) + _NOISE * (columns**2).sum(axis=0)
         varies = abs(diagonals(covariance)) > noise
         covariance *= varies[:, :, None] & varies[:, None, :]
-        traits = source.traits
-        return cls(columns, values, covariance, parts, loadings, traits, lambda: source.diagnostics)
+        later = (lambda: source.diagnostics, lambda: source.pooling(columns, parts))
+        return cls(columns, values, covariance, parts, loadings, source.traits, *later)
 
     def without_negative_parts(self) -> "Estimate":
         """With gaps, each entry of V has its own subjects, and so V can be indefinite."""
@@ -92,6 +96,10 @@ class Estimate:
     @property
     def diagnostics(self) -> Diagnostics:
         return self.diagnose()
+
+    @cached_property
+    def pooling(self) -> Pooling:
+        return self.pool()
 
     @property
     def n_columns(self) -> int:

@@ -26,10 +26,12 @@ from .batching import Batching
 from .covariance import Covariance
 from .diagnostics import Diagnostics
 from .estimate import CovarianceTraits, Estimate
+from .pooling import Pooling
 
 Redrawn: TypeAlias = tuple[Floats, Floats]  # [draws, batch, k], and [draws or 1, batch, k, k]
 # As the fit's options ask; unstructured under H0F; or without a hypothesis, for standard errors.
-Purpose: TypeAlias = Literal["test", "null", "general"]
+# "residual" is "null", but never that of permuting, which grows with the effect itself.
+Purpose: TypeAlias = Literal["test", "null", "general", "residual"]
 # The levels that a column compares: its own, those of all columns together, or every level.
 Scope: TypeAlias = Literal["each", "joint", "all"]
 
@@ -114,7 +116,12 @@ class Estimator(Protocol):
     def estimate(self, columns: Floats, purpose: Purpose, scope: Scope) -> Estimate:
         """Of K'p, for the columns K: [effects, k]."""
 
-    def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
+    def pooling(self, columns: Floats, parts: Covariance) -> Pooling:
+        """Of the estimate that has these columns and this covariance."""
+
+    def resampler(
+        self, basis: Floats, scheme: Scheme, scope: Scope = "joint"
+    ) -> Resampler[Redrawn]:
         """Of basis' p and its covariance, by a scheme that `limits` leaves."""
 
 

@@ -73,7 +73,7 @@ def pvalues_of(statistic: Statistic, null: NullDistribution) -> PValues:
 def _resampled(statistic: Statistic, null: NullDistribution) -> PValues:
     """The exact share of the arrangements that reach the statistic, or (b + 1) / (B + 1)."""
     assert statistic.resampler is not None
-    threshold = _lowered(statistic.observed)
+    threshold = lowered(statistic.observed)
     draws = statistic.resampler(null.scheme)
     hits = draws.then(lambda drawn: statistic.hits(drawn, threshold), threshold.size // 2)
     null = null.exact_if_few(hits.source, statistic.is_quick)
@@ -105,10 +105,10 @@ class AllDraws:
         ascending = np.sort(column[1:] if self.null.kind == "exact" else column)
         order = np.argsort(column)
         reaching = np.empty(len(column))
-        reaching[order] = len(ascending) - np.searchsorted(ascending, _lowered(column[order]))
+        reaching[order] = len(ascending) - np.searchsorted(ascending, lowered(column[order]))
         return (reaching - less) / len(ascending)
 
 
-def _lowered(statistics: Floats) -> Floats:
+def lowered(statistics: Floats | float) -> Floats:
     """So that a draw counts if only rounding error keeps it below."""
-    return statistics - _TOLERANCE * np.maximum(abs(statistics), 1)
+    return statistics - _TOLERANCE * np.clip(np.abs(statistics), 1, np.finfo(float).max)

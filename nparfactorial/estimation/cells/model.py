@@ -13,7 +13,7 @@ from ...errors import DesignError, listing
 from ...findings import Finding, LoneSubjects
 from ...labels.column_names import as_typed
 from ...limits import check_entries
-from ...numerics.arrays import Bools, Floats, Ints, for_rows
+from ...numerics.arrays import Bools, Floats, Ints, for_rows, group_sums
 from ...numerics.satterthwaite import satterthwaite_df
 from ...options import PERMUTED, WILD, Limits
 from ...resampling.engine import Resampler, Scheme
@@ -36,6 +36,7 @@ from ..estimator import (
     check_effect_count,
 )
 from ..one_way import one_way_obstacle
+from .cell_pooling import CellPooling
 from .influence import GeneralCovariance
 from .own_pairs import without_own_pairs
 from .redraws import CovarianceOf, permuted_effects, permutes_gaps, wild_bootstrap
@@ -228,8 +229,8 @@ class CellModel:
         )
 
     def _kind(self, purpose: Purpose) -> CovarianceOf:
-        kinds = {"test": self._tested_with, "null": UnstructuredCovariance}
-        return BetweenStrata if self._strata_are_units else kinds.get(purpose, GeneralCovariance)
+        kinds = {"test": self._tested_with, "general": GeneralCovariance}
+        return BetweenStrata if self._strata_are_units else kinds.get(purpose, UnstructuredCovariance)
 
     def check_covariance(self, purpose: Purpose) -> None:
         design = self._design
@@ -277,6 +278,36 @@ class CellModel:
         values = self._sample.batching.vectors(self.effects) @ columns
         return Estimate.of(self, columns, values, self.covariance(purpose))
 
+    def pooling(self, columns: Floats, parts: Covariance) -> CellPooling:
+        # One variance for all cells is already pooled, and needs no two subjects in each.
+        purpose: Purpose = "test" if self._options.cov_type == "pooled" else "null"
+        return CellPooling(
+            columns,
+            self.diagnostics,
+            cell_places(self._design.group_cells)[0],
+            lambda: self.covariance(purpose),
+            self._unit_terms,
+            self._sample.responses.size,
+        )
+
+    def _unit_terms(self, columns: Floats) -> tuple[Floats, Floats]:
+        """[batch, units, k] each: the terms under H0F, and what the design expects of their squares.
+
+        A residual among n subjects keeps (n - 1) / n of the variance.
+        """
+        sample = self._sample
+        weighting = self._weighting
+        n = weighting.subjects
+        kept = 1 if self._strata_are_units else (n - 1) / n
+        by_row = weighting.of_rows((weighting.stratum_weights[..., None] / n) ** 2 * kept)
+        by_row = by_row if weighting.share is None else by_row * weighting.share
+        squares = (columns**2).reshape(sample.batching.joined, sample.n_cells, -1)
+        shares = np.einsum("bjr,jrk->brk", sample.batching.split(by_row), squares[:, sample.cell])
+        unit = sample.stratum if self._strata_are_units else sample.subject
+        if unit is not None:
+            shares = group_sums(shares, unit, int(unit.max()) + 1)
+        return self.covariance("null").subject_terms(columns), shares
+
     @cached_property
     def limits(self) -> Limits:
         limits: Limits = {}
@@ -291,7 +322,9 @@ class CellModel:
             limits["unless cov_type= is the default, where no groups share a variance"] = PERMUTED
         return limits
 
-    def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
+    def resampler(
+        self, basis: Floats, scheme: Scheme, scope: Scope = "joint"
+    ) -> Resampler[Redrawn]:
         if scheme == "wild":
             return wild_bootstrap(self._sample, self.covariance("test"), basis)
         return permuted_effects(self._sample, self._weighting, self._tested_with, basis)

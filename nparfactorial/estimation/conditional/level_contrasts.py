@@ -6,7 +6,7 @@ in a stratum, the weights are nm / (n + m).
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -82,7 +82,7 @@ class LevelContrasts:
         values = values if one_way.observed is None else values * one_way.observed
         means = divide(sums_by(values, layout.cell, layout.n_cells), one_way.cell_sizes, 0)
         self._means[:, layout.cell_stratum, layout.cell_level] = means
-        self._weights = np.zeros((*one_way.counts.shape, m))  # [..., strata, levels, columns]
+        self.weights = np.zeros((*one_way.counts.shape, m))  # [..., strata, levels, columns]
         self._residuals = np.zeros((layout.n_strata, p, m))
         self._from_sums = np.zeros((*one_way.counts.shape[:-2], *columns.shape))  # of the levels
         self._involved = np.zeros(layout.n_levels, bool)
@@ -93,7 +93,7 @@ class LevelContrasts:
             if not self._fit(columns, chosen, levels):
                 self.indirect[chosen] = True
                 self._fit(columns, chosen, np.zeros_like(levels))
-        self.estimate = batching.vectors(self._weighted(self._means, self._weights).sum(axis=1))
+        self.estimate = batching.vectors(self._weighted(self._means, self.weights).sum(axis=1))
 
     @property
     def _has_general_covariance(self) -> bool:
@@ -122,7 +122,7 @@ class LevelContrasts:
         self._from_sums[..., *places] = solved
         self._involved[levels] = True
         weights = counts[..., None] * (solved[..., None, :, :] - (shares @ solved)[..., None, :])
-        self._weights[..., *places] = weights
+        self.weights[..., *places] = weights
         if self._has_general_covariance:
             means = self._means[..., levels]
             sums = (counts * (means - (shares * means).sum(2, keepdims=True))).sum(axis=1)
@@ -134,7 +134,7 @@ class LevelContrasts:
         """[..., occupied cells, columns]: the estimate is their sum times the mean distribution."""
         cell = value_per_group(self._layout.cell, layout.cell, layout.n_cells)
         place = (self._layout.cell_stratum[cell], layout.cell_level)
-        return divide(self._weights[..., *place, :], self._one_way.counts[..., *place, None], 0)
+        return divide(self.weights[..., *place, :], self._one_way.counts[..., *place, None], 0)
 
     def _exchangeable(self, scope: Scope) -> Layout:
         """A joint hypothesis says nothing of the other levels, so they form strata apart."""
@@ -175,25 +175,28 @@ class LevelContrasts:
 
     def unit_variances(self) -> Floats:
         """[strata, levels, columns]: what each cell adds, if every value has the variance 1."""
-        return divide(self._weights**2, self._layout.counts[..., None], 0.0)
+        return divide(self.weights**2, self._layout.counts[..., None], 0.0)
 
-    @cached_property
-    def _units(self) -> tuple[Bools, Floats]:
+    def _units(self, however_few: bool) -> tuple[Bools, Floats]:
         """The thin strata [strata, columns] that count as one unit each, and their number."""
         is_single = self._layout.counts[..., None] == 1
-        thin = (is_single & (abs(self._weights) > 1e-14)).any(axis=1)
-        leverage = self._leverage * thin
-        count = effective_count(leverage, axis=0, otherwise=0.0)
+        thin = (is_single & (abs(self.weights) > 1e-14)).any(axis=1)
+        count = effective_count(self._leverage * thin, axis=0, otherwise=0.0)
+        if however_few:
+            return thin & (self._leverage < 1 - ROUNDING), count
         return thin & (count >= thresholds.FEWEST_STRATA_AS_UNITS), count
 
-    def general_covariance(self, mix: Floats) -> Covariance:
+    def general_covariance(self, mix: Floats, is_residual: bool = False) -> Covariance:
         """Of `mix`' times the estimate, without a hypothesis where the strata allow that.
 
         It sums three kinds of parts. The rows of a cell of two or more add their influences. A thin
         stratum is one unit, and adds its squared residual over 1 - leverage. Where thin strata are
         too few for that, a level's only row borrows the variance of its stratum under H0F.
+
+        One that `is_residual` holds under H0F alone: no value moves the ranks of others, and thin
+        strata are units however few they are.
         """
-        is_unit, n_units = self._units
+        is_unit, n_units = self._units(is_residual)
         layout = self._layout
         residuals = np.where(abs(self._residuals) < ROUNDING * 1e-3, 0, self._residuals)
         terms = residuals * np.sqrt(divide(is_unit, 1 - self._leverage, 0.0))[:, None]
@@ -201,9 +204,9 @@ class LevelContrasts:
         df = np.tile(np.maximum(n_units - 1, 1), len(self._means))
         total = (mixed := terms @ mix).T @ mixed
         spread = total.diagonal() ** 2 / np.where(mix != 0, df[:, None], np.inf).min(axis=0)
-        weights = self._weights * ~is_unit[:, None]
+        weights = self.weights * ~is_unit[:, None]
         by_cell = np.zeros((layout.n_cells, mix.shape[1]))
-        for cell, influence in self._influences(weights):
+        for cell, influence in self._influences(weights, is_residual):
             mixed = times(influence, mix)
             total += mixed.T @ mixed
             add_group_sums(by_cell, mixed**2, cell)
@@ -224,7 +227,7 @@ class LevelContrasts:
         total = np.einsum("hjl,hca,hcb->jalb", *parts, optimize=True)
         return total.reshape(self.estimate.size, -1)
 
-    def _influences(self, weights: Floats) -> Iterator[tuple[Ints, Floats]]:
+    def _influences(self, weights: Floats, has_fixed_ranks: bool) -> Iterator[tuple[Ints, Floats]]:
         """Some rows' cells, and terms whose outer products sum to the cells' covariances."""
         one_way = self._one_way
         layout = self._layout
@@ -243,15 +246,16 @@ class LevelContrasts:
             each = min((p + layout.n_levels) * weights[0].size, 8 * size + weights[0].size)
             parts = [rows[part] for part in chunks(len(rows), each)]
         deviations = centre_inside(one_way.mean_distribution, layout.cell, layout.n_cells)
+        below = partial(self._below, is_fixed=has_fixed_ranks or one_way.aligned)
         if parts:
-            sums = (group_sums(self._below(r), layout.cell[r], layout.n_cells) for r in parts)
+            sums = (group_sums(below(r), layout.cell[r], layout.n_cells) for r in parts)
             mean_below = add_up(sums) / layout.cell_sizes[:, None]
         for part in parts:
             cell = layout.cell[part]
             stratum = layout.stratum[part]
             n = layout.cell_sizes[cell, None]
             pairs = layout.counts[stratum] * layout.stratum_sizes[stratum, None]
-            passed = (mean_below[cell] - self._below(part)).reshape(len(part), p, -1)
+            passed = (mean_below[cell] - below(part)).reshape(len(part), p, -1)
             moved = divide(passed, pairs[:, None], 0.0)
             moved[np.arange(len(part)), :, layout.cell_level[cell]] += deviations[part] / n
             moved[abs(moved) < ROUNDING / n[..., None]] = 0
@@ -268,13 +272,13 @@ class LevelContrasts:
             for of_level in np.split(codes[:, order_by(level)], ends, 1)
         ]
 
-    def _below(self, rows: Ints) -> Floats:
+    def _below(self, rows: Ints, is_fixed: bool) -> Floats:
         """[rows, endpoints x levels]: the level's values below the row's, and a stratum's constant.
 
         Aligned ranks cross the strata, and count as fixed scores.
         """
         codes = self._one_way.ordering.codes[:, rows]
-        if self._one_way.aligned:
+        if is_fixed:
             return np.zeros((len(rows), len(codes) * self._layout.n_levels))
         twice_below = [
             level.searchsorted(codes) + level.searchsorted(codes + 1)

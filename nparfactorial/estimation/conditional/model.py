@@ -1,7 +1,7 @@
 """The estimator for one factor inside strata: the level differences that explain the score sums."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..estimate import CovarianceTraits, Estimate
 from ..estimator import Purpose, Redrawn, Scope, check_effect_count
 from ..one_way import OneWay
 from .level_contrasts import LevelContrasts
+from .strata_pooling import StrataPooling
 
 
 class ConditionalModel:
@@ -44,7 +45,7 @@ class ConditionalModel:
         self.sizes = np.broadcast_to(one_way.level_sizes, shape).astype(int)
         self._batching = Batching.of(shape[0], endpoint_mode)
         self._is_joint = endpoint_mode == "joint"
-        self._covariances: dict[bool, Covariance] = {}
+        self._covariances: dict[Purpose, Covariance] = {}
 
     def kinds(self) -> Floats:
         return self._one_way.kinds()
@@ -121,11 +122,11 @@ class ConditionalModel:
 
     def covariance(self, purpose: Purpose) -> Covariance:
         self.check_covariance(purpose)
-        if (general := purpose == "general") not in self._covariances:
-            self._covariances[general] = _covariance(
-                self._overall, np.eye(self._batching.joined * self._layout.n_levels), purpose, "all"
-            )
-        return self._covariances[general]
+        purpose = "null" if purpose == "test" else purpose
+        if purpose not in self._covariances:
+            identity = np.eye(self._batching.joined * self._layout.n_levels)
+            self._covariances[purpose] = _covariance(self._overall, identity, purpose, "all")
+        return self._covariances[purpose]
 
     def _fitted(self, columns: Floats, scope: Scope) -> tuple[LevelContrasts, Floats]:
         """The distinct contrasts of levels in the columns, and how to add them up again."""
@@ -160,7 +161,15 @@ class ConditionalModel:
         covariance = _covariance(fitted, mix, purpose, scope)
         estimate = Estimate.of(self, columns, values, covariance, np.eye(columns.shape[1]))
         sizes = self._sizes_behind(columns, fitted, mix) if self._is_joint else None
-        return replace(estimate, findings=findings, sizes=sizes)
+        pool = partial(self._pooling, fitted, mix)
+        return replace(estimate, pool=pool, findings=findings, sizes=sizes)
+
+    def pooling(self, columns: Floats, parts: Covariance) -> StrataPooling:
+        return self._pooling(self._overall, columns)
+
+    def _pooling(self, fitted: LevelContrasts, mix: Floats) -> StrataPooling:
+        ties = self.diagnostics.tied_pairs.mean(axis=0)
+        return StrataPooling(self._one_way, fitted, mix, self.effects, ties)
 
     def _sizes_behind(self, columns: Floats, fitted: LevelContrasts, mix: Floats) -> Floats:
         """[effects, k]: as many subjects in one stratum would give a level its precision."""
@@ -169,14 +178,16 @@ class ConditionalModel:
         sizes = divide(columns**2, variances * (columns != 0), np.inf)
         return np.minimum(sizes, self.diagnostics.sizes.reshape(-1, 1))
 
-    def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
-        fitted, mix = self._fitted(basis, "joint")
-        covariance = fitted.null_covariance(mix, "joint").total[None]
+    def resampler(
+        self, basis: Floats, scheme: Scheme, scope: Scope = "joint"
+    ) -> Resampler[Redrawn]:
+        fitted, mix = self._fitted(basis, scope)
+        covariance = fitted.null_covariance(mix, scope).total[None]
         shape = (-1, self._batching.size, len(mix))
         return fitted.resampler().then(lambda sums: (sums.reshape(shape) @ mix, covariance))
 
 
 def _covariance(fitted: LevelContrasts, mix: Floats, purpose: Purpose, scope: Scope) -> Covariance:
-    if purpose == "general":
-        return fitted.general_covariance(mix)
+    if purpose in ("general", "residual"):
+        return fitted.general_covariance(mix, is_residual=purpose == "residual")
     return fitted.null_covariance(mix, scope)

@@ -16,7 +16,7 @@ from ..diagnostics import Diagnostics
 from ..estimate import CovarianceTraits, Estimate
 from ..estimator import FitOptions, Purpose, Redrawn, Scope, check_effect_count
 from .regression import Regression
-from .sandwich import Ranks, Sandwich
+from .sandwich import Ranks, Sandwich, SandwichPooling
 
 
 class LinearModel:
@@ -108,7 +108,13 @@ class LinearModel:
         estimate = Estimate.of(self, columns, values, sandwich, np.eye(columns.shape[1]))
         return replace(estimate, findings=[BorrowedVariance()]) if sandwich.borrows else estimate
 
-    def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
+    def pooling(self, columns: Floats, parts: Covariance) -> SandwichPooling:
+        assert isinstance(parts, Sandwich)
+        return SandwichPooling(parts, columns.shape[1])
+
+    def resampler(
+        self, basis: Floats, scheme: Scheme, scope: Scope = "joint"
+    ) -> Resampler[Redrawn]:
         raise NotImplementedError
 
 

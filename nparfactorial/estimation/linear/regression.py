@@ -11,7 +11,7 @@ from ...errors import DesignError, in_prose
 from ...labels.column_names import as_typed
 from ...numerics.arrays import Bools, Floats, Ints, grams, varies_inside
 from ...numerics.satterthwaite import matched_df
-from ..covariance import DesignDf
+from ..pooling import DesignDf
 from .covariate_columns import CovariateColumns
 from .degrees_of_freedom import Spread, single_spreads, spread_of
 from .least_squares import LeastSquares

@@ -16,14 +16,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ... import thresholds
 from ...limits import FEWER_ENDPOINTS, check_entries
 from ...numerics.arrays import (
     Floats,
     Ints,
+    add_up,
     chunks,
     diagonals,
-    divide,
     for_rows,
     grams,
     totals,
@@ -31,8 +30,9 @@ from ...numerics.arrays import (
 )
 from ...numerics.matrices import projected, span_of
 from ..batching import Batching
-from ..covariance import Covariance, DesignDf, Moderation
+from ..covariance import Covariance
 from ..effects import NO_TENDENCY, ROUNDING
+from ..pooling import DesignDf, Pooled, Pooling, kurtosis_of, unless_exact_fit
 from ..ranking import order_inside
 from .regression import Regression
 
@@ -180,49 +180,59 @@ class Sandwich(Covariance):
         df[is_used] = self._regression.single_df(self._span @ pieces.swapaxes(0, 1)[:, is_used])
         return df.min(axis=0)
 
-    def moderation(self, df: Floats, each: bool) -> Moderation:
-        """Ties, or a few large residuals, can leave the sandwich far too small by chance.
+    @cached_property
+    def _weights(self) -> Floats:
+        return self._regression.least_squares.basis @ self._span
 
-        With the chance tau of a tie, and the kurtosis kappa of the units' terms, the pooled
-        covariance counts as nu = max(2 tau / (1 - tau), kappa - 3) degrees of freedom. It gets the
-        weight nu / (nu + df) where it is the larger, and none otherwise: lowering V is liberal.
-        """
+    def pooled(self) -> Pooled:
         ranks = self._ranks
-        regression = self._regression
-        weights = regression.least_squares.basis @ self._span
+        pooled = self._regression.pooled
 
-        def pooled_from(components: Floats) -> Floats:
-            return self._of_columns(regression.pooled.covariance(components, weights, slice(None)))
+        def covariance_from(components: Floats) -> Floats:
+            return self._of_columns(pooled.covariance(components, self._weights, slice(None)))
 
-        def sizes(covariance: Floats) -> Floats:
-            return diagonals(covariance) if each else traces(covariance)[:, None]
+        covariance = covariance_from(ranks.components)
+        if not diagonals(covariance).all():
+            total = covariance_from(ranks.total_components)
+            covariance = unless_exact_fit(covariance, diagonals(total))
+        return Pooled(covariance, pooled.df, ranks.ties)
 
-        pooled = pooled_from(ranks.components)
-        by_ties = divide(2 * ranks.ties, 1 - ranks.ties, 0.0)[:, None]
-        prior = np.maximum(by_ties, self._kurtosis(weights, each) - 3)
-        weight = prior / (prior + df) * (sizes(self.total) < sizes(pooled) * (1 - 1e-9))
-        weight[weight < thresholds.LEAST_MODERATION] = 0
-        weight[sizes(self.total) == 0] = 1
-        if (is_exact_fit := diagonals(pooled) == 0).any():
-            diagonals(pooled)[is_exact_fit] = diagonals(pooled_from(ranks.total_components))[
-                is_exact_fit
-            ]
-        return Moderation(weight * (sizes(pooled) > 0), pooled, regression.pooled.df)
-
-    def _kurtosis(self, weights: Floats, each: bool) -> Floats:
-        """[batch, k or 1]: of the units' terms, each over the size that the design gives it."""
+    def kurtosis(self, each: bool) -> Floats:
         units = self._regression.units
         pieces = self._mix.reshape(self._ranks.batching.joined, -1, self._mix.shape[1])
         k = pieces.shape[2]
         kurtosis = []
         for part in chunks(k, self._ranks.scores.size) if each else [slice(None)]:
             squares = (self._terms @ self._mix[:, part]) ** 2
-            shares = sum(units.sums((weights @ piece[:, part]) ** 2, 0) for piece in pieces)
+            shares = add_up(units.sums((self._weights @ p[:, part]) ** 2, 0) for p in pieces)
             if not each:
                 squares = squares.sum(axis=2, keepdims=True)
-                shares = np.sum(shares, axis=1, keepdims=True)
-            counts = shares > 1e-9 * np.sum(shares, axis=0)
-            ratios = squares * divide(counts, shares, 0.0)
-            fourth = (ratios**2).sum(axis=1) * counts.sum(axis=0)
-            kurtosis.append(divide(fourth, ratios.sum(axis=1) ** 2, 0.0))
+                shares = shares.sum(axis=1, keepdims=True)
+            kurtosis.append(kurtosis_of(squares, shares))
         return np.hstack(kurtosis)
+
+
+class SandwichPooling(Pooling):
+    """Of the sandwich's own columns."""
+
+    def __init__(self, sandwich: Sandwich, n_columns: int) -> None:
+        self._sandwich = sandwich
+        self._identity = np.eye(n_columns)
+
+    @property
+    def unit_variances(self) -> Floats:
+        return self._sandwich.unit_variances(self._identity)[None]
+
+    def design_df(self, n_columns: int | None = None) -> DesignDf:
+        return self._sandwich.design_df(self._identity[:, :n_columns])
+
+    @cached_property
+    def single_df(self) -> Floats:
+        return self._sandwich.single_df(self._identity)[None]
+
+    @cached_property
+    def pooled(self) -> Pooled:
+        return self._sandwich.pooled()
+
+    def kurtosis(self, each: bool) -> Floats:
+        return self._sandwich.kurtosis(each)

@@ -1,6 +1,7 @@
 """The effects, and the pairwise effects, of several completed tables as one."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +11,15 @@ from ...numerics.arrays import Floats, Ints, add_up, divide, squared_norms
 from ...numerics.satterthwaite import matched_df
 from ...options import UNSAMPLED
 from ...resampling.engine import Resampler, Scheme
-from ..covariance import Covariance, DesignDf
+from ..cells.cell_pooling import CellPooling
+from ..covariance import Covariance
 from ..diagnostics import Diagnostics
 from ..effects import NO_TENDENCY
 from ..estimate import CovarianceTraits, Estimate
 from ..estimator import Estimator, Purpose, Redrawn, Scope
+from ..linear.sandwich import Sandwich
 from ..pairs.pair_effects import PairEffects
+from ..pooling import DesignDf, Pooling
 from .rubins_rules import RubinsRules
 
 
@@ -23,41 +27,56 @@ class PooledCovariance(Covariance):
     """By Rubin's rules, for a batch of one. The first table gives the complete data's df."""
 
     def __init__(self, parts: Sequence[Covariance], estimates: Floats) -> None:
-        self._first = parts[0]
+        self.first = parts[0]
         self._rules = RubinsRules(estimates)
         within = add_up(part.total for part in parts) / len(parts)
         super().__init__(self._rules.covariance(within))
 
     def imputation_df(self, basis: Floats) -> float:
+        squares = squared_norms(basis.T @ self.first.total @ basis)
+        complete_df = divide(squares, self.first.trace_spread(basis), np.inf).clip(1)
+        return self.df_together(basis, complete_df)
+
+    def df_together(self, basis: Floats, complete_df: Floats | float) -> float:
         """For the columns together, variances become traces."""
-        squares = squared_norms(basis.T @ self._first.total @ basis)
-        complete_df = divide(squares, self._first.trace_spread(basis), np.inf).clip(1)
         added = self._rules.of_columns(basis).added_variances.sum()
         return self._rules.df(added, _variances(self, basis).sum(), complete_df).item()
 
-    def design_df(self, basis: Floats) -> DesignDf:
-        added = self._rules.of_columns(basis).added_variances.sum()
-        total = _variances(self, basis).sum()
-        complete = self._first.design_df(basis)
-        return DesignDf._make(self._rules.df(added, total, df).item() for df in complete)
-
-    def single_df(self, contrasts: Floats) -> Floats:
+    def df_of_each(self, contrasts: Floats, complete_df: Floats) -> Floats:
+        """[batch, k]"""
         added = self._rules.of_columns(contrasts).added_variances
-        total = _variances(self, contrasts)[0]
-        return self._rules.df(added, total, self._first.single_df(contrasts))
-
-    def unit_variances(self, contrasts: Floats) -> Floats:
-        return self._first.unit_variances(contrasts)
+        return self._rules.df(added, _variances(self, contrasts), complete_df)
 
     def trace_spread(self, basis: Floats) -> Floats:
         return squared_norms(basis.T @ self.total @ basis) / self.imputation_df(basis)
 
     def contrast_spread(self, contrasts: Floats) -> Floats:
-        spread = self._first.contrast_spread(contrasts)
-        complete_df = matched_df(_variances(self._first, contrasts), spread).clip(1)
-        added = self._rules.of_columns(contrasts).added_variances
-        total = _variances(self, contrasts)
-        return total**2 / self._rules.df(added, total, complete_df)
+        spread = self.first.contrast_spread(contrasts)
+        complete_df = matched_df(_variances(self.first, contrasts), spread).clip(1)
+        return _variances(self, contrasts) ** 2 / self.df_of_each(contrasts, complete_df)
+
+
+class _ImputedSandwich(Pooling):
+    """The linear model's degrees of freedom, less what imputing costs."""
+
+    def __init__(self, covariance: PooledCovariance, columns: Floats) -> None:
+        assert isinstance(covariance.first, Sandwich)
+        self._first = covariance.first
+        self._covariance = covariance
+        self._columns = columns
+
+    @property
+    def unit_variances(self) -> Floats:
+        return self._first.unit_variances(self._columns)[None]
+
+    def design_df(self, n_columns: int | None = None) -> DesignDf:
+        basis = self._columns[:, :n_columns]
+        complete = self._first.design_df(basis)
+        return DesignDf._make(self._covariance.df_together(basis, df) for df in complete)
+
+    @cached_property
+    def single_df(self) -> Floats:
+        return self._covariance.df_of_each(self._columns, self._first.single_df(self._columns))
 
 
 def _variances(covariance: Covariance, columns: Floats) -> Floats:
@@ -143,7 +162,19 @@ class PooledModel:
         values = self.effects.reshape(1, -1) @ columns
         return Estimate.of(self, columns, values, self.covariance(purpose))
 
-    def resampler(self, basis: Floats, scheme: Scheme) -> Resampler[Redrawn]:
+    def pooling(self, columns: Floats, parts: Covariance) -> Pooling:
+        assert isinstance(parts, PooledCovariance)
+        if self.traits.has_design_df:
+            return _ImputedSandwich(parts, columns)
+        first = self._first.pooling(columns, parts.first)
+        assert isinstance(first, CellPooling)
+        return replace(
+            first, diagnostics=self.diagnostics, under_null=lambda: self.covariance("null")
+        )
+
+    def resampler(
+        self, basis: Floats, scheme: Scheme, scope: Scope = "joint"
+    ) -> Resampler[Redrawn]:
         raise NotImplementedError
 
 

@@ -74,6 +74,17 @@ class ComparisonOptions:
         return evidence(statistic, self.sign)
 
 
+class ContrastFamily(NamedTuple):
+    labels: list[Label]
+    columns: Floats  # [effects, k]
+    reach: Floats  # [k]: how far each can lie from 0
+    part: Ints  # [k]: a number for each endpoint and slice
+
+    def only(self, kept: Bools) -> "ContrastFamily":
+        labels = list(compress(self.labels, kept))
+        return ContrastFamily(labels, self.columns[:, kept], self.reach[kept], self.part[kept])
+
+
 class Levels(NamedTuple):
     """Of the term, in one slice."""
 

@@ -6,11 +6,12 @@ from ...estimation.effects import NO_TENDENCY
 from ...estimation.pairs.pair import NET
 from ...estimation.pairs.pair_effects import PairEffects
 from ...numerics.arrays import Floats, divide
-from ...numerics.tails import t_on_other_df
+from ...numerics.tails import t_isf, t_on_other_df, t_tail
 from ...options import PairInterval
 from ..small_sample.degrees_of_freedom import for_ranks
 from ..small_sample.score_variance import Cells, ScoreVariance
-from ..wald_step import IDENTITY, Logit, Pivot, Wald, Wilson
+from ..wald_step import IDENTITY, Logit, Pivot, Wald, Wilson, evidence
+from .pair_permutation import PermutedPair
 
 _NOISE = 1e-12
 
@@ -40,6 +41,15 @@ class PairPivot(Pivot):
         by_wilson = self._wilson.limit(side, critical)
         return np.where(self.is_flat, by_wilson, self._wald.limit(side, critical)).clip(0, 1)
 
+    def normal_scores(self, sign: int) -> Floats:
+        """The evidence of each, on the scale of the maximum over the family."""
+        return t_on_other_df(evidence(self.statistic, sign), self.df, np.inf)
+
+    def bounds(self, critical: float, sign: int) -> Floats:
+        """[2, pairs], from a critical value on the normal scale."""
+        each = t_on_other_df(np.full(len(self.df), critical), np.inf, self.df)
+        return self.limits(each, sign, ends=(0, 1))
+
 
 class SmallSamplePairPivot(PairPivot):
     """On few degrees of freedom, and also with the variance that the value would itself give."""
@@ -56,7 +66,7 @@ class SmallSamplePairPivot(PairPivot):
         self._wald_df = divide(self.df, np.where(self.is_flat, 0, centrality), np.inf)
         self._effect = (NO_TENDENCY + NET @ pairs.shares).clip(0, 1)
         dependent = pairs.effect_variance if is_dependent else None
-        self._score = ScoreVariance(self._cells(), np.ones(pairs.sizes.shape), True, dependent)
+        self._score = ScoreVariance(self._cells(), np.ones(pairs.sizes.shape), dependent)
 
         by_wald = t_on_other_df(abs(self.statistic), self._wald_df, self.df)
         by_score = self._score.statistic(self._effect - NO_TENDENCY, pairs.effect_variance, self.df)
@@ -85,7 +95,70 @@ class SmallSamplePairPivot(PairPivot):
         if not self._of_decided:
             return self._effect + side * margin
         room = 1 - self._effect if side > 0 else self._effect
-        mixed = divide(margin, room, 1.0).clip(0, 1)
+        mixed = divide(margin, room, 1.0).clip(max=1)
         kept = (1 - mixed) * self.pairs.shares.sum(axis=0)
         won = mixed if side > 0 else 0
         return divide(kept * self.pairs.estimate + won, kept + mixed)
+
+
+class PermutedPairPivot(SmallSamplePairPivot):
+    """Some pairs are permuted, with the limits that match their test.
+
+    Ties make a variance depend on the effect in other ways, most of all for rare events. So with
+    them a limit is no nearer than the score variance's, unless it would contradict the test.
+    """
+
+    def __init__(
+        self,
+        pairs: PairEffects,
+        ci: PairInterval,
+        of_decided: bool,
+        is_dependent: bool,
+        permuted: dict[int, PermutedPair],
+        share: float,
+    ) -> None:
+        """`share` is that of the family's pairs in which one level takes part."""
+        super().__init__(pairs, ci, of_decided, is_dependent)
+        self.permuted = permuted
+        self._share = share
+        self._places = np.array(list(permuted))
+        self.statistic[self._places] = [pair.statistic for pair in permuted.values()]
+        self.df[self._places] = self._wald_df[self._places] = np.inf
+
+    def pvalues(self, sign: int = 0) -> Floats:
+        pvalues = super().pvalues(sign)
+        pvalues[self._places] = [pair.pvalue() for pair in self.permuted.values()]
+        return pvalues
+
+    def normal_scores(self, sign: int) -> Floats:
+        scores = super().normal_scores(sign)
+        pvalues = [pair.pvalue(self._share) for pair in self.permuted.values()]
+        scores[self._places] = _normal_scores(np.array(pvalues), sign)
+        return scores
+
+    def least_pvalues(self) -> Floats:
+        """Each by itself, of any arrangement; 0 where that is not known."""
+        least = np.zeros(len(self.df))
+        least[self._places] = [pair.least_pvalue(self._share) for pair in self.permuted.values()]
+        return least
+
+    def bounds(self, critical: float, sign: int) -> Floats:
+        bounds = super().bounds(critical, sign)
+        level = float(t_tail(critical, np.inf, sign))
+        is_tied = self.pairs.shares.sum(axis=0) < 1 - _NOISE
+        for row, side in enumerate((-1, 1)):
+            if side == sign:
+                continue
+            matching = self._effect.copy()
+            matching[self._places] = [
+                pair.limit(side, level, self._share) for pair in self.permuted.values()
+            ]
+            rejects = side * (matching - NO_TENDENCY) < 0
+            matching = self._moved(side, side * (matching - self._effect))
+            wider = side * np.maximum(side * matching, side * bounds[row])
+            bounds[row, self._places] = np.where(is_tied & ~rejects, wider, matching)[self._places]
+        return bounds
+
+
+def _normal_scores(pvalues: Floats, sign: int) -> Floats:
+    return t_isf(pvalues.clip(1e-300, 1 - 1e-12) / (1 if sign else 2), np.inf)

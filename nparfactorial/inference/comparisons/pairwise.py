@@ -1,8 +1,11 @@
 """Mann-Whitney effects and win statistics of pairs of levels, with intervals and adjustment."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ... import thresholds
 from ...design.structure import Design
@@ -21,17 +24,19 @@ from ...findings import (
     UnsharedStrata,
 )
 from ...numerics.arrays import Floats, divide
-from ...numerics.tails import t_isf, t_on_other_df
+from ...numerics.tails import t_isf
 from ...options import Label, Measure
 from ..multiplicity.adjustment import adjusted, adjustment_named, level_of_each
-from ..null_distribution import choose
+from ..null_distribution import NullDistribution, choose
 from ..outcomes import Pairwise, Rows
 from ..records import Call
 from ..small_sample import conditions
 from ..small_sample.interval_support import too_short
 from .comparing import Compared, ComparisonOptions, untested
-from .pair_pivots import PairPivot, SmallSamplePairPivot
+from .pair_pivots import PairPivot, PermutedPairPivot, SmallSamplePairPivot
+from .permutable_pairs import PairRows, permutable_pairs
 from .simultaneous import maximum_test
+from .two_levels import guarded_null
 
 MAX_T = "max-t"
 
@@ -58,17 +63,21 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
     if _has_shapes(call.fit.design):
         call.findings.append(RankedCovariates())
     violations = conditions.of_pairs(published.pairs)
-    null = choose(requested, violations)
-    small = _small_sample_form(call, wanted, published.pairs) if violations.first else None
-    pivot = small if small and null.is_small_sample else published
-    pvalues, critical = _tests(options, adjust, pivot)
+    needs = violations.holds & (published.pairs.thin_shared == 0)
+    rows = permutable_pairs(call.fit, wanted, needs) if needs.any() else {}
+    null = choose(replace(requested, may_permute=True), violations, exchangeable=bool(rows))
+    small = _small_sample_form(call, wanted, published.pairs, rows) if violations.first else None
+    is_replaced = null.kind != "asymptotic"
+    pivot = small if small and is_replaced else published
+    pvalues, critical = _tests(options, adjust, pivot, _covariance(call, wanted, pivot))
     bounds = _bounds(pivot, critical, options.sign)
-    if small and not null.is_small_sample:
+    if small and not is_replaced:
         wide = _bounds(small, critical, options.sign)
         is_low = small.se > thresholds.NOTABLE_ERROR_RATIO * published.se
         biased = _own_pairs(published, small.pairs, labels)
         call.findings.extend(biased or too_short(bounds, wide, violations, labels, is_low))
     call.findings.extend(_remarks(call, pivot, labels))
+    nulls = _nulls(null, pivot)
 
     estimate, derivative = _as_measure(options.measure, pivot.pairs.estimate)
     lower, upper = _as_measure(options.measure, bounds)[0]
@@ -77,7 +86,7 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
     strata = [design.strata, *(design.factors[i] for i in stratifying(design, varying))]
     return Pairwise(
         call,
-        null,
+        nulls[0],
         Rows(compared.names, labels, table),
         compared.term,
         compared.letters(table["pvalue"]),
@@ -85,6 +94,7 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
         adjust,
         _counts(call, pivot.pairs, compared.names, labels),
         " and ".join(factor.name for factor in strata if factor),
+        of_parts=nulls,
     )
 
 
@@ -123,25 +133,70 @@ def _unbalanced(call: Call[ComparisonOptions], compared: Compared) -> list[Findi
 
 
 def _small_sample_form(
-    call: Call[ComparisonOptions], wanted: PairsWanted, pairs: PairEffects
+    call: Call[ComparisonOptions],
+    wanted: PairsWanted,
+    pairs: PairEffects,
+    rows: dict[int, PairRows],
 ) -> PairPivot:
     is_dependent = call.fit.design.subject is not None or bool(pairs.thin_shared.any())
     if pairs.own.any() or pairs.thin_shared.any():
         pairs = call.fit.pair_effects(wanted._replace(without_own_pairs=True))
-    return SmallSamplePairPivot(pairs, call.options.ci, wanted.of_decided, is_dependent)
+    form = (pairs, call.options.ci, wanted.of_decided, is_dependent)
+    if not rows:
+        return SmallSamplePairPivot(*form)
+    permuted = {place: each.permuted(call.fit, call.options.sign) for place, each in rows.items()}
+    return PermutedPairPivot(*form, permuted, _share_of_a_level(wanted))
+
+
+def _share_of_a_level(wanted: PairsWanted) -> float:
+    """The largest share of its slice's pairs that one level is in, if their maximum is tested."""
+    if not wanted.joint:
+        return 1.0
+    sides = np.array(wanted.pairs)
+    degrees = np.bincount(sides.ravel())
+    links = sparse.coo_array((np.ones(len(sides)), tuple(sides.T)), (len(degrees),) * 2)
+    part = connected_components(links, directed=False)[1]
+    return float(divide(degrees, np.bincount(part, degrees)[part] / 2, 0.0).max())
+
+
+def _nulls(null: NullDistribution, pivot: PairPivot) -> list[NullDistribution]:
+    if not isinstance(pivot, PermutedPairPivot):
+        return [null]
+    nulls = [guarded_null(pair, null) for pair in pivot.permuted.values()]
+    if len(nulls) < np.count_nonzero(~np.isnan(pivot.statistic)):
+        nulls.append(replace(null, kind="small-sample"))
+    return list({null.kind: null for null in nulls}.values())
+
+
+def _covariance(call: Call, wanted: PairsWanted, pivot: PairPivot) -> Floats:
+    """Of the estimates, or empty. Few subjects estimate it badly, and not at all without overlap.
+
+    So permuted pairs of one endpoint take that of equal distributions, times 12: 1 / n for a level
+    that two of them share, and 1 / n + 1 / m + 1 / (n m) for a pair itself.
+    """
+    pairs = pivot.pairs
+    if not pairs.covariance.size:
+        return pairs.covariance
+    design = call.fit.design
+    is_plain = len(design.endpoints) == 1 and design.subject is None
+    if not (is_plain and isinstance(pivot, PermutedPairPivot)):
+        return np.where(np.outer(~pivot.is_flat, ~pivot.is_flat), pairs.covariance, 0)
+    roots = np.sqrt(np.nan_to_num(1 / pairs.sizes))
+    loadings = np.zeros((len(wanted.pairs), np.max(wanted.pairs) + 1))
+    np.put_along_axis(loadings, np.array(wanted.pairs), roots.T * [-1, 1], axis=1)
+    return loadings @ loadings.T + np.diag(roots.prod(axis=0) ** 2)
 
 
 def _tests(
-    options: ComparisonOptions, adjust: str, pivot: PairPivot
+    options: ComparisonOptions, adjust: str, pivot: PairPivot, covariance: Floats
 ) -> tuple[dict[str, Floats], float]:
     """The p-values, and the intervals' critical value on the normal scale."""
     sign = options.sign
     alpha = options.alpha
     raw = pivot.pvalues(sign)
-    if pivot.pairs.covariance.size:
-        normal = t_on_other_df(options.evidence(pivot.statistic), pivot.df, np.inf)
-        covariance = np.where(np.outer(~pivot.is_flat, ~pivot.is_flat), pivot.pairs.covariance, 0)
-        pvalues, critical = maximum_test(normal, covariance, np.inf, sign, alpha)
+    if covariance.size:
+        scores = pivot.normal_scores(sign)
+        pvalues, critical = maximum_test(scores, covariance, np.inf, sign, alpha)
     else:
         pvalues = adjusted(raw, adjust, alpha)
         level = level_of_each(adjust, alpha, int((~np.isnan(raw)).sum())) or alpha
@@ -152,8 +207,7 @@ def _tests(
 def _bounds(pivot: PairPivot, critical: float, sign: int) -> Floats:
     """[2, pairs], from a critical value on the normal scale."""
     estimate = pivot.pairs.estimate
-    each = t_on_other_df(np.full(len(estimate), critical), np.inf, pivot.df)
-    lower, upper = np.where(np.isnan(estimate), np.nan, pivot.limits(each, sign, ends=(0, 1)))
+    lower, upper = np.where(np.isnan(estimate), np.nan, pivot.bounds(critical, sign))
     if critical < 0:  # a one-sided interval of under 50 % does leave out its estimate
         return np.array([lower, upper])
     # Rounding must not leave a limit short of an estimate of 0 or 1, whose odds are extreme.
@@ -186,7 +240,10 @@ def _remarks(call: Call[ComparisonOptions], pivot: PairPivot, labels: list[Label
     remarks = untested(labels, unconnected=is_unconnected, tied=is_lost & ~is_unconnected)
     if is_unconnected.any() and call.fit.choice.is_linear:
         remarks.append(OnlyByModel(str(call.options.term)))
-    if bounded := list(compress(labels, pivot.is_flat & ~is_lost)):
+    is_bounded = pivot.is_flat & ~is_lost
+    if isinstance(pivot, PermutedPairPivot):
+        is_bounded[list(pivot.permuted)] = False
+    if bounded := list(compress(labels, is_bounded)):
         remarks.append(BoundedVariance(bounded))
     if most := int(pairs.unshared[~is_unconnected].max(initial=0)):
         remarks.append(UnsharedStrata(most))

@@ -1,19 +1,26 @@
 """Simultaneous intervals and tests for a family of contrasts of the effects."""
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 from scipy.linalg import block_diag
 
 from ...errors import DesignError
-from ...findings import CovTypeUnused
+from ...findings import CovTypeUnused, FlatComparisons, SharedVariance
+from ..null_distribution import NullDistribution, choose
 from ..outcomes import Comparisons, Rows
 from ..records import Call
-from .comparing import Compared, ComparisonOptions
-from .linear_family import ContrastFamily, linear_family
-from .simultaneous import simultaneous
+from ..small_sample import conditions
+from .comparing import Compared, ComparisonOptions, ContrastFamily
+from .linear_family import linear_family
+from .shared_variance import shared_variances, tested_with
+from .simultaneous import Simultaneous, simultaneous
+from .two_levels import has_two_exchangeable_levels, two_levels
 
 
 def posthoc_tests(call: Call[ComparisonOptions]) -> Comparisons:
-    """They take the general covariance under any hypothesis, so intervals and p-values agree."""
+    """Intervals and p-values share their variances, so they agree."""
     requested = call.requested_null()
     if call.options.adjust is not None:
         raise DesignError(
@@ -28,8 +35,7 @@ def posthoc_tests(call: Call[ComparisonOptions]) -> Comparisons:
     if call.fit.estimator.traits.has_design_df:
         tested = linear_family(call, requested, family)
     else:
-        estimate = call.estimate(family.columns, "general", "each")
-        tested = simultaneous(call, requested, estimate, family.labels)
+        tested = _of_cells(call, requested, family)
     return Comparisons(
         call,
         tested.null,
@@ -41,6 +47,26 @@ def posthoc_tests(call: Call[ComparisonOptions]) -> Comparisons:
         tested.is_transformed,
         tested.hypothesis,
     )
+
+
+def _of_cells(
+    call: Call[ComparisonOptions], requested: NullDistribution, family: ContrastFamily
+) -> Simultaneous:
+    """As published they take the general covariance, under any hypothesis."""
+    fit = call.fit
+    estimate = call.estimate(family.columns, "general", "each")
+    is_pair = len(family.labels) == 1 and has_two_exchangeable_levels(fit) and fit.varies.all()
+    violations = conditions.of_family(fit, estimate)
+    null = choose(replace(requested, may_permute=True), violations, exchangeable=is_pair)
+    if null.permutes:
+        return two_levels(call, null, family.columns)
+    if not null.is_small_sample or fit.options.hypothesis == "H0p":
+        return simultaneous(call, null, estimate, family.labels)
+    used = shared_variances(call, family)
+    if flat := list(compress(family.labels, used.variances[0] == 0)):
+        call.findings.append(FlatComparisons(flat, vary_under_null=False))
+    call.findings.append(SharedVariance())
+    return tested_with(call, null, used, family)._replace(hypothesis="H0F")
 
 
 def _family(call: Call, compared: Compared) -> ContrastFamily:

@@ -11,9 +11,8 @@ from ...numerics.maximum import Maximum
 from ...numerics.quadratic_forms import correlation_of
 from ...numerics.tails import t_on_other_df
 from ...options import Label, NullHypothesis
-from ..null_distribution import NullDistribution, choose
+from ..null_distribution import NullDistribution
 from ..records import Call
-from ..small_sample import conditions
 from ..small_sample.degrees_of_freedom import contrast_df
 from ..small_sample.score_variance import ScoreVariance, WaldAndScore
 from ..wald_step import Fisher, Pivot, Wald
@@ -31,7 +30,7 @@ class Simultaneous(NamedTuple):
 
 def simultaneous(
     call: Call[ComparisonOptions],
-    requested: NullDistribution,
+    null: NullDistribution,
     estimate: Estimate,
     labels: list[Label],
 ) -> Simultaneous:
@@ -39,14 +38,13 @@ def simultaneous(
 
     Each contrast has a Wald statistic on Fisher's scale. Their maximum is referred to the
     multivariate t with the contrasts' correlation and their least degrees of freedom. In the
-    small-sample form each is made normal by its own degrees of freedom.
+    small-sample form of H0p, each is made normal by its own degrees of freedom.
     """
     fit = call.fit
     options = call.options
     general = estimate.variances[0]
     covariance, df = _with_null_variances(call, estimate)
     se = np.sqrt(covariance.diagonal())
-    null = choose(requested, conditions.of_family(fit, estimate))
     if null.is_small_sample:
         df = contrast_df(estimate.diagnostics, estimate.columns**2, df, estimate.sizes)[0]
     else:
@@ -58,7 +56,7 @@ def simultaneous(
     wald = Wald(estimate.values, se, df, 0.0, Fisher(reach), ~has_null_variance)
     pivot: Pivot = wald
     if null.is_small_sample:
-        score = ScoreVariance.of(fit, estimate.columns, general=True, sizes=estimate.sizes)
+        score = ScoreVariance.of(fit, estimate.columns, estimate.sizes)
         pivot = WaldAndScore(wald, score, estimate.variances)
     tested = adjusted_family(options, null, pivot, estimate.values[0], covariance, reach)
     return tested._replace(is_transformed=bool(wald.is_transformed.any()))

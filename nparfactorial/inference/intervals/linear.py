@@ -22,7 +22,7 @@ from ...options import Label
 from ..endpoints.in_batches import Columns
 from ..null_distribution import NullDistribution, choose
 from ..small_sample.interval_support import too_short
-from ..small_sample.moderated import moderated_columns, single_df
+from ..small_sample.moderated import Moderation, single_df
 from ..small_sample.violations import Violations
 from ..wald_step import Link, Wald
 
@@ -97,7 +97,7 @@ def _figures(fit: Fit, rows: Floats, findings: list[Finding]) -> Floats:
         )
         usual = (estimate.values, estimate.variances, single_df(estimate))
         figures[..., part] = np.reshape(
-            [*usual, *moderated_columns(estimate)[:2]], (5, n_endpoints, -1)
+            [*usual, *Moderation().each(estimate)[:2]], (5, n_endpoints, -1)
         )
         findings += [finding for finding in estimate.findings if finding not in findings]
     findings += [

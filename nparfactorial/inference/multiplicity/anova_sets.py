@@ -6,8 +6,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...errors import DesignError, listing
-from ...estimation.covariance import DesignDf
 from ...estimation.estimator import Redrawn
+from ...estimation.pooling import DesignDf
 from ...numerics.arrays import Bools, Floats, Ints, chunks, diagonals, divide
 from ...numerics.quadratic_forms import anova_form
 from ...numerics.satterthwaite import matched_df
@@ -17,12 +17,11 @@ from ...resampling.engine import Resampler, Scheme
 from ..hypotheses import term_hypotheses
 from ..null_distribution import NullDistribution
 from ..omnibus.anova_type import AnovaType
-from ..omnibus.linear_terms import LinearAnovaType, corrected_df
 from ..omnibus.term_statistics import TermOptions
 from ..omnibus.terms import anova_type_of, no_variance
 from ..pvalues import Statistic, all_draws_agree, pvalues_of
 from ..records import Call
-from ..small_sample.degrees_of_freedom import anova_df
+from ..small_sample.degrees_of_freedom import anova_df, corrected_df
 from .endpoint_sets import SetResults, SetTests, Tested
 from .step_down import maximum_tests, strongest_first
 
@@ -112,28 +111,22 @@ class AnovaSets(_OfOneTerm):
         kept = self.endpoints
         p = len(self.fit.codes)
         r = estimate.n_columns // p
-        covariance = estimate.covariance
-        term = self._statistic
-        gain = 1.0
-        if self.null.is_small_sample and isinstance(term, LinearAnovaType):
-            covariance = term.moderated.covariance
-            gain = term.moderated.gain.item()
-        elif self.null.is_small_sample:  # one endpoint's loss cannot make up for another's gain
-            score = term.score_variance()
-            covariance = score.raised(estimate.values, covariance, offsets=False)
+        values, covariance, gain = estimate.values, estimate.covariance, np.ones(1)
+        if self.null.is_small_sample:
+            values, covariance, gain = self._statistic.moderated[:3]
         products = (covariance**2).reshape(p, r, p, r).sum(axis=(1, 3))[np.ix_(kept, kept)]
         table = np.full((3, len(members)), np.inf)
         statistic, df_num, df_denom = table
         for chunk in chunks(len(members), 32):
             sets = members[chunk].astype(float)
-            squares, traces = self._sums((estimate.values[None], covariance[None]), sets)
+            squares, traces = self._sums((values[None], covariance[None]), sets)
             statistic[chunk] = squares / traces
             df_num[chunk] = matched_df(traces, (sets @ products * sets).sum(axis=1), np.nan)
-        if isinstance(term, LinearAnovaType):
+        if self.null.is_small_sample or estimate.traits.has_design_df:
             sizes = members.sum(axis=1)
             # Those of a set depend only on the number of its endpoints.
-            first = (estimate.loadings[:, : r * size] for size in range(1, len(kept) + 1))
-            by_size = gain * np.reshape(list(map(estimate.parts.design_df, first)), (-1, 2))
+            first = (estimate.pooling.design_df(r * size) for size in range(1, len(kept) + 1))
+            by_size = gain * np.reshape([np.hstack(df) for df in first], (-1, 2))
             table[1:] = corrected_df(df_num, DesignDf(*by_size[sizes - 1].T), r * sizes)
             return table
         if self._call.options.df_denom == "finite":
@@ -141,7 +134,7 @@ class AnovaSets(_OfOneTerm):
             df_denom[:] = [
                 estimate.trace_df(np.isin(endpoint, kept[row])).item() for row in members
             ]
-        if self.null.is_small_sample or estimate.traits.strata_are_units:
+        if estimate.traits.strata_are_units:
             rank = r * members.sum(axis=1)
             table[1:] = anova_df(
                 df_num, df_denom, self._statistic.design_df(), rank, is_profile=True

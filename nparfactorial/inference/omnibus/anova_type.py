@@ -5,13 +5,14 @@ import numpy as np
 from ... import thresholds
 from ...estimation.effects import ROUNDING
 from ...estimation.fit import Fit
+from ...estimation.pooling import DesignDf
 from ...estimation.ranking import order_inside
 from ...numerics.arrays import Bools, Floats, centre_weighted, sums_by
 from ...numerics.quadratic_forms import anova_form, box_df
 from ...numerics.satterthwaite import satterthwaite_df
 from ...numerics.tails import f_isf, f_sf
 from ..small_sample import conditions
-from ..small_sample.degrees_of_freedom import anova_df, design_df
+from ..small_sample.degrees_of_freedom import anova_df, corrected_df, design_df
 from ..small_sample.violations import Violations
 from .term_statistics import TermRow, TermStatistic
 
@@ -48,13 +49,13 @@ class AnovaType(TermStatistic):
             }
         )
 
-    def small_sample(self, among: Bools) -> TermRow:
-        """With the score variance at zero, and degrees of freedom that the design caps."""
-        estimate = self.estimate
-        covariance = self.score_variance().raised(estimate.values, estimate.covariance)
-        f1, f0 = self._capped_df(box_df(covariance), estimate.trace_df(), self.design_df())
-        statistic = anova_form(estimate.values, covariance)
-        return TermRow({"statistic": statistic, "df_num": f1, "df_denom": f0})
+    def on_design_df(
+        self, values: Floats, covariance: Floats, df: DesignDf, among: Bools
+    ) -> TermRow:
+        """F = b'b / tr V, against F(f, f0 f / q). If balanced, it is the usual F of ranks."""
+        f, df_denom = corrected_df(box_df(covariance), df, self.estimate.n_columns)
+        statistic = anova_form(values, covariance)
+        return TermRow({"statistic": statistic, "df_num": f, "df_denom": df_denom})
 
     def df_violations(self, published: TermRow) -> Violations:
         f1 = published.columns["df_num"]

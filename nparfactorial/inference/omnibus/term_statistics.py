@@ -2,21 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import thresholds
 from ...estimation.estimate import Estimate
+from ...estimation.pooling import DesignDf
 from ...findings import Finding
 from ...numerics.arrays import Bools, Floats
-from ...numerics.matrices import weighted_gram
 from ...options import Contrast, Denominator, Factors
 from ..hypotheses import Hypothesis
 from ..null_distribution import NullDistribution, choose
 from ..records import Call
 from ..small_sample import conditions
-from ..small_sample.score_variance import ScoreVariance
+from ..small_sample.heavy_ties import covariance_for_heavy_ties
+from ..small_sample.moderated import Moderated, Moderation, scaled_df
 from ..small_sample.violations import Violations
 
 ALL_TESTS = np.array(True)
@@ -66,7 +68,15 @@ class TermStatistic(ABC):
     def published(self, among: Bools) -> TermRow: ...
 
     @abstractmethod
-    def small_sample(self, among: Bools) -> TermRow: ...
+    def on_design_df(
+        self, values: Floats, covariance: Floats, df: DesignDf, among: Bools
+    ) -> TermRow:
+        """The linear model's test, of contrasts that are uncorrelated and alike if errors are."""
+
+    def small_sample(self, among: Bools) -> TermRow:
+        small = self.moderated
+        df = scaled_df(self.estimate.pooling.design_df(), small.gain)
+        return self.on_design_df(small.values, small.covariance, df, among)
 
     @abstractmethod
     def df_violations(self, published: TermRow) -> Violations:
@@ -99,6 +109,8 @@ class TermStatistic(ABC):
             violations |= self.df_violations(published)
         if not requested.resamples:
             violations |= conditions.of_far_tails(fit, requested.screened, self.holds_in_far_tails)
+        if not violations.holds.all():
+            violations |= conditions.of_few_values(self.estimate, each=False)
         return violations
 
     def _may_permute(self, requested: NullDistribution) -> bool:
@@ -118,20 +130,7 @@ class TermStatistic(ABC):
         return has_few_effects and fit.n_values <= thresholds.MOST_PERMUTED_VALUES
 
     def pooled_covariance(self, null: NullDistribution) -> Floats | None:
-        """K' diag((1 - ties) / (12 n_c)) K, which a permuted statistic also has to stand up to.
-
-        Otherwise the many permutations that leave a small cell constant would outdo any real
-        effect. It is zero for the tests of the batch whose ties are light, and None if all are.
-        """
-        if not null.guards_against_ties or self.estimate.traits.is_exact:
-            return None
-        diagnostics = self.estimate.diagnostics
-        coarsest = diagnostics.column(diagnostics.coarseness).max(axis=1, keepdims=True)
-        is_heavy = coarsest >= thresholds.HEAVY_TIES
-        if not is_heavy.any():
-            return None
-        variances = diagnostics.column((1 - diagnostics.ties) / 12 / diagnostics.sizes)
-        return weighted_gram(self.estimate.columns, variances * is_heavy)
+        return covariance_for_heavy_ties(self.estimate) if null.guards_against_ties else None
 
     def _also_against(self, pooled: Floats, published: TermRow) -> TermRow:
         """The lesser statistic. Without a variance of its own, a test takes the pooled one's df."""
@@ -143,8 +142,8 @@ class TermStatistic(ABC):
             row = published.where(estimate.varies, with_pooled.published(~estimate.varies))
         return row._replace(columns=row.columns | {"statistic": lesser})
 
-    def score_variance(self) -> ScoreVariance:
+    @cached_property
+    def moderated(self) -> Moderated:
         fit = self.call.fit
-        is_general = (fit.options.hypothesis == "H0p") | ~self.estimate.varies
-        in_tails = thresholds.SCORE_WEIGHT_IN_TAILS if self.call.inference_options.screened else 0.0
-        return ScoreVariance.of(fit, self.estimate.columns, is_general, in_tails=in_tails)
+        moderation = Moderation.of(fit, self.call.inference_options.screened)
+        return moderation.together(self.estimate, self.estimate.n_columns / fit.batching.joined)

@@ -5,8 +5,9 @@ import numpy as np
 from ... import thresholds
 from ...errors import DesignError
 from ...estimation.fit import Fit
+from ...estimation.pooling import DesignDf
 from ...findings import Finding, TooFewForWald, WaldLosesRank
-from ...numerics.arrays import Bools, Floats, divide
+from ...numerics.arrays import Bools, Floats
 from ...numerics.quadratic_forms import wald_form
 from ..small_sample import conditions
 from ..small_sample.degrees_of_freedom import hotelling_df
@@ -44,25 +45,24 @@ class WaldType(TermStatistic):
         columns = {"statistic": np.where(lacks, np.nan, statistic), "df": rank, "df_denom": nu}
         return TermRow(columns, findings + self._on_few_df(rank, nu, lacks & among))
 
-    def small_sample(self, among: Bools) -> TermRow:
-        """The lesser of Q and its score form, as Hotelling's T^2."""
-        estimate = self.estimate
-        nu = np.minimum(
-            hotelling_df(estimate.diagnostics, estimate.columns), estimate.imputation_df
-        )
-        rank = np.full(nu.shape, float(estimate.n_columns))
-        statistic = np.full(nu.shape, np.nan)
-        lacks = lacks_df(rank, nu)
-        findings = self._on_few_df(rank, nu, lacks & among)
-        if not lacks.all():
-            lesser, its_rank = self.score_variance().wald(estimate.values, estimate.covariance)
-            statistic = np.where(lacks, statistic, lesser)
-            rank = np.where(lacks, rank, its_rank)
-        nu = np.where(lacks, np.nan, nu)
+    def on_design_df(
+        self, values: Floats, covariance: Floats, df: DesignDf, among: Bools
+    ) -> TermRow:
+        """Hotelling's test with nu = eta, as Tipton and Pustejovsky (2015) approximate it."""
+        statistic, rank = wald_form(values, covariance)
+        rank = np.where(rank > 0, rank, np.nan)
+        eta = np.broadcast_to(df.wishart, rank.shape)
+        full = np.full(rank.shape, float(self.estimate.n_columns))
+        lacks = lacks_df(full, eta)
+        findings = self._on_few_df(full, eta, lacks & among)
+        findings += self._on_lost_rank(rank, among & ~lacks)
+        rank = np.where(lacks, full, rank)
+        eta = np.where(lacks | np.isnan(rank), np.nan, eta)
+        statistic = np.where(np.isnan(eta), np.nan, statistic)
         if not self.call.options.use_f:
-            return TermRow({"statistic": statistic, "df": rank, "df_denom": nu}, findings)
-        df_denom = nu - rank + 1
-        as_f = divide(statistic * df_denom, nu * rank)
+            return TermRow({"statistic": statistic, "df": rank, "df_denom": eta}, findings)
+        df_denom = eta - rank + 1
+        as_f = statistic * df_denom / (eta * rank)
         return TermRow({"statistic": as_f, "df_num": rank, "df_denom": df_denom}, findings)
 
     def df_violations(self, published: TermRow) -> Violations:

@@ -14,6 +14,7 @@ from ...findings import Cause
 from ...numerics.arrays import Bools, Floats, divide, totals, traces
 from ...numerics.tails import f_isf, hotelling_sf
 from .degrees_of_freedom import design_df
+from .moderated import Moderation
 from .violations import Violations
 
 _FEW_SUBJECTS = thresholds.FEW_SUBJECTS - 1e-6  # effective sizes have rounding error
@@ -153,6 +154,19 @@ def of_term(fit: Fit, estimate: Estimate) -> Violations:
     general = traces(estimate.covariance)[:, None] if fit.options.hypothesis == "H0p" else None
     without_variance = Violations.of(("overlap", ~estimate.varies, 0.0))
     return without_variance | of_contrasts(fit, estimate.squares, general).of_any()
+
+
+def of_few_values(estimate: Estimate, each: bool) -> Violations:
+    """[batch], or [batch, k] for `each` column: whether moderating raises the variance notably.
+
+    That catches what the endpoint's ties do not show, such as few changes from baseline.
+    """
+    if each:
+        rise = Moderation().each(estimate).rise
+    else:
+        rise = Moderation().together(estimate, estimate.n_columns).rise
+    is_raised = np.isfinite(rise) & (rise > thresholds.NOTABLE_MODERATION)
+    return Violations.of(("few values", is_raised, 1 - divide(1.0, rise)))
 
 
 def of_far_tails(fit: Fit, screened: int, is_robust: bool) -> Violations:

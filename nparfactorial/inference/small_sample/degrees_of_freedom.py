@@ -7,23 +7,10 @@ cell's variance comes out too low. So they are capped by what the design alone g
 import numpy as np
 
 from ...estimation.diagnostics import Diagnostics
-from ...numerics.arrays import Floats, Ints, divide, group_sums, order_by, starts_of, transposed
+from ...estimation.pooling import DesignDf
+from ...numerics.arrays import Floats, Ints, divide, transposed
 from ...numerics.matrices import regular_factor, weighted_gram, whitened
 from ...numerics.satterthwaite import satterthwaite_df
-
-
-def _part_of_effects(diagnostics: Diagnostics) -> Ints:
-    return np.tile(diagnostics.part, diagnostics.batching.joined)
-
-
-def _parts(diagnostics: Diagnostics, squares: Floats) -> tuple[Floats, Floats]:
-    """Sums of [..., effects, columns] by part, and the least df of the cells that count."""
-    part = _part_of_effects(diagnostics)
-    n_parts = int(diagnostics.part.max()) + 1
-    counts = (squares > 1e-12 * squares.max(axis=-2, keepdims=True)).any(axis=-1, keepdims=True)
-    by_part = np.where(counts, diagnostics.column(diagnostics.df), np.inf)[..., order_by(part), :]
-    df = np.minimum.reduceat(by_part, starts_of(np.bincount(part)), axis=-2)
-    return group_sums(squares, part, n_parts), df
 
 
 def for_ranks(df: Floats | float) -> Floats:
@@ -47,8 +34,20 @@ def contrast_df(
 
 def design_df(diagnostics: Diagnostics, squares: Floats) -> Floats:
     """[batch, k]: Satterthwaite's if all cells spread alike, from the squared coefficients."""
-    parts, df = _parts(diagnostics, squares / diagnostics.column(diagnostics.sizes))
+    parts, df = diagnostics.by_part(squares / diagnostics.column(diagnostics.sizes))
     return satterthwaite_df(parts, df, axis=1)
+
+
+def corrected_df(f1: Floats, df: DesignDf, q: Floats | int) -> tuple[Floats, Floats]:
+    """f = ((eta + 1) f1 - 2) / (eta - f1), between 1 and q; and f0 f / q.
+
+    Box's f1 = tr(V)^2 / tr(VV) is too small, and this is Huynh and Feldt's (1976) correction.
+    """
+    eta = df.wishart
+    top = (eta + 1) * f1 - 2
+    # One degree of freedom gives 0 / 0, which says nothing on f, whatever rounding makes of it.
+    f = np.where(top > 1e-9, divide(top, eta - f1, np.inf), f1).clip(1, q)
+    return f, df.per_contrast * f
 
 
 def anova_df(
@@ -95,9 +94,9 @@ def hotelling_df(diagnostics: Diagnostics, columns: Floats) -> Floats:
 
     It is the lesser for cells that spread alike and cells that spread as they do in the data.
     """
-    part = _part_of_effects(diagnostics)
+    part = diagnostics.part_of_effects
     r = columns.shape[1]
-    df = _parts(diagnostics, (columns**2).sum(axis=1, keepdims=True))[1]
+    df = diagnostics.by_part((columns**2).sum(axis=1, keepdims=True))[1]
     most = np.where(np.isfinite(df), df, 0).sum(axis=(-2, -1))
     if (most < r - 1).all():
         return most
@@ -106,7 +105,7 @@ def hotelling_df(diagnostics: Diagnostics, columns: Floats) -> Floats:
     matched = []
     for variance in (1.0, in_data):
         variances = variance / diagnostics.column(diagnostics.sizes)
-        sums, df = _parts(diagnostics, _leverages(columns, variances, part))
+        sums, df = diagnostics.by_part(_leverages(columns, variances, part))
         matched.append(r * (r + 1) / ((sums[..., 0] ** 2 + sums[..., 1]) / df[..., 0]).sum(axis=-1))
     left = np.minimum(*matched) - r + 1  # the denominator's in the F form
     left = np.where(left > 0, for_ranks(np.maximum(left, 1e-300)), left)

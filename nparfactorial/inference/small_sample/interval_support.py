@@ -9,12 +9,15 @@ from ... import thresholds
 from ...estimation.effects import NO_TENDENCY, ROUNDING
 from ...estimation.fit import Fit
 from ...findings import Finding, ShortIntervals
-from ...numerics.arrays import Bools, Floats
+from ...numerics.arrays import Bools, Floats, diagonals, divide
+from ...numerics.matrices import projected
 from ...numerics.satterthwaite import matched_df
 from ...options import Label
 from ..wald_step import Link, Pivot, Wald
 from . import conditions
-from .degrees_of_freedom import contrast_df
+from .degrees_of_freedom import contrast_df, for_ranks
+from .inside_terms import Borrowed, borrowing
+from .moderated import FLAGS
 from .score_variance import ScoreVariance, WaldAndScore
 from .violations import Violations
 
@@ -46,10 +49,31 @@ class IntervalSupport:
         return np.inf if self._fit.estimator.traits.has_normal_intervals else self._estimated_df
 
     def small_sample_form(self, effect: Floats, link: Link) -> Pivot:
-        diagnostics = self._fit.estimator.diagnostics
-        df = contrast_df(diagnostics, self._contrasts**2, self._estimated_df)
-        score = ScoreVariance.of(self._fit, self._contrasts, general=True)
-        return WaldAndScore(Wald(effect, self._se, df, NO_TENDENCY, link), score, self._se**2)
+        """Under H0F, an effect's variance also borrows from the others', as in posthoc()."""
+        fit = self._fit
+        df = contrast_df(fit.estimator.diagnostics, self._contrasts**2, self._estimated_df)
+        own = Borrowed(self._se**2, df)
+        if fit.options.hypothesis == "H0F" and "n" not in FLAGS:
+            own = self._borrowed(own)
+        wald = Wald(effect, np.sqrt(own.variances), own.df, NO_TENDENCY, link)
+        return WaldAndScore(wald, ScoreVariance.of(fit, self._contrasts), own.variances)
+
+    def _borrowed(self, own: Borrowed) -> Borrowed:
+        """Each endpoint's mean variance, in proportion to those that equal spread would give."""
+        fit = self._fit
+        joined = fit.batching.joined
+        general = fit.estimator.covariance("general")
+        if (has_none := general.assumes_null(self._columns)).any():  # few blocks
+            residual = projected(fit.estimator.covariance("residual").total, self._columns)
+            own = own._replace(variances=np.where(has_none, diagonals(residual), own.variances))
+        parts = []
+        for members in np.split(np.arange(self._columns.shape[1]), joined):
+            pooling = fit.estimator.pooling(self._contrasts[0][:, members], general)
+            units = pooling.unit_variances
+            of_endpoint = Borrowed(own.variances[:, members], own.df[:, members])
+            shared = divide(of_endpoint.variances, units, 0.0).mean(axis=1, keepdims=True) * units
+            parts.append(borrowing(of_endpoint, shared, for_ranks(pooling.mean_df)[:, None]))
+        return Borrowed(*np.concatenate(parts, axis=-1))
 
 
 def too_short(

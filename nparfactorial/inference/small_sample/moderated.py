@@ -1,88 +1,148 @@
-"""The linear model's covariance under "auto": raised towards the pooled one where that is safer.
+"""The covariance under "auto": raised towards the pooled one where that is safer.
 
-With the weight w on the pooled covariance, which has nu degrees of freedom, the mixture has
+Ties, or a few large residuals, can leave it far too small by chance. With the chance tau of a tie,
+and the kurtosis kappa of the units' terms, the pooled covariance counts as
+
+    nu0 = max(2 tau / (1 - tau), kappa - 3)
+
+degrees of freedom. It gets the weight w = nu0 / (nu0 + df) where it is the larger, and none
+otherwise, since lowering a variance is liberal. If it has nu of its own, the mixture has
 
     1 / df = (1 - w)^2 / f0 + (1 - (1 - w)^2) / nu
-
-Among many `screened` endpoints only the far tails count. There a small group that comes out extreme
-has no room to spread, so w is 1 wherever the pooled variance is larger, and df is lowered.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import thresholds
-from ...estimation.covariance import DesignDf
 from ...estimation.estimate import Estimate
-from ...numerics.arrays import Bools, Floats, diagonals, traces
+from ...estimation.fit import Fit
+from ...estimation.pooling import DesignDf, Pooled
+from ...numerics.arrays import Floats, diagonals, divide, traces, transposed
+from .degrees_of_freedom import for_ranks
 from .violations import Violations
 
 
 class Moderated(NamedTuple):
+    """Of the columns together, made uncorrelated with equal variances if the errors are."""
+
+    values: Floats  # [batch, k]
     covariance: Floats  # [batch, k, k]
-    gain: Floats  # [batch]: the factor on the degrees of freedom
+    gain: Floats  # [batch], as are the next two: the factor on the design's degrees of freedom
+    rise: Floats  # the factor on the variance
     violations: Violations
 
 
 class ModeratedColumns(NamedTuple):
-    variances: Floats  # [batch, k], as are the next two
+    variances: Floats  # [batch, k], as are the others
     df: Floats
+    rise: Floats
     violations: Violations
-
-
-def design_df(estimate: Estimate) -> DesignDf:
-    return estimate.parts.design_df(estimate.loadings)
 
 
 def single_df(estimate: Estimate) -> Floats:
     """[batch, k]"""
-    return np.broadcast_to(estimate.parts.single_df(estimate.loadings), estimate.values.shape)
+    return np.broadcast_to(estimate.pooling.single_df, estimate.values.shape)
 
 
-def moderated(estimate: Estimate, n_contrasts: float, screened: int = 0) -> Moderated:
-    """Of the columns together, which are so many for each endpoint."""
-    per_contrast = design_df(estimate).per_contrast
-    covariance = estimate.covariance
-    share = np.full(len(covariance), _df_share(screened))
-    if not (moderation := estimate.parts.moderation(np.array(per_contrast), each=False)):
-        return Moderated(covariance, share, _violations(np.zeros(share.shape), screened))
-    is_lower = traces(covariance) < traces(moderation.pooled)
-    weight = _weight(moderation.weight[:, 0], is_lower, screened)
-    covariance = covariance + weight[:, None, None] * (moderation.pooled - covariance)
-    f0 = per_contrast * n_contrasts
-    gain = share * _df(f0, weight, moderation.pooled_df) / f0
-    return Moderated(covariance, gain, _violations(weight, screened))
+def scaled_df(df: DesignDf, gain: Floats | float) -> DesignDf:
+    return DesignDf(gain * df.per_contrast, gain * df.wishart)
 
 
-def moderated_columns(estimate: Estimate, screened: int = 0) -> ModeratedColumns:
-    """Of each column by itself."""
-    variances = estimate.variances
-    df = single_df(estimate)
-    share = _df_share(screened)
-    if not (moderation := estimate.parts.moderation(df, each=True)):
-        return ModeratedColumns(variances, share * df, _violations(np.zeros(df.shape), screened))
-    pooled = diagonals(moderation.pooled)
-    weight = _weight(moderation.weight, variances < pooled, screened)
-    df = share * _df(df, weight, moderation.pooled_df)
-    return ModeratedColumns(
-        variances + weight * (pooled - variances), df, _violations(weight, screened)
-    )
+@dataclass(frozen=True)
+class Moderation:
+    """Two cases take the whole pooled variance wherever it is the larger.
+
+    Among many `screened` endpoints only the far tails count, where a small group that comes out
+    extreme has no room to spread. And under H0p, which `is_strict`, it may be extreme because it
+    spreads more than the others. Then the pooled variance adds no degrees of freedom either.
+    """
+
+    screened: int = 0
+    is_strict: bool = False
+
+    @classmethod
+    def of(cls, fit: Fit, screened: int = 0) -> "Moderation":
+        return cls(screened, fit.options.hypothesis == "H0p" and not fit.choice.is_linear)
+
+    def together(self, estimate: Estimate, n_contrasts: float) -> Moderated:
+        """The columns are so many for each endpoint."""
+        pooling = estimate.pooling
+        values = estimate.values
+        whitening = pooling.whitening
+
+        def whitened(covariance: Floats) -> Floats:
+            return covariance if whitening is None else transposed(whitening) @ covariance @ whitening
+
+        if whitening is not None:
+            values = (values[:, None] @ whitening)[:, 0]
+        covariance = whitened(estimate.covariance)
+        own = traces(covariance)[:, None]
+        per_contrast = np.reshape(pooling.design_df().per_contrast, (-1, 1))
+        f0 = per_contrast * n_contrasts
+        weight = np.zeros(own.shape)
+        if pooled := pooling.pooled:
+            target = whitened(pooled.covariance)
+            sizes = (own, traces(target)[:, None])
+            weight = self._weight(*sizes, pooled, per_contrast, lambda: pooling.kurtosis(False))
+            covariance = covariance + weight[..., None] * (target - covariance)
+        df = self._df(f0, weight, pooled)
+        if not estimate.traits.has_design_df:
+            df = np.minimum(df, estimate.imputation_df * n_contrasts)
+            if self.is_strict or "e" in FLAGS:
+                df = np.minimum(df, estimate.trace_df()[:, None] * (1 if self.is_strict or "E" in FLAGS else df / f0))
+            if self.is_strict or "r" in FLAGS:
+                df = for_ranks(df)
+        rise = divide(traces(covariance), own[:, 0], np.inf)
+        return Moderated(values, covariance, (df / f0)[:, 0], rise, self._violations(weight[:, 0]))
+
+    def each(self, estimate: Estimate) -> ModeratedColumns:
+        variances = own = estimate.variances
+        df = single_df(estimate)
+        weight = np.zeros(own.shape)
+        if pooled := estimate.pooling.pooled:
+            target = diagonals(pooled.covariance)
+            weight = self._weight(own, target, pooled, df, lambda: estimate.pooling.kurtosis(True))
+            variances = own + weight * (target - own)
+        f0 = df
+        df = self._df(df, weight, pooled)
+        if not estimate.traits.has_design_df:
+            if self.is_strict or "e" in FLAGS or estimate.imputation_df < np.inf:
+                df = np.minimum(df, estimate.column_df() * (1 if self.is_strict or "E" in FLAGS else df / f0))
+            if self.is_strict or "r" in FLAGS:
+                df = for_ranks(df)
+        rise = divide(variances, own, np.inf)
+        return ModeratedColumns(variances, df, rise, self._violations(weight))
+
+    def _weight(
+        self, own: Floats, target: Floats, pooled: Pooled, df: Floats, kurtosis: Callable[[], Floats]
+    ) -> Floats:
+        """[batch, k or 1], from the sizes of the two covariances."""
+        is_lower = own < target * (1 - 1e-9)
+        if self.screened or self.is_strict or not is_lower.any():
+            return is_lower * 1.0
+        by_ties = divide(2 * pooled.ties, 1 - pooled.ties, 0.0)[:, None]
+        prior = np.maximum(by_ties, kurtosis() - 3)
+        weight = np.where(own > 0, prior / (prior + df), 1.0) * is_lower
+        return np.where(weight < thresholds.LEAST_MODERATION, 0.0, weight)
+
+    def _df(self, own: Floats, weight: Floats, pooled: Pooled | None) -> Floats:
+        share = thresholds.DF_SHARE_IN_TAILS if self.screened else 1.0
+        if pooled is None or self.is_strict:
+            return np.broadcast_to(share * own, weight.shape)
+        kept = (1 - weight) ** 2
+        of_pooled = np.maximum(np.reshape(pooled.df, (-1, 1)), own)
+        with np.errstate(divide="ignore"):  # a constant has infinite ones
+            return share / (kept / own + (1 - kept) / of_pooled)
+
+    def _violations(self, weight: Floats) -> Violations:
+        screened = self.screened
+        return Violations.of(("tails", screened > 0, screened), ("few values", weight > 0, weight))
 
 
-def _weight(usual: Floats, is_lower: Bools, screened: int) -> Floats:
-    return np.maximum(usual, is_lower) if screened else usual
+import os
 
-
-def _df_share(screened: int) -> float:
-    return thresholds.DF_SHARE_IN_TAILS if screened else 1.0
-
-
-def _df(own: Floats | float, weight: Floats, pooled: float) -> Floats:
-    kept = (1 - weight) ** 2
-    with np.errstate(divide="ignore"):  # a constant has infinite ones
-        return 1 / (kept / own + (1 - kept) / np.maximum(pooled, own))
-
-
-def _violations(weight: Floats, screened: int) -> Violations:
-    return Violations.of(("tails", screened > 0, screened), ("few values", weight > 0, weight))
+FLAGS = os.environ.get("FL", "")

@@ -19,12 +19,12 @@ import numpy as np
 from ... import thresholds
 from ...estimation.effects import ROUNDING
 from ...estimation.fit import Fit
-from ...numerics.arrays import Bools, Floats, divide, traces
-from ...numerics.matrices import solved, times, weighted_gram
-from ...numerics.quadratic_forms import is_singular, wald_form
+from ...numerics.arrays import Bools, Floats, divide
+from ...numerics.matrices import times
 from ...numerics.tails import t_on_other_df
 from ..wald_step import Pivot, Wald
 from .degrees_of_freedom import score_df
+from .moderated import FLAGS
 
 
 class Cells(NamedTuple):
@@ -45,51 +45,27 @@ def _dependence(actual: Floats, independent: Floats) -> Floats:
 
 
 class ScoreVariance:
-    """Of columns over cells. Under H0F only ties can hide a variance."""
+    """Of columns over cells, each by itself."""
 
-    def __init__(
-        self,
-        cells: Cells,
-        columns: Floats,
-        general: Bools | bool,
-        dependent: Floats | None,
-        least: float = 0.0,
-    ) -> None:
-        """`dependent` has the columns' variances, if rows share subjects.
-
-        `least` is the share of the mixing that applies under H0F even without ties.
-        """
+    def __init__(self, cells: Cells, columns: Floats, dependent: Floats | None) -> None:
+        """`dependent` has the columns' variances, if rows share subjects."""
         self._columns = columns
         self._sizes = cells.sizes
         self._variance = cells.variance
         # A reach is divided by, so rounding error must not pass for one.
         self._above = np.where(cells.above > ROUNDING, cells.above, 0)
         self._below = np.where(cells.below > ROUNDING, cells.below, 0)
-        # Five subjects or fewer cannot rule out that their cell spreads far beyond the others.
-        self._extremity = np.maximum(cells.coarseness, (2 - cells.sizes / 3).clip(0, 1))
-        general = np.asarray(general)[..., None, None]
-        self._strength: Floats = np.where(general, 1.0, np.maximum(cells.coarseness, least))
-        steps = np.where(general, thresholds.UNSEEN_STEPS, thresholds.UNSEEN_STEPS / 2)
-        self._allowance = steps * (cells.step / cells.sizes) ** 2
+        self._extremity = cells.coarseness
+        if "x" in FLAGS:
+            self._extremity = np.maximum(cells.coarseness, (2 - cells.sizes / 3).clip(0, 1))
+        unseen = thresholds.UNSEEN_STEPS * (cells.step / cells.sizes * columns) ** 2
+        self._allowance = unseen.sum(axis=-2)
         independent = (cells.variance / cells.sizes * columns**2).sum(axis=-2)
-        actual = independent if dependent is None else dependent
-        self._dependence = _dependence(actual, independent)
-        self._joint_dependence = _dependence(actual.sum(axis=-1), independent.sum(axis=-1))
+        self._dependence = _dependence(independent if dependent is None else dependent, independent)
 
     @classmethod
-    def of(
-        cls,
-        fit: Fit,
-        columns: Floats,
-        general: Bools | bool,
-        sizes: Floats | None = None,
-        in_tails: float = 0.0,
-    ) -> "ScoreVariance":
-        """Of columns over a fit's effects.
-
-        `sizes` are each column's own, for the methods that take the columns one by one. Far
-        out, an extreme cell of independent rows has no room to spread; `in_tails` allows for that.
-        """
+    def of(cls, fit: Fit, columns: Floats, sizes: Floats | None = None) -> "ScoreVariance":
+        """Of columns over a fit's effects. `sizes` are each column's own."""
         diagnostics = fit.estimator.diagnostics
         effects = fit.estimator.effects
         # Any two values lie at least 1/2 apart, so a constant endpoint has room too.
@@ -108,23 +84,16 @@ class ScoreVariance:
         if sizes is not None:
             cells = cells._replace(sizes=sizes)
         if fit.design.subject is None:
-            return cls(cells, columns, general, None, in_tails)
+            return cls(cells, columns, None)
         null_covariance = fit.estimator.covariance("null").total
-        return cls(cells, columns, general, (times(null_covariance, columns) * columns).sum(axis=1))
+        return cls(cells, columns, (times(null_covariance, columns) * columns).sum(axis=1))
 
-    @property
-    def allowance(self) -> Floats:
-        """By column, the variance that ties add wherever it lies."""
-        return (self._allowance * self._columns**2).sum(axis=-2)
-
-    def _reach(self, rises: Bools, stays: Bools | bool = False) -> tuple[Floats, Floats, Floats]:
+    def _reach(self, rises: Bools) -> tuple[Floats, Floats, Floats]:
         """Of the values on a cell's side: their mean distance, its size-biased mean, and the room.
 
         They lie evenly up to the extreme, or all at the extreme if the data have two values.
-        A cell that `stays` has no side of its own, and takes the wider.
         """
         reach = np.where(rises, self._above, self._below)
-        reach = np.where(stays, np.maximum(self._above, self._below), reach)
         room = (self._variance + thresholds.ROOM_OF_A_CONSTANT_CELL * reach**2) / self._sizes
         return reach * (1 + self._extremity) / 2, reach * (2 + self._extremity) / 3, room
 
@@ -136,9 +105,9 @@ class ScoreVariance:
         moved = divide(abs(self._columns) * room, (squares * room).sum(axis=-2, keepdims=True), 0.0)
         parts = squares * self._variance / self._sizes
         parts = variance[..., None, :] * divide(parts, parts.sum(axis=-2, keepdims=True), 0.0)
-        added = dependence * squares / self._sizes * moved * self._strength
-        slope = added * biased - divide(parts * moved * self._strength, mean, 0.0)
-        return variance + self.allowance, slope.sum(-2), (added * moved).sum(-2)
+        added = dependence * squares / self._sizes * moved
+        slope = added * biased - divide(parts * moved, mean, 0.0)
+        return variance + self._allowance, slope.sum(-2), (added * moved).sum(-2)
 
     def statistic(self, estimate: Floats, variance: Floats, df: Floats) -> Floats:
         """Of each column against zero, without its sign, as a t with `df` degrees of freedom."""
@@ -153,55 +122,6 @@ class ScoreVariance:
         a, b, c = self._polynomial(variance, rises)
         c = c + 1 / t_on_other_df(critical, df, score_df(df)) ** 2
         return (b + np.sqrt(b**2 + 4 * a * c)) / (2 * c)
-
-    def _gains(self, estimate: Floats, covariance: Floats) -> Floats:
-        """By cell, the variance that its effect gains, or loses, where all columns are zero."""
-        if not np.any(self._strength):
-            return self._allowance
-        columns = self._columns
-        squares = (self._columns**2).sum(axis=1, keepdims=True)
-
-        def to_zero(weights: Floats) -> Floats:
-            # A cell without room cannot move, and the least weight keeps the system regular.
-            weights = np.maximum(weights, 1e-12 * weights.max(axis=-2, keepdims=True) + 1e-100)
-            return -weights * (columns @ solved(weighted_gram(columns, weights), estimate))
-
-        direction = to_zero(1 / self._sizes)
-        mean, biased, room = self._reach(direction > 0, abs(direction) < ROUNDING)
-        moved = abs(to_zero(room))
-        parts = self._variance / self._sizes
-        present = divide(parts, (squares * parts).sum(axis=-2, keepdims=True), 0.0)
-        present *= traces(covariance)[..., None, None]
-        dependence = self._joint_dependence[..., None, None]
-        gain = dependence * (moved * (biased - moved)).clip(0) / self._sizes
-        return (
-            self._strength * (gain - present * divide(moved, mean, 0.0).clip(0, 1))
-            + self._allowance
-        )
-
-    def _added(self, covariance: Floats, gains: Floats) -> Floats:
-        return covariance + weighted_gram(self._columns, gains)
-
-    def raised(self, estimate: Floats, covariance: Floats, offsets: bool = True) -> Floats:
-        """The covariance where all columns are zero, with a trace no less than the given one's.
-
-        `offsets` lets the cells that lose variance make up for those that gain.
-        """
-        gains = self._gains(estimate, covariance)
-        squares = (self._columns**2).sum(axis=1)
-        share = divide(squares @ gains, squares @ gains.clip(0), 0.0).clip(0) if offsets else 1
-        return self._added(covariance, np.expand_dims(share, -1) * gains.clip(0))
-
-    def wald(self, estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """The lesser of Wald's and the score statistic, and its rank; NaN without variance."""
-        gains = self._gains(estimate, covariance)
-        at_zero = self._added(covariance, gains)
-        if (fails := is_singular(at_zero)[..., None, None]).any():
-            at_zero = self._added(covariance, np.where(fails, gains.clip(0), gains))
-        value, rank = wald_form(estimate, at_zero)
-        plain, plain_rank = wald_form(estimate, covariance)
-        value = np.where(plain_rank == rank, np.minimum(value, plain), value)
-        return np.where(rank > 0, value, np.nan), np.where(rank > 0, rank, np.nan)
 
 
 class WaldAndScore(Pivot):

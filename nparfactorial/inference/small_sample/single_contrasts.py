@@ -1,17 +1,17 @@
 """The variance and degrees of freedom with which a single contrast is tested against zero."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...estimation.estimate import Estimate
 from ...estimation.fit import Fit
-from ...numerics.arrays import Floats, divide
+from ...numerics.arrays import Floats
 from ..null_distribution import NullDistribution, choose
 from . import conditions
-from .degrees_of_freedom import contrast_df
-from .moderated import moderated_columns, single_df
-from .score_variance import ScoreVariance
+from .moderated import Moderation, single_df
+from .violations import Violations
 
 
 class SingleContrasts(NamedTuple):
@@ -23,39 +23,40 @@ class SingleContrasts(NamedTuple):
 def single_contrasts(fit: Fit, estimate: Estimate, requested: NullDistribution) -> SingleContrasts:
     """As published: q'Vq and Satterthwaite's degrees of freedom (Brunner and Puri 2001, 1.23).
 
-    The small-sample form caps those, and raises the variance to the score variance at zero.
+    The small-sample form is the moderated one. One factor in strata is permuted instead.
     """
-    if estimate.traits.has_design_df:
-        return _on_design_df(estimate, requested)
+    moderation = Moderation.of(fit, requested.screened)
     variances = estimate.variances
-    df = estimate.column_df()
+    if estimate.traits.has_design_df:
+        df = single_df(estimate)
+        violations = moderation.each(estimate).violations
+        violations = violations.of_any().by_column()
+    else:
+        df = estimate.column_df()
+        violations = _violations(fit, estimate, requested)
+    if estimate.traits.is_exact:
+        permutable = replace(requested, may_permute=True)
+        return SingleContrasts(variances, df, choose(permutable, violations.of_any(), True))
+    null = choose(requested, violations.of_any())
+    if not (null.is_small_sample and violations.holds.any()):
+        return SingleContrasts(variances, df, null)
+    small = moderation.each(estimate)
+    variances = np.where(violations.holds, small.variances, variances)
+    return SingleContrasts(variances, np.where(violations.holds, small.df, df), null)
+
+
+def _violations(fit: Fit, estimate: Estimate, requested: NullDistribution) -> Violations:
+    variances = estimate.variances
     squares = estimate.columns**2
     is_general = (variances == 0).any(axis=1) | np.array(fit.options.hypothesis == "H0p")
     violations = conditions.of_contrasts(fit, squares)
     if is_general.any():
         in_general = conditions.of_contrasts(fit, squares, variances)
         violations = in_general.where(is_general[:, None]) | violations
-    if not requested.resamples and not estimate.traits.is_exact:
+    if estimate.traits.is_exact:
+        return violations
+    if not requested.resamples:
         violations |= conditions.of_far_tails(fit, requested.screened, is_robust=True).by_column()
-    null = choose(requested, violations.of_any())
-    if not (null.is_small_sample and violations.holds.any()):
-        return SingleContrasts(variances, df, null)
-
-    diagnostics = estimate.diagnostics
-    capped = contrast_df(diagnostics, squares, df)
-    score = ScoreVariance.of(fit, estimate.columns, is_general, in_tails=bool(null.screened))
-    by_score = score.statistic(estimate.values, variances, capped)
-    # Near zero the ratio is all rounding error, and any variance gives the same p-value.
-    at_zero = np.where(by_score > 1e-6, divide(estimate.values**2, by_score**2), score.allowance)
-    endpoint_varies = diagnostics.column(fit.codes.max(axis=1, keepdims=True) > 0)
-    is_replaced = (endpoint_varies * squares).any(axis=1) & violations.holds
-    variances = np.where(is_replaced, np.maximum(variances, at_zero), variances)
-    return SingleContrasts(variances, np.where(is_replaced, capped, df), null)
-
-
-def _on_design_df(estimate: Estimate, requested: NullDistribution) -> SingleContrasts:
-    variances, df, violations = moderated_columns(estimate, requested.screened)
-    null = choose(requested, violations.of_any())
-    if null.is_small_sample:
-        return SingleContrasts(variances, df, null)
-    return SingleContrasts(estimate.variances, single_df(estimate), null)
+    if not violations.holds.all():
+        violations |= conditions.of_few_values(estimate, each=True)
+    return violations

@@ -174,7 +174,7 @@ def pattern(call: TrendCall) -> Statistics:
     return Statistics(
         estimate.values.reshape(-1, m),
         covariance.reshape(shape),
-        lambda _: fit.estimator.resampler(columns, "wild").then(finish),
+        lambda _: fit.estimator.resampler(columns, "wild", "all").then(finish),
         df.reshape(-1, m).min(axis=1),
         null,
     )

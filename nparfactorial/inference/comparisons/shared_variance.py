@@ -1,0 +1,51 @@
+"""Simultaneous comparisons on their own scale, with variances that may be raised.
+
+An additive fit can leave the range of the effects, and near its ends Fisher's transformation would
+give the widest pair the largest p-value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimation.estimate import Estimate
+from ...numerics.arrays import Floats, divide
+from ..null_distribution import NullDistribution
+from ..records import Call
+from ..small_sample.inside_terms import inside_terms, least_variances
+from ..wald_step import Wald
+from .comparing import ComparisonOptions, ContrastFamily
+from .simultaneous import Simultaneous, adjusted_family
+
+
+class Variances(NamedTuple):
+    """Each [1, k], and the estimate whose correlations go with them."""
+
+    estimate: Estimate
+    variances: Floats
+    df: Floats
+
+
+def shared_variances(call: Call, family: ContrastFamily) -> Variances:
+    """The small-sample form under H0F."""
+    estimate = call.estimate(family.columns, "residual", "each")
+    variances, df = inside_terms(call, estimate, family.part)
+    from ..small_sample.moderated import FLAGS
+    if "g" in FLAGS:
+        general = call.estimate(family.columns, "general", "each")
+        variances = np.maximum(variances, general.variances * ~general.parts.assumes_null(general.loadings))
+    if "f" in FLAGS:
+        return Variances(estimate, variances, df)
+    return Variances(estimate, np.maximum(variances, least_variances(call, estimate)), df)
+
+
+def tested_with(
+    call: Call[ComparisonOptions], null: NullDistribution, used: Variances, family: ContrastFamily
+) -> Simultaneous:
+    """A raised variance keeps the correlations."""
+    estimate, variances, df = used
+    scale = np.sqrt(divide(variances, estimate.variances, 0.0))[0]
+    covariance = estimate.covariance[0] * np.outer(scale, scale)
+    np.fill_diagonal(covariance, variances[0])
+    wald = Wald(estimate.values, np.sqrt(variances), df[0], 0.0)
+    return adjusted_family(call.options, null, wald, estimate.values[0], covariance, family.reach)

@@ -1,0 +1,64 @@
+"""A comparison of a few levels borrows from the others of its term, as Tukey's and Dunnett's do."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimation.estimate import Estimate
+from ...numerics.arrays import Floats, Ints, divide, traces
+from ..records import Call
+from .moderated import Moderation
+
+
+class Borrowed(NamedTuple):
+    variances: Floats  # [batch, k], as is the next
+    df: Floats
+
+
+def borrowing(own: Borrowed, shared: Floats, shared_df: Floats | float) -> Borrowed:
+    """With fewer degrees of freedom than the shared variance, take those and the larger one."""
+    gains = own.df < shared_df * (1 - 1e-9)
+    variances = np.where(gains, np.maximum(own.variances, shared), own.variances)
+    return Borrowed(variances, np.where(gains, shared_df, own.df))
+
+
+def inside_terms(call: Call, estimate: Estimate, part: Ints) -> Borrowed:
+    """Under H0F, for a batch of one. The columns of each `part` span one term."""
+    moderation = Moderation()
+    variances, df = (figures.copy() for figures in moderation.each(estimate)[:2])
+    units = estimate.pooling.unit_variances
+    for members in (np.flatnonzero(part == number) for number in np.unique(part)):
+        if not units[:, members].any():
+            continue
+        basis = call.fit.parameters.basis_of(estimate.columns[:, members].T)
+        whole = call.fit.estimate(basis, "residual")
+        q = whole.n_columns
+        mean_variance = traces(moderation.together(whole, q).covariance) / q
+        f0 = whole.pooling.design_df().per_contrast * q
+        if not whole.traits.has_design_df:
+            f0 = np.minimum(f0, whole.imputation_df * q)
+        own = Borrowed(variances[:, members], df[:, members])
+        shared = mean_variance * units[:, members]
+        variances[:, members], df[:, members] = borrowing(own, shared, f0)
+    return Borrowed(variances, df)
+
+
+def least_variances(call: Call, estimate: Estimate) -> Floats:
+    """[1, k]: what ranks must have under H0F, if the compared levels lie beside each other.
+
+    Levels that are alike would be as likely in any other order among themselves. If they have M of
+    a stratum's N values, one of those then has at least the variance M (M + 1) / (12 N^2). Without
+    this floor, levels that keep their order by chance would leave next to no residuals.
+    """
+    design = call.fit.design
+    if design.subject is not None or design.covariates or estimate.traits.has_design_df:
+        return np.zeros(estimate.values.shape)
+    diagnostics = estimate.diagnostics
+    sizes = diagnostics.column(call.fit.estimator.sizes)[0] / design.n_strata
+    shares = diagnostics.column(diagnostics.shares)[0]
+    untied = 1 - diagnostics.column(diagnostics.tied_pairs)[0]
+    sides = np.array([estimate.columns.clip(0), (-estimate.columns).clip(0)])
+    sides = divide(sides, sides.sum(axis=1, keepdims=True), 0.0)
+    count, share, kept = ((sides * values).sum(axis=(0, 1)) for values in (sizes, shares, untied))
+    of_one_value = share**2 * (1 + divide(1.0, count, 0.0)) / 12 * kept / 2
+    return estimate.pooling.unit_variances * of_one_value
