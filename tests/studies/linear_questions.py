@@ -1,7 +1,8 @@
 """Questions for designs that need the linear model. As in questions.py, the hypothesis is true.
 
 The yardstick for power is generalised least squares that is told the errors' true covariance, up
-to a factor. No analyst has that, so it shows what could be had at most.
+to a factor. No analyst has that, so it shows what could be had at most. The same on the ranks is
+the classical competitor.
 """
 
 import re
@@ -41,6 +42,17 @@ class Population:
         spread = f"spread {self.spread.max() / self.spread.min():.1f}"
         return f"{len(self.mean)} rows, {self.scale}, means {self.mean.std():.1f}, {spread}"
 
+    @property
+    def kind(self):
+        return "binary or floored" if self.scale in ("binary", "floor") else "normal or graded"
+
+    @property
+    def cells(self):
+        """The subjects at each level of g."""
+        rows = self.layout.rows
+        by_level = rows.groupby("g")
+        return (by_level["id"].nunique() if self.layout.subject else by_level.size()).tolist()
+
     def shifted(self, effect):
         return replace(self, mean=self.mean + effect)
 
@@ -74,6 +86,7 @@ class Question:
     hypothesis: str = "H0F"
     is_ordered: bool = False
     has_yardstick: bool = False
+    finds: Callable | None = None
 
     @property
     def formula(self):
@@ -88,18 +101,36 @@ class Question:
         model = npf.rank_model(self.formula, data, subject=self.population.layout.subject)
         return model.fit(inference=inference, hypothesis=self.hypothesis)
 
-    def ask(self, data, inference, rng):
-        return bool(self.errs(self.fitted(data, inference)))
+    @property
+    def kind(self):
+        return self.population.kind + ", H0p" * (self.hypothesis == "H0p")
+
+    @property
+    def competitors(self):
+        """The classical one assumes equal spread, so it does not compete under H0p."""
+        return ["asymptotic", *["rank ANOVA"] * (self.has_yardstick and self.hypothesis == "H0F")]
+
+    def ask(self, data, method, rng, for_power=False):
+        if method == "rank ANOVA":
+            return bool(self._rejects(self.population, stats.rankdata(data["y0"])[None])[0])
+        answer = self.finds if for_power and self.finds else self.errs
+        return bool(answer(self.fitted(data, method)))
 
     def yardstick(self, population, runs):
-        smaller, larger = whitened_models(population, self.term)
-        y = linalg.solve_triangular(
-            population.root, population.values(np.random.default_rng(4), runs).T, lower=True
-        )
+        return self._rejects(population, population.values(np.random.default_rng(4), runs)).mean()
+
+    @cached_property
+    def _models(self):
+        return whitened_models(self.population, self.term)
+
+    def _rejects(self, population, values):
+        """Generalised least squares, for each row of the values."""
+        smaller, larger = self._models
+        y = linalg.solve_triangular(population.root, values.T, lower=True)
         left, fewer = ((y**2).sum(0) - ((basis.T @ y) ** 2).sum(0) for basis in (larger, smaller))
         q, df = larger.shape[1] - smaller.shape[1], len(y) - larger.shape[1]
         with np.errstate(all="ignore"):
-            return np.mean(stats.f.sf((fewer - left) / q / (left / df), q, df) <= 0.05)
+            return stats.f.sf((fewer - left) / q / (left / df), q, df) <= 0.05
 
 
 def whitened_models(population, term):
@@ -189,7 +220,13 @@ def interval(rng, population, is_simultaneous):
             table, truth = res.effects("g").iloc[[row]], truth[row]
         return ((truth < table["lower"] - 1e-9) | (truth > table["upper"] + 1e-9)).any()
 
-    return replace(asked, call=f"intervals of {asked.call}", errs=errs)
+    def finds(res):
+        if is_simultaneous:
+            return res.posthoc("g").table["pvalue"].min() <= 0.05
+        lower, upper = res.effects("g").iloc[row][["lower", "upper"]]
+        return lower > 0.5 or upper < 0.5
+
+    return replace(asked, call=f"intervals of {asked.call}", errs=errs, finds=finds)
 
 
 def true_effects(population, fit):

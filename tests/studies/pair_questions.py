@@ -73,7 +73,12 @@ def pair_interval(rng):
     measure = pick(rng, "effect", *MEASURES)
     by = "t" if axis == A and 1 < population.visits < 6 and rng.random() < 0.5 else None
     call = f"pairwise({'at'[axis == TIME]}, {measure}, by={by}), effects of size {size}"
-    return Question(call, population, misses(population, axis, measure, by))
+
+    def finds(res, *_):
+        table = res.pairwise("a" if axis == A else "t", measure=measure, by=by).table
+        return table["pvalue"].min() <= 0.05
+
+    return Question(call, population, misses(population, axis, measure, by), finds=finds)
 
 
 def with_others_apart(rng, population, axis):
@@ -106,7 +111,24 @@ def pair_test(rng):
         return rejects(res.pairwise("a" if axis == A else "t", **options).table, all_alike)
 
     effect = 1.2 * rising(population, axis, np.arange(population.shape[axis]) == 1)
-    return Question(f"pairwise({options}), all alike {all_alike}", population, errs, effect)
+    others = named_competitors(population, axis, all_alike, options)
+    call = f"pairwise({options}), all alike {all_alike}"
+    return Question(call, population, errs, effect, others=others)
+
+
+def named_competitors(population, axis, all_alike, options):
+    """The tests that also rank each pair by itself, though they assume equal spread."""
+    term, family = "a" if axis == A else "t", options["contrasts"]
+    arguments = {"alternative": options["alternative"]}
+    calls = {"signed-rank": {"inference": "auto"}, "mann-whitney": {"inference": "auto"}}
+    calls["dscf" if family == "tukey" else "steel"] = {}
+
+    def competitor(method, extra):
+        return lambda res, _: rejects(
+            res.posthoc(term, family, method=method, **arguments, **extra).table, all_alike
+        )
+
+    return {method: competitor(method, extra) for method, extra in calls.items()}
 
 
 def named_test(rng):
@@ -122,12 +144,12 @@ def named_test(rng):
     population, all_alike = with_others_apart(rng, population, axis)
 
     def errs(res, _, draws):
-        draws = draws and {"n_resamples": 999, "rng": draws["rng"]}  # Holm needs small p-values
+        draws = draws and draws | {"n_resamples": 999}  # Holm needs small p-values
         table = res.posthoc("a" if axis == A else "t", method=method, **draws).table
         return rejects(table, all_alike)
 
     effect = 1.2 * rising(population, axis, np.arange(k) == 1)
-    return Question(f"{method}, all alike {all_alike}", population, errs, effect)
+    return Question(f"{method}, all alike {all_alike}", population, errs, effect, resamples=True)
 
 
 def shift_limits(rng):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+SMALL = (3, 8)
 SIZES = ((2, 5), (4, 12), (8, 40), (2, 40), (2, 200), (30, 200))
 SCALES = {  # what is recorded: the cuts between grades, or the least value of a continuous scale
     "normal": -np.inf,
@@ -29,13 +30,16 @@ SYMMETRIC = ("normal", "skewed", "three grades", "five grades")  # in their rank
 
 def draw_sizes(rng, shape):
     """Balanced in one design of four, and otherwise even on the log scale."""
-    low, high = SIZES[rng.integers(len(SIZES))]
+    low, high = SMALL if rng.random() < 0.4 else SIZES[rng.integers(len(SIZES))]
     sizes = np.exp(rng.uniform(np.log(low - 0.49), np.log(high), shape)).round().astype(int)
     return np.full(shape, sizes.flat[0]) if rng.random() < 0.25 else sizes
 
 
 def draw_strata(rng, groups, least):
     """[strata, groups]: blocks, matched sets, or sites of any size with `least` in a cell."""
+    if rng.random() < 0.4:  # three to eight subjects of a group in all
+        count = rng.choice([2, 3, 4, 4, 5, 6, 8])
+        return rng.integers(1 + (count == 2), 8 // count + 1, (count, groups))
     kind = rng.integers(4)
     if kind == 0:
         return np.ones((rng.choice([4, 6, 8, 10, 15, 30]), groups), int)
@@ -74,14 +78,25 @@ class Population:
         return replace(self, mean=self.mean + by)
 
     def __str__(self):
-        totals = self.sizes.sum(axis=0).ravel()
         traits = {"strata": len(self.sizes), "visits": self.visits, "endpoints": self.endpoints}
         traits["replicates"] = self.replicates
         words = [f"{count} {name}" for name, count in traits.items() if count > 1]
         words += ["gaps"] * bool(self.gaps) + ["covariate"] * self.covariate
         words += [f"correlation {self.correlation}"] * (self.visits > 1)
         words += ["unequal spread"] * bool(np.ptp(self.spread))
-        return ", ".join([self.scale, f"cells {totals.tolist()}", *words])
+        return ", ".join([self.scale, f"cells {self.cells}", *words])
+
+    @property
+    def kind(self):
+        """Its layout, and whether most of its values are tied."""
+        strata, _, b, visits, _ = self.shape
+        layout = "visits" if visits > 1 else "crossed" if b > 1 else "one factor"
+        is_tied = self.scale not in ("normal", "skewed", "five grades", "three grades")
+        return layout + " in strata" * (strata > 1) + ", binary or floored" * is_tied
+
+    @property
+    def cells(self):
+        return self.sizes.sum(axis=0).ravel().tolist()
 
     def recorded(self, latent):
         scale = SCALES[self.scale]

@@ -1,13 +1,15 @@
 """A question for each random design: a call, and what would make its answer an error.
 
 Every hypothesis that is tested is true, while the other factors, strata and endpoints are free to
-have effects. `effect` is what makes it false, for the power.
+have effects. `effect` is what makes it false, for the power. The power of an interval is its chance
+to leave out the value of no effect.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from competitors import RankAnova, family_rows
 from populations import SCALES, SYMMETRIC, Population, draw_sizes, draw_strata, true_effects
 
 import nparfactorial as npf
@@ -23,6 +25,9 @@ class Question:
     effect: np.ndarray | None = None
     options: dict = field(default_factory=dict)
     factor: str = "a"
+    others: dict = field(default_factory=dict)  # competitors by name, given the results and data
+    resamples: bool = False  # so that the package's own resampling competes too
+    finds: Callable | None = None  # for an interval, in place of `errs` and `effect`
 
     @property
     def formula(self):
@@ -38,13 +43,33 @@ class Question:
     def __str__(self):
         return f"{self.call} of {self.formula} {self.options or ''}: {self.population}"
 
-    def ask(self, data, inference, rng):
+    @property
+    def kind(self):
+        return self.population.kind + ", H0p" * ("hypothesis" in self.options)
+
+    @property
+    def competitors(self):
+        """The classical ones assume equal spread, so they do not compete under H0p."""
+        others = [] if "hypothesis" in self.options else list(self.others)
+        return ["asymptotic", *["permutation", "wild"] * self.resamples, *others]
+
+    def ask(self, data, method, rng, for_power=False):
         is_repeated = self.population.visits * self.population.replicates > 1
         model = npf.rank_model(self.formula, data, subject="id" if is_repeated else None)
-        res = model.fit(inference=inference, **self.options)
+        res = model.fit(inference="auto" if method == "auto" else "asymptotic", **self.options)
+        if method in self.others:
+            return bool(self.others[method](res, data))
         # With a new seed for each run, a permutation test's level does not depend on its draws.
-        draws = {"n_resamples": 199, "rng": rng} if inference == "auto" else {}
-        return bool(self.errs(res, data, draws))
+        draws = {"n_resamples": 199, "rng": rng, "inference": method}
+        answer = self.finds if for_power and self.finds else self.errs
+        return bool(answer(res, data, {} if method == "asymptotic" else draws))
+
+
+def classical(population, term, verdict):
+    """The analysis of variance of the ranks as a competitor, if there is one endpoint."""
+    if population.endpoints > 1:
+        return {}
+    return {"rank ANOVA": lambda _, data: verdict(RankAnova(data, term, population.covariate))}
 
 
 def pick(rng, *choices):
@@ -154,7 +179,12 @@ def term_test(rng, test):
     def errs(res, _, draws):
         return getattr(res, test)(term, by=by, **draws).table["pvalue"].iloc[0] <= 0.05
 
-    return Question(f"{test}({term!r}, by={by!r})", population, errs, effect, options)
+    factors = term.split(":")
+    others = classical(population, factors, lambda anova: anova.rejects_term(factors, by))
+    if test == "ats":
+        others["wald"] = lambda res, _: res.wald(term, by=by).table["pvalue"].iloc[0] <= 0.05
+    call = f"{test}({term!r}, by={by!r})"
+    return Question(call, population, errs, effect, options, others=others, resamples=True)
 
 
 def classical_test(rng):
@@ -168,7 +198,9 @@ def classical_test(rng):
         return test(**draws).table["pvalue"].iloc[row or 0] <= 0.05
 
     call = "homogeneity_test()" if row is None else f"mv_test()[{row}]"
-    return Question(call, population, errs, rising(population, axis))
+    term = "a" if axis == A else "t"
+    others = classical(population, term, lambda anova: anova.rejects_term(term, None))
+    return Question(call, population, errs, rising(population, axis), others=others, resamples=True)
 
 
 def trend_test(rng):
@@ -189,13 +221,16 @@ def trend_test(rng):
         arguments["combine"] = pick(rng, "sum", "max", *joined * (factor == "trend(a)"))
 
     def errs(res, _, draws):
-        draws = draws or {"rng": 0} if method == "npc" else draws
+        draws = draws or {"rng": 0, "n_resamples": 199} if method == "npc" else draws
         return res.trend_test(method, **arguments, **draws).pvalue <= 0.05
 
     effect = rising(population, axis) * (-0.85 if side == "decreasing" else 0.85)
-    return Question(
-        f"trend_test({method!r}, {arguments})", population, errs, effect, options, factor
-    )
+    term, scores = "a" if axis == A else "t", np.linspace(-1, 1, population.shape[axis])[None]
+    scores, is_two_sided = -scores if side == "decreasing" else scores, side == "two-sided"
+    others = classical(population, term, lambda anova: anova.rejected(term, scores, is_two_sided)[0])
+    call = f"trend_test({method!r}, {arguments})"
+    others = others if factor == "trend(a)" else {}  # an unknown peak is a wider question
+    return Question(call, population, errs, effect, options, factor, others, resamples=True)
 
 
 def closed_test(rng):
@@ -218,7 +253,8 @@ def closed_test(rng):
     def errs(res, _, draws):
         return res.closed_test(**arguments, **draws).table["reject"].iloc[rows].any()
 
-    return Question(f"closed_test({arguments})", population, errs, effect, options, "trend(a)")
+    call = f"closed_test({arguments})"
+    return Question(call, population, errs, effect, options, "trend(a)", resamples=True)
 
 
 def comparison(rng):
@@ -244,7 +280,15 @@ def comparison(rng):
         return pvalues[is_true | (alike == k)].min() <= 0.05
 
     effect = rising(population, axis, np.arange(k) > 0 if call == "williams" else np.arange(k) == 1)
-    return Question(f"{call}, {side}, {alike} alike", population, errs, 1.2 * effect, options)
+
+    def by_anova(anova):
+        is_two_sided = side == "two-sided" or call in ("t_test", "ats")
+        rejected = anova.rejected(term, family_rows(call, k), is_two_sided)
+        return rejected.any() if alike == k else rejected[0]
+
+    others = classical(population, term, by_anova)
+    described = f"{call}, {side}, {alike} alike"
+    return Question(described, population, errs, 1.2 * effect, options, others=others)
 
 
 def interval(rng, simultaneous):
@@ -283,7 +327,14 @@ def interval(rng, simultaneous):
         return ((gaps < table["lower"] - 1e-9) | (gaps > table["upper"] + 1e-9)).any()
 
     call = f"{'posthoc()' if simultaneous else f'conf_int()[{row}]'}, effects of size {size}"
-    return Question(call, population, errs, None, options)
+
+    def finds(res, *_):
+        if simultaneous:
+            return res.posthoc("a" if axis == A else "t").table["pvalue"].min() <= 0.05
+        lower, upper = res.conf_int().iloc[row]
+        return lower > 0.5 or upper < 0.5
+
+    return Question(call, population, errs, None, options, finds=finds)
 
 
 def shift_interval(rng):
@@ -301,7 +352,10 @@ def shift_interval(rng):
         lower, upper = res.shift(n_resamples=199, rng=0).conf_int()
         return not lower - 1e-9 <= truth <= upper + 1e-9
 
-    return Question(f"shift() of {truth}", population, errs)
+    def finds(res, *_):
+        return res.shift(n_resamples=199, rng=0).conf_int()[0] > 0
+
+    return Question(f"shift() of {truth}", population, errs, finds=finds if truth else None)
 
 
 FAMILIES = {  # and the share of the designs that each gets

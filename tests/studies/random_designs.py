@@ -1,14 +1,16 @@
 """Level and power on designs drawn at random: python tests/studies/random_designs.py [--quick].
 
-Prints a Markdown table, and fails if "auto" is liberal beyond chance on any design. A design and
-its data depend only on its number, so --only repeats one by itself.
+Prints Markdown tables, and fails if "auto" is liberal beyond chance on any design. A design and its
+data depend only on its number, so --only repeats one by itself, and --keep resumes a study.
 """
 
 import argparse
 import gc
+import json
 import sys
 import warnings
 from collections import defaultdict
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -21,6 +23,7 @@ import nparfactorial as npf
 BLOCK = 120_000  # of numbers, for each set of families in turn
 SETS = [FAMILIES, PAIR_FAMILIES, LINEAR_FAMILIES]
 DESIGNS = [480, 144, 240]
+NOTABLE_LOSS = 0.15 + 1e-9
 
 
 def turns(families):
@@ -33,7 +36,7 @@ def question(number):
     return family, families[family][0](np.random.default_rng([0, number]))
 
 
-def outcomes(asked, population, inference, runs, seed):
+def outcomes(asked, population, method, runs, seed, for_power=False):
     """[usable runs, 2]: whether the answer was an error or a finding, and whether it warned."""
     rng, seen = np.random.default_rng(seed), []
     gc.freeze()  # statsmodels collects all garbage for each adjustment by Holm's method
@@ -42,8 +45,10 @@ def outcomes(asked, population, inference, runs, seed):
             warnings.simplefilter("error", RuntimeWarning)
             warnings.simplefilter("always", npf.RankWarning)
             try:
-                errs = asked.ask(population.sample(rng), inference, run)
-            except npf.DesignError:  # gaps left a cell with too few subjects
+                errs = asked.ask(population.sample(rng), method, run, for_power)
+            except npf.DesignError:  # gaps left a cell too small, or a competitor does not apply
+                if run == 20 and not seen:
+                    break
                 continue
         seen.append((errs, any(entry.category is npf.RankWarning for entry in caught)))
     return np.array(seen, bool).reshape(-1, 2)
@@ -57,44 +62,78 @@ def study(number, runs, auto_only):
     """A rate that is two standard errors high is measured anew, on five times as many runs."""
     family, asked = question(number)
     auto = outcomes(asked, asked.population, "auto", runs, [1, number])[:, 0]
-    if len(auto) < runs / 2:
-        return {"number": number, "family": family, "usable": False}
-    found = {"number": number, "family": family, "usable": True, "auto": auto.mean()}
+    found = {"number": number, "family": family, "usable": len(auto) >= runs / 2}
+    if not found["usable"]:
+        return found
+    found |= {"kind": asked.kind, "cells": asked.population.cells, "auto": auto.mean()}
     if auto.mean() > bound(len(auto), 2):
         again = outcomes(asked, asked.population, "auto", 5 * runs, [2, number])[:, 0]
-        found |= {"again": again.mean(), "liberal": again.mean() > bound(len(again), 3)}
-    if not auto_only:
-        errs, warned = outcomes(asked, asked.population, "asymptotic", runs, [1, number]).T
-        found |= {"default": errs.mean(), "silent": (errs & ~warned).mean()}
-    if not auto_only and asked.effect is not None:
-        other = asked.population.shifted(asked.effect)
-        for name, inference in (("default power", "asymptotic"), ("auto power", "auto")):
-            found[name] = outcomes(asked, other, inference, runs // 4, [3, number])[:, 0].mean()
-        if getattr(asked, "has_yardstick", False):
-            found["yardstick"] = asked.yardstick(other, 2000)
-    return found
+        found |= {"auto": again.mean(), "liberal": bool(again.mean() > bound(len(again), 3))}
+    if auto_only:
+        return found
+    errs, warned = outcomes(asked, asked.population, "asymptotic", runs, [1, number]).T
+    found |= {"default": errs.mean(), "silent": (errs & ~warned).mean()}
+    if asked.effect is None and asked.finds is None:
+        return found
+    return found | powers(asked, number, runs, {"asymptotic": errs.mean()})
+
+
+def powers(asked, number, runs, levels):
+    """Of "auto", and on the same data of the strongest competitor that holds its level here."""
+    other = asked.population if asked.finds else asked.population.shifted(asked.effect)
+    power = {}
+    for method in ("auto", *asked.competitors):
+        if levels.get(method, 0) <= bound(runs, 2):
+            found = outcomes(asked, other, method, runs // 4, [3, number], for_power=True)[:, 0]
+            power |= {method: found.mean()} if len(found) >= runs / 8 else {}
+    if "auto" not in power:
+        return {}
+    result = {"power": power.pop("auto")}
+    if getattr(asked, "has_yardstick", False):
+        result["yardstick"] = asked.yardstick(other, 2000)
+    for method in sorted(power, key=power.get, reverse=True):
+        if method not in levels:
+            levels[method] = outcomes(asked, asked.population, method, runs, [1, number])[:, 0].mean()
+        if levels[method] <= bound(runs, 2):
+            return result | {"best": power[method], "by": method}
+    return result
+
+
+def percent(entries, key, how=np.mean, digits=1):
+    return f"{100 * how([entry[key] for entry in entries]):.{digits}f}" if entries else ""
 
 
 def table_row(name, found, runs):
-    def rates(key, among=found):
-        return np.array(
-            [entry.get("again", entry[key]) if key == "auto" else entry[key] for entry in among]
-        )
-
-    high = bound(runs, 3)
     cells = [name, len(found)]
     for key in ("default", "silent", "auto"):
-        cells.append(f"{100 * rates(key).mean():.1f} / {100 * rates(key).max():.1f}")
-    cells.insert(3, (rates("default") > high).sum())
-    fair = [
-        entry for entry in found if "auto power" in entry and entry["default"] <= bound(runs, 2)
-    ]
-    powers = (f"{100 * rates(f'{key} power', fair).mean():.0f}" for key in ("default", "auto"))
-    cells.append(" / ".join(powers) if fair else "")
-    if measured := [entry for entry in found if "yardstick" in entry]:
-        both = (f"{100 * rates(key, measured).mean():.0f}" for key in ("auto power", "yardstick"))
-        cells.append(" / ".join(both))
+        cells.append(f"{percent(found, key)} / {percent(found, key, np.max)}")
+    cells.insert(3, sum(entry["default"] > bound(runs, 3) for entry in found))
+    for key in ("best", "yardstick"):
+        if among := [entry for entry in found if key in entry]:
+            cells.append(" / ".join(percent(among, each, digits=0) for each in ("power", key)))
     return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def print_tables(found, runs, is_linear):
+    header = "| calls | designs | default | liberal on | default, unwarned | auto | power |"
+    print(header.replace("calls", "kind") + " auto / least squares |" if is_linear else header)
+    print("|---" + "|--:" * (6 + is_linear) + "|")
+    for family in dict.fromkeys(entry["family"] for entry in found):
+        print(table_row(family, [entry for entry in found if entry["family"] == family], runs))
+    print(table_row("all", found, runs))
+
+    cells = np.concatenate([entry["cells"] for entry in found])
+    compared = [entry | {"loss": entry["best"] - entry["power"]} for entry in found if "best" in entry]
+    print(f"\n{np.mean((cells >= 3) & (cells <= 8)):.0%} of the cells have 3 to 8 subjects.")
+    print(f"The mean loss on {len(compared)} designs is {percent(compared, 'loss')} points.\n")
+    by_kind = defaultdict(list)
+    for entry in compared:
+        by_kind[entry["family"], entry["kind"]].append(entry)
+    print("| calls | design | designs | losing over 15 | mean loss | most |\n|---|---" + "|--:" * 4 + "|")
+    for (family, kind), entries in sorted(by_kind.items()):
+        if count := sum(entry["loss"] > NOTABLE_LOSS for entry in entries):
+            losses = " | ".join(percent(entries, "loss", how, 0) for how in (np.mean, np.max))
+            print(f"| {family} | {kind} | {len(entries)} | {count} | {losses} |")
 
 
 def main():
@@ -107,6 +146,7 @@ def main():
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of some designs")
     parser.add_argument("--auto-only", action="store_true", help="skip the default and the power")
     parser.add_argument("--quick", action="store_true", help="few designs of 60 runs, auto only")
+    parser.add_argument("--keep", type=Path, help="a file for each design's result")
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     chosen = 2 if options.linear else int(options.pairs)
@@ -115,27 +155,25 @@ def main():
     if options.quick:
         options.designs = len(turns(SETS[chosen]))
         options.runs, options.auto_only = 60, True
-    results = joblib.Parallel(options.jobs, return_as="generator", batch_size=1)(
+    numbers = options.only or range(options.first, options.first + options.designs)
+    kept = options.keep.read_text().splitlines() if options.keep and options.keep.exists() else []
+    known = {entry["number"]: entry for entry in map(json.loads, kept)}
+    for entry in joblib.Parallel(options.jobs, return_as="generator_unordered", batch_size=1)(
         joblib.delayed(study)(number, options.runs, options.auto_only)
-        for number in options.only or range(options.first, options.first + options.designs)
-    )
-    by_family, liberal = defaultdict(list), []
-    for found in results:
-        number, family = found.pop("number"), found.pop("family")
-        shown = " ".join(f"{key} {value:.3f}" for key, value in found.items() if key != "usable")
-        print(number, shown or "refused", "|", question(number)[1], file=sys.stderr, flush=True)
-        if found["usable"]:
-            by_family[family].append(found)
-        liberal += [number] * bool(found.get("liberal"))
+        for number in numbers
+        if number not in known
+    ):
+        known[entry["number"]] = entry
+        shown = (f"{key} {value:.3f}" for key, value in entry.items() if isinstance(value, float))
+        asked = question(entry["number"])[1]
+        print(entry["number"], *shown, entry.get("by", ""), "|", asked, file=sys.stderr, flush=True)
+        if options.keep:
+            with options.keep.open("a") as file:
+                print(json.dumps(entry), file=file)
+    found = [known[number] for number in numbers if known[number]["usable"]]
     if not options.auto_only:
-        header = "| calls | designs | default | liberal on | default, unwarned | auto | power |"
-        if options.linear:
-            header = header.replace("calls", "kind") + " auto / least squares |"
-        print(header)
-        print("|---" + "|--:" * (6 + options.linear) + "|")
-        by_family["all"] = [found for family in by_family.values() for found in family]
-        for name, found in by_family.items():
-            print(table_row(name, found, options.runs))
+        print_tables(found, options.runs, options.linear)
+    liberal = [entry["number"] for entry in found if entry.get("liberal")]
     sys.exit(f'"auto" is liberal on the designs {liberal}' if liberal else 0)
 
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimation.estimate import Estimate
-from ...numerics.arrays import Floats, divide
+from ...numerics.arrays import Floats
+from ...numerics.quadratic_forms import correlation_of
 from ..null_distribution import NullDistribution
 from ..records import Call
 from ..small_sample.inside_terms import inside_terms, least_variances
@@ -19,11 +20,10 @@ from .simultaneous import Simultaneous, adjusted_family
 
 
 class Variances(NamedTuple):
-    """Each [1, k], and the estimate whose correlations go with them."""
-
     estimate: Estimate
-    variances: Floats
+    variances: Floats  # [1, k], as is the next
     df: Floats
+    correlated_as: Floats | None = None  # [1, k, k], unless it is the estimate's covariance
 
 
 def shared_variances(call: Call, family: ContrastFamily) -> Variances:
@@ -34,18 +34,20 @@ def shared_variances(call: Call, family: ContrastFamily) -> Variances:
     if "g" in FLAGS:
         general = call.estimate(family.columns, "general", "each")
         variances = np.maximum(variances, general.variances * ~general.parts.assumes_null(general.loadings))
-    if "f" in FLAGS:
-        return Variances(estimate, variances, df)
-    return Variances(estimate, np.maximum(variances, least_variances(call, estimate)), df)
+    if "f" not in FLAGS:
+        variances = np.maximum(variances, least_variances(call, estimate))
+    # Few subjects would overstate the correlations, and so lower the critical value.
+    pooled = estimate.pooling.pooled
+    return Variances(estimate, variances, df, pooled and pooled.covariance)
 
 
 def tested_with(
     call: Call[ComparisonOptions], null: NullDistribution, used: Variances, family: ContrastFamily
 ) -> Simultaneous:
     """A raised variance keeps the correlations."""
-    estimate, variances, df = used
-    scale = np.sqrt(divide(variances, estimate.variances, 0.0))[0]
-    covariance = estimate.covariance[0] * np.outer(scale, scale)
+    estimate, variances, df, like = used
+    correlation = correlation_of((estimate.covariance if like is None else like)[0])
+    covariance = correlation * np.sqrt(variances.T * variances)
     np.fill_diagonal(covariance, variances[0])
     wald = Wald(estimate.values, np.sqrt(variances), df[0], 0.0)
     return adjusted_family(call.options, null, wald, estimate.values[0], covariance, family.reach)
