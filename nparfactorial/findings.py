@@ -328,7 +328,8 @@ class NoChance(Finding):
     tests: Sequence[Label]  # empty for all
     least: float  # the least p-value of any of them
     alpha: float
-    remedy: str = ""  # a call that has a chance, if there is one
+    remedy: str  # names a call that has a chance, if there is one
+    matters: bool
 
 
 class AssumesEqualSpread(Finding):

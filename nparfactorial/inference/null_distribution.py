@@ -36,6 +36,8 @@ class NullDistribution:
     screened: int = 0  # the endpoints that its p-values will be adjusted for, if they are many
     violations: Violations = Violations.of()  # by test, unless this distribution is immune to them
     needs_draws: bool = False  # permuting is the remedy for those violations
+    is_guarded: bool = False  # its p-values are raised where unequal spread could mislead
+    least_pvalue: float = np.nan  # of any test and arrangement; 0 where it is too small to matter
 
     @property
     def resamples(self) -> bool:

@@ -164,6 +164,7 @@ class PairTests(LevelTests):
 class Pairwise(PairTests):
     counts: Rows  # of the pairs won, lost and tied
     strata: str  # the names of all that pairs do not cross
+    least: Floats  # the adjusted p-value at best; 0 where it is not known to be large
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import thresholds
 from ..estimation.fit import Fit
+from ..limits import CHUNK_ENTRIES
 from ..numerics.arrays import Bools, Floats, add_up, chunks
 from ..resampling.engine import Resampler, Scheme, collect, count_hits
 from .null_distribution import NullDistribution
@@ -14,9 +16,9 @@ from .null_distribution import NullDistribution
 _TOLERANCE = 1e-9
 
 
-def reaches(drawn: Floats, thresholds: Floats) -> Bools:
+def reaches(drawn: Floats, bounds: Floats) -> Bools:
     """A draw without variance has no statistic; counting it errs on the safe side."""
-    return ~(drawn < thresholds)
+    return ~(drawn < bounds)
 
 
 @dataclass(frozen=True)
@@ -82,11 +84,32 @@ def _resampled(statistic: Statistic, null: NullDistribution) -> PValues:
         parts = chunks(len(sums), hits.width)
         shares = add_up(np.tensordot(chances[part], hits.finish(sums[part]), 1) for part in parts)
         shares = np.where(shares > 1 - 1e-12, 1.0, np.maximum(shares, np.finfo(float).tiny))
-        return PValues(shares, replace(null, kind="exact"))
+        least = _least(shares, lambda: (draws.finish(sums), chances), len(sums), null)
+        return PValues(shares, replace(null, kind="exact", least_pvalue=least))
     count, total = count_hits(hits, null.sampling, statistic.way_out)
-    if null.kind == "exact":
-        return PValues(count / total, null)
-    return PValues((count + 1) / (total + 1), null)
+    if null.kind != "exact":
+        return PValues((count + 1) / (total + 1), replace(null, least_pvalue=0.0))
+
+    def enumerated() -> tuple[Floats, Floats]:
+        return collect(draws, null.sampling, threshold.size), np.full(total, 1 / total)
+
+    least = _least(count / total, enumerated, total, null)
+    return PValues(count / total, replace(null, least_pvalue=least))
+
+
+def _least(
+    pvalues: Floats, whole: Callable[[], tuple[Floats, Floats]], count: int, null: NullDistribution
+) -> float:
+    """The least p-value of any arrangement, of these statistics and of those tested before.
+
+    `whole` gives the `count` statistics of the exact distribution, and their chances.
+    """
+    if count * pvalues.size > CHUNK_ENTRIES or count > thresholds.FEW_TIE_TABLES:
+        return 0.0
+    drawn, chances = whole()
+    largest = np.where(np.isnan(drawn), -np.inf, drawn).max(axis=0)
+    least = np.tensordot(chances, reaches(drawn, lowered(largest)), 1)
+    return float(np.fmin(np.minimum(least, pvalues).min(), null.least_pvalue))
 
 
 class AllDraws:

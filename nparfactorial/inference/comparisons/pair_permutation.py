@@ -172,6 +172,10 @@ class PermutedPair:
             both = sorted({untied, untied.each("swapped")}, key=lambda each: each.strata)
             self._guards = [_under_spread(each, abs(sign)) for each in both[: len(strata)]]
 
+    @property
+    def is_guarded(self) -> bool:
+        return bool(self._guards)
+
     def pvalues_of(self, evidence: Floats, share: float = 1.0) -> Floats:
         """In a family, one level of unequal spread is in only a `share` of the pairs."""
         pvalues = permuted = self.distribution.sf(evidence)

@@ -133,7 +133,7 @@ class PermutedPairPivot(SmallSamplePairPivot):
     def normal_scores(self, sign: int) -> Floats:
         scores = super().normal_scores(sign)
         pvalues = [pair.pvalue(self._share) for pair in self.permuted.values()]
-        scores[self._places] = _normal_scores(np.array(pvalues), sign)
+        scores[self._places] = normal_scores_of(np.array(pvalues), sign)
         return scores
 
     def least_pvalues(self) -> Floats:
@@ -160,5 +160,5 @@ class PermutedPairPivot(SmallSamplePairPivot):
         return bounds
 
 
-def _normal_scores(pvalues: Floats, sign: int) -> Floats:
+def normal_scores_of(pvalues: Floats, sign: int) -> Floats:
     return t_isf(pvalues.clip(1e-300, 1 - 1e-12) / (1 if sign else 2), np.inf)

@@ -33,7 +33,7 @@ from ..records import Call
 from ..small_sample import conditions
 from ..small_sample.interval_support import too_short
 from .comparing import Compared, ComparisonOptions, untested
-from .pair_pivots import PairPivot, PermutedPairPivot, SmallSamplePairPivot
+from .pair_pivots import PairPivot, PermutedPairPivot, SmallSamplePairPivot, normal_scores_of
 from .permutable_pairs import PairRows, permutable_pairs
 from .simultaneous import maximum_test
 from .two_levels import guarded_null
@@ -69,7 +69,8 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
     small = _small_sample_form(call, wanted, published.pairs, rows) if violations.first else None
     is_replaced = null.kind != "asymptotic"
     pivot = small if small and is_replaced else published
-    pvalues, critical = _tests(options, adjust, pivot, _covariance(call, wanted, pivot))
+    covariance = _covariance(call, wanted, pivot)
+    pvalues, critical = _tests(options, adjust, pivot, covariance)
     bounds = _bounds(pivot, critical, options.sign)
     if small and not is_replaced:
         wide = _bounds(small, critical, options.sign)
@@ -94,6 +95,7 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
         adjust,
         _counts(call, pivot.pairs, compared.names, labels),
         " and ".join(factor.name for factor in strata if factor),
+        _least_pvalues(options, adjust, pivot, covariance, table["pvalue"]),
         of_parts=nulls,
     )
 
@@ -165,7 +167,7 @@ def _nulls(null: NullDistribution, pivot: PairPivot) -> list[NullDistribution]:
     nulls = [guarded_null(pair, null) for pair in pivot.permuted.values()]
     if len(nulls) < np.count_nonzero(~np.isnan(pivot.statistic)):
         nulls.append(replace(null, kind="small-sample"))
-    return list({null.kind: null for null in nulls}.values())
+    return nulls
 
 
 def _covariance(call: Call, wanted: PairsWanted, pivot: PairPivot) -> Floats:
@@ -202,6 +204,21 @@ def _tests(
         level = level_of_each(adjust, alpha, int((~np.isnan(raw)).sum())) or alpha
         critical = float(t_isf(level if sign else level / 2, np.inf))
     return {"pvalue_raw": raw, "pvalue": pvalues}, critical
+
+
+def _least_pvalues(
+    options: ComparisonOptions, adjust: str, pivot: PairPivot, covariance: Floats, pvalues: Floats
+) -> Floats:
+    """Adjusted, if every pair had its most extreme arrangement. It matters only if that fails."""
+    is_tested = ~np.isnan(pvalues)
+    least = pivot.least_pvalues() if isinstance(pivot, PermutedPairPivot) else np.zeros(len(pvalues))
+    if least.max() * is_tested.sum() <= options.alpha:
+        return np.zeros(len(least))
+    least = np.where(is_tested, least, np.nan)
+    if not covariance.size:
+        return np.minimum(adjusted(least, adjust, options.alpha), pvalues)
+    scores = normal_scores_of(least, options.sign)
+    return np.minimum(maximum_test(scores, covariance, np.inf, options.sign, options.alpha)[0], pvalues)
 
 
 def _bounds(pivot: PairPivot, critical: float, sign: int) -> Floats:

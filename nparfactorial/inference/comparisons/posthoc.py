@@ -58,14 +58,15 @@ def _of_cells(
     is_pair = len(family.labels) == 1 and has_two_exchangeable_levels(fit) and fit.varies.all()
     violations = conditions.of_family(fit, estimate)
     null = choose(replace(requested, may_permute=True), violations, exchangeable=is_pair)
+    is_shared = null.kind != "asymptotic" and fit.options.hypothesis == "H0F"
+    call.findings.extend([SharedVariance()] * is_shared)
     if null.permutes:
         return two_levels(call, null, family.columns)
-    if not null.is_small_sample or fit.options.hypothesis == "H0p":
+    if not is_shared:
         return simultaneous(call, null, estimate, family.labels)
     used = shared_variances(call, family)
     if flat := list(compress(family.labels, used.variances[0] == 0)):
         call.findings.append(FlatComparisons(flat, vary_under_null=False))
-    call.findings.append(SharedVariance())
     return tested_with(call, null, used, family)._replace(hypothesis="H0F")
 
 

@@ -9,7 +9,6 @@ from ...estimation.effects import NO_TENDENCY
 from ...estimation.estimator import Redrawn
 from ...estimation.fit import Fit
 from ...estimation.pairs.pair_effects import PairsWanted
-from ...findings import NoChance
 from ...numerics.arrays import Floats, divide
 from ..null_distribution import NullDistribution
 from ..permuted import Distribution
@@ -31,7 +30,7 @@ def has_two_exchangeable_levels(fit: Fit) -> bool:
     is_allowed = all("permutation" in left for left in fit.estimator.limits.values())
     if not is_allowed or fit.options.cov_type != "unstructured":
         return False
-    if fit.options.hypothesis == "H0p" and (design.strata or design.covariates):
+    if fit.options.hypothesis == "H0p" and (design.strata or design.covariates or design.endpoints.are_many):
         return False
     return fit.estimator.traits.is_exact or fit.n_values <= thresholds.MOST_PERMUTED_VALUES
 
@@ -43,7 +42,7 @@ def guarded_pair(fit: Fit, sign: int, endpoint: int = 0) -> PermutedPair:
 
 
 def guarded_null(pair: PermutedPair, null: NullDistribution) -> NullDistribution:
-    return pair.distribution.used(replace(null, sampling=SAMPLING))
+    return pair.distribution.used(replace(null, sampling=SAMPLING, is_guarded=pair.is_guarded))
 
 
 def two_levels(call: Call[ComparisonOptions], null: NullDistribution, columns: Floats) -> Simultaneous:
@@ -53,13 +52,14 @@ def two_levels(call: Call[ComparisonOptions], null: NullDistribution, columns: F
     sign = call.options.sign
     reach = max(columns.max(), 1)
     value, se, statistic, lower, upper, pvalue, critical = figures
-    lower = -reach if sign < 0 else max(lower, min(-reach, value))
-    upper = reach if sign > 0 else min(upper, max(reach, value))
-    if least > call.options.alpha:
-        call.findings.append(NoChance((), least, call.options.alpha))
+    # Two effects differ by at most 1/2, unless they are adjusted.
+    is_plain = not (call.fit.design.covariates or call.fit.options.align)
+    most = max(abs(value), columns.max() / 2 if is_plain else reach)
+    lower = -reach if sign < 0 else max(lower, -most)
+    upper = reach if sign > 0 else min(upper, most)
     names = ("estimate", "se", "statistic", "lower", "upper", "pvalue")
     table = dict(zip(names, np.array([[value, se, statistic, lower, upper, pvalue]]).T, strict=True))
-    return Simultaneous(table, null, np.inf, critical, False, call.fit.options.hypothesis)
+    return Simultaneous(table, replace(null, least_pvalue=least), np.inf, critical, False, call.fit.options.hypothesis)
 
 
 _Tested = tuple[tuple[float, ...], float, NullDistribution]

@@ -17,6 +17,7 @@ from ...findings import (
     Finding,
     LoneSubjects,
     NoStandardErrors,
+    SharedVariance,
     ZeroStandardError,
 )
 from ...numerics.arrays import Floats, Ints
@@ -115,6 +116,7 @@ def effect_columns(
         wide = np.where(is_violated, wide, bounds)
         if null.is_small_sample:
             findings.append(ApproximationReplaced(violation))
+            findings += [SharedVariance()] * (fit.options.hypothesis == "H0F")
             bounds = wide
             if tests:
                 for name, column in _tests(small).items():

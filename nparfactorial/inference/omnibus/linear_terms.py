@@ -19,7 +19,7 @@ class _OnDesignDf(TermStatistic):
         df = estimate.pooling.design_df()
         return self.on_design_df(estimate.values, estimate.covariance, df, among)
 
-    def _violations(self, published: TermRow, requested: NullDistribution) -> Violations:
+    def violations(self, published: TermRow, requested: NullDistribution) -> Violations:
         return self.moderated.violations
 
     def _may_permute(self, requested: NullDistribution) -> bool:

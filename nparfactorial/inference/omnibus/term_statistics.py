@@ -88,7 +88,7 @@ class TermStatistic(ABC):
         published = self.published(ALL_TESTS)
         if not fit.varies.any():
             return published, requested
-        violations = self._violations(published, requested).where(fit.varies)
+        violations = self.violations(published, requested).where(fit.varies)
         null = choose(requested, violations, self._may_permute(requested))
         is_replaced = violations.holds & null.is_small_sample
         if is_replaced.all():
@@ -100,7 +100,7 @@ class TermStatistic(ABC):
             return self._also_against(pooled, published), null
         return published, null
 
-    def _violations(self, published: TermRow, requested: NullDistribution) -> Violations:
+    def violations(self, published: TermRow, requested: NullDistribution) -> Violations:
         fit = self.call.fit
         if self.estimate.traits.is_exact:
             return conditions.of_permutation_test(fit)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimation.estimate import Estimate
+from ...estimation.fit import Fit
 from ...numerics.arrays import Floats, Ints, divide, traces
-from ..records import Call
 from .moderated import Moderation
 
 
@@ -22,7 +22,7 @@ def borrowing(own: Borrowed, shared: Floats, shared_df: Floats | float) -> Borro
     return Borrowed(variances, np.where(gains, shared_df, own.df))
 
 
-def inside_terms(call: Call, estimate: Estimate, part: Ints) -> Borrowed:
+def inside_terms(fit: Fit, estimate: Estimate, part: Ints) -> Borrowed:
     """Under H0F, for a batch of one. The columns of each `part` span one term."""
     moderation = Moderation()
     variances, df = (figures.copy() for figures in moderation.each(estimate)[:2])
@@ -30,8 +30,8 @@ def inside_terms(call: Call, estimate: Estimate, part: Ints) -> Borrowed:
     for members in (np.flatnonzero(part == number) for number in np.unique(part)):
         if not units[:, members].any():
             continue
-        basis = call.fit.parameters.basis_of(estimate.columns[:, members].T)
-        whole = call.fit.estimate(basis, "residual")
+        basis = fit.parameters.basis_of(estimate.columns[:, members].T)
+        whole = fit.estimate(basis, "residual")
         q = whole.n_columns
         mean_variance = traces(moderation.together(whole, q).covariance) / q
         f0 = whole.pooling.design_df().per_contrast * q
@@ -43,18 +43,18 @@ def inside_terms(call: Call, estimate: Estimate, part: Ints) -> Borrowed:
     return Borrowed(variances, df)
 
 
-def least_variances(call: Call, estimate: Estimate) -> Floats:
+def least_variances(fit: Fit, estimate: Estimate) -> Floats:
     """[1, k]: what ranks must have under H0F, if the compared levels lie beside each other.
 
     Levels that are alike would be as likely in any other order among themselves. If they have M of
     a stratum's N values, one of those then has at least the variance M (M + 1) / (12 N^2). Without
     this floor, levels that keep their order by chance would leave next to no residuals.
     """
-    design = call.fit.design
+    design = fit.design
     if design.subject is not None or design.covariates or estimate.traits.has_design_df:
         return np.zeros(estimate.values.shape)
     diagnostics = estimate.diagnostics
-    sizes = diagnostics.column(call.fit.estimator.sizes)[0] / design.n_strata
+    sizes = diagnostics.column(fit.estimator.sizes)[0] / design.n_strata
     shares = diagnostics.column(diagnostics.shares)[0]
     untied = 1 - diagnostics.column(diagnostics.tied_pairs)[0]
     sides = np.array([estimate.columns.clip(0), (-estimate.columns).clip(0)])

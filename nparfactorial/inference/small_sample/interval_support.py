@@ -52,20 +52,30 @@ class IntervalSupport:
         """Under H0F, an effect's variance also borrows from the others', as in posthoc()."""
         fit = self._fit
         df = contrast_df(fit.estimator.diagnostics, self._contrasts**2, self._estimated_df)
-        own = Borrowed(self._se**2, df)
-        if fit.options.hypothesis == "H0F" and "n" not in FLAGS:
-            own = self._borrowed(own)
-        wald = Wald(effect, np.sqrt(own.variances), own.df, NO_TENDENCY, link)
-        return WaldAndScore(wald, ScoreVariance.of(fit, self._contrasts), own.variances)
+        variances = self._se**2
+        if fit.options.hypothesis != "H0F" or "n" in FLAGS:
+            shared = Borrowed(variances, df)
+        else:
+            variances = self._own_variances()
+            shared = self._borrowed(Borrowed(variances, df))
+        # Near the ends of the link's range, only an effect's own variance is on the right scale.
+        wald = Wald(effect, np.sqrt(variances), shared.df, NO_TENDENCY, link)
+        return WaldAndScore(wald, ScoreVariance.of(fit, self._contrasts), shared.variances)
+
+    def _own_variances(self) -> Floats:
+        """In few blocks the standard errors are those of permuting, which hold the effects too."""
+        estimator = self._fit.estimator
+        is_permuted = estimator.covariance("general").assumes_null(self._columns)
+        if not is_permuted.any():
+            return self._se**2
+        residual = projected(estimator.covariance("residual").total, self._columns)
+        return np.where(is_permuted, diagonals(residual), self._se**2)
 
     def _borrowed(self, own: Borrowed) -> Borrowed:
         """Each endpoint's mean variance, in proportion to those that equal spread would give."""
         fit = self._fit
         joined = fit.batching.joined
         general = fit.estimator.covariance("general")
-        if (has_none := general.assumes_null(self._columns)).any():  # few blocks
-            residual = projected(fit.estimator.covariance("residual").total, self._columns)
-            own = own._replace(variances=np.where(has_none, diagonals(residual), own.variances))
         parts = []
         for members in np.split(np.arange(self._columns.shape[1]), joined):
             pooling = fit.estimator.pooling(self._contrasts[0][:, members], general)

@@ -10,6 +10,7 @@ from ...estimation.fit import Fit
 from ...numerics.arrays import Floats
 from ..null_distribution import NullDistribution, choose
 from . import conditions
+from .inside_terms import least_variances
 from .moderated import Moderation, single_df
 from .violations import Violations
 
@@ -20,10 +21,13 @@ class SingleContrasts(NamedTuple):
     null: NullDistribution
 
 
-def single_contrasts(fit: Fit, estimate: Estimate, requested: NullDistribution) -> SingleContrasts:
+def single_contrasts(
+    fit: Fit, estimate: Estimate, requested: NullDistribution, may_permute: bool = True
+) -> SingleContrasts:
     """As published: q'Vq and Satterthwaite's degrees of freedom (Brunner and Puri 2001, 1.23).
 
-    The small-sample form is the moderated one. One factor in strata is permuted instead.
+    The small-sample form is the moderated one. One factor in strata is permuted instead, if
+    the result `may_permute`; otherwise it takes its variance from the residuals.
     """
     moderation = Moderation.of(fit, requested.screened)
     variances = estimate.variances
@@ -34,14 +38,17 @@ def single_contrasts(fit: Fit, estimate: Estimate, requested: NullDistribution) 
     else:
         df = estimate.column_df()
         violations = _violations(fit, estimate, requested)
-    if estimate.traits.is_exact:
-        permutable = replace(requested, may_permute=True)
-        return SingleContrasts(variances, df, choose(permutable, violations.of_any(), True))
-    null = choose(requested, violations.of_any())
+    is_exact = estimate.traits.is_exact
+    if is_exact and may_permute:
+        requested = replace(requested, may_permute=True)
+    null = choose(requested, violations.of_any(), exchangeable=is_exact and may_permute)
     if not (null.is_small_sample and violations.holds.any()):
         return SingleContrasts(variances, df, null)
+    if is_exact:
+        estimate = fit.estimate(estimate.columns, "residual")
     small = moderation.each(estimate)
-    variances = np.where(violations.holds, small.variances, variances)
+    least = least_variances(fit, estimate) if is_exact else 0
+    variances = np.where(violations.holds, np.maximum(small.variances, least), variances)
     return SingleContrasts(variances, np.where(violations.holds, small.df, df), null)
 
 

@@ -111,7 +111,8 @@ def _approximation(procedure: Procedure, distribution: Distribution) -> str:
 def each_reference(distribution: Distribution, approximation: str, wording: dict[str, str]) -> str:
     """Under "auto", endpoints or steps that are tested by themselves can differ in theirs."""
     each = (wording.get(kind, "{0}").format(approximation, n) for kind, n in distribution.used)
-    return " or ".join(dict.fromkeys(each))
+    guard = ", with an allowance for unequal spread" * distribution.is_guarded
+    return " or ".join(dict.fromkeys(each)) + guard
 
 
 def reference(procedure: Procedure) -> str:

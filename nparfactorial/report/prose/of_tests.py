@@ -60,6 +60,10 @@ def nulls_used(outcome: Outcome) -> tuple[tuple[Kind, int], ...]:
     return tuple(dict.fromkeys((null.kind, null.sampling.n_resamples) for null in outcome.nulls))
 
 
+def is_guarded(outcome: Outcome) -> bool:
+    return any(null.is_guarded for null in outcome.nulls)
+
+
 def count_tested(outcome: Outcome) -> int:
     return int(np.count_nonzero(~np.isnan(np.asarray(outcome.rows.columns["pvalue"], float))))
 
@@ -101,7 +105,7 @@ def _of_outcome(outcome: Outcome, alpha: float, terms: tuple[str, ...]) -> Proce
 
 def _f_distribution(outcome: Outcome) -> Distribution:
     is_infinite = np.isinf(np.asarray(outcome.rows.columns.get("df_denom", 1.0), float))
-    distribution = Distribution("F", nulls_used(outcome))
+    distribution = Distribution("F", nulls_used(outcome), is_guarded=is_guarded(outcome))
     if not is_infinite.any():
         return distribution
     return distribution._replace(infinite_df="all" if is_infinite.all() else "some")

@@ -190,7 +190,9 @@ def _compared(
     intervals += cite(*procedure.name.sources)
     if task.kind == "differences":
         adjusted = "adjusted p-values and " if procedure.adjustment.applies else ""
-        return [f"{start} by differences of relative effects{where}, with {adjusted}{intervals}."]
+        shared = ["They assumed a similar spread in all levels."] * (hypothesis.null == "H0F")
+        differences = f"by differences of relative effects{where}"
+        return [f"{start} {differences}, with {adjusted}{intervals}.", *shared]
     sentences = [f"{start} by {procedure.name.in_text} of each pair{where}, with {intervals}."]
     if task.strata:
         sentences.append(

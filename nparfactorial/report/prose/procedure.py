@@ -51,6 +51,7 @@ class Distribution(NamedTuple):
     df: float | Literal["own"] | None = None  # unless the table has them
     infinite_df: Literal["none", "some", "all"] = "none"  # of an F's denominators
     scale: Literal["logit", "Fisher"] | None = None
+    is_guarded: bool = False  # against unequal spread
 
     @property
     def is_resampled(self) -> bool:

@@ -44,7 +44,6 @@ _CAUTIONS = (
     findings.UnclearPilot,
     findings.NotEstimable,
     findings.CurvedCovariate,
-    findings.NoChance,
 )
 _WITHOUT_FIGURES = {
     findings.UnequalCells: "The cells differ much in size, and these effects depend on those "
@@ -64,9 +63,9 @@ _WITHOUT_FIGURES = {
     "and its test is NaN. Mark one with decreasing(), or use combine='max'.",
     findings.ContrastsInsideStrata: "Levels are compared in the strata that they share, so these "
     "estimates are not the differences of the overall effects.",
-    findings.SharedVariance: "These comparisons rely on a similar spread in all levels. A small "
-    "group that spreads four times as much can double their error rate; fit(hypothesis='H0p') "
-    "allows for that.",
+    findings.SharedVariance: "With so few data, this relies on a similar spread in all levels. A "
+    "small group that spreads four times as much can double the error rate, or more in a group of "
+    "three. fit(hypothesis='H0p') allows for that.",
     findings.CovTypeUnused: "Post-hoc tests use the general covariance, whatever cov_type is.",
     findings.SlowBootstrap: "The limits are NaN, since with this many rows the bootstrap is slow. "
     "conf_int(method='percentile') runs it.",
@@ -339,12 +338,12 @@ def _sentence(finding: findings.Finding) -> str:
                 f"Up to {count:,} of {total:,} {'subjects' if are_subjects else 'blocks'} lack a "
                 f"level that is needed, and are left out.{remedy}"
             )
-        case findings.NoChance(tests, least, alpha, remedy):
+        case findings.NoChance(tests, least, alpha, remedy, _):
             named = f" for {counted_listing(list(map(label_text, tests)))}" if tests else ""
             return (
                 f"No outcome could have been significant at {alpha:g}{named}: with so few subjects, "
                 f"or so few values that differ, the best possible is {pvalue_phrase(least)}. So "
-                f"this is no evidence against an effect. {remedy or 'It needs more subjects.'}"
+                f"this is no evidence against an effect. {remedy or 'Only more data can help.'}"
             )
         case findings.AssumesEqualSpread(term):
             return (
