@@ -29,7 +29,9 @@ def on_chances(outcome: Outcome, alpha: float) -> list[Finding]:
         return []
     finds_nothing = not (pvalues <= alpha).any()
     if isinstance(outcome, Pairwise) and (is_hopeless := outcome.least > alpha).any():
-        listed = () if is_hopeless[~np.isnan(pvalues)].all() else list(compress(labels, is_hopeless))
+        listed = (
+            () if is_hopeless[~np.isnan(pvalues)].all() else list(compress(labels, is_hopeless))
+        )
         least = outcome.least[is_hopeless].min()
         return [NoChance(listed, least, alpha, _remedy(call, int(is_hopeless.argmax())), matters)]
     if not finds_nothing:
@@ -99,9 +101,13 @@ def _best_cases(call: Call[ComparisonOptions], row: int | None) -> Iterator[Fit]
     for direction in (1, -1):
         endpoints = design.endpoints
         order = np.lexsort([design.cell, direction * coefficients, design.stratum])
-        source = np.array([_ascending(values, design.stratum, order) for values in endpoints.sortable])
+        source = np.array(
+            [_ascending(values, design.stratum, order) for values in endpoints.sortable]
+        )
         values = np.take_along_axis(endpoints.values, source, axis=1)
-        places = None if endpoints.places is None else np.take_along_axis(endpoints.places, source, 1)
+        places = (
+            None if endpoints.places is None else np.take_along_axis(endpoints.places, source, 1)
+        )
         dealt = replace(design, endpoints=replace(endpoints, values=values, places=places))
         yield Fit(dealt, fit.options, choice=fit.choice)
 
@@ -128,7 +134,9 @@ def _remedy(call: Call[ComparisonOptions], row: int | None = None) -> str:
             return f"{prefix}{_written(shared)} has a chance, and relies on a similar spread."
     if options.sign == 0 and _has_chance(fit, replace(shared, alternative="greater"), row):
         one_sided = _written(replace(shared, alternative="greater"))
-        return f"If the direction was expected before the study, {one_sided} or 'less' has a chance."
+        return (
+            f"If the direction was expected before the study, {one_sided} or 'less' has a chance."
+        )
     return ""
 
 

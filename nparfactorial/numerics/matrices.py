@@ -66,13 +66,6 @@ def whitened(factor: Floats, rows: Floats) -> Floats:
     return solved.T.reshape(rows.shape)
 
 
-def solved(matrices: Floats, vectors: Floats) -> Floats:
-    """V^-1 x for positive definite matrices: [..., entries, 1]."""
-    if (factor := regular_factor(matrices)) is None:
-        return np.linalg.solve(matrices, vectors[..., None])
-    return linalg.cho_solve((factor, True), vectors.ravel()).reshape(*vectors.shape, 1)
-
-
 def split_space(matrix: Floats) -> tuple[Floats, Floats]:
     """Orthonormal columns for the span of its rows, and for the rest: its null space.
 

@@ -60,12 +60,6 @@ def _by_elimination(estimate: Floats, covariance: Floats) -> tuple[Floats, Bools
     return np.asarray(value), np.asarray(is_regular)
 
 
-def is_singular(covariance: Floats) -> Bools:
-    if regular_factor(covariance) is not None:
-        return np.zeros(covariance.shape[:-2], bool)
-    return np.linalg.eigvalsh(covariance)[..., 0] <= ZERO_EIGENVALUE * traces(covariance)
-
-
 def anova_form(estimate: Floats, covariance: Floats) -> Floats:
     """The ANOVA-type statistic x'x / tr(V) (Brunner and Puri 2001, 1.19).
 

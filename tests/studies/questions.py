@@ -227,7 +227,9 @@ def trend_test(rng):
     effect = rising(population, axis) * (-0.85 if side == "decreasing" else 0.85)
     term, scores = "a" if axis == A else "t", np.linspace(-1, 1, population.shape[axis])[None]
     scores, is_two_sided = -scores if side == "decreasing" else scores, side == "two-sided"
-    others = classical(population, term, lambda anova: anova.rejected(term, scores, is_two_sided)[0])
+    others = classical(
+        population, term, lambda anova: anova.rejected(term, scores, is_two_sided)[0]
+    )
     call = f"trend_test({method!r}, {arguments})"
     others = others if factor == "trend(a)" else {}  # an unknown peak is a wider question
     return Question(call, population, errs, effect, options, factor, others, resamples=True)

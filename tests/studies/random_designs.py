@@ -93,7 +93,9 @@ def powers(asked, number, runs, levels):
         result["yardstick"] = asked.yardstick(other, 2000)
     for method in sorted(power, key=power.get, reverse=True):
         if method not in levels:
-            levels[method] = outcomes(asked, asked.population, method, runs, [1, number])[:, 0].mean()
+            levels[method] = outcomes(asked, asked.population, method, runs, [1, number])[
+                :, 0
+            ].mean()
         if levels[method] <= bound(runs, 2):
             return result | {"best": power[method], "by": method}
     return result
@@ -123,13 +125,19 @@ def print_tables(found, runs, is_linear):
     print(table_row("all", found, runs))
 
     cells = np.concatenate([entry["cells"] for entry in found])
-    compared = [entry | {"loss": entry["best"] - entry["power"]} for entry in found if "best" in entry]
+    compared = [
+        entry | {"loss": entry["best"] - entry["power"]} for entry in found if "best" in entry
+    ]
     print(f"\n{np.mean((cells >= 3) & (cells <= 8)):.0%} of the cells have 3 to 8 subjects.")
     print(f"The mean loss on {len(compared)} designs is {percent(compared, 'loss')} points.\n")
     by_kind = defaultdict(list)
     for entry in compared:
         by_kind[entry["family"], entry["kind"]].append(entry)
-    print("| calls | design | designs | losing over 15 | mean loss | most |\n|---|---" + "|--:" * 4 + "|")
+    print(
+        "| calls | design | designs | losing over 15 | mean loss | most |\n|---|---"
+        + "|--:" * 4
+        + "|"
+    )
     for (family, kind), entries in sorted(by_kind.items()):
         if count := sum(entry["loss"] > NOTABLE_LOSS for entry in entries):
             losses = " | ".join(percent(entries, "loss", how, 0) for how in (np.mean, np.max))

@@ -32,6 +32,7 @@ class CellPooling(Pooling):
     under_null: Callable[[], Covariance]
     unit_terms: UnitTerms
     n_values: int
+    has_one_variance: bool  # for each endpoint, whose contrasts then share its df
 
     @cached_property
     def _inverse_sizes(self) -> Floats:
@@ -52,6 +53,8 @@ class CellPooling(Pooling):
         q = whitening.shape[-1]
         traces, squares, df = self._by_part(self.columns @ whitening)
         per_contrast = q / (squares / df).sum(axis=1)
+        if self.has_one_variance:
+            per_contrast *= self.diagnostics.batching.joined / self.columns.shape[1]
         return DesignDf(per_contrast, q * (q + 1) / ((squares + traces**2) / df).sum(axis=1))
 
     @cached_property

@@ -21,6 +21,7 @@ from ..batching import EndpointMode
 from ..covariance import (
     BetweenStrata,
     Covariance,
+    SharedCovariance,
     UnstructuredCovariance,
     pooled_covariance,
     symmetric_covariance,
@@ -199,6 +200,14 @@ class CellModel:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
+        """With one variance for all cells, they are one part."""
+        own = self._of_each_cell
+        if self._options.cov_type != "pooled":
+            return own
+        return own._replace(df=np.broadcast_to(self.df, own.df.shape), part=np.zeros_like(own.part))
+
+    @cached_property
+    def _of_each_cell(self) -> Diagnostics:
         weighting = self._weighting
         estimated = self._estimated
         endpoints = estimated.variables[0]
@@ -211,9 +220,6 @@ class CellModel:
         if self._strata_are_units:
             of_tests = batching.split(weighting.strata_df).min(axis=1)
             df = np.broadcast_to(of_tests[:, None], df.shape)
-            part = np.zeros_like(part)
-        elif self._options.cov_type == "pooled":
-            df = np.broadcast_to(self.df, df.shape)
             part = np.zeros_like(part)
         within = weighting.cell_means(endpoints.deviations**2)
         between = (endpoints.effects - estimated.combine(endpoints.effects)[:, None]) ** 2
@@ -230,7 +236,9 @@ class CellModel:
 
     def _kind(self, purpose: Purpose) -> CovarianceOf:
         kinds = {"test": self._tested_with, "general": GeneralCovariance}
-        return BetweenStrata if self._strata_are_units else kinds.get(purpose, UnstructuredCovariance)
+        return (
+            BetweenStrata if self._strata_are_units else kinds.get(purpose, UnstructuredCovariance)
+        )
 
     def check_covariance(self, purpose: Purpose) -> None:
         design = self._design
@@ -279,15 +287,15 @@ class CellModel:
         return Estimate.of(self, columns, values, self.covariance(purpose))
 
     def pooling(self, columns: Floats, parts: Covariance) -> CellPooling:
-        # One variance for all cells is already pooled, and needs no two subjects in each.
-        purpose: Purpose = "test" if self._options.cov_type == "pooled" else "null"
+        is_pooled = isinstance(parts, SharedCovariance) and self._options.cov_type == "pooled"
         return CellPooling(
             columns,
-            self.diagnostics,
+            self.diagnostics if is_pooled else self._of_each_cell,
             cell_places(self._design.group_cells)[0],
-            lambda: self.covariance(purpose),
+            lambda: parts if is_pooled else self.covariance("null"),
             self._unit_terms,
             self._sample.responses.size,
+            is_pooled,
         )
 
     def _unit_terms(self, columns: Floats) -> tuple[Floats, Floats]:

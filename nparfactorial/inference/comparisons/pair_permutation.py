@@ -87,7 +87,11 @@ class Margins:
 
         def below(counts: Floats, totals: Floats) -> Floats:
             """In its stratum, with ties counting half."""
-            return np.cumsum(counts, axis=-1) - counts / 2 - np.repeat(totals.cumsum() - totals, n_ties)
+            return (
+                np.cumsum(counts, axis=-1)
+                - counts / 2
+                - np.repeat(totals.cumsum() - totals, n_ties)
+            )
 
         later = is_later.astype(float)
         if len(self.ties) < later.shape[1]:
@@ -152,7 +156,9 @@ def _under_spread(margins: Margins, sign: int) -> Distribution:
 class PermutedPair:
     """`allowance` is the factor by which unequal spread may raise the level."""
 
-    def __init__(self, stratum: Ints, codes: Ints, is_later: Bools, sign: int, allowance: float) -> None:
+    def __init__(
+        self, stratum: Ints, codes: Ints, is_later: Bools, sign: int, allowance: float
+    ) -> None:
         """The rows must be sorted by stratum and value, and each stratum must have both levels."""
         strata = []
         for rows in np.split(np.arange(len(codes)), np.flatnonzero(np.diff(stratum)) + 1):
@@ -194,7 +200,9 @@ class PermutedPair:
         return self.pvalues_of(self.distribution.values[-1:], share).item()
 
     def critical(self, alpha: float, share: float = 1.0) -> float:
-        return self.distribution.critical(alpha, self.evidence, partial(self.pvalues_of, share=share))
+        return self.distribution.critical(
+            alpha, self.evidence, partial(self.pvalues_of, share=share)
+        )
 
     def limit(self, side: int, alpha: float, share: float = 1.0) -> float:
         """Solves (theta_hat - theta)^2 = c^2 4 V theta (1 - theta), with the V and c of the test."""

@@ -211,14 +211,18 @@ def _least_pvalues(
 ) -> Floats:
     """Adjusted, if every pair had its most extreme arrangement. It matters only if that fails."""
     is_tested = ~np.isnan(pvalues)
-    least = pivot.least_pvalues() if isinstance(pivot, PermutedPairPivot) else np.zeros(len(pvalues))
+    least = (
+        pivot.least_pvalues() if isinstance(pivot, PermutedPairPivot) else np.zeros(len(pvalues))
+    )
     if least.max() * is_tested.sum() <= options.alpha:
         return np.zeros(len(least))
     least = np.where(is_tested, least, np.nan)
     if not covariance.size:
         return np.minimum(adjusted(least, adjust, options.alpha), pvalues)
     scores = normal_scores_of(least, options.sign)
-    return np.minimum(maximum_test(scores, covariance, np.inf, options.sign, options.alpha)[0], pvalues)
+    return np.minimum(
+        maximum_test(scores, covariance, np.inf, options.sign, options.alpha)[0], pvalues
+    )
 
 
 def _bounds(pivot: PairPivot, critical: float, sign: int) -> Floats:

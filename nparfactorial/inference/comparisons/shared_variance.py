@@ -27,15 +27,14 @@ class Variances(NamedTuple):
 
 
 def shared_variances(call: Call, family: ContrastFamily) -> Variances:
-    """The small-sample form under H0F."""
+    """The small-sample form under H0F. For its interval's sake, no variance is below the general."""
     estimate = call.estimate(family.columns, "residual", "each")
     variances, df = inside_terms(call.fit, estimate, family.part)
-    from ..small_sample.moderated import FLAGS
-    if "g" in FLAGS:
-        general = call.estimate(family.columns, "general", "each")
-        variances = np.maximum(variances, general.variances * ~general.parts.assumes_null(general.loadings))
-    if "f" not in FLAGS:
-        variances = np.maximum(variances, least_variances(call.fit, estimate))
+    general = call.fit.estimate(family.columns, "general", "each")
+    without_hypothesis = general.variances * ~general.parts.assumes_null(general.loadings)
+    variances = np.maximum.reduce(
+        [variances, without_hypothesis, least_variances(call.fit, estimate)]
+    )
     # Few subjects would overstate the correlations, and so lower the critical value.
     pooled = estimate.pooling.pooled
     return Variances(estimate, variances, df, pooled and pooled.covariance)

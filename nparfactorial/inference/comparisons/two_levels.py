@@ -30,7 +30,9 @@ def has_two_exchangeable_levels(fit: Fit) -> bool:
     is_allowed = all("permutation" in left for left in fit.estimator.limits.values())
     if not is_allowed or fit.options.cov_type != "unstructured":
         return False
-    if fit.options.hypothesis == "H0p" and (design.strata or design.covariates or design.endpoints.are_many):
+    if fit.options.hypothesis == "H0p" and (
+        design.strata or design.covariates or design.endpoints.are_many
+    ):
         return False
     return fit.estimator.traits.is_exact or fit.n_values <= thresholds.MOST_PERMUTED_VALUES
 
@@ -45,7 +47,9 @@ def guarded_null(pair: PermutedPair, null: NullDistribution) -> NullDistribution
     return pair.distribution.used(replace(null, sampling=SAMPLING, is_guarded=pair.is_guarded))
 
 
-def two_levels(call: Call[ComparisonOptions], null: NullDistribution, columns: Floats) -> Simultaneous:
+def two_levels(
+    call: Call[ComparisonOptions], null: NullDistribution, columns: Floats
+) -> Simultaneous:
     """`columns` is one multiple of their difference."""
     is_strict = call.fit.options.hypothesis == "H0p"
     figures, least, null = (_guarded if is_strict else _exact)(call, null, columns)
@@ -58,8 +62,17 @@ def two_levels(call: Call[ComparisonOptions], null: NullDistribution, columns: F
     lower = -reach if sign < 0 else max(lower, -most)
     upper = reach if sign > 0 else min(upper, most)
     names = ("estimate", "se", "statistic", "lower", "upper", "pvalue")
-    table = dict(zip(names, np.array([[value, se, statistic, lower, upper, pvalue]]).T, strict=True))
-    return Simultaneous(table, replace(null, least_pvalue=least), np.inf, critical, False, call.fit.options.hypothesis)
+    table = dict(
+        zip(names, np.array([[value, se, statistic, lower, upper, pvalue]]).T, strict=True)
+    )
+    return Simultaneous(
+        table,
+        replace(null, least_pvalue=least),
+        np.inf,
+        critical,
+        False,
+        call.fit.options.hypothesis,
+    )
 
 
 _Tested = tuple[tuple[float, ...], float, NullDistribution]

@@ -155,7 +155,11 @@ def _of_two_groups(
     pairs = [guarded_pair(fit, 0, endpoint) for endpoint in range(fit.batching.size)]
     figures = {"df": 1.0, "df_num": 1.0, "df_denom": np.inf}
     table = {"statistic": np.array([[pair.statistic**2] for pair in pairs])}
-    table |= {name: np.full((len(pairs), 1), figures[name]) for name in figures if name in published.columns}
+    table |= {
+        name: np.full((len(pairs), 1), figures[name])
+        for name in figures
+        if name in published.columns
+    }
     table["pvalue"] = np.array([[pair.pvalue()] for pair in pairs])
     null = replace(null, least_pvalue=min(pair.least_pvalue() for pair in pairs))
     return table, guarded_null(max(pairs, key=lambda pair: not pair.distribution.is_exact), null)

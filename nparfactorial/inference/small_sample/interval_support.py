@@ -17,7 +17,6 @@ from ..wald_step import Link, Pivot, Wald
 from . import conditions
 from .degrees_of_freedom import contrast_df, for_ranks
 from .inside_terms import Borrowed, borrowing
-from .moderated import FLAGS
 from .score_variance import ScoreVariance, WaldAndScore
 from .violations import Violations
 
@@ -53,7 +52,7 @@ class IntervalSupport:
         fit = self._fit
         df = contrast_df(fit.estimator.diagnostics, self._contrasts**2, self._estimated_df)
         variances = self._se**2
-        if fit.options.hypothesis != "H0F" or "n" in FLAGS:
+        if fit.options.hypothesis == "H0p":
             shared = Borrowed(variances, df)
         else:
             variances = self._own_variances()

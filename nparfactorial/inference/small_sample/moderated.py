@@ -22,6 +22,7 @@ from ...estimation.estimate import Estimate
 from ...estimation.fit import Fit
 from ...estimation.pooling import DesignDf, Pooled
 from ...numerics.arrays import Floats, diagonals, divide, traces, transposed
+from ...numerics.quadratic_forms import box_df
 from .degrees_of_freedom import for_ranks
 from .violations import Violations
 
@@ -75,7 +76,9 @@ class Moderation:
         whitening = pooling.whitening
 
         def whitened(covariance: Floats) -> Floats:
-            return covariance if whitening is None else transposed(whitening) @ covariance @ whitening
+            return (
+                covariance if whitening is None else transposed(whitening) @ covariance @ whitening
+            )
 
         if whitening is not None:
             values = (values[:, None] @ whitening)[:, 0]
@@ -92,10 +95,9 @@ class Moderation:
         df = self._df(f0, weight, pooled)
         if not estimate.traits.has_design_df:
             df = np.minimum(df, estimate.imputation_df * n_contrasts)
-            if self.is_strict or "e" in FLAGS:
-                df = np.minimum(df, estimate.trace_df()[:, None] * (1 if self.is_strict or "E" in FLAGS else df / f0))
-            if self.is_strict or "r" in FLAGS:
-                df = for_ranks(df)
+        if self.is_strict:
+            n_endpoints = np.fmax(box_df(estimate.covariance) / n_contrasts, 1)  # in effect
+            df = for_ranks(np.minimum(df, (estimate.trace_df() / n_endpoints)[:, None]))
         rise = divide(traces(covariance), own[:, 0], np.inf)
         return Moderated(values, covariance, (df / f0)[:, 0], rise, self._violations(weight[:, 0]))
 
@@ -107,18 +109,21 @@ class Moderation:
             target = diagonals(pooled.covariance)
             weight = self._weight(own, target, pooled, df, lambda: estimate.pooling.kurtosis(True))
             variances = own + weight * (target - own)
-        f0 = df
         df = self._df(df, weight, pooled)
-        if not estimate.traits.has_design_df:
-            if self.is_strict or "e" in FLAGS or estimate.imputation_df < np.inf:
-                df = np.minimum(df, estimate.column_df() * (1 if self.is_strict or "E" in FLAGS else df / f0))
-            if self.is_strict or "r" in FLAGS:
-                df = for_ranks(df)
+        if self.is_strict:
+            df = for_ranks(np.minimum(df, estimate.column_df()))
+        elif not estimate.traits.has_design_df and estimate.imputation_df < np.inf:
+            df = np.minimum(df, estimate.column_df())
         rise = divide(variances, own, np.inf)
         return ModeratedColumns(variances, df, rise, self._violations(weight))
 
     def _weight(
-        self, own: Floats, target: Floats, pooled: Pooled, df: Floats, kurtosis: Callable[[], Floats]
+        self,
+        own: Floats,
+        target: Floats,
+        pooled: Pooled,
+        df: Floats,
+        kurtosis: Callable[[], Floats],
     ) -> Floats:
         """[batch, k or 1], from the sizes of the two covariances."""
         is_lower = own < target * (1 - 1e-9)
@@ -141,8 +146,3 @@ class Moderation:
     def _violations(self, weight: Floats) -> Violations:
         screened = self.screened
         return Violations.of(("tails", screened > 0, screened), ("few values", weight > 0, weight))
-
-
-import os
-
-FLAGS = os.environ.get("FL", "")

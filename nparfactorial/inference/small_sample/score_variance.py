@@ -24,7 +24,6 @@ from ...numerics.matrices import times
 from ...numerics.tails import t_on_other_df
 from ..wald_step import Pivot, Wald
 from .degrees_of_freedom import score_df
-from .moderated import FLAGS
 
 
 class Cells(NamedTuple):
@@ -56,8 +55,6 @@ class ScoreVariance:
         self._above = np.where(cells.above > ROUNDING, cells.above, 0)
         self._below = np.where(cells.below > ROUNDING, cells.below, 0)
         self._extremity = cells.coarseness
-        if "x" in FLAGS:
-            self._extremity = np.maximum(cells.coarseness, (2 - cells.sizes / 3).clip(0, 1))
         unseen = thresholds.UNSEEN_STEPS * (cells.step / cells.sizes * columns) ** 2
         self._allowance = unseen.sum(axis=-2)
         independent = (cells.variance / cells.sizes * columns**2).sum(axis=-2)

@@ -15,7 +15,7 @@ from ...inference.multiplicity.adjustment import level_of_each
 from ...inference.outcomes import Comparisons, LevelTests, NamedOutcome, Pairwise
 from ...inference.shift.intervals import Shifts
 from ...options import NullHypothesis
-from .of_tests import count_tested, is_guarded, nulls_used, of_call, ranking_of_effects, strata_of
+from .of_tests import count_tested, distribution_of, of_call, ranking_of_effects, strata_of
 from .procedure import (
     Adjustment,
     Blocks,
@@ -57,8 +57,7 @@ def _of_levels(outcome: LevelTests, null: NullHypothesis) -> Procedure:
 
 
 def _t_or_normal(outcome: LevelTests, df: Any) -> Distribution:
-    family: Literal["t", "normal"] = "t" if np.isfinite(df).any() else "normal"
-    return Distribution(family, nulls_used(outcome), is_guarded=is_guarded(outcome))
+    return distribution_of(outcome, "t" if np.isfinite(df).any() else "normal")
 
 
 def of_differences(outcome: Comparisons) -> Procedure:

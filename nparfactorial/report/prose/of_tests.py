@@ -20,6 +20,7 @@ from .procedure import (
     Closing,
     Direction,
     Distribution,
+    Family,
     Homogeneity,
     Hypothesis,
     Name,
@@ -60,8 +61,9 @@ def nulls_used(outcome: Outcome) -> tuple[tuple[Kind, int], ...]:
     return tuple(dict.fromkeys((null.kind, null.sampling.n_resamples) for null in outcome.nulls))
 
 
-def is_guarded(outcome: Outcome) -> bool:
-    return any(null.is_guarded for null in outcome.nulls)
+def distribution_of(outcome: Outcome, family: Family) -> Distribution:
+    is_guarded = any(null.is_guarded for null in outcome.nulls)
+    return Distribution(family, nulls_used(outcome), is_guarded=is_guarded)
 
 
 def count_tested(outcome: Outcome) -> int:
@@ -105,7 +107,7 @@ def _of_outcome(outcome: Outcome, alpha: float, terms: tuple[str, ...]) -> Proce
 
 def _f_distribution(outcome: Outcome) -> Distribution:
     is_infinite = np.isinf(np.asarray(outcome.rows.columns.get("df_denom", 1.0), float))
-    distribution = Distribution("F", nulls_used(outcome), is_guarded=is_guarded(outcome))
+    distribution = distribution_of(outcome, "F")
     if not is_infinite.any():
         return distribution
     return distribution._replace(infinite_df="all" if is_infinite.all() else "some")
@@ -120,10 +122,10 @@ def of_terms(outcome: Outcome, alpha: float = 0.05) -> Procedure:
     assert procedure.hypothesis is not None
     distribution = _f_distribution(outcome)
     if "df" in columns:
-        family: Literal["Hotelling", "Hotelling as F", "chi-square"] = "chi-square"
+        family: Family = "chi-square"
         if "df_denom" in columns:
             family = "Hotelling as F" if procedure.is_linear else "Hotelling"
-        distribution = Distribution(family, distribution.used)
+        distribution = distribution_of(outcome, family)
     hypothesis = procedure.hypothesis._replace(by=tuple(listed_names(options.by)))
     return replace(procedure, hypothesis=hypothesis, distribution=distribution)
 
@@ -138,7 +140,7 @@ def of_t_tests(outcome: Outcome) -> Procedure:
         cov_type=fit.options.cov_type,
         hypothesis=Hypothesis(fit.options.hypothesis, (), strata_of(fit)),
         sign=0,
-        distribution=Distribution("t", nulls_used(outcome), df="own"),
+        distribution=distribution_of(outcome, "t")._replace(df="own"),
     )
 
 
@@ -164,7 +166,7 @@ def of_homogeneity(outcome: Outcome, alpha: float = 0.05) -> Procedure:
         task=Homogeneity(short_name),
         ranking=ranking,
         hypothesis=procedure.hypothesis._replace(inside=ranking.inside or strata_of(fit)),
-        distribution=Distribution("chi-square", nulls_used(outcome)),
+        distribution=distribution_of(outcome, "chi-square"),
     )
 
 

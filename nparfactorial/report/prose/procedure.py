@@ -39,12 +39,15 @@ class Hypothesis(NamedTuple):
     endpoints: Literal["one", "jointly", "each"] = "one"
 
 
+Family: TypeAlias = Literal[
+    "normal", "t", "F", "chi-square", "Hotelling", "Hotelling as F", "chi-bar-square"
+]
+
+
 class Distribution(NamedTuple):
     """The approximation, and what stood in for it."""
 
-    family: Literal[
-        "normal", "t", "F", "chi-square", "Hotelling", "Hotelling as F", "chi-bar-square"
-    ]
+    family: Family
     used: tuple[tuple[Kind, int], ...]  # each with its number of draws; "auto" can mix them
     symbol: str = ""  # of the statistic, unless the family says it
     is_maximum: bool = False
