@@ -64,7 +64,7 @@ def _in_best_case(call: Call[ComparisonOptions], n_comparisons: int) -> float:
 
 
 def _least_pvalue(call: Call[ComparisonOptions], row: int | None) -> float:
-    """Of that row if its levels were apart, or else of any. The first that is significant will do."""
+    """Of that row if its levels were apart, or else of any. Any that is significant will do."""
     least = 1.0
     try:
         for fit in _best_cases(call, row):
@@ -128,10 +128,10 @@ def _remedy(call: Call[ComparisonOptions], row: int | None = None) -> str:
         return ""
     as_h0f = Fit(fit.design, replace(fit.options, hypothesis="H0F"), choice=fit.choice)
     shared = replace(options, adjust=None)
-    if call.method is not POSTHOC or fit.options.hypothesis == "H0p":
-        if _has_chance(as_h0f, shared, row):
-            prefix = "fit(hypothesis='H0F')." * (fit.options.hypothesis == "H0p")
-            return f"{prefix}{_written(shared)} has a chance, and relies on a similar spread."
+    is_strict = fit.options.hypothesis == "H0p"
+    if (call.method is not POSTHOC or is_strict) and _has_chance(as_h0f, shared, row):
+        prefix = "fit(hypothesis='H0F')." * is_strict
+        return f"{prefix}{_written(shared)} has a chance, and relies on a similar spread."
     if options.sign == 0 and _has_chance(fit, replace(shared, alternative="greater"), row):
         one_sided = _written(replace(shared, alternative="greater"))
         return (

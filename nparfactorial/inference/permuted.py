@@ -77,7 +77,7 @@ class Distribution:
         The `observed` one counts among them, so that an interval agrees with its p-value.
         """
         values = np.sort(np.concatenate([self.values, self.values[-1] + _BEYOND, [observed]]))
-        first = np.count_nonzero((pvalue_of or self.sf)(values) > alpha)
+        first = int(np.count_nonzero((pvalue_of or self.sf)(values) > alpha))
         if first == len(values):
             return np.inf
         return float(values[max(first - 1, 0)] + values[first]) / 2

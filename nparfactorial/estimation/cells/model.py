@@ -299,7 +299,7 @@ class CellModel:
         )
 
     def _unit_terms(self, columns: Floats) -> tuple[Floats, Floats]:
-        """[batch, units, k] each: the terms under H0F, and what the design expects of their squares.
+        """[batch, units, k] each: the terms under H0F, and the squares that the design expects.
 
         A residual among n subjects keeps (n - 1) / n of the variance.
         """

@@ -205,7 +205,7 @@ class PermutedPair:
         )
 
     def limit(self, side: int, alpha: float, share: float = 1.0) -> float:
-        """Solves (theta_hat - theta)^2 = c^2 4 V theta (1 - theta), with the V and c of the test."""
+        """Solves (theta_hat - theta)^2 = c^2 4 V theta (1 - theta), with the test's V and c."""
         critical = self.critical(alpha, share)
         if np.isinf(critical):
             return float(side > 0)

@@ -55,7 +55,9 @@ def _of_cells(
     """As published they take the general covariance, under any hypothesis."""
     fit = call.fit
     estimate = call.estimate(family.columns, "general", "each")
-    is_pair = len(family.labels) == 1 and has_two_exchangeable_levels(fit) and fit.varies.all()
+    is_pair = (
+        len(family.labels) == 1 and has_two_exchangeable_levels(fit) and bool(fit.varies.all())
+    )
     violations = conditions.of_family(fit, estimate)
     null = choose(replace(requested, may_permute=True), violations, exchangeable=is_pair)
     is_shared = null.kind != "asymptotic" and fit.options.hypothesis == "H0F"

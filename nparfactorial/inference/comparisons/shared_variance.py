@@ -27,7 +27,7 @@ class Variances(NamedTuple):
 
 
 def shared_variances(call: Call, family: ContrastFamily) -> Variances:
-    """The small-sample form under H0F. For its interval's sake, no variance is below the general."""
+    """The small-sample form under H0F. For the intervals' sake, none is below the general one."""
     estimate = call.estimate(family.columns, "residual", "each")
     variances, df = inside_terms(call.fit, estimate, family.part)
     general = call.fit.estimate(family.columns, "general", "each")

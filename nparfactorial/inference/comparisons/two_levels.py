@@ -1,4 +1,4 @@
-"""posthoc() of one factor with two levels, where "auto" takes the permutation test of that factor."""
+"""posthoc() of one factor with two levels, where "auto" takes that factor's permutation test."""
 
 from dataclasses import replace
 

@@ -111,7 +111,9 @@ class AnovaSets(_OfOneTerm):
         kept = self.endpoints
         p = len(self.fit.codes)
         r = estimate.n_columns // p
-        values, covariance, gain = estimate.values, estimate.covariance, np.ones(1)
+        values = estimate.values
+        covariance = estimate.covariance
+        gain: Floats = np.ones(1)
         if self.null.is_small_sample:
             values, covariance, gain = self._statistic.moderated[:3]
         products = (covariance**2).reshape(p, r, p, r).sum(axis=(1, 3))[np.ix_(kept, kept)]

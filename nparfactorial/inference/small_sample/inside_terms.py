@@ -54,7 +54,7 @@ def least_variances(fit: Fit, estimate: Estimate) -> Floats:
     if design.subject is not None or design.covariates or estimate.traits.has_design_df:
         return np.zeros(estimate.values.shape)
     diagnostics = estimate.diagnostics
-    sizes = diagnostics.column(fit.estimator.sizes)[0] / design.n_strata
+    sizes = diagnostics.column(fit.estimator.sizes / design.n_strata)[0]
     shares = diagnostics.column(diagnostics.shares)[0]
     untied = 1 - diagnostics.column(diagnostics.tied_pairs)[0]
     sides = np.array([estimate.columns.clip(0), (-estimate.columns).clip(0)])

@@ -86,7 +86,7 @@ class Moderation:
         own = traces(covariance)[:, None]
         per_contrast = np.reshape(pooling.design_df().per_contrast, (-1, 1))
         f0 = per_contrast * n_contrasts
-        weight = np.zeros(own.shape)
+        weight: Floats = np.zeros(own.shape)
         if pooled := pooling.pooled:
             target = whitened(pooled.covariance)
             sizes = (own, traces(target)[:, None])
@@ -104,7 +104,7 @@ class Moderation:
     def each(self, estimate: Estimate) -> ModeratedColumns:
         variances = own = estimate.variances
         df = single_df(estimate)
-        weight = np.zeros(own.shape)
+        weight: Floats = np.zeros(own.shape)
         if pooled := estimate.pooling.pooled:
             target = diagonals(pooled.covariance)
             weight = self._weight(own, target, pooled, df, lambda: estimate.pooling.kurtosis(True))
