@@ -8,7 +8,7 @@ from statsmodels.iolib.summary import Summary
 
 from . import options as opt
 from .analysis import closed_tests
-from .analysis.running import admit_named, named_method, run, run_checked, run_family
+from .analysis.running import admit_named, named_method, reviewed, run, run_checked, run_family
 from .analysis.shift_pvalues import ShiftTest
 from .analysis.summary import screen_of_terms, shown_terms, summary_parts
 from .analysis.trend_tests import trend_family
@@ -23,7 +23,6 @@ from .inference.intervals.curves import curves_of
 from .inference.methods import DirectionalName, PosthocName
 from .inference.omnibus.term_statistics import TermOptions
 from .inference.options import DEFAULT_RESAMPLES
-from .inference.second_opinion import checked
 from .inference.trend.interface import TrendOptions
 from .report.plots import many_endpoints
 from .report.plots.canvas import Panels
@@ -462,7 +461,7 @@ class RankResults(FittedModel):
         opt.check_alpha(alpha)
         options = TrendOptions.among(locals())
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
-        closed = checked(
+        closed = reviewed(
             lambda fit, by: closed_tests.closed_test(fit, options, by, over, df_denom, by_endpoint),
             self._fit,
             inference_options,

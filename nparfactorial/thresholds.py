@@ -89,8 +89,8 @@ ROOM_OF_A_CONSTANT_CELL = 1 / 8
 # A variance is left as it is where the pooled one would get less weight than this.
 LEAST_MODERATION = 0.01
 # Far out, a t of values with the excess kurtosis k has the tail of df / (1 - k / 3) degrees of
-# freedom, by its Edgeworth series. That is 0.71 df for ranks; in simulation this share sufficed.
-DF_SHARE_IN_TAILS = 0.75
+# freedom, by its Edgeworth series. That is 0.71 df for ranks; two groups of 10 need a little less.
+DF_SHARE_IN_TAILS = 2 / 3
 # Hotelling's T^2 needs a denominator's degree of freedom; the short tails of ranks leave this of 1.
 LEAST_HOTELLING_DF = 0.49
 

@@ -1,6 +1,6 @@
 """Run a method of the table, or refuse it and name those that take the design."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from ..design.contrasts import find_variables
@@ -16,6 +16,7 @@ from ..inference.outcomes import Outcome
 from ..inference.records import Call, Method
 from ..inference.second_opinion import checked
 from ..options import check_choice
+from .chances import with_chances
 
 _Options = TypeVar("_Options")
 _Result = TypeVar("_Result")
@@ -86,7 +87,17 @@ def run_checked(
     def test(serving: Fit, inference_options: InferenceOptions) -> _Outcome:
         return run(method, serving, options, inference_options)
 
-    return checked(test, _testing(fit, options), inference_options, alpha)
+    return reviewed(test, _testing(fit, options), inference_options, alpha)
+
+
+def reviewed(
+    test: Callable[[Fit, InferenceOptions], _Outcome],
+    fit: Fit,
+    inference_options: InferenceOptions,
+    alpha: float,
+) -> _Outcome:
+    """With the findings on its assumptions, its approximation and its chances."""
+    return with_chances(checked(test, fit, inference_options, alpha), alpha)
 
 
 def _testing(fit: Fit, options: object) -> Fit:
@@ -115,6 +126,6 @@ def run_family(
     def test(batch: Fit, inference_options: InferenceOptions) -> Outcome:
         return run(method, batch, options, inference_options)
 
-    return screened(
-        _testing(fit, options), test, method.batch_rule, family, inference_options, alpha
-    )
+    tested = _testing(fit, options)
+    outcome = screened(tested, test, method.batch_rule, family, inference_options, alpha)
+    return with_chances(outcome, alpha)

@@ -23,12 +23,11 @@ from ..inference.methods import ATS, PAIRWISE, WALD
 from ..inference.omnibus.term_statistics import TermOptions
 from ..inference.options import InferenceOptions
 from ..inference.outcomes import Described, EndpointLabels, Outcome, Pairwise
-from ..inference.second_opinion import checked
 from ..inference.trend.interface import TrendOptions
 from ..labels.order import evident_control
 from ..numerics.arrays import Ints
 from .closed_tests import closed_test
-from .running import run_checked, run_family
+from .running import reviewed, run_checked, run_family
 from .trend_tests import trend_family, trend_test
 
 _DESCRIBED = 3  # of many endpoints
@@ -112,7 +111,7 @@ def _checked(
     inference_options: InferenceOptions,
     alpha: float,
 ) -> Outcome:
-    return checked(lambda serving, by: test(serving, options, by), fit, inference_options, alpha)
+    return reviewed(lambda serving, by: test(serving, options, by), fit, inference_options, alpha)
 
 
 def _parts_of_screen(

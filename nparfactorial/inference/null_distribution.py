@@ -90,6 +90,10 @@ class NullDistribution:
         """A convolution can take long, so unless it is quick, it has to be asked for."""
         return is_quick or not self.is_auto
 
+    def with_least(self, least: float, pvalues: Floats) -> "NullDistribution":
+        """After further tests, which gave these `pvalues` and could have given the `least`."""
+        return replace(self, least_pvalue=np.fmin(min(least, pvalues.min()), self.least_pvalue))
+
     def monte_carlo_errors(self, pvalues: Floats, name: str = "pvalue_se") -> dict[str, Floats]:
         """A column with the standard error sqrt(p (1 - p) / B), if the draws are random."""
         if self.kind not in RANDOM:

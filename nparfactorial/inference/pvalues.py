@@ -84,32 +84,25 @@ def _resampled(statistic: Statistic, null: NullDistribution) -> PValues:
         parts = chunks(len(sums), hits.width)
         shares = add_up(np.tensordot(chances[part], hits.finish(sums[part]), 1) for part in parts)
         shares = np.where(shares > 1 - 1e-12, 1.0, np.maximum(shares, np.finfo(float).tiny))
-        least = _least(shares, lambda: (draws.finish(sums), chances), len(sums), null)
-        return PValues(shares, replace(null, kind="exact", least_pvalue=least))
+        least = _least(draws.finish(sums), chances) if _is_small(len(sums), shares) else 0.0
+        return PValues(shares, replace(null, kind="exact").with_least(least, shares))
     count, total = count_hits(hits, null.sampling, statistic.way_out)
-    if null.kind != "exact":
-        return PValues((count + 1) / (total + 1), replace(null, least_pvalue=0.0))
-
-    def enumerated() -> tuple[Floats, Floats]:
-        return collect(draws, null.sampling, threshold.size), np.full(total, 1 / total)
-
-    least = _least(count / total, enumerated, total, null)
-    return PValues(count / total, replace(null, least_pvalue=least))
+    pvalues = count / total if null.kind == "exact" else (count + 1) / (total + 1)
+    least = 0.0
+    if null.kind == "exact" and _is_small(total, pvalues):
+        least = _least(collect(draws, null.sampling, threshold.size), np.full(total, 1 / total))
+    return PValues(pvalues, null.with_least(least, pvalues))
 
 
-def _least(
-    pvalues: Floats, whole: Callable[[], tuple[Floats, Floats]], count: int, null: NullDistribution
-) -> float:
-    """The least p-value of any arrangement, of these statistics and of those tested before.
+def _is_small(n_outcomes: int, pvalues: Floats) -> bool:
+    """Whether an exact distribution may lack small p-values, and is quick to search for them."""
+    return n_outcomes <= thresholds.FEW_TIE_TABLES and n_outcomes * pvalues.size <= CHUNK_ENTRIES
 
-    `whole` gives the `count` statistics of the exact distribution, and their chances.
-    """
-    if count * pvalues.size > CHUNK_ENTRIES or count > thresholds.FEW_TIE_TABLES:
-        return 0.0
-    drawn, chances = whole()
+
+def _least(drawn: Floats, chances: Floats) -> float:
+    """The least p-value that any of the statistics has in an exact distribution."""
     largest = np.where(np.isnan(drawn), -np.inf, drawn).max(axis=0)
-    least = np.tensordot(chances, reaches(drawn, lowered(largest)), 1)
-    return float(np.fmin(np.minimum(least, pvalues).min(), null.least_pvalue))
+    return float(np.tensordot(chances, reaches(drawn, lowered(largest)), 1).min())
 
 
 class AllDraws:

@@ -21,7 +21,6 @@ from ..findings import (
 )
 from ..numerics.arrays import Bools, Floats, divide
 from ..options import Label
-from .chances import on_chances
 from .null_distribution import NullDistribution
 from .options import DEFAULT_RESAMPLES, InferenceOptions
 from .outcomes import Outcome
@@ -62,7 +61,6 @@ def checked(
     rejects = (outcome.conclusions[1] <= alpha).any()
     call.findings.extend(cautions(call, call.fit if rejects else None))
     call.findings.extend(on_effects(outcome, lambda other: test(other, inference_options), alpha))
-    call.findings.extend(on_chances(outcome, alpha))
     violations = (null.violations.first for null in outcome.nulls)
     if violation := next(filter(None, violations), None):
         replaced = ApproximationReplaced(violation)

@@ -61,11 +61,14 @@ class RankAnova:
     def rejected(self, factor, contrasts, is_two_sided=True):
         """By row, at the family-wise level, as Tukey's and Dunnett's tests have it."""
         rows = self.rows(**{factor: contrasts})
-        covariance = rows @ self.covariance @ rows.T
-        se = np.sqrt(covariance.diagonal()) + 1e-20
-        correlation = tuple(map(tuple, (covariance / np.outer(se, se)).round(1)))
-        t = rows @ self.means / se
-        return (abs(t) if is_two_sided else t) > critical(correlation, self.df, is_two_sided)
+        return rejected(rows @ self.means, rows @ self.covariance @ rows.T, self.df, is_two_sided)
+
+
+def rejected(values, covariance, df, is_two_sided):
+    se = np.sqrt(covariance.diagonal()) + 1e-20
+    correlation = tuple(map(tuple, (covariance / np.outer(se, se)).round(1)))
+    t = values / se
+    return (abs(t) if is_two_sided else t) > critical(correlation, df, is_two_sided)
 
 
 @cache

@@ -13,7 +13,9 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import patsy
+from competitors import family_rows, rejected
 from scipy import linalg, stats
 
 import nparfactorial as npf
@@ -87,6 +89,7 @@ class Question:
     is_ordered: bool = False
     has_yardstick: bool = False
     finds: Callable | None = None
+    family: str | None = None  # of the contrasts of g, for the classical competitor
 
     @property
     def formula(self):
@@ -108,11 +111,15 @@ class Question:
     @property
     def competitors(self):
         """The classical one assumes equal spread, so it does not compete under H0p."""
-        return ["asymptotic", *["rank ANOVA"] * (self.has_yardstick and self.hypothesis == "H0F")]
+        has_classical = (self.has_yardstick or bool(self.family)) and self.hypothesis == "H0F"
+        return ["asymptotic", *["rank ANOVA"] * has_classical]
 
     def ask(self, data, method, rng, for_power=False):
         if method == "rank ANOVA":
-            return bool(self._rejects(self.population, stats.rankdata(data["y0"])[None])[0])
+            ranks = stats.rankdata(data["y0"])
+            if self.family:
+                return self._finds_a_difference(ranks)
+            return bool(self._rejects(self.population, ranks[None])[0])
         answer = self.finds if for_power and self.finds else self.errs
         return bool(answer(self.fitted(data, method)))
 
@@ -132,14 +139,41 @@ class Question:
         with np.errstate(all="ignore"):
             return stats.f.sf((fewer - left) / q / (left / df), q, df) <= 0.05
 
+    @cached_property
+    def _contrasts(self):
+        """The whitened model's orthonormal basis, and the family as weights on the rows."""
+        data, terms = coded(self.population.layout)
+        matrix = patsy.dmatrix(" + ".join(term.name() for term in terms), data)
+        levels = data["g"].cat.categories
+        at_each = (data.assign(g=pd.Categorical([g] * len(data), levels)) for g in levels)
+        means = [patsy.build_design_matrices([matrix.design_info], d)[0].mean(0) for d in at_each]
+        rows = family_rows(self.family, len(levels))
+        if self.is_ordered:
+            rows = np.linspace(-1, 1, len(levels))[None]
+        white = np.linalg.solve(self.population.root, matrix)
+        return linalg.orth(white, 1e-9), rows @ means @ np.linalg.pinv(white, 1e-9)
 
-def whitened_models(population, term):
-    """Orthonormal bases of the terms that do not contain this one, without it and with it."""
-    layout = population.layout
+    def _finds_a_difference(self, values):
+        """Tukey's, Dunnett's or a linear contrast's test, by generalised least squares."""
+        basis, weights = self._contrasts
+        y = linalg.solve_triangular(self.population.root, values, lower=True)
+        df = len(y) - basis.shape[1]
+        variance = max(y @ y - np.sum((basis.T @ y) ** 2), 1e-20) / df
+        covariance = variance * weights @ weights.T
+        return rejected(weights @ y, covariance, df, not self.is_ordered).any()
+
+
+def coded(layout):
+    """The data and the terms, as least squares takes them."""
     numbers = [*NUMBERS, *["g"] * ("numeric(g)" in layout.right)]
     data = layout.rows.apply(lambda c: c if c.name in numbers else c.astype("category"))
     right = re.sub(r"(covariate|numeric|cr)\((C\()?(\w+)[^)]*\)+", r"\3", layout.right)
-    terms = patsy.ModelDesc.from_formula(right.replace("|", "+")).rhs_termlist[1:]
+    return data, patsy.ModelDesc.from_formula(right.replace("|", "+")).rhs_termlist[1:]
+
+
+def whitened_models(population, term):
+    """Orthonormal bases of the terms that do not contain this one, without it and with it."""
+    data, terms = coded(population.layout)
     others = [t.name() for t in terms if not set(term.split(":")) <= set(t.name().split(":"))]
     matrices = (patsy.dmatrix(" + ".join(["1", *t]), data) for t in (others, [*others, term]))
     return [linalg.orth(np.linalg.solve(population.root, matrix), 1e-9) for matrix in matrices]
@@ -193,7 +227,9 @@ def trend_test(rng, population):
         return res.trend_test().pvalue <= 0.05
 
     effect = effect_of(population, "g", 4)
-    return Question("trend_test()", population, errs, effect=effect, is_ordered=True)
+    return Question(
+        "trend_test()", population, errs, effect=effect, is_ordered=True, family="trend"
+    )
 
 
 def comparison(rng, population):
@@ -202,7 +238,8 @@ def comparison(rng, population):
     def errs(res):
         return (res.posthoc("g", family).table["pvalue"] <= 0.05).any()
 
-    return Question(f"posthoc({family!r})", population, errs, effect=effect_of(population, "g", 10))
+    effect = effect_of(population, "g", 10)
+    return Question(f"posthoc({family!r})", population, errs, effect=effect, family=family)
 
 
 def interval(rng, population, is_simultaneous):

@@ -93,9 +93,8 @@ def powers(asked, number, runs, levels):
         result["yardstick"] = asked.yardstick(other, 2000)
     for method in sorted(power, key=power.get, reverse=True):
         if method not in levels:
-            levels[method] = outcomes(asked, asked.population, method, runs, [1, number])[
-                :, 0
-            ].mean()
+            errs = outcomes(asked, asked.population, method, runs, [1, number])[:, 0]
+            levels[method] = errs.mean()
         if levels[method] <= bound(runs, 2):
             return result | {"best": power[method], "by": method}
     return result

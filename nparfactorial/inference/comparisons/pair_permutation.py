@@ -10,6 +10,7 @@ small groups it is not for unequal spread, so a p-value is never much below the 
 data would give if one level spread several times as much.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
@@ -51,15 +52,15 @@ class Margins:
 
     strata: tuple[Stratum, ...]
 
-    def each(self, change: str) -> "Margins":
-        return Margins(tuple(sorted(getattr(stratum, change)() for stratum in self.strata)))
+    def each(self, change: Callable[[Stratum], Stratum]) -> "Margins":
+        return Margins(tuple(sorted(map(change, self.strata))))
 
     def standard(self, sign: int) -> "Margins":
         """The same for any order of levels and strata, and with the evidence in the upper tail."""
-        swapped = self.each("swapped")
-        same = swapped.each("swapped")
-        rising = [same, swapped.each("mirrored")]
-        falling = [swapped, same.each("mirrored")]
+        swapped = self.each(Stratum.swapped)
+        same = swapped.each(Stratum.swapped)
+        rising = [same, swapped.each(Stratum.mirrored)]
+        falling = [swapped, same.each(Stratum.mirrored)]
         equivalent = {1: rising, -1: falling, 0: rising + falling}[sign]
         return min(equivalent, key=lambda margins: margins.strata)
 
@@ -87,11 +88,8 @@ class Margins:
 
         def below(counts: Floats, totals: Floats) -> Floats:
             """In its stratum, with ties counting half."""
-            return (
-                np.cumsum(counts, axis=-1)
-                - counts / 2
-                - np.repeat(totals.cumsum() - totals, n_ties)
-            )
+            in_earlier_strata = np.repeat(totals.cumsum() - totals, n_ties)
+            return np.cumsum(counts, axis=-1) - counts / 2 - in_earlier_strata
 
         later = is_later.astype(float)
         if len(self.ties) < later.shape[1]:
@@ -173,9 +171,9 @@ class PermutedPair:
         self._allowance = allowance
         self._guards: list[Distribution] = []
         if len(np.unique(codes)) > 2:  # two values cannot differ in spread alone
-            untied = margins.each("untied")
+            untied = margins.each(Stratum.untied)
             # In one stratum, more spread in the larger level only makes the test cautious.
-            both = sorted({untied, untied.each("swapped")}, key=lambda each: each.strata)
+            both = sorted({untied, untied.each(Stratum.swapped)}, key=lambda each: each.strata)
             self._guards = [_under_spread(each, abs(sign)) for each in both[: len(strata)]]
 
     @property

@@ -4,8 +4,6 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ... import thresholds
 from ...design.structure import Design
@@ -24,19 +22,17 @@ from ...findings import (
     UnsharedStrata,
 )
 from ...numerics.arrays import Floats, divide
-from ...numerics.tails import t_isf
 from ...options import Label, Measure
-from ..multiplicity.adjustment import adjusted, adjustment_named, level_of_each
-from ..null_distribution import NullDistribution, choose
+from ..multiplicity.adjustment import adjustment_named
+from ..null_distribution import choose
 from ..outcomes import Pairwise, Rows
 from ..records import Call
 from ..small_sample import conditions
 from ..small_sample.interval_support import too_short
+from . import pair_family
 from .comparing import Compared, ComparisonOptions, untested
-from .pair_pivots import PairPivot, PermutedPairPivot, SmallSamplePairPivot, normal_scores_of
-from .permutable_pairs import PairRows, permutable_pairs
-from .simultaneous import maximum_test
-from .two_levels import guarded_null
+from .pair_pivots import PairPivot, PermutedPairPivot
+from .permutable_pairs import permutable_pairs
 
 MAX_T = "max-t"
 
@@ -66,19 +62,23 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
     needs = violations.holds & (published.pairs.thin_shared == 0)
     rows = permutable_pairs(call.fit, wanted, needs) if needs.any() else {}
     null = choose(replace(requested, may_permute=True), violations, exchangeable=bool(rows))
-    small = _small_sample_form(call, wanted, published.pairs, rows) if violations.first else None
+    small = (
+        pair_family.small_sample_form(call, wanted, published.pairs, rows)
+        if violations.first
+        else None
+    )
     is_replaced = null.kind != "asymptotic"
     pivot = small if small and is_replaced else published
-    covariance = _covariance(call, wanted, pivot)
-    pvalues, critical = _tests(options, adjust, pivot, covariance)
-    bounds = _bounds(pivot, critical, options.sign)
+    covariance = pair_family.covariance_of(call, wanted, pivot)
+    pvalues, critical = pair_family.family_tests(options, adjust, pivot, covariance)
+    bounds = pair_family.bounds_of(pivot, critical, options.sign)
     if small and not is_replaced:
-        wide = _bounds(small, critical, options.sign)
+        wide = pair_family.bounds_of(small, critical, options.sign)
         is_low = small.se > thresholds.NOTABLE_ERROR_RATIO * published.se
         biased = _own_pairs(published, small.pairs, labels)
         call.findings.extend(biased or too_short(bounds, wide, violations, labels, is_low))
     call.findings.extend(_remarks(call, pivot, labels))
-    nulls = _nulls(null, pivot)
+    nulls = pair_family.nulls_of(null, pivot)
 
     estimate, derivative = _as_measure(options.measure, pivot.pairs.estimate)
     lower, upper = _as_measure(options.measure, bounds)[0]
@@ -95,7 +95,7 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
         adjust,
         _counts(call, pivot.pairs, compared.names, labels),
         " and ".join(factor.name for factor in strata if factor),
-        _least_pvalues(options, adjust, pivot, covariance, table["pvalue"]),
+        pair_family.least_pvalues(options, adjust, pivot, covariance, table["pvalue"]),
         of_parts=nulls,
     )
 
@@ -132,107 +132,6 @@ def _unbalanced(call: Call[ComparisonOptions], compared: Compared) -> list[Findi
         UnbalancedCovariate(design.covariates.names[index], compared.term, pvalue, remedy, True)
         for index, _, pvalue in call.fit.adjustment.imbalances_in(between)[:1]
     ]
-
-
-def _small_sample_form(
-    call: Call[ComparisonOptions],
-    wanted: PairsWanted,
-    pairs: PairEffects,
-    rows: dict[int, PairRows],
-) -> PairPivot:
-    is_dependent = call.fit.design.subject is not None or bool(pairs.thin_shared.any())
-    if pairs.own.any() or pairs.thin_shared.any():
-        pairs = call.fit.pair_effects(wanted._replace(without_own_pairs=True))
-    form = (pairs, call.options.ci, wanted.of_decided, is_dependent)
-    if not rows:
-        return SmallSamplePairPivot(*form)
-    permuted = {place: each.permuted(call.fit, call.options.sign) for place, each in rows.items()}
-    return PermutedPairPivot(*form, permuted, _share_of_a_level(wanted))
-
-
-def _share_of_a_level(wanted: PairsWanted) -> float:
-    """The largest share of its slice's pairs that one level is in, if their maximum is tested."""
-    if not wanted.joint:
-        return 1.0
-    sides = np.array(wanted.pairs)
-    degrees = np.bincount(sides.ravel())
-    links = sparse.coo_array((np.ones(len(sides)), tuple(sides.T)), (len(degrees),) * 2)
-    part = connected_components(links, directed=False)[1]
-    return float(divide(degrees, np.bincount(part, degrees)[part] / 2, 0.0).max())
-
-
-def _nulls(null: NullDistribution, pivot: PairPivot) -> list[NullDistribution]:
-    if not isinstance(pivot, PermutedPairPivot):
-        return [null]
-    nulls = [guarded_null(pair, null) for pair in pivot.permuted.values()]
-    if len(nulls) < np.count_nonzero(~np.isnan(pivot.statistic)):
-        nulls.append(replace(null, kind="small-sample"))
-    return nulls
-
-
-def _covariance(call: Call, wanted: PairsWanted, pivot: PairPivot) -> Floats:
-    """Of the estimates, or empty. Few subjects estimate it badly, and not at all without overlap.
-
-    So permuted pairs of one endpoint take that of equal distributions, times 12: 1 / n for a level
-    that two of them share, and 1 / n + 1 / m + 1 / (n m) for a pair itself.
-    """
-    pairs = pivot.pairs
-    if not pairs.covariance.size:
-        return pairs.covariance
-    design = call.fit.design
-    is_plain = len(design.endpoints) == 1 and design.subject is None
-    if not (is_plain and isinstance(pivot, PermutedPairPivot)):
-        return np.where(np.outer(~pivot.is_flat, ~pivot.is_flat), pairs.covariance, 0)
-    roots = np.sqrt(np.nan_to_num(1 / pairs.sizes))
-    loadings = np.zeros((len(wanted.pairs), np.max(wanted.pairs) + 1))
-    np.put_along_axis(loadings, np.array(wanted.pairs), roots.T * [-1, 1], axis=1)
-    return loadings @ loadings.T + np.diag(roots.prod(axis=0) ** 2)
-
-
-def _tests(
-    options: ComparisonOptions, adjust: str, pivot: PairPivot, covariance: Floats
-) -> tuple[dict[str, Floats], float]:
-    """The p-values, and the intervals' critical value on the normal scale."""
-    sign = options.sign
-    alpha = options.alpha
-    raw = pivot.pvalues(sign)
-    if covariance.size:
-        scores = pivot.normal_scores(sign)
-        pvalues, critical = maximum_test(scores, covariance, np.inf, sign, alpha)
-    else:
-        pvalues = adjusted(raw, adjust, alpha)
-        level = level_of_each(adjust, alpha, int((~np.isnan(raw)).sum())) or alpha
-        critical = float(t_isf(level if sign else level / 2, np.inf))
-    return {"pvalue_raw": raw, "pvalue": pvalues}, critical
-
-
-def _least_pvalues(
-    options: ComparisonOptions, adjust: str, pivot: PairPivot, covariance: Floats, pvalues: Floats
-) -> Floats:
-    """Adjusted, if every pair had its most extreme arrangement. It matters only if that fails."""
-    is_tested = ~np.isnan(pvalues)
-    least = (
-        pivot.least_pvalues() if isinstance(pivot, PermutedPairPivot) else np.zeros(len(pvalues))
-    )
-    if least.max() * is_tested.sum() <= options.alpha:
-        return np.zeros(len(least))
-    least = np.where(is_tested, least, np.nan)
-    if not covariance.size:
-        return np.minimum(adjusted(least, adjust, options.alpha), pvalues)
-    scores = normal_scores_of(least, options.sign)
-    return np.minimum(
-        maximum_test(scores, covariance, np.inf, options.sign, options.alpha)[0], pvalues
-    )
-
-
-def _bounds(pivot: PairPivot, critical: float, sign: int) -> Floats:
-    """[2, pairs], from a critical value on the normal scale."""
-    estimate = pivot.pairs.estimate
-    lower, upper = np.where(np.isnan(estimate), np.nan, pivot.bounds(critical, sign))
-    if critical < 0:  # a one-sided interval of under 50 % does leave out its estimate
-        return np.array([lower, upper])
-    # Rounding must not leave a limit short of an estimate of 0 or 1, whose odds are extreme.
-    return np.array([np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
 
 def _as_measure(measure: Measure, share: Floats) -> tuple[Floats, Floats | float]:

@@ -1,7 +1,6 @@
 """Wald-type and ANOVA-type tests of terms and contrasts, for every design."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -15,15 +14,15 @@ from ...numerics.arrays import Floats, scattered, starts_of
 from ...numerics.tails import chi2_sf, f_sf, hotelling_sf
 from ...options import UNSAMPLED, WILD, Denominator, Label, Limits, check_choice, check_flag
 from ...resampling.engine import Resampler, Scheme
-from ..comparisons.two_levels import guarded_null, guarded_pair, has_two_exchangeable_levels
 from ..hypotheses import Hypothesis, term_hypotheses
-from ..null_distribution import NullDistribution, choose
+from ..null_distribution import NullDistribution
 from ..outcomes import COLUMNS, Outcome, Rows
 from ..pvalues import Statistic, all_draws_agree, pvalues_of
 from ..records import Call
+from . import two_groups
 from .anova_type import AnovaType
 from .linear_terms import LinearAnovaType, LinearWaldType
-from .term_statistics import ALL_TESTS, TermOptions, TermRow, TermStatistic
+from .term_statistics import TermOptions, TermRow, TermStatistic
 from .wald_type import WaldType
 
 
@@ -112,8 +111,13 @@ def _tested(
     null: NullDistribution,
 ) -> tuple[dict[str, Floats], NullDistribution]:
     fit = call.fit
-    if len(hypotheses) == 1 and (guarded := _of_two_groups(call, hypotheses[0], kind, null)):
-        return guarded
+    if len(hypotheses) == 1 and two_groups.applies(fit, null):
+        term = kind(call, hypotheses[0], call.estimate(hypotheses[0].basis))
+        row, null = two_groups.tested(term, null)
+        table = _table([row])
+        if "pvalue" not in table:
+            table["pvalue"] = _tail(table)(table["statistic"])
+        return table, null
     rows = []
     for hypothesis in hypotheses:
         term = kind(call, hypothesis, call.estimate(hypothesis.basis))
@@ -130,39 +134,6 @@ def _tested(
     if flat := _without_variance(fit, table, [hypothesis.label for hypothesis in hypotheses]):
         call.findings.append(no_variance(fit, flat))
     return table | pvalues.columns, pvalues.null
-
-
-def _of_two_groups(
-    call: Call[TermOptions],
-    hypothesis: Hypothesis,
-    kind: type[TermStatistic],
-    requested: NullDistribution,
-) -> tuple[dict[str, Floats], NullDistribution] | None:
-    """Under "auto" and H0p, two small independent groups take the test of pairwise(), as z^2."""
-    fit = call.fit
-    is_asked = requested.is_auto and fit.options.hypothesis == "H0p" and not requested.screened
-    if not (is_asked and has_two_exchangeable_levels(fit) and fit.varies.any()):
-        return None
-    term = kind(call, hypothesis, call.estimate(hypothesis.basis))
-    published = term.published(ALL_TESTS)
-    violations = term.violations(published, requested).where(fit.varies)
-    null = choose(replace(requested, may_permute=True), violations, exchangeable=True)
-    if null.has_deferred:
-        table = _table([published])
-        return table | {"pvalue": _tail(table)(table["statistic"])}, null
-    if not null.permutes:
-        return None
-    pairs = [guarded_pair(fit, 0, endpoint) for endpoint in range(fit.batching.size)]
-    figures = {"df": 1.0, "df_num": 1.0, "df_denom": np.inf}
-    table = {"statistic": np.array([[pair.statistic**2] for pair in pairs])}
-    table |= {
-        name: np.full((len(pairs), 1), figures[name])
-        for name in figures
-        if name in published.columns
-    }
-    table["pvalue"] = np.array([[pair.pvalue()] for pair in pairs])
-    null = replace(null, least_pvalue=min(pair.least_pvalue() for pair in pairs))
-    return table, guarded_null(max(pairs, key=lambda pair: not pair.distribution.is_exact), null)
 
 
 def _table(rows: list[TermRow]) -> dict[str, Floats]:

@@ -38,33 +38,32 @@ def design_df(diagnostics: Diagnostics, squares: Floats) -> Floats:
     return satterthwaite_df(parts, df, axis=1)
 
 
-def corrected_df(f1: Floats, df: DesignDf, q: Floats | int) -> tuple[Floats, Floats]:
-    """f = ((eta + 1) f1 - 2) / (eta - f1), between 1 and q; and f0 f / q.
+def _huynh_feldt(f1: Floats, nu: Floats | float) -> Floats:
+    """((nu + 1) f1 - 2) / (nu - f1), since Box's f1 = tr(V)^2 / tr(VV) is too small.
 
-    Box's f1 = tr(V)^2 / tr(VV) is too small, and this is Huynh and Feldt's (1976) correction.
+    Huynh and Feldt (1976), in Lecoutre's (1991) form for several groups.
     """
-    eta = df.wishart
-    top = (eta + 1) * f1 - 2
-    # One degree of freedom gives 0 / 0, which says nothing on f, whatever rounding makes of it.
-    f = np.where(top > 1e-9, divide(top, eta - f1, np.inf), f1).clip(1, q)
+    top = (nu + 1) * f1 - 2
+    # One degree of freedom gives 0 / 0, which says nothing, whatever rounding makes of it.
+    return np.where(top > 1e-9, divide(top, nu - f1, np.inf), f1)
+
+
+def corrected_df(f1: Floats, df: DesignDf, q: Floats | int) -> tuple[Floats, Floats]:
+    """Of the small-sample F: Box's f1 corrected with eta, between 1 and q; and f0 f / q."""
+    f = _huynh_feldt(f1, df.wishart).clip(1, q)
     return f, df.per_contrast * f
 
 
 def anova_df(
     f1: Floats | float, f0: Floats | float, nu: Floats, rank: Ints | int, is_profile: bool
 ) -> tuple[Floats, Floats]:
-    """From Box's f1 and f0, and the design's `nu`. A profile spans a subject's visits or endpoints.
+    """What the published F is held against: Box's f1 and f0, capped by the design's `nu`.
 
-    There f1 is too small, by much if the subjects are fewer than the visits. The correction is
-    Huynh and Feldt's (1976), in Lecoutre's (1991) form for several groups:
-
-        f1' = ((nu + 1) f1 - 2) / (nu - f1), between f1 and the rank
+    A profile spans a subject's visits or endpoints. There f1 is corrected, up to the rank.
     """
     if not is_profile:
         return np.asarray(f1), np.minimum(f0, for_ranks(nu))
-    top = (nu + 1) * np.asarray(f1) - 2
-    # One degree of freedom gives 0 / 0, which says nothing on f1, whatever rounding makes of it.
-    corrected = np.where(top > 1e-9, divide(top, nu - f1, np.inf), f1).clip(f1, rank)
+    corrected = _huynh_feldt(np.asarray(f1), nu).clip(f1, rank)
     return corrected, np.minimum(corrected * np.divide(f0, f1), for_ranks(corrected * nu))
 
 

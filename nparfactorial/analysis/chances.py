@@ -7,43 +7,51 @@ values, dealt out so that the levels do not overlap.
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 
 from ..errors import DesignError
 from ..estimation.fit import Fit
 from ..findings import Finding, NoChance
+from ..inference.comparisons.comparing import Compared, ComparisonOptions
+from ..inference.methods import POSTHOC
+from ..inference.multiplicity.adjustment import adjusted
+from ..inference.options import InferenceOptions
+from ..inference.outcomes import LevelTests, Outcome, Pairwise
+from ..inference.records import Call
 from ..numerics.arrays import Floats, Ints
-from .comparisons.comparing import Compared, ComparisonOptions
-from .methods import POSTHOC
-from .options import InferenceOptions
-from .outcomes import LevelTests, Outcome, Pairwise
-from .records import Call
+
+_Outcome = TypeVar("_Outcome", bound=Outcome)
 
 
-def on_chances(outcome: Outcome, alpha: float) -> list[Finding]:
+def with_chances(outcome: _Outcome, alpha: float) -> _Outcome:
+    """Add the finding, if it is due."""
+    if outcome.call.fit.varies.any() and not np.isnan(outcome.conclusions[1]).all():
+        outcome.call.findings.extend(_no_chance(outcome, alpha))
+    return outcome
+
+
+def _no_chance(outcome: Outcome, alpha: float) -> list[Finding]:
     labels, pvalues = outcome.conclusions
     call = outcome.call
     matters = call.inference_options.is_auto
-    if np.isnan(pvalues).all() or not call.fit.varies.any():
-        return []
-    finds_nothing = not (pvalues <= alpha).any()
     if isinstance(outcome, Pairwise) and (is_hopeless := outcome.least > alpha).any():
-        listed = (
-            () if is_hopeless[~np.isnan(pvalues)].all() else list(compress(labels, is_hopeless))
-        )
-        least = outcome.least[is_hopeless].min()
-        return [NoChance(listed, least, alpha, _remedy(call, int(is_hopeless.argmax())), matters)]
-    if not finds_nothing:
+        are_all = is_hopeless[~np.isnan(pvalues)].all()
+        listed = () if are_all else list(compress(labels, is_hopeless))
+        remedy = _remedy(call, int(is_hopeless.argmax()))
+        return [NoChance(listed, outcome.least[is_hopeless].min(), alpha, remedy, matters)]
+    if (pvalues <= alpha).any():
         return []
     least = min(np.nan_to_num(null.least_pvalue) for null in outcome.nulls)
-    if isinstance(outcome, LevelTests):
-        least = least if len(labels) == 1 and least else _in_best_case(call, len(labels))
-        remedy = _remedy(call) if least > alpha else ""
-    else:
-        remedy = _remedy_of_a_test(call, alpha) if least > alpha else ""
+    if isinstance(outcome, LevelTests) and not (len(labels) == 1 and least):
+        least = _in_best_case(call, len(labels))
+    elif outcome.adjusted_by and least:
+        at_best = np.where(np.isnan(pvalues), np.nan, least)
+        least = float(np.nanmin(adjusted(at_best, outcome.adjusted_by, alpha)))
     if least <= alpha or np.nanmin(pvalues) < least * (1 - 1e-9):
         return []
+    remedy = _remedy(call) if isinstance(outcome, LevelTests) else _remedy_of_a_test(call, alpha)
     return [NoChance((), least, alpha, remedy, matters)]
 
 
