@@ -115,6 +115,17 @@ def untrue_words(call, found, res):
     return None
 
 
+def false_hopelessness(found):
+    """A result that denies every chance has nothing significant, and nothing below its bound."""
+    notes = " ".join(getattr(found.result, "notes", ()))
+    if not (said := re.search(r"significant at 0.05: .*? best possible is p = (\d\.\d+)", notes)):
+        return None
+    pvalues = found.table.get("pvalue_adj", getattr(found.result, "pvalue", np.nan))
+    if np.nanmin(np.asarray(pvalues, float)) < max(float(said[1]) - 1e-4, 0.05):
+        return f"the p-values {pvalues} lie below the best possible: {notes}"
+    return None
+
+
 def effects_against_half(res, study):
     intervals, tests = (answer(res, study, call) for call in ("res.conf_int()", "res.pvalues"))
     if intervals is None:
@@ -140,6 +151,7 @@ def faults_of(study):
         if found := answer(res, study, call):
             yield call, contradiction(call, found)
             yield call, false_letters(call, found)
+            yield call, false_hopelessness(found)
             yield call, untrue_words(call, found, res)
         for name, twin in twins.items() if call in SYMMETRIC_CALLS else ():
             other = answer(fits[name], twin, call)

@@ -113,6 +113,7 @@ def everything(res, draw):
         lambda: res.posthoc(
             "g", **some(contrasts=["williams", "grandmean"], by=["t"], alternative=["less"])
         ),
+        lambda: res.pairwise("g", **some(by=["t"], alternative=["less"], measure=["win-ratio"])),
         lambda: res.shift(
             draw(st.sampled_from(["van-elteren", "rashid", "aligned"])), n_resamples=19
         ),

@@ -44,14 +44,21 @@ def _no_chance(outcome: Outcome, alpha: float) -> list[Finding]:
     if (pvalues <= alpha).any():
         return []
     least = min(np.nan_to_num(null.least_pvalue) for null in outcome.nulls)
+    is_lost_by_adjusting = False
     if isinstance(outcome, LevelTests) and not (len(labels) == 1 and least):
         least = _in_best_case(call, len(labels))
     elif outcome.adjusted_by and least:
+        is_lost_by_adjusting = least <= alpha
         at_best = np.where(np.isnan(pvalues), np.nan, least)
         least = float(np.nanmin(adjusted(at_best, outcome.adjusted_by, alpha)))
     if least <= alpha or np.nanmin(pvalues) < least * (1 - 1e-9):
         return []
-    remedy = _remedy(call) if isinstance(outcome, LevelTests) else _remedy_of_a_test(call, alpha)
+    if is_lost_by_adjusting:
+        remedy = "With adjust='fdr_bh', several effects together have a chance."
+    elif isinstance(outcome, LevelTests):
+        remedy = _remedy(call)
+    else:
+        remedy = _remedy_of_a_test(call, alpha)
     return [NoChance((), least, alpha, remedy, matters)]
 
 

@@ -26,6 +26,7 @@ from ..options import (
     check_choice,
     check_flag,
 )
+from .chances import with_chances
 from .running import admit, one_of
 
 _CHOICES = {"rank_scores": RankScores, "partial": PartialTest, "combine_splits": CombiningFunction}
@@ -67,7 +68,7 @@ def trend_family(
 ) -> Outcome:
     test = own_tests if family.splits(fit) else trend_test
     batch_rule = batch_rule_of(fit, options) if family.splits(fit) else ALONE
-    return screened(
+    outcome = screened(
         fit,
         lambda batch, by: test(batch, options, by),
         batch_rule,
@@ -75,6 +76,7 @@ def trend_family(
         inference_options,
         alpha,
     )
+    return with_chances(outcome, alpha)
 
 
 def own_tests(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> Outcome:

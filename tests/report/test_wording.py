@@ -50,8 +50,11 @@ NOTES = {
     found.NoFormula("an unknown peak"): "for an unknown peak, so",
     found.RecurringGaps(0.125): "12.5% of the pilot's",
     found.UndefinedRuns(8, 0.004, None, matters=False): "no variance",
+    found.SharedVariance(): "similar spread",
+    found.NoChance((), 0.1, 0.05, "", matters=False): "Only more data can help.",
 }
 CAUTIONS = {
+    found.NoChance((("b - a",),), 0.1, 0.01, "Do this.", matters=True): "at 0.01 for 'b - a':",
     found.UntestedEndpoints(tuple("abcdefghi"), ValueError("Why.")): "... (9 in all)",
     found.FewerCells(("g1",)): "no value of 'g1'",
     found.LevelsWithoutValues(("g1",)): "no value of 'g1', so its effect",

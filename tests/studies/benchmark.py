@@ -15,6 +15,7 @@ import warnings
 from pathlib import Path
 from unittest import mock
 
+import auto_speed
 import growth
 import linear_speed
 import numpy as np
@@ -310,6 +311,7 @@ def main():
     print("| work | measured | target |\n|---|---|---|")
     against_one_sort(rows)
     auto_against_default(rows // 10)
+    auto_speed.run()
     hierarchical(rows // 100)
     bootstrap_of_shifts((200, rows // 250), draws // 10)
     against_ols()

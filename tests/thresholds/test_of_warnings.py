@@ -14,7 +14,7 @@ from nparfactorial.estimation.assumptions import dropout
 from nparfactorial.estimation.assumptions.cluster_size import informative_size
 from nparfactorial.findings import OpposedEndpoints, Unreliable
 from nparfactorial.inference import methods, second_opinion
-from nparfactorial.inference.comparisons import pairwise
+from nparfactorial.inference.comparisons import pair_family, pairwise
 from nparfactorial.inference.comparisons.pair_pivots import PairPivot
 from nparfactorial.inference.endpoints import screening
 from nparfactorial.inference.options import InferenceOptions
@@ -98,10 +98,10 @@ def test_an_interval_is_overreached_by_half_its_length(further, crosses):
 
 @either_side("factor", 1.11, 1.09)
 def test_a_pairs_standard_error_is_a_tenth_larger(factor, crosses, monkeypatch):
-    def widened(call, wanted, pairs):
+    def widened(call, wanted, pairs, rows):
         return PairPivot(pairs._replace(variance=factor**2 * pairs.variance), "logit")
 
-    monkeypatch.setattr(pairwise, "_small_sample_form", widened)
+    monkeypatch.setattr(pair_family, "small_sample_form", widened)
     res = fitted("y ~ g", groups(12, 12, shift=0.1))
     assert ("too short" in warning_of(lambda: res.pairwise("g"))) == crosses
 

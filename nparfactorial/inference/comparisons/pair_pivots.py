@@ -123,6 +123,14 @@ class PermutedPairPivot(SmallSamplePairPivot):
         self._share = share
         self._places = np.array(list(permuted))
         self.statistic[self._places] = [pair.statistic for pair in permuted.values()]
+        # Levels that do not overlap have no variance but that of permuting.
+        of_tests = np.sqrt([pair.variance for pair in permuted.values()])
+        if of_decided:
+            of_tests = divide(of_tests, pairs.shares.sum(axis=0)[self._places])
+        self.se = self.se.copy()
+        self.se[self._places] = np.where(
+            self.is_flat[self._places], of_tests, self.se[self._places]
+        )
         self.df[self._places] = self._wald_df[self._places] = np.inf
 
     def pvalues(self, sign: int = 0) -> Floats:

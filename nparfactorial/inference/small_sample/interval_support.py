@@ -59,7 +59,14 @@ class IntervalSupport:
             shared = self._borrowed(Borrowed(variances, df))
         # Near the ends of the link's range, only an effect's own variance is on the right scale.
         wald = Wald(effect, np.sqrt(variances), shared.df, NO_TENDENCY, link)
-        return WaldAndScore(wald, ScoreVariance.of(fit, self._contrasts), shared.variances)
+        score = ScoreVariance.of(fit, self._contrasts)
+        return WaldAndScore(wald, score, shared.variances, self._step())
+
+    def _step(self) -> Floats:
+        """By which an effect moves if one of its values gains a rank in its stratum."""
+        sizes = self._fit.estimator.diagnostics.sizes
+        in_stratum = self._fit.design.nobs / self._fit.design.n_strata
+        return divide(1 / in_stratum, self._fit.batching.vectors(sizes) @ (self._columns > 0), 0.0)
 
     def _own_variances(self) -> Floats:
         """In few blocks the standard errors are those of permuting, which hold the effects too."""

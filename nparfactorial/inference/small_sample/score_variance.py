@@ -122,18 +122,25 @@ class ScoreVariance:
 
 
 class WaldAndScore(Pivot):
-    """A value is rejected only if it also is with the variance that it would itself give."""
+    """A value is rejected only if it also is with the variance that it would itself give.
 
-    def __init__(self, wald: Wald, score: ScoreVariance, variance: Floats) -> None:
+    That test has a continuity correction, if the estimate moves by at least a `step`.
+    """
+
+    def __init__(
+        self, wald: Wald, score: ScoreVariance, variance: Floats, step: Floats | float = 0.0
+    ) -> None:
         self._wald = wald
         self._score = score
         self._variance = variance
+        self._correction = step / 2
         self.df = np.asarray(wald.df)
         distance = wald.estimate - wald.null
-        by_score = score.statistic(distance, variance, self.df)
+        corrected = np.sign(distance) * (abs(distance) - self._correction).clip(0)
+        by_score = score.statistic(corrected, variance, self.df)
         self.statistic = np.sign(distance) * np.fmin(abs(wald.statistic), by_score)
 
     def limit(self, side: int, critical: Floats) -> Floats:
         margin = self._score.margin(self._variance, critical, np.asarray(self.df), rises=side > 0)
-        by_wald = self._wald.limit(side, critical)
-        return side * np.maximum(side * by_wald, side * self._wald.estimate + margin)
+        by_score = side * self._wald.estimate + margin + self._correction
+        return side * np.maximum(side * self._wald.limit(side, critical), by_score)

@@ -88,7 +88,10 @@ class NonparametricCombination(SetTests):
             joint = iter((1 - smallest).T)
         else:
             joint = (_combined(draws, levels[:, row], options.combine) for row in members)
-        return SetResults(_tested(draws, by_endpoint), _tested(draws, joint), draws.null)
+        single, least_single = _tested(draws, by_endpoint)
+        of_sets, least_of_sets = _tested(draws, joint)
+        least = min(least_single, least_of_sets) * (draws.null.kind == "exact")
+        return SetResults(single, of_sets, draws.null.with_least(least, single.pvalue))
 
     def chain(self) -> Ints:
         return np.argsort(self._singles, kind="stable")
@@ -114,7 +117,8 @@ def _combined(draws: AllDraws, levels: Floats, function: str | None) -> Floats:
     return -2 * np.log(levels).sum(axis=1)
 
 
-def _tested(draws: AllDraws, columns: Iterable[Floats]) -> Tested:
-    rows = [(column[0], draws.pvalues(column)[0]) for column in columns]
-    statistic, pvalue = np.transpose(rows)
-    return Tested(statistic, np.zeros(len(rows), int), pvalue)
+def _tested(draws: AllDraws, columns: Iterable[Floats]) -> tuple[Tested, float]:
+    """Also the least p-value of any draw."""
+    each = ((column[0], draws.pvalues(column)) for column in columns)
+    statistic, pvalue, least = np.transpose([(value, p[0], p.min()) for value, p in each])
+    return Tested(statistic, np.zeros(len(pvalue), int), pvalue), least.min()

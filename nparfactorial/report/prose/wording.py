@@ -342,7 +342,7 @@ def _sentence(finding: findings.Finding) -> str:
             named = f" for {counted_listing(list(map(label_text, tests)))}" if tests else ""
             return (
                 f"No outcome could have been significant at {alpha:g}{named}: with so few "
-                f"subjects, or values that differ, the best possible is {pvalue_phrase(least)}. So "
+                f"subjects or so many ties, the best possible is {pvalue_phrase(least)}. So "
                 f"this is no evidence against an effect. {remedy or 'Only more data can help.'}"
             )
         case findings.AssumesEqualSpread(term):

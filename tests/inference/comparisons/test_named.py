@@ -155,7 +155,8 @@ def test_auto_is_exact_for_few_subjects_and_the_default_warns():
     data = pd.DataFrame({"id": range(6), "g": [0, 0, 0, 1, 1, 1], "y": range(6)})
     with pytest.warns(npf.RankWarning, match="p = 0.0495.*p = 0.1000"):
         posthoc("mann-whitney", data)
-    result = posthoc("mann-whitney", data, inference="auto")
+    with pytest.warns(npf.RankWarning, match="No outcome"):
+        result = posthoc("mann-whitney", data, inference="auto")
     assert result.reference == "exact permutation distribution"
     assert_allclose(result.table["pvalue"], 0.1)
 

@@ -279,6 +279,7 @@ def test_auto_takes_the_sites_as_units_where_gaps_leave_one_subject_at_a_visit()
     assert_allclose(found.table.iloc[0][["estimate", "se"]], [effect, se])
 
 
+@pytest.mark.filterwarnings("ignore:No outcome")
 @given(st.lists(st.integers(0, 3), min_size=10, max_size=30), st.integers(3, 7))
 def test_auto_does_not_depend_on_which_level_sorts_first(y, n):
     first = np.arange(len(y)) < n

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from reference import arrangements, study
 from scipy import stats
-from sides import auto
+from sides import auto, says
 from statsmodels.stats.multivariate import test_mvmean_2indep as hotelling_two_samples
 from statsmodels.stats.proportion import proportion_confint
 
@@ -90,7 +90,8 @@ def test_a_rare_event_beside_a_small_group_keeps_the_power_of_fishers_test(count
 
 def test_three_against_three_is_the_exact_rank_test():
     data = {"g": [0, 0, 0, 1, 1, 1], "y": [1, 2, 3, 4, 5, 6]}
-    assert_allclose(auto("y ~ g", data).ats().table["pvalue"], 0.1)
+    with pytest.warns(npf.RankWarning, match="No outcome could have been significant"):
+        assert_allclose(auto("y ~ g", data).ats().table["pvalue"], 0.1)
     with pytest.warns(npf.RankWarning, match="as few as 3 subjects.*gives p = 0.1000"):
         npf.rank_model("y ~ g", data).fit().ats()
 
@@ -119,15 +120,13 @@ def test_walds_test_of_two_equal_groups_is_hotellings_on_the_ranks():
     changes = ranks.diff(axis=1).dropna(axis=1)
     expected = hotelling_two_samples(changes.loc[0], changes.loc[1])
     row = auto("y ~ g * t", data, "id").wald("g:t").table.iloc[0]
-    assert_allclose(row["statistic"], expected.t2)
-    assert 10 < row["df_denom"] < 12  # the pooled 12, less a little for ranks and unequal spread
-    assert expected.pvalue <= row["pvalue"] < 1.2 * expected.pvalue
+    assert_allclose(row[["statistic", "df_denom", "pvalue"]], [expected.t2, 12, expected.pvalue])
 
 
-def test_two_visits_give_the_paired_t_statistic_of_the_ranks_on_fewer_df():
+def test_two_visits_give_the_paired_t_test_of_the_ranks():
     data = study(4, sizes=(6,), visits=2, digits=6)
     ranks = data.assign(y=data["y"].rank()).pivot(index="id", columns="t", values="y")
-    expected = 2 * stats.t.sf(abs(stats.ttest_rel(ranks[0], ranks[1]).statistic), 5**2 / 6)
+    expected = stats.ttest_rel(ranks[0], ranks[1]).pvalue
     res = auto("y ~ t", data, "id")
     assert_allclose([test().table["pvalue"].item() for test in (res.ats, res.wald)], expected)
 
@@ -141,7 +140,7 @@ def test_too_few_subjects_for_wald_give_no_pvalue():
 def test_the_score_variance_of_two_values_gives_wilsons_limit(monkeypatch, count):
     monkeypatch.setattr(thresholds, "UNSEEN_STEPS", 0)
     res = auto("y ~ g", events([count, 5 * 10**4], [20, 10**5]))
-    score = score_variance.ScoreVariance.of(res._fit, np.array([[2.0], [0.0]]), general=True)
+    score = score_variance.ScoreVariance.of(res._fit, np.array([[2.0], [0.0]]))
     variance, z, df = np.array([[count / 20 * (1 - count / 20) / 20], [1.959964], [np.inf]])
     upper = count / 20 + score.margin(variance, z, df, rises=True)
     assert_allclose(upper, proportion_confint(count, 20, method="wilson")[1], rtol=1e-6)
@@ -167,9 +166,10 @@ def test_a_tiny_group_does_not_cost_the_others_their_power():
     data = study(5, sizes=(40, 40, 2)).assign(y=lambda d: d["y"] + 1.5 * (d["g"] == 1))
     with pytest.warns(npf.RankWarning, match="as few as 2 subjects.*'1 - 0'"):
         npf.rank_model("y ~ g", data).fit().posthoc("g")
-    test = auto("y ~ g", data).posthoc("g")
-    assert test.table["pvalue"].iloc[0] < 1e-4
-    assert test.df.iloc[0] > 60 > 2 > test.df.iloc[1]
+    for hypothesis, most_df in (("H0F", 5), ("H0p", 2)):
+        test = auto("y ~ g", data, hypothesis=hypothesis).posthoc("g")
+        assert test.table["pvalue"].iloc[0] < 1e-4
+        assert test.df.iloc[0] > 60 > most_df > test.df.iloc[1]
 
 
 @given(
@@ -210,9 +210,11 @@ def test_fit_takes_only_the_references_that_suit_every_test():
 def test_large_levels_that_share_only_a_small_stratum_count_only_that():
     rows = [(0, 0, y) for y in range(40)] + [(0, 1, 50), (0, 1, 51)]
     rows += [(s, g, y) for s, g in ((0, 2), (1, 1), (1, 2)) for y in range(60)]
-    test = auto("y ~ g | s", pd.DataFrame(rows, columns=["s", "g", "y"])).posthoc("g")
-    assert test.df["1 - 0"] < 2
-    assert test.table.loc["1 - 0", "pvalue"] > 0.05
+    data = pd.DataFrame(rows, columns=["s", "g", "y"])
+    test = auto("y ~ g | s", data).posthoc("g")
+    assert says(test, "as few as 2 subjects")
+    # The exact p-value in that stratum is 2 / 861, for one of three comparisons.
+    assert 3 * 2 / 861 < test.table.loc["1 - 0", "pvalue"] < 0.05
 
 
 def test_auto_lowers_only_a_number_of_draws_that_nobody_chose():
