@@ -26,7 +26,7 @@ UnitTerms = Callable[[Floats], tuple[Floats, Floats]]
 
 @dataclass
 class CellPooling(Pooling):
-    columns: Floats
+    columns: Floats  # [effects, k]; for `unit_variances` and `mean_df`, also with a batch axis
     diagnostics: Diagnostics
     group: Ints  # by cell
     under_null: Callable[[], Covariance]
@@ -42,7 +42,7 @@ class CellPooling(Pooling):
 
     @cached_property
     def unit_variances(self) -> Floats:
-        return transposed(self._inverse_sizes)[:, 0] @ self.columns**2
+        return (transposed(self._inverse_sizes) @ self.columns**2)[:, 0]
 
     @cached_property
     def whitening(self) -> Floats:  # type: ignore[override]

@@ -89,6 +89,8 @@ class TermStatistic(ABC):
         if not fit.varies.any():
             return published, requested
         violations = self.violations(published, requested).where(fit.varies)
+        if self.estimate.traits.is_exact:  # it has no other small-sample form
+            requested = replace(requested, may_permute=True)
         null = choose(requested, violations, self._may_permute(requested))
         is_replaced = violations.holds & null.is_small_sample
         if is_replaced.all():

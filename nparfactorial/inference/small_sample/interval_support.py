@@ -64,9 +64,10 @@ class IntervalSupport:
 
     def _step(self) -> Floats:
         """By which an effect moves if one of its values gains a rank in its stratum."""
-        sizes = self._fit.estimator.diagnostics.sizes
-        in_stratum = self._fit.design.nobs / self._fit.design.n_strata
-        return divide(1 / in_stratum, self._fit.batching.vectors(sizes) @ (self._columns > 0), 0.0)
+        fit = self._fit
+        sizes = fit.estimator.sizes
+        in_stratum = sizes.sum(axis=1, keepdims=True) / fit.design.n_strata
+        return divide(1.0, fit.batching.vectors(sizes * in_stratum) @ (self._columns > 0), 0.0)
 
     def _own_variances(self) -> Floats:
         """In few blocks the standard errors are those of permuting, which hold the effects too."""
@@ -82,9 +83,12 @@ class IntervalSupport:
         fit = self._fit
         joined = fit.batching.joined
         general = fit.estimator.covariance("general")
+        contrasts = self._contrasts
+        if (contrasts == contrasts[0]).all():  # unless gaps give the endpoints other shares
+            contrasts = contrasts[0]
         parts = []
         for members in np.split(np.arange(self._columns.shape[1]), joined):
-            pooling = fit.estimator.pooling(self._contrasts[0][:, members], general)
+            pooling = fit.estimator.pooling(contrasts[..., members], general)
             units = pooling.unit_variances
             of_endpoint = Borrowed(own.variances[:, members], own.df[:, members])
             shared = divide(of_endpoint.variances, units, 0.0).mean(axis=1, keepdims=True) * units

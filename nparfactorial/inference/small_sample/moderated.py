@@ -3,10 +3,11 @@
 Ties, or a few large residuals, can leave it far too small by chance. With the chance tau of a tie,
 and the kurtosis kappa of the units' terms, the pooled covariance counts as
 
-    nu0 = max(2 tau / (1 - tau), kappa - 3)
+    nu0 = max(2 tau / (1 - tau), (kappa - 3) (kappa - 1) / 2)
 
-degrees of freedom. It gets the weight w = nu0 / (nu0 + df) where it is the larger, and none
-otherwise, since lowering a variance is liberal. If it has nu of its own, the mixture has
+degrees of freedom, since a variance varies (kappa - 1) / 2 times as much as that of normal values.
+It gets the weight w = nu0 / (nu0 + df) where it is the larger, and none otherwise, since lowering a
+variance is liberal. If it has nu of its own, the mixture has
 
     1 / df = (1 - w)^2 / f0 + (1 - (1 - w)^2) / nu
 """
@@ -130,7 +131,8 @@ class Moderation:
         if self.screened or self.is_strict or not is_lower.any():
             return is_lower * 1.0
         by_ties = divide(2 * pooled.ties, 1 - pooled.ties, 0.0)[:, None]
-        prior = np.maximum(by_ties, kurtosis() - 3)
+        excess = np.maximum(kurtosis() - 3, 0)
+        prior = np.maximum(by_ties, excess * (1 + excess / 2))
         weight = np.where(own > 0, prior / (prior + df), 1.0) * is_lower
         return np.where(weight < thresholds.LEAST_MODERATION, 0.0, weight)
 

@@ -101,12 +101,12 @@ def test_no_interval_of_three_against_three_leaves_out_a_half(hypothesis):
 
 def test_few_changes_from_baseline_are_noticed_though_the_endpoint_has_few_ties():
     stage = np.arange(200) % 8
-    changes = np.isin(np.arange(200), np.arange(50, 200, 17))
+    changes = np.isin(np.arange(200), np.arange(50, 200, 15))
     data = pd.DataFrame({"g": np.arange(200) >= 40, "pre": stage, "post": stage + 4 * changes})
     model = npf.rank_model("repeated(pre, post, name='t') ~ g * t", data)
     with pytest.warns(npf.RankWarning, match="cannot be relied on"):
         assert model.fit().ats("g:t").pvalue < 0.01
-    assert model.fit(inference="auto").ats("g:t").pvalue > 0.04
+    assert model.fit(inference="auto").ats("g:t").pvalue > 0.05
 
 
 def test_a_result_that_relies_on_similar_spread_says_so_once():
