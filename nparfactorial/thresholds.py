@@ -117,7 +117,7 @@ HITS_AT_LEAST_DISCOVERY = 25
 MOST_SCREENED_DRAWS = 2 * 10**7
 # Its p-values count as different only beyond so many Monte Carlo standard errors.
 NOISE_OF_DRAWS = 3
-# An interval warns if the small-sample one reaches further by this share of its length.
+# An interval warns if the small-sample one adds this share to its length.
 OVERREACH = 0.5
 # With this bias, in standard errors, or this factor on the standard error, a 95 % interval misses
 # in nearly 8 %.

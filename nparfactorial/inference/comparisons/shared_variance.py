@@ -27,14 +27,18 @@ class Variances(NamedTuple):
 
 
 def shared_variances(call: Call, family: ContrastFamily) -> Variances:
-    """The small-sample form under H0F. For the intervals' sake, none is below the general one."""
+    """The small-sample form under H0F.
+
+    For the intervals' sake, the cells' variances are no less than the general ones. In the linear
+    model that only cost power.
+    """
     estimate = call.estimate(family.columns, "residual", "each")
     variances, df = inside_terms(call.fit, estimate, family.part)
-    general = call.fit.estimate(family.columns, "general", "each")
-    without_hypothesis = general.variances * ~general.parts.assumes_null(general.loadings)
-    variances = np.maximum.reduce(
-        [variances, without_hypothesis, least_variances(call.fit, estimate)]
-    )
+    if not estimate.traits.has_design_df:
+        general = call.fit.estimate(family.columns, "general", "each")
+        without_hypothesis = general.variances * ~general.parts.assumes_null(general.loadings)
+        least = np.maximum(without_hypothesis, least_variances(call.fit, estimate))
+        variances = np.maximum(variances, least)
     # Few subjects would overstate the correlations, and so lower the critical value.
     pooled = estimate.pooling.pooled
     return Variances(estimate, variances, df, pooled and pooled.covariance)

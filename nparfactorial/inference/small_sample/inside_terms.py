@@ -51,7 +51,7 @@ def least_variances(fit: Fit, estimate: Estimate) -> Floats:
     this floor, levels that keep their order by chance would leave next to no residuals.
     """
     design = fit.design
-    if design.subject is not None or design.covariates or estimate.traits.has_design_df:
+    if design.subject is not None or design.covariates:
         return np.zeros(estimate.values.shape)
     diagnostics = estimate.diagnostics
     sizes = diagnostics.column(fit.estimator.sizes / design.n_strata)[0]

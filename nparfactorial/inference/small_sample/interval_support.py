@@ -103,15 +103,16 @@ def too_short(
     labels: Sequence[Label],
     surely: Bools | bool = False,
 ) -> list[Finding]:
-    """The intervals [2, ...] that the wider ones overreach by much, on either side.
+    """The intervals [2, ...] that the wider ones overreach by much, on both sides together.
 
     For the rows that `surely` marks, any overreach counts.
     """
     lower, upper = bounds.reshape(2, -1)
     wide_lower, wide_upper = wide.reshape(2, -1)
     beyond = np.maximum(lower - wide_lower, wide_upper - upper)
+    added = (lower - wide_lower).clip(0) + (wide_upper - upper).clip(0)
     allowed = np.where(surely, 0, thresholds.OVERREACH) * (upper - lower)
-    short = np.flatnonzero(beyond > allowed + ROUNDING)
+    short = np.flatnonzero(added > allowed + ROUNDING)
     if not len(short):
         return []
     worst = int(short[beyond[short].argmax()])
