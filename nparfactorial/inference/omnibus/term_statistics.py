@@ -112,7 +112,7 @@ class TermStatistic(ABC):
         if not requested.resamples:
             violations |= conditions.of_far_tails(fit, requested.screened, self.holds_in_far_tails)
         if not violations.holds.all():
-            violations |= conditions.of_few_values(self.estimate, each=False)
+            violations |= conditions.of_few_values(fit, self.estimate, each=False)
         return violations
 
     def _may_permute(self, requested: NullDistribution) -> bool:

@@ -156,15 +156,24 @@ def of_term(fit: Fit, estimate: Estimate) -> Violations:
     return without_variance | of_contrasts(fit, estimate.squares, general).of_any()
 
 
-def of_few_values(estimate: Estimate, each: bool) -> Violations:
+def of_few_values(fit: Fit, estimate: Estimate, each: bool) -> Violations:
     """[batch], or [batch, k] for `each` column: whether moderating raises the variance notably.
 
-    That catches what the endpoint's ties do not show, such as few changes from baseline.
+    Changes inside subjects or strata, and residuals of covariates, can take few values though the
+    endpoint itself has many, as when few subjects move from their baseline.
     """
-    if each:
-        rise = Moderation().each(estimate).rise
-    else:
-        rise = Moderation().together(estimate, estimate.n_columns).rise
+    design = fit.design
+    if design.subject is None and not design.covariates and not design.strata:
+        return Violations.of()
+
+    def rise_under(moderation: Moderation) -> Floats:
+        if each:
+            return moderation.each(estimate).rise
+        return moderation.together(estimate, estimate.n_columns).rise
+
+    rise = rise_under(Moderation(screened=1))  # at most; this needs no pass over the rows
+    if (rise > thresholds.NOTABLE_MODERATION).any():
+        rise = rise_under(Moderation())
     is_raised = np.isfinite(rise) & (rise > thresholds.NOTABLE_MODERATION)
     return Violations.of(("few values", is_raised, 1 - divide(1.0, rise)))
 

@@ -65,5 +65,5 @@ def _violations(fit: Fit, estimate: Estimate, requested: NullDistribution) -> Vi
     if not requested.resamples:
         violations |= conditions.of_far_tails(fit, requested.screened, is_robust=True).by_column()
     if not violations.holds.all():
-        violations |= conditions.of_few_values(estimate, each=True)
+        violations |= conditions.of_few_values(fit, estimate, each=True)
     return violations
