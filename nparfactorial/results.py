@@ -530,7 +530,8 @@ class RankResults(FittedModel):
         -----
         Without ``method``, each contrast of the effects is transformed by artanh and divided by its
         standard error, which assumes no hypothesis. It is referred to the maximum of a multivariate
-        t distribution, with the smallest degrees of freedom of the family.
+        t distribution, with the smallest degrees of freedom of the family. With few data,
+        ``"auto"`` lets the levels share their variance instead, unless the hypothesis is ``"H0p"``.
 
         The linear model compares its marginal effects, without the transformation. A difference
         that needs an empty cell, or is confounded with another term, is NaN.
@@ -588,7 +589,7 @@ class RankResults(FittedModel):
             In the row "b - a", with W, L and T the shares of pairs that b wins, loses and ties:
             the Mann-Whitney effect W + T/2, its odds, W - L, or W/L.
         ci : {"logit", "normal"}
-            The scale of the tests and intervals.
+            The scale of the tests and intervals, unless ``"auto"`` permutes the pair.
         adjust : str
             ``"max-t"``, ``"bonferroni"`` and ``"sidak"`` give simultaneous intervals. ``"holm"``,
             ``"fdr_bh"`` and the other names of statsmodels' ``multipletests`` adjust only the
@@ -608,7 +609,8 @@ class RankResults(FittedModel):
         -----
         A stratum with n and m subjects of the two levels has a weight in proportion to
         ``nm / (n + m + 1)``. The variance comes from each subject's shares of pairs won and lost.
-        For two independent groups it is Brunner and Munzel's.
+        For two independent groups it is Brunner and Munzel's. With few independent subjects,
+        ``"auto"`` takes a studentised permutation test of each pair, and its interval.
 
         References
         ----------
