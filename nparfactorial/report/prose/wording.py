@@ -63,9 +63,9 @@ _WITHOUT_FIGURES = {
     "and its test is NaN. Mark one with decreasing(), or use combine='max'.",
     findings.ContrastsInsideStrata: "Levels are compared in the strata that they share, so these "
     "estimates are not the differences of the overall effects.",
-    findings.SharedVariance: "With so few data, this relies on a similar spread in all levels. A "
-    "small group that spreads four times as much can double the error rate, or more in a group of "
-    "three. fit(hypothesis='H0p') allows for that.",
+    findings.SharedVariance: "This relies on a similar spread in all levels. A small group that "
+    "spreads four times as much can double the error rate, or more in a group of three. "
+    "fit(hypothesis='H0p') allows for that.",
     findings.CovTypeUnused: "Post-hoc tests use the general covariance, whatever cov_type is.",
     findings.SlowBootstrap: "The limits are NaN, since with this many rows the bootstrap is slow. "
     "conf_int(method='percentile') runs it.",
