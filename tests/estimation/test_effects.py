@@ -106,6 +106,7 @@ def test_pseudo_ranks_and_intervals():
         assert_allclose(res.conf_int(0.1, ci=ci), low + width * odds / (1 + odds))
 
 
+@pytest.mark.filterwarnings("ignore:.*are too short")
 def test_a_terms_effects_average_its_cells():
     res = npf.rank_model("y + z ~ g * t", study(9, visits=2), subject="id").fit()
     means = np.kron(np.eye(2), np.kron(np.full((1, 3), 1 / 3), np.eye(2)))
