@@ -91,6 +91,8 @@ class Estimate:
         repaired = clipped(self.covariance)
         if repaired is self.covariance:
             return self
+        varies = self.covariance.any(axis=1)  # repairing leaves rounding error in the others
+        repaired = repaired * (varies[:, :, None] & varies[:, None, :])
         return replace(self, covariance=repaired, findings=[*self.findings, IndefiniteCovariance()])
 
     @property

@@ -26,6 +26,7 @@ def contrast_df(
     `squares` are the columns' squared coefficients. `sizes` are each column's own, where its cells
     are independent.
     """
+    estimated = np.maximum(estimated, 1)  # of a repaired covariance they can be next to none
     if sizes is not None:
         of_column = satterthwaite_df(squares / sizes, np.maximum(sizes - 1, 1), axis=0)
         estimated = np.minimum(estimated, for_ranks(of_column))

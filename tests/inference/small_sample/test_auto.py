@@ -229,3 +229,15 @@ def test_few_events_in_a_large_table_give_the_hypergeometric_pvalue():
     res = npf.rank_model("y ~ g", counts, freq_weights="n").fit()
     expected = 2 * stats.hypergeom(2 * n, 15, n).cdf(3)
     assert res.homogeneity_test(inference="exact").pvalue == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
+@pytest.mark.parametrize("seed", [5, 7, 15, 32])
+def test_mending_an_indefinite_covariance_leaves_no_variance_of_rounding_error(seed):
+    """Subjects keep their order, visits do not overlap, and both endpoints have gaps."""
+    gaps = np.random.default_rng(seed).random((2, 48)) < 0.08
+    y, z = np.where(gaps, np.nan, range(48))
+    data = pd.DataFrame(np.ndindex(6, 8), columns=["t", "id"]).assign(y=y, z=z)
+    test = auto("y + z ~ t", data, "id", hypothesis="H0p").posthoc("t", "williams")
+    assert not test.table["se"].between(1e-300, 1e-9).any()
+    assert np.min(test.df) >= 1
