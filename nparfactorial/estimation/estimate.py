@@ -91,7 +91,7 @@ class Estimate:
         repaired = clipped(self.covariance)
         if repaired is self.covariance:
             return self
-        varies = self.covariance.any(axis=1)  # repairing leaves rounding error in the others
+        varies = np.asarray(self.covariance.any(axis=1))  # the others would get rounding error
         repaired = repaired * (varies[:, :, None] & varies[:, None, :])
         return replace(self, covariance=repaired, findings=[*self.findings, IndefiniteCovariance()])
 
