@@ -123,6 +123,7 @@ def test_advice_runs_and_mends(formula, data, model, fit):
         message, _ = said(formula, data, model, fit, call)
         for step in advised(message, formula, fit, call):
             after, is_error = said(step[0], data, model, *step[1:])
+            after = re.sub(r"posthoc\([^)]*\) has a chance", "", after)  # that is another call
             still_advised = "inference='auto'" in str(step[1:]) and "inference='auto'" in after
             if is_error or (still_advised and "ats(" not in after):
                 faults.append((call, message, step, after))
