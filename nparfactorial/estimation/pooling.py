@@ -11,6 +11,8 @@ import numpy as np
 
 from ..numerics.arrays import Floats, diagonals, divide, transposed
 
+_NOISE = 1e-16  # a constant endpoint's variance, if its share of ties is 1 but for rounding
+
 
 class DesignDf(NamedTuple):
     """Of a covariance V of q contrasts."""
@@ -76,7 +78,8 @@ def kurtosis_of(squares: Floats, shares: Floats) -> Floats:
 
 def unless_exact_fit(pooled: Floats, total_variances: Floats) -> Floats:
     """A column without residuals takes the variance that permuting the rows would give it."""
-    is_exact_fit = diagonals(pooled) <= 1e-12 * total_variances
+    is_exact_fit = diagonals(pooled) <= 1e-12 * total_variances + _NOISE
+    total_variances = total_variances * (total_variances > _NOISE)
     pooled = pooled * ~(is_exact_fit[:, :, None] | is_exact_fit[:, None, :])
     diagonals(pooled)[:] += is_exact_fit * total_variances
     return pooled

@@ -118,3 +118,12 @@ def test_a_result_that_relies_on_similar_spread_says_so_once():
     assert not says(res.pairwise("g"), SPREAD)
     assert not says(auto("y ~ g", data, hypothesis="H0p").posthoc("g"), SPREAD)
     assert not says(auto("y ~ g", study(sizes=(90, 80, 70))).posthoc("g"), SPREAD)
+
+
+@pytest.mark.parametrize("subject", [None, "id"])
+def test_a_constant_endpoint_beside_another_has_no_comparisons(subject):
+    data = study(sizes=(4, 7, 3), visits=4).assign(y=lambda d: d["y"] == d["y"].max(), z=0)
+    with pytest.warns(npf.RankWarning):
+        table = auto("y + z ~ g * t", data, subject).posthoc("g", "williams").table
+    assert table.loc["z", "pvalue"].isna().all()
+    assert table.loc["y", "pvalue"].min() > 0.05
