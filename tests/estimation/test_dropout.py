@@ -59,9 +59,6 @@ def test_gaps_at_random_rarely_warn():
 
 
 def test_the_summary_names_the_assumption_and_the_smallest_cell():
-    stays = DATA["id"].isin(
-        DATA[DATA["t"] == 2].sort_values("y").groupby("g")["id"].nth([19, 20, 21])
-    )
-    text = " ".join(str(fit(DATA[(DATA["t"] < 2) | stays]).summary()).split())
+    text = " ".join(str(fit(DATA[(DATA["t"] < 2) | (DATA["id"] % 40 < 3)]).summary()).split())
     assert "assumed to be missing completely at random" in text
     assert "as few as 3 subjects" in text
