@@ -166,6 +166,9 @@ class EqualScores(Finding):
 class CovTypeUnused(Finding): ...
 
 
+class ScaleUnused(Finding): ...
+
+
 class FlatComparisons(Finding):
     comparisons: Sequence[Label]
     vary_under_null: bool

@@ -60,7 +60,7 @@ def _estimable_family(
         return tested._replace(hypothesis=call.fit.options.hypothesis)
 
     # Near the ends of the range the usual variance shrinks, however clear the test is.
-    if (small.variances > (1 + 2 * thresholds.OVERREACH) ** 2 * usual.variances).any():
+    if (small.variances > (1 + thresholds.OVERREACH) ** 2 * usual.variances).any():
         wide = tested_with(call, replace(null, kind="small-sample"), small, family)
         each = violations.where(np.ones(len(family.labels), bool))
         call.findings.extend(too_short(_bounds(tested), _bounds(wide), each, family.labels))

@@ -18,6 +18,7 @@ from ...findings import (
     OnlyByModel,
     OwnPairs,
     RankedCovariates,
+    ScaleUnused,
     UnbalancedCovariate,
     UnsharedStrata,
 )
@@ -163,6 +164,8 @@ def _remarks(call: Call[ComparisonOptions], pivot: PairPivot, labels: list[Label
     is_bounded = pivot.is_flat & ~is_lost
     if isinstance(pivot, PermutedPairPivot):
         is_bounded[list(pivot.permuted)] = False
+        if call.options.ci != ComparisonOptions.ci:
+            remarks.append(ScaleUnused())
     if bounded := list(compress(labels, is_bounded)):
         remarks.append(BoundedVariance(bounded))
     if most := int(pairs.unshared[~is_unconnected].max(initial=0)):

@@ -67,6 +67,8 @@ _WITHOUT_FIGURES = {
     "spreads four times as much can double the error rate, or more in a group of three. "
     "fit(hypothesis='H0p') allows for that.",
     findings.CovTypeUnused: "Post-hoc tests use the general covariance, whatever cov_type is.",
+    findings.ScaleUnused: "ci= does not change the p-value of a pair that is permuted, nor its "
+    "interval unless values are tied.",
     findings.SlowBootstrap: "The limits are NaN, since with this many rows the bootstrap is slow. "
     "conf_int(method='percentile') runs it.",
     findings.BorrowedVariance: "Some level or cell rests on a single subject, which shows no "

@@ -357,6 +357,22 @@ def test_a_clear_difference_warns_if_its_interval_is_too_short():
     assert f"{short['lower'] - wide['lower']:.2g} further" in str(caught[0].message)
 
 
+def test_comparisons_warn_just_where_auto_adds_half_to_an_interval():
+    added, warned = [], []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        data = grid(block=4, g=3)
+        data["y"] = (rng.normal(size=12) + data["g"]) // 2
+        res = fit("y ~ g + block", data)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            tables = [res.posthoc("g", inference=each).table for each in (None, "auto")]
+        usual, wide = (table["upper"] - table["lower"] for table in tables)
+        added.append((wide / usual).max() - 1)
+        warned.append(any("too short" in str(entry.message) for entry in caught))
+    assert any(0.5 < share < 1 for share in added)
+    assert warned == [share > 0.5 for share in added]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("sizes", "is_graded"), [((15, 60), True), ((10, 10), False)])
 def test_auto_holds_in_the_far_tails_of_a_screen(sizes, is_graded):

@@ -126,3 +126,11 @@ def test_intervals_and_pvalues_agree(seed, sizes, digits, alternative, strata):
     assert (leaves_out == (table["pvalue"] <= 0.1))[is_clear].all()
     assert (table["pvalue"] >= table["pvalue_raw"] - 1e-9).all()
     assert table["se"].notna().all()
+
+
+def test_a_scale_that_makes_no_difference_is_named():
+    res = auto("y ~ g", study(4, sizes=(5, 6), digits=6))
+    logit, normal = (res.pairwise("g", ci=ci) for ci in ("logit", "normal"))
+    assert logit.table.equals(normal.table)
+    (added,) = set(normal.notes) - set(logit.notes)
+    assert added.startswith("ci= does not change")

@@ -281,6 +281,7 @@ def test_a_discovery_that_rests_on_the_far_tail_warns_and_auto_drops_it(call):
     auto = test(by_endpoint=True, adjust="fdr_bh", inference="auto")
     is_dropped = (default.table["pvalue_adj"] <= 0.05) & (auto.table["pvalue_adj"] > 0.05)
     assert is_dropped.any() and (auto.pvalue >= default.pvalue)[default.pvalue < 1e-4].all()
+    assert (auto.pvalue < 0.01).sum() <= 30 < (default.pvalue < 0.01).sum()  # 20 are expected
 
 
 @pytest.mark.slow
