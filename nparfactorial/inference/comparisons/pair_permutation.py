@@ -16,6 +16,7 @@ from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ... import thresholds
 from ...design.layout import Layout
@@ -169,6 +170,7 @@ class PermutedPair:
         self.evidence = float(evidence(np.array(self.statistic), sign))
         self.distribution = _permuted(margins.standard(sign), abs(sign))
         self._allowance = allowance
+        self._n_pairs = int(margins.sizes.prod(axis=1).sum())
         self._guards: list[Distribution] = []
         if len(np.unique(codes)) > 2:  # two values cannot differ in spread alone
             untied = margins.each(Stratum.untied)
@@ -209,4 +211,20 @@ class PermutedPair:
             return float(side > 0)
         count = 1 / (4 * self.variance)
         wilson = Wilson(np.array(self.effect), np.array(count), np.inf, NO_TENDENCY)
-        return wilson.limit(side, np.array(critical)).clip(0, 1).item()
+        limit = wilson.limit(side, np.array(critical)).clip(0, 1).item()
+        if side * (self.effect - NO_TENDENCY) <= 0:
+            return limit
+        return side * max(side * limit, side * self._binomial_limit(side, alpha))
+
+    def _binomial_limit(self, side: int, alpha: float) -> float:
+        """Clopper and Pearson's (1934), as if all pairs of subjects were independent.
+
+        Where only one or two of them go the other way, the test's own limit stops too far from the
+        end of the range, as Wilson's does for a proportion (Brown, Cai and DasGupta 2001).
+        """
+        tail = alpha if self.distribution.sign else alpha / 2
+        contrary = self._n_pairs * (1 - self.effect if side > 0 else self.effect)
+        if contrary <= 0:
+            return float(side > 0)
+        distance = float(special.betaincinv(contrary, self._n_pairs - contrary + 1, tail))
+        return 1 - distance if side > 0 else distance

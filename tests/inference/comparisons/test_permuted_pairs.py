@@ -134,3 +134,12 @@ def test_a_scale_that_makes_no_difference_is_named():
     assert logit.table.equals(normal.table)
     (added,) = set(normal.notes) - set(logit.notes)
     assert added.startswith("ci= does not change")
+
+
+def test_one_lost_block_leaves_the_exact_binomial_limit():
+    data = pd.DataFrame(np.ndindex(9, 2), columns=["s", "g"]).eval("y = (g == 1) == (s > 0)")
+    exact = stats.binomtest(8, 9).proportion_ci().high
+    assert_allclose(auto("y ~ g | s", data).pairwise("g").table["upper"], exact)
+    mirrored = auto("y ~ g | s", data.assign(y=~data["y"])).pairwise("g", alternative="greater")
+    one_sided = stats.binomtest(1, 9, alternative="greater").proportion_ci().low
+    assert_allclose(mirrored.table["lower"], one_sided)
