@@ -36,6 +36,14 @@ class Scores:
         return divide(self._within * self._scale + self.difference**2, self.df + 1)
 
 
+class JointRanks(NamedTuple):
+    """Of all levels of independent subjects, for one comparison."""
+
+    ranks: list[Floats]  # by level, as in `Scores`
+    is_residual: bool  # their variance is taken inside the levels
+    pair: Ints  # the places of the two levels
+
+
 class Scored(NamedTuple):
     """By endpoint."""
 
@@ -45,6 +53,7 @@ class Scored(NamedTuple):
     df: Floats
     subjects: Floats  # of the smaller level, or the pairs that differ
     tied: Floats  # the commonest rank's share. In blocks a sum is symmetric, and this is 0
+    among: JointRanks | None = None
 
 
 def _commonest(ranks: list[Floats]) -> Floats:
@@ -108,7 +117,9 @@ def joint_ranks(
     for pair in pairs:
         scores = Scores(ranks[pair[0]], ranks[pair[1]], sample.in_blocks)
         of_difference = variance * divide(1.0, sizes[pair]).sum(axis=0)
-        yield Scored(scores, scores.difference, of_difference, df, sizes[pair].min(axis=0), tied)
+        subjects = sizes[pair].min(axis=0)
+        among = None if sample.in_blocks else JointRanks(ranks, spread == "residual", pair)
+        yield Scored(scores, scores.difference, of_difference, df, subjects, tied, among)
 
 
 def rank_sums(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:

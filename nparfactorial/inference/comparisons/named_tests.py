@@ -1,32 +1,30 @@
 """Run a named post-hoc test: each pair's p-value under its reference, and then the adjustment."""
 
-from itertools import compress
+from collections import defaultdict
+from dataclasses import replace
+from itertools import chain, compress
+from typing import TypeAlias
 
 import numpy as np
 
-from ... import thresholds
-from ...design.layout import Layout
 from ...errors import DesignError
-from ...estimation.batching import Batching
-from ...estimation.conditional.permutation_moments import linear_moments
-from ...estimation.ranking import tie_codes
 from ...findings import AssumesEqualSpread, Finding, IncompleteBlocks
 from ...numerics.arrays import Floats, divide
 from ...numerics.tails import t_isf, t_on_other_df, t_tail
-from ...resampling.cell_sums import linear_resampler
-from ...resampling.permutations import Shuffler
 from ...resampling.progress import with_progress
 from ..multiplicity.adjustment import adjusted, adjustment_named
 from ..null_distribution import NullDistribution, choose
 from ..outcomes import NamedOutcome, Rows
-from ..pvalues import PValues, Statistic, pvalue_without_variance, pvalues_of
 from ..records import Call
 from ..small_sample import conditions
 from ..small_sample.violations import Violations
 from .comparing import Compared, ComparisonOptions, untested
 from .level_samples import LevelSample, level_sample
 from .named_methods import Named, OwnAdjustment
-from .named_statistics import Scored, Scores
+from .named_permutations import all_levels_permuted, needs_all_levels, two_levels_permuted
+from .named_statistics import Scored
+
+Place: TypeAlias = tuple[int, ...]  # endpoint and pair
 
 
 def named_tests(call: Call[ComparisonOptions]) -> NamedOutcome:
@@ -111,8 +109,8 @@ def _incomplete(
 
 def _own_nulls(
     requested: NullDistribution, violations: Violations
-) -> dict[tuple[int, ...], NullDistribution]:
-    """By (endpoint, pair), for those that are permuted or in doubt."""
+) -> dict[Place, NullDistribution]:
+    """For those that are permuted or in doubt."""
     places = np.ndindex(violations.cause.shape)
     if requested.resamples:
         return dict.fromkeys(places, requested)
@@ -130,34 +128,56 @@ def _raw_tests(
     """Columns [endpoints, pairs], and the null distributions that gave their p-values."""
     options = call.options
     requested = call.requested_null()
-    estimate, variance, df, subjects, tied = np.stack([pair[1:] for pair in scored], axis=-1)
+    estimate, variance, df, subjects, tied = np.stack([pair[1:-1] for pair in scored], axis=-1)
     difference = np.column_stack([pair.scores.difference for pair in scored])
     statistic = divide(difference, np.sqrt(variance))
     df = np.maximum(df, 1)
     nulls = _own_nulls(requested, conditions.of_two_levels(subjects, tied, method.ranks_anew))
     permuted = [place for place, null in nulls.items() if null.resamples]
 
-    raw = np.full(df.shape, np.nan)
-    shared = []
-    if len(permuted) < df.size:
-        null = requested
-        if not method.ranks_anew:
-            statistic, null = _for_unequal_spread(statistic, variance, df, scored, requested)
-        raw = t_tail(options.evidence(statistic), df, options.sign)
-        shared.append(null)
+    tested = [place for place in permuted if not np.isnan(estimate[place])]
+    by_joint_ranks = _among_all_levels(requested, scored, tested)
+    jointly = set(chain.from_iterable(by_joint_ranks))
+
+    approximate = requested
+    has_approximations = len(permuted) < df.size
+    if not method.ranks_anew and (has_approximations or jointly):
+        statistic, approximate = _for_unequal_spread(statistic, variance, df, scored, requested)
+    raw = t_tail(options.evidence(statistic), df, options.sign)
+    shared = [approximate] if has_approximations else []
 
     errors = np.zeros(df.shape)
-    for place in with_progress(permuted, "Comparing levels"):
-        endpoint, pair = place
-        if not np.isnan(estimate[place]):
-            pvalues = _permuted(nulls[place], options, scored[pair].scores, endpoint)
-            raw[place] = pvalues.values.item()
-            errors[place] = np.ravel(pvalues.columns.get("pvalue_se", 0.0)).item()
-            nulls[place] = pvalues.null
+    alone = [[place] for place in tested if place not in jointly]
+    for places in with_progress(by_joint_ranks + alone, "Comparing levels"):
+        endpoint = places[0][0]
+        columns = [column for _, column in places]
+        pairs = [scored[column] for column in columns]
+        null = nulls[places[0]]
+        if places[0] in jointly:
+            null = replace(null, is_guarded=approximate.is_small_sample)
+            observed = statistic[endpoint, columns]
+            pvalues = all_levels_permuted(null, options, pairs, observed, endpoint)
+        else:
+            pvalues = two_levels_permuted(null, options, pairs[0].scores, endpoint)
+        raw[endpoint, columns] = pvalues.values
+        errors[endpoint, columns] = pvalues.columns.get("pvalue_se", 0.0)
+        nulls |= dict.fromkeys(places, pvalues.null)
     table = {"estimate": estimate, "statistic": statistic, "pvalue_raw": raw, "df": df}
     if errors.any():
         table["pvalue_raw_se"] = errors
     return table, [*shared, *nulls.values()]
+
+
+def _among_all_levels(
+    requested: NullDistribution, scored: list[Scored], permuted: list[Place]
+) -> list[list[Place]]:
+    """Those for which "auto" mixes all levels, in sets that share their joint ranks."""
+    sets: dict[tuple[int, int], list[Place]] = defaultdict(list)
+    for endpoint, column in permuted:
+        pair = scored[column]
+        if requested.is_auto and pair.among and needs_all_levels(pair, endpoint):
+            sets[endpoint, id(pair.among.ranks)].append((endpoint, column))
+    return list(sets.values())
 
 
 def _for_unequal_spread(
@@ -176,32 +196,3 @@ def _for_unequal_spread(
     own_t = divide(abs(difference), np.sqrt(own_variance), np.inf)
     own_t = t_on_other_df(own_t, np.maximum(own_df, 1), df)
     return np.sign(statistic) * np.minimum(abs(statistic), own_t), null
-
-
-def _permuted(
-    null: NullDistribution, options: ComparisonOptions, scores: Scores, endpoint: int
-) -> PValues:
-    """Only these two levels exchange their values, so no third one can move the p-value."""
-    earlier = scores.earlier[endpoint]
-    later = scores.later[endpoint]
-    if scores.in_blocks:
-        differs = np.nan_to_num(later - earlier) != 0
-        earlier = earlier[differs]
-        later = later[differs]
-    earlier = earlier[~np.isnan(earlier)]
-    later = later[~np.isnan(later)]
-    values = np.concatenate([earlier, later])[:, None]
-    if not len(values) or np.ptp(values) == 0:
-        return PValues(pvalue_without_variance(null), null)
-    block = np.tile(np.arange(len(later)), 2) if scores.in_blocks else np.zeros(len(values), int)
-    layout = Layout.of(block, np.repeat([0, 1], [len(earlier), len(later)]), 2)
-    is_later = layout.indicators()[:, 1:]
-    shuffler = Shuffler(layout, tie_codes(values.T)[0])
-    drawn = linear_resampler(shuffler, is_later, values)
-    test = Statistic(
-        options.evidence(linear_moments(layout, is_later, values, Batching(1, 1))[0].ravel()),
-        np.asarray,
-        lambda _: drawn.then(lambda sums: options.evidence(sums[:, 0])),
-        is_quick=len(values) <= thresholds.CONVOLVED_VALUES,
-    )
-    return pvalues_of(test, null)

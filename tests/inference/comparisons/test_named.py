@@ -12,6 +12,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import nparfactorial as npf
+from nparfactorial import thresholds
 from nparfactorial.numerics.maximum import range_sf
 
 pytestmark = pytest.mark.filterwarnings("ignore:Since")
@@ -168,6 +169,55 @@ def test_auto_gives_a_pair_its_own_variance_where_the_shared_one_is_too_small():
     default, auto = (posthoc("conover", data, inference=i).table for i in ("asymptotic", "auto"))
     assert_allclose(auto["pvalue_raw"]["1 - 0"], stats.ttest_ind(*ranks[:2]).pvalue)
     assert auto["pvalue_raw"]["1 - 0"] > default["pvalue_raw"]["1 - 0"]
+
+
+@pytest.mark.filterwarnings("ignore:No outcome")
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+@pytest.mark.parametrize("method", ["dunn", "conover"])
+def test_auto_mixes_all_small_levels_where_ties_are_heavy(method, alternative, monkeypatch):
+    monkeypatch.setattr(thresholds, "UNEQUAL_SPREAD", np.inf)
+    labels = np.repeat([0, 1, 2], [3, 2, 3])
+    y = np.array([0, 0, 1, 0, 0, 2, 3, 0])
+    ranks = stats.rankdata(y)
+
+    def statistics(labels):
+        levels = [ranks[labels == level] for level in range(3)]
+        inside = sum(len(level) * level.var() for level in levels) / 5
+        variance = inside if method == "conover" else ranks.var(ddof=1)
+        pairs = combinations(levels, 2)
+        z = [
+            (b.mean() - a.mean()) / (variance * (1 / len(a) + 1 / len(b))) ** 0.5 for a, b in pairs
+        ]
+        return np.abs(z) if alternative == "two-sided" else np.array(z)
+
+    drawn = np.array([statistics(each) for each in arrangements(labels, np.zeros(8))])
+    data = pd.DataFrame({"id": range(8), "g": labels, "y": y})
+    result = posthoc(method, data, inference="auto", alternative=alternative)
+    assert_allclose(result.table["pvalue_raw"], (drawn >= statistics(labels) - 1e-9).mean(axis=0))
+    assert result.reference == "exact permutation distribution"
+
+
+@pytest.mark.parametrize("method", ["dunn", "conover", "nemenyi"])
+@pytest.mark.parametrize("top", [[1] * 5, range(1, 6)])
+def test_auto_finds_the_one_small_level_above_a_floor(method, top):
+    data = pd.DataFrame({"id": range(25), "g": np.repeat(range(5), 5), "y": [*top] + [0] * 20})
+    pvalues = posthoc(method, data, inference="auto").table["pvalue"]
+    assert (pvalues[:4] < 0.01).all()
+    assert_allclose(pvalues[4:], 1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:No outcome", "ignore:No p-value")
+def test_auto_holds_for_two_small_levels_beside_a_large_one_on_the_floor():
+    g = np.repeat([0, 1, 2], [5, 5, 40])
+    rejected = []
+    for seed in range(200):
+        y = np.random.default_rng(seed).normal(size=50).clip(0.3) * (g < 2) + 0.3 * (g == 2)
+        data = pd.DataFrame({"id": range(50), "g": g, "y": y})
+        tables = [posthoc("conover", data, inference=each).table for each in (None, "auto")]
+        rejected.append([table["pvalue"]["1 - 0"] <= 0.05 for table in tables])
+    default, auto = np.mean(rejected, axis=0)
+    assert auto < 0.07 and default > 0.25
 
 
 def test_no_variance_is_nan_with_its_cause():
