@@ -38,6 +38,7 @@ CASES = [  # the groups' sizes, the right side, and the call
     ((3, 4, 5, 6, 7, 8), "g", "pairwise('g')"),
     ((8,) * 3, "g | b", "pairwise('g')"),
     ((6,) * 4, "g", "posthoc('g', method='mann-whitney')"),
+    ((5,) * 5, "g", "posthoc('g', method='conover')"),
 ]
 
 

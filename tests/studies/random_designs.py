@@ -5,7 +5,6 @@ data depend only on its number, so --only repeats one by itself, and --keep resu
 """
 
 import argparse
-import gc
 import json
 import sys
 import warnings
@@ -39,7 +38,6 @@ def question(number):
 def outcomes(asked, population, method, runs, seed, for_power=False):
     """[usable runs, 2]: whether the answer was an error or a finding, and whether it warned."""
     rng, seen = np.random.default_rng(seed), []
-    gc.freeze()  # statsmodels collects all garbage for each adjustment by Holm's method
     for run in range(runs):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("error", RuntimeWarning)

@@ -35,10 +35,23 @@ def adjusted(raw: Floats, name: str, alpha: float) -> Floats:
     """Rows without a p-value are no part of the family."""
     pvalues = raw.copy()
     tested = ~np.isnan(raw)
-    if name in multitest_alias and tested.sum() > 1:
+    if name == "holm":
+        pvalues[tested] = _holm(raw[tested])
+    elif name in multitest_alias and tested.sum() > 1:
         with np.errstate(divide="ignore"):  # Sidak's logarithm of 1 - 1
             pvalues[tested] = np.minimum(multipletests(raw[tested], alpha, name)[1], 1)
     return pvalues
+
+
+def _holm(raw: Floats) -> Floats:
+    """The running maximum of (m - i + 1) p_(i) (Holm 1979).
+
+    statsmodels' version collects all of Python's garbage, which takes longer than a small analysis.
+    """
+    order = np.argsort(raw)
+    pvalues = np.empty(len(raw))
+    pvalues[order] = np.maximum.accumulate(raw[order] * np.arange(len(raw), 0, -1))
+    return np.minimum(pvalues, 1)
 
 
 def level_of_each(name: str, alpha: float, count: int) -> float | None:
