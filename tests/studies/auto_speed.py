@@ -64,11 +64,17 @@ def seconds(sizes, right, call, are_grades):
     return best_times(lambda: job("auto"), lambda: job("asymptotic"))
 
 
+def share_of_the_limit(times):
+    auto, default = times
+    return auto / max(MOST_TIMES_THE_DEFAULT * default, OR_MOST_SECONDS)
+
+
 def run():
-    """A row has the costlier of continuous values and grades."""
+    """A row has continuous values or grades, whichever comes nearer to the limit."""
     for sizes, right, call in CASES:
-        auto, default = max(map(tuple, (seconds(sizes, right, call, kind) for kind in (0, 1))))
-        is_met = auto <= max(MOST_TIMES_THE_DEFAULT * default, OR_MOST_SECONDS)
+        each = [seconds(sizes, right, call, are_grades) for are_grades in (False, True)]
+        auto, default = max(each, key=share_of_the_limit)
+        is_met = share_of_the_limit((auto, default)) <= 1
         work = f"`{call}` of `{right}`, groups of {', '.join(map(str, sizes))}".replace("|", "\\|")
         measured = f"{auto / default:.1f} x the default, {1000 * auto:.0f} ms"
         print(f"| {work} | {measured} | at most 5, or 50 ms: {'met' if is_met else 'MISSED'} |")
