@@ -221,6 +221,15 @@ class TooFewForWald(Finding):
     endpoints: Sequence[str] = ()
 
 
+class WeakWald(Finding):
+    term: str
+    rank: int
+    df: float
+
+
+class FewOnEachSide(Finding): ...
+
+
 class OrderOfLevels(Finding):
     factor: str
     levels: Sequence[Hashable]

@@ -6,7 +6,7 @@ values, dealt out so that the levels do not overlap.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, product
 from typing import TypeVar
 
 import numpy as np
@@ -103,17 +103,20 @@ def _can_rearrange(fit: Fit) -> bool:
 
 
 def _best_cases(call: Call[ComparisonOptions], row: int | None) -> Iterator[Fit]:
-    """The values rise, and then fall, with the coefficients of the row, or of the most precise."""
+    """The values rise, and then fall, with the coefficients of the row.
+
+    Without one, of the most precise and the least: a few events can fill only a small group.
+    """
     fit = call.fit
     design = fit.design
     compared = Compared(_apart(call), is_joint=False)
     sizes = np.bincount(design.cell, minlength=design.n_cells)
     each = [(levels, (levels.means > 0) * 1.0) for levels in compared.slices]
     rows = np.vstack([compared.matrix(levels, cells @ sizes)[1] @ cells for levels, cells in each])
-    if row is None:
-        row = int((rows**2 @ (1 / np.maximum(sizes, 1)) / abs(rows).sum(axis=1) ** 2).argmin())
-    coefficients = rows[row % len(rows), design.cell]
-    for direction in (1, -1):
+    variances = rows**2 @ (1 / np.maximum(sizes, 1)) / abs(rows).sum(axis=1) ** 2
+    tried = [variances.argmin(), variances.argmax()] if row is None else [row % len(rows)]
+    for place, direction in product(dict.fromkeys(tried), (1, -1)):
+        coefficients = rows[place, design.cell]
         endpoints = design.endpoints
         order = np.lexsort([design.cell, direction * coefficients, design.stratum])
         source = np.array(

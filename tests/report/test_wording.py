@@ -47,6 +47,8 @@ NOTES = {
     found.UnsharedStrata(1): "up to 1 value,",
     found.AssumesEqualSpread("dose"): "pairwise('dose')",
     found.CovTypeUnused(): "whatever cov_type is",
+    found.FewOnEachSide(): "no evidence against",
+    found.WeakWald("t", 4, 4.7): "has little power",
     found.ScaleUnused(): "pair that is permuted",
     found.NoFormula("an unknown peak"): "for an unknown peak, so",
     found.RecurringGaps(0.125): "12.5% of the pilot's",

@@ -16,6 +16,7 @@ from .comparing import Compared, ComparisonOptions, ContrastFamily
 from .linear_family import linear_family
 from .shared_variance import shared_variances, tested_with
 from .simultaneous import Simultaneous, simultaneous
+from .tied_limits import widened_for_ties
 from .two_levels import has_two_exchangeable_levels, two_levels
 
 
@@ -63,13 +64,14 @@ def _of_cells(
     is_shared = null.kind != "asymptotic" and fit.options.hypothesis == "H0F"
     call.findings.extend([SharedVariance()] * is_shared)
     if null.permutes:
-        return two_levels(call, null, family.columns)
+        return two_levels(call, null, estimate)
     if not is_shared:
         return simultaneous(call, null, estimate, family.labels)
     used = shared_variances(call, family)
     if flat := list(compress(family.labels, used.variances[0] == 0)):
         call.findings.append(FlatComparisons(flat, vary_under_null=False))
-    return tested_with(call, null, used, family)._replace(hypothesis="H0F")
+    tested = tested_with(call, null, used, family)._replace(hypothesis="H0F")
+    return widened_for_ties(estimate, call.fit, tested, family.reach)
 
 
 def _family(call: Call, compared: Compared) -> ContrastFamily:

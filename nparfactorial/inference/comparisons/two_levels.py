@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import thresholds
 from ...estimation.effects import NO_TENDENCY
+from ...estimation.estimate import Estimate
 from ...estimation.estimator import Redrawn
 from ...estimation.fit import Fit
 from ...estimation.pairs.pair_effects import PairsWanted
@@ -18,6 +19,7 @@ from .comparing import ComparisonOptions
 from .pair_permutation import SAMPLING, PermutedPair
 from .permutable_pairs import permutable_pairs
 from .simultaneous import Simultaneous
+from .tied_limits import widened_for_ties
 
 _THE_PAIR = PairsWanted((0,), ((0, 1),), of_decided=False, joint=False)
 
@@ -48,9 +50,10 @@ def guarded_null(pair: PermutedPair, null: NullDistribution) -> NullDistribution
 
 
 def two_levels(
-    call: Call[ComparisonOptions], null: NullDistribution, columns: Floats
+    call: Call[ComparisonOptions], null: NullDistribution, general: Estimate
 ) -> Simultaneous:
-    """`columns` is one multiple of their difference."""
+    """`general` estimates one multiple of their difference."""
+    columns = general.columns
     is_strict = call.fit.options.hypothesis == "H0p"
     figures, least, null = (_guarded if is_strict else _exact)(call, null, columns)
     sign = call.options.sign
@@ -65,7 +68,7 @@ def two_levels(
     table = dict(
         zip(names, np.array([[value, se, statistic, lower, upper, pvalue]]).T, strict=True)
     )
-    return Simultaneous(
+    tested = Simultaneous(
         table,
         replace(null, least_pvalue=least),
         np.inf,
@@ -73,6 +76,7 @@ def two_levels(
         False,
         call.fit.options.hypothesis,
     )
+    return tested if is_strict else widened_for_ties(general, call.fit, tested, most)
 
 
 _Tested = tuple[tuple[float, ...], float, NullDistribution]

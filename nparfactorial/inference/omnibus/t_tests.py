@@ -25,7 +25,7 @@ def t_tests(call: Call[TermOptions]) -> Outcome:
     effect, variance, df = np.full((3, len(matrix)), np.nan)
     for index in np.flatnonzero(is_estimable):
         estimate = call.estimate(matrix[index][:, None])
-        contrast = single_contrasts(fit, estimate, null, may_permute=False)
+        contrast = single_contrasts(call, estimate, null, may_permute=False)
         effect[index] = estimate.values.item()
         variance[index] = contrast.variances.item()
         df[index] = contrast.df.item()

@@ -10,14 +10,15 @@ import numpy as np
 from ... import thresholds
 from ...estimation.estimate import Estimate
 from ...estimation.pooling import DesignDf
-from ...findings import Finding
-from ...numerics.arrays import Bools, Floats
+from ...findings import FewOnEachSide, Finding
+from ...numerics.arrays import Bools, Floats, diagonals
 from ...options import Contrast, Denominator, Factors
 from ..hypotheses import Hypothesis
 from ..null_distribution import NullDistribution, choose
 from ..records import Call
 from ..small_sample import conditions
 from ..small_sample.heavy_ties import covariance_for_heavy_ties
+from ..small_sample.inside_terms import least_if_few
 from ..small_sample.moderated import Moderated, Moderation, scaled_df
 from ..small_sample.violations import Violations
 
@@ -74,9 +75,20 @@ class TermStatistic(ABC):
         """The linear model's test, of contrasts that are uncorrelated and alike if errors are."""
 
     def small_sample(self, among: Bools) -> TermRow:
+        fit = self.call.fit
+        estimate = self.estimate
         small = self.moderated
-        df = scaled_df(self.estimate.pooling.design_df(), small.gain)
-        return self.on_design_df(small.values, small.covariance, df, among)
+        covariance = small.covariance
+        floored: tuple[Finding, ...] = ()
+        if estimate.n_columns == fit.batching.joined:  # one contrast for each endpoint
+            least = least_if_few(fit, estimate) / estimate.pooling.unit_variances
+            if (least > diagonals(covariance)).any():
+                floored = (FewOnEachSide(),)
+                covariance = covariance.copy()
+                diagonals(covariance)[:] = np.maximum(diagonals(covariance), least)
+        df = scaled_df(estimate.pooling.design_df(), small.gain)
+        row = self.on_design_df(small.values, covariance, df, among)
+        return row._replace(findings=row.findings + floored)
 
     @abstractmethod
     def df_violations(self, published: TermRow) -> Violations:

@@ -3,7 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from ... import thresholds
+from ...estimation.effects import ROUNDING
 from ...estimation.estimate import Estimate
 from ...estimation.fit import Fit
 from ...numerics.arrays import Floats, Ints, divide, traces
@@ -44,7 +47,7 @@ def inside_terms(fit: Fit, estimate: Estimate, part: Ints) -> Borrowed:
 
 
 def least_variances(fit: Fit, estimate: Estimate) -> Floats:
-    """[1, k]: what ranks must have under H0F, if the compared levels lie beside each other.
+    """[batch, k]: what ranks must have under H0F, if the compared levels lie beside each other.
 
     Levels that are alike would be as likely in any other order among themselves. If they have M of
     a stratum's N values, one of those then has at least the variance M (M + 1) / (12 N^2). Without
@@ -54,11 +57,25 @@ def least_variances(fit: Fit, estimate: Estimate) -> Floats:
     if design.subject is not None or design.covariates:
         return np.zeros(estimate.values.shape)
     diagnostics = estimate.diagnostics
-    sizes = diagnostics.column(fit.estimator.sizes / design.n_strata)[0]
-    shares = diagnostics.column(diagnostics.shares)[0]
-    untied = 1 - diagnostics.column(diagnostics.tied_pairs)[0]
+    sizes = diagnostics.column(fit.estimator.sizes / design.n_strata)
+    shares = diagnostics.column(diagnostics.shares)
+    untied = 1 - diagnostics.column(diagnostics.tied_pairs)
     sides = np.array([estimate.columns.clip(0), (-estimate.columns).clip(0)])
-    sides = divide(sides, sides.sum(axis=1, keepdims=True), 0.0)
-    count, share, kept = ((sides * values).sum(axis=(0, 1)) for values in (sizes, shares, untied))
+    weights = divide(sides, sides.sum(axis=1, keepdims=True), 0.0).sum(axis=0)
+    count, share, kept = ((weights * values).sum(axis=1) for values in (sizes, shares, untied))
     of_one_value = share**2 * (1 + divide(1.0, count, 0.0)) / 12 * kept / 2
     return estimate.pooling.unit_variances * of_one_value
+
+
+def least_if_few(fit: Fit, estimate: Estimate) -> Floats:
+    """[batch, k]: that floor, for contrasts of cells whose two sides have too few subjects.
+
+    Three lie all above or all below three others in one study of ten. Their t is then significant,
+    however little they differ beside the other cells.
+    """
+    if estimate.traits.has_design_df:
+        return np.zeros(estimate.values.shape)
+    sizes = estimate.diagnostics.column(fit.estimator.sizes * 1.0)
+    above, below = ((sizes * (sign * estimate.columns > ROUNDING)).sum(axis=1) for sign in (1, -1))
+    is_few = special.binom(above + below, above) < 2 / thresholds.GREATEST_LEVEL
+    return least_variances(fit, estimate) * is_few if is_few.any() else np.zeros(is_few.shape)

@@ -7,10 +7,12 @@ import numpy as np
 
 from ...estimation.estimate import Estimate
 from ...estimation.fit import Fit
+from ...findings import FewOnEachSide
 from ...numerics.arrays import Floats
 from ..null_distribution import NullDistribution, choose
+from ..records import Call
 from . import conditions
-from .inside_terms import least_variances
+from .inside_terms import least_if_few, least_variances
 from .moderated import Moderation, single_df
 from .violations import Violations
 
@@ -22,13 +24,14 @@ class SingleContrasts(NamedTuple):
 
 
 def single_contrasts(
-    fit: Fit, estimate: Estimate, requested: NullDistribution, may_permute: bool = True
+    call: Call, estimate: Estimate, requested: NullDistribution, may_permute: bool = True
 ) -> SingleContrasts:
     """As published: q'Vq and Satterthwaite's degrees of freedom (Brunner and Puri 2001, 1.23).
 
     The small-sample form is the moderated one. One factor in strata is permuted instead, if
     the result `may_permute`; otherwise it takes its variance from the residuals.
     """
+    fit = call.fit
     moderation = Moderation.of(fit, requested.screened)
     variances = estimate.variances
     if estimate.traits.has_design_df:
@@ -47,7 +50,9 @@ def single_contrasts(
     if is_exact:
         estimate = fit.estimate(estimate.columns, "residual")
     small = moderation.each(estimate)
-    least = least_variances(fit, estimate) if is_exact else 0
+    least = least_variances(fit, estimate) if is_exact else least_if_few(fit, estimate)
+    if not is_exact and (least > small.variances).any():
+        call.findings.append(FewOnEachSide())
     variances = np.where(violations.holds, np.maximum(small.variances, least), variances)
     return SingleContrasts(variances, np.where(violations.holds, small.df, df), null)
 

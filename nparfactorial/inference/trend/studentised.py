@@ -161,7 +161,7 @@ def pattern(call: TrendCall) -> Statistics:
     shape = (batch, joined, m, joined, m)
     columns = np.kron(np.eye(joined), contrasts)
     estimate = call.estimate(columns, scope="all")
-    variances, df, null = single_contrasts(fit, estimate, call.null)
+    variances, df, null = single_contrasts(call, estimate, call.null)
     # A raised variance keeps the correlations.
     scale = np.sqrt(divide(variances, estimate.variances, 0.0))
     covariance = estimate.covariance * scale[:, :, None] * scale[:, None]

@@ -67,6 +67,9 @@ _WITHOUT_FIGURES = {
     "spreads four times as much can double the error rate, or more in a group of three. "
     "fit(hypothesis='H0p') allows for that.",
     findings.CovTypeUnused: "Post-hoc tests use the general covariance, whatever cov_type is.",
+    findings.FewOnEachSide: "A comparison has so few subjects that its two sides often fail to "
+    "overlap by chance. It can be significant only if values of other cells lie between them, so "
+    "a large p-value is no evidence against an effect.",
     findings.ScaleUnused: "ci= does not change the p-value of a pair that is permuted, nor its "
     "interval unless values are tied.",
     findings.SlowBootstrap: "The limits are NaN, since with this many rows the bootstrap is slow. "
@@ -175,6 +178,11 @@ def _sentence(finding: findings.Finding) -> str:
                 f"Wald's test of {term!r} is NaN{_in(endpoints)}: it inverts the covariance of "
                 f"{rank} contrasts, which has only {df:.3g} degrees of freedom. Use "
                 "ats(inference='auto')."
+            )
+        case findings.WeakWald(term, rank, df):
+            return (
+                f"Wald's test of {term!r} has little power: it inverts the covariance of {rank} "
+                f"contrasts, which has only {df:.3g} degrees of freedom. ats() needs fewer."
             )
         case findings.ThinBootstrap(smallest, remedy):
             way_out = f"Use conf_int(method={remedy!r})." if remedy else "Merge small strata."

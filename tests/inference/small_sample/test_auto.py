@@ -241,3 +241,14 @@ def test_mending_an_indefinite_covariance_leaves_no_variance_of_rounding_error(s
     test = auto("y + z ~ t", data, "id", hypothesis="H0p").posthoc("t", "williams")
     assert not test.table["se"].between(1e-300, 1e-9).any()
     assert np.min(test.df) >= 1
+
+
+def test_walds_test_says_when_its_contrasts_take_most_degrees_of_freedom():
+    def notes(subjects):
+        subject, time = np.indices((subjects, 5)).reshape(2, -1)
+        data = {"id": subject, "t": time, "y": np.random.default_rng(0).normal(size=len(time))}
+        res = npf.rank_model("y ~ t", data, subject="id").fit(inference="auto")
+        return " ".join(res.wald().notes)
+
+    assert "has little power" in notes(7)
+    assert "has little power" not in notes(12)

@@ -127,3 +127,33 @@ def test_a_constant_endpoint_beside_another_has_no_comparisons(subject):
         table = auto("y + z ~ g * t", data, subject).posthoc("g", "williams").table
     assert table.loc["z", "pvalue"].isna().all()
     assert table.loc["y", "pvalue"].min() > 0.05
+
+
+@pytest.mark.parametrize("sizes", [(3, 100), (3, 50, 50)])
+def test_a_small_group_without_an_event_could_have_many(sizes):
+    """None in three is likely enough if 50 % have it; effects differ by half the risks' gap."""
+    g = np.repeat(range(len(sizes)), sizes)
+    data = {"g": g, "y": np.isin(np.arange(len(g)), [10, 20, 60, 70]) * 1}
+    row = auto("y ~ g", data).posthoc("g").table.iloc[0]
+    assert -0.5 < row["lower"] < (0.04 - 0.5) / 2
+    assert row["pvalue"] > 0.5
+
+
+@pytest.mark.filterwarnings("ignore:No outcome")
+@given(st.integers(0, 999), st.lists(st.integers(3, 12), min_size=2, max_size=4), st.booleans())
+def test_intervals_of_a_binary_endpoint_agree_with_their_pvalues(seed, sizes, is_one_sided):
+    g = np.repeat(range(len(sizes)), sizes)
+    y = np.random.default_rng(seed).random(len(g)) < np.where(g == 1, 0.9, 0.15)
+    y[:2] = [False, True]
+    alternative = "greater" if is_one_sided else "two-sided"
+    table = auto("y ~ g", {"g": g, "y": y}).posthoc("g", alternative=alternative).table
+    leaves_out = (table["lower"] > 0) | (table["upper"] < 0)
+    assert (leaves_out == (table["pvalue"] <= 0.05)).all()
+
+
+def test_a_small_group_of_events_alone_could_have_far_fewer():
+    """Three in three are likely enough if 50 % have it."""
+    g = np.repeat(range(3), (3, 50, 50))
+    data = {"g": g, "y": np.isin(np.arange(len(g)), [0, 1, 2, 10]) * 1}
+    row = auto("y ~ g", data).posthoc("g").table.iloc[0]
+    assert (0.02 - 0.5) / 2 < row["upper"] < 0
