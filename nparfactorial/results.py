@@ -589,8 +589,8 @@ class RankResults(FittedModel):
             In the row "b - a", with W, L and T the shares of pairs that b wins, loses and ties:
             the Mann-Whitney effect W + T/2, its odds, W - L, or W/L.
         ci : {"logit", "normal"}
-            The scale of the tests and intervals. Where ``"auto"`` permutes a pair, it can only
-            change the interval of tied values.
+            The scale of the tests and intervals. Where ``"auto"`` leaves the approximation, it
+            changes no p-value, and for a permuted pair only the interval of tied values.
         adjust : str
             ``"max-t"``, ``"bonferroni"`` and ``"sidak"`` give simultaneous intervals. ``"holm"``,
             ``"fdr_bh"`` and the other names of statsmodels' ``multipletests`` adjust only the

@@ -52,7 +52,11 @@ class PairPivot(Pivot):
 
 
 class SmallSamplePairPivot(PairPivot):
-    """On few degrees of freedom, and also with the variance that the value would itself give."""
+    """On few degrees of freedom, and also with the variance that the value would itself give.
+
+    That variance grows towards 1/2, which is what the logit scale allows for too. So that this is
+    not done twice, `ci` only keeps a limit from running into the end of the range.
+    """
 
     def __init__(
         self, pairs: PairEffects, ci: PairInterval, of_decided: bool, is_dependent: bool
@@ -61,14 +65,13 @@ class SmallSamplePairPivot(PairPivot):
         self._of_decided = of_decided
         design_df = np.where(np.isfinite(pairs.design_df), pairs.design_df, 1)
         self.df = np.minimum(np.minimum(pairs.df, pairs.imputation_df), for_ranks(design_df))
-        # Away from 1/2 the logit scale is cautious enough, and so is the largest variance.
-        centrality = 4 * pairs.estimate * (1 - pairs.estimate) if ci == "logit" else 1
-        self._wald_df = divide(self.df, np.where(self.is_flat, 0, centrality), np.inf)
+        self._plain = PairPivot(pairs, "normal")
+        self._wald_df = np.where(self.is_flat, np.inf, self.df)  # the largest variance is known
         self._effect = (NO_TENDENCY + NET @ pairs.shares).clip(0, 1)
         dependent = pairs.effect_variance if is_dependent else None
         self._score = ScoreVariance(self._cells(), np.ones(pairs.sizes.shape), dependent)
 
-        by_wald = t_on_other_df(abs(self.statistic), self._wald_df, self.df)
+        by_wald = t_on_other_df(abs(self._plain.statistic), self._wald_df, self.df)
         by_score = self._score.statistic(self._effect - NO_TENDENCY, pairs.effect_variance, self.df)
         self.statistic = np.sign(pairs.estimate - NO_TENDENCY) * np.minimum(by_wald, by_score)
 
@@ -86,9 +89,11 @@ class SmallSamplePairPivot(PairPivot):
         return Cells(pairs.sizes, variance, above, below, extremity, step)
 
     def limit(self, side: int, critical: Floats) -> Floats:
-        by_wald = super().limit(side, t_on_other_df(critical, self.df, self._wald_df))
+        of_wald = t_on_other_df(critical, self.df, self._wald_df)
+        on_scales = np.array([super().limit(side, of_wald), self._plain.limit(side, of_wald)])
+        by_wald = (side * on_scales).min(axis=0)
         margin = self._score.margin(self.pairs.effect_variance, critical, self.df, side > 0)
-        return side * np.maximum(side * by_wald, side * self._moved(side, margin).clip(0, 1))
+        return side * np.maximum(by_wald, side * self._moved(side, margin).clip(0, 1))
 
     def _moved(self, side: int, margin: Floats) -> Floats:
         """The estimate, once pairs that are all won, or all lost, have moved the effect so far."""

@@ -130,13 +130,14 @@ def of_pairwise(outcome: Pairwise) -> Procedure:
         any(isinstance(finding, UnbalancedCovariate) for finding in outcome.call.findings),
     )
     ranking = Ranking("values", "strata" if outcome.strata else None, by_pair=True)
+    is_logit = options.ci == "logit" and outcome.null.kind == "asymptotic"
     return replace(
         procedure,
         name=Name(estimand.title, f"the {estimand.name}", sources),
         task=comparison,
         ranking=Ranking("decided pairs") if is_priority else ranking,
         distribution=_t_or_normal(outcome, outcome.df)._replace(
-            scale="logit" if options.ci == "logit" else None
+            scale="logit" if is_logit else None
         ),
         adjustments=(Adjustment(outcome.adjust, count),),
     )

@@ -304,3 +304,37 @@ def test_in_a_split_plot_auto_takes_the_blocks_as_units_and_the_default_warns():
     with pytest.warns(npf.RankWarning, match="share their site or block"):
         assert res.pairwise("water").pvalue < 0.05
     assert res.pairwise("water", inference="auto").pvalue > 0.25
+
+
+def before_and_after(seed, n, change):
+    rng = np.random.default_rng(seed)
+    y = rng.normal(size=n) + rng.normal(size=(2, n)) / 2 + [[0], [change]]
+    data = {"y": y.ravel(), "t": np.repeat([0, 1], n), "id": np.tile(range(n), 2)}
+    return npf.rank_model("y ~ t", data, subject="id").fit(inference="auto"), y
+
+
+@pytest.mark.filterwarnings("ignore:No outcome")
+@given(seed=st.integers(0, 10**6), n=st.integers(4, 12), change=st.floats(-3, 3))
+def test_the_scale_of_few_pairs_moves_no_pvalue_and_can_only_shorten_the_interval(seed, n, change):
+    res = before_and_after(seed, n, change)[0]
+    logit, normal = (res.pairwise("t", ci=ci) for ci in ("logit", "normal"))
+    assert logit.pvalue == normal.pvalue
+    assert "logit" not in str(logit) + str(res.methods(logit))
+    row, wide = logit.table.iloc[0], normal.table.iloc[0]
+    assert wide["lower"] <= row["lower"] <= row["estimate"] <= row["upper"] <= wide["upper"]
+    assert (row["pvalue"] <= 0.05) == (not row["lower"] < 0.5 < row["upper"])
+
+
+def test_the_logit_keeps_a_limit_of_few_pairs_from_the_end_of_the_range():
+    res = before_and_after(0, 10, 2)[0]
+    logit, normal = (res.pairwise("t", ci=ci).table["upper"].item() for ci in ("logit", "normal"))
+    assert logit < normal == 1
+
+
+def test_ten_pairs_have_about_the_power_of_signed_ranks_at_the_level_of_a_family():
+    found = []
+    for seed in range(60):
+        res, (before, after) = before_and_after(seed, 10, 1.4)
+        found.append([res.pairwise("t").pvalue, stats.wilcoxon(after, before).pvalue])
+    ours, signed_ranks = np.mean(np.array(found) <= 0.01, axis=0)
+    assert ours > signed_ranks - 0.15
