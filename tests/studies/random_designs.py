@@ -8,7 +8,6 @@ import argparse
 import json
 import sys
 import warnings
-from collections import defaultdict
 from pathlib import Path
 
 import joblib
@@ -127,18 +126,22 @@ def print_tables(found, runs, is_linear):
     ]
     print(f"\n{np.mean((cells >= 3) & (cells <= 8)):.0%} of the cells have 3 to 8 subjects.")
     print(f"The mean loss on {len(compared)} designs is {percent(compared, 'loss')} points.\n")
-    by_kind = defaultdict(list)
-    for entry in compared:
-        by_kind[entry["family"], entry["kind"]].append(entry)
-    print(
-        "| calls | design | designs | losing over 15 | mean loss | most |\n|---|---"
-        + "|--:" * 4
-        + "|"
-    )
-    for (family, kind), entries in sorted(by_kind.items()):
-        if count := sum(entry["loss"] > NOTABLE_LOSS for entry in entries):
-            losses = " | ".join(percent(entries, "loss", how, 0) for how in (np.mean, np.max))
-            print(f"| {family} | {kind} | {len(entries)} | {count} | {losses} |")
+    print_losses(compared)
+
+
+def print_losses(compared):
+    """Every kind of design on which "auto" falls notably short of a valid competitor."""
+    print("| calls | designs | losing over 15 | their kinds, and the greatest loss |")
+    print("|---|--:|--:|---|")
+    for family in dict.fromkeys(entry["family"] for entry in compared):
+        entries = [entry for entry in compared if entry["family"] == family]
+        losing = [entry for entry in entries if entry["loss"] > NOTABLE_LOSS]
+        greatest = {}
+        for entry in sorted(losing, key=lambda entry: -entry["loss"]):
+            greatest.setdefault(entry["kind"], entry["loss"])
+        kinds = "; ".join(f"{kind} ({100 * loss:.0f})" for kind, loss in greatest.items())
+        if losing:
+            print(f"| {family} | {len(entries)} | {len(losing)} | {kinds} |")
 
 
 def main():
