@@ -191,6 +191,48 @@ class IntervalAgainstTest(Finding):
 class LimitAtZero(Finding): ...
 
 
+class OrdinaryRanksUsed(Finding):
+    option: str
+
+
+class UnevenEffectSize(Finding):
+    tests: Sequence[Label]
+
+
+class NoEffectSize(Finding):
+    tests: Sequence[Label]
+
+
+class LimitAtNull(Finding): ...
+
+
+class WithoutLimit(Finding):
+    comparisons: Sequence[Label]
+    alpha: float
+
+
+class UnfittedSlice(Finding):
+    comparisons: Sequence[Label]
+    refusal: ValueError  # of the first
+
+
+class MarginsTooNarrow(Finding):
+    comparisons: Sequence[Label]
+
+
+class PolynomialScores(Finding):
+    factor: str
+    levels: Sequence[Hashable]
+    scores: Sequence[float]
+    are_default: bool
+
+
+class LackingCells(Finding):
+    """Differences of differences that need a cell which the data do not have."""
+
+    count: int
+
+
 class SlowBootstrap(Finding): ...
 
 

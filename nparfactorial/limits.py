@@ -27,6 +27,7 @@ MAX_PANELS = 36  # of a figure, and the endpoints that a plot of results shows
 
 CHUNK_ENTRIES = 2**21  # working arrays hold about this many numbers
 
+FEWER_COMPARISONS = "Use a smaller family, such as contrasts='dunnett', or fewer levels."
 FEWER_ENDPOINTS = (
     "Use fewer endpoints or levels. For many endpoints, pass by_endpoint=True, or combine='max' "
     "with inference='permutation'."

@@ -24,11 +24,14 @@ Combine: TypeAlias = Literal["sum", "max", "quadratic", "chibar"]
 CombiningFunction: TypeAlias = Literal["fisher", "liptak", "tippett", "iterated"]
 PartialTest: TypeAlias = Literal["rank", "mean", "ks"]
 Over: TypeAlias = Literal["endpoints", "levels"]
-Family: TypeAlias = Literal["tukey", "dunnett", "sequen", "williams", "changepoint", "grandmean"]
+Family: TypeAlias = Literal[
+    "tukey", "dunnett", "sequen", "williams", "changepoint", "grandmean", "poly", "interaction"
+]
 Side: TypeAlias = Literal["two-sided", "greater", "increasing", "less", "decreasing"]
 ShiftMethod: TypeAlias = Literal["van-elteren", "rashid", "aligned"]
 ShiftInterval: TypeAlias = Literal["bca", "percentile", "moses", "exact"]
 Measure: TypeAlias = Literal["effect", "win-odds", "net-benefit", "win-ratio"]
+Zeros: TypeAlias = Literal["drop", "pratt"]
 PairInterval: TypeAlias = Literal["logit", "normal"]
 ReportStyle: TypeAlias = Literal["plain", "apa"]
 PowerMethod: TypeAlias = Literal["formula", "simulation"]
@@ -37,6 +40,7 @@ Spacing: TypeAlias = Literal["auto", "linear", "log", "equal"]
 
 Label: TypeAlias = tuple[Hashable, ...]  # of a row of results: an endpoint, some levels, a term
 Factors: TypeAlias = str | Sequence[str] | None
+Margins: TypeAlias = float | Sequence[float] | None
 Contrast: TypeAlias = ArrayLike | Mapping
 StrataOrder: TypeAlias = Sequence[Hashable] | Literal["adaptive"]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None

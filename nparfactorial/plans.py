@@ -73,6 +73,9 @@ def sample_size(
         ``inference="auto"`` or ``contrast=``. For the Mann-Whitney test, ``null_variance="pilot"``
         counts ties among the population's rows as they are, and not at the planned allocation.
 
+        ``null=`` is a margin on the Mann-Whitney effect of two groups, as in ``pairwise``: with a
+        one-sided ``alternative`` for non-inferiority, or as a pair for equivalence.
+
         Two samples need no formula and no population. Give ``effect=``, the chance that a value
         of the second exceeds one of the first, or a common ``odds_ratio=``. For a scale with
         ties, add its ``probabilities=``, averaged over both groups.

@@ -10,6 +10,7 @@ from . import options as opt
 from .analysis import closed_tests
 from .analysis.running import admit_named, named_method, reviewed, run, run_checked, run_family
 from .analysis.shift_pvalues import ShiftTest
+from .analysis.sizes import effect_sizes_of, sizes_beside
 from .analysis.summary import screen_of_terms, shown_terms, summary_parts
 from .analysis.trend_tests import trend_family
 from .design.contrasts import find_factors
@@ -23,6 +24,7 @@ from .inference.intervals.curves import curves_of
 from .inference.methods import DirectionalName, PosthocName
 from .inference.omnibus.term_statistics import TermOptions
 from .inference.options import DEFAULT_RESAMPLES
+from .inference.outcomes import Outcome
 from .inference.trend.interface import TrendOptions
 from .report.plots import many_endpoints
 from .report.plots.canvas import Panels
@@ -31,21 +33,29 @@ from .report.plots.effects import EffectPlot, along_factor
 from .report.prose.wording import word
 from .report.results import tests as classes
 from .report.results.comparisons import (
+    LevelDifferences,
     LevelResult,
     NamedTests,
     PairwiseEffects,
     PosthocTests,
     term_of_letters,
 )
+from .report.results.effect_sizes import EffectSizeTable, LazySizes
 from .report.results.methods_paragraph import MethodsParagraph
 from .report.results.shift import ShiftEstimate
 from .report.results.summary import summary_of
 
-_Result = TypeVar("_Result", bound=classes.Result | ShiftEstimate)
+_Result = TypeVar("_Result", bound=classes.Result | ShiftEstimate | EffectSizeTable)
+_Tests = TypeVar("_Tests", bound=classes.Result)
 
 
 def _warned(result: _Result) -> _Result:
     result._log.warn()
+    return result
+
+
+def _with_sizes(result: _Tests, tested: Outcome, alpha: float) -> _Tests:
+    result._sizes = LazySizes(sizes_beside(tested, alpha))
     return result
 
 
@@ -127,7 +137,7 @@ class RankResults(FittedModel):
         family = Family(by_endpoint, adjust)
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         tested = run_family(methods.WALD, self._fit, options, family, inference_options, alpha)
-        return _warned(classes.TermTests(tested, alpha))
+        return _warned(_with_sizes(classes.TermTests(tested, alpha), tested, alpha))
 
     def ats(
         self,
@@ -208,7 +218,7 @@ class RankResults(FittedModel):
         family = Family(by_endpoint, adjust)
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         tested = run_family(methods.ATS, self._fit, options, family, inference_options, alpha)
-        return _warned(classes.TermTests(tested, alpha))
+        return _warned(_with_sizes(classes.TermTests(tested, alpha), tested, alpha))
 
     def homogeneity_test(
         self,
@@ -258,7 +268,7 @@ class RankResults(FittedModel):
         tested = run_family(
             methods.HOMOGENEITY, self._fit, rank_scores, family, inference_options, alpha
         )
-        return _warned(classes.of_homogeneity(tested, alpha))
+        return _warned(_with_sizes(classes.of_homogeneity(tested, alpha), tested, alpha))
 
     def mv_test(
         self,
@@ -307,6 +317,7 @@ class RankResults(FittedModel):
         combine: opt.Combine | opt.CombiningFunction | None = None,
         term: str | None = None,
         at: Mapping[str, Hashable] | None = None,
+        by: opt.Factors = None,
         rank_scores: opt.RankScores | None = None,
         strata_order: opt.StrataOrder | None = None,
         conditional: bool = True,
@@ -341,6 +352,8 @@ class RankResults(FittedModel):
             The ordered factor, if the formula has several.
         at : dict, optional
             Levels of other factors at which to test, for ``"pattern"``.
+        by : str or list of str, optional
+            Test at each level of these factors, such as in each arm, keeping the overall ranks.
         rank_scores : {"wilcoxon", "normal", "savage", "median"}, optional
             For ``"linear-rank"`` and ``"npc"``.
         strata_order : list or "adaptive", optional
@@ -359,7 +372,7 @@ class RankResults(FittedModel):
         Returns
         -------
         TrendTest
-            With ``by_endpoint=True``, ``EndpointTests``.
+            With ``by_endpoint=True`` or ``by``, ``EndpointTests``, with a row for each test.
 
         See Also
         --------
@@ -389,7 +402,7 @@ class RankResults(FittedModel):
         options = TrendOptions.among(locals())
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         tested = trend_family(
-            self._fit, options, Family(by_endpoint, adjust), inference_options, alpha
+            self._fit, options, Family(by_endpoint, adjust), inference_options, alpha, by
         )
         return _warned(classes.of_trend(tested, alpha))
 
@@ -476,6 +489,7 @@ class RankResults(FittedModel):
         *,
         method: PosthocName | None = None,
         adjust: str | None = None,
+        zeros: opt.Zeros | None = None,
         control: Hashable = None,
         by: opt.Factors = None,
         alternative: opt.Side = "two-sided",
@@ -496,8 +510,9 @@ class RankResults(FittedModel):
         contrasts : str or matrix, optional
             ``"tukey"`` (all pairs; the default, except for Steel's test), ``"dunnett"`` (each
             against the control), ``"sequen"`` (neighbours), ``"williams"`` (the top levels
-            against the control), ``"changepoint"``, ``"grandmean"``, or rows over the term's
-            levels as in :meth:`ats`.
+            against the control), ``"changepoint"``, ``"grandmean"``, ``"poly"`` (the linear,
+            quadratic and higher components), ``"interaction"`` (the differences of differences of
+            ``"a:b"``), or rows over the term's levels as in :meth:`ats`.
         method : str, optional
             ``"dunn"``, ``"conover"`` or ``"nemenyi"``, which take their Friedman forms in blocks
             or over visits; ``"steel"``, ``"dscf"`` or ``"mann-whitney"`` for independent groups;
@@ -506,6 +521,9 @@ class RankResults(FittedModel):
             With ``method``: ``"holm"`` (the default), ``"fdr_bh"``, another name of statsmodels'
             ``multipletests``, or ``"none"``. Nemenyi's, Steel's and the DSCF test carry their own
             adjustment, which covers one endpoint and one level of ``by``.
+        zeros : {"drop", "pratt"}, optional
+            For ``"signed-rank"``: leave out pairs without a difference before ranking, which is
+            the default, or after it.
         control : label, optional
             For ``"dunnett"`` and ``"williams"``. By default the first of levels whose order
             was declared, else a word such as "placebo", else the lowest dose.
@@ -550,9 +568,11 @@ class RankResults(FittedModel):
         >>> res.posthoc("treatment", method="dunn", adjust="fdr_bh").letters.to_dict()
         {'clomipramine': 'a', 'exercise': 'b', 'placebo': 'b'}
         """
-        named = named_method(method, contrasts)
+        named = named_method(method, contrasts, zeros)
         family = ((named and named.family) or "tukey") if contrasts is None else contrasts
-        options = ComparisonOptions(term, family, control, by, alternative, alpha, adjust)
+        options = ComparisonOptions(
+            term, family, control, by, alternative, alpha, adjust, zeros=zeros
+        )
         inference_options = self._inference_options(inference, n_resamples, rng, n_jobs)
         if named is None:
             return _warned(
@@ -573,6 +593,7 @@ class RankResults(FittedModel):
         measure: opt.Measure = "effect",
         ci: opt.PairInterval = "logit",
         adjust: str = "max-t",
+        null: opt.Margins = None,
         alternative: opt.Side = "two-sided",
         alpha: float = 0.05,
         inference: opt.FitInference | None = None,
@@ -595,6 +616,9 @@ class RankResults(FittedModel):
             ``"max-t"``, ``"bonferroni"`` and ``"sidak"`` give simultaneous intervals. ``"holm"``,
             ``"fdr_bh"`` and the other names of statsmodels' ``multipletests`` adjust only the
             p-values, and ``"none"`` nothing.
+        null : float or pair of floats, optional
+            The value to test against, on the scale of ``measure``, as in :meth:`differences`. For
+            equivalence, ``"max-t"`` becomes ``"bonferroni"``.
 
         Returns
         -------
@@ -604,7 +628,7 @@ class RankResults(FittedModel):
 
         See Also
         --------
-        shift : The difference in the endpoint's units.
+        differences : The same comparisons in the endpoint's units.
 
         Notes
         -----
@@ -626,12 +650,121 @@ class RankResults(FittedModel):
         {'clomipramine - placebo': 0.093, 'exercise - placebo': 0.287}
         """
         options = ComparisonOptions(
-            term, contrasts, control, by, alternative, alpha, adjust, measure, ci
+            term, contrasts, control, by, alternative, alpha, adjust, measure, ci, null
         )
         compared = run_checked(
             methods.PAIRWISE, self._fit, options, self._inference_options(inference), alpha
         )
         return _warned(PairwiseEffects(compared))
+
+    def differences(
+        self,
+        term: opt.Factors,
+        contrasts: opt.Family | opt.Contrast = "tukey",
+        *,
+        control: Hashable = None,
+        by: opt.Factors = None,
+        ratio: bool = False,
+        null: opt.Margins = None,
+        alternative: opt.Side = "two-sided",
+        alpha: float = 0.05,
+        inference: opt.FitInference | None = None,
+    ) -> LevelDifferences:
+        """Differences between levels in the endpoint's units, adjusted for the formula's terms.
+
+        It is the Hodges-Lehmann estimate, carried to any design. ``term``, ``contrasts``,
+        ``control`` and ``alternative`` are as in :meth:`posthoc`. One family spans all levels of
+        ``by`` and all endpoints.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Compare inside each level of these factors, such as at each visit. Each is fitted by
+            itself, since they can differ in spread.
+        ratio : bool
+            Work on the logarithms, and give ratios. The row "b - a" is then b over a.
+        null : float or pair of floats, optional
+            The value to test against. With a one-sided ``alternative`` that is a test of
+            non-inferiority. A pair ``(lower, upper)`` tests equivalence by two one-sided tests, and
+            the intervals then have the confidence ``1 - 2 alpha``.
+        inference : str, optional
+            It changes nothing, since this method always allows for small samples.
+
+        Returns
+        -------
+        LevelDifferences
+            Its ``table`` has ``estimate, lower, upper, pvalue`` for each comparison.
+
+        Raises
+        ------
+        DesignError
+            For grades without units, a binary endpoint, or values such as "<0.5" on which the
+            answer depends.
+
+        See Also
+        --------
+        pairwise : Comparisons that need only the order of the values.
+
+        Notes
+        -----
+        The model is ``y = X beta + error``, with the formula's terms, and covariates by their
+        values. Its coefficients minimise the sum of ``|e_i - e_j|`` over all pairs of residuals in
+        a stratum. An interval holds the values of a contrast that a rank test of the residuals does
+        not reject, which is the linear model's t test. A shift presumes that the levels have
+        distributions of one shape.
+
+        References
+        ----------
+        Hodges and Lehmann (1963); Jaeckel (1972); Schuirmann (1987).
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("SDH ~ dose", npf.datasets.load("rat_enzymes")).fit()
+        >>> res.differences("dose", "dunnett").table["estimate"].round(1).to_dict()
+        {'1500 - 0': 0.0}
+        """
+        options = ComparisonOptions(
+            term, contrasts, control, by, alternative, alpha, null=null, ratio=ratio
+        )
+        compared = run(methods.DIFFERENCES, self._fit, options, self._inference_options(inference))
+        return _warned(LevelDifferences(compared))
+
+    def effect_sizes(self, *, alpha: float = 0.05) -> EffectSizeTable:
+        """The customary effect size of each term, with an interval.
+
+        One factor between subjects gets epsilon squared, and one that is repeated or in complete
+        blocks Kendall's W. Any other term gets the partial eta squared of the ranks. Each endpoint
+        is taken by itself.
+
+        Returns
+        -------
+        EffectSizeTable
+            Its ``table`` has ``measure, estimate, lower, upper`` for each term.
+
+        See Also
+        --------
+        pairwise, differences : How much two levels differ, which is easier to read.
+
+        Notes
+        -----
+        Epsilon squared is ``H / (N - 1)``, with Kruskal and Wallis's H. W is Friedman's statistic
+        over ``n (k - 1)``. The partial eta squared is ``qF / (qF + f0)``, with the linear model's
+        ANOVA-type statistic F, and its q and f0 degrees of freedom. The intervals come from the
+        noncentral F distribution, and that of W also takes in a jackknife's.
+
+        References
+        ----------
+        Kendall and Babington Smith (1939); Steiger (2004).
+
+        Examples
+        --------
+        >>> import nparfactorial as npf
+        >>> res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
+        >>> res.effect_sizes().report(style="apa")
+        'x'
+        """
+        return _warned(EffectSizeTable(effect_sizes_of(self._fit, alpha)))
 
     def shift(
         self,
@@ -656,6 +789,10 @@ class RankResults(FittedModel):
         -------
         ShiftEstimate
             With ``estimate``, ``pvalue`` and ``conf_int()``.
+
+        See Also
+        --------
+        differences : For more levels, further factors, covariates or clusters.
 
         Notes
         -----

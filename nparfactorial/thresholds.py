@@ -159,6 +159,9 @@ SUBJECTS_FOR_OWN_COVARIANCE = 10
 SCREENED_ENDPOINTS = 36
 # So few endpoints of a screen get the very draws, and the exact shortcuts, of a fit of their own.
 ENDPOINTS_DRAWN_ALONE = 16
+# A partial eta squared is noted as larger than the classical one if its test has less than this
+# share of the degrees of freedom that a pooled variance would have.
+UNEVEN_DF_SHARE = 0.5
 
 # ---- Imputation (estimation/missing/) ----
 

@@ -27,6 +27,8 @@ _Outcome = TypeVar("_Outcome", bound=Outcome)
 
 def with_chances(outcome: _Outcome, alpha: float) -> _Outcome:
     """Add the finding, if it is due."""
+    if isinstance(outcome, LevelTests) and outcome.call.options.margins:
+        return outcome  # levels that are apart are not its best case
     if outcome.call.fit.varies.any() and not np.isnan(outcome.conclusions[1]).all():
         outcome.call.findings.extend(_no_chance(outcome, alpha))
     return outcome

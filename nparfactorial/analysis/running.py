@@ -23,12 +23,15 @@ _Result = TypeVar("_Result")
 _Outcome = TypeVar("_Outcome", bound=Outcome)
 
 
-def named_method(name: str | None, family: object) -> Named | None:
+def named_method(name: str | None, family: object, zeros: object) -> Named | None:
     if isinstance(family, str) and family.lower() in named_methods():
         raise DesignError(f"{family!r} is a test, not a family. Pass method={family.lower()!r}.")
     if name is not None:
         check_choice("method", name, named_methods())
-    return None if name is None else named_methods()[name]
+    method = None if name is None else named_methods()[name]
+    if zeros is not None and not (method and method.takes_zeros):
+        raise DesignError("zeros= applies only to method='signed-rank'. Leave it out.")
+    return method
 
 
 def admit_named(method: Named, fit: Fit, options: ComparisonOptions) -> None:
@@ -52,6 +55,7 @@ def admit(method: Method, fit: Fit) -> None:
         fit.check_ranked()
     if obstacle := method.obstacle(fit):
         others = [m for m in METHODS.values() if m.asks == method.asks and not m.obstacle(fit)]
+        others.sort(key=lambda other: other.name != method.wider)
         refusals = [_refusal(other, fit) for other in others]
         usable = [other for other, refusal in zip(others, refusals, strict=True) if not refusal]
         advice = f"Use {one_of(usable[:3])}." if usable else refusals[0]

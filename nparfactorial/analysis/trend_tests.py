@@ -1,13 +1,18 @@
 """Run a directional test with any method, with its options completed from the method's record."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial, reduce
+from operator import or_
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..design.contrasts import slice_at, slices_by
 from ..errors import DesignError, listing
 from ..estimation.batches import ALONE, SAME_ROWS, BatchRule
 from ..estimation.fit import Fit
-from ..findings import FlatEndpoints
+from ..findings import FlatEndpoints, merged
 from ..inference.endpoints.screening import Family, screened
 from ..inference.methods import directional_methods
 from ..inference.multiplicity.endpoint_sets import SetTests
@@ -21,6 +26,7 @@ from ..inference.trend.opposition import note_opposition
 from ..options import (
     CombiningFunction,
     Direction,
+    Factors,
     PartialTest,
     RankScores,
     check_choice,
@@ -29,6 +35,7 @@ from ..options import (
 from .chances import with_chances
 from .running import admit, one_of
 
+_Test: TypeAlias = Callable[[Fit, TrendOptions, InferenceOptions], Outcome]
 _CHOICES = {"rank_scores": RankScores, "partial": PartialTest, "combine_splits": CombiningFunction}
 _ALIGNED_AT_ONCE = 32  # pairs across aligned strata still have a covariance between endpoints
 
@@ -65,18 +72,62 @@ def trend_family(
     family: Family,
     inference_options: InferenceOptions,
     alpha: float = 0.05,
+    by: Factors = None,
 ) -> Outcome:
-    test = own_tests if family.splits(fit) else trend_test
+    test: _Test = own_tests if family.splits(fit) else trend_test
+    if by is not None:
+        test = partial(_in_slices, by, test)
     batch_rule = batch_rule_of(fit, options) if family.splits(fit) else ALONE
     outcome = screened(
         fit,
-        lambda batch, by: test(batch, options, by),
+        lambda batch, reference: test(batch, options, reference),
         batch_rule,
         family,
         inference_options,
         alpha,
     )
     return with_chances(outcome, alpha)
+
+
+def _in_slices(
+    by: Factors, test: _Test, fit: Fit, options: TrendOptions, inference_options: InferenceOptions
+) -> Outcome:
+    """The test at each level of the factors in `by`, with the ranks of all rows."""
+    if options.method not in (None, "pattern"):
+        raise DesignError(
+            f"by= does not apply to the method {options.method!r}. Use method='pattern', or fit "
+            "each level by itself with subset=."
+        )
+    whole = trend_call(fit, options, inference_options)
+    slices = slices_by(fit.design, by, (whole.index,))
+    names = fit.design.factor_names(slices[0].held)
+    at = slice_at(fit.design, options.at, (whole.index,))
+    if set(at.held) & set(slices[0].held):
+        raise DesignError("by= and at= name the same factor. Leave it out of one of them.")
+    cells = np.arange(fit.design.n_cells)
+    slices = [part for part in slices if np.isin(part.cells, cells[at.cells]).any()]
+    held = ({**(options.at or {}), **dict(zip(names, part.label, strict=True))} for part in slices)
+    outcomes = [test(fit, replace(options, at=levels), inference_options) for levels in held]
+    whole.findings.extend(merged(found for each in outcomes for found in each.call.findings))
+    each = list(map(_columns_of, outcomes))
+    columns = {name: np.column_stack([of_slice[name] for of_slice in each]) for name in each[0]}
+    rows = Rows.of_batch(names, [part.label for part in slices], columns)
+    nulls = [outcome.null for outcome in outcomes]
+    null = next((null for null in nulls if null.violations.first), nulls[0])
+    violations = reduce(or_, (null.violations for null in nulls))
+    return Outcome(whole, replace(null, violations=violations), rows, of_parts=nulls)
+
+
+def _columns_of(outcome: Outcome) -> Mapping[str, Any]:
+    """Of the one joint test, or of each endpoint's own."""
+    if not isinstance(outcome, Trend):
+        return outcome.rows.columns
+    statistic, df, pvalue = outcome.verdict
+    columns: dict[str, Any] = {"statistic": statistic, "df": df or np.nan, "pvalue": pvalue}
+    columns |= outcome.null.monte_carlo_errors(np.array(pvalue))
+    if outcome.call.factor.searches_peak:
+        columns["peak"] = np.fromiter([outcome.peak], object)
+    return columns
 
 
 def own_tests(fit: Fit, options: TrendOptions, inference_options: InferenceOptions) -> Outcome:

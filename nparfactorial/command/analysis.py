@@ -3,9 +3,10 @@
 import argparse
 import math
 from functools import partial
-from typing import Any, TypeAlias, get_args
+from typing import Any, TypeAlias, cast, get_args
 
 from .. import RankModel, RankResults
+from ..errors import DesignError
 from ..inference.endpoints.screening import DISCOVERIES
 from ..inference.methods import ATS, HOMOGENEITY, WALD
 from ..inference.null_distribution import resamples
@@ -13,7 +14,7 @@ from ..options import FitInference
 from ..report.formats.printable import Printable
 from ..report.formats.render import Section
 from ..report.results.summary import Refusal, attempt, sections_of
-from .flags import COMPARING, FIT, MODEL, PLOT, RESAMPLING, TREND, given
+from .flags import COMPARING, COMPARISONS, FIT, MODEL, PLOT, RESAMPLING, TREND, given
 from .output import save_plot
 
 _Part: TypeAlias = Printable | Section  # a result, or the reason why there is none
@@ -29,9 +30,16 @@ def _further_parts(results: RankResults, arguments: argparse.Namespace) -> list[
         closed = partial(results.closed_test, alpha=arguments.alpha)
         directional["Closed test"] = partial(closed, **trend, **resampling)
     is_ordered = bool(results._design.ordered_factors)
-    compares = arguments.posthoc or arguments.pairwise
+    compares = given(arguments, COMPARISONS)
     only_for_posthoc = compares and not is_ordered and list(trend) == ["alternative"]
     parts = [test() for test in directional.values()] if trend and not only_for_posthoc else []
+    if arguments.by and not compares:
+        if not is_ordered:
+            raise DesignError(
+                "--by needs --posthoc, --pairwise or --differences, or trend() in the formula."
+            )
+        in_slices = trend | each | given(arguments, ["by", "adjust"])
+        parts.append(results.trend_test(**in_slices))
     if resamples(arguments.inference):
         tests: dict[str, Any] = {
             ATS.title: partial(results.ats, **each),
@@ -44,6 +52,8 @@ def _further_parts(results: RankResults, arguments: argparse.Namespace) -> list[
         parts = [attempt(f"{title}, resampled", test) for title, test in tests.items()] + parts
         if not arguments.posthoc_method and all(isinstance(part, Refusal) for part in parts):
             raise parts[0].error
+    if arguments.effect_sizes:
+        parts.append(results.effect_sizes(alpha=arguments.alpha))
     return parts + _comparisons(results, arguments)
 
 
@@ -51,13 +61,21 @@ def _comparisons(results: RankResults, arguments: argparse.Namespace) -> list[_P
     options = given(arguments, (*COMPARING, "alternative", "alpha"))
     parts = list[_Part]()
     if arguments.posthoc:
-        of_posthoc = options | (given(arguments, RESAMPLING) if arguments.posthoc_method else {})
+        of_posthoc = options | given(arguments, ["adjust", "zeros"])
+        of_posthoc |= given(arguments, RESAMPLING) if arguments.posthoc_method else {}
         parts.append(
             results.posthoc(arguments.posthoc, method=arguments.posthoc_method, **of_posthoc)
         )
+    if arguments.pairwise and arguments.differences and arguments.null is not None:
+        raise DesignError(
+            "--null is on the scale of one estimate. Give --pairwise or --differences."
+        )
+    if arguments.differences:
+        of_differences = options | given(arguments, ["ratio", "null"])
+        parts.append(results.differences(arguments.differences, **of_differences))
     if arguments.pairwise:
-        options |= given(arguments, ["measure"])
-        parts.append(results.pairwise(arguments.pairwise, **options))
+        of_pairwise = options | given(arguments, ["measure", "adjust", "null"])
+        parts.append(results.pairwise(arguments.pairwise, **of_pairwise))
     return parts
 
 
@@ -68,9 +86,11 @@ def analysed(data: Any, arguments: argparse.Namespace) -> list[Section]:
     parts = [results.summary(arguments.alpha), *_further_parts(results, arguments)]
     if arguments.plot:
         options = given(arguments, (*PLOT, "alpha"))
-        if arguments.letters and (arguments.posthoc or arguments.pairwise):
+        if arguments.letters and given(arguments, COMPARISONS):
             options["letters"] = parts[-1]
         save_plot(partial(results.plot, **options), arguments.plot)
+    if arguments.forest:
+        save_plot(cast(Any, parts[-1]).plot, arguments.forest)
     if arguments.methods:
         parts.append(results.methods(*(part for part in parts if not isinstance(part, Section))))
     return [section for part in parts for section in sections_of(part)]

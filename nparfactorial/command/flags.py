@@ -23,6 +23,7 @@ from ..options import (
     Missing,
     NullHypothesis,
     Spacing,
+    Zeros,
 )
 from .output import FORMATS
 
@@ -51,7 +52,8 @@ FILE = (
 MODEL = ("subject", "within", "missing", "subset", "freq_weights")
 FIT = ("effect", "hypothesis", "cov_type", "align", "estimator", "n_imputations")
 TREND = ("method", "combine", "alternative")
-COMPARING = ("contrasts", "control", "by", "adjust")
+COMPARING = ("contrasts", "control", "by")
+COMPARISONS = ("posthoc", "pairwise", "differences")
 RESAMPLING = ("inference", "n_resamples", "rng", "n_jobs")
 PLOT = ("raw", "letters", "spacing")
 PLAN = ("power", "n", "test", "term", "allocation", "strata", "dropout")
@@ -127,12 +129,22 @@ def _parser() -> argparse.ArgumentParser:
     add("--alternative", choices=get_args(Direction), help="of trend tests and comparisons")
     add("--posthoc", metavar="TERM", help="compare this term's levels")
     add("--pairwise", metavar="TERM", help="effects or win statistics of pairs of its levels")
+    add("--differences", metavar="TERM", help="differences of its levels, in the endpoint's units")
+    add("--ratio", action="store_true", default=None, help="for --differences: ratios instead")
+    add(
+        "--null",
+        metavar="A[,B]",
+        type=_one_or_more,
+        help="a margin for --pairwise, --differences or a plan; two test equivalence",
+    )
+    add("--effect-sizes", action="store_true", default=None, help="add each term's effect size")
+    add("--zeros", choices=get_args(Zeros), help="for --method signed-rank; default: drop")
     add("--measure", choices=get_args(Measure), help="for --pairwise; default: effect")
     add("--adjust", metavar="NAME", help="for --pairwise and named tests, such as holm or fdr_bh")
     families = ", ".join(get_args(Family)).replace(",", " (default),", 1)
     add("--contrasts", metavar="FAMILY", help=families)
     add("--control", metavar="LEVEL", help="for dunnett and williams")
-    add("--by", **several, help="compare inside these factors' levels")
+    add("--by", **several, help="compare, or test a trend, inside these factors' levels")
     add(
         "--inference",
         choices=get_args(Inference),
@@ -154,6 +166,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--output", "-o", metavar="FILE", help="write to it, such as results.docx or results.xlsx")
     add("--methods", action="store_true", help="add a methods paragraph, with its references")
     add("--plot", metavar="FILE", help="save the plot of effects or power as png, pdf or svg")
+    add("--forest", metavar="FILE", help="save the forest plot of the last comparison")
     add("--raw", action="store_true", default=None, help="plot the values beside the effects")
     add("--letters", action="store_true", default=None, help="mark the levels that do not differ")
     add("--spacing", choices=get_args(Spacing), help="of times and doses in the plot")
@@ -201,15 +214,24 @@ def _check_flags(parser: argparse.ArgumentParser, arguments: argparse.Namespace)
         parser.error("give either --power, for the sample size, or --n, for the power")
     default = METHODS[arguments.method].references[:1] if arguments.method in METHODS else ()
     draws = any(map(resamples, (arguments.inference, *default)))
+    compares = given(arguments, COMPARISONS)
+    has_scale = arguments.pairwise or arguments.differences
+    has_intervals = has_scale or (arguments.posthoc and not arguments.posthoc_method)
+    takes_adjust = arguments.posthoc or arguments.pairwise or (arguments.by and not compares)
     for names, applies, needed in (
         (FILE, arguments.file, "a FILE"),
         (PLAN, plans(arguments), "--power P or --n N"),
         (
-            ("posthoc", "pairwise", *PLOT),
+            (*COMPARISONS, "effect_sizes", "by", *PLOT),
             not plans(arguments),
             "an analysis, without --power or --n",
         ),
-        (COMPARING, arguments.posthoc or arguments.pairwise, "--posthoc TERM or --pairwise TERM"),
+        (("contrasts", "control"), compares, "--posthoc, --pairwise or --differences"),
+        (["adjust"], takes_adjust, "--posthoc TERM or --pairwise TERM, or --by for a trend"),
+        (["null"], has_scale or plans(arguments), "--pairwise, --differences or a plan"),
+        (["ratio"], arguments.differences, "--differences TERM"),
+        (["zeros"], arguments.posthoc_method, "--posthoc TERM --method signed-rank"),
+        (["forest"], has_intervals, "--pairwise, --differences, or --posthoc without --method"),
         (["measure"], arguments.pairwise, "--pairwise TERM"),
         (PLOT, arguments.plot, "--plot FILE"),
         (["n_imputations"], arguments.missing, "--missing impute"),
@@ -217,8 +239,9 @@ def _check_flags(parser: argparse.ArgumentParser, arguments: argparse.Namespace)
     ):
         if not applies and (unused := list(given(arguments, names))):
             parser.error(f"{_flag(unused[0])} needs {needed}")
-    if arguments.plot and not Path(arguments.plot).suffix:
-        parser.error("--plot needs a file name that ends in .png, .pdf or .svg")
+    for name, path in given(arguments, ["plot", "forest"]).items():
+        if not Path(path).suffix:
+            parser.error(f"--{name} needs a file name that ends in .png, .pdf or .svg")
 
 
 def _joined_flag(match: re.Match[str]) -> str:
@@ -230,12 +253,14 @@ def _joined_flag(match: re.Match[str]) -> str:
 def tell(kind: str, message: object, in_plan: bool = False) -> None:
     """On standard error, with the library's options spelt as flags."""
     names = [*FILE, *MODEL, *FIT, *TREND, *COMPARING, *RESAMPLING, *PLOT]
+    names += ["adjust", "null", "ratio", "zeros"]
     if in_plan:
         names += PLAN
     options = "|".join(names)
     keyword = re.compile(rf"(?<![\w(])({options})=(?=(\S?))")
     text = keyword.sub(lambda m: _flag(m[1]) + ("" if m[2] in ".,:" else " "), str(message))
-    text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text).replace("--align True", "--align")
+    text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text)
+    text = re.sub(r"(--align|--ratio) True", r"\1", text)
     text = re.sub(r"(--na-values|--text-columns) \[(.*?)\](?=\.)", _joined_flag, text)
     text = text.replace(", or use fit(inference='auto')", "")
     text = re.sub(r"fit\(estimator='(\w+)'\)", r"--estimator \1", text)

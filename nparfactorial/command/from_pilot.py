@@ -12,7 +12,7 @@ from .output import save_plot
 
 
 def plan_from(data: Any, arguments: argparse.Namespace) -> list[Section]:
-    options = given(arguments, (*MODEL, *FIT, *TREND, *RESAMPLING, *PLAN, "alpha"))
+    options = given(arguments, (*MODEL, *FIT, *TREND, *RESAMPLING, *PLAN, "alpha", "null"))
     plan = _plan(arguments.formula, data, **options)
     if arguments.plot:
         save_plot(plan.plot, arguments.plot)

@@ -32,6 +32,7 @@ class Notation(NamedTuple):
 
     places: Sequence[Hashable] | None = None  # the grades or times that 0, 1, ... stand for
     limits: dict[float, str] = {}  # such as "<0.5", for -inf and inf
+    edges: dict[float, float] = {}  # those limits as numbers, unless they are only named
 
 
 @dataclass(frozen=True)

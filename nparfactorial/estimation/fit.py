@@ -180,10 +180,19 @@ class Fit:
     @cached_property
     def regression(self) -> Regression:
         """Of the rows that have every endpoint, or of the completed table."""
+        used = (self.completed or self).design.complete_rows
+        check_some_rows(used)
+        return self.regression_of(used)
+
+    def regression_of(self, used: Bools) -> Regression:
+        """Of some rows, which with imputations are those of the completed table."""
         if filled := self.completed:
-            return Regression(filled.design, filled.covariates, filled.design.complete_rows)
-        check_some_rows(self.design.complete_rows)
-        return Regression(self.design, self._covariates, self.design.complete_rows)
+            return Regression(filled.design, filled.covariates, used)
+        return Regression(self.design, self._covariates, used)
+
+    def linear_model_of(self, regression: Regression, codes: Ints) -> Estimator:
+        """The linear model of other tie codes [tables, rows], each table by itself."""
+        return LinearModel(regression, self.options, codes, "separate")
 
     @cached_property
     def parameters(self) -> Parameters:

@@ -12,10 +12,12 @@ from ..estimation.one_way import one_way_obstacle
 from ..estimation.shift.estimates import lacks_differences
 from ..options import UNSAMPLED, WILD, CombiningFunction, Inference
 from .comparisons.named_methods import Named, against_control, by_range
-from .comparisons.named_statistics import joint_ranks, rank_sums, signed_ranks
+from .comparisons.named_statistics import joint_ranks, mann_whitney, rank_sums, signed_ranks
 from .comparisons.named_tests import named_tests
 from .comparisons.pairwise import pairwise_effects
 from .comparisons.posthoc import posthoc_tests
+from .differences.family import differences
+from .effect_sizes import effect_sizes
 from .omnibus import terms
 from .omnibus.homogeneity import check_levels, homogeneity_test
 from .omnibus.multivariate import multivariate_tests
@@ -159,13 +161,29 @@ PAIRWISE = _estimate(
     is_pooled=True,
     sources="Brunner & Munzel, 2000",
 )
+DIFFERENCES = _estimate(
+    "differences",
+    "Differences",
+    differences,
+    needs=(UNPOOLED_STRATA,),
+    is_pooled=True,
+    sources="Jaeckel, 1972",
+)
 SHIFT = _estimate(
     "shift",
     "Shift between the levels",
     shift_intervals.shift,
     needs=ONE_WAY,
     check=shift_intervals.check_two_levels,
+    wider="differences",
     sources="Hodges & Lehmann, 1963",
+)
+EFFECT_SIZES = _estimate(
+    "effect_sizes",
+    "Effect sizes",
+    effect_sizes,
+    needs=(UNPOOLED_STRATA,),
+    is_pooled=True,
 )
 MISALIGNMENT = _estimate(
     "misalignment",
@@ -175,7 +193,7 @@ MISALIGNMENT = _estimate(
     sources="Larock, 2023",
 )
 _OTHERS: list[Method] = [ATS, WALD, HOMOGENEITY, MULTIVARIATE, T_TEST, POSTHOC, PAIRWISE]
-_OTHERS += [SHIFT, MISALIGNMENT]
+_OTHERS += [DIFFERENCES, SHIFT, MISALIGNMENT, EFFECT_SIZES]
 
 _CLASSICAL = (NO_COVARIATES, ORDINARY_RANKS, UNPOOLED_STRATA)
 _named = partial(Named, function=named_tests, needs=_CLASSICAL)
@@ -225,6 +243,7 @@ _NAMED: list[Method] = [
     _on_rank_sums(
         "mann-whitney",
         "Mann-Whitney tests",
+        statistics=mann_whitney,
         in_text="Mann-Whitney tests",
         sources="Mann & Whitney, 1947",
     ),
@@ -235,6 +254,7 @@ _NAMED: list[Method] = [
         statistics=signed_ranks,
         estimand="Hodges-Lehmann shift",
         takes=("blocks",),
+        takes_zeros=True,
         in_text="Wilcoxon signed-rank tests",
         sources="Wilcoxon, 1945",
     ),

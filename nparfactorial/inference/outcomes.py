@@ -151,6 +151,16 @@ class Comparisons(LevelTests):
 
 
 @dataclass(frozen=True)
+class Differences(LevelTests):
+    df: Floats  # by the design
+
+
+@dataclass(frozen=True)
+class EffectSizes(Outcome):
+    pvalues: Floats  # of the F tests that the intervals come from
+
+
+@dataclass(frozen=True)
 class PairTests(LevelTests):
     df: Floats
     adjust: str

@@ -41,6 +41,7 @@ class Method(Generic[_Call, _Result]):
     on_effects: bool = False  # tests the fit's effects, and so shares its estimator's limits
     compares_effects: bool = False  # estimates their differences, without those limits
     asks: Question = "whether"  # a refusal names the like
+    wider: str = ""  # the method that answers the same in more designs, which it names first
     needs_ranks: bool = True  # and so refuses priority()
     is_pooled: bool = False  # over the tables of missing="impute"
     batch_rule: BatchRule = SAME_ROWS  # of the endpoints in one pass of by_endpoint=True

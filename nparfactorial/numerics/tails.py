@@ -9,6 +9,7 @@ from scipy import special
 from .arrays import Floats
 
 _AS_INFINITE = 1e10
+_FAR_NONCENTRAL = 1e3
 
 
 def t_sf(statistic: ArrayLike, df: ArrayLike) -> Floats:
@@ -74,3 +75,31 @@ def f_sf(statistic: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike) -> Floats
         return special.fdtrc(df_num, df_denom, statistic)
     limit = chi2_sf(np.multiply(statistic, df_num), df_num)
     return np.where(infinite, limit, f_sf(statistic, df_num, np.where(infinite, np.nan, df_denom)))
+
+
+def noncentrality_at(
+    share: float, statistic: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike
+) -> Floats:
+    """Under which this share of F lies below the statistic, or 0 if less does without any.
+
+    It is found by halving, on the scale of its root. SciPy's own inverse stops at 10,000.
+    """
+    statistic, df_num, df_denom = np.broadcast_arrays(statistic, df_num, df_denom)
+    high = (10 + np.sqrt(df_num * statistic)) * (2 + 10 / np.sqrt(df_denom))
+    low = np.zeros(high.shape)
+    for _ in range(40):
+        middle = (low + high) / 2
+        is_short = _noncentral_f_cdf(statistic, df_num, df_denom, middle**2) > share
+        low = np.where(is_short, middle, low)
+        high = np.where(is_short, high, middle)
+    return np.where(np.isnan(high), np.nan, low**2)
+
+
+def _noncentral_f_cdf(
+    statistic: Floats, df_num: Floats, df_denom: Floats, noncentrality: Floats
+) -> Floats:
+    """Far out the series is slow, and Patnaik's (1949) central F with the same moments as good."""
+    mean = df_num + noncentrality
+    cdf = 1 - f_sf(statistic * df_num / mean, mean**2 / (mean + noncentrality), df_denom)
+    exact = special.ncfdtr(df_num, df_denom, noncentrality.clip(max=_FAR_NONCENTRAL), statistic)
+    return np.where((noncentrality < _FAR_NONCENTRAL) & ~np.isnan(exact), exact, cdf)

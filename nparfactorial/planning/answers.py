@@ -100,7 +100,8 @@ def size_for(study: Study, target: float, how: Calculation) -> Answer:
     sampling = how.sampling()
     n = search.by_formula(study, target)
     trials = dict[int, Runs]()
-    if (effects := study.effects) is not None and np.ptp(effects) < ROUNDING:
+    effects = None if study.test.has_margin else study.effects
+    if effects is not None and np.ptp(effects) < ROUNDING:
         raise search.unreachable(study, target, MAX_PLANNED, np.nan)
     if np.isinf(n) and not study.differs_from_formula:
         _check_variance(study)

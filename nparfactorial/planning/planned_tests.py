@@ -50,6 +50,7 @@ class PlannedTest:
 
     takes: ClassVar[tuple[str, ...]] = ()  # the options of its own
     has_sides: ClassVar[bool] = False
+    has_margin: ClassVar[bool] = False  # so that it can have power without any effect
 
     @property
     def sign(self) -> int:
@@ -193,7 +194,7 @@ class MannWhitney(PlannedTest):
 
     alone: two_samples.EffectAlone | None = None
 
-    takes = ("null_variance",)
+    takes: ClassVar[tuple[str, ...]] = ("null_variance",)
     has_sides = True
 
     @property
@@ -232,6 +233,36 @@ class MannWhitney(PlannedTest):
         return two_samples.of_distributions(moments, self.alpha, self.sign, self._ties_of_pilot)
 
 
+@dataclass(frozen=True)
+class Margin(MannWhitney):
+    """pairwise() of the two groups, against a margin on their Mann-Whitney effect."""
+
+    takes = ("null",)
+    has_margin = True
+
+    def _comparison(self, design: Design) -> ComparisonOptions:
+        name = design.factors[0].name
+        side = self.alternative or "two-sided"
+        return ComparisonOptions(
+            name, alternative=side, alpha=self.alpha, adjust="none", null=self.options["null"]
+        )
+
+    def run(self, fit: Fit, inference_options: InferenceOptions) -> Outcome:
+        return running.run(methods.PAIRWISE, fit, self._comparison(fit.design), inference_options)
+
+    def tested(self, probe: Outcome) -> str:
+        return probe.call.fit.design.factors[0].name
+
+    def obstacle(self, probe: Outcome) -> str | None:
+        return "a margin in strata" if probe.call.fit.design.strata else None
+
+    def formula(self, probe: Outcome, moments: Moments) -> Formula:
+        sides = probe.call.options.sides(0.5, (0, 1))
+        if self.alone:
+            return self.alone.formula_at(moments, sides, self.alpha)
+        return two_samples.of_margins(moments, sides, self.alpha)
+
+
 _KINDS: dict[str, type[PlannedTest]] = {
     "ats": AnovaType,
     "wald": WaldType,
@@ -254,12 +285,19 @@ def planned_test(
     options: dict[str, Any],
 ) -> PlannedTest:
     """By default the trend test of an ordered factor, and otherwise the ANOVA-type test."""
+    if "null" in options:
+        if name not in (None, "mann-whitney"):
+            raise DesignError(
+                "null= is a margin on the Mann-Whitney effect of two groups. Pass "
+                "test='mann-whitney', or leave it out."
+            )
+        name = "mann-whitney"
     if name is None:
         factors = design.ordered_factors[:1] if term is None else find_variables(design, term)
         is_ordered = len(factors) == 1 and factors[0] in design.ordered_factors
         name = "trend" if is_ordered and "contrast" not in options else "ats"
     check_choice("test", name, [*_KINDS, *methods.directional_methods()])
-    kind = _KINDS.get(name, Trend)
+    kind = Margin if "null" in options else _KINDS.get(name, Trend)
     if unknown := [option for option in options if option not in kind.takes]:
         hint = _ONE_ROW.get(unknown[0]) or suggestion(unknown[0], kind.takes)
         raise DesignError(

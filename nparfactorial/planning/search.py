@@ -158,6 +158,12 @@ def unreachable(study: Study, target: float, n: int, power: float) -> DesignErro
     """`power` is that at n, the largest size; NaN if the cells do not differ at all."""
     start = f"No sample size reaches a power of {target:g}"
     alpha = study.test.alpha
+    if study.test.has_margin:
+        return DesignError(
+            f"{start}: the Mann-Whitney effect of this population, for the later level against the "
+            "earlier, lies on the wrong side of a margin or too near it. Check null= and "
+            "alternative=."
+        )
     if power < alpha / 100 and study.is_one_sided:
         return DesignError(
             f"{start}: the population's effect points against the one-sided alternative. Pass "

@@ -81,7 +81,10 @@ class Study:
 
     @property
     def is_one_sided(self) -> bool:
-        return isinstance(call := self.probe.call, TrendCall) and not call.options.two_sided
+        call = self.probe.call
+        if self.test.has_margin:
+            return bool(call.options.tail)
+        return isinstance(call, TrendCall) and not call.options.two_sided
 
     def moments(self, copies: Ints) -> Moments:
         enrolment = self.enrolment

@@ -7,12 +7,14 @@ import numpy as np
 from scipy import special, stats
 
 from ..errors import DesignError
-from ..numerics.arrays import Floats, divide
+from ..inference.comparisons.margins import OneTest
+from ..numerics.arrays import Floats, add_up, divide
 from . import tails
 from .assumptions import Assumptions
 from .formulas import Formula, Moments
 from .margins import check_odds_ratio, probabilities_of
 
+_ON_LOGITS = "a normal approximation on the logit scale"
 _LATER_LESS_EARLIER = np.array([[-1.0], [1.0]])
 
 
@@ -45,6 +47,35 @@ def of_distributions(moments: Moments, alpha: float, sign: int, ties_of_pilot: b
     if moments.population.design.n_strata > 1:
         name += ", summed over the strata"
     return Formula(name, power, sources=("Happ et al., 2019",))
+
+
+def at_margins(
+    effect: Floats, variance: Floats, strength: Floats, sides: list[OneTest], alpha: float
+) -> Floats:
+    """Phi(d - z), with d = (logit p - logit margin) p (1 - p) / s, as pairwise() tests it.
+
+    Equivalence needs both of its tests to reject, which has about the chance of their powers' sum
+    less 1.
+    """
+    powers = []
+    for sign, margin in sides:
+        with np.errstate(invalid="ignore"):  # groups that do not overlap have no formula
+            distance = (special.logit(effect) - special.logit(margin)) * effect * (1 - effect)
+        powers.append(_one_tail(strength * distance, variance, variance, alpha, sign))
+    return (add_up(powers) - len(sides) + 1).clip(0)
+
+
+def of_margins(moments: Moments, sides: list[OneTest], alpha: float) -> Formula:
+    """With Brunner and Munzel's variance in the population."""
+    at = moments.estimates(_LATER_LESS_EARLIER, general=True)
+
+    def power(units: Floats, strength: Floats) -> Floats:
+        estimates = at(units)
+        effect = (0.5 + estimates.mean[:, 0]).clip(0, 1)
+        variance = estimates.parts.sum(axis=1).ravel()
+        return at_margins(effect, variance, strength[:, 0], sides, alpha)
+
+    return Formula(_ON_LOGITS, power)
 
 
 def _untied(shares: Floats | None) -> float:
@@ -100,9 +131,19 @@ class EffectAlone(NamedTuple):
         cells = {"first": stats.norm(0), "second": stats.norm(shift)}
         return Assumptions(cells, factors="group", within=None, corr=0)
 
+    def _variance(self, moments: Moments, units: Floats) -> Floats:
+        return self.untied / 12 * (1 / (units * moments.enrolment.retention[:, 0])).sum(1)
+
+    def formula_at(self, moments: Moments, sides: list[OneTest], alpha: float) -> Formula:
+        def power(units: Floats, strength: Floats) -> Floats:
+            variance = self._variance(moments, units)
+            return at_margins(np.array(self.effect), variance, strength[:, 0], sides, alpha)
+
+        return Formula(f"{_ON_LOGITS}, with Noether's variance", power, sources=("Noether, 1987",))
+
     def formula(self, moments: Moments, alpha: float, sign: int) -> Formula:
         def power(units: Floats, strength: Floats) -> Floats:
-            variance = self.untied / 12 * (1 / (units * moments.enrolment.retention[:, 0])).sum(1)
+            variance = self._variance(moments, units)
             return _one_tail(strength[:, 0] * (self.effect - 0.5), variance, variance, alpha, sign)
 
         if self.odds_ratio is None:

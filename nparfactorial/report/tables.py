@@ -71,7 +71,8 @@ def by_other_labels(column: pd.Series) -> list[tuple[object, pd.Series]]:
 
 def strongest(table: pd.DataFrame, count: int) -> pd.DataFrame:
     """The endpoints with the least p-values, for each of the other labels in turn."""
-    strength = -table["statistic"].abs().to_numpy()  # decides among equal Monte Carlo p-values
+    # This decides among equal Monte Carlo p-values.
+    strength = -table.get("statistic", table["pvalue"]).abs().to_numpy()
     order = np.lexsort([strength, table["pvalue"].to_numpy()])
     if table.index.nlevels == 1:
         return table.iloc[order[:count]]
@@ -112,6 +113,11 @@ def format_number(value: float, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}" if 10.0**-decimals <= abs(value) < 1e9 else f"{value:.1e}"
 
 
+def format_count(value: float) -> str:
+    """Of pairs or ranks, which ties can leave at a half."""
+    return f"{value:.1f}".removesuffix(".0").replace("nan", "NaN")
+
+
 def format_raw(value: float) -> str:
     """A value in the data's own units: four digits, or its whole part if that is longer."""
     return (f"{value:.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}").replace("nan", "NaN")
@@ -124,6 +130,8 @@ def format_cell(column: str, value: object) -> str:
         return "" if value is None else str(value)
     if column in SHARES:
         return format_raw(float(value))
+    if column in ("U", "W"):
+        return format_count(float(value))
     if column in PVALUES:
         return format_pvalue(float(value))
     if column.startswith("df"):

@@ -3,14 +3,13 @@
 import numpy as np
 
 from ... import thresholds
+from ...design.structure import Notation
 from ...errors import DataError, Log, count_of
 from ...numerics.arrays import Floats, Ints
 from .measurements import Reading
 
 
-def tied_at_limits(
-    reading: Reading, counts: Ints, name: str, log: Log
-) -> tuple[Floats, dict[float, str]]:
+def tied_at_limits(reading: Reading, counts: Ints, name: str, log: Log) -> tuple[Floats, Notation]:
     """The distinct values, with -inf and inf for all that lie beyond the widest limits, and those.
 
     `counts` has the rows in use with each value; a limit in no such row does not count.
@@ -21,6 +20,7 @@ def tied_at_limits(
     values = numbers.copy()
     sides = []
     written: dict[float, str] = {}
+    edges: dict[float, float] = {}
     for sign, outwards, where, end in (("<", -1, "below", "bottom"), (">", 1, "above", "top")):
         beyond = np.char.startswith(reading.signs, sign)
         values[beyond] = outwards * np.inf
@@ -38,6 +38,8 @@ def tied_at_limits(
         written[outwards * np.inf] = (
             sides[-1][2] if widest < np.inf else min(reading.text[beyond & used])
         )
+        if widest < np.inf:
+            edges[outwards * np.inf] = outwards * widest
         told = f"{name!r} has {count_of(n_beyond, 'value')} {where} a limit, tied at the {end}"
         if n_inside := int(counts[inside].sum()):
             told += f" with {n_inside:,} measured inside the widest limit, {sides[-1][2]!r}"
@@ -51,4 +53,4 @@ def tied_at_limits(
             f"In {name!r} the limits {low_text!r} and {high_text!r} overlap, so such values have "
             "no order. Correct them, or declare the order of grades with C(y, levels=[...])."
         )
-    return values, written
+    return values, Notation(limits=written, edges=edges)

@@ -80,8 +80,8 @@ def code_endpoint(column: pd.Series, name: str, levels: object, used: Bools, log
         notation = Notation(times)
     elif (reading.signs != "").any():
         counts = np.bincount(codes[used] + 1, minlength=len(distinct) + 1)[1:]
-        numbers, limits = tied_at_limits(reading, counts, name, log)
-        notation = Notation(limits=limits) if limits else None
+        numbers, of_limits = tied_at_limits(reading, counts, name, log)
+        notation = of_limits if of_limits.limits else None
     padded = np.append(numbers, np.zeros(1, numbers.dtype))
     observed = np.append(reading.present, False)[codes]
     return Column(padded[codes], observed, reading.times is None, notation)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...design.cells import continuous_hint
 from ...design.linear.model_matrix import ModelMatrix, Values
-from ...design.structure import Design, Term
+from ...design.structure import Design, Factor, Term
 from ...errors import DesignError, in_prose
 from ...labels.column_names import as_typed
 from ...numerics.arrays import Bools, Floats, Ints, grams, varies_inside
@@ -36,6 +36,7 @@ class Regression:
         suffixes = {index: number.suffixes for index, number in self.numbers.items()}
         self.matrix = ModelMatrix(design, suffixes)
         self._spreads: dict[bytes, Spread] = {}
+        self._latest_df: dict[bytes, Floats] = {}
 
     @cached_property
     def units(self) -> Units:
@@ -49,7 +50,7 @@ class Regression:
     def least_squares(self) -> LeastSquares:
         units = self.units
         rows = units.rows
-        if any(factor.size == len(rows) for factor in self.design.categorical.values()):
+        if self._without_replicates():
             raise self._without_residuals()
         self.matrix.check_size()
         matrix = self.matrix.of_rows(self.values_of(rows), len(rows))
@@ -71,6 +72,11 @@ class Regression:
             raise self._without_residuals_between_subjects()
         return pooled
 
+    def _without_replicates(self) -> Factor | None:
+        rows = self.units.rows
+        large = (factor for factor in self.design.categorical.values() if factor.size >= len(rows))
+        return next((f for f in large if len(np.unique(f.codes[rows])) == len(rows)), None)
+
     def _without_comparisons(self) -> DesignError:
         design = self.design
         names = in_prose([repr(name) for name in design.names])
@@ -88,15 +94,14 @@ class Regression:
 
     def _without_residuals(self) -> DesignError:
         design = self.design
-        for factor in design.categorical.values():
-            if factor.size == len(self.units.rows):
-                way_out = continuous_hint(design) or (
-                    f" Leave it out, or if it is a quantity write numeric({as_typed(factor.name)})."
-                )
-                return DesignError(
-                    f"{factor.name!r} has another level in every row, which leaves no residual "
-                    f"degrees of freedom to judge any term by.{way_out}"
-                )
+        if factor := self._without_replicates():
+            way_out = continuous_hint(design) or (
+                f" Leave it out, or if it is a quantity write numeric({as_typed(factor.name)})."
+            )
+            return DesignError(
+                f"{factor.name!r} has another level in every row, which leaves no residual "
+                f"degrees of freedom to judge any term by.{way_out}"
+            )
         return DesignError(
             f"The model fits all {len(self.units.rows):,} values exactly, which leaves no residual "
             f"degrees of freedom to judge its terms by. {self._drop(list(design.model_terms))}"
@@ -134,7 +139,12 @@ class Regression:
         return DesignDf(float(q / (squares + borrowed)), float(wishart))
 
     def single_df(self, loadings: Floats) -> Floats:
-        """[k]: f0 of each column by itself."""
+        """[k]: f0 of each column by itself. A search for limits asks for the same many times."""
+        if (key := loadings.tobytes()) not in self._latest_df:
+            self._latest_df = {key: self._single_df(loadings)}
+        return self._latest_df[key]
+
+    def _single_df(self, loadings: Floats) -> Floats:
         lengths = np.linalg.norm(loadings, axis=0)
         loadings = loadings / np.where(lengths > 0, lengths, 1)
         borrowed = self._borrowed_spread(((self.leverage.unseen @ loadings) ** 2).sum(axis=0), 1)

@@ -1,5 +1,6 @@
 """Which levels posthoc() and pairwise() compare, in each slice, and the letters of all pairs."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,25 +15,45 @@ from ...design.structure import bare
 from ...design.written_contrasts import is_written
 from ...errors import DesignError
 from ...estimation.descriptive.events import is_binary
-from ...findings import BinaryEndpoint, Finding, Untested, UntestedPairs
-from ...limits import MAX_COMPARISONS
+from ...findings import (
+    BinaryEndpoint,
+    Finding,
+    LackingCells,
+    PolynomialScores,
+    Untested,
+    UntestedPairs,
+)
+from ...limits import FEWER_COMPARISONS, MAX_COMPARISONS
 from ...numerics.arrays import Bools, Floats, Ints
 from ...options import (
     Contrast,
     Factors,
     Family,
     Label,
+    Margins,
     Measure,
     PairInterval,
     Side,
+    Zeros,
     check_alpha,
     check_choice,
+    check_flag,
 )
 from ..outcomes import Rows
 from ..records import Call
 from ..wald_step import evidence
-from .families import ORDERED, PAIRED, WITH_CONTROL, family_matrix, family_size, letters_of_tested
+from .families import (
+    ORDERED,
+    PAIRED,
+    WITH_CONTROL,
+    family_matrix,
+    family_size,
+    interactions,
+    letters_of_tested,
+    polynomials,
+)
 from .level_order import default_control, in_order
+from .margins import OneTest, margins_of, sides_of
 
 _SIGNS = {"two-sided": 0, "greater": 1, "increasing": 1, "less": -1, "decreasing": -1}
 
@@ -48,12 +69,25 @@ class ComparisonOptions:
     adjust: str | None = None
     measure: Measure = "effect"
     ci: PairInterval = "logit"
+    null: Margins = None
+    ratio: bool = False
+    zeros: Zeros | None = None
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)
         check_choice("alternative", self.alternative, Side)
         check_choice("measure", self.measure, Measure)
         check_choice("ci", self.ci, PairInterval)
+        check_flag("ratio", self.ratio)
+        if self.zeros is not None:
+            check_choice("zeros", self.zeros, Zeros)
+        if self.is_equivalence and self.sign:
+            raise DesignError(
+                "A pair in null= tests equivalence, which has both sides. Leave out alternative=, "
+                "or give one margin for a test of non-inferiority."
+            )
+        if self.is_equivalence and self.alpha >= 0.5:
+            raise DesignError("A test of equivalence needs an alpha below 0.5, such as 0.05.")
         if self.name is not None:
             check_choice("contrasts", self.name, Family)
         if self.control is not None and self.name not in WITH_CONTROL:
@@ -68,6 +102,25 @@ class ComparisonOptions:
     @property
     def sign(self) -> int:
         return _SIGNS[self.alternative]
+
+    @property
+    def tail(self) -> int:
+        """0 if a p-value takes both tails. Those of equivalence are one-sided."""
+        return self.sign or int(self.is_equivalence)
+
+    @property
+    def margins(self) -> tuple[float, ...]:
+        return margins_of(self.null)
+
+    @property
+    def is_equivalence(self) -> bool:
+        return len(self.margins) == 2
+
+    def sides(
+        self, no_difference: float, ends: tuple[float, float] = (-np.inf, np.inf)
+    ) -> list[OneTest]:
+        """The tests of each comparison, on the scale of its estimate."""
+        return sides_of(self.margins or (no_difference,), self.sign, ends)
 
     def evidence(self, statistic: Floats) -> Floats:
         """Large against the hypothesis."""
@@ -135,12 +188,46 @@ class Compared:
         if is_binary(call.fit):
             call.findings.append(BinaryEndpoint(self.term))
         if family := call.options.name:
-            self._check_size(sum(family_size(family, len(levels.labels)) for levels in self.slices))
+            self._check_factors(family)
+            self._check_size(sum(self._size_of(family, levels) for levels in self.slices))
+
+    def _check_factors(self, family: str) -> None:
+        if family == "poly" and len(self.factors) > 1:
+            raise DesignError(
+                f"contrasts='poly' is for the levels of one factor, and {self.term!r} has several. "
+                "Name one, and the others with by=."
+            )
+        if family != "interaction":
+            return
+        if len(self.factors) == 1:
+            raise DesignError(
+                "contrasts='interaction' gives differences of differences, and so needs a term of "
+                f"two factors, such as '{self.term}:visit'."
+            )
+        is_fitted = any(set(self.factors) <= set(term) for term in self._design.terms)
+        if not is_fitted and self._call.fit.choice.is_linear:
+            raise DesignError(
+                f"The model has no term {self.term!r}, and so makes these differences of "
+                "differences 0. Add it to the formula."
+            )
+
+    def _of_each_factor(self, levels: Levels) -> list[list[Hashable]]:
+        factors = (self._design.factors[index] for index in self.factors)
+        present = map(set, zip(*levels.labels, strict=True))
+        return [
+            [level for level in factor.levels if level in labels]
+            for factor, labels in zip(factors, present, strict=True)
+        ]
+
+    def _size_of(self, family: str, levels: Levels) -> int:
+        if family == "interaction":
+            return math.prod(math.comb(len(each), 2) for each in self._of_each_factor(levels))
+        return family_size(family, len(levels.labels))
 
     def _check_size(self, of_endpoint: int) -> None:
         count = of_endpoint * (len(self._endpoints) if self._is_joint else 1)
         if count > MAX_COMPARISONS:
-            way_out = "Use a smaller family, such as contrasts='dunnett', or fewer levels."
+            way_out = FEWER_COMPARISONS
             if of_endpoint <= MAX_COMPARISONS:
                 way_out = f"For many endpoints, use pairwise({self.term!r}, adjust='fdr_bh')."
             raise DesignError(
@@ -156,10 +243,44 @@ class Compared:
             names, matrix = contrasts.contrast_matrix(given, parts, levels.labels, what)
             self._check_size(len(self.slices) * len(matrix))
             return names, matrix
+        if family == "interaction":
+            return self._interactions(levels)
         order, control = self._arranged(levels.labels)
+        if family == "poly":
+            names, matrix = self._polynomials([levels.labels[place][0] for place in order])
+            return names, matrix[:, np.argsort(order)]
         text = [":".join(map(str, levels.labels[place])) for place in order]
         names, matrix = family_matrix(family, text, sizes[order], order.index(control))
         return names, matrix[:, np.argsort(order)]
+
+    def _note(self, finding: Finding) -> None:
+        if finding not in self._call.findings:
+            self._call.findings.append(finding)
+
+    def _interactions(self, levels: Levels) -> tuple[list[str], Floats]:
+        names, matrix = interactions(self._of_each_factor(levels), levels.labels)
+        if not names:
+            raise DesignError(
+                f"A difference of differences needs two levels of each factor of {self.term!r} in "
+                "all their combinations, and the data have none. Compare its cells, without "
+                "contrasts='interaction'."
+            )
+        if lacking := self._size_of("interaction", levels) - len(names):
+            self._note(LackingCells(lacking))
+        return names, matrix
+
+    def _polynomials(self, ordered: list[Hashable]) -> tuple[list[str], Floats]:
+        factor = self._design.factors[self.factors[0]]
+        scores = np.arange(1.0, len(ordered) + 1)
+        if factor.shape:
+            scores = factor.pattern[factor.places_of(ordered)[:-1]]
+        if not np.ptp(scores):
+            raise DesignError(
+                f"The levels of {self.term!r} that are compared all have the same score, so they "
+                "have no polynomial. Give trend() other scores."
+            )
+        self._note(PolynomialScores(factor.name, ordered, scores.tolist(), factor.scores is None))
+        return polynomials(scores)
 
     def _arranged(self, levels: list[Label]) -> tuple[list[int], int]:
         """The places of the levels in the family's order, and that of its control."""
@@ -211,7 +332,7 @@ class Compared:
         return [*self._outer, "contrast"]
 
     def letters(self, pvalues: Floats) -> Rows | None:
-        if self._options.name != "tukey" or self._options.sign != 0:
+        if self._options.name != "tukey" or self._options.sign or self._options.margins:
             return None
         verdicts = np.array([pvalues <= self._options.alpha, np.isnan(pvalues)])
         letters = list[str | None]()

@@ -1,15 +1,18 @@
 """Families of post-hoc comparisons between levels, and compact letters for all pairs."""
 
 import string
-from itertools import combinations
+from functools import reduce
+from itertools import combinations, product
 
 import numpy as np
 
 from ...numerics.arrays import Bools, Floats, Ints, divide
+from ...options import Label
 
 WITH_CONTROL = ("dunnett", "williams")
 PAIRED = ("tukey", "dunnett", "sequen")
-ORDERED = ("sequen", "williams", "changepoint")
+ORDERED = ("sequen", "williams", "changepoint", "poly")
+_DEGREES = ("linear", "quadratic", "cubic", "quartic")
 
 _Sides = tuple[list[int], list[int]]
 
@@ -57,6 +60,36 @@ def family_matrix(
         row[later] += _shares(sizes[later])
         row[earlier] -= _shares(sizes[earlier])
     return [f"{name(later)} - {name(earlier)}" for earlier, later in sides], matrix
+
+
+def polynomials(scores: Floats) -> tuple[list[str], Floats]:
+    """Orthogonal polynomials in the scores, each of the length 1, as R's contr.poly has them."""
+    centred = (scores - scores.mean()) / (np.ptp(scores) or 1)
+    rows = np.full((1, len(scores)), len(scores) ** -0.5)
+    for _ in range(len(np.unique(scores)) - 1):
+        row = centred * rows[-1]
+        for _ in range(2):  # once leaves rounding error, which grows with the degree
+            row = row - rows.T @ (rows @ row)
+        rows = np.vstack([rows, row / np.linalg.norm(row)])
+    higher = (f"degree {degree}" for degree in range(len(_DEGREES) + 1, len(rows)))
+    return [*_DEGREES[: len(rows) - 1], *higher], np.where(abs(rows[1:]) > 1e-12, rows[1:], 0)
+
+
+def interactions(factors: list[list], cells: list[Label]) -> tuple[list[str], Floats]:
+    """For a pair of levels of each factor, the difference of their differences, over the cells.
+
+    Those that need a combination which is not among the cells are left out.
+    """
+    place = {cell: place for place, cell in enumerate(cells)}
+    signs = reduce(np.kron, [np.array([-1.0, 1.0])] * len(factors))
+    names = []
+    rows = [np.empty((0, len(cells)))]
+    for pairs in product(*(combinations(levels, 2) for levels in factors)):
+        places = [place.get(corner, -1) for corner in product(*pairs)]
+        if -1 not in places:
+            names.append(":".join(f"({later} - {earlier})" for earlier, later in pairs))
+            rows.append(np.bincount(places, signs, len(cells))[None].astype(float))
+    return names, np.vstack(rows)
 
 
 def _by_pair(flags: Bools, k: int) -> Bools:

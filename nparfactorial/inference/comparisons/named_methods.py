@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -24,17 +25,23 @@ OwnAdjustment: TypeAlias = Callable[[Floats, Floats, int, int], Floats]
 
 @dataclass(frozen=True, kw_only=True)
 class Named(Method[Call[ComparisonOptions], NamedOutcome]):
-    statistics: Callable[[LevelSample, Ints], Iterator[Scored]]
+    statistics: Callable[..., Iterator[Scored]]  # of a sample and its pairs
     estimand: str
     ranks_anew: bool = True  # each pair by itself
     takes: tuple[Literal["groups", "blocks"], ...] = ("groups",)
     family: Family | None = None  # the one that its own adjustment is made for
     adjustment: OwnAdjustment | None = None
+    takes_zeros: bool = False
     asks: Literal["which pairs"] = "which pairs"
 
     @property
     def permutes_rows(self) -> bool:
         return False  # but only those of two levels
+
+    def statistics_with(
+        self, options: ComparisonOptions
+    ) -> Callable[[LevelSample, Ints], Iterator[Scored]]:
+        return partial(self.statistics, zeros=options.zeros) if options.zeros else self.statistics
 
     def misfit(self, fit: Fit, options: ComparisonOptions) -> str | None:
         """Continues a sentence that starts with the method."""

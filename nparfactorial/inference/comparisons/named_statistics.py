@@ -9,6 +9,7 @@ from ... import thresholds
 from ...estimation.ranking import commonest_count, order_inside, tie_codes
 from ...numerics.arrays import Floats, Ints, divide
 from ...numerics.pairwise_medians import hodges_lehmann_centres
+from ...options import Zeros
 from .level_samples import LevelSample
 
 
@@ -54,6 +55,7 @@ class Scored(NamedTuple):
     subjects: Floats  # of the smaller level, or the pairs that differ
     tied: Floats  # the commonest rank's share. In blocks a sum is symmetric, and this is 0
     among: JointRanks | None = None
+    customary: dict[str, Floats] = {}  # further columns, which papers report with this test
 
 
 def _commonest(ranks: list[Floats]) -> Floats:
@@ -137,20 +139,36 @@ def rank_sums(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
         yield Scored(scores, effect, scores.permutation_variance, df, subjects, _commonest(ranks))
 
 
-def signed_ranks(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
+def mann_whitney(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
+    """With the later level's U, and the rank-biserial correlation 2 U / (n m) - 1."""
+    for scored in rank_sums(sample, pairs):
+        wins = np.round(2 * scored.estimate * scored.scores.sizes.prod(axis=0)) / 2
+        yield scored._replace(customary={"U": wins, "rank_biserial": 2 * scored.estimate - 1})
+
+
+def signed_ranks(sample: LevelSample, pairs: Ints, zeros: Zeros = "drop") -> Iterator[Scored]:
     """The mean of the signed ranks R, with the variance sum R^2 / n^2 (Wilcoxon 1945).
 
-    Zero differences get no rank, but they count in the estimate, the median of the Walsh averages.
+    Zero differences get no rank, or by Pratt's (1959) rule the lowest ones, which are then left
+    out. They always count in the estimate, the median of the Walsh averages. W is the sum W+ of the
+    positive ranks, and the rank-biserial correlation (W+ - W-) / (W+ + W-).
     """
     for pair in pairs:
         earlier, later = map(sample.values, pair)
         gaps = later - earlier
         size = np.maximum(abs(earlier), abs(later))
         gaps[(sample.codes(pair[0]) == sample.codes(pair[1])) & ~np.isnan(gaps)] = 0
-        lengths = np.where(gaps == 0, np.nan, abs(gaps))
-        signed = np.sign(gaps) * _ranks(
-            tie_codes(lengths, np.nan_to_num(thresholds.TIE_TOLERANCE * size))[0]
-        )
+        is_zero = gaps == 0
+        lengths = np.where(is_zero, np.nan, abs(gaps))
+        ranks = _ranks(tie_codes(lengths, np.nan_to_num(thresholds.TIE_TOLERANCE * size))[0])
+        if zeros == "pratt":
+            ranks += is_zero.sum(axis=1, keepdims=True)
+        signed = np.sign(gaps) * ranks
+        customary = {
+            "W": np.nansum(signed.clip(0), axis=1),
+            "n_zero": is_zero.sum(axis=1),
+            "rank_biserial": divide(np.nansum(signed, axis=1), np.nansum(ranks, axis=1)),
+        }
         counts = (~np.isnan(gaps)).sum(axis=1)
         centres = np.full(len(gaps), np.nan)
         if counts.any():
@@ -159,6 +177,5 @@ def signed_ranks(sample: LevelSample, pairs: Ints) -> Iterator[Scored]:
         scores = Scores(np.zeros(gaps.shape), signed, in_blocks=True)
         df = np.full(len(gaps), np.inf)
         subjects = scores.sizes[0]
-        yield Scored(
-            scores, centres, scores.permutation_variance, df, subjects, np.zeros(len(gaps))
-        )
+        variance = scores.permutation_variance
+        yield Scored(scores, centres, variance, df, subjects, np.zeros(len(gaps)), None, customary)

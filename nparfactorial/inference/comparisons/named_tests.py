@@ -35,9 +35,8 @@ def named_tests(call: Call[ComparisonOptions]) -> NamedOutcome:
     adjust = adjustment_named("holm" if options.adjust is None else options.adjust)
     samples = [level_sample(call.fit, compared.factors, pairs.levels) for pairs in compared.pairs]
     by_slice = zip(samples, compared.pairs, strict=True)
-    scored = [
-        pair for sample, pairs in by_slice for pair in method.statistics(sample, pairs.places)
-    ]
+    statistics = method.statistics_with(options)
+    scored = [pair for sample, pairs in by_slice for pair in statistics(sample, pairs.places)]
     in_blocks = samples[0].in_blocks
     if in_blocks:
         call.findings.extend(_incomplete(call, method, samples, compared))
@@ -51,6 +50,8 @@ def named_tests(call: Call[ComparisonOptions]) -> NamedOutcome:
         table["pvalue"] = adjusted(raw.ravel(), adjust, options.alpha)
     else:
         table["pvalue"] = _by_own_adjustment(method.adjustment, raw, scored, compared, options.sign)
+    for name in scored[0].customary:
+        table[name] = np.column_stack([pair.customary[name] for pair in scored])
     table = {name: column.ravel() for name, column in table.items()}
 
     labels = compared.labels()
@@ -128,7 +129,7 @@ def _raw_tests(
     """Columns [endpoints, pairs], and the null distributions that gave their p-values."""
     options = call.options
     requested = call.requested_null()
-    estimate, variance, df, subjects, tied = np.stack([pair[1:-1] for pair in scored], axis=-1)
+    estimate, variance, df, subjects, tied = np.stack([pair[1:6] for pair in scored], axis=-1)
     difference = np.column_stack([pair.scores.difference for pair in scored])
     statistic = divide(difference, np.sqrt(variance))
     df = np.maximum(df, 1)

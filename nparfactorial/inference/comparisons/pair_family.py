@@ -13,7 +13,13 @@ from ..multiplicity.adjustment import adjusted, level_of_each
 from ..null_distribution import NullDistribution
 from ..records import Call
 from .comparing import ComparisonOptions
-from .pair_pivots import PairPivot, PermutedPairPivot, SmallSamplePairPivot, normal_scores_of
+from .pair_pivots import (
+    AtMargins,
+    PairPivot,
+    PermutedPairPivot,
+    SmallSamplePairPivot,
+    normal_scores_of,
+)
 from .permutable_pairs import PairRows
 from .simultaneous import maximum_test
 from .two_levels import guarded_null
@@ -24,6 +30,7 @@ def small_sample_form(
     wanted: PairsWanted,
     pairs: PairEffects,
     rows: dict[int, PairRows],
+    sign: int,
 ) -> PairPivot:
     is_dependent = call.fit.design.subject is not None or bool(pairs.thin_shared.any())
     if pairs.own.any() or pairs.thin_shared.any():
@@ -31,8 +38,10 @@ def small_sample_form(
     form = (pairs, call.options.ci, wanted.of_decided, is_dependent)
     if not rows:
         return SmallSamplePairPivot(*form)
-    permuted = {place: each.permuted(call.fit, call.options.sign) for place, each in rows.items()}
-    return PermutedPairPivot(*form, permuted, _share_of_a_level(wanted))
+    permuted = {place: each.permuted(call.fit, sign) for place, each in rows.items()}
+    # A margin's p-value comes from one interval, which has to hold for the pair by itself too.
+    share = 1.0 if call.options.margins else _share_of_a_level(wanted)
+    return PermutedPairPivot(*form, permuted, share)
 
 
 def _share_of_a_level(wanted: PairsWanted) -> float:
@@ -75,10 +84,10 @@ def covariance_of(call: Call, wanted: PairsWanted, pivot: PairPivot) -> Floats:
 
 
 def family_tests(
-    options: ComparisonOptions, adjust: str, pivot: PairPivot, covariance: Floats
+    options: ComparisonOptions, adjust: str, pivot: PairPivot | AtMargins, covariance: Floats
 ) -> tuple[dict[str, Floats], float]:
     """The p-values, and the intervals' critical value on the normal scale."""
-    sign = options.sign
+    sign = options.tail
     alpha = options.alpha
     raw = pivot.pvalues(sign)
     if covariance.size:
@@ -99,7 +108,7 @@ def least_pvalues(
     least = (
         pivot.least_pvalues() if isinstance(pivot, PermutedPairPivot) else np.zeros(len(pvalues))
     )
-    if least.max() * is_tested.sum() <= options.alpha:
+    if options.margins or least.max() * is_tested.sum() <= options.alpha:
         return np.zeros(len(least))
     least = np.where(is_tested, least, np.nan)
     if not covariance.size:
@@ -110,7 +119,7 @@ def least_pvalues(
     )
 
 
-def bounds_of(pivot: PairPivot, critical: float, sign: int) -> Floats:
+def bounds_of(pivot: PairPivot | AtMargins, critical: float, sign: int) -> Floats:
     """[2, pairs], from a critical value on the normal scale."""
     estimate = pivot.pairs.estimate
     lower, upper = np.where(np.isnan(estimate), np.nan, pivot.bounds(critical, sign))

@@ -1,5 +1,7 @@
 """The statistic and the limits of each pairwise estimate, as a share between 0 and 1."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ...estimation.effects import NO_TENDENCY
@@ -11,9 +13,12 @@ from ...options import PairInterval
 from ..small_sample.degrees_of_freedom import for_ranks
 from ..small_sample.score_variance import Cells, ScoreVariance
 from ..wald_step import IDENTITY, Logit, Pivot, Wald, Wilson, evidence
+from .margins import OneTest, evidence_against
 from .pair_permutation import PermutedPair
 
 _NOISE = 1e-12
+_GREATEST_SCORE = 12.0
+_HALVINGS = 30
 
 
 class PairPivot(Pivot):
@@ -27,6 +32,7 @@ class PairPivot(Pivot):
 
     def __init__(self, pairs: PairEffects, ci: PairInterval, null: float = NO_TENDENCY) -> None:
         self.pairs = pairs
+        self._ci = ci
         share = pairs.estimate
         se = np.sqrt(pairs.variance)
         self.is_flat = ~(se > _NOISE) | ~(share * (1 - share) > _NOISE)
@@ -45,7 +51,11 @@ class PairPivot(Pivot):
         """The evidence of each, on the scale of the maximum over the family."""
         return t_on_other_df(evidence(self.statistic, sign), self.df, np.inf)
 
-    def bounds(self, critical: float, sign: int) -> Floats:
+    def scores_against(self, null: float, sign: int) -> Floats:
+        """Standard normal if the share is `null`, and positive above it."""
+        return t_on_other_df(PairPivot(self.pairs, self._ci, null).statistic, self.df, np.inf)
+
+    def bounds(self, critical: Floats | float, sign: int) -> Floats:
         """[2, pairs], from a critical value on the normal scale."""
         each = t_on_other_df(np.full(len(self.df), critical), np.inf, self.df)
         return self.limits(each, sign, ends=(0, 1))
@@ -74,6 +84,25 @@ class SmallSamplePairPivot(PairPivot):
         by_wald = t_on_other_df(abs(self._plain.statistic), self._wald_df, self.df)
         by_score = self._score.statistic(self._effect - NO_TENDENCY, pairs.effect_variance, self.df)
         self.statistic = np.sign(pairs.estimate - NO_TENDENCY) * np.minimum(by_wald, by_score)
+
+    def scores_against(self, null: float, sign: int) -> Floats:
+        """The critical value at which the interval reaches `null`, so that the two agree."""
+        estimate = self.pairs.estimate
+        if null == NO_TENDENCY:
+            return (sign or np.sign(estimate - null)) * self.normal_scores(sign)
+        side = np.where(estimate < null, -1, 1)
+        low = np.zeros(len(estimate))
+        high = np.full(len(estimate), _GREATEST_SCORE)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            bounds = self.bounds(middle, sign)
+            if (side == -sign).any():  # its open end, which gives a p-value over 1/2
+                bounds = np.where(side == sign, bounds, PairPivot.bounds(self, middle, 0))
+            limit = np.where(side > 0, *bounds)
+            rejects = side * (limit - null) > 0
+            low = np.where(rejects, middle, low)
+            high = np.where(rejects, high, middle)
+        return np.where(np.isnan(estimate), np.nan, side * low)
 
     def _cells(self) -> Cells:
         """The two levels' placements."""
@@ -155,22 +184,53 @@ class PermutedPairPivot(SmallSamplePairPivot):
         least[self._places] = [pair.least_pvalue(self._share) for pair in self.permuted.values()]
         return least
 
-    def bounds(self, critical: float, sign: int) -> Floats:
+    def bounds(self, critical: Floats | float, sign: int) -> Floats:
         bounds = super().bounds(critical, sign)
-        level = float(t_tail(critical, np.inf, sign))
+        levels = t_tail(np.full(len(self.df), critical), np.inf, sign).tolist()
         is_tied = self.pairs.shares.sum(axis=0) < 1 - _NOISE
         for row, side in enumerate((-1, 1)):
             if side == sign:
                 continue
             matching = self._effect.copy()
             matching[self._places] = [
-                pair.limit(side, level, self._share) for pair in self.permuted.values()
+                pair.limit(side, levels[place], self._share)
+                for place, pair in self.permuted.items()
             ]
             rejects = side * (matching - NO_TENDENCY) < 0
             matching = self._moved(side, side * (matching - self._effect))
             wider = side * np.maximum(side * matching, side * bounds[row])
             bounds[row, self._places] = np.where(is_tied & ~rejects, wider, matching)[self._places]
         return bounds
+
+
+class AtMargins:
+    """The tests of some pivots against other shares than 1/2, each with its own side."""
+
+    def __init__(self, pivots: list[PairPivot], sides: list[OneTest]) -> None:
+        self.pairs = pivots[0].pairs
+        self._each = list(zip(pivots, sides, strict=True))
+        self._sides = sides
+
+    @cached_property
+    def _scores(self) -> list[Floats]:
+        return [pivot.scores_against(null, sign) for pivot, (sign, null) in self._each]
+
+    @property
+    def statistic(self) -> Floats:
+        """Of the weaker test."""
+        first = evidence(self._scores[0], self._sides[0].sign)
+        score = np.where(first == self.normal_scores(), self._scores[0], self._scores[-1])
+        return t_on_other_df(score, np.inf, self._each[0][0].df)
+
+    def normal_scores(self, _: int = 0) -> Floats:
+        return evidence_against(self._sides, self._scores)
+
+    def pvalues(self, sign: int) -> Floats:
+        return t_tail(self.normal_scores(), np.inf, sign)
+
+    def bounds(self, critical: float, _: int) -> Floats:
+        each = [pivot.bounds(critical, side.sign) for pivot, side in self._each]
+        return np.array([each[0][0], each[-1][1]])
 
 
 def normal_scores_of(pvalues: Floats, sign: int) -> Floats:

@@ -32,10 +32,18 @@ from ..small_sample import conditions
 from ..small_sample.interval_support import too_short
 from . import pair_family
 from .comparing import Compared, ComparisonOptions, untested
-from .pair_pivots import PairPivot, PermutedPairPivot
+from .margins import EQUIVALENCE_ADJUSTMENT, OneTest, too_narrow
+from .pair_pivots import AtMargins, PairPivot, PermutedPairPivot
 from .permutable_pairs import permutable_pairs
 
 MAX_T = "max-t"
+# Each measure's value without a difference, and its range.
+_SCALES = {
+    "effect": (0.5, (0.0, 1.0)),
+    "net-benefit": (0.0, (-1.0, 1.0)),
+    "win-odds": (1.0, (0.0, np.inf)),
+    "win-ratio": (1.0, (0.0, np.inf)),
+}
 
 
 def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
@@ -43,6 +51,9 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
     options = call.options
     requested = call.requested_null()
     adjust = adjustment_named(options.adjust, MAX_T)
+    if adjust == MAX_T and options.is_equivalence:
+        adjust = EQUIVALENCE_ADJUSTMENT
+    sides = options.sides(*_SCALES[options.measure])
     compared = Compared(call, is_joint=adjust == MAX_T)
     if changing := design.changing_covariates:
         raise DesignError(
@@ -63,27 +74,30 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
     needs = violations.holds & (published.pairs.thin_shared == 0)
     rows = permutable_pairs(call.fit, wanted, needs) if needs.any() else {}
     null = choose(replace(requested, may_permute=True), violations, exchangeable=bool(rows))
-    small = (
-        pair_family.small_sample_form(call, wanted, published.pairs, rows)
+    smalls = [
+        pair_family.small_sample_form(call, wanted, published.pairs, rows, side.sign)
+        for side in sides
         if violations.first
-        else None
-    )
+    ]
     is_replaced = null.kind != "asymptotic"
-    pivot = small if small and is_replaced else published
+    pivots = smalls if smalls and is_replaced else [published] * len(sides)
+    pivot = pivots[0]
+    tests = _tests_of(pivots, options, sides)
     covariance = pair_family.covariance_of(call, wanted, pivot)
-    pvalues, critical = pair_family.family_tests(options, adjust, pivot, covariance)
-    bounds = pair_family.bounds_of(pivot, critical, options.sign)
-    if small and not is_replaced:
-        wide = pair_family.bounds_of(small, critical, options.sign)
-        is_low = small.se > thresholds.NOTABLE_ERROR_RATIO * published.se
-        biased = _own_pairs(published, small.pairs, labels)
+    pvalues, critical = pair_family.family_tests(options, adjust, tests, covariance)
+    bounds = pair_family.bounds_of(tests, critical, options.sign)
+    if smalls and not is_replaced:
+        wide = pair_family.bounds_of(_tests_of(smalls, options, sides), critical, options.sign)
+        is_low = smalls[0].se > thresholds.NOTABLE_ERROR_RATIO * published.se
+        biased = _own_pairs(published, smalls[0].pairs, labels)
         call.findings.extend(biased or too_short(bounds, wide, violations, labels, is_low))
+    call.findings.extend(too_narrow(_as_shares(options.measure, sides), bounds, labels))
     call.findings.extend(_remarks(call, pivot, labels))
     nulls = pair_family.nulls_of(null, pivot)
 
     estimate, derivative = _as_measure(options.measure, pivot.pairs.estimate)
     lower, upper = _as_measure(options.measure, bounds)[0]
-    table = {"estimate": estimate, "se": pivot.se * derivative, "statistic": pivot.statistic}
+    table = {"estimate": estimate, "se": pivot.se * derivative, "statistic": tests.statistic}
     table |= {"lower": lower, "upper": upper, **pvalues}
     strata = [design.strata, *(design.factors[i] for i in stratifying(design, varying))]
     return Pairwise(
@@ -99,6 +113,12 @@ def pairwise_effects(call: Call[ComparisonOptions]) -> Pairwise:
         pair_family.least_pvalues(options, adjust, pivot, covariance, table["pvalue"]),
         of_parts=nulls,
     )
+
+
+def _tests_of(
+    pivots: list[PairPivot], options: ComparisonOptions, sides: list[OneTest]
+) -> PairPivot | AtMargins:
+    return AtMargins(pivots, _as_shares(options.measure, sides)) if options.margins else pivots[0]
 
 
 def _check_shared(call: Call[ComparisonOptions], compared: Compared, pairs: PairEffects) -> None:
@@ -145,6 +165,15 @@ def _as_measure(measure: Measure, share: Floats) -> tuple[Floats, Floats | float
         return share / (1 - share), 1 / (1 - share) ** 2
 
 
+def _as_shares(measure: Measure, sides: list[OneTest]) -> list[OneTest]:
+    """The way back, for null values."""
+
+    def share(value: float) -> float:
+        return {"effect": value, "net-benefit": (value + 1) / 2}.get(measure) or value / (1 + value)
+
+    return [OneTest(sign, share(null)) for sign, null in sides]
+
+
 def _own_pairs(published: PairPivot, unbiased: PairEffects, labels: list[Label]) -> list[Finding]:
     bias = abs(published.pairs.estimate - unbiased.estimate)
     in_errors = np.nan_to_num(divide(bias, published.se, 0.0))
@@ -175,7 +204,7 @@ def _remarks(call: Call[ComparisonOptions], pivot: PairPivot, labels: list[Label
         remarks.append(LoneSubjects(alone, strata, matters=True))
     endpoints = call.fit.design.endpoints
     if endpoints.decreasing.any() and not endpoints.is_priority:
-        matters = call.options.measure != "effect" or call.options.sign != 0
+        matters = call.options.measure != "effect" or call.options.tail != 0
         remarks.append(NotReversed(endpoints.names[endpoints.decreasing.argmax()], matters))
     if call.fit.options.cov_type != "unstructured":
         remarks.append(CovTypeUnused())

@@ -159,8 +159,8 @@ class Shifts(NamedTuple):
 def check_two_levels(fit: Fit) -> None:
     if (factor := fit.design.factors[0]).size != 2:
         raise DesignError(
-            f"shift() compares two levels, and {factor.name!r} has {factor.size}. Fit the rows of "
-            "two levels, with subset=."
+            f"shift() compares two levels, and {factor.name!r} has {factor.size}. Use "
+            f"differences({factor.name!r}), or fit the rows of two levels with subset=."
         )
 
 

@@ -27,23 +27,26 @@ def borrowing(own: Borrowed, shared: Floats, shared_df: Floats | float) -> Borro
 
 def inside_terms(fit: Fit, estimate: Estimate, part: Ints) -> Borrowed:
     """Under H0F, for a batch of one. The columns of each `part` span one term."""
-    moderation = Moderation()
-    variances, df = (figures.copy() for figures in moderation.each(estimate)[:2])
+    variances, df = (figures.copy() for figures in Moderation().each(estimate)[:2])
     units = estimate.pooling.unit_variances
     for members in (np.flatnonzero(part == number) for number in np.unique(part)):
         if not units[:, members].any():
             continue
         basis = fit.parameters.basis_of(estimate.columns[:, members].T)
-        whole = fit.estimate(basis, "residual")
-        q = whole.n_columns
-        mean_variance = traces(moderation.together(whole, q).covariance) / q
-        f0 = whole.pooling.design_df().per_contrast * q
-        if not whole.traits.has_design_df:
-            f0 = np.minimum(f0, whole.imputation_df * q)
         own = Borrowed(variances[:, members], df[:, members])
-        shared = mean_variance * units[:, members]
-        variances[:, members], df[:, members] = borrowing(own, shared, f0)
+        whole = fit.estimate(basis, "residual")
+        variances[:, members], df[:, members] = from_term(own, units[:, members], whole)
     return Borrowed(variances, df)
+
+
+def from_term(own: Borrowed, unit_variances: Floats, whole: Estimate) -> Borrowed:
+    """Borrowing from the mean variance of `whole`, which estimates a basis of the term."""
+    q = whole.n_columns
+    mean_variance = traces(Moderation().together(whole, q).covariance) / q
+    f0 = whole.pooling.design_df().per_contrast * q
+    if not whole.traits.has_design_df:
+        f0 = np.minimum(f0, whole.imputation_df * q)
+    return borrowing(own, mean_variance[:, None] * unit_variances, f0)
 
 
 def least_variances(fit: Fit, estimate: Estimate) -> Floats:

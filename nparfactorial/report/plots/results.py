@@ -41,7 +41,10 @@ def forest(table: pd.DataFrame, procedure: Procedure, given: Axes | None) -> Axe
     values = table[["estimate", "lower", "upper"]].to_numpy().T
     with np.errstate(divide="ignore"):
         places, centre = (np.log(values), 0.0) if null == 1 else (values, null)
-    ends = np.append(places[np.isfinite(places)], centre)
+    margins = procedure.task.margins
+    ends = np.append(
+        places[np.isfinite(places)], [centre, *(np.log(margins) if null == 1 else margins)]
+    )
     ends = np.array([ends.min(), ends.max()]) + (np.ptp(ends) or 1) * np.array([-0.08, 0.08])
     left, right = np.exp(ends) if null == 1 else ends
     ax.axvline(null, color=GREY, linewidth=0.8, linestyle=":")
@@ -57,6 +60,10 @@ def forest(table: pd.DataFrame, procedure: Procedure, given: Axes | None) -> Axe
             for end, at, arrow in ((places[1], left, "<"), (places[2], right, ">")):
                 if len(open_rows := y[rows & np.isinf(end)]):
                     ax.plot(at + 0 * open_rows, open_rows, arrow, color=colour, clip_on=False)
+    if margins:
+        lines = [ax.axvline(margin, color=RED, linewidth=1, linestyle="--") for margin in margins]
+        handles.append(lines[0])
+        labels.append("margin")
     if null == 1:
         _ratio_axis(ax, ends)
     ax.set_xlim(left, right)

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import count_of, listing
+from ...errors import count_of, in_prose, listing
 from ...inference.comparisons.pairwise import MAX_T
 from ...inference.multiplicity.adjustment import adjustment_title
 from ..tables import confidence
+from . import margins
 from .procedure import Comparison, Direction, Distribution, Homogeneity, Procedure, Shift
 
 _FAMILIES = {"sequen": "successive", "grandmean": "grand-mean", "changepoint": "change-point"}
+_FAMILIES |= {"poly": "polynomial", "interaction": "interaction"}
 _PAIRS = {"tukey": "all pairs", "dunnett": "each level against the control", "sequen": "neighbours"}
 SIDES = {0: "two-sided", 1: "one-sided (greater)", -1: "one-sided (less)"}
 SCALES = {"logit": ", on the logit scale", "Fisher": ", on Fisher's scale", None: ""}
@@ -44,7 +46,7 @@ def title(procedure: Procedure) -> str:
         procedure.hypothesis.terms[0] if procedure.hypothesis and procedure.hypothesis.terms else ""
     )
     if isinstance(task, Comparison):
-        return f"{text} of {term}: {family(task)}"
+        return f"{text} {'by' if task.kind == 'units' else 'of'} {term}: {family(task)}"
     if isinstance(task, Shift):
         return f"{text} ({ESTIMATORS[task.estimator]})" if task.estimator else text
     if isinstance(task, Direction):
@@ -59,7 +61,7 @@ def title(procedure: Procedure) -> str:
 
 def family(comparison: Comparison) -> str:
     name = comparison.family
-    if comparison.kind != "differences":
+    if not comparison.takes_any_contrast or (comparison.kind == "units" and name in _PAIRS):
         return _PAIRS.get(str(name), "given pairs")
     return f"{_FAMILIES.get(name, name.capitalize()) if name else 'given'} contrasts"
 
@@ -68,8 +70,11 @@ def hypothesis(procedure: Procedure) -> str:
     null = procedure.hypothesis
     task = procedure.task
     assert null is not None
+    if isinstance(task, Comparison) and task.margins:
+        return margins.hypothesis(task, procedure.sign or 0)
     if isinstance(task, Comparison):
         claim = {
+            "units": f"the {task.estimand.name} is {task.estimand.null:g}",
             "differences": "H0p: the difference of relative effects is 0",
             "named": "H0F: the two levels have the same distribution",
             "pairs": f"the {task.estimand.name} is {task.estimand.null:g}",
@@ -82,7 +87,8 @@ def hypothesis(procedure: Procedure) -> str:
         return f"H0F: all levels of {null.terms[0]} have the same distribution{where[null.inside]}"
     if isinstance(task, Direction):
         at = ", ".join(f"{factor}={level}" for factor, level in null.at)
-        return f"{null.null}: {null.terms[0]} has no effect" + (f" at {at}" if at else "")
+        where = f" at {at}" * bool(at) + f" at this level of {in_prose(null.by)}" * bool(null.by)
+        return f"{null.null}: {null.terms[0]} has no effect{where}"
     claim = "the term has no effect" if null.terms else "the contrast is zero"
     if procedure.closing:
         claim = f"{null.terms[0]} has no effect"
@@ -112,7 +118,8 @@ def each_reference(distribution: Distribution, approximation: str, wording: dict
     """Under "auto", endpoints or steps that are tested by themselves can differ in theirs."""
     each = (wording.get(kind, "{0}").format(approximation, n) for kind, n in distribution.used)
     guard = ", with an allowance for unequal spread" * distribution.is_guarded
-    return " or ".join(dict.fromkeys(each)) + guard
+    carried = ", carried to the margin through the interval" * distribution.is_carried
+    return " or ".join(dict.fromkeys(each)) + guard + carried
 
 
 def reference(procedure: Procedure) -> str:
@@ -193,7 +200,7 @@ def column_words(procedure: Procedure) -> ColumnWords:
     task = procedure.task
     adjustment = procedure.adjustment
     assert isinstance(task, Comparison)
-    interval = confidence(procedure.alpha)
+    interval = confidence(procedure.alpha * (2 if task.is_equivalence else 1))
     if procedure.sign:
         interval = f"one-sided {interval}"
     if task.intervals == "simultaneous":
@@ -222,7 +229,16 @@ def _of_comparison(procedure: Procedure, task: Comparison) -> dict[str, str | No
     elif adjustment.applies:
         adjusted = f"{adjustment_name(procedure)}, over {adjustment.n_tests:,} comparisons"
     if task.kind == "named":
-        return {"Estimate": task.estimand.name, "Adjustment": adjusted}
+        is_pratt = procedure.ranking and procedure.ranking.keeps_zeros
+        zeros = "ranked, and then left out (Pratt's rule)" if is_pratt else None
+        return {"Estimate": task.estimand.name, "Zeros": zeros, "Adjustment": adjusted}
+    if task.kind == "units":
+        return {
+            "Estimate": f"{task.estimand.definition}, by rank regression",
+            "Model": units_model(procedure, task),
+            "Intervals": interval,
+            "Adjustment": adjusted if adjustment.applies else None,
+        }
     wins = "with the higher value"
     if procedure.ranking and procedure.ranking.of == "decided pairs":
         wins = "by the first part that decides"
@@ -236,6 +252,17 @@ def _of_comparison(procedure: Procedure, task: Comparison) -> dict[str, str | No
         "Intervals": interval,
         "Adjustment": adjusted if is_family else None,
     }
+
+
+def units_model(procedure: Procedure, task: Comparison) -> str:
+    assert procedure.hypothesis is not None
+    values = "logarithms" if task.estimand.null == 1 else "values"
+    text = f"the {values} are shifted by {in_prose(task.terms, 30)}"
+    if task.strata:
+        text += f", inside each {task.strata}"
+    if by := procedure.hypothesis.by:
+        text += f", with a fit of its own for each level of {in_prose(by)}"
+    return text
 
 
 def shift_model(shift: Shift) -> str:

@@ -9,10 +9,18 @@ from ...design.contrasts import find_factors
 from ...estimation.descriptive.events import is_binary
 from ...estimation.fit import Fit
 from ...findings import UnbalancedCovariate
+from ...inference.comparisons.margins import EQUIVALENCE_ADJUSTMENT
 from ...inference.comparisons.named_methods import Named
 from ...inference.comparisons.pairwise import MAX_T
 from ...inference.multiplicity.adjustment import level_of_each
-from ...inference.outcomes import Comparisons, LevelTests, NamedOutcome, Pairwise
+from ...inference.outcomes import (
+    Comparisons,
+    Differences,
+    EffectSizes,
+    LevelTests,
+    NamedOutcome,
+    Pairwise,
+)
 from ...inference.shift.intervals import Shifts
 from ...options import NullHypothesis
 from .of_tests import count_tested, distribution_of, of_call, ranking_of_effects, strata_of
@@ -29,6 +37,7 @@ from .procedure import (
     Procedure,
     Ranking,
     Shift,
+    Sizes,
 )
 
 _MEASURES = {
@@ -39,6 +48,8 @@ _MEASURES = {
     "net-benefit": Estimand("net benefit", "wins - losses, as a share of all pairs", 0, True),
     "win-ratio": Estimand("win ratio", "wins / losses", 1),
 }
+_DIFFERENCE = Estimand("difference", "the shift in the endpoint's units", has_units=True)
+_RATIO = Estimand("ratio", "of the level named first to the other", 1)
 _OF_EVENTS = {
     "net-benefit": Estimand(
         "risk difference", "the net benefit: wins - losses, as a share of all pairs", 0, True
@@ -77,6 +88,43 @@ def of_differences(outcome: Comparisons) -> Procedure:
     )
 
 
+def of_units(outcome: Differences) -> Procedure:
+    fit = outcome.call.fit
+    design = fit.design
+    options = outcome.call.options
+    count = count_tested(outcome)
+    procedure = _of_levels(outcome, fit.options.hypothesis)
+    assert procedure.hypothesis is not None
+    estimand = _RATIO if options.ratio else _DIFFERENCE
+    comparison = Comparison(
+        "units",
+        options.name,
+        estimand,
+        "simultaneous" if count > 1 else "each",
+        design.strata.name if design.strata else "",
+        tuple(design.covariates.names),
+        margins=options.margins,
+        terms=tuple(map(design.term_name, design.model_terms)),
+    )
+    adjust = EQUIVALENCE_ADJUSTMENT if options.is_equivalence else MAX_T
+    is_maximum = count > 1 and adjust == MAX_T
+    return replace(
+        procedure,
+        name=procedure.name._replace(title=f"{estimand.title}s"),
+        task=comparison,
+        ranking=Ranking("residuals", strata_of(fit), procedure.hypothesis.by),
+        distribution=distribution_of(outcome, "t")._replace(is_maximum=is_maximum, df="own"),
+        adjustments=(Adjustment(adjust, count),),
+        is_auto=False,
+    )
+
+
+def of_sizes(outcome: EffectSizes) -> Procedure:
+    measures = tuple(dict.fromkeys(map(str, outcome.rows.columns["measure"])))
+    procedure = of_call(outcome.call, outcome.call.options)
+    return replace(procedure, task=Sizes(measures), ranking=None, is_auto=False)
+
+
 def of_named(outcome: NamedOutcome) -> Procedure:
     method = outcome.call.method
     design = outcome.call.fit.design
@@ -94,6 +142,7 @@ def of_named(outcome: NamedOutcome) -> Procedure:
         blocks,
         procedure.hypothesis.by,
         method.ranks_anew,
+        options.zeros == "pratt",
     )
     estimand = Estimand(method.estimand, is_bounded=method.estimand == _MEASURES["effect"].name)
     adjust = "own" if method.adjustment else outcome.adjust
@@ -128,6 +177,7 @@ def of_pairwise(outcome: Pairwise) -> Procedure:
         outcome.strata,
         tuple(fit.design.covariates.names),
         any(isinstance(finding, UnbalancedCovariate) for finding in outcome.call.findings),
+        options.margins,
     )
     ranking = Ranking("values", "strata" if outcome.strata else None, by_pair=True)
     is_logit = options.ci == "logit" and outcome.null.kind == "asymptotic"
@@ -137,7 +187,8 @@ def of_pairwise(outcome: Pairwise) -> Procedure:
         task=comparison,
         ranking=Ranking("decided pairs") if is_priority else ranking,
         distribution=_t_or_normal(outcome, outcome.df)._replace(
-            scale="logit" if is_logit else None
+            scale="logit" if is_logit else None,
+            is_carried=bool(options.margins) and any(null.resamples for null in outcome.nulls),
         ),
         adjustments=(Adjustment(outcome.adjust, count),),
     )

@@ -225,6 +225,17 @@ def of_direction(outcome: Outcome, n_joined: int, df: float | None, alpha: float
     )
 
 
+def of_each_direction(outcome: Outcome, alpha: float) -> Procedure:
+    """With a row for each endpoint, or for each level of some factors, or both."""
+    fit = outcome.call.fit
+    is_split = fit.endpoint_mode == "separate"
+    df = None if is_split else float(np.fmin.reduce(outcome.rows.columns["df"]))
+    procedure = of_direction(outcome, 1 if is_split else len(fit.codes), df, alpha)
+    assert procedure.hypothesis is not None
+    by = tuple(outcome.rows.names[is_split:])
+    return replace(procedure, hypothesis=procedure.hypothesis._replace(by=by))
+
+
 def _of_direction(
     outcome: Outcome, call: TrendCall, combine: str | None, df: float | None
 ) -> Distribution:

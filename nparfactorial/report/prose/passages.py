@@ -4,7 +4,7 @@ from ... import findings as found
 from ...errors import count_of, in_prose
 from ...inference.multiplicity.adjustment import adjustment_title
 from ..tables import confidence
-from . import headings
+from . import headings, margins, sizes
 from .citations import Citations
 from .procedure import (
     Adjustment,
@@ -17,6 +17,7 @@ from .procedure import (
     Hypothesis,
     Procedure,
     Shift,
+    Sizes,
 )
 
 _ADJUSTMENT_SOURCES = {
@@ -71,11 +72,14 @@ def passage(procedure: Procedure, cite: Citations) -> list[str]:
         return [_effects(task, procedure.alpha)]
     if isinstance(task, Shift):
         return [*_shifted(procedure, task, cite), *_left_out(procedure)]
+    if isinstance(task, Sizes):
+        return sizes.passage(task, procedure.alpha, cite)
     hypothesis = procedure.hypothesis
     distribution = procedure.distribution
     assert hypothesis is not None and distribution is not None
     if isinstance(task, Comparison):
         sentences = _compared(procedure, task, hypothesis, cite)
+        sentences.append(margins.passage(task, procedure.sign or 0, procedure.alpha, cite))
     elif procedure.closing:
         sentences = [_closed(procedure, procedure.closing, hypothesis, cite)]
     else:
@@ -129,9 +133,9 @@ def _shifted(procedure: Procedure, shift: Shift, cite: Citations) -> list[str]:
 
 
 def _where(hypothesis: Hypothesis) -> str:
-    if hypothesis.at:
-        return " at " + ", ".join(f"{factor} {level}" for factor, level in hypothesis.at)
-    return f", within each level of {in_prose(hypothesis.by)}" if hypothesis.by else ""
+    at = " at " + ", ".join(f"{factor} {level}" for factor, level in hypothesis.at)
+    by = f", within each level of {in_prose(hypothesis.by)}"
+    return at * bool(hypothesis.at) + by * bool(hypothesis.by)
 
 
 def _tested(procedure: Procedure, hypothesis: Hypothesis, cite: Citations) -> str:
@@ -183,10 +187,13 @@ def _compared(
 ) -> list[str]:
     sides = _SIDES[procedure.sign or 0]
     where = _where(hypothesis)
+    sides = "two one-sided tests" if task.is_equivalence else sides
     start = f"The levels of {hypothesis.terms[0]} were compared ({headings.family(task)}; {sides})"
     if task.kind == "named":
         return [f"{start} with {cited_test(procedure, cite)}{where}."]
     intervals = f"{headings.column_words(procedure).interval} confidence intervals"
+    if task.kind == "units":
+        return _in_units(procedure, task, f"{start}{where}", intervals, cite)
     intervals += cite(*procedure.name.sources)
     if task.kind == "differences":
         adjusted = "adjusted p-values and " if procedure.adjustment.applies else ""
@@ -211,6 +218,22 @@ def _compared(
     return sentences
 
 
+def _in_units(
+    procedure: Procedure, task: Comparison, start: str, intervals: str, cite: Citations
+) -> list[str]:
+    what = "ratios" if task.estimand.null == 1 else "differences in the endpoint's units"
+    sentences = [
+        f"{start}, by {what} from a rank regression{cite(*procedure.name.sources)}, which extends "
+        f"the Hodges-Lehmann estimate{cite('Hodges & Lehmann, 1963')}.",
+        f"It assumed that {headings.units_model(procedure, task)}.",
+        f"The {intervals} came from inverting a rank test of the residuals, with a bias-reduced "
+        f"sandwich variance{cite('Bell & McCaffrey, 2002')}.",
+    ]
+    if task.covariates:
+        sentences.insert(2, "In it, a covariate with units entered by its values, not its ranks.")
+    return sentences
+
+
 def _referred(procedure: Procedure, distribution: Distribution) -> str:
     shape = "standard normal" if distribution.family == "normal" else distribution.family
     large = f"the {shape} distribution"
@@ -222,7 +245,7 @@ def _referred(procedure: Procedure, distribution: Distribution) -> str:
         large = "an approximation by Hotelling's T2 distribution"
     large += headings.SCALES[distribution.scale] + _INFINITE_DF[distribution.infinite_df]
     task = procedure.task
-    has_both = isinstance(task, Comparison) and task.kind != "differences"
+    has_both = isinstance(task, Comparison) and not task.takes_any_contrast
     start = "Unadjusted p-values" if has_both and procedure.adjustment.applies else "P-values"
     return f"{start} came from {headings.each_reference(distribution, large, _REFERENCES)}."
 

@@ -24,10 +24,11 @@ class Name(NamedTuple):
 class Ranking(NamedTuple):
     """What was ranked with what."""
 
-    of: Literal["values", "aligned values", "differences", "nothing", "decided pairs"]
+    of: Literal["values", "aligned values", "differences", "residuals", "nothing", "decided pairs"]
     inside: Blocks = None
     slice_factors: tuple[str, ...] = ()  # the factors whose levels are each ranked by themselves
     by_pair: bool = False  # two levels at a time
+    keeps_zeros: bool = False  # while the differences are ranked, by Pratt's rule
 
 
 class Hypothesis(NamedTuple):
@@ -55,6 +56,7 @@ class Distribution(NamedTuple):
     infinite_df: Literal["none", "some", "all"] = "none"  # of an F's denominators
     scale: Literal["logit", "Fisher"] | None = None
     is_guarded: bool = False  # against unequal spread
+    is_carried: bool = False  # from no difference to a margin, through the interval
 
     @property
     def is_resampled(self) -> bool:
@@ -85,6 +87,7 @@ class Estimand(NamedTuple):
     definition: str = ""
     null: float = 0  # its value without a difference
     is_bounded: bool = False  # by -1 and 1
+    has_units: bool = False  # those of the endpoint
 
     @property
     def title(self) -> str:
@@ -109,13 +112,27 @@ class Direction(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    kind: Literal["differences", "named", "pairs"]
+    kind: Literal["differences", "named", "pairs", "units"]
     family: str | None  # None for contrasts that the user gave
     estimand: Estimand
     intervals: Literal["none", "each", "simultaneous"]
     strata: str = ""  # that pairs do not cross
     covariates: tuple[str, ...] = ()
     is_unbalanced: bool = False  # one of those is, beyond chance
+    margins: tuple[float, ...] = ()  # that are tested in place of no difference
+    terms: tuple[str, ...] = ()  # of a rank regression
+
+    @property
+    def is_equivalence(self) -> bool:
+        return len(self.margins) == 2
+
+    @property
+    def takes_any_contrast(self) -> bool:
+        return self.kind in ("differences", "units")
+
+
+class Sizes(NamedTuple):
+    measures: tuple[str, ...]
 
 
 class Shift(NamedTuple):
@@ -147,7 +164,7 @@ class Closing(NamedTuple):
 class Procedure:
     fit: str  # tells one fit from another
     name: Name
-    task: Terms | Homogeneity | Direction | Comparison | Shift | Effects | Description
+    task: Terms | Homogeneity | Direction | Comparison | Shift | Sizes | Effects | Description
     _: KW_ONLY
     alpha: float = 0.05
     ranking: Ranking | None = None

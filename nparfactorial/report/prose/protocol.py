@@ -1,10 +1,11 @@
 """A plan in words: the facts above its table, and the paragraph for a protocol."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import in_prose
+from ...inference.outcomes import Pairwise
 from ...inference.trend.interface import TrendCall
 from ...numerics.arrays import Floats
 from ...planning.answers import Answer
@@ -14,12 +15,16 @@ from ...planning.study import Study
 from ...thresholds import PILOT_COVERAGE
 from ...version import __version__
 from ..tables import label_text
-from . import headings, of_tests
+from . import headings, margins, of_estimates, of_tests
 from .citations import Citations
 from .passages import cited_test
 from .populations import population_of
-from .procedure import Procedure
+from .procedure import Comparison, Name, Procedure
 from .styles import Style
+
+_BRUNNER_MUNZEL = Name(
+    "Brunner-Munzel test", "the Brunner-Munzel test", ("Brunner & Munzel, 2000",)
+)
 
 
 def percent(share: float) -> str:
@@ -48,7 +53,10 @@ def protocol_of(planned: Planned, answer: Answer) -> Protocol:
     design = study.population.design
     test = _procedure(study)
     cite = Citations()
-    title = f"{headings.title(test)} of {study.test.tested(probe)}"
+    if study.test.has_margin:
+        test = replace(test, name=_BRUNNER_MUNZEL)
+    name = test.name.title if study.test.has_margin else headings.title(test)
+    title = f"{name} of {study.test.tested(probe)}"
     is_one_sided = study.is_one_sided
     settings = {**_test_settings(study, test), **_settings(study)}
     level = f"{study.test.alpha:g}"
@@ -95,6 +103,8 @@ def protocol_of(planned: Planned, answer: Answer) -> Protocol:
 def _procedure(study: Study) -> Procedure:
     probe = study.probe
     alpha = study.test.alpha
+    if isinstance(probe, Pairwise):
+        return replace(of_estimates.of_pairwise(probe), cautions=())
     if isinstance(study.test, MannWhitney | Homogeneity):
         return of_tests.of_homogeneity(probe, alpha)
     if isinstance(probe.call, TrendCall):
@@ -105,9 +115,11 @@ def _procedure(study: Study) -> Procedure:
 def _test_settings(study: Study, procedure: Procedure) -> dict[str, str]:
     if not isinstance(study.test, MannWhitney):
         return headings.facts(procedure)
+    earlier, later = study.probe.call.fit.design.factors[0].levels
+    if isinstance(procedure.task, Comparison):
+        return {"Aim": margins.aim_of_plan(procedure.task, study.test.sign, later, earlier)}
     if not study.test.sign:
         return {}
-    earlier, later = study.probe.call.fit.design.factors[0].levels
     side = "higher" if study.test.sign > 0 else "lower"
     return {"Alternative": f"{later} is {side} than {earlier}"}
 
@@ -121,7 +133,7 @@ def _settings(study: Study) -> dict[str, str]:
         options.append(f"inference={study.inference!r}")
     if study.missing != "available":
         options.append(f"missing={study.missing!r}")
-    if not study.test.has_sides or isinstance(study.test, MannWhitney):
+    if not study.test.has_sides or type(study.test) is MannWhitney:
         for name, value in study.test.options.items():
             options.append(f"{name}={' '.join(repr(value).split())}")
     return {"Options": ", ".join(options)} if options else {}

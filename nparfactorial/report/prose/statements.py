@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...errors import in_prose, listing
+from ...errors import count_of, in_prose, listing
 from ...inference.outcomes import Verdict
 from ...numerics.tails import hotelling_as_f
-from ..tables import by_other_labels, format_raw, label_text
-from . import headings
+from ..tables import by_other_labels, format_count, format_raw, label_text
+from . import headings, margins, sizes
 from .procedure import Comparison, Direction, Procedure, Shift
 from .styles import Style
 
@@ -19,7 +19,9 @@ def sentence(procedure: Procedure, clauses: str) -> str:
     opening = headings.title(procedure)
     task = procedure.task
     distribution = procedure.distribution
-    if procedure.sign and isinstance(task, Comparison):
+    if isinstance(task, Comparison) and task.margins:
+        opening += f", {margins.named_test(task, procedure.sign or 0)}"
+    elif procedure.sign and isinstance(task, Comparison):
         opening += f", {headings.SIDES[procedure.sign]}"
     if distribution and distribution.is_resampled:
         opening += f" ({headings.reference(procedure)})"
@@ -42,13 +44,18 @@ def symbol_of(procedure: Procedure) -> str:
     return distribution.symbol or {"chi-square": "chi2"}.get(distribution.family, "F")
 
 
-def of_rows(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
+def of_rows(
+    procedure: Procedure, table: pd.DataFrame, style: Style, of_size: pd.DataFrame | None = None
+) -> str:
+    """`of_size` has the effect sizes of some of the rows."""
     clauses = []
     for label, row in table.iterrows():
         symbol = symbol_of(procedure)
         dfs = []
         statistic = row["statistic"]
-        if "df_num" in row:
+        if isinstance(procedure.task, Direction):
+            dfs = [row["df"]] if np.isfinite(row.get("df", np.inf)) else []
+        elif "df_num" in row:
             dfs = [row["df_num"], row["df_denom"]]
         elif procedure.is_linear and "df" in row:
             dfs = [row["df"], row["df_denom"]]
@@ -62,6 +69,8 @@ def of_rows(procedure: Procedure, table: pd.DataFrame, style: Style) -> str:
         parts = [style.test(symbol, dfs, statistic), style.pvalue(row["pvalue"])]
         if "pvalue_adj" in row:
             parts.append(style.pvalue(row["pvalue_adj"], "adjusted p"))
+        if of_size is not None and label in of_size.index:
+            parts += sizes.beside_test(of_size.loc[label], style)
         clauses.append(", ".join([label_text(label), *parts]))
     return "; ".join(clauses) + _adjusted_by(procedure)
 
@@ -148,13 +157,21 @@ def figures(procedure: Procedure, row: pd.Series, style: Style, df: float | None
     words = headings.column_words(procedure)
     assert isinstance(task, Comparison)
     shown = row.map(lambda value: style.number(value, task.estimand.is_bounded))
+    if task.estimand.has_units:
+        shown = row.map(format_raw)
     parts = [f"{task.estimand.name} {shown['estimate']}"]
     if "lower" in row:
         parts.append(style.interval(words.interval, shown["lower"], shown["upper"]))
-    if df is not None:
+    parts += [f"{name} = {format_count(row[name])}" for name in ("U", "W") if name in row]
+    if df is not None and "statistic" in row:
         symbol, dfs = ("t", [df]) if np.isfinite(df) else ("z", [])
         parts.append(style.test(symbol, dfs, row["statistic"]))
-    return ", ".join([*parts, style.pvalue(row["pvalue"], words.pvalue)])
+    parts.append(style.pvalue(row["pvalue"], words.pvalue))
+    if "rank_biserial" in row:
+        parts.append(f"rank-biserial r = {style.number(row['rank_biserial'], True)}")
+    if row.get("n_zero"):
+        parts.append(count_of(int(row["n_zero"]), "zero difference"))
+    return ", ".join(parts)
 
 
 def of_comparisons(
@@ -165,13 +182,16 @@ def of_comparisons(
     assert isinstance(task, Comparison)
 
     def listed(rows: pd.DataFrame, df: float | None = None) -> str:
-        each = (f"{label_text(k)} ({figures(procedure, r, style, df)})" for k, r in rows.iterrows())
-        return "; ".join(each)
+        return "; ".join(
+            f"{label_text(label)} ({figures(procedure, row, style, df)})"
+            + margins.conclusion(task, procedure.sign or 0, row["pvalue"], style)
+            for label, row in rows.iterrows()
+        )
 
     stated = _adjusted_by(procedure) if procedure.adjustment.is_two_stage else ""
     if len(table) == 1:
         return listed(table, df[0])
-    if task.kind == "pairs":
+    if task.kind in ("pairs", "units"):
         return listed(table) + stated
     significant = table[table["pvalue"] <= procedure.alpha]
     level = f"{headings.column_words(procedure).level} {style.level()}"

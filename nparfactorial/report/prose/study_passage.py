@@ -44,7 +44,9 @@ def _size(design: Design) -> str:
     return count_of(design.nobs, "independent observation")
 
 
-def on_design(design: Design, is_rank_based: bool, has_model: bool) -> list[str]:
+def on_design(
+    design: Design, is_rank_based: bool, has_model: bool, ranks_covariates: bool
+) -> list[str]:
     endpoints = design.endpoints
     factors = [_factor(design, i) for i in design.all_factors]
     what = in_prose(endpoints.names) if len(endpoints) <= 8 else f"{len(endpoints):,} endpoints"
@@ -62,7 +64,10 @@ def on_design(design: Design, is_rank_based: bool, has_model: bool) -> list[str]
         sentences.append(f"A subset of the data was used ({subset}).")
     if strata := design.strata:
         sentences.append(f"The analysis was stratified by {strata.name} ({strata.size:,} strata).")
-    sentences += _on_covariates(design, has_model)
+    if ranks_covariates:
+        sentences += _on_covariates(design, has_model)
+    elif design.covariates:
+        sentences.append(f"The analysis was adjusted for {in_prose(design.covariates.names)}.")
     if design.has_replicates and not design.changing_covariates:
         sentences.append("A subject's replicates in a cell were treated as dependent.")
     return sentences
@@ -137,10 +142,16 @@ def ranked(ranking: Ranking, fit: Fit, cite: Citations) -> str:
     if ranking.of == "nothing":
         return f"{values} were not ranked, so the test is a parametric one, on the raw values"
     if ranking.of == "differences":
-        return (
-            "for each pair of levels, the sizes of the paired differences were ranked, without "
-            "the zeros and with mid-ranks for ties"
-        )
+        zeros = "without the zeros and with mid-ranks for ties"
+        if ranking.keeps_zeros:
+            source = cite("Pratt, 1959")
+            zeros = f"with mid-ranks for ties; the zeros were left out after ranking{source}"
+        return f"for each pair of levels, the sizes of the paired differences were ranked, {zeros}"
+    if ranking.of == "residuals":
+        where = "within strata" if ranking.inside else "together"
+        if ranking.slice_factors:
+            where += f", separately at each level of {in_prose(ranking.slice_factors)}"
+        return f"the model's residuals were ranked {where}, with mid-ranks for ties"
     if ranking.of == "aligned values":
         sources = cite("Hodges & Lehmann, 1962", "Larock, 2023")
         how = f"centred within strata and then ranked together{sources}"

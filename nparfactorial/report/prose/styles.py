@@ -1,9 +1,11 @@
 """How a sentence writes its statistics: plainly, or as the APA's manual (7th edition) asks."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from ...inference.effect_sizes import EPSILON, PARTIAL_ETA
 from ...options import ReportStyle, check_choice
 from ..tables import format_df, format_number, pvalue_phrase
 
@@ -13,6 +15,10 @@ _LEAST_P = 0.001
 @dataclass(frozen=True)
 class Style:
     alpha: float = 0.05
+    has_effect_sizes: ClassVar[bool] = False  # beside each test
+
+    def symbol(self, name: str) -> str:
+        return name
 
     def pvalue(self, value: float, name: str = "p") -> str:
         return pvalue_phrase(value, name)
@@ -35,6 +41,11 @@ class Style:
 
 class _Apa(Style):
     _SYMBOLS = {"chi2": "χ²", "chibar2": "χ̄²", "T2": "T²"}
+    _SYMBOLS |= {EPSILON: "ε²", PARTIAL_ETA: "partial η²"}
+    has_effect_sizes = True
+
+    def symbol(self, name: str) -> str:
+        return self._SYMBOLS.get(name, name)
 
     def pvalue(self, value: float, name: str = "p") -> str:
         if np.isnan(value):
@@ -55,7 +66,7 @@ class _Apa(Style):
     def test(self, symbol: str, dfs: list[float], value: float) -> str:
         degrees = f"({', '.join(map(format_df, dfs))})".replace("inf", "∞") if dfs else ""
         shown = f"{value:z.2f}" if np.isfinite(value) else self.number(value)
-        return f"{self._SYMBOLS.get(symbol, symbol)}{degrees} = {shown}"
+        return f"{self.symbol(symbol)}{degrees} = {shown}"
 
     def interval(self, name: str, lower: str, upper: str) -> str:
         return f"{name} CI [{lower}, {upper}]".replace("inf", "∞")

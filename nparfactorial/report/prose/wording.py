@@ -8,6 +8,7 @@ from ... import findings
 from ...errors import Log, count_of, counted_listing, listing
 from ...labels.column_names import as_typed
 from ..tables import confidence, label_text, pvalue_phrase
+from .amount_wording import of_amounts
 from .model_wording import of_model
 
 _CAUTIONS = (
@@ -44,6 +45,10 @@ _CAUTIONS = (
     findings.UnclearPilot,
     findings.NotEstimable,
     findings.CurvedCovariate,
+    findings.WithoutLimit,
+    findings.UnfittedSlice,
+    findings.MarginsTooNarrow,
+    findings.NoEffectSize,
 )
 _WITHOUT_FIGURES = {
     findings.UnequalCells: "The cells differ much in size, and these effects depend on those "
@@ -398,7 +403,8 @@ def _sentence(finding: findings.Finding) -> str:
                 cause = "the groups do not overlap, so their variance under H0F stands in"
             named = listing(map(label_text, comparisons))
             return f"For the comparisons {named} {cause}. Pass inference='auto' to do without it."
-    return of_model(finding) or _of_plan(finding) or _WITHOUT_FIGURES[type(finding)]
+    further = of_model(finding) or of_amounts(finding) or _of_plan(finding)
+    return further or _WITHOUT_FIGURES[type(finding)]
 
 
 def _of_plan(finding: findings.Finding) -> str | None:

@@ -1,6 +1,7 @@
 """The results, as users hold them. Their classes can be imported from here, for annotations."""
 
-from .comparisons import NamedTests, PairwiseEffects, PosthocTests
+from .comparisons import LevelDifferences, NamedTests, PairwiseEffects, PosthocTests
+from .effect_sizes import EffectSizeTable
 from .methods_paragraph import MethodsParagraph
 from .power import PowerAnalysis
 from .shift import ShiftEstimate
@@ -16,8 +17,10 @@ from .tests import (
 
 __all__ = [
     "ClosedTest",
+    "EffectSizeTable",
     "EndpointTests",
     "HomogeneityTest",
+    "LevelDifferences",
     "MethodsParagraph",
     "MultivariateTests",
     "NamedTests",

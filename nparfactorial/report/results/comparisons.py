@@ -1,4 +1,4 @@
-"""The results of posthoc() and pairwise(), as users hold them."""
+"""The results of posthoc(), pairwise() and differences(), as users hold them."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ from ...design.contrasts import find_factors
 from ...design.structure import Term
 from ...errors import DesignError
 from ...estimation.fit import Fit
-from ...inference.outcomes import Comparisons, LevelTests, NamedOutcome, Pairwise
+from ...inference.outcomes import Comparisons, Differences, LevelTests, NamedOutcome, Pairwise
 from ..formats.render import Section
 from ..plots import results as plots
 from ..prose import of_estimates, statements
@@ -79,7 +79,8 @@ class NamedTests(LevelResult):
     """The result of ``posthoc(method=...)``: ``estimate, statistic, pvalue_raw, pvalue``.
 
     The statistic is z, or t for Conover's test. Tables of the studentised range list it times
-    the root of 2.
+    the root of 2. Mann-Whitney tests also have ``U`` and ``rank_biserial``, and signed-rank tests
+    ``W``, ``n_zero`` and ``rank_biserial``. U and W grow with the level that is named first.
 
     Attributes
     ----------
@@ -129,6 +130,28 @@ class PairwiseEffects(LevelResult):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """A forest plot. Odds and ratios have a logarithmic axis, and an open end an arrow."""
+        return plots.forest(self.table, self._procedure, ax)
+
+
+class LevelDifferences(LevelResult):
+    """The result of ``differences``: ``estimate, lower, upper, pvalue``, all simultaneous.
+
+    Attributes
+    ----------
+    letters : Series or None
+        For two-sided all-pairs comparisons: levels that share a letter do not differ. A level
+        whose comparisons lack a p-value has none.
+    df : Series
+        Of each comparison's own variance, by the design.
+    alpha : float
+    """
+
+    def __init__(self, outcome: Differences) -> None:
+        super().__init__(outcome, of_estimates.of_units(outcome))
+        self.df = pd.Series(outcome.df, self.table.index, name="df", copy=True)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """A forest plot, with any margins. Ratios have a logarithmic axis."""
         return plots.forest(self.table, self._procedure, ax)
 
 

@@ -62,7 +62,8 @@ def _sentences(fit: Fit, procedures: list[Procedure], cite: Citations) -> list[s
     rankings = Counter(procedure.ranking for procedure in procedures if procedure.ranking)
     has_model = any(procedure.uses_effects for procedure in procedures)
     is_rank_based = bool(rankings) and all(ranking.of != "nothing" for ranking in rankings)
-    sentences = study_passage.on_design(fit.design, is_rank_based, has_model)
+    is_in_units = bool(rankings) and all(ranking.of == "residuals" for ranking in rankings)
+    sentences = study_passage.on_design(fit.design, is_rank_based, has_model, not is_in_units)
     ranked = [ranking for ranking, _ in rankings.most_common() if ranking.of != "nothing"]
     usual = ranked[0] if ranked else None
     if usual:

@@ -17,11 +17,12 @@ from ..formats.printable import Reported
 from ..formats.render import Section
 from ..plots import many_endpoints
 from ..plots import results as plots
-from ..prose import headings, of_tests, statements
+from ..prose import headings, of_tests, sizes, statements
 from ..prose.procedure import Homogeneity, Procedure
 from ..prose.styles import Style, style_named
 from ..prose.wording import word
 from ..tables import frame, one_or_all, strongest
+from .effect_sizes import LazySizes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +47,8 @@ class Result(Reported):
     notes : list of str
         What was left out or adjusted, and every warning.
     """
+
+    _sizes = LazySizes()  # for its APA sentence
 
     def __init__(self, outcome: Outcome, procedure: Procedure) -> None:
         self.table = frame(outcome.rows)
@@ -78,7 +81,10 @@ class Result(Reported):
         return [Section(self._title, facts, self.table, self.notes, excerpt=excerpt)]
 
     def report(self, style: ReportStyle = "plain") -> str:
-        """One sentence for the results section of a paper; ``"apa"`` writes "p < .001"."""
+        """One sentence for the results section of a paper.
+
+        ``"apa"`` writes "p < .001", and gives the test of a term its effect size.
+        """
         return statements.sentence(
             self._procedure, self._clauses(style_named(style, self._procedure.alpha))
         )
@@ -89,7 +95,7 @@ class Result(Reported):
         return self._listed(style)
 
     def _listed(self, style: Style) -> str:
-        return statements.of_rows(self._procedure, self.table, style)
+        return statements.of_rows(self._procedure, self.table, style, self._sizes.table_for(style))
 
 
 class _RowTests(Result):
@@ -120,7 +126,7 @@ class TermTests(_RowTests):
 
 
 class EndpointTests(_RowTests):
-    """The result of ``trend_test`` and ``homogeneity_test`` with ``by_endpoint=True``.
+    """The result of ``trend_test`` and ``homogeneity_test`` with ``by_endpoint=True`` or ``by=``.
 
     Attributes
     ----------
@@ -131,7 +137,7 @@ class EndpointTests(_RowTests):
 
     def __init__(self, outcome: Outcome, alpha: float = 0.05) -> None:
         if isinstance(outcome.call, TrendCall):
-            super().__init__(outcome, of_tests.of_direction(outcome, 1, None, alpha))
+            super().__init__(outcome, of_tests.of_each_direction(outcome, alpha))
             self.method = outcome.call.method.name
         else:
             super().__init__(outcome, of_tests.of_homogeneity(outcome, alpha))
@@ -186,6 +192,11 @@ class HomogeneityTest(_SingleTest):
     def __init__(self, outcome: SingleOutcome, alpha: float = 0.05) -> None:
         super().__init__(outcome, of_tests.of_homogeneity(outcome, alpha))
         self.method = _classical_name(self._procedure)
+
+    def _clauses(self, style: Style) -> str:
+        table = self._sizes.table_for(style)
+        size = [] if table is None else sizes.beside_test(table.iloc[0], style)
+        return ", ".join([super()._clauses(style), *size])
 
 
 class TrendTest(_SingleTest):

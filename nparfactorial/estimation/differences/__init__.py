@@ -1,0 +1,1 @@
+"""Jaeckel's rank regression, in the endpoint's units."""

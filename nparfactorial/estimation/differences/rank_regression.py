@@ -1,0 +1,81 @@
+"""The model y = X beta + error of one endpoint in one slice, fitted by ranks."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ... import thresholds
+from ...numerics.arrays import Floats, Ints
+from ..choice import Choice
+from ..estimator import Estimator
+from ..fit import Fit
+from ..linear.regression import Regression
+from ..ranking import tie_codes
+from .amounts import Amounts
+from .jaeckel import least_dispersion, spread_of
+
+_PRECISION = 1e-10  # of the residuals, as a share of the values' spread
+
+
+def with_own_units(fit: Fit) -> Fit:
+    """The formula's linear model, in which a covariate enters by its values, if it has units."""
+    covariates = fit.design.covariates
+    has_units = covariates.metric & (abs(covariates.values) < 1e150).all(axis=1)
+    codings = tuple(
+        coding._replace(kind="slope") if coding.kind == "ranks" and is_amount else coding
+        for coding, is_amount in zip(fit.design.codings, has_units, strict=True)
+    )
+    return fit.as_linear(Choice("linear"), codings)
+
+
+class RankRegression:
+    """Arrays have a row for each table of the amounts, and the regression's own order of rows."""
+
+    def __init__(self, fit: Fit, regression: Regression, amounts: Amounts) -> None:
+        self._fit = fit
+        self.regression = regression
+        self.amounts = amounts
+        units = regression.units
+        basis = regression.least_squares.basis
+        values = amounts.values[:, units.rows]
+        nearest = amounts.nearest[:, units.rows]
+        self.leeway = nearest - values
+        distinct, table = _distinct_tables(values)
+        fitted = np.array([least_dispersion(basis, each, units.stratum) for each in distinct])
+        self._coefficients = fitted[table]
+        self.residuals = values - np.median(nearest) - self._coefficients @ basis.T
+        self.precision = _PRECISION * spread_of(nearest[0])
+        self._slack = self.precision + thresholds.TIE_TOLERANCE * abs(values)
+
+    def estimate(self, loadings: Floats) -> float:
+        """Of a contrast, averaged over the tables."""
+        return float((self._coefficients @ loadings).mean())
+
+    def without(self, loadings: Floats) -> tuple[Floats, Floats]:
+        """The residuals if a contrast were 0, and the column by which they fall as it rises.
+
+        With the contrast's weights B on the rows, that column is B' / BB'. It moves no estimate
+        that is uncorrelated with this one.
+        """
+        column = self.regression.least_squares.basis @ loadings / (loadings @ loadings)
+        return self.residuals + np.outer(self._coefficients @ loadings, column), column
+
+    @cached_property
+    def spread(self) -> float:
+        return max(spread_of(self.residuals[0]), 1000 * self.precision)
+
+    def codes_of(self, residuals: Floats) -> Ints:
+        return tie_codes(residuals, self._slack)[0]
+
+    def model_of(self, codes: Ints) -> Estimator:
+        """The linear model for the ranks of some residuals."""
+        of_all_rows = np.zeros((len(codes), self.regression.design.nobs), np.intp)
+        of_all_rows[:, self.regression.units.rows] = codes
+        return self._fit.linear_model_of(self.regression, of_all_rows)
+
+
+def _distinct_tables(values: Floats) -> tuple[Floats, Ints]:
+    """A visit without gaps is the same in all of them."""
+    if (values == values[0]).all():
+        return values[:1], np.zeros(len(values), np.intp)
+    return values, np.arange(len(values))

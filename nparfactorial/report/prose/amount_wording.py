@@ -1,0 +1,60 @@
+"""The sentences on differences in the endpoint's units, margins, effect sizes and contrasts."""
+
+from collections.abc import Sequence
+
+from ... import findings
+from ...errors import count_of, counted_listing, listing
+from ...labels.column_names import as_typed
+from ...options import Label
+from ..tables import label_text
+
+
+def _named(labels: Sequence[Label]) -> str:
+    return counted_listing(list(map(label_text, labels)), 4)
+
+
+def of_amounts(finding: findings.Finding) -> str | None:
+    match finding:
+        case findings.WithoutLimit(comparisons, alpha):
+            return (
+                f"The values are too few to set a limit for {_named(comparisons)}: however large "
+                f"the difference, it would not be significant at {alpha:g}. So this is no evidence "
+                "against an effect. A larger alpha=, or fewer comparisons, may give limits."
+            )
+        case findings.LimitAtNull():
+            return (
+                "Tied values put a limit exactly at the value that is tested. The test rejects "
+                "that value, but not one just beside it."
+            )
+        case findings.UnfittedSlice(comparisons, refusal):
+            return f"The result is NaN for {_named(comparisons)}. {refusal}"
+        case findings.MarginsTooNarrow(comparisons):
+            return (
+                f"The interval of {_named(comparisons)} is wider than the margins are apart, so "
+                "these data are too few or too variable to show equivalence. That is no evidence "
+                "of a difference."
+            )
+        case findings.PolynomialScores(factor, levels, scores, are_default):
+            start = f"The polynomials take the levels {listing(levels, 12)} of {factor!r}"
+            if are_default:
+                return (
+                    f"{start} as equally spaced. For the levels' own distances, write "
+                    f"trend({as_typed(factor)}, scores='values')."
+                )
+            return f"{start} at the scores {listing((f'{s:g}' for s in scores), 12, quote=False)}."
+        case findings.LackingCells(count):
+            return f"Left out {count_of(count, 'comparison')} for which a cell has no data."
+        case findings.OrdinaryRanksUsed(option):
+            return f"Effect sizes are defined on ordinary ranks, so {option} does not change them."
+        case findings.UnevenEffectSize(tests):
+            return (
+                f"The test of {_named(tests)} rests on few of the subjects, as in very unequal "
+                "groups. Its partial eta squared takes that test's degrees of freedom, and so is "
+                "larger than a ratio of sums of squares would be."
+            )
+        case findings.NoEffectSize(tests):
+            return (
+                f"There is no effect size with an interval for {_named(tests)}: the term cannot be "
+                "estimated, or the ranks have no variation left beside it. ats() says which."
+            )
+    return None
