@@ -722,7 +722,7 @@ class RankResults(FittedModel):
         >>> import nparfactorial as npf
         >>> res = npf.rank_model("SDH ~ dose", npf.datasets.load("rat_enzymes")).fit()
         >>> res.differences("dose", "dunnett").table["estimate"].round(1).to_dict()
-        {'1500 - 0': 0.0}
+        {'1500 - 0': 0.0, '5000 - 0': 0.5, '15000 - 0': 4.0}
         """
         options = ComparisonOptions(
             term, contrasts, control, by, alternative, alpha, null=null, ratio=ratio
@@ -762,7 +762,7 @@ class RankResults(FittedModel):
         >>> import nparfactorial as npf
         >>> res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
         >>> res.effect_sizes().report(style="apa")
-        'x'
+        'Effect sizes: treatment, ε² = .38, 95% CI [.14, .54].'
         """
         return _warned(EffectSizeTable(effect_sizes_of(self._fit, alpha)))
 

@@ -3,6 +3,7 @@
 STUDIES=2000 tries that many designs in place of the usual few.
 """
 
+import ast
 import os
 import re
 import warnings
@@ -50,6 +51,9 @@ def monte_carlo_error(result, call, pvalues):
 def changed_pvalues(call, first, second):
     if (first is None) != (second is None):
         return "only one is refused"
+    if first and "effect_sizes" in call:
+        one, other = (own.table[["estimate", "lower", "upper"]] for own in (first, second))
+        return None if np.allclose(one, other, atol=1e-6, equal_nan=True) else f"{one} and {other}"
     for column in ("pvalue", "pvalue_adj", "pvalue_raw") if first else ():
         if column in first.table:
             one, other = (np.sort(own.table[column].to_numpy(float)) for own in (first, second))
@@ -76,9 +80,15 @@ def contradiction(call, found):
     if "pvalue" not in table or "holm" in call:  # whose intervals each hold by themselves
         return None
     null = next((value for name, value in NULL_VALUES.items() if name in call), 0)
+    if margin := re.search(r"null=(\(.*?\)|[\d.]+)", call):
+        null = ast.literal_eval(margin[1])
     pvalue = table["pvalue"].to_numpy(float)
-    holds_null = (lower < null - 1e-9) & (null + 1e-9 < upper)
-    excludes_null = (lower > null + 1e-9) | (upper < null - 1e-9)
+    if isinstance(null, tuple):  # the null hypothesis is all that lies outside
+        holds_null = (lower < null[0] - 1e-9) | (null[1] + 1e-9 < upper)
+        excludes_null = (lower > null[0] + 1e-9) & (upper < null[1] - 1e-9)
+    else:
+        holds_null = (lower < null - 1e-9) & (null + 1e-9 < upper)
+        excludes_null = (lower > null + 1e-9) | (upper < null - 1e-9)
     if ((pvalue < 0.0499) & holds_null | (pvalue > 0.0501) & excludes_null).any():
         # A default shift has the published interval and the published test, which can differ.
         is_told = "contradict" in found.warned
@@ -110,7 +120,7 @@ def untrue_words(call, found, res):
         return f"the text has {slip[0]!r}: {text}"
     if re.search("'(less|greater)'", call) and "one-sided" not in sentence:
         return f"the side is hidden: {sentence}"
-    if sentence and len(found.table) == 1 and "shift" not in call and "misal" not in call:
+    if sentence and len(found.table) == 1 and not re.search("shift|misal|effect_sizes", call):
         return None if re.search(r"\bp ([=<>]|not)|no p-value", sentence) else f"no p: {sentence}"
     return None
 

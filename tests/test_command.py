@@ -259,3 +259,50 @@ def test_the_linear_model_can_be_asked_for_and_ruled_out(run):
     roof[(roof["area"] != "D0") | (roof["year"] > 1993)].to_csv("roof.csv", index=False)
     code, _, err = run(f"{line} roof.csv --estimator cells")
     assert code and "--estimator linear" in err
+
+
+def test_differences_margins_and_effect_sizes(run):
+    code, out, _ = run(
+        "'SDH ~ dose' --example rat_enzymes --differences dose --contrasts dunnett --ratio "
+        "--null 0.5,2 --effect-sizes --forest forest.png --methods --format json"
+    )
+    titles = [section["title"] for section in json.loads(out)["sections"]]
+    assert code == 0
+    assert {"Effect sizes", "Ratios by dose: each level against the control"} <= set(titles)
+    assert "at most 0.5 or at least 2" in out
+    assert Path("forest.png").stat().st_size > 1000
+
+
+@pytest.mark.parametrize(
+    ("flags", "shown"),
+    [
+        ("--by area --adjust holm", "at this level of area"),
+        ("--posthoc area:year --contrasts interaction", "(D2 - D0):(1996 - 1993)"),
+        ("--posthoc year --contrasts poly", "quadratic"),
+        ("--posthoc year --by area --method signed-rank --zeros pratt", "Pratt's rule"),
+        ("--pairwise area --null 0.3,0.7", "tests of equivalence"),
+    ],
+)
+def test_following_up(run, flags, shown):
+    code, out, _ = run(f"'vitality ~ area * trend(year)' --example roof --subject tree {flags}")
+    assert code == 0
+    assert shown in " ".join(out.split())
+
+
+def test_a_plan_with_a_margin(run):
+    code, out, _ = run(
+        "'SDH ~ dose' --example rat_enzymes --subset 'dose < 2000' --power 0.8 --null 0.2 "
+        "--alternative increasing"
+    )
+    assert code == 0
+    assert "non-inferiority" in out
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--ratio", "--null 1", "--zeros pratt", "--forest f.png", "--differences dose --adjust holm"],
+)
+def test_flags_that_would_be_ignored(run, flags):
+    code, _, err = run(f"'SDH ~ dose' --example rat_enzymes {flags}")
+    assert code == 2
+    assert " needs " in err

@@ -128,7 +128,8 @@ def test_public_members():
     res = npf.rank_model("SDH ~ dose", npf.datasets.load("rat_enzymes")).fit()
     expected = {
         res.model: "endog_names exog_names fit formula from_formula",
-        res: "ats bias bse closed_test conf_int cov_params describe effects homogeneity_test "
+        res: "ats bias bse closed_test conf_int cov_params describe differences effect_sizes "
+        "effects homogeneity_test "
         "methods misalignment model mv_test n_subjects nobs pairwise params plot posthoc predict "
         "pvalues "
         "ranks shift summary t_test t_test_pairwise trend_test tvalues wald wald_test "

@@ -105,7 +105,7 @@ def _in_slices(
     if set(at.held) & set(slices[0].held):
         raise DesignError("by= and at= name the same factor. Leave it out of one of them.")
     cells = np.arange(fit.design.n_cells)
-    slices = [part for part in slices if np.isin(part.cells, cells[at.cells]).any()]
+    slices = [part for part in slices if np.isin(cells[part.cells], cells[at.cells]).any()]
     held = ({**(options.at or {}), **dict(zip(names, part.label, strict=True))} for part in slices)
     outcomes = [test(fit, replace(options, at=levels), inference_options) for levels in held]
     whole.findings.extend(merged(found for each in outcomes for found in each.call.findings))

@@ -88,7 +88,7 @@ def effect_sizes(call: Call[float]) -> EffectSizes:
         call.findings.append(NoEffectSize(lacking))
     table = {
         "measure": measures.ravel(),
-        "estimate": whole.estimate,
+        "estimate": np.asarray(whole.estimate),
         "lower": lower,
         "upper": upper,
     }
@@ -203,11 +203,11 @@ def _share_of(estimate: Estimate, df: DesignDf) -> _Share:
 
 def _pooled(estimate: Estimate, df: DesignDf) -> _Share:
     """The mean of the imputed tables' shares. Imputing takes from the F, and so from its scale."""
-    each = _share_of(estimate, df)
+    mean = _Share._make(float(np.mean(figure)) for figure in _share_of(estimate, df))
     rules = RubinsRules(estimate.values)
     within = estimate.covariance.mean(axis=0)
     total = rules.covariance(within)
     statistic = anova_form(estimate.values.mean(axis=0), total)
-    df_denom = rules.df(rules.added_variances.sum(), traces(total), np.mean(each.df_denom))
-    scale = np.mean(each.scale) * divide(traces(within), traces(total))
-    return _Share(np.mean(each.estimate), statistic, np.mean(each.df_num), df_denom, scale)
+    df_denom = rules.df(rules.added_variances.sum(), traces(total), mean.df_denom)
+    scale = mean.scale * divide(traces(within), traces(total))
+    return mean._replace(statistic=statistic, df_denom=df_denom, scale=scale)

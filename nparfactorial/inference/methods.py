@@ -178,6 +178,7 @@ SHIFT = _estimate(
     wider="differences",
     sources="Hodges & Lehmann, 1963",
 )
+# No test, and so not among those that a refusal or the manual's table names.
 EFFECT_SIZES = _estimate(
     "effect_sizes",
     "Effect sizes",
@@ -193,7 +194,7 @@ MISALIGNMENT = _estimate(
     sources="Larock, 2023",
 )
 _OTHERS: list[Method] = [ATS, WALD, HOMOGENEITY, MULTIVARIATE, T_TEST, POSTHOC, PAIRWISE]
-_OTHERS += [DIFFERENCES, SHIFT, MISALIGNMENT, EFFECT_SIZES]
+_OTHERS += [DIFFERENCES, SHIFT, MISALIGNMENT]
 
 _CLASSICAL = (NO_COVARIATES, ORDINARY_RANKS, UNPOOLED_STRATA)
 _named = partial(Named, function=named_tests, needs=_CLASSICAL)

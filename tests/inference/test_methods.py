@@ -38,10 +38,9 @@ def call(res, name, **given):
     factor = res.params.index.names[0]
     if name in named_methods():
         return res.posthoc(factor, method=name, **given)
-    needed = {"t_test": ([-1, 1], factor), "posthoc": (factor,), "pairwise": (factor,)}.get(
-        name, ()
-    )
-    return getattr(res, name)(*needed, **given)
+    needed = dict.fromkeys(("posthoc", "pairwise", "differences"), (factor,))
+    needed["t_test"] = ([-1, 1], factor)
+    return getattr(res, name)(*needed.get(name, ()), **given)
 
 
 def test_the_type_of_names_lists_the_table():

@@ -88,7 +88,7 @@ def _descent(
     residuals = values - columns @ coefficients
     scores = scores_of(residuals)
     gradient = -scores @ columns
-    inverse_hessian = 4 * spread_of(residuals) * np.eye(len(coefficients))
+    inverse_hessian: Floats = 4 * spread_of(residuals) * np.eye(len(coefficients))
     for _ in range(200 + 100 * len(coefficients)):
         direction = -inverse_hessian @ gradient
         moved = columns @ direction

@@ -98,7 +98,7 @@ class SmallSamplePairPivot(PairPivot):
             bounds = self.bounds(middle, sign)
             if (side == -sign).any():  # its open end, which gives a p-value over 1/2
                 bounds = np.where(side == sign, bounds, PairPivot.bounds(self, middle, 0))
-            limit = np.where(side > 0, *bounds)
+            limit = np.where(side > 0, bounds[0], bounds[1])
             rejects = side * (limit - null) > 0
             low = np.where(rejects, middle, low)
             high = np.where(rejects, high, middle)

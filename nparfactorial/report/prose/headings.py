@@ -87,8 +87,8 @@ def hypothesis(procedure: Procedure) -> str:
         return f"H0F: all levels of {null.terms[0]} have the same distribution{where[null.inside]}"
     if isinstance(task, Direction):
         at = ", ".join(f"{factor}={level}" for factor, level in null.at)
-        where = f" at {at}" * bool(at) + f" at this level of {in_prose(null.by)}" * bool(null.by)
-        return f"{null.null}: {null.terms[0]} has no effect{where}"
+        held = f" at {at}" * bool(at) + f" at this level of {in_prose(null.by)}" * bool(null.by)
+        return f"{null.null}: {null.terms[0]} has no effect{held}"
     claim = "the term has no effect" if null.terms else "the contrast is zero"
     if procedure.closing:
         claim = f"{null.terms[0]} has no effect"

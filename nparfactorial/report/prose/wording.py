@@ -403,8 +403,8 @@ def _sentence(finding: findings.Finding) -> str:
                 cause = "the groups do not overlap, so their variance under H0F stands in"
             named = listing(map(label_text, comparisons))
             return f"For the comparisons {named} {cause}. Pass inference='auto' to do without it."
-    further = of_model(finding) or of_amounts(finding) or _of_plan(finding)
-    return further or _WITHOUT_FIGURES[type(finding)]
+    elsewhere = of_model(finding) or of_amounts(finding) or _of_plan(finding)
+    return elsewhere or _WITHOUT_FIGURES[type(finding)]
 
 
 def _of_plan(finding: findings.Finding) -> str | None:
