@@ -206,6 +206,11 @@ class NoEffectSize(Finding):
 class LimitAtNull(Finding): ...
 
 
+class PinnedByTies(Finding):
+    comparisons: Sequence[Label]
+    term: str
+
+
 class WithoutLimit(Finding):
     comparisons: Sequence[Label]
     alpha: float

@@ -159,6 +159,11 @@ SUBJECTS_FOR_OWN_COVARIANCE = 10
 SCREENED_ENDPOINTS = 36
 # So few endpoints of a screen get the very draws, and the exact shortcuts, of a fit of their own.
 ENDPOINTS_DRAWN_ALONE = 16
+# So many times the median residual is about two standard deviations of normal errors. Beyond it, a
+# residual counts no further in aligning the other terms for the test of a difference.
+OUTLYING_RESIDUAL = 3
+# On tied values, an interval with less than this share of a mean's width shows only their steps.
+PINNED_WIDTH = 1 / 3
 # A partial eta squared is noted as larger than the classical one if its test has less than this
 # share of the degrees of freedom that a pooled variance would have.
 UNEVEN_DF_SHARE = 0.5

@@ -59,7 +59,7 @@ def test_the_sentence_names_one_side_and_not_two(method):
 @pytest.mark.parametrize("method", [None, "dunn", "conover", "mann-whitney"])
 def test_a_lone_comparison_has_its_statistic_and_pvalue(method):
     test = fit("y ~ s").posthoc("s", method=method)
-    statistic, pvalue = re.search(r"= (-?\d\S+), p = (\S+)\)", test.report()).groups()
+    statistic, pvalue = re.search(r"= (-?\d\S+), p = (\S+)[,)]", test.report()).groups()
     assert float(statistic) == pytest.approx(test.table["statistic"].item(), abs=0.001)
     assert float(pvalue) == pytest.approx(test.pvalue, rel=0.05)
 

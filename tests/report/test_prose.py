@@ -100,8 +100,14 @@ def test_apa_pvalues(value, text):
 
 
 def test_apa_sentences():
-    assert RES.ats("year").report("apa") == "ANOVA-type test: year, F(2.73, ∞) = 21.39, p < .001."
-    assert RES.wald("area").report(style="APA") == "Wald-type test: area, χ²(2) = 4.51, p = .105."
+    assert RES.ats("year").report("apa") == (
+        "ANOVA-type test: year, F(2.73, ∞) = 21.39, p < .001, partial η² = .24, 95% CI [.14, .33]."
+    )
+    assert (
+        RES.wald("area")
+        .report(style="APA")
+        .startswith("Wald-type test: area, χ²(2) = 4.51, p = .105,")
+    )
     panic = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
     pairs = panic.pairwise("treatment", "dunnett", control="placebo").report("apa")
     assert "(Mann-Whitney effect .29, 95% simultaneous CI [.12, .54], adjusted p = .109)" in pairs

@@ -21,6 +21,12 @@ NOTES = {
     found.RankedCovariates(): "each number by its ranks",
     found.UnequalCells(): "effect='unweighted'",
     found.LimitAtZero(): "exactly at 0",
+    found.LimitAtNull(): "exactly at the value that is tested",
+    found.PolynomialScores("dose", (0, 5), (1, 2), True): "trend(dose, scores='values')",
+    found.PolynomialScores("dose", (0, 5), (0, 5), False): "at the scores 0, 5",
+    found.LackingCells(1): "1 comparison for which",
+    found.OrdinaryRanksUsed("effect='unweighted'"): "does not change them",
+    found.UnevenEffectSize((("arm",),)): "'arm' rests on few",
     found.BinaryEndpoint("arm"): "pairwise('arm', measure='net-benefit') gives the risk difference",
     found.NoisyCombination(): "more between seeds",
     found.ZeroStandardError(): "understates",
@@ -104,6 +110,11 @@ CAUTIONS = {
     found.UndefinedRuns(3, 0.5, ValueError("Why."), matters=True): "refused: Why.",
     found.RandomNumbers(("dose",), matters=True): "trend(dose, scores='values')",
     found.UnclearPilot(0.3): "(p = 0.3000)",
+    found.WithoutLimit((("b - a",),), 0.05): "no evidence against an effect",
+    found.PinnedByTies((("b - a",),), "arm"): "Use pairwise('arm')",
+    found.UnfittedSlice(((4, "b - a"),), ValueError("Why.")): "'4 b - a'. Why.",
+    found.MarginsTooNarrow((("b - a",),)): "no evidence of a difference",
+    found.NoEffectSize((("arm",),)): "ats() says which",
 }
 
 

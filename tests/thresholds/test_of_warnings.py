@@ -98,7 +98,7 @@ def test_an_interval_is_overreached_by_half_its_length(further, crosses):
 
 @either_side("factor", 1.11, 1.09)
 def test_a_pairs_standard_error_is_a_tenth_larger(factor, crosses, monkeypatch):
-    def widened(call, wanted, pairs, rows):
+    def widened(call, wanted, pairs, rows, sign):
         return PairPivot(pairs._replace(variance=factor**2 * pairs.variance), "logit")
 
     monkeypatch.setattr(pair_family, "small_sample_form", widened)

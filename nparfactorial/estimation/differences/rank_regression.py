@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import thresholds
-from ...numerics.arrays import Floats, Ints
+from ...numerics.arrays import Floats, Ints, starts_of
 from ..choice import Choice
 from ..estimator import Estimator
 from ..fit import Fit
@@ -43,7 +43,8 @@ class RankRegression:
         distinct, table = _distinct_tables(values)
         fitted = np.array([least_dispersion(basis, each, units.stratum) for each in distinct])
         self._coefficients = fitted[table]
-        self.residuals = values - np.median(nearest) - self._coefficients @ basis.T
+        residuals = values - np.median(nearest) - self._coefficients @ basis.T
+        self.residuals = residuals - _medians(residuals, units.stratum)[:, units.stratum]
         self.precision = _PRECISION * spread_of(nearest[0])
         self._slack = self.precision + thresholds.TIE_TOLERANCE * abs(values)
 
@@ -55,14 +56,37 @@ class RankRegression:
         """The residuals if a contrast were 0, and the column by which they fall as it rises.
 
         With the contrast's weights B on the rows, that column is B' / BB'. It moves no estimate
-        that is uncorrelated with this one.
+        that is uncorrelated with this one. Those others take one step towards least squares: by
+        ranks they make many residuals equal, which in small studies hides a part of the error.
         """
-        column = self.regression.least_squares.basis @ loadings / (loadings @ loadings)
-        return self.residuals + np.outer(self._coefficients @ loadings, column), column
+        basis = self.regression.least_squares.basis
+        along = loadings / (loadings @ loadings)
+        steps = self._step - np.outer(self._step @ loadings, along)
+        change = np.outer(self._coefficients @ loadings, along) - steps
+        return self.residuals + change @ basis.T, basis @ along
+
+    @cached_property
+    def winsorised(self) -> Floats:
+        """The residuals, with outliers drawn in (Huber 1964)."""
+        reach = thresholds.OUTLYING_RESIDUAL * self.spread
+        return self.residuals.clip(-reach, reach)
+
+    @cached_property
+    def _step(self) -> Floats:
+        return self.winsorised @ self.regression.least_squares.basis
+
+    @cached_property
+    def is_coarse(self) -> bool:
+        """Whether most values are tied with another."""
+        values = self.amounts.values[0, self.regression.units.rows]
+        return 2 * len(np.unique(values)) <= len(values)
 
     @cached_property
     def spread(self) -> float:
-        return max(spread_of(self.residuals[0]), 1000 * self.precision)
+        """The median size of the residuals that are not 0."""
+        sizes = abs(self.residuals)
+        sizes = sizes[sizes > 100 * self.precision]
+        return float(np.median(sizes)) if len(sizes) else 1000 * self.precision
 
     def codes_of(self, residuals: Floats) -> Ints:
         return tie_codes(residuals, self._slack)[0]
@@ -72,6 +96,14 @@ class RankRegression:
         of_all_rows = np.zeros((len(codes), self.regression.design.nobs), np.intp)
         of_all_rows[:, self.regression.units.rows] = codes
         return self._fit.linear_model_of(self.regression, of_all_rows)
+
+
+def _medians(values: Floats, stratum: Ints) -> Floats:
+    """[tables, strata]"""
+    sizes = np.bincount(stratum)
+    ascending = np.sort(stratum + 1j * values).imag  # by their real part first
+    middles = starts_of(sizes) + np.array([sizes - 1, sizes]) // 2
+    return ascending[:, middles].mean(axis=1)
 
 
 def _distinct_tables(values: Floats) -> tuple[Floats, Ints]:

@@ -18,9 +18,9 @@ from ...findings import (
     BorrowedVariance,
     CovTypeUnused,
     Finding,
-    IntervalWithoutWidth,
     LimitAtNull,
     NotEstimable,
+    PinnedByTies,
     SharedVariance,
     UnfittedSlice,
     WithoutLimit,
@@ -74,6 +74,11 @@ def differences(call: Call[ComparisonOptions]) -> Differences:
     call.findings.extend(call.fit.cautions)
     _check_censored(call, compared.term, tests, tested, figures)
     call.findings.extend(_remarks(call, tests, tested, figures, sides, pvalues))
+    is_pinned = np.array([test.is_pinned(critical) for test in tests], bool) | (
+        figures[1] == figures[2]
+    )
+    if is_pinned.any():
+        call.findings.append(PinnedByTies(list(compress(tested, is_pinned)), compared.term))
     call.findings.extend(too_narrow(sides, figures[1:], tested))
     figures = np.exp(figures) if options.ratio else figures
     columns = scattered(np.vstack([figures, pvalues]), is_tested)
@@ -219,8 +224,6 @@ def _remarks(
     if is_open.any():
         remarks.append(WithoutLimit(list(compress(labels, is_open)), options.alpha))
     is_at_null = np.isin(figures[1:], [side.null for side in sides]).any(axis=0)
-    if (lower == upper).any():
-        remarks.append(IntervalWithoutWidth(is_resampled=False))
     if (is_at_null & (pvalues <= options.alpha)).any():
         remarks.append(LimitAtNull())
     if any(test.shares_variance for test in tests):

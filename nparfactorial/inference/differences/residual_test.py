@@ -186,6 +186,17 @@ class ResidualTest:
                 break
         return near.edge(side)
 
+    def is_pinned(self, critical: float) -> bool:
+        """Whether ties hold the limits far closer together than the residuals' size would."""
+        model = self._model
+        if not model.is_coarse:
+            return False
+        lower, upper = (self.limit(side, critical, self.estimate) for side in (-1, 1))
+        weights = self.column * (self.loadings @ self.loadings)
+        residuals = model.regression.least_squares.residuals(model.winsorised[:1])
+        error = np.linalg.norm(model.regression.units.sums(weights * residuals))
+        return bool(upper - lower <= thresholds.PINNED_WIDTH * 2 * critical * error)
+
     def depends_on_censored(self, value: float) -> bool:
         """Whether the test turns on where the values beyond a limit of measurement lie.
 

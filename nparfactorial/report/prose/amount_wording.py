@@ -21,6 +21,13 @@ def of_amounts(finding: findings.Finding) -> str | None:
                 f"the difference, it would not be significant at {alpha:g}. So this is no evidence "
                 "against an effect. A larger alpha=, or fewer comparisons, may give limits."
             )
+        case findings.PinnedByTies(comparisons, term):
+            return (
+                f"The interval of {_named(comparisons)} has next to no width, because so many "
+                "differences between these tied values are the same. It understates the "
+                "uncertainty, and can hide a change in some of the subjects. Use "
+                f"pairwise({term!r})."
+            )
         case findings.LimitAtNull():
             return (
                 "Tied values put a limit exactly at the value that is tested. The test rejects "

@@ -46,6 +46,7 @@ _CAUTIONS = (
     findings.NotEstimable,
     findings.CurvedCovariate,
     findings.WithoutLimit,
+    findings.PinnedByTies,
     findings.UnfittedSlice,
     findings.MarginsTooNarrow,
     findings.NoEffectSize,

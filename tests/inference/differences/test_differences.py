@@ -124,8 +124,14 @@ def test_whole_numbers_have_whole_limits():
     data = groups(20, 20).round({"y": 0})
     figures = fit("y ~ g", data).differences("g").table[LIMITS]
     assert (figures == figures.round()).all(axis=None)
-    with pytest.warns(npf.RankWarning, match="no width"):
-        fit("y ~ g", groups(900, 900).round({"y": 0})).differences("g")
+
+
+@pytest.mark.parametrize("right", ["g", "g + covariate(np.sin(99 * x))"])
+@pytest.mark.parametrize("alternative", ["two-sided", "less"])
+def test_an_interval_that_ties_pin_down_warns(right, alternative):
+    res = fit(f"y ~ {right}", groups(900, 900).round({"y": 0}))
+    with pytest.warns(npf.RankWarning, match="next to no width"):
+        res.differences("g", alternative=alternative)
 
 
 def test_a_comparison_without_data_is_nan():
