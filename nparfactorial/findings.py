@@ -195,10 +195,6 @@ class OrdinaryRanksUsed(Finding):
     option: str
 
 
-class UnevenEffectSize(Finding):
-    tests: Sequence[Label]
-
-
 class NoEffectSize(Finding):
     tests: Sequence[Label]
 

@@ -749,8 +749,8 @@ class RankResults(FittedModel):
         Notes
         -----
         Epsilon squared is ``H / (N - 1)``, with Kruskal and Wallis's H. W is Friedman's statistic
-        over ``n (k - 1)``. The partial eta squared is ``qF / (qF + f0)``, with the linear model's
-        ANOVA-type statistic F, and its q and f0 degrees of freedom. The intervals come from the
+        over ``n (k - 1)``. The partial eta squared is ``qF / (qF + f0)``, with the F of the ranks'
+        linear model, and its q and f0 degrees of freedom. The intervals come from the
         noncentral F distribution, and that of W also takes in a jackknife's.
 
         References

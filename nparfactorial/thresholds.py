@@ -164,9 +164,6 @@ ENDPOINTS_DRAWN_ALONE = 16
 OUTLYING_RESIDUAL = 3
 # On tied values, an interval with less than this share of a mean's width shows only their steps.
 PINNED_WIDTH = 1 / 3
-# A partial eta squared is noted as larger than the classical one if its test has less than this
-# share of the degrees of freedom that a pooled variance would have.
-UNEVEN_DF_SHARE = 0.5
 
 # ---- Imputation (estimation/missing/) ----
 

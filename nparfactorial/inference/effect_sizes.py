@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import thresholds
 from ..design.structure import Design, Term
 from ..errors import DesignError
 from ..estimation.choice import Choice, options_of_cells
@@ -23,10 +22,10 @@ from ..estimation.estimate import Estimate
 from ..estimation.estimator import FitOptions
 from ..estimation.fit import Fit
 from ..estimation.linear.coefficients import Coefficients
+from ..estimation.linear.regression import Regression
 from ..estimation.missing.rubins_rules import RubinsRules
-from ..estimation.pooling import DesignDf
 from ..estimation.ranking import order_inside
-from ..findings import Finding, NoEffectSize, OrdinaryRanksUsed, UnevenEffectSize, merged
+from ..findings import Finding, NoEffectSize, OrdinaryRanksUsed, merged
 from ..numerics.arrays import Bools, Floats, Ints, compact, divide, sums_by, traces
 from ..numerics.quadratic_forms import anova_form, box_df
 from ..numerics.tails import f_isf, f_sf, noncentrality_at, t_isf
@@ -185,25 +184,35 @@ def _of_terms(
             yield _Share(*[np.nan] * len(_Share._fields))
             continue
         estimate = model.estimate(basis, "test", "joint")
-        df = estimate.pooling.design_df()
-        is_uneven = df.per_contrast * basis.shape[1] < thresholds.UNEVEN_DF_SHARE * model.df
-        if is_uneven and len(regression.units) == len(regression.units.rows):
-            findings.append(UnevenEffectSize([(fit.design.term_name(term),)]))
-        yield _pooled(estimate, df) if fit.completed else _share_of(estimate, df)
+        share = _share_of(estimate, regression)
+        yield _pooled(estimate, share) if fit.completed else share
 
 
-def _share_of(estimate: Estimate, df: DesignDf) -> _Share:
+def _share_of(estimate: Estimate, regression: Regression) -> _Share:
+    """The test's own f0 is small for slopes and in unequal groups, and would inflate the share.
+
+    So independent rows take the classical F, and subjects at least the residual degrees of freedom
+    between them. In a balanced design that changes nothing.
+    """
     q = estimate.n_columns
-    f0 = df.per_contrast * q
-    statistic = anova_form(estimate.values, estimate.covariance)
+    df = estimate.pooling.design_df()
+    units = regression.units
+    statistic = of_share = anova_form(estimate.values, estimate.covariance)
     df_num, df_denom = corrected_df(box_df(estimate.covariance), df, q)
-    share = divide(q * statistic, q * statistic + f0)
-    return _Share(share, statistic, df_num, df_denom, (f0 + q + 1) * df_num / q)
+    f0 = df.per_contrast * q
+    if not units.are_strata.any():
+        f0 = np.maximum(f0, regression.pooled.df)
+    excess = np.where(np.isnan(statistic), np.nan, 1.0)  # of the test's variance over the share's
+    if len(units) == len(units.rows) and (pooled := estimate.pooling.pooled):
+        of_share = excess * anova_form(estimate.values, pooled.covariance)
+        excess = divide(traces(estimate.covariance), traces(pooled.covariance))
+    share = divide(q * of_share, q * of_share + f0)
+    return _Share(share, statistic, df_num, df_denom, divide((f0 + q + 1) * df_num, q * excess))
 
 
-def _pooled(estimate: Estimate, df: DesignDf) -> _Share:
+def _pooled(estimate: Estimate, each: _Share) -> _Share:
     """The mean of the imputed tables' shares. Imputing takes from the F, and so from its scale."""
-    mean = _Share._make(float(np.mean(figure)) for figure in _share_of(estimate, df))
+    mean = _Share._make(float(np.mean(figure)) for figure in each)
     rules = RubinsRules(estimate.values)
     within = estimate.covariance.mean(axis=0)
     total = rules.covariance(within)

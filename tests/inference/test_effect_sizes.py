@@ -54,6 +54,22 @@ def test_partial_eta_squared_of_a_balanced_design():
     assert table["estimate"].tolist() == pytest.approx(squares[:3] / (squares[:3] + squares[3]))
 
 
+def test_slopes_and_unequal_groups_have_their_sums_of_squares():
+    data = DATA.assign(b=DATA.index < 4, x=np.sin(DATA.index) ** 3, r=DATA["y"].rank())
+    squares = anova_lm(smf.ols("r ~ b + x", data).fit(), typ=2)["sum_sq"].to_numpy()
+    table = fit("y ~ b + numeric(x)", data).effect_sizes().table
+    assert table["estimate"].tolist() == pytest.approx(squares[:2] / (squares[:2] + squares[2]))
+
+
+def test_a_mixed_design_has_each_terms_own_error():
+    ranks = DATA.assign(r=DATA["y"].rank())
+    formula = "r ~ C(b) + C(id // 2):C(b) + C(g) + C(g):C(b)"
+    squares = anova_lm(smf.ols(formula, ranks).fit())["sum_sq"]
+    table = fit("y ~ b * g", subject="id").effect_sizes().table["estimate"]
+    for term, own, error in (("b", "C(b)", "C(id // 2):C(b)"), ("g", "C(g)", "Residual")):
+        assert table[term] == pytest.approx(squares[own] / (squares[own] + squares[error]))
+
+
 def test_each_endpoint_has_its_own_rows():
     data = DATA.assign(z=DATA["y"].mask(DATA.index < 4), w=-DATA["y"])
     table = fit("y + z + w ~ g * b", data).effect_sizes().table

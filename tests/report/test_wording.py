@@ -26,7 +26,6 @@ NOTES = {
     found.PolynomialScores("dose", (0, 5), (0, 5), False): "at the scores 0, 5",
     found.LackingCells(1): "1 comparison for which",
     found.OrdinaryRanksUsed("effect='unweighted'"): "does not change them",
-    found.UnevenEffectSize((("arm",),)): "'arm' rests on few",
     found.BinaryEndpoint("arm"): "pairwise('arm', measure='net-benefit') gives the risk difference",
     found.NoisyCombination(): "more between seeds",
     found.ZeroStandardError(): "understates",

@@ -56,6 +56,7 @@ DESIGNS = {
     "the same, neighbours more alike": Design((30,), "t", 4, "t", is_serial=True),
     "partial η², 2 × 2, 4 a cell": Design((8, 8), "g * b"),
     "partial η², 3 × 2, 15 a cell, the interaction": Design((30, 30, 30), "g * b", term="g:b"),
+    "partial η², 2 × 2, groups of 6 and 40": Design((6, 40), "g * b"),
     "partial η², 10 + 10, a covariate": Design((10, 10), "g + covariate(x)"),
     "partial η², 10 + 10 at 4 visits, the groups": Design((10, 10), "g * t", 4),
     "the same, the interaction, neighbours more alike": Design(

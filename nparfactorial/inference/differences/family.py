@@ -139,7 +139,7 @@ def _refusal(regression: Regression, has_rows: bool, levels: Levels) -> DesignEr
     try:
         _ = regression.pooled
     except DesignError as refusal:
-        return DesignError(f"{start}{refusal}")
+        return DesignError(f"{start}Leave out by=, or simplify the formula.") if start else refusal
     return None
 
 

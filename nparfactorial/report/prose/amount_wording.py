@@ -53,12 +53,6 @@ def of_amounts(finding: findings.Finding) -> str | None:
             return f"Left out {count_of(count, 'comparison')} for which a cell has no data."
         case findings.OrdinaryRanksUsed(option):
             return f"Effect sizes are defined on ordinary ranks, so {option} does not change them."
-        case findings.UnevenEffectSize(tests):
-            return (
-                f"The test of {_named(tests)} rests on few of the subjects, as in very unequal "
-                "groups. Its partial eta squared takes that test's degrees of freedom, and so is "
-                "larger than a ratio of sums of squares would be."
-            )
         case findings.NoEffectSize(tests):
             return (
                 f"There is no effect size with an interval for {_named(tests)}: the term cannot be "
