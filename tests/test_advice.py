@@ -55,6 +55,7 @@ CALLS = [
     "posthoc(first, method='conover')",
     "posthoc(first, method='signed-rank')",
     "pairwise(first)",
+    "differences(first, 'dunnett')",
     "wald(use_f=True)",
     "ats(inference='wild', n_resamples=99, rng=0)",
     "ats(inference='permutation', n_resamples=99, rng=0)",
@@ -106,7 +107,9 @@ def advised(message, formula, fit, call):
             yield (
                 formula,
                 fit,
-                re.sub(r"(posthoc|pairwise)\(\)", r"\1(first)", other).replace("t_test()", "bse"),
+                re.sub(r"(posthoc|pairwise|differences)\(\)", r"\1(first)", other).replace(
+                    "t_test()", "bse"
+                ),
             )
     if not call.startswith("summary"):
         for name, value in re.findall(

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias, get_args
 
 from ..errors import DesignError
 from ..estimation.batches import ALONE, BatchRule
+from ..estimation.differences.rank_regression import check_differences
 from ..estimation.estimator import Purpose
 from ..estimation.fit import Fit
 from ..estimation.one_way import one_way_obstacle
@@ -166,6 +167,7 @@ DIFFERENCES = _estimate(
     "Differences",
     differences,
     needs=(UNPOOLED_STRATA,),
+    check=check_differences,
     is_pooled=True,
     sources="Jaeckel, 1972",
 )

@@ -35,7 +35,7 @@ class Amounts(NamedTuple):
 
 
 def amounts_of(fit: Fit, endpoint: int, term: str, on_logarithms: bool) -> Amounts:
-    _check_units(fit, endpoint, term)
+    """Of an endpoint that `check_units` has passed."""
     endpoints = fit.design.endpoints
     name = endpoints.names[endpoint]
     values = endpoints.as_written[endpoint]
@@ -62,7 +62,7 @@ def amounts_of(fit: Fit, endpoint: int, term: str, on_logarithms: bool) -> Amoun
     return Amounts(far, tables.clip(low, high), extent)
 
 
-def _check_units(fit: Fit, endpoint: int, term: str) -> None:
+def check_units(fit: Fit, endpoint: int, term: str) -> None:
     endpoints = fit.design.endpoints
     name = endpoints.names[endpoint]
     values = endpoints.values[endpoint]

@@ -11,7 +11,7 @@ from ..estimator import Estimator
 from ..fit import Fit
 from ..linear.regression import Regression
 from ..ranking import tie_codes
-from .amounts import Amounts
+from .amounts import Amounts, check_units
 from .jaeckel import least_dispersion, spread_of
 
 _PRECISION = 1e-10  # of the residuals, as a share of the values' spread
@@ -26,6 +26,15 @@ def with_own_units(fit: Fit) -> Fit:
         for coding, is_amount in zip(fit.design.codings, has_units, strict=True)
     )
     return fit.as_linear(Choice("linear"), codings)
+
+
+def check_differences(fit: Fit, term: str | None = None) -> None:
+    """Refuse endpoints without units, and a model that is plainly too large for its rows."""
+    design = fit.design
+    for endpoint in range(len(design.endpoints)):
+        check_units(fit, endpoint, term or design.names[0])
+    if 2 * design.n_cells > design.nobs and design.complete_rows.all():
+        _ = with_own_units(fit).regression.pooled
 
 
 class RankRegression:

@@ -9,7 +9,11 @@ import numpy as np
 from ... import thresholds
 from ...errors import DesignError
 from ...estimation.differences.amounts import amounts_of
-from ...estimation.differences.rank_regression import RankRegression, with_own_units
+from ...estimation.differences.rank_regression import (
+    RankRegression,
+    check_differences,
+    with_own_units,
+)
 from ...estimation.fit import Fit
 from ...estimation.linear.coefficients import Coefficients
 from ...estimation.linear.regression import Regression
@@ -49,8 +53,9 @@ class _Part(NamedTuple):
 
 def differences(call: Call[ComparisonOptions]) -> Differences:
     options = call.options
-    null = call.requested_null()
     compared = Compared(call, is_joint=True)
+    check_differences(call.fit, compared.term)  # so that a refusal's advice names this term
+    null = call.requested_null()
     sides = options.sides(1.0, (0, np.inf)) if options.ratio else options.sides(0.0)
     if options.ratio:
         sides = [OneTest(sign, np.log(value)) for sign, value in sides]

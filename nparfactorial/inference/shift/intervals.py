@@ -1,5 +1,6 @@
 """Shifts and misalignments, each with the interval that suits the sizes of its cells."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from ... import thresholds
 from ...design.layout import Layout
 from ...errors import DesignError
+from ...estimation.differences.rank_regression import check_differences
 from ...estimation.fit import Fit
 from ...estimation.shift.estimates import SHIFTS, misalignments, paired_cells, paired_shift
 from ...findings import (
@@ -157,11 +159,16 @@ class Shifts(NamedTuple):
 
 
 def check_two_levels(fit: Fit) -> None:
-    if (factor := fit.design.factors[0]).size != 2:
-        raise DesignError(
-            f"shift() compares two levels, and {factor.name!r} has {factor.size}. Use "
-            f"differences({factor.name!r}), or fit the rows of two levels with subset=."
-        )
+    if (factor := fit.design.factors[0]).size == 2:
+        return
+    way_out = "Fit the rows of two levels, with subset=."
+    with suppress(DesignError):
+        check_differences(fit)
+        if not fit.options.align:
+            way_out = f"Use differences({factor.name!r}), or fit two levels with subset=."
+    raise DesignError(
+        f"shift() compares two levels, and {factor.name!r} has {factor.size}. {way_out}"
+    )
 
 
 def shift(call: Call[ShiftMethod]) -> Shifts:
