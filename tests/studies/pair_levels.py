@@ -43,7 +43,7 @@ class Hierarchical(Question):
     def __init__(self, population):
         super().__init__("", replace(population, endpoints=3), None)
 
-    def ask(self, data, inference, rng):
+    def ask(self, data, inference, rng, for_power=False):
         data = data.assign(time=np.minimum(data["y0"], data["y2"] - 0.6))
         data["died"] = data["time"] == data["y0"]
         formula = "priority(censored(time, died), margin(y1, 0.5)) ~ a | site"
