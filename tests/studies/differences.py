@@ -4,16 +4,15 @@ Prints a Markdown table. Each cell has the share of simulated studies in which s
 differences() misses, that of least squares, and the ratio of their median widths.
 """
 
-import argparse
 import warnings
 import zlib
 from itertools import product
 from typing import NamedTuple
 
-import joblib
 import numpy as np
 import pandas as pd
 import patsy
+from by_design import print_table
 from scipy import stats
 
 import nparfactorial as npf
@@ -149,23 +148,5 @@ def cell(name, errors, runs):
     return f"{ours:.1f} / {theirs:.1f}; {widths[0] / widths[1]:.2f}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="1 run, to check that it works")
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--only", default="", help="designs whose name has this text")
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
-    names = [name for name in LAYOUTS if options.only in name]
-    cells = joblib.Parallel(options.jobs, return_as="generator", batch_size=1)(
-        joblib.delayed(cell)(name, errors, 1 if options.quick else options.runs)
-        for name, errors in product(names, ERRORS)
-    )
-    print(f"| design | {' | '.join(ERRORS)} |\n|---" + "|--:" * len(ERRORS) + "|")
-    for name in names:
-        print(f"| {name} | {' | '.join(next(cells) for _ in ERRORS)} |", flush=True)
-    list(cells)
-
-
 if __name__ == "__main__":
-    main()
+    print_table(__doc__, LAYOUTS, {name: name for name in ERRORS}, cell)

@@ -4,15 +4,13 @@ Prints a Markdown table. Each cell has the true value, which is that of a study 
 many subjects, and the share of simulated studies whose interval misses it.
 """
 
-import argparse
 import warnings
 import zlib
-from itertools import product
 from typing import NamedTuple
 
-import joblib
 import numpy as np
 import pandas as pd
+from by_design import print_table
 
 import nparfactorial as npf
 
@@ -75,24 +73,5 @@ def cell(name, shift, runs):
     return f"{truth:.2f}: {100 * misses:.1f}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="1 run, to check that it works")
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--only", default="", help="designs whose name has this text")
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
-    names = [name for name in DESIGNS if options.only in name]
-    cells = joblib.Parallel(options.jobs, return_as="generator", batch_size=1)(
-        joblib.delayed(cell)(name, shift, 1 if options.quick else options.runs)
-        for name, shift in product(names, SHIFTS)
-    )
-    heads = " | ".join(f"shift {shift:g}" for shift in SHIFTS)
-    print(f"| design | {heads} |\n|---" + "|--:" * len(SHIFTS) + "|")
-    for name in names:
-        print(f"| {name} | {' | '.join(next(cells) for _ in SHIFTS)} |", flush=True)
-    list(cells)
-
-
 if __name__ == "__main__":
-    main()
+    print_table(__doc__, DESIGNS, {f"shift {shift:g}": shift for shift in SHIFTS}, cell)

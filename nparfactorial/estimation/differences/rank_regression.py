@@ -9,8 +9,10 @@ from ...numerics.arrays import Floats, Ints, starts_of
 from ..choice import Choice
 from ..estimator import Estimator
 from ..fit import Fit
+from ..linear.covariate_columns import shares_below
 from ..linear.regression import Regression
 from ..ranking import tie_codes
+from ..shift.estimates import lacks_differences
 from .amounts import Amounts, check_units
 from .jaeckel import least_dispersion, spread_of
 
@@ -19,8 +21,7 @@ _PRECISION = 1e-10  # of the residuals, as a share of the values' spread
 
 def with_own_units(fit: Fit) -> Fit:
     """The formula's linear model, in which a covariate enters by its values, if it has units."""
-    covariates = fit.design.covariates
-    has_units = covariates.metric & (abs(covariates.values) < 1e150).all(axis=1)
+    has_units = ~lacks_differences(fit.design.covariates)
     codings = tuple(
         coding._replace(kind="slope") if coding.kind == "ranks" and is_amount else coding
         for coding, is_amount in zip(fit.design.codings, has_units, strict=True)
@@ -96,6 +97,13 @@ class RankRegression:
         sizes = abs(self.residuals)
         sizes = sizes[sizes > 100 * self.precision]
         return float(np.median(sizes)) if len(sizes) else 1000 * self.precision
+
+    @cached_property
+    def rank_residuals(self) -> Floats:
+        """(I - P) H(e), which all contrasts share."""
+        units = self.regression.units
+        shares = shares_below(self.codes_of(self.residuals), units.stratum, units.n_strata)
+        return self.regression.least_squares.residuals(shares)
 
     def codes_of(self, residuals: Floats) -> Ints:
         return tie_codes(residuals, self._slack)[0]

@@ -214,9 +214,4 @@ class ResidualTest:
 
     def terms(self) -> Floats:
         """[tables, rows]: each row's part in the error of the estimate, but for a factor."""
-        regression = self._model.regression
-        units = regression.units
-        codes = self._model.codes_of(self._model.residuals)
-        ordering = order_inside(codes, units.stratum, units.n_strata)
-        shares = ordering.weight_below() / ordering.stratum_sizes[units.stratum]
-        return self.column * regression.least_squares.residuals(shares)
+        return self.column * self._model.rank_residuals

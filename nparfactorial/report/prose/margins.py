@@ -9,14 +9,14 @@ from .procedure import Comparison
 from .styles import Style
 
 
-def _aim(task: Comparison, sign: int) -> str:
+def _aim(task: Comparison, sign: int, margin: str = "a margin") -> str:
     """What a significant result shows."""
     if task.is_equivalence:
         return "equivalence"
     beyond = sign * (task.margins[0] - task.estimand.null)
     if beyond == 0:
         return "superiority" if sign else "a departure from that value"
-    return "superiority by that margin" if beyond > 0 else "non-inferiority"
+    return f"superiority by {margin}" if beyond > 0 else "non-inferiority"
 
 
 def _claim(task: Comparison, sign: int) -> str:
@@ -41,7 +41,7 @@ def hypothesis(task: Comparison, sign: int) -> str:
         return f"{start} at most {low:g} or at least {high:g}; two one-sided tests of equivalence"
     if not sign:
         return f"{start} {task.margins[0]:g}; two-sided"
-    aim = _aim(task, sign).replace("that margin", "a margin")
+    aim = _aim(task, sign)
     return (
         f"{start} {'at most' if sign > 0 else 'at least'} {task.margins[0]:g}; one-sided, for {aim}"
     )
@@ -52,12 +52,12 @@ def conclusion(task: Comparison, sign: int, pvalue: float, style: Style) -> str:
     if not task.margins or np.isnan(pvalue):
         return ""
     verb = "shows" if pvalue <= style.alpha else "does not show"
-    return f", which {verb} {_aim(task, sign)} at the level {style.level()}"
+    return f", which {verb} {_aim(task, sign, 'that margin')} at the level {style.level()}"
 
 
 def aim_of_plan(task: Comparison, sign: int, later: Hashable, earlier: Hashable) -> str:
     shown = f"showing that the {task.estimand.name} of {later} against {earlier}"
-    aim = _aim(task, sign).replace("that margin", "a margin")
+    aim = _aim(task, sign)
     if task.is_equivalence:
         return f"{aim}, by two one-sided tests {shown} {_claim(task, sign)}"
     return f"{aim}, by {shown} {_claim(task, sign)}" if sign else f"{shown} {_claim(task, sign)}"
@@ -66,7 +66,7 @@ def aim_of_plan(task: Comparison, sign: int, later: Hashable, earlier: Hashable)
 def passage(task: Comparison, sign: int, alpha: float, cite: Citations) -> str:
     if not task.margins:
         return ""
-    aim = _aim(task, sign).replace("that margin", "a margin")
+    aim = _aim(task, sign)
     source = cite("Schuirmann, 1987") if task.is_equivalence else ""
     shown = f"that the {task.estimand.name} {_claim(task, sign)}"
     if not (sign or task.is_equivalence):
