@@ -188,18 +188,17 @@ class IntervalAgainstTest(Finding):
     is_auto: bool
 
 
-class LimitAtZero(Finding): ...
-
-
 class OrdinaryRanksUsed(Finding):
-    option: str
+    called: str
+    options: Sequence[str]
 
 
 class NoEffectSize(Finding):
     tests: Sequence[Label]
 
 
-class LimitAtNull(Finding): ...
+class LimitAtNull(Finding):
+    value: float
 
 
 class PinnedByTies(Finding):

@@ -18,7 +18,7 @@ from .comparisons.named_tests import named_tests
 from .comparisons.pairwise import pairwise_effects
 from .comparisons.posthoc import posthoc_tests
 from .differences.family import differences
-from .effect_sizes import effect_sizes
+from .effect_sizes.table import effect_sizes
 from .omnibus import terms
 from .omnibus.homogeneity import check_levels, homogeneity_test
 from .omnibus.multivariate import multivariate_tests

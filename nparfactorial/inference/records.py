@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 from ..estimation.batches import SAME_ROWS, BatchRule
+from ..estimation.choice import options_of_cells
 from ..estimation.estimate import Estimate
 from ..estimation.estimator import Purpose, Scope
 from ..estimation.fit import Fit
 from ..estimation.one_way import OneWay
-from ..findings import Finding
+from ..findings import Finding, OrdinaryRanksUsed
 from ..numerics.arrays import Floats
 from ..options import PERMUTED, Inference, Limits
 from .null_distribution import NullDistribution
@@ -88,6 +89,11 @@ class Call(Generic[_Options]):
             known |= self.fit.estimator.limits
         known |= limits or {}
         return self.inference_options.requested(self.method.called, self.fit, known, draws_anyway)
+
+    def note_ordinary_ranks(self) -> None:
+        """For a method that takes the linear model, whatever the fit's options are."""
+        if unused := options_of_cells(self.fit.options):
+            self.findings.append(OrdinaryRanksUsed(self.method.called, unused))
 
     def estimate(
         self, columns: Floats, purpose: Purpose = "test", scope: Scope = "joint"

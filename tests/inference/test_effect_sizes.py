@@ -29,7 +29,32 @@ def test_epsilon_squared_and_its_limits():
     assert row["estimate"] == pytest.approx(stats.kruskal(*columns).statistic / 35)
     f = stats.f_oneway(*stats.rankdata(columns).reshape(3, 12)).statistic
     limits = row[["lower", "upper"]].to_numpy(float)
-    assert stats.ncf.cdf(f, 2, 33, 36 * limits / (1 - limits)) == pytest.approx([0.95, 0.05])
+    below = stats.ncf.cdf(f, 2, 33, 36 * limits / (1 - limits))
+    assert below[0] == pytest.approx(0.95, abs=0.015)  # the levels spread about alike
+    assert 0.01 < below[1] < 0.06
+
+
+def test_a_binary_endpoint_has_the_limits_of_its_risks():
+    # With risks of p and 1 - p, eta is 1 - 2p, and its z has the variance 1 / (N (1 - eta^2)).
+    g = np.arange(2000) % 2
+    row = fit("y ~ g", {"g": g, "y": g ^ (np.arange(2000) < 200)}).effect_sizes().table.loc["g"]
+    z = np.arctanh(0.8) + np.array([0, -1.96, 1.96]) / np.sqrt(2000 * 0.36)
+    assert row[["estimate", "lower", "upper"]].tolist() == pytest.approx(np.tanh(z) ** 2, abs=1e-4)
+
+
+def test_a_small_group_of_wide_spread_is_weak_evidence():
+    data = {"g": [0] * 5 + [1] * 40, "y": [-9, 8, 9, 10, 11, *np.linspace(0, 1, 40)]}
+    assert stats.kruskal(data["y"][:5], data["y"][5:]).pvalue < 0.05
+    assert fit("y ~ g", data).effect_sizes().table["lower"].item() == 0
+
+
+@pytest.mark.parametrize("right", ["g", "g * b"])
+def test_levels_that_are_constant_inside_explain_all(right):
+    table = fit(f"y ~ {right}", DATA.eval("y = g")).effect_sizes().table
+    assert table.loc["g", "estimate"] == table.loc["g", "upper"] == 1
+    exceptions = stats.binomtest(0, 36).proportion_ci().high
+    assert (1 - 2 * exceptions) ** 2 - 0.07 < table.loc["g", "lower"] < (1 - 2 * exceptions) ** 2
+    assert table["estimate"].drop("g").isna().all()
 
 
 @pytest.mark.parametrize(("formula", "subject"), [("y ~ g | id", None), ("y ~ g", "id")])

@@ -23,7 +23,7 @@ class Design(NamedTuple):
     right: str = "g"
     visits: int = 1
     term: str = "g"  # that has the effect
-    is_graded: bool = False
+    grades: int = 0  # into which the values are cut, if any
     spread: float = 1.0  # of the first group
     is_serial: bool = False  # neighbouring visits correlate more than others
 
@@ -38,7 +38,8 @@ class Design(NamedTuple):
         data["x"] = rng.normal(size=len(group))[subject]
         pattern = np.prod([data[name] / data[name].max() for name in self.term.split(":")], axis=0)
         y = errors.ravel() + shift * pattern + data["x"] * ("(x)" in self.right)
-        data["y"] = y.round().clip(-1, 3) if self.is_graded else y
+        cuts = shift / 2 + np.arange(1, self.grades) - self.grades / 2
+        data["y"] = np.searchsorted(cuts, y) if self.grades else y
         model = npf.rank_model(f"y ~ {self.right}", data, subject="id" if self.visits > 1 else None)
         return model.fit().effect_sizes().table.loc[self.term]
 
@@ -47,13 +48,15 @@ DESIGNS = {
     "ε², 4 + 4": Design((4, 4)),
     "ε², three groups of 6": Design((6, 6, 6)),
     "ε², three groups of 30": Design((30, 30, 30)),
-    "the same, five grades": Design((30, 30, 30), is_graded=True),
+    "the same, five grades": Design((30, 30, 30), grades=5),
+    "ε², 15 + 15, binary": Design((15, 15), grades=2),
     "ε², 8 of threefold spread + 30": Design((8, 30), spread=3),
     "W, 5 subjects at 3 visits": Design((5,), "t", 3, "t"),
     "W, 30 subjects at 4 visits": Design((30,), "t", 4, "t"),
     "the same, neighbours more alike": Design((30,), "t", 4, "t", is_serial=True),
     "partial η², 2 × 2, 4 a cell": Design((8, 8), "g * b"),
     "partial η², 3 × 2, 15 a cell, the interaction": Design((30, 30, 30), "g * b", term="g:b"),
+    "partial η², 2 × 2, 10 a cell, binary": Design((20, 20), "g * b", grades=2),
     "partial η², 2 × 2, groups of 6 and 40": Design((6, 40), "g * b"),
     "partial η², 10 + 10, a covariate": Design((10, 10), "g + covariate(x)"),
     "partial η², 10 + 10 at 4 visits, the groups": Design((10, 10), "g * t", 4),

@@ -48,6 +48,10 @@ class Leverage:
         self.unseen_rows = np.concatenate([np.empty(0, np.intp), *(at for at, _ in self._unseen)])
         self.unseen = np.vstack([np.empty((0, fit.rank)), *(part for _, part in self._unseen)])
 
+    def has_unseen(self, span: Floats) -> bool:
+        """Whether some contrast, with loadings of length 1, has to borrow variance."""
+        return bool((abs(self.unseen @ span) > 1e-7).any())
+
     def _adjust(self, run: Run) -> None:
         hat = run.by_unit(self.hat)
         adjusted = run.by_unit(self.adjusted)

@@ -18,6 +18,7 @@ import numpy as np
 
 from ...limits import FEWER_ENDPOINTS, check_entries
 from ...numerics.arrays import (
+    Bools,
     Floats,
     Ints,
     add_up,
@@ -127,7 +128,7 @@ class Sandwich(Covariance):
     @property
     def borrows(self) -> bool:
         """Whether a part of it is the pooled variance."""
-        return bool((abs(self._unseen) > 1e-7).any())
+        return self._regression.leverage.has_unseen(self._span)
 
     @cached_property
     def total(self) -> Floats:
@@ -196,6 +197,16 @@ class Sandwich(Covariance):
             total = covariance_from(ranks.total_components)
             covariance = unless_exact_fit(covariance, diagonals(total))
         return Pooled(covariance, pooled.df, ranks.ties)
+
+    @property
+    def is_exact_fit(self) -> Bools:
+        """[endpoints]"""
+        return np.count_nonzero(self._ranks.residuals, axis=1) == 0
+
+    def unit_terms(self) -> tuple[Floats, Floats]:
+        """Of single endpoints: psi [batch, units, k], and each unit's share of sum(B^2)."""
+        squares = ((self._weights @ self._mix) ** 2).sum(axis=1)
+        return self._terms @ self._mix, self._regression.units.sums(squares) / squares.sum()
 
     def kurtosis(self, each: bool) -> Floats:
         units = self._regression.units

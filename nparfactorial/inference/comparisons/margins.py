@@ -15,6 +15,7 @@ from ...findings import Finding, MarginsTooNarrow
 from ...numerics.arrays import Floats
 from ...numerics.tails import t_isf, t_sf
 from ...options import Label
+from ..multiplicity.adjustment import adjusted, level_of_each
 from ..wald_step import evidence
 
 # A true value may lie at either margin, which turns the sign of its correlation with the others.
@@ -66,8 +67,9 @@ def evidence_against(sides: list[OneTest], scores: list[Floats]) -> Floats:
 
 def of_equivalence(evidence: Floats, alpha: float) -> tuple[Floats, float]:
     """The adjusted p-values of normal scores, and the critical value of both limits."""
-    count = max(len(evidence), 1)
-    return np.minimum(count * t_sf(evidence, np.inf), 1), float(t_isf(alpha / count, np.inf))
+    pvalues = adjusted(t_sf(evidence, np.inf), EQUIVALENCE_ADJUSTMENT, alpha)
+    level = level_of_each(EQUIVALENCE_ADJUSTMENT, alpha, len(evidence)) or alpha
+    return pvalues, float(t_isf(level, np.inf))
 
 
 def too_narrow(sides: list[OneTest], bounds: Floats, labels: list[Label]) -> list[Finding]:

@@ -20,7 +20,6 @@ from ...estimation.linear.regression import Regression
 from ...estimation.linear.units import Units
 from ...findings import (
     BorrowedVariance,
-    CovTypeUnused,
     Finding,
     LimitAtNull,
     NotEstimable,
@@ -77,6 +76,7 @@ def differences(call: Call[ComparisonOptions]) -> Differences:
     figures = np.reshape(list(each), (-1, 3)).T
 
     call.findings.extend(call.fit.cautions)
+    call.note_ordinary_ranks()
     _check_censored(call, compared.term, tests, tested, figures)
     call.findings.extend(_remarks(call, tests, tested, figures, sides, pvalues))
     is_pinned = np.array([test.is_pinned(critical) for test in tests], bool) | (
@@ -228,13 +228,11 @@ def _remarks(
     is_open = (np.isinf(lower) & (options.sign >= 0)) | (np.isinf(upper) & (options.sign <= 0))
     if is_open.any():
         remarks.append(WithoutLimit(list(compress(labels, is_open)), options.alpha))
-    is_at_null = np.isin(figures[1:], [side.null for side in sides]).any(axis=0)
-    if (is_at_null & (pvalues <= options.alpha)).any():
-        remarks.append(LimitAtNull())
+    for _, null in sides:
+        if (figures[1:, pvalues <= options.alpha] == null).any():
+            remarks.append(LimitAtNull(float(np.exp(null)) if options.ratio else null))
     if any(test.shares_variance for test in tests):
         remarks.append(SharedVariance())
     if any(test.borrows for test in tests):
         remarks.append(BorrowedVariance())
-    if call.fit.options.cov_type != "unstructured":
-        remarks.append(CovTypeUnused())
     return remarks

@@ -57,8 +57,8 @@ class ResidualTest:
     @property
     def borrows(self) -> bool:
         """Whether some level rests on one subject, and so on the pooled variance."""
-        unseen = self._model.regression.leverage.unseen @ self.loadings
-        return bool((abs(unseen) > 1e-7 * np.linalg.norm(self.loadings)).any())
+        span = self.loadings / np.linalg.norm(self.loadings)
+        return self._model.regression.leverage.has_unseen(span)
 
     def rounded(self, value: float, nulls: Iterable[float]) -> float:
         """Without rounding error, so that a limit of tied values can be exactly a null value."""

@@ -18,7 +18,7 @@ from ...findings import (
     Finding,
     IntervalAgainstTest,
     IntervalWithoutWidth,
-    LimitAtZero,
+    LimitAtNull,
     ThinBootstrap,
     UnboundedInterval,
 )
@@ -92,7 +92,7 @@ class Intervals:
         if differs.any():
             return [IntervalAgainstTest(float(pvalues[differs][0]), alpha, self.is_auto)]
         if (rejects & ~excludes_zero).any():
-            return [LimitAtZero()]
+            return [LimitAtNull(0)]
         return []
 
     @property

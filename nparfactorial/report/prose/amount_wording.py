@@ -28,10 +28,10 @@ def of_amounts(finding: findings.Finding) -> str | None:
                 "uncertainty, and can hide a change in some of the subjects. Use "
                 f"pairwise({term!r})."
             )
-        case findings.LimitAtNull():
+        case findings.LimitAtNull(value):
             return (
-                "Tied values put a limit exactly at the value that is tested. The test rejects "
-                "that value, but not one just beside it."
+                f"Tied values put a limit exactly at {value:g}. The test rejects that value, but "
+                "not one just beside it."
             )
         case findings.UnfittedSlice(comparisons, refusal):
             return f"The result is NaN for {_named(comparisons)}. {refusal}"
@@ -51,8 +51,11 @@ def of_amounts(finding: findings.Finding) -> str | None:
             return f"{start} at the scores {listing((f'{s:g}' for s in scores), 12, quote=False)}."
         case findings.LackingCells(count):
             return f"Left out {count_of(count, 'comparison')} for which a cell has no data."
-        case findings.OrdinaryRanksUsed(option):
-            return f"Effect sizes are defined on ordinary ranks, so {option} does not change them."
+        case findings.OrdinaryRanksUsed(called, options):
+            return (
+                f"{called} takes ordinary ranks and a variance of its own, so it is the same "
+                f"without {listing(options, quote=False)}."
+            )
         case findings.NoEffectSize(tests):
             return (
                 f"There is no effect size with an interval for {_named(tests)}: the term cannot be "

@@ -1,11 +1,9 @@
 """Effect sizes in words."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
-from ...inference.effect_sizes import EPSILON, KENDALL, PARTIAL_ETA
+from ...inference.effect_sizes.table import EPSILON, KENDALL, PARTIAL_ETA
 from ..tables import confidence, label_text
 from .citations import Citations
 from .procedure import Sizes
@@ -39,10 +37,12 @@ def sentence(table: pd.DataFrame, style: Style) -> str:
     return f"Effect sizes: {'; '.join(clauses)}."
 
 
-def source(measures: Iterable[str], cited: str = "") -> str:
+def source(cited: str = "") -> str:
     """Of the intervals."""
-    widened = ", widened for W to a jackknife's where that reached further"
-    return f"the noncentral F distribution{cited}{widened * (KENDALL in list(measures))}"
+    return (
+        f"the noncentral F distribution{cited}, widened where a robust standard error on Fisher's "
+        "z scale reached further"
+    )
 
 
 def passage(sizes: Sizes, alpha: float, cite: Citations) -> list[str]:
@@ -52,6 +52,5 @@ def passage(sizes: Sizes, alpha: float, cite: Citations) -> list[str]:
     ]
     return [
         f"The effect size was {', or '.join(measures)}.",
-        f"Its {confidence(alpha)} confidence intervals came from "
-        f"{source(sizes.measures, cite('Steiger, 2004'))}.",
+        f"Its {confidence(alpha)} confidence intervals came from {source(cite('Steiger, 2004'))}.",
     ]

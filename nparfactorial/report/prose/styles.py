@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...inference.effect_sizes import EPSILON, PARTIAL_ETA
+from ...inference.effect_sizes.table import EPSILON, PARTIAL_ETA
 from ...options import ReportStyle, check_choice
 from ..tables import format_df, format_number, pvalue_phrase
 

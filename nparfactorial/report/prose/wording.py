@@ -84,8 +84,6 @@ _WITHOUT_FIGURES = {
     "spread. It is taken to vary as the others do on average.",
     findings.PilotTakenAsTrue: "This plan takes the pilot's effect as the true one, and has no "
     "interval for its chance. A small pilot tends to overstate its effect.",
-    findings.LimitAtZero: "Tied values put a limit exactly at 0. The test rejects a shift of 0, "
-    "but not one just beside it.",
 }
 _UNTESTED = {
     "unconnected": "the two levels have no values to compare, in the same stratum or subject.",

@@ -46,7 +46,7 @@ class EffectSizeTable(Reported):
     def _sections(self) -> list[Section]:
         facts = {
             "Estimate": "the share of the ranks' variation that a term accounts for, from 0 to 1",
-            "Intervals": f"{confidence(self.alpha)}, from {sizes.source(self.table['measure'])}",
+            "Intervals": f"{confidence(self.alpha)}, from {sizes.source()}",
         }
         return [Section(self._procedure.name.title, facts, self.table, self.notes)]
 

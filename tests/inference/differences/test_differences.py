@@ -134,6 +134,16 @@ def test_an_interval_that_ties_pin_down_warns(right, alternative):
         res.differences("g", alternative=alternative)
 
 
+@pytest.mark.parametrize("option", [{"effect": "unweighted"}, {"cov_type": "cs"}])
+def test_options_that_it_does_not_use_are_named(option):
+    data = visits(8)
+    plain = fit("y ~ g * t", data, subject="id").differences("g")
+    result = fit("y ~ g * t", data, option, subject="id").differences("g")
+    pd.testing.assert_frame_equal(result.table, plain.table)
+    ((name, value),) = option.items()
+    assert any(f"the same without {name}={value!r}" in note for note in result.notes)
+
+
 def test_a_comparison_without_data_is_nan():
     data = visits(6).eval("z = y").assign(y=lambda d: d["y"].mask(d["t"] == 1))
     with pytest.warns(npf.RankWarning, match="NaN for 'y 1 1 - 0'"):
