@@ -280,6 +280,7 @@ def test_differences_margins_and_effect_sizes(run):
         ("--posthoc area:year --contrasts interaction", "(D2 - D0):(1996 - 1993)"),
         ("--posthoc year --contrasts poly", "quadratic"),
         ("--posthoc year --by area --method signed-rank --zeros pratt", "Pratt's rule"),
+        ("--pairwise area --measure net-benefit --null -.4,0.4", "at most -0.4 or at least 0.4"),
         ("--pairwise area --null 0.3,0.7", "tests of equivalence"),
     ],
 )

@@ -194,9 +194,22 @@ def plans(arguments: argparse.Namespace) -> bool:
     return arguments.power is not None or arguments.n is not None
 
 
+def _with_negative_values(argv: Sequence[str]) -> list[str]:
+    """As --null=-2,2, since argparse takes a list that starts with a minus for a flag."""
+    joined: list[str] = []
+    for word in argv:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def parsed(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
-    arguments = parser.parse_intermixed_args(argv)
+    arguments = parser.parse_intermixed_args(
+        _with_negative_values(sys.argv[1:] if argv is None else argv)
+    )
     arguments.posthoc_method = None
     if arguments.method in named_methods() and not plans(arguments):
         if not arguments.posthoc:

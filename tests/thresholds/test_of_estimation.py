@@ -85,3 +85,26 @@ def test_a_covariate_that_differs_at_the_5_percent_level(shift, crosses):
     ranks = data["y"].rank().to_numpy().reshape(2, -1)
     assert (stats.f_oneway(*ranks).pvalue <= 0.05) == crosses
     assert says(auto("z ~ g + covariate(y)", data).ats(), "groups differ in") == crosses
+
+
+@either_side("outlier", 1.55, 1.45)
+def test_a_residual_counts_up_to_three_times_the_median(outlier, crosses):
+    rng = np.random.default_rng(0)
+    data = groups(100, 100).assign(x=rng.normal(size=200))
+    errors = 2 * data["y"] - 1  # their median size is 1/2
+
+    def limits(greatest):
+        values = errors.mask(errors.index == 99, greatest)
+        res = npf.rank_model("y ~ g + numeric(x)", data.assign(y=values)).fit()
+        return res.differences("g").table[["lower", "upper"]].to_numpy()
+
+    assert np.allclose(limits(outlier), limits(100), rtol=0, atol=1e-9) == crosses
+
+
+@either_side("reach", 0.29, 0.31)
+def test_ties_pin_an_interval_below_a_third_of_a_means_width(reach, crosses):
+    values = np.r_[np.repeat([-1, 1], 25), np.repeat(np.linspace(-reach, reach, 10), 5)]
+    res = npf.rank_model("y ~ g", groups(100, 100).assign(y=np.tile(values, 2))).fit()
+    with pytest.warns(npf.RankWarning, match="next to no width") if crosses else nullcontext():
+        upper = res.differences("g").table["upper"].item()
+    assert (upper < 1.96 * values.std() * np.sqrt(2 / 100) / 3) == crosses
