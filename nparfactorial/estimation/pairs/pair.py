@@ -44,6 +44,7 @@ class Pair:
         subject has values on both sides or in several strata."""
         self.sides = (earlier, later)
         self._site = site
+        self._is_by_site = by_site
         self.subjects = np.array([earlier.subjects, later.subjects]).reshape(2, -1, len(site))
         n, m = self.subjects
         self.pairs = n * m
@@ -113,7 +114,24 @@ class Pair:
         if self._is_thin.any():
             scale = divide(self.weights * self._is_thin, np.sqrt((1 - self._leverage).clip(0)), 0.0)
             influence[SITES] = self._by_site(scale * (without_own - total[..., None]))
+            if self._is_by_site and self._has_visits:
+                scale = np.sqrt(self._split_inflation)[:, None]
+                influence = {pool: terms * scale for pool, terms in influence.items()}
         return Shares(total, influence)
+
+    @cached_property
+    def _split_inflation(self) -> Floats:
+        """By endpoint, for subjects that count in their own unit and in their site's.
+
+        With the weights f and t in these, the squares f^2 + t^2 leave out their covariance. If a
+        subject's visits were alike, the variance would have (f + t)^2.
+        """
+        weights = []
+        for side, size in zip(self.sides, self.subjects, strict=True):
+            each = divide(self.weights, size, 0.0) * np.array([self._is_full, self._is_thin])
+            weights.append([side.by_subject(side.shared(w.ravel()[side.block])) for w in each])
+        full, thin = np.concatenate(weights, axis=2)
+        return divide(((full + thin) ** 2).sum(axis=1), (full**2 + thin**2).sum(axis=1), 1.0)
 
     def adjusted(self, outcome: Shares, covariates: list[Shares]) -> tuple[Shares, Ints]:
         """Koch's adjustment for the covariates' imbalance, and how many of them vary.

@@ -306,6 +306,22 @@ def test_in_a_split_plot_auto_takes_the_blocks_as_units_and_the_default_warns():
     assert res.pairwise("water", inference="auto").pvalue > 0.25
 
 
+def test_auto_allows_for_subjects_that_also_count_in_their_sites_unit():
+    """Gaps leave one subject of an arm at one site's second visit."""
+    data = pd.DataFrame(np.ndindex(2, 2, 3, 2), columns=["s", "g", "id", "t"])
+    data = data.query("s + g > 0 or id * t == 0").eval("id = id + 3 * g + 6 * s")
+    data["y"] = np.random.default_rng(0).normal(size=len(data))
+    is_thin = (data["s"] == 0) & (data["t"] == 1)
+    weight = np.where(is_thin, 1 * 3 / 5, 3 * 3 / 7)
+    weight = weight / data.groupby(["s", "g", "t"])["y"].transform("size")
+    inflation = (weight.groupby(data["id"]).sum() ** 2).sum()
+    inflation /= (weight.groupby([data["id"], is_thin]).sum() ** 2).sum()
+    res = fit("y ~ g * t | s", data, subject="id")
+    published = res.pairwise("g").table["se"].item()
+    se = res.pairwise("g", inference="auto").table["se"].item()
+    assert se == pytest.approx(published * np.sqrt(inflation))
+
+
 def before_and_after(seed, n, change):
     rng = np.random.default_rng(seed)
     y = rng.normal(size=n) + rng.normal(size=(2, n)) / 2 + [[0], [change]]
