@@ -44,7 +44,10 @@ class Layout(NamedTuple):
         noise = ERRORS[errors](z) - ERRORS[errors](0.0)
         noise = noise * np.where(rows["g"] == 0, self.spread, 1)
         nuisance = sum(rows[name] for name in ("x", "block", "period") if name in rows)
-        return rows.assign(y=rows["g"] + nuisance + noise)
+        data = rows.assign(y=rows["g"] + nuisance + noise)
+        return (
+            data if data["y"].nunique() > 2 else self.draw(errors, rng)
+        )  # binary ones are refused
 
     def by_ranks(self, data):
         model = npf.rank_model(f"y ~ {self.right}", data, subject="id" if self.shared else None)
