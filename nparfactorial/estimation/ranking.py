@@ -35,6 +35,15 @@ def tie_codes(values: Floats, slack: Floats | None = None) -> tuple[Ints, Ints]:
 
     `slack` is an absolute error of each value, on top of the relative tolerance.
     """
+    codes = np.zeros(values.shape, np.intp)
+    rounded = np.zeros(len(values), np.intp)
+    for part in chunks(len(values), 16 * max(values.shape[1], 1)):  # which stay in the cache
+        rounded[part] = _code(values[part], None if slack is None else slack[part], codes[part])
+    return codes, rounded
+
+
+def _code(values: Floats, slack: Floats | None, codes: Ints) -> Ints:
+    """Fill in `codes`, which are 0, and count the ties of rounding error."""
     missing = np.isnan(values)
     if missing.any():  # NaN would put NumPy on a slower sort
         values = np.where(missing, np.inf, values)
@@ -44,10 +53,9 @@ def tie_codes(values: Floats, slack: Floats | None = None) -> tuple[Ints, Ints]:
     endpoint, place = _near_ties(ascending, rises, None if slack is None else slack.take(order))
     rises[endpoint, place] = False
     del ascending
-    codes = np.zeros(values.shape, np.intp)
     codes.reshape(-1)[order[:, 1:]] = np.cumsum(rises, axis=1)
     codes[missing] = -1
-    return codes, np.bincount(endpoint, minlength=len(values))
+    return np.bincount(endpoint, minlength=len(values))
 
 
 def _near_ties(ascending: Floats, rises: Bools, slack: Floats | None) -> tuple[Ints, Ints]:

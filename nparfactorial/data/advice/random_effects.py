@@ -26,6 +26,8 @@ _NAME = r"[^\W\d][\w.]*"
 def refuse_random_effects(text: object, table: Table, namespace: Mapping[str, object]) -> None:
     if not isinstance(text, str) or "~" not in text:
         return
+    if "|" not in text and "Error" not in text:  # masking takes a pass over all columns' names
+        return
     names = Names(table.columns)
     masked = names.mask(text)
     matches = list(_UNITS.finditer(blank_strings(masked), masked.index("~")))
