@@ -37,6 +37,15 @@ def against_ols(rows):
     show(f"the same in {rows // 10:,} subjects", ours / ols, "x `ols` with clusters", 1)
 
 
+def differences(rows):
+    data = in_blocks(rows, rows)
+    ours, ols = best_times(
+        lambda: fit(FORMULA, data).differences("dose", "dunnett"),
+        lambda: smf.ols(OF_OLS, data).fit(cov_type="HC3").conf_int(),
+    )
+    show(f"{rows:,} rows, `differences()` from a control", ours / ols, "x `ols` with HC3", 5)
+
+
 def many_endpoints(count):
     for work, missing, target in (("", 0, 3), (", 3 % missing", 0.03, None)):
         data = genes(count // (20 if missing else 1), missing).assign(block=lambda d: d.index % 20)
@@ -76,6 +85,7 @@ def many_columns(count):
 
 def run(rows):
     against_ols(rows)
+    differences(rows // 10)
     many_endpoints(rows // 50)
     growth(rows)
     many_columns(rows // 2000)
