@@ -762,7 +762,7 @@ class RankResults(FittedModel):
         >>> import nparfactorial as npf
         >>> res = npf.rank_model("CGI ~ treatment", npf.datasets.load("panic")).fit()
         >>> res.effect_sizes().report(style="apa")
-        'Effect sizes: treatment, ε² = .38, 95% CI [.14, .54].'
+        'Effect sizes: treatment, ε² = .38, 95% CI [.14, .60].'
         """
         return _warned(EffectSizeTable(effect_sizes_of(self._fit, alpha)))
 

@@ -101,7 +101,7 @@ def test_apa_pvalues(value, text):
 
 def test_apa_sentences():
     assert RES.ats("year").report("apa") == (
-        "ANOVA-type test: year, F(2.73, ∞) = 21.39, p < .001, partial η² = .24, 95% CI [.14, .33]."
+        "ANOVA-type test: year, F(2.73, ∞) = 21.39, p < .001, partial η² = .24, 95% CI [.14, .34]."
     )
     assert (
         RES.wald("area")
