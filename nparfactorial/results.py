@@ -751,7 +751,8 @@ class RankResults(FittedModel):
         Epsilon squared is ``H / (N - 1)``, with Kruskal and Wallis's H. W is Friedman's statistic
         over ``n (k - 1)``. The partial eta squared is ``qF / (qF + f0)``, with the F of the ranks'
         linear model, and its q and f0 degrees of freedom. The intervals come from the
-        noncentral F distribution, and that of W also takes in a jackknife's.
+        noncentral F distribution, and are widened where a robust standard error reaches further,
+        as it does for large effects on binary values.
 
         References
         ----------
