@@ -7,7 +7,6 @@ import ast
 import os
 import re
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -31,8 +30,6 @@ SLIP = re.compile(r"\bNone\b(?! was)|\bnan\b|[{}]|  | [,.;] |\(\)")  # of genera
 
 
 def fitted(study):
-    if study.model.get("missing") == "impute":  # differences() fits each table by itself
-        study = replace(study, fit=study.fit | {"n_imputations": 3})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", npf.RankWarning)
         try:

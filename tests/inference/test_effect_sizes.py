@@ -34,6 +34,13 @@ def test_epsilon_squared_and_its_limits():
     assert 0.01 < below[1] < 0.06
 
 
+def test_levels_of_equal_spread_have_the_classical_lower_limit():
+    data = DATA.eval("y = g + id % 4")
+    lower = fit("y ~ g", data).effect_sizes(alpha=0.1).table["lower"].item()
+    f = stats.f_oneway(*data["y"].rank().to_numpy().reshape(12, 3).T).statistic
+    assert stats.ncf.cdf(f, 2, 33, 36 * lower / (1 - lower)) == pytest.approx(0.95)
+
+
 def test_a_binary_endpoint_has_the_limits_of_its_risks():
     # With risks of p and 1 - p, eta is 1 - 2p, and its z has the variance 1 / (N (1 - eta^2)).
     g = np.arange(2000) % 2

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import patsy
-from by_design import print_table
 from scipy import stats
+from table_command import print_table
 
 import nparfactorial as npf
 
@@ -45,9 +45,8 @@ class Layout(NamedTuple):
         noise = noise * np.where(rows["g"] == 0, self.spread, 1)
         nuisance = sum(rows[name] for name in ("x", "block", "period") if name in rows)
         data = rows.assign(y=rows["g"] + nuisance + noise)
-        return (
-            data if data["y"].nunique() > 2 else self.draw(errors, rng)
-        )  # binary ones are refused
+        is_binary = data["y"].nunique() <= 2  # which differences() refuses
+        return self.draw(errors, rng) if is_binary else data
 
     def by_ranks(self, data):
         model = npf.rank_model(f"y ~ {self.right}", data, subject="id" if self.shared else None)

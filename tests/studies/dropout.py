@@ -4,15 +4,14 @@ Prints a Markdown table. Without the gaps no hypothesis would be false: the arms
 the same distribution, unless a design is marked as one for the power.
 """
 
-import argparse
 import warnings
 import zlib
 from dataclasses import dataclass
 
-import joblib
 import numpy as np
 import pandas as pd
 from populations import Population
+from table_command import parsed, simulated
 
 import nparfactorial as npf
 
@@ -128,19 +127,11 @@ def row(name, runs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="2 runs, to check that it works")
-    parser.add_argument("--runs", type=int, default=500)
-    parser.add_argument("--only", default="", help="designs whose name has this text")
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
+    options = parsed(__doc__, only="designs whose name", runs=500, quick_runs=2)
     print(f"| design | missing | {' | '.join(COLUMNS)} | warned |")
     print("|---" + "|--:" * (len(COLUMNS) + 2) + "|")
-    for line in joblib.Parallel(options.jobs, return_as="generator", batch_size=1)(
-        joblib.delayed(row)(name, 2 if options.quick else options.runs)
-        for name in TRIALS
-        if options.only in name
-    ):
+    names = [name for name in TRIALS if options.only in name]
+    for line in simulated(row, zip(names), options):
         print(line, flush=True)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from by_design import print_table
+from table_command import print_table
 
 import nparfactorial as npf
 

@@ -4,16 +4,15 @@ The true value lies exactly on the margin. Prints a Markdown table of the share 
 that claim non-inferiority or equivalence.
 """
 
-import argparse
 import warnings
 import zlib
 from functools import partial
 
-import joblib
 import numpy as np
 import pandas as pd
 from differences import LAYOUTS, crossing, groups
 from scipy import special
+from table_command import parsed, simulated
 
 import nparfactorial as npf
 
@@ -92,15 +91,9 @@ def row(name, runs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="1 run, to check that it works")
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
+    options = parsed(__doc__)
     print("| test | errors |\n|---|--:|")
-    for line in joblib.Parallel(options.jobs, return_as="generator", batch_size=1)(
-        joblib.delayed(row)(name, 1 if options.quick else options.runs) for name in TESTS
-    ):
+    for line in simulated(row, zip(TESTS), options):
         print(line, flush=True)
 
 

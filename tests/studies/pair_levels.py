@@ -3,16 +3,16 @@
 Prints Markdown tables of error rates, as the default's and then "auto"'s.
 """
 
-import argparse
 import zlib
 from dataclasses import replace
+from functools import partial
 
-import joblib
 import numpy as np
 from hard_cases import cells
 from pair_questions import misses
 from questions import SITE, TIME, A, Question
 from random_designs import outcomes
+from table_command import parsed, print_cells
 
 import nparfactorial as npf
 
@@ -135,23 +135,11 @@ def rates(title, name, size, runs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="1 run, to check that it works")
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--only", default="", help="tables whose title has this text")
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
+    options = parsed(__doc__, only="tables whose title")
     for title in (title for title in TABLES if options.only in title):
         columns, rows = TABLES[title]
-        print(f"\n| {title} | {' | '.join(columns)} |\n|---" + "|--:" * len(columns) + "|")
-        found = joblib.Parallel(options.jobs, return_as="generator", batch_size=1)(
-            joblib.delayed(rates)(title, name, size, 1 if options.quick else options.runs)
-            for name in rows
-            for size in columns.values()
-        )
-        for name in rows:
-            print(f"| {name} | {' | '.join(next(found) for _ in columns)} |", flush=True)
-        list(found)
+        print()
+        print_cells(title, rows, columns, partial(rates, title), options)
 
 
 if __name__ == "__main__":

@@ -122,10 +122,6 @@ class Sandwich(Covariance):
         return units.sums(moved * self._regression.leverage.adjusted_ones)
 
     @cached_property
-    def _unseen(self) -> Floats:
-        return self._regression.leverage.unseen @ self._span
-
-    @property
     def borrows(self) -> bool:
         """Whether a part of it is the pooled variance."""
         return self._regression.leverage.has_unseen(self._span)
@@ -134,9 +130,10 @@ class Sandwich(Covariance):
     def total(self) -> Floats:
         covariance = grams(self._terms)
         if self.borrows:
+            unseen = self._regression.leverage.unseen @ self._span
             rows = self._regression.leverage.unseen_rows
             pooled = self._regression.pooled
-            covariance = covariance + pooled.covariance(self._ranks.components, self._unseen, rows)
+            covariance = covariance + pooled.covariance(self._ranks.components, unseen, rows)
         return self._of_columns(covariance)
 
     def _of_columns(self, covariance: Floats) -> Floats:
