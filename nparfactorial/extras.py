@@ -6,6 +6,7 @@ from types import ModuleType
 _EXTRAS = {  # by module: its package, and our extra that installs it
     "matplotlib": ("matplotlib", "plot"),
     "openpyxl": ("openpyxl", "excel"),
+    "xlrd": ("xlrd", "excel"),
     "docx": ("python-docx", "word"),
     "pyreadstat": ("pyreadstat", "spss"),
 }

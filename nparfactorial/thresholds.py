@@ -252,3 +252,10 @@ MANY_NUMBERED_LEVELS = 15
 RARE_CHANGES = 0.25
 # The share of measured values that may be tied with a detection limit before that is a warning.
 MANY_INSIDE_LIMIT = 0.25
+# Last rows are set aside as summaries if subjects would agree with the statistics of the rows above
+# by less than the first chance. Below the second they stay, with a warning, which about one small
+# table of ordinary data in a thousand then gets.
+CHANCE_OF_SUMMARY = 1e-3
+CHANCE_OF_DOUBTFUL_SUMMARY = 3e-2
+# That of a last subject without an id or a group like those of all the others.
+CHANCE_OF_UNLABELLED_SUBJECT = 3e-3

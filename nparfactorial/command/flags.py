@@ -44,6 +44,8 @@ FILE = (
     "decimal",
     "encoding",
     "skiprows",
+    "header_rows",
+    "skipfooter",
     "sheet",
     "na_values",
     "text_columns",
@@ -175,6 +177,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--encoding", help="such as cp1250")
     add("--skiprows", metavar="N", type=int, help="the number of lines above the header")
+    add("--header-rows", metavar="N", type=int, help="the number of rows of the header")
+    add("--skipfooter", metavar="N", type=int, help="the number of rows below the data")
     add("--sheet", help="a worksheet's name")
     add("--na-values", **several, help="texts and codes that mean missing, in place of NA and '.'")
     add("--text-columns", **several, help="columns that stay text, such as ids")

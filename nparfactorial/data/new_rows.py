@@ -29,7 +29,7 @@ def read_new_rows(
     formula = parse_formula(design.formula, {*table.columns, *columns}, namespace)
     spread = formula.spread
     n_each = 1
-    if spread and not names_like(spread.factor, table.columns) and table.columns:
+    if spread and not names_like(spread.factors[0], table.columns) and table.columns:
         table.column(next(iter(table.columns)))  # a dict's rows are known once one is read
         table = wide.lengthened(table, formula, spread, log)
         n_each = spread.size

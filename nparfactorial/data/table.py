@@ -113,6 +113,14 @@ class Table:
         table.columns = self.columns | {name: name for name in table._added}
         return table
 
+    def whole(self) -> "Table":
+        """All the user's rows and columns."""
+        table = copy.copy(self)
+        table._selected = None
+        table._added = {}
+        table.columns = {name: key for name, key in self.columns.items() if name not in self._added}
+        return table
+
     def find(self, name: str) -> str:
         """The column's own name, which may differ in letter case or Unicode form."""
         if name in self.columns:
@@ -177,6 +185,9 @@ class Table:
         hint = suggestion(name, self.columns)
         if self.index is not None and name in self.index.names:
             hint = " It is in the index; pass data.reset_index()."
+        shape = self._attrs.get("shape")
+        if shape and self.columns.keys() >= set(shape["columns"]) and not self._added:
+            hint += f" {shape['advice']}"
         return (FormulaError if hint else UnknownColumn)(
             f"There is no column {name!r} in the data.{hint} "
             f"The columns are {listing(map(as_typed, self.columns), 12, quote=False)}."

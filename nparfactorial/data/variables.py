@@ -21,6 +21,7 @@ from ..options import Factors
 from . import wide
 from .advice import sampling_units, table_shape
 from .advice.random_effects import refuse_random_effects
+from .advice.recorded_once import suspect_recorded_once
 from .columns.covariates import code_covariate
 from .columns.endpoints import Column, code_endpoint, stack_columns
 from .columns.factors import code_factor, code_ordered, crossed
@@ -137,6 +138,9 @@ class _Reader:
         else:
             endpoints = self._endpoints(labelled)
         covariates, codings = self._covariates(labelled)
+        if not (labelled.all() and covariates.observed.all()):
+            inputs = [name for v in formula.right_side for name in self._evaluator.inputs_of(v)]
+            suspect_recorded_once(table, inputs, subjects, np.any(endpoints.observed, axis=0), log)
         variables = Variables(
             formula.text,
             endpoints,
@@ -238,7 +242,8 @@ class _Reader:
         values = self._evaluator.values(variable)
         options = self._evaluator.options(variable)
         spread = self._formula.spread
-        if not spread or self._name(variable) != spread.factor or len(self._formula.endpoints) == 1:
+        is_spread = spread and spread.factors == (self._name(variable),)
+        if not is_spread or len(self._formula.endpoints) == 1:
             return self._coded(variable, values, options)
         levels = wide.SharedLevels(self._formula, self._log)
         return levels.renamed(self._coded(variable, values, levels.as_columns(options)))

@@ -9,25 +9,43 @@ import numpy as np
 import pandas as pd
 
 from ..design.structure import Factor, Variables
-from ..errors import DataError, DesignError, Log, listing
+from ..errors import DataError, DesignError, FormulaError, Log, listing
 from ..formula.markers import Spread
 from ..formula.parser import Formula
-from ..labels.column_names import AliasedLevel, names_like
+from ..labels.column_names import NAME_SEPARATORS, AliasedLevel, names_like
 from ..numerics.arrays import varies_inside
 from .columns.factors import as_written
 from .table import Table
 
 
 def lengthened(table: Table, formula: Formula, spread: Spread, log: Log) -> Table:
-    """Each row once for each column, with the factor that says which."""
-    levels = [part.label for part in formula.endpoints[0].parts]
-    if hidden := names_like(spread.factor, table.columns):
-        log.note(
-            f"{spread.factor!r} is the factor of {spread.marker}(), not the column {hidden[0]!r}."
-        )
+    """Each row once for each column, with the factors that say which."""
     row, place = np.divmod(np.arange(table.n_rows * spread.size), spread.size)
-    return table.select(
-        row, {spread.factor: pd.Categorical.from_codes(place, levels, ordered=True)}
+    added = {}
+    for factor, labels in zip(spread.factors, _labels_of_columns(formula, spread), strict=True):
+        if hidden := names_like(factor, table.columns):
+            log.note(
+                f"{factor!r} is the factor of {spread.marker}(), not the column {hidden[0]!r}."
+            )
+        codes, levels = pd.factorize(np.array(labels, object))
+        added[factor] = pd.Categorical.from_codes(codes[place], list(levels), ordered=True)
+    return table.select(row, added)
+
+
+def _labels_of_columns(formula: Formula, spread: Spread) -> list[Sequence[str]]:
+    """For each factor, every column's level: its name, or a part of that."""
+    columns = [[part.label for part in endpoint.parts] for endpoint in formula.endpoints]
+    if len(spread.factors) == 1:
+        return [columns[0]]
+    names = columns[0] if len(columns) == 1 else list(map(_shared_part, zip(*columns, strict=True)))
+    for separator in NAME_SEPARATORS:
+        parts = [name.split(separator) for name in names]
+        if all(len(of_name) == len(spread.factors) and all(of_name) for of_name in parts):
+            return list(zip(*parts, strict=True))
+    raise FormulaError(
+        f"name={list(spread.factors)} needs a part for each factor in every column's name, as in "
+        f"{'_'.join(spread.factors)}, but these are {listing(names)}. Rename the columns, or "
+        "change name=."
     )
 
 
@@ -39,13 +57,14 @@ class SharedLevels:
 
     def __init__(self, formula: Formula, log: Log) -> None:
         assert formula.spread is not None
+        (factor,) = formula.spread.factors
         columns = [[part.label for part in endpoint.parts] for endpoint in formula.endpoints]
         names = [_shared_part(column_names) for column_names in zip(*columns, strict=True)]
         if "" in names or len(set(names)) < len(names):
-            names = [f"{formula.spread.factor} {place + 1}" for place in range(len(names))]
+            names = [f"{factor} {place + 1}" for place in range(len(names))]
         self._columns = dict(zip(names, columns[0], strict=True))
         log.note(
-            f"The levels {listing(names)} of {formula.spread.factor!r} stand for each endpoint's "
+            f"The levels {listing(names)} of {factor!r} stand for each endpoint's "
             "columns, in the order written."
         )
 
@@ -120,28 +139,41 @@ def with_subjects(variables: Variables, spread: Spread, log: Log) -> Variables:
     variables = replace(variables, rows=variables.rows * spread.size + place)
     varying = tuple(i for i, f in enumerate(variables.factors) if varies_inside(f.codes, row))
     by_strata = variables.strata is not None and varies_inside(variables.strata.codes, row)
+    factor = spread.factors[0]
     if not varying and not by_strata:
-        log.note(f"{spread.factor!r} is not in the formula, so its columns are not told apart.")
+        log.note(f"{factor!r} is not in the formula, so its columns are not told apart.")
     if not spread.is_repeated:
+        _check_stacked_subjects(variables.ids, spread)
         return _without_padding(variables, spread, log)
     if by_strata:
+        assert variables.strata is not None
+        factor = variables.strata.name if variables.strata.name in spread.factors else factor
         raise DesignError(
-            f"{spread.factor!r} is repeated, so it cannot be a stratum. Make it a factor, and for "
-            f"a test at each visit use ats(by={spread.factor!r})."
+            f"{factor!r} is repeated, so it cannot be a stratum. Make it a factor, and for a test "
+            f"at each visit use ats(by={factor!r})."
         )
     if variables.ids is not None and variables.within is None:
         return variables
     ids = variables.ids or Factor("one for each row", tuple(range(row[-1] + 1)), row)
-    return replace(variables, ids=ids, within=tuple(sorted({*varying, *(variables.within or ())})))
+    named = set(variables.within or ())
+    # Of several factors in the columns, within= can leave some to be groups set side by side.
+    within = named if named & set(varying) and len(spread.factors) > 1 else named | set(varying)
+    return replace(variables, ids=ids, within=tuple(sorted(within)))
 
 
-def _without_padding(variables: Variables, spread: Spread, log: Log) -> Variables:
-    """The blanks below a shorter column are no missing values."""
-    if variables.ids is not None:
+def _check_stacked_subjects(ids: Factor | None, spread: Spread) -> None:
+    """A column can be a subject, as in the tables of Prism."""
+    if ids is not None and not set(spread.factors) & {ids.name, *ids.parts}:
         raise DesignError(
             "With stacked() every value is a subject of its own, so subject= does not apply. If a "
             "row is one subject, write repeated() in its place."
         )
+
+
+def _without_padding(variables: Variables, spread: Spread, log: Log) -> Variables:
+    """The blanks below a shorter column are no missing values, unless it is one subject's."""
+    if variables.ids is not None:
+        return variables
     observed = variables.endpoints.observed.any(axis=0).reshape(-1, spread.size)
     lengths = len(observed) - observed[::-1].argmax(axis=0)
     keep = (np.arange(len(observed))[:, None] < lengths).ravel()

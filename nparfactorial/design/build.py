@@ -12,7 +12,7 @@ from .cells import arrange_cells, cells_by_group
 from .occasions import occasions_of
 from .slips import warn_of_slips
 from .structure import Design, RowLabels, Term, Variables
-from .subjects import identify_subjects, infer_within, suspect_recorded_once
+from .subjects import identify_subjects, infer_within
 
 
 def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
@@ -108,7 +108,6 @@ def _usable_rows(variables: Variables, missing: Missing, log: Log) -> Variables:
             keep &= present
     if not reasons:
         return variables.take(slice(None))  # which drops the levels that no row has
-    suspect_recorded_once(variables, log)
     if missing == "raise":
         raise _missing_error("; ".join(reasons))
     if not keep.any():

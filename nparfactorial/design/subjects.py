@@ -84,28 +84,6 @@ def rare_changes(factor: Factor, ids: Factor) -> str:
     return ""
 
 
-def suspect_recorded_once(variables: Variables, log: Log) -> None:
-    """Exports often hold a subject's group or baseline in its first row only."""
-    if (ids := variables.ids) is None:
-        return
-    factors = filter(None, (*variables.factors, variables.strata))
-    columns = {factor.name: np.where(factor.codes < 0, np.nan, factor.codes) for factor in factors}
-    columns |= dict(zip(variables.covariates.names, variables.covariates.values, strict=True))
-    has_value = (ids.codes >= 0) & variables.endpoints.observed.any(axis=0)
-    for name, values in columns.items():
-        is_known = (ids.codes >= 0) & ~np.isnan(values)
-        if not is_known.any() or varies_inside(values[is_known], ids.codes[is_known]):
-            continue
-        is_fillable = has_value & ~is_known & np.isin(ids.codes, ids.codes[is_known])
-        # A label that some subjects lack at a visit is a gap; a habit of the export affects most.
-        if 2 * len(np.unique(ids.codes[is_fillable])) > ids.size:
-            filled = f"data.groupby({subject_columns(ids)!r})[{name!r}].transform('first')"
-            log.suspect(
-                f"{name!r} is recorded in only some rows of each subject, so {is_fillable.sum():,} "
-                f"others are left out. To use them, fill it in first: data[{name!r}] = {filled}."
-            )
-
-
 def subject_columns(ids: Factor) -> str | list[str]:
     """As `subject=` takes them."""
     return list(ids.parts) or ids.name

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import FormulaError, listing
 from ..labels.column_names import Expression, Names, blank_strings
@@ -23,10 +23,10 @@ MARKERS = (*_MARKER_OPTIONS, *SPREADS, *PRIORITY_MARKERS, *CURVES, "cbind", "col
 
 
 class Spread(NamedTuple):
-    """A wide table: a column for each visit or group, which are the levels of a new factor."""
+    """A wide table: a column for each visit or group, which are the levels of new factors."""
 
     marker: str
-    factor: str
+    factors: tuple[str, ...]  # several if the columns' names have parts, as wt_1 has
     size: int
 
     @property
@@ -185,22 +185,32 @@ def as_curve(variable: Variable, shadowed: Collection[str]) -> Variable:
 def _spread(call: ast.Call, names: Names) -> tuple[Spread, tuple[Variable, ...], str]:
     """With the name that its values were given, if any."""
     marker = str(called_name(call))
-    given = {keyword.arg: getattr(keyword.value, "value", None) for keyword in call.keywords}
-    factor = given.pop("name", SPREADS[marker])
+    given = {keyword.arg: _literal(keyword.value) for keyword in call.keywords}
+    name = given.pop("name", SPREADS[marker])
+    factors = tuple(name) if isinstance(name, list) else (name,)
     label = given.pop("value", "")
     parts = tuple(part for argument in call.args for part in parse_endpoints(argument, names))
     if (
         given
-        or not isinstance(factor, str)
+        or not all(isinstance(factor, str) for factor in factors)
+        or not 0 < len(factors) == len(set(factors))
         or not isinstance(label, str)
         or not 1 < len(call.args) == len(parts)
     ):
         raise FormulaError(
             f"{marker}() takes two or more columns, and names in quotes for their factor and their "
-            f"values: {marker}(a, b, name='{SPREADS[marker]}', value='score')."
+            f"values: {marker}(a, b, name='{SPREADS[marker]}', value='score'). For columns such "
+            f"as a_1 and b_2, name each part: name=['{SPREADS[marker]}', 'replicate']."
         )
     call.keywords = []  # so that they are no part of the label
-    return Spread(marker, factor, len(parts)), parts, label
+    return Spread(marker, factors, len(parts)), parts, label
+
+
+def _literal(node: ast.expr) -> Any:
+    """A constant, or a list of them. None for anything else."""
+    if isinstance(node, ast.List | ast.Tuple):
+        return list(map(_literal, node.elts))
+    return node.value if isinstance(node, ast.Constant) else None
 
 
 def marker_options(call: ast.Call, marker: str, known: tuple[str, ...]) -> dict[str, ast.expr]:

@@ -177,7 +177,7 @@ def _without_factor(endpoints: list[Variable], left: str) -> str:
     """What `y ~ 1` may have meant."""
     first = endpoints[0]
     if first.spread:
-        return f"To compare its columns, write {f'{left} ~ {as_typed(first.spread.factor)}'!r}."
+        return f"To compare its columns, write {f'{left} ~ {as_typed(first.spread.factors[0])}'!r}."
     if len(endpoints) > 1 or first.selects:
         return f"A formula looks like {EXAMPLE}.{_WIDE}"
     y = as_typed(first.label)

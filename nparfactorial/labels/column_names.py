@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection
 
 ID_NAME = re.compile(r"(?i)(^|[\W_])id$|^(subj|patient|animal|participant)")
+NAME_SEPARATORS = ("_", "__", ".", " ", "-", "/")  # between the parts of a name such as wt_1
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 # Before an operand, a keyword is no column: `lambda x: -x`, `site in ["a", "b"]`.
 _OPERAND = re.compile(r"""\s+(?:[-~]\w|[\w(\[{"'`@])""")

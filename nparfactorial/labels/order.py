@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..numerics.arrays import Floats, Ints
 from .quantities import Quantities, read_quantities
+from .scales import read_scale
 from .text import AmbiguousNumber, read_numbers
 from .times import read_times, read_written_dates
 
@@ -40,9 +41,11 @@ def evident_control(labels: Sequence[Hashable]) -> int | None:
 
 
 def evident_order(labels: Sequence[Hashable]) -> Order | None:
-    """Quantities by their size, after a word for a control or a baseline."""
+    """Quantities by their size, after a word for a control or a baseline; or words on a scale."""
     if not any(isinstance(label, str) for label in labels):
         return _of_values(pd.Index(list(labels), tupleize_cols=False))
+    if (scale := read_scale(labels)) and scale.is_whole and len(set(scale.grades)) == len(labels):
+        return Order(np.argsort(np.array(scale.grades)))
     words = [[_is(p, label) for label in labels] for p in (_CONTROL, _BEFORE_BASELINE, _BASELINE)]
     if np.sum(words, axis=1).max() > 1 or (any(words[0]) and np.sum(words) > 1):
         return None

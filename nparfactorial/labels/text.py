@@ -31,6 +31,7 @@ _TO_PYTHON = {
     mark: str.maketrans(f"{mark}−", ".-", other + _GROUPING) for mark, other in OTHER_MARK.items()
 }
 _INTEGER = re.compile(r"\s*[-+]?[0-9]{1,18}\s*")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
 class AmbiguousNumber(ValueError):
@@ -60,6 +61,10 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in NUMBER.values())
 
 
+def without_percent(cell: str) -> str:
+    return cell.removesuffix("%").rstrip()
+
+
 def read_with_decimal(text: Collection[str], decimal: str) -> Floats:
     """Numbers under one decimal mark, the other marking thousands. NaN where that fails."""
     fits = NUMBER[decimal].fullmatch
@@ -83,6 +88,25 @@ def read_numbers(text: list[str]) -> Floats:
     if differs.any():
         raise AmbiguousNumber(text[differs.argmax()])
     return np.where(point_fails, with_comma, with_point)
+
+
+def point_for_thousands(text: Collection[str]) -> str | None:
+    """The cell 1.250, if it stands among whole numbers such as 980 and may so mean 1250.
+
+    That is where every point has three digits after it, and some number without a point is ten
+    times one with it.
+    """
+    pointed = []
+    for cell in text:
+        if _GROUPED.fullmatch(cell):
+            pointed.append(cell)
+        elif "." in cell and is_number(cell):
+            return None
+    whole = [abs(int(cell)) for cell in text if len(cell) < 5 and _INTEGER.fullmatch(cell)]
+    if not whole or not pointed:
+        return None
+    least = min(pointed, key=lambda cell: abs(float(cell)))
+    return least if max(whole) >= 10 * abs(float(least)) else None
 
 
 def exact_integers(text: Collection[str]) -> Ints | None:

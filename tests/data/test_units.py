@@ -188,6 +188,35 @@ def test_the_line_that_fills_in_an_arm_recorded_at_baseline():
     assert data["arm"].tolist() == TRIAL["arm"].tolist()
 
 
+@pytest.mark.parametrize("blank", [None, ""])
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ arm", {"subset": "redcap_event_name == 1"}),
+        ("y ~ arm * redcap_event_name", {"subject": "record", "subset": "redcap_event_name > 0"}),
+        ("y ~ I(arm.str.lower()) * redcap_event_name", {"subject": "record"}),
+    ],
+)
+def test_the_line_that_fills_in_redcaps_export(formula, options, blank):
+    data = TRIAL.rename(columns={"id": "record", "visit": "redcap_event_name"})
+    data = data[["record", "redcap_event_name", "y"]].assign(arm="arm " + TRIAL["arm"].astype(str))
+    data["redcap_event_name"] = pd.factorize(data["redcap_event_name"])[0]
+    whole = data["arm"].tolist()
+    data["arm"] = data["arm"].where(data["redcap_event_name"] == 0, blank)
+    advice = told(lambda: npf.rank_model(formula, data, **options))
+    exec(re.search(r"data\['arm'\] = .*?'first'\)", advice)[0], {"data": data})
+    assert data["arm"].tolist() == whole
+
+
+def test_reading_redcaps_export_names_what_it_records_once(tmp_path):
+    rows = "1,start,a,\n1,end,,3\n2,start,b,4\n2,end,,5\n"
+    (tmp_path / "a.csv").write_text(f"record,redcap_event_name,arm,y\n{rows}")
+    data = npf.read_data(tmp_path / "a.csv")
+    (note,) = data.attrs["notes"]
+    exec(re.search(r"data\[.*\)", note)[0], {"data": data})
+    assert data["arm"].tolist() == list("aabb") and "'y'" not in note
+
+
 def test_the_formula_for_one_sample_gives_the_signed_rank_test():
     data = {"change": np.random.default_rng(0).normal(0.4, size=14)}
     formula = re.search("fit '(.*?)'", told(lambda: npf.rank_model("change ~ 1", data)))[1]

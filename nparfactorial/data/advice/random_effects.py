@@ -52,7 +52,7 @@ class _Advice:
         self._factors = {
             index: code_factor(evaluator.values(variable), variable.label)
             for index, variable in enumerate(formula.factors)
-            if not (formula.spread and variable.label == formula.spread.factor)
+            if not (formula.spread and variable.label in formula.spread.factors)
         }
 
     def _column(self, name: str) -> Factor:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...design.structure import Variables
-from ...errors import DataError, Log
+from ...errors import DataError, Log, listing
 from ...formula.parser import Formula
 from ...labels.column_names import ID_NAME, as_typed, names_like
 from ...numerics.arrays import cross
@@ -26,8 +26,10 @@ def wide_hint(formula: Formula, table: Table, subjects: list[str]) -> str:
     """A sentence for a formula whose one unknown factor may be spread over columns."""
     unknown = [v.label for v in formula.factors if not names_like(v.label, table.columns)]
     if formula.spread and unknown:
-        marker, factor, _ = formula.spread
-        return f" The factor of {marker}() is {factor!r}, unless you add name={unknown[0]!r}."
+        marker, factors, _ = formula.spread
+        if len(factors) > 1:
+            return f" The factors of {marker}() are {listing(factors)}."
+        return f" The factor of {marker}() is {factors[0]!r}, unless you add name={unknown[0]!r}."
     columns = [v.label for v in formula.endpoints if names_like(v.label, table.columns)]
     if len(unknown) != 1 or len(table.columns) > 1_000:
         return ""

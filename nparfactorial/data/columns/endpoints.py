@@ -7,12 +7,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...design.structure import Endpoints, Notation
-from ...errors import DataError, Log
+from ...errors import DataError, Log, listing
 from ...labels.column_names import as_typed
-from ...numerics.arrays import Bools
+from ...labels.scales import ScaleReading, read_scale
+from ...labels.text import point_for_thousands
+from ...numerics.arrays import Bools, Ints
 from .detection_limits import tied_at_limits
 from .factors import code_factor, factorize
-from .measurements import not_numbers, read_distinct
+from .measurements import Reading, not_numbers, read_distinct
 
 _SORTABLE = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
 
@@ -67,12 +69,20 @@ def code_endpoint(column: pd.Series, name: str, levels: object, used: Bools, log
         places = np.append(np.argsort(order), 0)[codes]
         return Column(places, codes >= 0, False, Notation(distinct[order]))
     reading = read_distinct(distinct, name)
+    if reading.has_only_words and (scale := read_scale(reading.text[reading.present].tolist())):
+        return _on_scale(scale, reading, codes, name, log)
     if reading.words.any():
         way_out = (
             f" If they are grades, declare their order: C({as_typed(name)}, levels=[lowest, ..., "
             "highest]) in the formula, or pd.Categorical(values, categories=[...], ordered=True)."
         )
         raise not_numbers(reading.text[reading.words], name, way_out)
+    is_text = pd.api.types.infer_dtype(distinct) == "string"
+    if is_text and (doubtful := point_for_thousands(reading.text[reading.present])):
+        log.caution(
+            f"In {name!r}, the point in {doubtful} is read as a decimal point. If it marks "
+            "thousands, remove it."
+        )
     numbers = reading.numbers
     notation = None
     if reading.times is not None:
@@ -85,3 +95,32 @@ def code_endpoint(column: pd.Series, name: str, levels: object, used: Bools, log
     padded = np.append(numbers, np.zeros(1, numbers.dtype))
     observed = np.append(reading.present, False)[codes]
     return Column(padded[codes], observed, reading.times is None, notation)
+
+
+def _on_scale(scale: ScaleReading, reading: Reading, codes: Ints, name: str, log: Log) -> Column:
+    """Words such as "Agree" as their places among the grades that occur."""
+    words = reading.text[reading.present].tolist()
+    graded = sorted(
+        (grade, word) for grade, word in zip(scale.grades, words, strict=True) if grade is not None
+    )
+    ordered = list(dict.fromkeys(word for _, word in graded))
+    declared = f"C({as_typed(name)}, levels={ordered})"
+    if off_scale := sorted(set(words) - set(ordered)):
+        raise DataError(
+            f"{name!r} has words of {scale.scale}, but {listing(off_scale, 5)} is not on that "
+            "scale. If it stands for no answer, make it missing: "
+            f"data = data.mask(data.isin({off_scale})). If it is a grade, put it in its place in "
+            f"{declared}."
+        )
+    if scale.clashing:
+        raise DataError(
+            f"{name!r} has words of {scale.scale}, but scales differ on the order of "
+            f"{listing(sorted(map(str, scale.clashing)))}. Declare yours, as in {declared}."
+        )
+    spelt = dict(graded[::-1])  # one spelling of each grade
+    grades = sorted(spelt)
+    places = np.zeros(len(reading.present) + 1, np.intp)
+    places[np.flatnonzero(reading.present)] = np.searchsorted(grades, np.array(scale.grades))
+    levels = [spelt[grade] for grade in grades]
+    log.note(f"{name!r} is read as grades of {scale.scale}, from the lowest: {listing(levels, 9)}.")
+    return Column(places[codes], np.append(reading.present, False)[codes], False, Notation(levels))

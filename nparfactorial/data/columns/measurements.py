@@ -8,7 +8,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...errors import DataError, listing
-from ...labels.text import AmbiguousNumber, decoded, exact_integers, is_missing_number, read_numbers
+from ...labels.text import (
+    AmbiguousNumber,
+    decoded,
+    exact_integers,
+    is_missing_number,
+    is_number,
+    read_numbers,
+    without_percent,
+)
 from ...labels.times import read_times
 from ...numerics.arrays import Bools
 from .factors import as_written, factorize
@@ -58,6 +66,7 @@ def read_distinct(distinct: pd.Index, name: str) -> Reading:
     for place in np.flatnonzero([not cell[:1].isdigit() for cell in text] & present).tolist():
         signs[place], digits[place] = _split_limit(text[place])
         is_named[place] = not digits[place]
+    _drop_percent_signs(digits, present)
     is_text = np.array([isinstance(item, str | bytes) for item in objects], bool)
     try:
         # Real numbers are read apart: their point is a decimal point whatever the text uses.
@@ -70,6 +79,15 @@ def read_distinct(distinct: pd.Index, name: str) -> Reading:
         ) from None
     signs[np.isnan(numbers) & ~is_named] = ""
     return Reading(text, present, numbers, signs)
+
+
+def _drop_percent_signs(digits: NDArray[np.object_], present: Bools) -> None:
+    """Unless other numbers lack the sign: beside 80%, 0.9 may be 90% or 0.9%."""
+    cells = digits[present].tolist()
+    if any(cell.endswith("%") for cell in cells) and not any(
+        is_number(cell) and cell.strip("0.,") for cell in cells
+    ):
+        digits[present] = list(map(without_percent, cells))
 
 
 def _split_limit(cell: str) -> tuple[str, str]:
@@ -124,6 +142,11 @@ def not_numbers(words: NDArray[np.object_], name: str, way_out: str = "") -> Dat
         advice = (
             "Write a value beyond a limit of measurement without its unit, as '<LOD', '<0.5' or "
             "'>100', so that it is ranked lowest or highest."
+        )
+    if all(word.endswith("%") and is_number(without_percent(word)) for word in words):
+        return DataError(
+            f"{name!r} has percentages, {listing(words, 3)}, beside numbers without the sign, "
+            "which may be percentages or shares of 1. Write all in one way."
         )
     return DataError(
         f"{name!r} holds text that is not a number: {listing(words, 5)}. {advice}{way_out}"

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -10,8 +10,11 @@ import pandas as pd
 
 from ...errors import USER_ERRORS, DataError
 from ...limits import MAX_FILE_BYTES
+from ..advice.recorded_once import redcap_advice
 from .delimited.reader import read_delimited
-from .excel.workbook import read_excel
+from .excel.xls import read_xls
+from .excel.xlsx import read_xlsx
+from .layout.summary_rows import caution_on_summary_names, find_summaries, tell_of_summaries
 from .remarks import Remarks
 from .settings import ReadOptions, as_texts
 from .source import Source, format_of, load
@@ -28,9 +31,11 @@ class _Format(NamedTuple):
 
 
 _OF_ALL_FORMATS = ("na_values", "max_bytes")
+_OF_SHEETS = ("decimal", "skiprows", "header_rows", "skipfooter")
 _FORMATS = {
-    "text": _Format(read_delimited, ("sep", "decimal", "encoding", "skiprows", "text_columns")),
-    "Excel": _Format(read_excel, ("sheet", "decimal", "skiprows")),
+    "text": _Format(read_delimited, ("sep", "encoding", "text_columns", *_OF_SHEETS)),
+    "Excel": _Format(read_xlsx, ("sheet", *_OF_SHEETS)),
+    "old Excel": _Format(read_xls, ("sheet", "encoding", *_OF_SHEETS)),
     "SAS": _Format(read_sas),
     "SAS transport": _Format(read_xport),
     "SPSS": _Format(read_spss),
@@ -45,12 +50,14 @@ def read_data(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     skiprows: int | None = None,
+    header_rows: int | None = None,
+    skipfooter: int | None = None,
     sheet: str | int | None = None,
     na_values: Sequence[str | float] | None = None,
     text_columns: Sequence[str] | None = None,
     max_bytes: float = MAX_FILE_BYTES,
 ) -> pd.DataFrame:
-    """Read CSV or other delimited text, xlsx, SAS (sas7bdat, xpt), SPSS or Stata data.
+    """Read CSV or other delimited text, Excel (xlsx, xls), SAS (sas7bdat, xpt), SPSS or Stata.
 
     The options are needed only where a file is ambiguous; the error then names the one to pass.
 
@@ -65,6 +72,11 @@ def read_data(
         Such as ``"cp1250"``.
     skiprows : int, optional
         The number of lines above the header.
+    header_rows : int, optional
+        The number of rows of the header, which are joined into names such as ``wt_1``.
+    skipfooter : int, optional
+        The number of rows below the data, not counting empty ones. By default, rows of means,
+        deviations and totals are set aside with a warning; 0 keeps them.
     sheet : str or int, optional
         The name of a worksheet, or its position from 0.
     na_values : list of str or float, optional
@@ -104,6 +116,8 @@ def read_data(
         decimal,
         encoding,
         skiprows,
+        header_rows,
+        skipfooter,
         sheet,
         as_texts(na_values),
         as_texts(text_columns),
@@ -111,7 +125,6 @@ def read_data(
     )
     source = load(path, options)
     name = Path(path).name
-    remarks = Remarks()
     kind = format_of(source.content, name)
     applying = (*_FORMATS[kind].options, *_OF_ALL_FORMATS)
     for option in (field.name for field in fields(options)):
@@ -120,7 +133,7 @@ def read_data(
                 f"{option}= does not apply to {name!r}, which is {kind} data. Leave it out."
             )
     try:
-        data = _FORMATS[kind].read(source, options, remarks)
+        data, remarks = _read(_FORMATS[kind], source, options)
     except USER_ERRORS as error:
         raise DataError(f"{name}: {error}") from None
     except MemoryError:
@@ -131,5 +144,23 @@ def read_data(
         raise DataError(
             f"{name} cannot be read as {kind} data ({type(error).__name__}: {error}). {advice}."
         ) from error
+    if advice := redcap_advice(data):
+        remarks.log.note(advice)
     data.attrs = remarks.as_attrs()
     return data
+
+
+def _read(kind: _Format, source: Source, options: ReadOptions) -> tuple[pd.DataFrame, Remarks]:
+    remarks = Remarks()
+    data = kind.read(source, options, remarks)
+    if "skipfooter" not in kind.options or options.skipfooter is not None:
+        return data, remarks
+    found = find_summaries(data)
+    whole = data
+    if found.are_evident:  # read again, since a word such as "Mean" has made its column text
+        remarks = Remarks()
+        data = kind.read(source, replace(options, skipfooter=found.n_rows), remarks)
+    if found.n_rows:
+        tell_of_summaries(whole, found, remarks.log)
+    caution_on_summary_names(data, remarks.log)
+    return data, remarks

@@ -11,6 +11,7 @@ class Remarks:
         self.log = Log()  # of the file as a whole
         self.refusals: dict[str, str] = {}
         self.value_labels: dict[str, dict[Any, str]] = {}
+        self._shape: dict[str, Any] = {}
         self._by_role: dict[str, dict[str, str]] = defaultdict(dict)
         self._columns: dict[tuple[str, bool], list[str]] = defaultdict(list)
 
@@ -24,6 +25,12 @@ class Remarks:
         """For a model in which the column is the "subject" or an "endpoint"."""
         self._by_role[role][column] = message
 
+    def advise_on_shape(self, columns: list[str], advice: str) -> None:
+        """Also for a formula that names none of these columns."""
+        if advice:
+            self.log.note(advice)
+            self._shape = {"columns": columns, "advice": advice}
+
     def refuse_use(self, column: str, message: str) -> None:
         """For any model that uses the column while it is still text."""
         self.refusals[column] = message
@@ -34,7 +41,7 @@ class Remarks:
         )
 
     def as_attrs(self) -> dict[str, Any]:
-        """Raises the cautions. `design.table` reads all but the notes."""
+        """Raises the cautions. `data.table` reads all but the notes."""
         for (clause, warns), columns in self._columns.items():
             message = f"In {listing(dict.fromkeys(columns), 5)}, {clause}"
             (self.log.caution if warns else self.log.note)(message)
@@ -42,6 +49,7 @@ class Remarks:
         attrs = {
             "ambiguous": self.refusals,
             "value_labels": self.value_labels,
+            "shape": self._shape,
             "cautions": dict(self._by_role),
         }
         notes = [note for note in self.log.notes if note not in self.log.cautions]

@@ -18,6 +18,8 @@ class ReadOptions:
     decimal: str | None
     encoding: str | None
     skiprows: int | None
+    header_rows: int | None
+    skipfooter: int | None
     sheet: str | int | None
     na_values: list[str] | None
     text_columns: list[str] | None
@@ -30,8 +32,14 @@ class ReadOptions:
             raise DataError(f"sep= is one character, such as ';' or a tab, not {self.sep!r}.")
         if self.decimal not in (None, ".", ","):
             raise DataError(f"decimal= is '.' or ',', not {self.decimal!r}.")
-        if self.skiprows is not None and (not isinstance(self.skiprows, int) or self.skiprows < 0):
-            raise DataError(f"skiprows= counts the lines above the header, not {self.skiprows!r}.")
+        for name, least, meaning in (
+            ("skiprows", 0, "the lines above the header"),
+            ("header_rows", 1, "the rows of the header"),
+            ("skipfooter", 0, "the rows below the data"),
+        ):
+            count = getattr(self, name)
+            if count is not None and (not isinstance(count, int) or count < least):
+                raise DataError(f"{name}= counts {meaning}, not {count!r}.")
         if not isinstance(self.max_bytes, Real) or not float(self.max_bytes) >= 1:
             raise DataError(
                 f"max_bytes= is a number of bytes, such as 4e9, not {self.max_bytes!r}."

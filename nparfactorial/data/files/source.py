@@ -18,6 +18,7 @@ _MAX_DEFLATION = 1032  # no gzip file unpacks to more than this many times its s
 # Each signature has bytes that no header of a text file has: a column may be called PAR1 or RDX2.
 _SIGNATURES = {
     "Excel": rb"PK\x03\x04",
+    "old Excel": rb"\xd0\xcf\x11\xe0",
     "SAS": rb"\0{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
     "SPSS": rb"\$FL[23].{60}([\2\3]\0\0\0|\0\0\0[\2\3])",
@@ -25,13 +26,19 @@ _SIGNATURES = {
 }
 _SUFFIXES = {
     ".xlsx": "Excel",
+    ".xls": "old Excel",
     ".sas7bdat": "SAS",
     ".xpt": "SAS transport",
     ".sav": "SPSS",
     ".dta": "Stata",
 }
+_PRISM = (
+    "a GraphPad Prism file. In Prism, go to the data table, choose File > Export, and save it as "
+    "CSV with its column titles"
+)
 _UNSUPPORTED = {
-    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain xlsx or CSV",
+    rb"PCFFGRA[4F]|(\xef\xbb\xbf)?(<\?xml[^>]*>)?\s*<GraphPadPrismFile": _PRISM,
+    rb"PK\x03\x04.*data/sheets/[\w-]+/sheet\.json": _PRISM,  # the zip archive of Prism 10
     rb"(RDX[23]\n)?X\n\0\0\0|RDA[23]\nA\n": "an R data file. Export it with write.csv()",
     rb"PAR1\x15|ARROW1\0\0": "a Parquet or Arrow file. Read it with pandas, and pass the DataFrame",
     rb"\*\*COMPRESSED\*\* ": "a SAS CPORT file. Export it with the XPORT engine",

@@ -1,7 +1,7 @@
 """Give a column of text cells its type, judging by those cells alone."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...labels.text import (
     SHEET_ERRORS,
     exact_integers,
     is_number,
+    point_for_thousands,
     read_with_decimal,
 )
 from ...numerics.arrays import Bools, Floats
@@ -109,6 +110,8 @@ class TextColumns:
         if len(readings) == 2 and (differs := readings["."] != readings[","]).any():
             mark = self._conventional_mark(name, given[differs.argmax()], differs.all())
             return readings[mark] if mark else None
+        if not self._options.decimal and marks == "." and point_for_thousands(given):
+            self._tell_of_mark(name, ".", ".", self._remarks.caution)
         numbers = next(iter(readings.values()), None)
         return None if numbers is None or self._are_ids(name, given, numbers) else numbers
 
@@ -125,14 +128,20 @@ class TextColumns:
             return None
         # If every value has the mark, both readings rank alike.
         decimal = OTHER_MARK[mark] if mark == self._sep else mark
+        is_usual = (mark, self._sep) == (",", ";")
+        self._tell_of_mark(
+            name, mark, decimal, self._remarks.note if is_usual else self._remarks.caution
+        )
+        return decimal
+
+    @staticmethod
+    def _tell_of_mark(name: str, mark: str, decimal: str, tell: Callable[[str, str], None]) -> None:
         meaning = "decimals" if decimal == mark else "thousands"
-        tell = self._remarks.note if (mark, self._sep) == (",", ";") else self._remarks.caution
         tell(
             name,
             f"the mark in numbers like 1{mark}250 is read as one for {meaning}. If that is wrong, "
             f"pass decimal={OTHER_MARK[decimal]!r}.",
         )
-        return decimal
 
     def _are_ids(self, name: str, given: list[str], numbers: Floats) -> bool:
         """1.1 and 1.10 are two ids, but one measurement."""

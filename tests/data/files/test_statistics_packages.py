@@ -50,7 +50,8 @@ def test_value_labels_keep_the_order_of_their_codes(tmp_path, name, write):
 
 
 @pytest.mark.parametrize(
-    ("name", "module", "extra"), [("a.xlsx", "openpyxl", "excel"), ("a.sav", "pyreadstat", "spss")]
+    ("name", "module", "extra"),
+    [("a.xlsx", "openpyxl", "excel"), ("a.xls", "xlrd", "excel"), ("a.sav", "pyreadstat", "spss")],
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, module, extra):
     (tmp_path / name).write_bytes(b"anything")

@@ -86,7 +86,9 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(
         ("g,y\na,1,5\na,2,5\nb,3,5\n", "decimal commas"),
         (CSV + CSV, "line 14 repeats the header"),
         (CSV.replace("None,10", '"None,10', 1), "line 6"),
-        (b"\xd0\xcf\x11\xe0 old", "Save it as"),
+        (b"\xd0\xcf\x11\xe0 old", "cannot be read as old Excel"),
+        ('<?xml version="1.0"?>\r\n<GraphPadPrismFile PrismXMLVersion="5.00">', "Prism.*Export"),
+        (b"PCFFGRA4\0\1", "Prism.*Export"),
         (b"PK\x03\x04 damaged", "cannot be read as Excel"),
         (bytes(range(256)), "not a text file"),
         (gzip.compress(CSV.encode(), mtime=0)[:-20], "incomplete gzip"),
@@ -231,10 +233,26 @@ def test_a_long_cell_is_read(tmp_path, quote):
     assert len(data["note"][0]) == 2_000_000
 
 
-def test_a_row_of_totals_is_noticed(tmp_path):
-    with pytest.warns(npf.RankWarning, match="'Mean', 'SD'.*subset="):
-        read(tmp_path, "rat,pre,post\n1,1,2\n2,3,6\nMean,2,4\nSD,1.4,2.8\n")
-    assert len(read(tmp_path, "response,y\nSD,1\nPR,2\nSD,3\n")) == 3
+@pytest.mark.parametrize("sep", ",;\t| ")
+@pytest.mark.parametrize("y", [["980", "870", "1.250"], ["1.250", "NA", "-45", "12.500"]])
+@pytest.mark.parametrize("padding", [0, 300])
+def test_a_point_that_may_mark_thousands_warns(tmp_path, sep, y, padding):
+    table = pd.DataFrame({"y": ["2.125"] * padding + y, "x": 1})
+    with pytest.warns(npf.RankWarning, match="In 'y'.*decimal=','"):
+        read(tmp_path, content := table.to_csv(index=False, sep=sep))
+    assert 1250 in read(tmp_path, content, decimal=",")["y"].tolist()
+    assert 1.25 in read(tmp_path, content, decimal=".")["y"].tolist()
+
+
+@pytest.mark.parametrize("y", ["1.250 2 0", "980 1.250 1.5", "980 1.250 0.125", "1.250 98.125"])
+def test_an_evident_decimal_point_does_not(tmp_path, y):
+    content = "g,y\n" + "".join(f"a,{cell}\n" for cell in y.split())
+    assert read(tmp_path, content)["y"].tolist() == list(map(float, y.split()))
+
+
+def test_such_a_point_warns_beside_a_limit_too(tmp_path):
+    with pytest.warns(npf.RankWarning, match="1.250.*thousands"):
+        ranks("y ~ g", read(tmp_path, "g,y\na,<1\na,980\nb,870\nb,1.250\n"))
 
 
 @pytest.mark.parametrize("first, second", [("NA", '"NA"'), ('"NA"', "NA"), ("NA", "NA")])

@@ -8,26 +8,12 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
-from sample_files import TIDY, notes, ranks, read
+import xlwt
+from sample_files import TIDY, notes, old_workbook, ranks, read, workbook
 
 import nparfactorial as npf
-
-
-def workbook(rows, merged=(), formats=None, hidden=()):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    for cells in merged:
-        book.active.merge_cells(cells)
-    for cell, code in (formats or {}).items():
-        book.active[cell].number_format = code
-    for line in hidden:
-        book.active.row_dimensions[line].hidden = True
-    book.save(stream)
-    return stream.getvalue()
 
 
 def rewritten(content, pattern, replacement):
@@ -164,3 +150,50 @@ def test_reading_in_threads_leaves_the_warning_filters_as_they_were(tmp_path):
 def test_an_escaped_carriage_return_is_white_space(tmp_path):
     (path := tmp_path / "a.xlsx").write_bytes(workbook([["g", "y"], ["a_x000D_\n", 1], ["a", 2]]))
     assert npf.read_data(path)["g"].tolist() == ["a", "a"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "code"),
+    [
+        ([1, 2.5, "x", None], "General"),
+        ([1, 2, 3, 4], "0.00"),
+        (["007", "1.10", " é ", "1"], "General"),
+        ([True, False, True, None], "General"),
+        ([0.804, 1, 0.5, 0], "0.0%"),
+        ([36526, 36526.375, 45000, None], "yyyy-mm-dd hh:mm"),
+        ([0.25, 0.5, 0.75, 0.125], "h:mm"),
+        ([0.25, 0.5, 25 / 24, 70.5], "h:mm"),
+        ([0.25, 0.5, 25 / 24, 70.5], "[h]:mm"),
+    ],
+)
+def test_xls_is_read_as_xlsx_is(tmp_path, cells, code):
+    rows = [["Trial 7"], ["g", "y"], *map(list, zip(["a", None, "b", "b"], cells, strict=True))]
+    options = {"formats": {f"B{line}": code for line in range(3, 7)}, "hidden": [5]}
+    old, new = (
+        read(tmp_path, write(rows, ["A3:A4"], **options)) for write in (old_workbook, workbook)
+    )
+    pd.testing.assert_frame_equal(old, new)
+    assert old.attrs == new.attrs
+
+
+def test_sheets_and_errors_of_xls(tmp_path):
+    book = xlwt.Workbook()
+    book.add_sheet("empty")
+    for name in ("a", "b"):
+        sheet = book.add_sheet(name)
+        for line, value in enumerate([name, 1, 2]):
+            sheet.write(line, 0, value)
+    sheet.row(3).set_cell_error(0, "#DIV/0!")
+    book.save(file := tmp_path / "data.xls")
+    with pytest.raises(npf.DataError, match="'a', 'b'.*sheet="):
+        npf.read_data(file)
+    data = npf.read_data(file, sheet="b")
+    assert data["b"].isna().tolist() == [False, False, True] and "A4 (#DIV/0!)" in notes(data)
+    assert list(npf.read_data(file, sheet=1)) == ["a"]
+
+
+def test_the_archive_of_prism_10_is_named(tmp_path):
+    with zipfile.ZipFile(tmp_path / "data.prism", "w") as archive:
+        archive.writestr("data/sheets/0A1B-2C/sheet.json", "{}")
+    with pytest.raises(npf.DataError, match="Prism.*Export"):
+        npf.read_data(tmp_path / "data.prism")

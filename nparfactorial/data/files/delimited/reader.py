@@ -7,12 +7,13 @@ from itertools import islice
 
 import pandas as pd
 
-from ....errors import DataError, Log, listing, suggestion
+from ....errors import DataError, listing, suggestion
 from ....labels.column_names import match_name
 from ....labels.text import NUMBER, is_number
 from .. import grid
 from ..decoding import as_utf8
 from ..grid import SAMPLE_COLUMNS, Header, Row
+from ..layout.header import read_header
 from ..remarks import Remarks
 from ..settings import ReadOptions
 from ..source import Source
@@ -30,15 +31,14 @@ def read_delimited(source: Source, options: ReadOptions, remarks: Remarks) -> pd
     content = _with_plain_ends(as_utf8(source.content, options.encoding, log))
     sep = options.sep
     skip = options.skiprows or 0
-    is_first = options.skiprows is not None
     head = _as_text(content[: _end_of_head(content, skip)])
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*\n', head):  # Excel's own hint
         sep = sep or declared[1]
         skip = max(skip, 1)
-    sep, sample = _separator(head, [sep] if sep else [",;\t|", " "], skip, is_first)
+    sep, sample = _separator(head, [sep] if sep else [",;\t|", " "], skip, options)
     records = Records(head, sep, skip)
     try:
-        header = grid.read_header(sample, is_first, log)
+        header = read_header(sample, options, remarks)
     except DataError:
         list(islice(records, len(sample) + 1))  # a bad quote may have cut the sample short
         raise
@@ -48,10 +48,13 @@ def read_delimited(source: Source, options: ReadOptions, remarks: Remarks) -> pd
     columns.kept_as_text = _found(options.text_columns or [], header)
     file = source.file if content is source.content else None
     text = Text(content, file, sep, head.count("\n", 0, records.position))
-    body: grid.Body | None = regular_body(text, header, first, columns)
+    body: grid.Body | None = None
+    if not options.skipfooter:
+        body = regular_body(text, header, first, columns)
     if body is None:
         records = Records(_as_text(content), sep, skip)
-        body = grid.RowsBody(islice(records, header.position + 1, None), header, columns.column)
+        rows = grid.above_footer(islice(records, header.position + 1, None), options.skipfooter)
+        body = grid.RowsBody(rows, header, columns.column)
     data = grid.named_table(header, body, log)
     records.report(log)
     columns.check_some_numbers(data)
@@ -100,7 +103,9 @@ def _usual_mark(rows: list[list[str]]) -> str:
     return "," if shown[","] > shown["."] else "."
 
 
-def _separator(text: str, rounds: list[str], skip: int, is_first: bool) -> tuple[str, list[Row]]:
+def _separator(
+    text: str, rounds: list[str], skip: int, options: ReadOptions
+) -> tuple[str, list[Row]]:
     """The one that gives a regular table; if several do, the one that leaves most numbers.
 
     It comes with the first rows.
@@ -115,7 +120,7 @@ def _separator(text: str, rounds: list[str], skip: int, is_first: bool) -> tuple
             if len(rows) < 2 or (split := sum(len(c) > 1 for _, c in rows)) < len(rows) / 3:
                 continue
             wide[sep] = split
-            if score := _score(rows, is_first):
+            if score := _score(rows, options):
                 scores[sep] = score
         best = [sep for sep, score in scores.items() if score == max(scores.values())]
         if len(best) > 1:
@@ -127,11 +132,11 @@ def _separator(text: str, rounds: list[str], skip: int, is_first: bool) -> tuple
     return next(iter(samples.items()))
 
 
-def _score(rows: list[Row], is_first: bool) -> tuple[int, float] | None:
+def _score(rows: list[Row], options: ReadOptions) -> tuple[int, float] | None:
     with suppress(DataError):
-        header = grid.read_header(rows, is_first, Log())
+        header = read_header(rows, options, Remarks())
         body = [cells for _, cells in rows[header.position + 1 :]]
         if len(header.cells) > 1 and min(map(len, body)) >= len(header.cells) + header.short:
             cells = [cell for row in body for cell in row[:SAMPLE_COLUMNS]]
-            return -header.position, sum(map(is_number, cells)) / len(cells)
+            return -header.start, sum(map(is_number, cells)) / len(cells)
     return None

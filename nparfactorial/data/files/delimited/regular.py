@@ -120,11 +120,14 @@ class RegularBody:
             is_exact = (np.fmax.reduce(values) < 2**53) & (np.fmin.reduce(values) > -(2**53))
             has_code = np.isin(values, columns.codes).any(axis=0) if columns.codes else False
             is_plain[looked_at] = is_exact & np.logical_not(has_code)
-        is_mark_unsure = columns.may_mark_thousands(columns.usual_mark)
-        unsure = np.flatnonzero(is_float & ~is_long & (fields.may_be_padded | is_mark_unsure))
+        is_short = is_float & ~is_long
+        is_mark_unsure = np.full(len(is_short), columns.may_mark_thousands(columns.usual_mark))
+        if not is_mark_unsure.any():  # even a usual point is, in 1.250 beside 980
+            is_mark_unsure[is_short] = fields.have_whole_numbers(np.flatnonzero(is_short))
+        unsure = np.flatnonzero(is_short & (fields.may_be_padded | is_mark_unsure))
         if len(unsure):
             is_padded, may_be_thousands = fields.ambiguities(unsure, columns.usual_mark)
-            is_plain[unsure] &= ~is_padded & ~(may_be_thousands & is_mark_unsure)
+            is_plain[unsure] &= ~is_padded & ~(may_be_thousands & is_mark_unsure[unsure])
         return is_plain
 
     def _is_text(self, cells: pd.Series) -> bool:

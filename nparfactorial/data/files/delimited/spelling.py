@@ -15,6 +15,7 @@ _NEWLINE, _RETURN, _QUOTE, _SPACE, _ZERO = b'\n\r" 0'
 _BLOCK = 2**20  # bytes that one thread looks at in one go
 _MAX_THREADS = 6  # as many as pandas parses with
 _MAX_PLACES = 4
+_PEEKED_ROWS = 50
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -53,6 +54,18 @@ class _Block(NamedTuple):
         fewest = np.where(places > 0, places, np.int8(_MAX_PLACES + 1)).min(axis=1)
         padded = (places * (self.data.take(ends - 1) == _ZERO)).max(axis=1)
         return np.array([fewest, padded, is_decimal.any(axis=1)])
+
+    def have_whole_numbers(self, columns: Ints) -> Bools:
+        """By column of numbers: whether a field ends in two digits, with no point close before."""
+        starts, ends = self.spans(columns)
+        is_short = (ends - starts > 1) & (ends - starts < len("1.250"))
+        column, row = np.nonzero(is_short)
+        starts = starts[column, row]
+        ends = ends[column, row]
+        is_whole = self.data[ends - 2] - np.uint8(_ZERO) < 10
+        for back in range(1, _MAX_PLACES + 1):
+            is_whole &= self.data[np.maximum(ends - back, starts)] != ord(".")
+        return np.bincount(column[is_whole], minlength=len(columns)) > 0
 
 
 class Fields:
@@ -97,6 +110,16 @@ class Fields:
             rows = slice(None) if wanted is None else wanted[first : first + len(block.ends)]
             yield np.array([part[0, rows] for part in block.spans([column])], int) + block.offset
             first += len(block.ends)
+
+    def have_whole_numbers(self, columns: Ints) -> Bools:
+        """Such as 980, in columns whose first rows do not rule out that points mark thousands."""
+        first = self._blocks[0]
+        peek = first._replace(ends=first.ends[:_PEEKED_ROWS])
+        is_open = peek.decimals(columns, ".")[2] == 0
+        if is_open.any():
+            by_block = _in_threads(lambda b: b.have_whole_numbers(columns[is_open]), self._blocks)
+            is_open[is_open] = np.any(by_block, axis=0)
+        return is_open
 
     def ambiguities(self, columns: Ints, mark: str) -> tuple[Bools, Bools]:
         """Whether there may be 1.10 beside 1.1, and whether every mark may be for thousands."""
