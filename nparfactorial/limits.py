@@ -24,6 +24,8 @@ MAX_CLOSED_LOOPED = 12
 MAX_CLOSED_INTEGRATED = 8
 
 MAX_PANELS = 36  # of a figure, and the endpoints that a plot of results shows
+MAX_GRADES = 15  # in stacked bars
+MAX_BRACKETS = 28  # over one set of levels: all pairs of eight
 
 CHUNK_ENTRIES = 2**21  # working arrays hold about this many numbers
 

@@ -36,6 +36,8 @@ PairInterval: TypeAlias = Literal["logit", "normal"]
 ReportStyle: TypeAlias = Literal["plain", "apa"]
 PowerMethod: TypeAlias = Literal["formula", "simulation"]
 NullVariance: TypeAlias = Literal["planned", "pilot"]
+PlotKind: TypeAlias = Literal["effects", "grades"]
+NamedPlotKind: TypeAlias = Literal["critical-difference"]
 Spacing: TypeAlias = Literal["auto", "linear", "log", "equal"]
 
 Label: TypeAlias = tuple[Hashable, ...]  # of a row of results: an endpoint, some levels, a term

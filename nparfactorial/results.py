@@ -1,7 +1,7 @@
 """The fitted model's tests and output: signatures and docstrings. The work is done below."""
 
 from collections.abc import Hashable, Mapping
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
@@ -15,7 +15,7 @@ from .analysis.summary import screen_of_terms, shown_terms, summary_parts
 from .analysis.trend_tests import trend_family
 from .design.contrasts import find_factors
 from .design.structure import Term
-from .errors import DesignError
+from .errors import DesignError, in_prose
 from .fitted import FittedModel
 from .inference import methods
 from .inference.comparisons.comparing import ComparisonOptions
@@ -27,9 +27,11 @@ from .inference.options import DEFAULT_RESAMPLES
 from .inference.outcomes import Outcome
 from .inference.trend.interface import TrendOptions
 from .report.plots import many_endpoints
-from .report.plots.canvas import Panels
-from .report.plots.curves import curve_plot, curve_to_plot
-from .report.plots.effects import EffectPlot, along_factor
+from .report.plots.drawing.canvas import Panels
+from .report.plots.levels.arrangement import along_factor
+from .report.plots.levels.curves import curve_plot, curve_to_plot
+from .report.plots.levels.effects import EffectPlot, Extras
+from .report.plots.levels.grades import grades_plot
 from .report.prose.wording import word
 from .report.results import tests as classes
 from .report.results.comparisons import (
@@ -38,10 +40,10 @@ from .report.results.comparisons import (
     NamedTests,
     PairwiseEffects,
     PosthocTests,
-    term_of_letters,
 )
 from .report.results.effect_sizes import EffectSizeTable, LazySizes
 from .report.results.methods_paragraph import MethodsParagraph
+from .report.results.plot_marks import brackets_of, letters_of, term_of_marks
 from .report.results.shift import ShiftEstimate
 from .report.results.summary import summary_of
 
@@ -57,6 +59,11 @@ def _warned(result: _Result) -> _Result:
 def _with_sizes(result: _Tests, tested: Outcome, alpha: float) -> _Tests:
     result._sizes = LazySizes(sizes_beside(tested, alpha))
     return result
+
+
+def _refuse(is_given: dict[str, bool], why: str, other_way: str = "") -> None:
+    if names := [f"{name}=" for name, given in is_given.items() if given]:
+        raise DesignError(f"{why[0].upper()}{why[1:]}. Leave out {in_prose(names)}{other_way}.")
 
 
 class RankResults(FittedModel):
@@ -928,24 +935,36 @@ class RankResults(FittedModel):
         term: opt.Factors = None,
         ax: "Panels | None" = None,
         *,
+        kind: opt.PlotKind = "effects",
         alpha: float = 0.05,
         ci: opt.EffectInterval = "logit",
         raw: bool = False,
         letters: bool | LevelResult | None = False,
+        brackets: LevelResult | None = None,
+        stars: bool = False,
         spacing: opt.Spacing = "auto",
     ) -> Panels:
         """Plot :meth:`effects` as profiles over the repeated or ordered factor.
 
         ``term``, ``alpha`` and ``ci`` are as there. A term of the linear model that holds a number,
-        such as ``"arm:day"``, is drawn as fitted lines with their bands.
+        such as ``"arm:day"``, is drawn as fitted lines with their bands. Lines join only ordered
+        levels, and a third factor gets panels.
 
         Parameters
         ----------
+        kind : {"effects", "grades"}
+            ``"grades"`` stacks the shares of each grade in a bar for each level, as for Likert
+            items. It takes none of the options below.
         raw : bool
             Show the values beside their effects. Each endpoint then has a pair of axes.
         letters : bool, or a result of posthoc or pairwise
             Mark the levels that do not differ with a common letter. True runs :meth:`posthoc`: of
             the profiles at each level of the horizontal axis, or of a single profile's levels.
+        brackets : a result of posthoc, pairwise or differences, optional
+            Draw its adjusted p-values over the pairs, on the panel of values if there is one. Of
+            all pairs of five or more levels, only those that differ are drawn.
+        stars : bool
+            Give the brackets one, two or three stars for p up to 0.05, 0.01 and 0.001, or "ns".
         spacing : {"auto", "linear", "log", "equal"}
             ``"auto"`` puts times and doses at their true distances, on a logarithmic axis if they
             span too many powers of ten for a linear one. There, 0 stands one step to the left.
@@ -953,7 +972,8 @@ class RankResults(FittedModel):
         Returns
         -------
         matplotlib Axes, or an array of them
-            One for each endpoint. ``ax`` takes the same.
+            One for each endpoint. A third factor adds a last axis to the array, with its panels.
+            ``ax`` takes the same; without that axis, all profiles share one panel.
 
         Notes
         -----
@@ -968,37 +988,65 @@ class RankResults(FittedModel):
         >>> effects.get_xticks().tolist()
         [0.0, 1500.0, 5000.0, 15000.0]
         """
-        design = self._design
+        opt.check_choice("kind", kind, opt.PlotKind)
         opt.check_flag("raw", raw)
-        if design.endpoints.are_many:
-            if raw or letters or spacing != "auto":
-                raise DesignError(
-                    "raw=, letters= and spacing= are for profiles, and the plot of over 36 "
-                    "endpoints is an overview. Fit the endpoints that you want to show."
-                )
-            return self._overview_plot(term, alpha, ci, ax)
-        if not letters and (curve := curve_to_plot(self._fit, term)):
-            if raw or spacing != "auto" or ci != "logit":
-                raise DesignError(
-                    "raw=, spacing= and ci= are for a factor's levels, and this plot has fitted "
-                    "lines. Leave them out, or name a factor with term=."
-                )
+        opt.check_flag("stars", stars)
+        if stars and brackets is None:
+            raise DesignError("stars= needs brackets=, the comparison whose p-values they show.")
+        letters = None if letters is False else letters
+        of_levels = {"raw": raw, "letters": letters is not None, "brackets": brackets is not None}
+        of_levels |= {"spacing": spacing != "auto", "ci": ci != "logit"}
+        if kind == "grades":
+            _refuse(
+                of_levels | {"alpha": alpha != 0.05}, "the plot of grades has only their shares"
+            )
+            return self._grades_plot(term, ax)
+        if self._design.endpoints.are_many:
+            why = "the plot of over 36 endpoints is an overview, without profiles or intervals"
+            _refuse(of_levels, why, ", or fit the endpoints that you want to show")
+            return self._overview_plot(term, alpha, ax)
+        if letters is None and brackets is None and (curve := curve_to_plot(self._fit, term)):
+            _refuse(of_levels, "this plot has fitted lines", ", or name a factor with term=")
             return self._curve_plot(curve, alpha, ax)
-        shown = None if term is None and design.factors else find_factors(design, term)
-        if term is None and not isinstance(letters, LevelResult):
-            shown = shown_terms(self._fit)[0]
+        shown, extras = self._marked(term, alpha, bool(raw), letters, brackets, bool(stars))
+        design = self._design
+        table = self.effects(design.factor_names(shown) if shown else None, alpha=alpha, ci=ci)
+        plot = EffectPlot(self._fit, shown or design.all_factors, spacing, extras, ax)
+        return plot.draw(table, alpha)
+
+    def _shown_term(self, term: opt.Factors) -> Term | None:
+        """None for the cells."""
+        if term is None and self._design.factors:
+            return shown_terms(self._fit)[0]
+        return find_factors(self._design, term)
+
+    def _marked(
+        self, term: opt.Factors, alpha: float, raw: bool, letters: Any, brackets: Any, stars: bool
+    ) -> tuple[Term | None, Extras]:
+        """The term to plot, which a comparison may settle, and what is drawn over its levels."""
+        design = self._design
+        is_settled = brackets is not None or isinstance(letters, LevelResult)
+        shown = None if term is None and is_settled else self._shown_term(term)
+        if brackets is not None:
+            shown = term_of_marks("brackets", brackets, self._fit, shown)
         if letters is True:
             plotted = shown or design.all_factors
             along = along_factor(design, plotted)
-            by = design.factor_names((along,))
-            others = tuple(i for i in plotted if i != along)
-            compared = design.factor_names(others)
-            letters = self.posthoc(compared or by, by=by if compared else None, alpha=alpha)
-        if letters is not False and letters is not None:
-            shown = term_of_letters(letters, self._fit, shown)
-        table = self.effects(design.factor_names(shown) if shown else None, alpha=alpha, ci=ci)
-        plot = EffectPlot(self._fit, shown or design.all_factors, spacing)
-        return plot.draw(table, alpha, bool(raw), letters or None, ax)
+            compared, *held = [index for index in plotted if index != along] + [along]
+            by = design.factor_names(tuple(held)) or None
+            letters = self.posthoc(design.factors[compared].name, by=by, alpha=alpha)
+        extras = Extras(raw)
+        if letters is not None:
+            shown = term_of_marks("letters", letters, self._fit, shown)
+            extras = extras._replace(letters=letters_of(letters, design, shown))
+        if shown and brackets is not None:
+            found = brackets_of(brackets, design, shown, stars)
+            extras = extras._replace(brackets=found, compared=brackets._compared)
+        return shown, extras
+
+    def _grades_plot(self, term: opt.Factors, ax: "Panels | None") -> "Panels":
+        self._fit.check_ranked()
+        return grades_plot(self._design, self._shown_term(term) or self._design.all_factors, ax)
 
     def _curve_plot(self, term: Term, alpha: float, ax: "Panels | None") -> "Panels":
         fit = self._fit
@@ -1007,13 +1055,9 @@ class RankResults(FittedModel):
         word(finding for of_endpoint in curves for finding in of_endpoint.findings).warn()
         return curve_plot(fit, term, curves, alpha, ax)
 
-    def _overview_plot(
-        self, term: opt.Factors, alpha: float, ci: opt.EffectInterval, ax: "Panels | None"
-    ) -> "Panels":
+    def _overview_plot(self, term: opt.Factors, alpha: float, ax: "Panels | None") -> "Panels":
         """Of many endpoints and one term, by default the formula's last."""
         opt.check_alpha(alpha)
-        if ci != "logit":
-            raise DesignError("The plot of many endpoints has no intervals. Leave out ci=.")
         design = self._fit.design
         factors = design.terms[-1] if term is None and design.terms else find_factors(design, term)
         if term is None and (first := shown_terms(self._fit)[0]) in design.terms:

@@ -71,6 +71,11 @@ def test_json_has_the_unrounded_numbers(run):
 
 def test_formats_plot_and_version(run, tmp_path):
     assert run(f"{RATS} --format html")[1].startswith("<div")
+    compared = "CGI~treatment --example panic --posthoc treatment --method dunn"
+    assert run(f"{compared} --plot b.png --raw --stars --diagram c.svg")[0] == 0
+    assert run(f"{compared} --plot d.png --kind grades")[0] == 0
+    assert all(Path(name).stat().st_size > 1000 for name in ("b.png", "c.svg", "d.png"))
+    assert run(f"{RATS} --plot b.png --brackets")[0] == 2
     assert r"\begin{tabular}" in run(f"{RATS} --format latex --plot a.png")[1]
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert run("--version")[:2] == (0, f"nparfactorial {npf.__version__}\n")

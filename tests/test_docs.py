@@ -51,3 +51,8 @@ def test_the_tables_of_methods_are_current():
     script = runpy.run_path(str(ROOT / "docs" / "method_tables.py"))
     text = script["PAGE"].read_text("utf-8")
     assert all(table in text for table in script["tables"]()), "Run docs/method_tables.py."
+
+
+def test_every_call_of_the_gallery_has_its_figure():
+    images = [image for _, image in runpy.run_path(str(ROOT / "docs" / "gallery.py"))["examples"]()]
+    assert sorted(images) == sorted((ROOT / "docs" / "gallery").iterdir()), "Run docs/gallery.py."

@@ -13,6 +13,7 @@ from ..inference.null_distribution import resamples
 from ..options import FitInference
 from ..report.formats.printable import Printable
 from ..report.formats.render import Section
+from ..report.results.comparisons import NamedTests
 from ..report.results.summary import Refusal, attempt, sections_of
 from .flags import COMPARING, COMPARISONS, FIT, MODEL, PLOT, RESAMPLING, TREND, given
 from .output import save_plot
@@ -85,12 +86,17 @@ def analysed(data: Any, arguments: argparse.Namespace) -> list[Section]:
     results = model.fit(**given(arguments, [*FIT, *of_fit]))
     parts = [results.summary(arguments.alpha), *_further_parts(results, arguments)]
     if arguments.plot:
-        options = given(arguments, (*PLOT, "alpha"))
+        options = given(arguments, PLOT if arguments.kind == "grades" else (*PLOT, "alpha"))
         if arguments.letters and given(arguments, COMPARISONS):
             options["letters"] = parts[-1]
+        if arguments.brackets or arguments.stars:
+            options["brackets"] = parts[-1]
         save_plot(partial(results.plot, **options), arguments.plot)
     if arguments.forest:
         save_plot(cast(Any, parts[-1]).plot, arguments.forest)
+    if arguments.diagram:
+        named = next(part for part in parts if isinstance(part, NamedTests))
+        save_plot(named.plot, arguments.diagram)
     if arguments.methods:
         parts.append(results.methods(*(part for part in parts if not isinstance(part, Section))))
     return [section for part in parts for section in sections_of(part)]

@@ -22,6 +22,7 @@ from ..options import (
     Measure,
     Missing,
     NullHypothesis,
+    PlotKind,
     Spacing,
     Zeros,
 )
@@ -57,7 +58,7 @@ TREND = ("method", "combine", "alternative")
 COMPARING = ("contrasts", "control", "by")
 COMPARISONS = ("posthoc", "pairwise", "differences")
 RESAMPLING = ("inference", "n_resamples", "rng", "n_jobs")
-PLOT = ("raw", "letters", "spacing")
+PLOT = ("kind", "raw", "letters", "brackets", "stars", "spacing")
 PLAN = ("power", "n", "test", "term", "allocation", "strata", "dropout")
 
 
@@ -171,6 +172,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--forest", metavar="FILE", help="save the forest plot of the last comparison")
     add("--raw", action="store_true", default=None, help="plot the values beside the effects")
     add("--letters", action="store_true", default=None, help="mark the levels that do not differ")
+    add("--brackets", action="store_true", default=None, help="plot the last comparison's p-values")
+    add("--stars", action="store_true", default=None, help="the same, as stars")
+    add("--kind", choices=get_args(PlotKind), help="of the plot; grades stacks their shares")
+    add("--diagram", metavar="FILE", help="save the critical-difference diagram of --method")
     add("--spacing", choices=get_args(Spacing), help="of times and doses in the plot")
     add = parser.add_argument_group("reading FILE, where it is ambiguous").add_argument
     add("--sep", type=_separator, help="between fields; 'tab' for a tab")
@@ -251,12 +256,14 @@ def _check_flags(parser: argparse.ArgumentParser, arguments: argparse.Namespace)
         (["forest"], has_intervals, "--pairwise, --differences, or --posthoc without --method"),
         (["measure"], arguments.pairwise, "--pairwise TERM"),
         (PLOT, arguments.plot, "--plot FILE"),
+        (["brackets", "stars"], compares, "--posthoc, --pairwise or --differences"),
+        (["diagram"], arguments.posthoc_method, "--posthoc TERM --method NAME"),
         (["n_imputations"], arguments.missing, "--missing impute"),
         (RESAMPLING[1:], draws or plans(arguments), "--inference permutation or wild"),
     ):
         if not applies and (unused := list(given(arguments, names))):
             parser.error(f"{_flag(unused[0])} needs {needed}")
-    for name, path in given(arguments, ["plot", "forest"]).items():
+    for name, path in given(arguments, ["plot", "forest", "diagram"]).items():
         if not Path(path).suffix:
             parser.error(f"--{name} needs a file name that ends in .png, .pdf or .svg")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import DesignError
-from ..report.formats import render
+from ..report.formats import latex, render
 from ..report.formats.excel_file import as_xlsx
 from ..report.formats.files import write_whole
 from ..report.formats.word_file import as_docx
@@ -29,7 +29,7 @@ def _as_html(sections: list[render.Section]) -> str:
 FORMATS = {
     "text": Format(render.as_text, (".txt",)),
     "html": Format(_as_html, (".html", ".htm")),
-    "latex": Format(render.as_latex, (".tex",)),
+    "latex": Format(latex.as_latex, (".tex",)),
     "json": Format(render.as_json, (".json",)),
     "csv": Format(render.as_csv, (".csv",)),
     "docx": Format(as_docx, (".docx",), is_binary=True),

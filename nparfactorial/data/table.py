@@ -156,6 +156,9 @@ class Table:
         caution_on_codes(column, name, tables.get(name, {}), self._log)
         return column
 
+    def has_value_labels(self, name: str) -> bool:
+        return name in self._attrs.get("value_labels", {})
+
     def numbers(self, names: list[str]) -> tuple[Bools, Floats]:
         """Which columns hold unlabelled numbers that floats keep apart, and those: [columns, rows].
 

@@ -251,7 +251,12 @@ class _Reader:
     def _coded(self, variable: Variable, values: pd.Series, options: dict[str, Any]) -> Factor:
         if not variable.marker:
             factor = code_factor(values, variable.label, options.get("levels"))
-            return replace(factor, is_categorical=variable.is_categorical)
+            # The order of columns and of value labels is kept, but may be any.
+            spread = self._formula.spread
+            name = self._name(variable)
+            is_any = self._table.has_value_labels(name) or bool(spread and name in spread.factors)
+            is_ordinal = factor.is_ordinal and not is_any
+            return replace(factor, is_categorical=variable.is_categorical, is_ordinal=is_ordinal)
         codes = self._evaluator.scale(variable) if self._evaluator.column_of(variable) else values
         shape = cast(Shape, variable.marker)
         return code_ordered(values, codes, variable.label, shape, options, self._log)

@@ -121,6 +121,7 @@ class Factor:
     peak: Hashable = None
     is_declared: bool = False  # the user gave the order of the levels
     parts: tuple[str, ...] = ()  # the columns, if it joins several
+    is_ordinal: bool = False  # its column is an ordered Categorical
     is_categorical: bool = False  # the user wrote C(), so its numbers are only labels
 
     @property

@@ -68,6 +68,16 @@ def evident_order(labels: Sequence[Hashable]) -> Order | None:
     )
 
 
+def is_mere_numbering(labels: Sequence[Hashable]) -> bool:
+    """As in "V1", "V2" or "site 3": a name and a count, which is no time, dose or grade."""
+    texts = list(map(str, labels))
+    if not all(re.fullmatch(r"[^\W\d]\D*\d+", text) for text in texts):
+        return False
+    quantities = read_quantities(texts)
+    is_amount = re.search(r"(?i)dos|conc|stage|grade", texts[0])
+    return not (is_amount or (quantities and quantities.is_time))
+
+
 def _of_values(labels: pd.Index) -> Order | None:
     try:
         places = labels.argsort()

@@ -99,6 +99,27 @@ def pvalue_phrase(value: float, name: str = "p") -> str:
     return f"{name} < {text[1:]}" if text.startswith("<") else f"{name} = {text}"
 
 
+def apart_from(marks: tuple[float, ...], value: float, decimals: int) -> str:
+    """With more decimals, while rounding would put the value on a mark that it is not on."""
+    while round(value, decimals) in marks and abs(value - round(value, decimals)) > 1e-12:
+        decimals += 1
+    return f"{value:z.{decimals}f}"
+
+
+def short_pvalue(value: float, alpha: float) -> str:
+    """For a figure: two digits, and more where those would put it on the level."""
+    if np.isnan(value) or value < 1e-4:
+        return "NaN" if np.isnan(value) else "<0.0001"
+    if 0.995 <= value < 1:
+        return ">0.99"
+    return apart_from((alpha,), value, 2 if value >= 0.1 else 3 if value >= 0.01 else 4)
+
+
+def short_phrase(value: float, alpha: float) -> str:
+    text = short_pvalue(value, alpha)
+    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
+
+
 def confidence(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"
 

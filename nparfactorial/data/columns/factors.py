@@ -121,7 +121,7 @@ def code_factor(column: pd.Series, name: str, levels: object = None) -> Factor:
     if isinstance(column.dtype, pd.CategoricalDtype):
         # Categories that nobody put in order are sorted.
         is_chosen = _is_ordered(column) or not distinct.astype(str).is_monotonic_increasing
-        return replace(factor, is_declared=is_chosen)
+        return replace(factor, is_declared=is_chosen, is_ordinal=_is_ordered(column))
     return _reordered(factor, _natural_order(distinct))
 
 

@@ -113,8 +113,8 @@ def letters_of_tested(differs: Bools, untested: Bools, k: int) -> list[str | Non
     return [by_level.get(level) for level in range(k)]
 
 
-def compact_letters(alike: Bools) -> list[str]:
-    """Two levels share a letter exactly where the symmetric table `alike` is true."""
+def cliques(alike: Bools) -> list[list[int]]:
+    """Sets of levels, such that two share one exactly where the symmetric table `alike` is true."""
     k = len(alike)
     covered = np.zeros((k, k), bool)
     groups = []
@@ -128,6 +128,13 @@ def compact_letters(alike: Bools) -> list[str]:
                 group.append(level)
         covered[np.ix_(group, group)] = True
         groups.append(group)
+    return groups
+
+
+def compact_letters(alike: Bools) -> list[str]:
+    """A letter for each of those sets."""
+    k = len(alike)
+    groups = cliques(alike)
     names = list(string.ascii_letters) + [f"z{number}" for number in range(len(groups))]
     gap = "" if len(groups) <= len(string.ascii_letters) else " "
     return [gap.join(names[g] for g, group in enumerate(groups) if i in group) for i in range(k)]

@@ -84,6 +84,16 @@ def _ranked_together(sample: LevelSample, levels: Iterable[int]) -> list[Floats]
     return np.split(_ranks(np.hstack(codes)), ends[:-1], axis=1)
 
 
+def ranks_among_all(sample: LevelSample) -> list[Floats]:
+    """By level. In blocks they are Friedman's, and NaN in a block that lacks a level."""
+    levels = range(len(sample.rows))
+    if not sample.in_blocks:
+        return _ranked_together(sample, levels)
+    codes = np.stack([sample.codes(level) for level in levels], axis=2)
+    by_block = _ranks(np.where((codes < 0).any(axis=2, keepdims=True), -1, codes))
+    return list(np.moveaxis(by_block, 2, 0))
+
+
 def joint_ranks(
     sample: LevelSample, pairs: Ints, spread: Literal["untied", "total", "residual"]
 ) -> Iterator[Scored]:
@@ -98,13 +108,7 @@ def joint_ranks(
     two-way analysis of variance, with (n - 1)(k - 1) degrees of freedom.
     """
     k = len(sample.rows)
-    levels = range(k)
-    if sample.in_blocks:
-        codes = np.stack([sample.codes(level) for level in levels], axis=2)
-        by_block = _ranks(np.where((codes < 0).any(axis=2, keepdims=True), -1, codes))
-        ranks = list(np.moveaxis(by_block, 2, 0))
-    else:
-        ranks = _ranked_together(sample, levels)
+    ranks = ranks_among_all(sample)
     sizes, _, squares = np.swapaxes([_moments(of_level) for of_level in ranks], 0, 1)
     total = sizes.sum(axis=0)
     df = np.full(sizes.shape[1], np.inf)

@@ -1,11 +1,15 @@
 """The output formats that every result and the summary share."""
 
+import math
+from numbers import Real
+
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from ...errors import DesignError
 from ..prose.procedure import Procedure
-from . import files, render
+from . import files, latex, render
 from .excel_file import add_to_writer, as_xlsx
 from .render import Section
 from .word_file import as_docx
@@ -23,9 +27,16 @@ class Printable:
         """An HTML fragment, as a notebook shows it."""
         return render.as_html(self._sections())
 
-    def as_latex(self) -> str:
-        """A LaTeX fragment; it needs the ``booktabs`` package."""
-        return render.as_latex(self._sections())
+    def as_latex(self, width: float = latex.ARTICLE_WIDTH) -> str:
+        """A LaTeX fragment; it needs the ``booktabs`` package.
+
+        Its tables fit a text of ``width`` points, by default that of the class ``article``.
+        """
+        if isinstance(width, bool) or not isinstance(width, Real) or not 100 <= width < math.inf:
+            raise DesignError(
+                f"width= is the text's width in points, from 100 up, such as 229, not {width!r}."
+            )
+        return latex.as_latex(self._sections(), float(width))
 
     def as_csv(self) -> str:
         """CSV with unrounded numbers, safe to open in a spreadsheet."""
@@ -66,7 +77,7 @@ class _Table(SimpleTable):
         return render.as_html([self._section])
 
     def as_latex_tabular(self, *_: object, **__: object) -> str:
-        return render.as_latex([self._section])
+        return latex.as_latex([self._section])
 
     def as_csv(self, **_: object) -> str:
         return render.as_csv([self._section])

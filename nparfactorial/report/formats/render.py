@@ -1,4 +1,4 @@
-"""Sections as text, HTML, LaTeX, CSV or JSON. Labels stay text in every one of them."""
+"""Sections as text, HTML, CSV or JSON. Labels stay text in every one of them."""
 
 import csv
 import html
@@ -152,55 +152,6 @@ def as_html(sections: list[Section]) -> str:
             items = "".join(f"<li>{_html_text(note)}</li>" for note in notes)
             parts.append(f'<ul style="margin:0.3em 0;font-size:90%">{items}</ul>')
     return "\n".join([*parts, "</div>"])
-
-
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after \\ a bracket or a star would be read as an argument
-    "*": "{*}",
-    "≤": r"$\leq$",
-    "≥": r"$\geq$",
-    "−": "$-$",
-    "µ": r"$\mu$",
-}
-
-
-def _latex_character(character: str) -> str:
-    greek = re.fullmatch(r"GREEK SMALL LETTER (\w+)", unicodedata.name(character, ""))
-    if greek and greek[1] != "OMICRON":
-        return "$\\" + greek[1].lower().replace("lamda", "lambda") + "$"
-    return _LATEX.get(character, character)
-
-
-def _latex_text(text: str) -> str:
-    escaped = "".join(map(_latex_character, " ".join(text.split())))
-    return re.sub(r"(?<![^\s(=])-(?=\d)", "$-$", escaped)
-
-
-def as_latex(sections: list[Section]) -> str:
-    lines = [r"% Needs \usepackage{booktabs}"]
-    for section in sections:
-        heading = [rf"\textbf{{{_latex_text(section.title)}}}"]
-        heading += map(_latex_text, section.text)
-        heading += [f"{_latex_text(k)}: {_latex_text(v)}" for k, v in section.facts.items()]
-        lines += [r"\par\medskip\noindent", " \\\\\n".join(heading), ""]
-        if (table := section.shown) is not None:
-            cells = formatted(table)
-            header, *rows = (" & ".join(map(_latex_text, row)) + r" \\" for row in cells)
-            columns = "l" * table.index.nlevels + "r" * table.shape[1]
-            # A tabular cannot break across pages, so a long table is set in pieces.
-            for at in range(0, len(rows), 36):
-                lines += [r"\nopagebreak\smallskip\noindent", rf"\begin{{tabular}}{{{columns}}}"]
-                lines += [r"\toprule", header, r"\midrule", *rows[at : at + 36], r"\bottomrule"]
-                lines += [r"\end{tabular}", ""]
-        for note in notes_of(section):
-            lines.append(rf"\smallskip\noindent{{\footnotesize {_latex_text(note)}\par}}")
-    return "\n".join(lines)
 
 
 def _csv_cell(value: object) -> object:

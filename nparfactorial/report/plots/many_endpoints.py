@@ -17,7 +17,8 @@ from ...inference.outcomes import Outcome
 from ...numerics.arrays import Floats
 from ..prose.wording import word
 from ..tables import by_other_labels, frame, label_text, strongest
-from .canvas import BLUE, GREY, LITERAL, RED, Panels, legend, panels, rows_from_top, series_style
+from .drawing.canvas import SMALL, Canvas, Panels
+from .drawing.lettering import text_width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,13 +38,13 @@ def overview(fit: Fit, term: Term, tested: Outcome, alpha: float, ax: Panels | N
     table = frame(tested.rows).droplevel("term")
     shown = term if fit.choice.is_linear else design.all_factors
     effects = level_effects(fit, shown)[0]
-    axes = panels(2, ax, (8.6, 4.8))
-    _volcano(axes[0], *_size_of(design, term, shown, effects), table, alpha)
-    axes[0].set_title(
-        f"{tested.call.method.title} of {design.term_name(term)}", fontsize=11, **LITERAL
-    )
+    canvas = Canvas(2, ax, (3.2, 3.6))
+    axes = canvas.axes
+    _volcano(canvas, *_size_of(design, term, shown, effects), table, alpha)
+    canvas.title(axes[0], f"{tested.call.method.title} of {design.term_name(term)}")
     top = strongest(table, _HEATED).index
-    _heat_map(axes[1], design, shown, effects[table.index.get_indexer(top)], top)
+    _heat_map(canvas, design, shown, effects[table.index.get_indexer(top)], top)
+    canvas.finish()
     return axes
 
 
@@ -68,65 +69,81 @@ def _size_of(design: Design, term: Term, shown: Term, effects: Floats) -> tuple[
     return np.ptp(effects @ basis @ basis.T, axis=1), f"Range of the relative effects due to {name}"
 
 
-def _volcano(ax: Axes, size: Floats, meaning: str, table: pd.DataFrame, alpha: float) -> None:
+def _volcano(canvas: Canvas, size: Floats, meaning: str, table: pd.DataFrame, alpha: float) -> None:
+    ax = canvas.axes[0]
+    palette = canvas.palette
     height = _heights(table["pvalue"].to_numpy())
     is_found = table["pvalue_adj"].to_numpy() <= alpha
-    others = ax.plot(size[~is_found], height[~is_found], "o", color="#AAAAAA", **_DOTS)
-    discoveries = ax.plot(size[is_found], height[is_found], "D", color=BLUE, **_DOTS)
-    ax.set_xlabel(meaning, **LITERAL)
+    others = ax.plot(size[~is_found], height[~is_found], "o", color=palette.faint, **_DOTS)
+    discoveries = ax.plot(size[is_found], height[is_found], "D", color=palette.main, **_DOTS)
+    canvas.x_label(ax, meaning)
     ax.set_ylabel("\N{MINUS SIGN}log10 p")
     labels = [f"{is_found.sum():,} at a false discovery rate of {alpha:g}"]
     labels.append(f"{np.count_nonzero(~is_found & ~np.isnan(height + size)):,} others")
-    ax.legend(discoveries + others, labels, frameon=False, markerscale=2, fontsize=9, loc="best")
+    ax.legend(
+        discoveries + others, labels, frameon=False, markerscale=2, fontsize=SMALL, loc="best"
+    )
 
 
-def _heat_map(ax: Axes, design: Design, term: Term, effects: Floats, names: pd.Index) -> None:
+def _heat_map(canvas: Canvas, design: Design, term: Term, effects: Floats, names: pd.Index) -> None:
+    ax = canvas.axes[1]
     reach = float(np.nanmax(abs(effects - 0.5), initial=0.05))
     # In grey, the two ends of a diverging map would look alike.
     image = ax.imshow(effects, "cividis", aspect="auto", vmin=0.5 - reach, vmax=0.5 + reach)
     labels = [", ".join(map(str, label)) for label in design.level_labels(term)]
     ticks = np.arange(0, len(labels), -(-len(labels) // 20))
     texts = [labels[tick] for tick in ticks]
-    ax.set_xticks(ticks, texts, rotation=90 * (sum(map(len, texts)) > 30), **LITERAL)
-    ax.set_xlabel(", ".join(design.factor_names(term)), **LITERAL)
-    rows_from_top(ax, names)
-    ax.tick_params(axis="y", labelsize=9)
-    ax.set_title(f"The strongest {len(names)}", fontsize=11)
+    is_upright = (
+        len(texts) * max(text_width(f"{text}  ", "xtick.labelsize") for text in texts)
+        < canvas.width
+    )
+    canvas.ticks(ax.xaxis, ticks, texts, [{"rotation": 0 if is_upright else 90}] * len(texts))
+    canvas.x_label(ax, ", ".join(design.factor_names(term)))
+    canvas.rows_from_top(ax, list(map(label_text, names)))
+    ax.grid(False)
+    canvas.title(ax, f"The strongest {len(names)}")
     ax.figure.colorbar(image, ax=ax, label="Relative effect")
+    canvas.spare_width = 1.0 * canvas.scale
 
 
 def quantiles(table: pd.DataFrame, given: Axes | None) -> Axes:
     """Each term's p-values against those of as many tests without any effect."""
-    (ax,) = panels(1, given, (6.4, 4.4))
+    canvas = Canvas(1, given, (3.8, 3.5))
+    (ax,) = canvas.axes
+    palette = canvas.palette
     handles = []
     labels = []
     n = 1
     for index, (label, pvalues) in enumerate(by_other_labels(table["pvalue"].dropna())):
         expected = np.arange(1, len(pvalues) + 1) / (len(pvalues) + 1)
         n = max(n, len(pvalues))
-        style = _DOTS | series_style(index) | {"markersize": 4, "linestyle": ""}
+        style = _DOTS | palette.style(index) | {"markersize": 4, "linestyle": ""}
         handles += ax.plot(_heights(expected), _heights(np.sort(pvalues)), **style)
         labels.append("endpoints" if label is None else label_text(label))
     rank = np.unique(np.geomspace(1, n, 200).round())
     low, high = (_heights(special.betaincinv(rank, n + 1 - rank, q)) for q in (0.975, 0.025))
     x = _heights(rank / (n + 1))
-    ax.plot(x, x, color=GREY, linewidth=0.8)
-    handles.append(ax.fill_between(x, low, high, color="#E5E5E5", zorder=0))
+    ax.plot(x, x, color=palette.grey, linewidth=0.8)
+    handles.append(ax.fill_between(x, low, high, color=palette.wash, zorder=0))
     ax.set(xlabel="Expected \N{MINUS SIGN}log10 p", ylabel="Observed \N{MINUS SIGN}log10 p")
-    legend(ax, handles, [*labels, "95% of independent\ntests without effect"], "")
+    canvas.legend(ax, handles, [*labels, "95% of independent\ntests without effect"])
+    canvas.finish()
     return ax
 
 
 def steps(table: pd.DataFrame, alpha: float, given: Axes | None) -> Axes:
     """A closed test's p-values, from the strongest endpoint to the weakest."""
-    (ax,) = panels(1, given, (6.8, 4.0))
+    canvas = Canvas(1, given, (4.2, 3.0))
+    (ax,) = canvas.axes
+    palette = canvas.palette
     ordered = table[["pvalue_adj", "pvalue"]].dropna().sort_values(["pvalue_adj", "pvalue"])
     adjusted, raw = ordered.clip(1e-300).to_numpy().T
     place = np.arange(1, len(raw) + 1)
-    handles = ax.plot(place, raw, "o", color="#AAAAAA", **_DOTS)
-    handles += ax.plot(place, adjusted, color=BLUE, drawstyle="steps-mid")
-    handles.append(ax.axhline(alpha, color=RED, linestyle="--", linewidth=1))
+    handles = ax.plot(place, raw, "o", color=palette.faint, **_DOTS)
+    handles += ax.plot(place, adjusted, color=palette.main, drawstyle="steps-mid")
+    handles.append(ax.axhline(alpha, color=palette.accent, linestyle="--", linewidth=1))
     ax.set(xscale="log", yscale="log", xlabel="Endpoints, from the strongest", ylabel="p-value")
-    ax.set_title(f"{(adjusted <= alpha).sum():,} of {len(raw):,} are rejected", fontsize=11)
-    legend(ax, handles, ["unadjusted", "adjusted", f"level {alpha:g}"], "")
+    canvas.title(ax, f"{(adjusted <= alpha).sum():,} of {len(raw):,} are rejected")
+    canvas.legend(ax, handles, ["unadjusted", "adjusted", f"level {alpha:g}"])
+    canvas.finish()
     return ax

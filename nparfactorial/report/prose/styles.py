@@ -7,7 +7,7 @@ import numpy as np
 
 from ...inference.effect_sizes.table import EPSILON, PARTIAL_ETA
 from ...options import ReportStyle, check_choice
-from ..tables import format_df, format_number, pvalue_phrase
+from ..tables import apart_from, format_df, format_number, pvalue_phrase
 
 _LEAST_P = 0.001
 
@@ -60,7 +60,7 @@ class _Apa(Style):
         if not np.isfinite(value):
             return "NaN" if np.isnan(value) else "∞" if value > 0 else "-∞"
         # A limit of 0.003 must not read as 0, nor one of 0.497 or 1.003 as no difference.
-        text = _apart_from((0, 0.5, 1), value, 2)
+        text = apart_from((0, 0.5, 1), value, 2)
         return text.replace("0.", ".", 1) if is_bounded and abs(value) < 1 else text
 
     def test(self, symbol: str, dfs: list[float], value: float) -> str:
@@ -77,14 +77,7 @@ def apa_pvalue(value: float, alpha: float = 0.05) -> str:
     if not _LEAST_P <= value <= 1 - _LEAST_P:
         return "< .001" if value < _LEAST_P else "> .999"
     # Rounding must not put a p-value on the level that it is compared with.
-    return _apart_from((alpha,), value, 3).removeprefix("0")
-
-
-def _apart_from(marks: tuple[float, ...], value: float, decimals: int) -> str:
-    """With more decimals, while rounding would put the value on a mark that it is not on."""
-    while round(value, decimals) in marks and abs(value - round(value, decimals)) > 1e-12:
-        decimals += 1
-    return f"{value:z.{decimals}f}"
+    return apart_from((alpha,), value, 3).removeprefix("0")
 
 
 def style_named(name: ReportStyle, alpha: float = 0.05) -> Style:

@@ -1,21 +1,27 @@
 """The results of posthoc(), pairwise() and differences(), as users hold them."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ...analysis.beside_comparisons import mean_ranks_of, sides_of, subgroups_of
 from ...design.contrasts import find_factors
-from ...design.structure import Term
-from ...errors import DesignError
-from ...estimation.fit import Fit
+from ...errors import DesignError, Log
 from ...inference.outcomes import Comparisons, Differences, LevelTests, NamedOutcome, Pairwise
+from ...limits import MAX_PANELS
+from ...options import NamedPlotKind, check_choice
 from ..formats.render import Section
-from ..plots import results as plots
+from ..plots.critical_difference import diagram
+from ..plots.drawing.canvas import Panels
+from ..plots.forest import forest
 from ..prose import of_estimates, statements
 from ..prose.procedure import Procedure
 from ..prose.styles import Style
+from ..prose.wording import word
 from ..tables import frame
+from .lazy import Lazy
 from .tests import Result
 
 if TYPE_CHECKING:
@@ -32,7 +38,9 @@ class LevelResult(Result):
         design = outcome.call.fit.design
         options = outcome.call.options
         self._held = () if options.by is None else find_factors(design, options.by)
-        self._lettered = self._held + find_factors(design, options.term)  # the letters' factors
+        self._compared = find_factors(design, options.term)
+        self._factors = self._held + self._compared  # whose levels its labels name
+        self._sides = Lazy(partial(sides_of, outcome.call))
 
     def _sections(self) -> list[Section]:
         is_pair = self.letters is not None and len(self.letters) == 2 * len(self.table)
@@ -50,7 +58,29 @@ class LevelResult(Result):
         return statements.of_comparisons(self._procedure, self.table, df, style)
 
 
-class PosthocTests(LevelResult):
+class _Intervals(LevelResult):
+    def __init__(self, outcome: LevelTests, procedure: Procedure) -> None:
+        super().__init__(outcome, procedure)
+        self._subgroups = Lazy(partial(subgroups_of, outcome.call))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """A forest plot, with each estimate, interval, p-value and the subjects on each side.
+
+        Odds and ratios have a logarithmic axis, and an open end an arrow. With ``by=``, each
+        comparison has its subgroups and an overall row, which is the same call without ``by=``.
+        The interaction's p-value is that of ``ats``, or for ``differences`` the least of
+        ``contrasts="interaction"``.
+        """
+        subgroups = self._subgroups.get()
+        sides = self._sides.get()
+        ax = forest(self.table, self._procedure, sides, subgroups, len(self._held), ax)
+        if subgroups:
+            cautions = [*word(subgroups.findings).cautions, *subgroups.refusals]
+            Log(cautions=[text for text in cautions if text not in self.notes]).warn()
+        return ax
+
+
+class PosthocTests(_Intervals):
     """The result of ``posthoc``: ``estimate, se, statistic, lower, upper, pvalue``.
 
     Attributes
@@ -69,10 +99,6 @@ class PosthocTests(LevelResult):
             value if isinstance(value, float) else pd.Series(value, self.table.index)
             for value in (outcome.df, outcome.critical_value)
         )
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The simultaneous intervals."""
-        return plots.forest(self.table, self._procedure, ax)
 
 
 class NamedTests(LevelResult):
@@ -95,9 +121,35 @@ class NamedTests(LevelResult):
     def __init__(self, outcome: NamedOutcome) -> None:
         super().__init__(outcome, of_estimates.of_named(outcome))
         self.df = pd.Series(outcome.df, self.table.index, name="df", copy=True)
+        self._mean_ranks = Lazy(partial(mean_ranks_of, outcome))
+
+    def plot(
+        self, ax: "Panels | None" = None, *, kind: NamedPlotKind = "critical-difference"
+    ) -> "Panels":
+        """The critical-difference diagram: mean ranks on a line, with bars that join the levels
+        that do not differ. Each endpoint and level of ``by=`` has a panel.
+
+        Notes
+        -----
+        The ranks are Friedman's, in the blocks or subjects that have every level; independent
+        groups are ranked together. The bars follow ``pvalue``. The critical difference itself is
+        drawn for Nemenyi's test of equal sizes, the one in which a single distance decides.
+
+        References
+        ----------
+        Demšar (2006), Statistical comparisons of classifiers over multiple data sets.
+        """
+        check_choice("kind", kind, NamedPlotKind)
+        if self._is_long:
+            raise DesignError(
+                f"A diagram has a panel for each of up to {MAX_PANELS} endpoints. Fit those that "
+                "you want to show."
+            )
+        pvalues = self.table["pvalue"].to_numpy()
+        return diagram(self._mean_ranks.get(), pvalues, self._procedure, ax)
 
 
-class PairwiseEffects(LevelResult):
+class PairwiseEffects(_Intervals):
     """The result of ``pairwise``: ``estimate, se, statistic, lower, upper, pvalue_raw, pvalue``.
 
     Attributes
@@ -128,12 +180,8 @@ class PairwiseEffects(LevelResult):
             sections.insert(1, Section(title, table=self.counts))
         return sections
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """A forest plot. Odds and ratios have a logarithmic axis, and an open end an arrow."""
-        return plots.forest(self.table, self._procedure, ax)
 
-
-class LevelDifferences(LevelResult):
+class LevelDifferences(_Intervals):
     """The result of ``differences``: ``estimate, lower, upper, pvalue``, all simultaneous.
 
     Attributes
@@ -149,22 +197,3 @@ class LevelDifferences(LevelResult):
     def __init__(self, outcome: Differences) -> None:
         super().__init__(outcome, of_estimates.of_units(outcome))
         self.df = pd.Series(outcome.df, self.table.index, name="df", copy=True)
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """A forest plot, with any margins. Ratios have a logarithmic axis."""
-        return plots.forest(self.table, self._procedure, ax)
-
-
-def term_of_letters(given: object, fit: Fit, term: Term | None) -> Term:
-    """The factors that a result's letters belong to, if a plot of `term` can show them."""
-    if not isinstance(given, LevelResult) or given.letters is None:
-        raise DesignError(
-            "letters= takes True, or the result of posthoc() or pairwise() for all pairs and both "
-            "sides, as in plot(letters=res.posthoc('dose'))."
-        )
-    if given._procedure.fit != fit.key:
-        raise DesignError("These letters come from another fit. Use that fit's plot().")
-    if term is not None and set(term) != set(given._lettered):
-        name = fit.design.term_name(given._lettered)
-        raise DesignError(f"These letters belong to the levels of {name!r}. Leave out term=.")
-    return term or tuple(sorted(given._lettered))

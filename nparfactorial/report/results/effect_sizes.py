@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ from ..prose.procedure import Procedure
 from ..prose.styles import Style, style_named
 from ..prose.wording import word
 from ..tables import confidence, frame, one_or_all
+from .lazy import Lazy
 
 
 class EffectSizeTable(Reported):
@@ -55,23 +56,17 @@ class EffectSizeTable(Reported):
         return sizes.sentence(self.table, style_named(style, self.alpha))
 
 
-class LazySizes:
-    """For a test's sentence. They take a fit of their own, so they are found only when needed."""
+class LazySizes(Lazy[pd.DataFrame | None]):
+    """For a test's sentence. They take a fit of their own."""
 
     def __init__(self, find: Callable[[], EffectSizes] | None = None) -> None:
-        self._find = find
-        self._table: pd.DataFrame | None = None
+        super().__init__(partial(_table_of, find))
 
     def table_for(self, style: Style) -> pd.DataFrame | None:
-        return self._found() if style.has_effect_sizes else None
+        return self.get() if style.has_effect_sizes else None
 
-    def _found(self) -> pd.DataFrame | None:
-        if self._find:
-            with suppress(DesignError):  # the test stands without them
-                self._table = frame(self._find().rows)
-            self._find = None
-        return self._table
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without the data."""
-        return {"_table": self._found(), "_find": None}
+def _table_of(find: Callable[[], EffectSizes] | None) -> pd.DataFrame | None:
+    with suppress(DesignError):  # the test stands without them
+        return frame(find().rows) if find else None
+    return None

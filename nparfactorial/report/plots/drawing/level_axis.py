@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...design.structure import Factor
-from ...errors import DesignError, listing
-from ...findings import Finding
-from ...inference.comparisons.level_order import in_order
-from ...labels.order import evident_order
-from ...numerics.arrays import Floats, Ints
-from ...options import Spacing, check_choice
-from ..prose.wording import word
-from .canvas import LITERAL
+from ....design.structure import Factor
+from ....errors import DesignError, listing
+from ....findings import Finding
+from ....inference.comparisons.level_order import in_order
+from ....labels.order import evident_order
+from ....numerics.arrays import Floats, Ints
+from ....options import Spacing, check_choice
+from ...prose.wording import word
+from .canvas import Canvas
+from .lettering import text_height, text_width, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,9 +24,11 @@ _FINEST = 1 / 200  # of the range: a closer pair of levels cannot be told apart 
 _MAX_TICKS = 20
 _MAX_ROWS = 5
 _SLANT: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-# The width of a character and the height of a line in a tick's label, in inches.
-_CHARACTER = 0.085
-_LINE = 0.16
+_FONT = "xtick.labelsize"
+_MAX_LINES = 4  # of a wrapped label
+_GAP = 0.7  # between two labels, in heights of a line
+_LONGEST_AXIS = 34  # the same unit; labels that need more are slanted
+_SHORT = 16  # characters, of a label that is never wrapped
 
 
 def order_on_axis(factor: Factor, is_time: bool) -> Ints:
@@ -48,6 +51,9 @@ class LevelAxis:
         # The room of one level; very close ones may overlap a little.
         self.step = max(float(np.diff(self._ticks).min(initial=span)), span / 40)
         self._margin = span / max(factor.size - 1, 1) / 2
+        self.span = float(np.ptp(self._ticks)) + 2 * self._margin
+        self._shown = np.arange(0, factor.size, -(-factor.size // _MAX_TICKS))
+        self._texts = [_tick_text(factor.levels[code]) for code in self._order[self._shown]]
 
     def _amounts(self) -> Floats | None:
         """Of the levels along the axis, if their labels make them evident and they rise."""
@@ -81,27 +87,54 @@ class LevelAxis:
         is_log = spacing == "log" or on_line < _FINEST < 10 * _FINEST < on_log
         return (logarithms, True) if is_log else (values, False)
 
-    def draw(self, panel: Axes) -> None:
-        factor = self._factor
-        ticks = self._ticks
-        panel.set_xlim(ticks[0] - self._margin, ticks[-1] + self._margin)
-        shown = np.arange(0, factor.size, -(-factor.size // _MAX_TICKS))
-        texts = [_tick_text(factor.levels[code]) for code in self._order[shown]]
-        width, height = np.divide(panel.bbox.size, panel.figure.dpi)
-        at = ticks[shown] * width / np.ptp(panel.get_xlim())
-        rows = _rows(at, _CHARACTER * np.array([len(text) + 1 for text in texts]))
-        is_slanted = max(rows) > 0 and np.diff(at).min() > _LINE
-        is_slanted |= max(rows) >= _MAX_ROWS
-        panel.set_xticks(ticks[shown], texts, **(_SLANT if is_slanted else {}), **LITERAL)
-        if is_slanted:
-            rows = _rows(at, np.full(len(at), _LINE * 0.8))
-        for label, row in zip(panel.get_xticklabels(), rows, strict=True):
-            if is_slanted:
-                label.set_visible(row == 0)  # its tick stays
-            else:
-                label.set_y(-row * 1.2 * _LINE / height)
-        title = f"{factor.name} (logarithmic scale)" if self._is_log else factor.name
-        panel.set_xlabel(title, **LITERAL)
+    def room_for_labels(self) -> float:
+        """The inches in which they could stand upright, wrapped; 0 if that asks too much."""
+        line = text_height("", _FONT)
+        lines = [self._wrapped(text, 0).split("\n") for text in self._texts]
+        each = max(
+            max(
+                *(text_width(part, _FONT) for part in parts),
+                1.3 * text_width(text, _FONT) / _MAX_LINES,
+            )
+            for text, parts in zip(self._texts, lines, strict=True)
+        )
+        upright = len(self._texts) * (each + _GAP * line)
+        return 1.05 * (upright if upright < _LONGEST_AXIS * line else len(self._texts) * 1.6 * line)
+
+    @staticmethod
+    def _wrapped(text: str, room: float) -> str:
+        return text if len(text) <= _SHORT else wrapped(text, room, _FONT, splits_words=False)
+
+    def draw(self, canvas: Canvas, panel: Axes) -> None:
+        ticks = self._ticks[self._shown]
+        at = ticks * canvas.width / self.span
+        texts, looks = self._labels(canvas, at)
+        canvas.ticks(panel.xaxis, ticks, texts, looks)
+        panel.set_xlim(self._ticks[0] - self._margin, self._ticks[-1] + self._margin)
+        panel.xaxis.grid(False)
+        name = self._factor.name
+        canvas.x_label(panel, f"{name} (logarithmic scale)" if self._is_log else name)
+
+    def _labels(self, canvas: Canvas, at: Floats) -> tuple[list[str], list[dict[str, Any]]]:
+        """Upright and wrapped; else slanted; else, where levels crowd, in several rows."""
+        line = text_height("", _FONT)
+        pitch = float(np.diff(at).min(initial=canvas.width))
+        room = pitch - _GAP * line
+        texts = [self._wrapped(text, room) for text in self._texts]
+        if all(text_width(t, _FONT) <= room and t.count("\n") < _MAX_LINES for t in texts):
+            return texts, []
+        widths = np.array([text_width(text, _FONT) + _GAP * line for text in self._texts])
+        rows = _rows(at, widths)
+        is_uneven = len(at) > 2 and np.diff(at).max() > 1.5 * pitch
+        if max(rows) < (_MAX_ROWS if pitch <= line else 2 if is_uneven else 1):
+            return self._texts, [{"y": -row * 1.1 * line / canvas.height} for row in rows]
+        texts = [canvas.label(text) if pitch > 3 * line else text for text in self._texts]
+        # A label that is left out keeps its tick.
+        is_free = np.array(_rows(at, np.full(len(at), 0.9 * line))) == 0
+        slant = _SLANT if pitch > 1.3 * line else _SLANT | {"rotation": 90, "va": "center"}
+        return [text * free for text, free in zip(texts, is_free.tolist(), strict=True)], [
+            slant
+        ] * len(at)
 
 
 def _rows(places: Floats, widths: Floats) -> list[int]:

@@ -3,7 +3,6 @@
 import io
 from itertools import combinations
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,15 +11,9 @@ from numpy.testing import assert_allclose
 from reference import study
 
 import nparfactorial as npf
-from nparfactorial.report.plots.canvas import COLOURS, series_style
+from nparfactorial.report.plots.drawing.palette import DARK, LIGHT
 
 pytestmark = pytest.mark.filterwarnings("ignore::nparfactorial.RankWarning")
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def over(levels, formula="y ~ dose"):
@@ -131,10 +124,11 @@ def test_the_overview_of_many_endpoints_refuses_what_it_cannot_show():
 @pytest.mark.parametrize(
     "weights", [(0.2126, 0.7152, 0.0722), (0.1, 0.82, 0.08), (0.28, 0.66, 0.06)]
 )
-def test_four_profiles_differ_in_lightness_and_eleven_in_their_markers(weights):
-    rgb = np.array([to_rgb(colour) for colour in COLOURS[:4]])
+@pytest.mark.parametrize(("palette", "paper"), [(LIGHT, 100), (DARK, 0)])
+def test_four_profiles_differ_in_lightness_and_eleven_in_their_markers(weights, palette, paper):
+    rgb = np.array([to_rgb(colour) for colour in palette.series[:4]])
     linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
     lightness = np.sort((116 * np.cbrt(linear @ weights) - 16).clip(0))
     assert np.diff(lightness).min() > 12
-    assert lightness.max() < 80  # and so shows on white
-    assert len({series_style(index)["marker"] for index in range(11)}) == 11
+    assert abs(lightness - paper).min() > 20
+    assert len({palette.style(index)["marker"] for index in range(11)}) == 11

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...design.contrasts import find_variables
-from ...design.structure import Term
-from ...errors import DesignError
-from ...estimation.fit import Fit
-from ...inference.intervals.curves import Curves
-from ...options import Factors
-from ..tables import confidence
-from .canvas import GREY, LITERAL, Panels, legend, panels, series_style
+from ....design.contrasts import find_variables
+from ....design.structure import Term
+from ....errors import DesignError
+from ....estimation.fit import Fit
+from ....inference.intervals.curves import Curves
+from ....options import Factors
+from ...tables import confidence
+from ..drawing.canvas import Canvas, Panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,22 +51,27 @@ def curve_plot(
     design = fit.design
     factors = tuple(index for index in term if index in design.categorical)
     (number,) = set(term) - set(factors)
-    axes = panels(len(curves), ax, (6.0, 3.8), share_y=True)
+    canvas = Canvas(len(curves), ax, (4.2, 2.9) if len(curves) == 1 else (2.6, 2.5), share_y=True)
+    axes = canvas.axes
     labels = list(dict.fromkeys(label for of_endpoint in curves for label in of_endpoint.labels))
     handles = {}
+    shade = min(0.15, 0.5 / len(labels))  # many bands would hide their lines
     for name, panel, of_endpoint in zip(design.endpoints.names, axes, curves, strict=True):
-        panel.axhline(0.5, color=GREY, linewidth=0.8, linestyle=":")
+        panel.axhline(0.5, color=canvas.palette.grey, linewidth=0.8, linestyle=":")
         for place, label in enumerate(of_endpoint.labels):
-            style = series_style(labels.index(label))
-            handles[label] = _line(panel, of_endpoint.x[place], of_endpoint.values[:, place], style)
-        panel.set_title(name, **LITERAL)
-        panel.set_xlabel(design.variable_name(number), **LITERAL)
+            style = canvas.palette.style(labels.index(label))
+            handles[label] = _line(
+                panel, of_endpoint.x[place], of_endpoint.values[:, place], style, shade
+            )
+        canvas.title(panel, name)
+        canvas.x_label(panel, design.variable_name(number))
     _limit_view(axes[0], curves)
-    axes[0].set_ylabel(f"Relative effect ({confidence(alpha)} CI)")
+    canvas.y_label(axes[0], f"Relative effect ({confidence(alpha)} CI)")
     if factors:
         names = [", ".join(map(str, label)) for label in labels]
         title = ", ".join(design.factor_names(factors))
-        legend(axes[-1], [handles[label] for label in labels], names, title)
+        canvas.shared_legend([handles[label] for label in labels], names, title)
+    canvas.finish()
     return axes.item() if axes.size == 1 else axes
 
 
@@ -81,7 +86,9 @@ def _limit_view(panel: Axes, curves: list[Curves]) -> None:
     )
 
 
-def _line(panel: Axes, x: np.ndarray, values: np.ndarray, style: dict[str, Any]) -> Any:
+def _line(
+    panel: Axes, x: np.ndarray, values: np.ndarray, style: dict[str, Any], shade: float
+) -> Any:
     effect, lower, upper = values
-    panel.fill_between(x, lower, upper, color=style["color"], alpha=0.15, linewidth=0)
+    panel.fill_between(x, lower, upper, color=style["color"], alpha=shade, linewidth=0)
     return panel.plot(x, effect, markersize=4.5, markevery=len(x) - 1, **style)[0]

@@ -1,0 +1,1 @@
+"""What all plots share: panels, colours, text and axes."""
