@@ -25,6 +25,8 @@ def suspect_recorded_once(
     """
     whole = table.whole()
     ids = list(map(table.find, subjects))
+    if not whole.columns.keys() >= set(ids):  # the subjects are columns of a wide table
+        return
     rows = table.rows[needed]
     for name in names:
         if name not in whole.columns or name in ids:

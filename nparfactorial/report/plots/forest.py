@@ -57,7 +57,9 @@ def _in_subgroups(
     blocks: dict[tuple, list[_Row]] = {}
     for label, row in _rows_of(table, sides).items():
         key = (*label[: held.start], label[-1])
-        blocks.setdefault(key, []).append(row._replace(label=f"{names}: {_joined(label[held])}"))
+        levels = _joined(label[held])
+        text = levels if levels.casefold().startswith(names.casefold()) else f"{names}: {levels}"
+        blocks.setdefault(key, []).append(row._replace(label=text))
     rows = []
     for key, block in blocks.items():
         rows += [_Row(_joined(key), "heading"), *block]

@@ -53,6 +53,7 @@ def formulas(told):
         ("id,mass,\n,pre,post", IDS, "id pre post"),
         (",wt,,ko,\nday,m1,m2,m3,m4", range(6), "day m1 m2 m3 m4"),
         ("id,mass,length\n,g,mm", IDS, "id mass length"),
+        ("id,mass,length\n-,%,-", IDS, "id mass length"),
         ("id,mass,length\nname,(g),(g)", IDS, "id mass length"),
         ("ResponseId,Q1,Q2\nResponse ID,How old?,How tall?", IDS, "ResponseId Q1 Q2"),
         ("Site,Leeds,,\nid,a,b,c", IDS, "id a b c"),

@@ -54,6 +54,7 @@ def test_summaries_are_set_aside(tmp_path_factory, seed, block, names, ids, writ
         ("id;y\nx;1,5\nw;2,5\nz;5\nMoyenne;3\nécart-type;1,80278\n", 3),
         ("id,y\np1,80%\np2,91%\np3,70%\n,80.33%\n,10.5%\n", 3),
         ("id,a,b\n1,1,4\n2,3,6\n3,8,8\nMean,4,6\nt-test,0.45,\nSee the lab book,,\n", 3),
+        ("a,b\n10,12\n11,14\n12,16\n13,18\n4,4\n11.5,15\n1.291,2.582\n", 4),
         ('"",y,z\nr1,1,4\nr2,3,6\nr3,8,8\nMean,4,6\n', 3),
     ],
 )

@@ -237,7 +237,9 @@ def test_a_long_cell_is_read(tmp_path, quote):
 @pytest.mark.parametrize("y", [["980", "870", "1.250"], ["1.250", "NA", "-45", "12.500"]])
 @pytest.mark.parametrize("padding", [0, 300])
 def test_a_point_that_may_mark_thousands_warns(tmp_path, sep, y, padding):
-    table = pd.DataFrame({"y": ["2.125"] * padding + y, "x": 1})
+    table = pd.DataFrame({"x": 1, "y": ["2.125"] * padding + y})
+    with pytest.warns(npf.RankWarning, match="In 'y'.*decimal=','"):
+        read(tmp_path, table.to_csv(index=False, sep=sep, quoting=1, lineterminator="\r\n"))
     with pytest.warns(npf.RankWarning, match="In 'y'.*decimal=','"):
         read(tmp_path, content := table.to_csv(index=False, sep=sep))
     assert 1250 in read(tmp_path, content, decimal=",")["y"].tolist()

@@ -112,16 +112,16 @@ def _separator(
     """
     samples: dict[str, list[Row]] = {}
     for candidates in rounds:
-        scores = {}
         wide = {}
         for sep in candidates:
-            rows = grid.first_rows(Records(text, sep, skip))
-            samples[sep] = rows
-            if len(rows) < 2 or (split := sum(len(c) > 1 for _, c in rows)) < len(rows) / 3:
+            if samples and sep not in text:
                 continue
-            wide[sep] = split
-            if score := _score(rows, options):
-                scores[sep] = score
+            samples[sep] = rows = grid.first_rows(Records(text, sep, skip))
+            if len(rows) > 1 and (split := sum(len(c) > 1 for _, c in rows)) >= len(rows) / 3:
+                wide[sep] = split
+        if len(wide) == 1 and candidates != " ":
+            return (sep := next(iter(wide))), samples[sep]
+        scores = {sep: score for sep in wide if (score := _score(samples[sep], options))}
         best = [sep for sep, score in scores.items() if score == max(scores.values())]
         if len(best) > 1:
             raise DataError(f"the fields may be separated by any of {listing(best)}. Pass sep=.")

@@ -29,6 +29,7 @@ class _Block(NamedTuple):
     longest: Ints  # by column, with any quotes
     has_leading_zero: Bools
     may_be_padded: Bools  # some field ends like 1.50
+    extra: int  # the most that quotes and a carriage return add to a field
 
     def spans(self, columns: Ints | list[int]) -> tuple[Ints, Ints]:
         """Where the fields start and end, inside any quotes: [columns, rows]."""
@@ -57,12 +58,13 @@ class _Block(NamedTuple):
 
     def have_whole_numbers(self, columns: Ints) -> Bools:
         """By column of numbers: whether a field ends in two digits, with no point close before."""
-        starts, ends = self.spans(columns)
-        is_short = (ends - starts > 1) & (ends - starts < len("1.250"))
-        column, row = np.nonzero(is_short)
-        starts = starts[column, row]
-        ends = ends[column, row]
-        is_whole = self.data[ends - 2] - np.uint8(_ZERO) < 10
+        lengths = np.diff(self.ends.ravel(), prepend=-1).reshape(self.ends.shape)[:, columns] - 1
+        row, column = np.nonzero((lengths > 1) & (lengths < len("1.250") + self.extra))
+        ends = self.ends[row, columns[column]]
+        starts = ends - lengths[row, column]
+        ends = ends - (self.data[ends - 1] == _RETURN)
+        ends = ends - (self.data[ends - 1] == _QUOTE)
+        is_whole = (self.data[ends - 2] - np.uint8(_ZERO) < 10) & (ends - 2 >= starts)
         for back in range(1, _MAX_PLACES + 1):
             is_whole &= self.data[np.maximum(ends - back, starts)] != ord(".")
         return np.bincount(column[is_whole], minlength=len(columns)) > 0
@@ -196,6 +198,7 @@ def _scanned(
         np.ascontiguousarray(lengths.T).max(axis=1) - 1,
         columns_at(np.flatnonzero(leading)),
         columns_at(trailing[is_padded]),
+        2 * has_quotes + int(is_return.any()),
     )
 
 

@@ -9,6 +9,7 @@ from .lines import Lines
 
 _QUALTRICS_ID = re.compile(r"""\{["']ImportId["']:""")
 _IN_BRACKETS = re.compile(r"\(.*\)|\[.*\]")
+_NO_UNIT = ("-", "–", "—")
 
 
 def count_descriptions(lines: Lines, header: Header, log: Log) -> int:
@@ -18,7 +19,7 @@ def count_descriptions(lines: Lines, header: Header, log: Log) -> int:
             where = " and ".join(map(str, lines.numbers[first : position + 1]))
             log.note(f"Set aside Qualtrics' question texts and ids, in line {where}.")
             return position + 1 - first
-    cells = lines.rows[first][:SAMPLE_COLUMNS]
+    cells = ["" if cell in _NO_UNIT else cell for cell in lines.rows[first][:SAMPLE_COLUMNS]]
     if not lines.below(first, 0) or lines.rows[first] == list(map(str, header.cells)):
         return 0
     if not all(lines.is_word(cell) for cell in cells if cell):
@@ -44,7 +45,7 @@ def count_descriptions(lines: Lines, header: Header, log: Log) -> int:
     )
     if repeats_name or (over_numbers and are_units):
         log.note(told)
-    elif len(set(over_numbers)) > 1 and len(over_numbers) == len(measured):
+    elif len(set(over_numbers)) > 1 or (over_numbers and not over_text and len(measured) > 1):
         log.caution(f"{told} If it is the header, pass skiprows={lines.numbers[first] - 1}.")
     else:
         return 0

@@ -10,7 +10,8 @@ from ....labels.text import MISSING_NUMBERS, is_number, is_number_or_limit, with
 from ..grid import SAMPLE_COLUMNS, Row
 
 _IN_PLACE_OF_A_NUMBER = re.compile(
-    r"(?i)n\.?[dqt]\.?|b[a-z]?[dlq]{2}|blo[dq]|neg(ative)?|trace|not \w+|undet\w*\.?|missing|\W+"
+    r"(?i)n\.?[dqt]\.?|b[a-z]?[dlq]{2}|blo[dq]|neg(ative)?|trace|not \w+|undet\w*\.?|missing|"
+    r"[^\w%‰]+"
 )
 
 

@@ -16,13 +16,19 @@ from .... import thresholds
 from ....errors import Log, listing
 from ....labels.text import is_number, read_with_decimal, without_percent
 from ....numerics.arrays import Floats
-from ....quiet import ignoring
+from .column_statistics import (
+    SAMPLE,
+    agrees,
+    chance_of_row,
+    holds_mean,
+    statistic_of,
+    statistics_of,
+)
 from .lines import is_amount
 
 _MAX_ROWS = 12  # of summaries
 _MAX_COLUMNS = 12  # of numbers, that are looked at
 _LABEL_COLUMNS = 3
-_MAX_TEXT_ROWS = 2_000  # in which text such as "80%" is turned into numbers for this
 _NAMED_ROWS = 200  # the last, which are searched for words such as "Mean"
 _FEWEST_ABOVE = 2
 _USUAL = ("mean", "sum", "sd", "se")
@@ -79,8 +85,13 @@ def _summary_name(labels: list[pd.Series], row: int) -> str:
     for column in labels:
         cell = column.array[row]
         if isinstance(cell, str) and _NAMED_LOOSELY.fullmatch(cell):
-            return cell if (column == cell).sum() == 1 else ""
+            return cell if _is_single(column, cell) else ""
     return ""
+
+
+def _is_single(column: pd.Series, cell: str) -> bool:
+    """Of a cell among the last. Those are looked at first, since they mostly settle it."""
+    return all((part == cell).sum() == 1 for part in (column.iloc[-_NAMED_ROWS:], column))
 
 
 def _number_columns(data: pd.DataFrame) -> Iterator[Floats]:
@@ -90,7 +101,7 @@ def _number_columns(data: pd.DataFrame) -> Iterator[Floats]:
         column = data.iloc[:, place]
         if column.dtype.kind in "iuf":
             numbers = column.to_numpy(float, na_value=np.nan)
-        elif column.dtype.kind in "OUT" and len(column) <= _MAX_TEXT_ROWS:
+        elif column.dtype.kind in "OUT" and len(column) <= SAMPLE:
             cells = [without_percent(str(cell)) for cell in column.tolist()]
             if 2 * sum(map(is_number, cells)) <= len(cells):
                 continue
@@ -104,91 +115,35 @@ def _number_columns(data: pd.DataFrame) -> Iterator[Floats]:
 
 
 def _may_hold_mean(data: pd.DataFrame, most: int) -> bool:
-    """A quick look, which a long table of data passes in its first column."""
+    """A quick look at the last rows, which the first column of a long table mostly settles."""
+    is_possible = np.triu(np.ones((most, most), bool))  # [the first summary, the row of the mean]
+    is_supported = np.zeros((most, most), bool)
     for numbers in _number_columns(data):
         head, tail = np.split(numbers, [len(numbers) - most])
-        if np.isnan(tail[-1]):
-            continue
-        total = head.sum()
-        count = len(head)
-        if np.isnan(total):
-            total = np.nansum(head)
-            count -= np.isnan(head).sum()
+        if np.isnan(total := head.sum()):
+            head = head.compress(~np.isnan(head))
+            total = head.sum()
         totals = total + np.nancumsum(np.append(0, tail[:-1]))
-        means = totals / np.maximum(count + np.cumsum(np.append(0, ~np.isnan(tail[:-1]))), 1)
-        agree = _agrees(tail, np.append(totals, means)[:, None])
-        return bool(agree.any() or np.isnan(tail).any())
-    return True
-
-
-def _last_digit(values: Floats) -> Floats:
-    """The worth of the last digit that each number shows, such as 0.1 for 13.5."""
-    units = 10.0 ** -np.arange(10)
-    with np.errstate(invalid="ignore", over="ignore"):
-        scaled = values[..., None] / units
-        is_whole = abs(scaled - scaled.round()) < 1e-4
-    return np.where(is_whole.any(axis=-1), units[is_whole.argmax(axis=-1)], units[-1])
-
-
-def _agrees(shown: Floats, exact: Floats) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        return abs(shown - exact) <= 0.5001 * _last_digit(shown) + 1e-9 * abs(exact)
-
-
-def _statistics(above: Floats) -> dict[str, Floats]:
-    with ignoring(RuntimeWarning):  # of columns without values
-        n = np.sum(~np.isnan(above), axis=0)
-        mean = np.nanmean(above, axis=0)
-        statistics = {"mean": mean, "sum": np.nansum(above, axis=0)}
-        for kind, lost in (("", 1), (" of the population", 0)):
-            sd = np.nanstd(above, axis=0, ddof=lost)
-            spreads = {"sd": sd, "se": sd / np.sqrt(n), "variance": sd**2}
-            spreads |= {"cv": sd / mean, "percent cv": 100 * sd / mean}
-            statistics |= {name + kind: value for name, value in spreads.items()}
-        quantiles = np.nanquantile(above, [0, 0.25, 0.5, 0.75, 1], axis=0)
-    statistics |= dict(zip(["min", "q1", "median", "q3", "max"], quantiles, strict=True))
-    statistics |= {"iqr": quantiles[3] - quantiles[1], "range": quantiles[4] - quantiles[0]}
-    return statistics | {"n": n}
-
-
-def _statistic_of(row: Floats, statistics: dict[str, Floats]) -> str:
-    given = ~np.isnan(row) & (statistics["n"] > 0)
-    agreeing = (name for name, exact in statistics.items() if _agrees(row, exact)[given].all())
-    return next(agreeing, "") if given.any() else ""
-
-
-def _chance_of_row(row: Floats, above: Floats, statistics: dict[str, Floats]) -> float:
-    """Roughly that of a subject's showing just these values: a last digit over the spread.
-
-    A value with more digits than its column is evidence by itself. Of the others the rarest counts
-    in full, and the rest by their roots if they lie far out, since a subject who is ordinary or
-    extreme in one column tends to be so in the next.
-    """
-    sample = above[:_MAX_TEXT_ROWS]
-    step = np.where(np.isnan(sample), 1, _last_digit(sample)).min(axis=0)
-    own = _last_digit(row)
-    sd = statistics["sd"]
-    distance = abs(row - statistics["mean"])
-    width = np.fmax(np.fmax(np.sqrt(2 * np.pi) * sd, distance), step)
-    chances = np.maximum(np.minimum(step, own) / width, (above == row).mean(axis=0))
-    given = ~np.isnan(distance)
-    is_finer = given & (own < step)
-    others = given & ~is_finer
-    is_far = others & (distance > np.fmax(4 * sd, 2 * step))
-    rarest = chances[others].min(initial=1)
-    of_others = min(rarest, np.sqrt(rarest * chances[is_far].prod()))
-    has_most_digits = 1 / (len(above) + 1) if is_finer.any() else 1
-    return float(has_most_digits * chances[is_finer].prod() * of_others)
+        counts = len(head) + np.cumsum(np.append(0, ~np.isnan(tail[:-1])))
+        exact = np.array([totals, totals / np.maximum(counts, 1)])
+        is_equal = agrees(tail, exact[..., None]).any(axis=0)
+        is_possible &= is_equal | np.isnan(tail) | (counts == 0)[:, None]
+        # Among thousands of grades, one that equals their rounded mean says nothing.
+        is_common = len(head) > SAMPLE and np.isin(tail, head[:SAMPLE])
+        is_supported |= is_equal & np.logical_not(is_common)
+        if not is_possible.any():
+            return False
+    return bool((is_possible & is_supported).any())
 
 
 def _chance_of_rows(numbers: Floats, labels: list[pd.Series], names: list[str]) -> float:
     """That the last rows are subjects. It is 1 unless all are statistics, one a mean or a total."""
     start = len(numbers) - len(names)
     above, rows = np.split(numbers, [start])
-    if not any(names) and not _holds_mean(rows, above):
+    if not any(names) and not holds_mean(rows, above):
         return 1
-    statistics = _statistics(above)
-    kinds = [_statistic_of(row, statistics) for row in rows]
+    statistics = statistics_of(above)
+    kinds = [statistic_of(row, statistics) for row in rows]
     for place, (row, kind, name) in enumerate(zip(rows, kinds, names, strict=True)):
         is_remark = place > 0 and np.isnan(row).all()
         is_again = kind and kind in kinds[:place]
@@ -204,7 +159,7 @@ def _chance_of_rows(numbers: Floats, labels: list[pd.Series], names: list[str]) 
     chances = (
         min(
             1,
-            _chance_of_row(row, above, statistics) * len(_USUAL if kind in _USUAL else statistics),
+            chance_of_row(row, above, statistics) * len(_USUAL if kind in _USUAL else statistics),
         )
         for row, kind in zip(rows, kinds, strict=True)
         if kind
@@ -212,17 +167,10 @@ def _chance_of_rows(numbers: Floats, labels: list[pd.Series], names: list[str]) 
     return math.prod(chances) * (thresholds.CHANCE_OF_UNLABELLED_SUBJECT if lacks_label else 1)
 
 
-def _holds_mean(rows: Floats, above: Floats) -> bool:
-    total = np.nansum(above, axis=0)
-    n = np.sum(~np.isnan(above), axis=0)
-    agree = _agrees(rows, np.array([total, total / np.maximum(n, 1)])[:, None])
-    return bool((agree | np.isnan(rows) | (n == 0)).all(axis=-1).any())
-
-
 def _is_as_named(row: Floats, name: str, statistics: dict[str, Floats]) -> bool:
     kinds = [kind for kind, words in _NAMES.items() if re.match(rf"(?i)({words})\b", name)]
     named = {key: value for key, value in statistics.items() if key.split()[0] in ("n", *kinds)}
-    return bool(kinds) and _statistic_of(row, named) not in ("", "n")
+    return bool(kinds) and statistic_of(row, named) not in ("", "n")
 
 
 def _is_in_group(labels: list[pd.Series], row: int, start: int) -> bool:
@@ -243,7 +191,7 @@ def _lacks_label(labels: list[pd.Series], numbers: Floats, row: int) -> bool:
         cell = column.array[row]
         if pd.isna(cell) or cell == "":
             return bool(above.notna().all())
-        if (column == cell).sum() > 1:
+        if not _is_single(column, cell):
             return False
         stems = set(above.astype(str).str.replace(r"\d+", "", regex=True).tolist())
         return 2 * len(stems) <= row and re.sub(r"\d+", "", str(cell)) not in stems
@@ -275,9 +223,9 @@ def caution_on_summary_names(data: pd.DataFrame, log: Log) -> None:
         named = [c for c in dict.fromkeys(last) if isinstance(c, str) and _NAMED.fullmatch(c)]
         if not named:
             continue
-        others = column[~column.isin(named)].dropna()
-        are_ids = others.is_unique and len(others) >= max(_LAST_ROWS, len(column) / 2)
-        at_end = [c for c in named if c in set(last[-_LAST_ROWS:]) and (column == c).sum() == 1]
+        others = [cell for cell in last if pd.notna(cell) and cell not in named]
+        are_ids = len(set(others)) == len(others) >= max(_LAST_ROWS, len(last) / 2)
+        at_end = [c for c in named if c in set(last[-_LAST_ROWS:]) and _is_single(column, c)]
         if odd := named if are_ids else at_end:
             log.caution(
                 f"The table has rows called {listing(odd)}, which are read as data. If they "

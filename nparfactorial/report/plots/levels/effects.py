@@ -64,20 +64,22 @@ class EffectPlot:
         along = self._arranged.along
         factor = design.factors[along]
         order = order_on_axis(factor, along in design.occasions)
+        axis = LevelAxis(factor, order, spacing)
         self._canvas = self._new_canvas()
-        least = _ROOM_OF_A_POINT * self._canvas.scale
-        if extras.letters:
-            least = max(least, marks.room_for(extras.letters.texts))
-        axes = [(LevelAxis(factor, order, spacing), least)]
-        if extras.raw:  # boxes need room at every level
-            axes.append(
-                (LevelAxis(factor, order, "equal"), max(least, _ROOM_OF_A_BOX * self._canvas.scale))
-            )
-        self._widen(axes)
-        is_marked = extras.letters or (extras.brackets and not extras.raw)
-        gap = 0.25 if is_marked else 0.08 if self._arranged.is_joined else 0.16
-        self._of_effects = self._places(*axes[0], gap)
-        self._of_values = self._places(*axes[-1], 0.5)
+        self._lay_out(axis, LevelAxis(factor, order, "equal"))  # boxes need room at every level
+
+    def _lay_out(self, of_effects: LevelAxis, of_values: LevelAxis) -> None:
+        raw, letters, brackets, _ = self._extras
+        scale = self._canvas.scale
+        of_letters = marks.room_for(letters.texts) if letters else 0
+        effects = (of_effects, max(of_letters, _ROOM_OF_A_POINT * scale))
+        values = (of_values, max(of_letters, _ROOM_OF_A_BOX * scale))
+        self._widen([effects, values] if raw else [effects])
+        gap = 0.08 if self._arranged.is_joined else 0.16
+        if letters or (brackets and not raw):
+            gap = 0.25
+        self._of_effects = self._places(*effects, gap)
+        self._of_values = self._places(*values, 0.5)
 
     def _new_canvas(self) -> Canvas:
         """With a third factor, a row of panels for each endpoint's values, and its effects."""
@@ -88,9 +90,9 @@ class EffectPlot:
         if n_panels > 1:
             n_lines = 1 if self._n_rows > 1 else math.ceil(n_panels / _PANELS_IN_A_ROW)
             columns = math.ceil(n_panels / n_lines)
-        size = (
-            (4.2, 2.9) if count == 1 else (2.7, 2.7) if count == 2 or columns == 2 else (1.9, 2.1)
-        )
+        size = (2.7, 2.7) if count == 2 or columns == 2 else (1.9, 2.1)
+        if count == 1:
+            size = (4.2, 2.9)
         return Canvas(count, self._given, size, columns, share_y=not raw)
 
     def _widen(self, axes: list[tuple[LevelAxis, float]]) -> None:
