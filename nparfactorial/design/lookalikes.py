@@ -9,6 +9,7 @@ import pandas as pd
 from .. import thresholds
 from ..errors import Log, count_of, listing
 from ..labels.column_names import folded
+from ..labels.scales import read_scale
 from ..labels.text import MISSING_WORDS, is_number, read_with_decimal
 from .structure import Factor
 
@@ -22,6 +23,8 @@ def _likeness(first: str, second: str) -> float:
 def typo_hint(factor: Factor) -> str:
     """A sentence on a rare label that is nearly a common one. It only explains a refusal."""
     if factor.size > _MAX_COMPARED_LEVELS or factor.is_declared:
+        return ""
+    if (scale := read_scale(factor.levels)) and scale.is_whole:  # "agree" is no "disagree"
         return ""
     counts = np.bincount(factor.codes + 1, minlength=factor.size + 1)[1:].tolist()
     # Labels that differ in a number, or only in their case, are no slips of this kind.

@@ -1,6 +1,7 @@
 """Endpoints as text: percentages, and words on a common scale."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,13 @@ def test_spellings_of_one_word_are_one_grade():
         3.5,
         1.5,
     ]
+
+
+def test_a_rare_grade_is_no_slip_for_its_opposite():
+    data = table(np.arange(20)).assign(x=["Strongly agree"] + ["Strongly disagree"] * 19)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert npf.rank_model("y ~ g + covariate(x)", data).endog_names == ["y"]
 
 
 def test_visits_share_one_scale():

@@ -206,12 +206,12 @@ def tell_of_summaries(data: pd.DataFrame, found: Summaries, log: Log) -> None:
     last = "row is" if found.n_rows == 1 else f"{found.n_rows} rows are"
     if found.are_evident:
         log.caution(
-            f"The last {last} set aside as a summary of the others: {shown}. To keep every row, "
+            f"The last {last} set aside as a summary of the others ({shown}). To keep every row, "
             "pass skipfooter=0."
         )
     else:
         log.caution(
-            f"The last {last} read as data, but may be a summary of the others: {shown}. Pass "
+            f"The last {last} read as data, but may be a summary of the others ({shown}). Pass "
             f"skipfooter={found.n_rows} if so, and skipfooter=0 if not."
         )
 

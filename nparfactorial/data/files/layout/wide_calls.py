@@ -28,13 +28,16 @@ def wide_calls(columns: dict[str, Path], beside: list[str]) -> str:
     if _are_replicates(lower):
         return _of_replicates(columns, upper, beside)
     time = _free("time", beside)
-    formula = _formula(_left("repeated", columns, [*upper, time]), [*upper, time])
+    formula = _formula(_left("repeated", columns, [*upper, time], "value"), [*upper, time])
     advice = (
         f"If they are conditions of each row's subject, write {formula}; if they are groups of "
         f"different subjects, add within={time!r}."
     )
     if len(set(lower)) == 1 and not any(is_number(path[0]) for path in columns.values()):
-        endpoints = " + ".join(_left("repeated", block, [time]) for block in blocks)
+        endpoints = " + ".join(
+            _left("repeated", block, [time], _free(" ".join(columns[block[0]][:-1]), [time]))
+            for block in blocks
+        )
         advice = f"If they are different endpoints, write {_formula(endpoints, [time])}. {advice}"
     advice = advice.replace("they", "the upper names", 1)
     return f"{advice} Where every value is a subject of its own, write stacked() for repeated()."
@@ -54,7 +57,8 @@ def _of_replicates(columns: dict[str, Path], upper: list[str], beside: list[str]
     of_rows = beside if len(beside) == 1 and not ID_NAME.search(beside[0]) else []
     if not tested and not of_rows:
         return ""
-    formula = _formula(_left("stacked", columns, [*upper, replicate]), tested + of_rows)
+    left = _left("stacked", columns, [*upper, replicate], _free("value", beside))
+    formula = _formula(left, tested + of_rows)
     advice = f"If every value is a subject of its own, write {formula}."
     if of_rows:
         advice += (
@@ -70,9 +74,11 @@ def _free(name: str, taken: list[str]) -> str:
     return _free(f"{name}_", taken) if names_like(name, taken) else name
 
 
-def _left(marker: str, names: Iterable[str], factors: list[str]) -> str:
+def _left(marker: str, names: Iterable[str], factors: list[str], value: str = "") -> str:
+    """`value` names the endpoint, for which tables would otherwise list all the columns."""
     named = factors[0] if len(factors) == 1 else factors
-    return f"{marker}({', '.join(map(as_typed, names))}, name={named!r})"
+    last = f", value={value!r}" if value else ""
+    return f"{marker}({', '.join(map(as_typed, names))}, name={named!r}{last})"
 
 
 def _formula(left: str, factors: list[str]) -> str:
