@@ -14,7 +14,11 @@ from figures import all_plots, crossing, figure_of, fit, objections, shown_texts
 
 from nparfactorial.report.plots.drawing.palette import is_dark
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::nparfactorial.RankWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning",  # such as that of a layout that gives up
+    "ignore::nparfactorial.RankWarning",
+    "ignore::DeprecationWarning",  # pyparsing's, about an old matplotlib, are UserWarnings too
+)
 needs_tex = pytest.mark.skipif(not shutil.which("dvipng"), reason="needs LaTeX and dvipng")
 
 LABELS = {
