@@ -10,7 +10,7 @@ import pandas as pd
 from ..numerics.arrays import Floats, Ints
 from .quantities import Quantities, read_quantities
 from .scales import read_scale
-from .text import AmbiguousNumber, read_numbers
+from .text import AmbiguousNumber, plain_words, read_numbers
 from .times import read_times, read_written_dates
 
 _CONTROL = (
@@ -29,7 +29,7 @@ class Order(NamedTuple):
 
 
 def _is(pattern: str, label: Hashable) -> bool:
-    return bool(re.fullmatch(pattern, re.sub(r"[\s_-]+", " ", str(label)).strip().casefold()))
+    return bool(re.fullmatch(pattern, plain_words(label)))
 
 
 def evident_control(labels: Sequence[Hashable]) -> int | None:

@@ -1,8 +1,9 @@
 """The order of words on the common scales of agreement, frequency, quality and severity."""
 
-import re
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
+
+from .text import plain_words
 
 # From the lowest grade to the highest. Words that questionnaires put in either order share an
 # entry, and have no evident order beside each other.
@@ -72,13 +73,9 @@ class ScaleReading(NamedTuple):
         return None not in self.grades and not self.clashing
 
 
-def _plain(label: Hashable) -> str:
-    return re.sub(r"[\s_-]+", " ", str(label)).strip(" .").casefold()
-
-
 def read_scale(labels: Sequence[Hashable]) -> ScaleReading | None:
     """On the scale that has most of the labels, if one has at least half."""
-    words = list(map(_plain, labels))
+    words = [plain_words(label).strip(" .") for label in labels]
     distinct = set(words)
     scale = max(_GRADES, key=lambda name: len(distinct & _GRADES[name].keys()))
     known = _GRADES[scale]

@@ -48,6 +48,11 @@ def decoded(label: object) -> object:
     return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
 
 
+def plain_words(label: object) -> str:
+    """In lower case, with one space for any spaces, hyphens and underscores."""
+    return re.sub(r"[\s_-]+", " ", str(label)).strip().casefold()
+
+
 def is_missing_number(text: Collection[str]) -> Bools:
     return np.array([cell.strip() in MISSING_NUMBERS for cell in text], bool)
 

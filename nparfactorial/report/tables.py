@@ -1,6 +1,6 @@
 """Label arrays as pandas objects, and format their numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -87,6 +87,16 @@ def label_text(label: object) -> str:
     return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
+def row_labels(index: pd.Index) -> Iterable[Label]:
+    """As tuples, also where a label has one part."""
+    return index if index.nlevels > 1 else zip(index)
+
+
+def parts_text(label: Iterable[object]) -> str:
+    """Such as "placebo, 1993", in a plot."""
+    return ", ".join(map(str, label))
+
+
 def format_pvalue(value: float) -> str:
     """At least two significant digits, and never zero."""
     if np.isnan(value) or value < 1e-300:
@@ -95,8 +105,11 @@ def format_pvalue(value: float) -> str:
 
 
 def pvalue_phrase(value: float, name: str = "p") -> str:
-    text = format_pvalue(value)
-    return f"{name} < {text[1:]}" if text.startswith("<") else f"{name} = {text}"
+    return _phrase(name, format_pvalue(value))
+
+
+def _phrase(name: str, text: str) -> str:
+    return f"{name} {text[0]} {text[1:]}" if text[0] in "<>" else f"{name} = {text}"
 
 
 def apart_from(marks: tuple[float, ...], value: float, decimals: int) -> str:
@@ -116,8 +129,7 @@ def short_pvalue(value: float, alpha: float) -> str:
 
 
 def short_phrase(value: float, alpha: float) -> str:
-    text = short_pvalue(value, alpha)
-    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
+    return _phrase("p", short_pvalue(value, alpha))
 
 
 def confidence(alpha: float) -> str:

@@ -1,7 +1,7 @@
 """Give a column of text cells its type, judging by those cells alone."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -111,7 +111,7 @@ class TextColumns:
             mark = self._conventional_mark(name, given[differs.argmax()], differs.all())
             return readings[mark] if mark else None
         if not self._options.decimal and marks == "." and point_for_thousands(given):
-            self._tell_of_mark(name, ".", ".", self._remarks.caution)
+            self._tell_of_mark(name, ".", ".")
         numbers = next(iter(readings.values()), None)
         return None if numbers is None or self._are_ids(name, given, numbers) else numbers
 
@@ -128,15 +128,12 @@ class TextColumns:
             return None
         # If every value has the mark, both readings rank alike.
         decimal = OTHER_MARK[mark] if mark == self._sep else mark
-        is_usual = (mark, self._sep) == (",", ";")
-        self._tell_of_mark(
-            name, mark, decimal, self._remarks.note if is_usual else self._remarks.caution
-        )
+        self._tell_of_mark(name, mark, decimal)
         return decimal
 
-    @staticmethod
-    def _tell_of_mark(name: str, mark: str, decimal: str, tell: Callable[[str, str], None]) -> None:
+    def _tell_of_mark(self, name: str, mark: str, decimal: str) -> None:
         meaning = "decimals" if decimal == mark else "thousands"
+        tell = self._remarks.note if (mark, self._sep) == (",", ";") else self._remarks.caution
         tell(
             name,
             f"the mark in numbers like 1{mark}250 is read as one for {meaning}. If that is wrong, "

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ...options import Label
-from ..tables import format_cell
+from ..tables import format_cell, row_labels
 
 WIDTH = 78
 _MAX_SHOWN_ROWS = 300
@@ -42,8 +42,7 @@ class Section:
 
 def records(table: pd.DataFrame) -> Iterator[tuple[Label, tuple[object, ...]]]:
     """Each row's label and values."""
-    labels = table.index if table.index.nlevels > 1 else zip(table.index)
-    return zip(labels, table.itertuples(index=False), strict=True)
+    return zip(row_labels(table.index), table.itertuples(index=False), strict=True)
 
 
 def formatted(table: pd.DataFrame, blank_repeats: bool = True) -> list[list[str]]:

@@ -12,6 +12,7 @@ from ...inference.comparisons.families import cliques
 from ...numerics.arrays import Floats, Ints
 from ..prose.headings import column_words
 from ..prose.procedure import Procedure
+from ..tables import parts_text
 from .drawing.canvas import SMALL, Canvas, Panels
 from .drawing.lettering import text_height
 
@@ -104,7 +105,7 @@ def _names(
     """Each level's line runs down from its rank and out to one `side`. Returns the new depth."""
     for level in levels:
         rank = part.ranks[level]
-        name = ", ".join(map(str, part.levels[level]))
+        name = parts_text(part.levels[level])
         text = canvas.label(f"{name} ({rank:.2f})", "medium")
         height = text_height(text, "medium") + 0.03 * canvas.scale
         y = depth + height / 2
@@ -134,4 +135,4 @@ def _axis(canvas: Canvas, panel: Axes, part: MeanRanks, ends: tuple[float, float
     panel.grid(False)
     panel.patch.set_visible(False)
     inside = f" in {part.n_blocks:,} {part.unit}" if part.n_blocks else ""
-    canvas.title(panel, f"{', '.join(map(str, part.name))}: mean rank{inside}")
+    canvas.title(panel, f"{parts_text(part.name)}: mean rank{inside}")

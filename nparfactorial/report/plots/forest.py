@@ -12,7 +12,15 @@ from ...limits import MAX_PANELS
 from ...numerics.arrays import Floats
 from ..prose.headings import column_words
 from ..prose.procedure import Comparison, Procedure
-from ..tables import apart_from, confidence, frame, short_phrase, short_pvalue
+from ..tables import (
+    apart_from,
+    confidence,
+    frame,
+    parts_text,
+    row_labels,
+    short_phrase,
+    short_pvalue,
+)
 from .drawing.canvas import SMALL, Canvas
 from .drawing.lettering import POINT, text_width
 from .drawing.logarithmic import logarithmic_axis
@@ -33,16 +41,12 @@ class _Row(NamedTuple):
 
 
 def _rows_of(table: pd.DataFrame, sides: Sides, kind: Any = "comparison") -> dict[tuple, _Row]:
-    labels = table.index if table.index.nlevels > 1 else zip(table.index)
+    labels = row_labels(table.index)
     parts = zip(labels, table[_NUMBERS].to_numpy(), sides.sizes.tolist(), strict=True)
     return {
-        label: _Row(_joined(label), kind, numbers, " / ".join(f"{n:,}" for n in sizes))
+        label: _Row(parts_text(label), kind, numbers, " / ".join(f"{n:,}" for n in sizes))
         for label, numbers, sizes in parts
     }
-
-
-def _joined(label: tuple) -> str:
-    return ", ".join(map(str, label))
 
 
 def _in_subgroups(
@@ -53,16 +57,16 @@ def _in_subgroups(
     if subgroups.overall and subgroups.sides:
         overall = _rows_of(frame(subgroups.overall), subgroups.sides, "overall")
     held = slice(-1 - n_held, -1)
-    names = _joined(tuple(table.index.names[held]))
+    names = parts_text(table.index.names[held])
     blocks: dict[tuple, list[_Row]] = {}
     for label, row in _rows_of(table, sides).items():
         key = (*label[: held.start], label[-1])
-        levels = _joined(label[held])
+        levels = parts_text(label[held])
         text = levels if levels.casefold().startswith(names.casefold()) else f"{names}: {levels}"
         blocks.setdefault(key, []).append(row._replace(label=text))
     rows = []
     for key, block in blocks.items():
-        rows += [_Row(_joined(key), "heading"), *block]
+        rows += [_Row(parts_text(key), "heading"), *block]
         rows += [overall[key]._replace(label="Overall")] if key in overall else []
     return rows
 

@@ -16,7 +16,7 @@ from ...inference.intervals.effects import level_effects
 from ...inference.outcomes import Outcome
 from ...numerics.arrays import Floats
 from ..prose.wording import word
-from ..tables import by_other_labels, frame, label_text, strongest
+from ..tables import by_other_labels, frame, label_text, parts_text, strongest
 from .drawing.canvas import SMALL, Canvas, Panels
 from .drawing.lettering import text_width
 
@@ -90,7 +90,7 @@ def _heat_map(canvas: Canvas, design: Design, term: Term, effects: Floats, names
     reach = float(np.nanmax(abs(effects - 0.5), initial=0.05))
     # In grey, the two ends of a diverging map would look alike.
     image = ax.imshow(effects, "cividis", aspect="auto", vmin=0.5 - reach, vmax=0.5 + reach)
-    labels = [", ".join(map(str, label)) for label in design.level_labels(term)]
+    labels = [parts_text(label) for label in design.level_labels(term)]
     ticks = np.arange(0, len(labels), -(-len(labels) // 20))
     texts = [labels[tick] for tick in ticks]
     is_upright = (

@@ -11,7 +11,7 @@ import pandas as pd
 from ...inference.outcomes import Intersections
 from ...limits import MAX_PANELS
 from ...numerics.arrays import Floats
-from ..tables import label_text, pvalue_phrase
+from ..tables import label_text, parts_text, pvalue_phrase
 from . import many_endpoints
 from .drawing.canvas import SMALL, Canvas, Panels
 from .drawing.lettering import text_height, wrapped
@@ -44,7 +44,7 @@ def closed_test(
     for s, row in enumerate(members):
         rejected = (family.pvalue[contains[:, s]] <= alpha).all()
         room = canvas.width / (sizes == sizes[s]).sum() - 0.3 * canvas.scale
-        items = wrapped(", ".join(map(str, compress(family.items, row))), room, SMALL)
+        items = wrapped(parts_text(compress(family.items, row)), room, SMALL)
         ink, fill = (palette.paper, palette.main) if rejected else (palette.ink, palette.paper)
         edge = palette.main if rejected else palette.grey
         box = {"boxstyle": "round,pad=0.4", "facecolor": fill, "edgecolor": edge}

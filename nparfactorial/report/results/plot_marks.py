@@ -10,6 +10,7 @@ from ...options import Label
 from ..plots.levels.marks import STARS, Brackets, Letters, bracket_text
 from ..prose.headings import column_words
 from ..prose.procedure import Comparison
+from ..tables import row_labels
 from .comparisons import LevelResult
 
 _ALL_BRACKETS = 6  # up to so many pairs of a slice are all drawn: those of four levels
@@ -49,8 +50,7 @@ def letters_of(result: LevelResult, design: Design, term: Term) -> Letters:
     assert result.letters is not None
     places = _places(result, design, term)
     texts = np.full((len(design.endpoints), len(places)), "", object)
-    index = result.letters.index
-    labels = [label[-len(term) :] for label in (index if index.nlevels > 1 else zip(index))]
+    labels = [label[-len(term) :] for label in row_labels(result.letters.index)]
     of_endpoint = labels[: len(labels) // len(texts)]
     shown = result.letters.fillna("").to_numpy(object).reshape(len(texts), -1)
     texts[:, [places[label] for label in of_endpoint]] = shown

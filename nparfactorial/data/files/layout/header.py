@@ -133,12 +133,14 @@ def _joined_names(
     keeps_lowest = bool(parts) and tiers.size > 1 and are_names and are_distinct and not is_asked
     if parts and not keeps_lowest and single.get(0) == "":
         single[0] = _ROW_TITLES
-    names = single | (lowest if keeps_lowest else _joined(parts))
+    joined = _joined(parts)
+    names = single | (lowest if keeps_lowest else joined)
+    columns = {joined[column]: path for column, path in parts.items()}
     beside = list(filter(None, single.values()))
     if keeps_lowest:
-        _tell_of_lowest(tiers, lowest, beside, remarks)
+        _tell_of_lowest(tiers, lowest, columns, beside, remarks)
     elif parts:
-        _tell_of_joined(tiers, beside, remarks)
+        _tell_of_joined(tiers, columns, beside, remarks)
     return as_names(names.get(column, "") for column in range(max(tiers.paths) + 1))
 
 
@@ -149,12 +151,9 @@ def _joined(parts: dict[int, Path]) -> dict[int, str]:
     return {column: separator.join(path) for column, path in parts.items()}
 
 
-def _by_name(parts: dict[int, Path]) -> dict[str, Path]:
-    return dict(zip(_joined(parts).values(), parts.values(), strict=True))
-
-
-def _tell_of_joined(tiers: Tiers, beside: list[str], remarks: Remarks) -> None:
-    columns = _by_name(tiers.parts())
+def _tell_of_joined(
+    tiers: Tiers, columns: dict[str, Path], beside: list[str], remarks: Remarks
+) -> None:
     what = "Columns under one name are numbered"
     if tiers.size > 1:
         what = f"The {tiers.size} rows of the header are joined into names"
@@ -163,14 +162,18 @@ def _tell_of_joined(tiers: Tiers, beside: list[str], remarks: Remarks) -> None:
 
 
 def _tell_of_lowest(
-    tiers: Tiers, lowest: dict[int, str], beside: list[str], remarks: Remarks
+    tiers: Tiers,
+    lowest: dict[int, str],
+    columns: dict[str, Path],
+    beside: list[str],
+    remarks: Remarks,
 ) -> None:
     blocks = "; ".join(
         f"{tiers.paths[block[0]][0]!r} stands over {listing(map(lowest.get, block), 4)}"
         for block in tiers.blocks[:4]
     )
     remarks.log.note(f"Of the header's {tiers.size} rows, the last names the columns: {blocks}.")
-    advice = wide_calls(_by_name(tiers.parts()), beside)
+    advice = wide_calls(columns, beside)
     if len(tiers.blocks) > 1:
         advice = f"To use the upper names, read the file with header_rows={tiers.size}. {advice}"
     remarks.advise_on_shape(list(lowest.values()), advice.strip())

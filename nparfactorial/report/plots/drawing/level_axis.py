@@ -88,7 +88,7 @@ class LevelAxis:
         return (logarithms, True) if is_log else (values, False)
 
     def room_for_labels(self) -> float:
-        """The inches in which they could stand upright, wrapped; 0 if that asks too much."""
+        """The inches in which they stand upright and wrapped, or if that is too much, slanted."""
         line = text_height("", _FONT)
         lines = [self._wrapped(text, 0).split("\n") for text in self._texts]
         each = max(
@@ -132,9 +132,8 @@ class LevelAxis:
         # A label that is left out keeps its tick.
         is_free = np.array(_rows(at, np.full(len(at), 0.9 * line))) == 0
         slant = _SLANT if pitch > 1.3 * line else _SLANT | {"rotation": 90, "va": "center"}
-        return [text * free for text, free in zip(texts, is_free.tolist(), strict=True)], [
-            slant
-        ] * len(at)
+        texts = [text if free else "" for text, free in zip(texts, is_free, strict=True)]
+        return texts, [slant] * len(at)
 
 
 def _rows(places: Floats, widths: Floats) -> list[int]:

@@ -8,6 +8,7 @@ from ....design.cells import LAYOUT_NAME
 from ....design.structure import Design, Term
 from ....labels.order import evident_order, is_mere_numbering
 from ....numerics.arrays import Ints, cross
+from ...tables import parts_text
 
 
 class Grouping(NamedTuple):
@@ -65,7 +66,7 @@ def arranged(design: Design, term: Term, compared: Term, has_panels: bool) -> Ar
             return Grouping((), np.zeros(len(table), np.intp), [""])
         codes, combinations = cross([table[:, term.index(index)] for index in factors])
         labels = design.labels(factors, combinations)
-        return Grouping(factors, codes, [", ".join(map(str, label)) for label in labels])
+        return Grouping(factors, codes, [parts_text(label) for label in labels])
 
     is_series = bool(others or design.factors[along].shape or along in design.within)
     return Arrangement(

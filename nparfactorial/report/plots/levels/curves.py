@@ -12,7 +12,7 @@ from ....errors import DesignError
 from ....estimation.fit import Fit
 from ....inference.intervals.curves import Curves
 from ....options import Factors
-from ...tables import confidence
+from ...tables import confidence, parts_text
 from ..drawing.canvas import Canvas, Panels
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def curve_plot(
     _limit_view(axes[0], curves)
     canvas.y_label(axes[0], f"Relative effect ({confidence(alpha)} CI)")
     if factors:
-        names = [", ".join(map(str, label)) for label in labels]
+        names = [parts_text(label) for label in labels]
         title = ", ".join(design.factor_names(factors))
         canvas.shared_legend([handles[label] for label in labels], names, title)
     canvas.finish()

@@ -13,7 +13,7 @@ from ....labels.scales import read_scale
 from ....limits import MAX_GRADES
 from ....numerics.arrays import Ints, divide
 from ...results.description import written
-from ...tables import format_cell
+from ...tables import format_cell, parts_text
 from ..drawing.canvas import SMALL, Canvas, Panels
 from ..drawing.lettering import text_width
 from ..drawing.palette import is_dark
@@ -71,7 +71,7 @@ def grades_plot(design: Design, term: Term, ax: Panels | None) -> Panels:
     names = design.endpoints.names
     tables = [_counts(design, term, endpoint) for endpoint in range(len(names))]
     common = _common_scale([table.grades for table in tables])
-    levels = [", ".join(map(str, label)) for label in design.level_labels(term)]
+    levels = [parts_text(label) for label in design.level_labels(term)]
     columns = math.ceil(len(names) / max(_BARS_IN_A_COLUMN // (len(levels) + 2), 1))
     canvas = Canvas(
         len(names), ax, (4.0 if columns == 1 else 3.0, 0.3 * min(len(levels), 8)), columns
