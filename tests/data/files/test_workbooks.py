@@ -190,6 +190,8 @@ def test_sheets_and_errors_of_xls(tmp_path):
     data = npf.read_data(file, sheet="b")
     assert data["b"].isna().tolist() == [False, False, True] and "A4 (#DIV/0!)" in notes(data)
     assert list(npf.read_data(file, sheet=1)) == ["a"]
+    with pytest.raises(npf.DataError, match="encoding= does not apply"):
+        npf.read_data(file, sheet=1, encoding="cp1250")
 
 
 def test_the_archive_of_prism_10_is_named(tmp_path):

@@ -17,12 +17,15 @@ from .sheet import Merged, Sheet, chosen, shows_date
 
 _ENCRYPTED_XLSX = "EncryptedPackage".encode("utf-16-le")  # a stream's name (MS-OFFCRYPTO)
 _PROTECTED = "the workbook has a password. Save it without one, or as CSV."
+_UNICODE_VERSION = 80  # of Excel 97; for it xlrd would ignore an encoding
 _ELAPSED = re.compile(r"(?i)\[(h+|m+|s+)\]")
 
 
 def read_xls(source: Source, options: ReadOptions, remarks: Remarks) -> pd.DataFrame:
     xlrd = library("xlrd")
     book = _open(source.content, options.encoding)
+    if options.encoding and book.biff_version >= _UNICODE_VERSION:
+        raise DataError("encoding= does not apply, since this workbook has Unicode. Leave it out.")
     names = {name: name for name in book.sheet_names()}
     page = book.sheet_by_name(chosen(names, options.sheet, partial(_holds_data, book)))
     sheet = Sheet(options, remarks)
