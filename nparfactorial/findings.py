@@ -172,6 +172,7 @@ class ScaleUnused(Finding): ...
 class FlatComparisons(Finding):
     comparisons: Sequence[Label]
     vary_under_null: bool
+    is_auto: bool = False
 
 
 class IntervalWithoutWidth(Finding):

@@ -1,6 +1,6 @@
 """The members of a fitted model that describe it, or that statsmodels' results have too."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .data.new_rows import read_new_rows
 from .data.table import Origin
 from .design import contrasts
 from .design.new_rows import NewRows
+from .design.nouns import nouns_of
 from .errors import DesignError, Log, count_of
 from .estimation.fit import Fit
 from .estimation.parameters import Parameters, TermsWith
@@ -30,29 +31,31 @@ from .numerics.arrays import Floats
 from .report import tables
 from .report.formats.render import as_text
 from .report.prose.design_facts import design_section
-from .report.prose.wording import word
+from .report.prose.notes import word
 from .report.results import statsmodels_forms as forms
 from .report.results.description import effects_frame, raw_table
 
 
-def _told(described: tuple[Floats, list[Finding]]) -> Floats:
-    word(described[1]).warn()
-    return described[0]
-
-
 class FittedModel:
-    def __init__(self, model: Any, fit: Fit, origin: Origin, notes: list[str], /) -> None:
+    def __init__(self, model: Any, fit: Fit, origin: Origin, log: Log, /) -> None:
         self.model = model
         self.nobs = fit.design.nobs
         self.n_subjects = fit.design.n_subjects
         self._fit = fit
         self._design = fit.design
         self._origin = origin
-        self._notes = notes
+        self._log = log
 
     def __repr__(self) -> str:
         section = design_section(self._fit, self._inference_options(None))
         return f"{as_text([section])}\n\nsummary() shows the effects and tests."
+
+    def _warn(self, findings: Iterable[Finding]) -> None:
+        word(findings, nouns_of(self._design)).warn()
+
+    def _told(self, described: tuple[Floats, list[Finding]]) -> Floats:
+        self._warn(described[1])
+        return described[0]
 
     def _inference_options(
         self, inference: opt.Inference | None, *sampling: Any
@@ -64,7 +67,7 @@ class FittedModel:
         return self._fit.under(self._fit.options.inference == "auto")
 
     def _as_params(self, described: tuple[Floats, list[Finding]], name: str) -> pd.Series:
-        return tables.labelled_series(self._fit.parameters.labels(), _told(described), name)
+        return tables.labelled_series(self._fit.parameters.labels(), self._told(described), name)
 
     @property
     def params(self) -> pd.Series:
@@ -147,7 +150,7 @@ class FittedModel:
         With strata they are ranks inside strata, or of the aligned values. Several endpoints, or
         the columns of ``repeated()`` and ``stacked()``, give a DataFrame.
         """
-        ranks = _told(ranks_of(self._fit))
+        ranks = self._told(ranks_of(self._fit))
         return tables.rows_frame(ranks, self._design.rows, self._origin)
 
     def cov_params(self) -> pd.DataFrame:
@@ -186,7 +189,7 @@ class FittedModel:
         if self._fit.parameters.are_coefficients:
             options = self._inference_options(inference)
             columns, findings = coefficients.param_columns(self._fit, alpha, ci, options)
-            word(findings).warn()
+            self._warn(findings)
             limits = {side: columns[name].ravel() for side, name in enumerate(["lower", "upper"])}
             return pd.DataFrame(limits, tables.label_index(*self._fit.parameters.labels()))
         table = self.effects(alpha=alpha, ci=ci, inference=inference)

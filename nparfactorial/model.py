@@ -38,10 +38,10 @@ class RankModel:
         The endpoints.
     """
 
-    def __init__(self, design: Design, origin: Origin, notes: list[str], /) -> None:
+    def __init__(self, design: Design, origin: Origin, log: Log, /) -> None:
         self._design = design
         self._origin = origin
-        self._notes = notes
+        self._log = log
         self._fit: Fit | None = None  # if its options give other `params` than the defaults
         self.formula = design.formula
         self.endog_names = _Names(design.endpoints.names)
@@ -121,7 +121,7 @@ class RankModel:
         variables, origin = read_variables(formula, data, namespace, options, log)
         design = build_design(variables, missing, log)
         log.warn()
-        return cls(design, origin, log.notes)
+        return cls(design, origin, log)
 
     def fit(
         self,
@@ -151,8 +151,9 @@ class RankModel:
             (Larock 2023). For one factor and metric endpoints.
         inference : {"asymptotic", "auto"}
             The default of every test, interval and summary. ``"auto"`` is recommended: it keeps
-            the published approximation where the data suffice, and otherwise takes a reference
-            that holds its level. Results name it, and are the same on every run.
+            the published approximation where the data suffice, and otherwise takes a permutation
+            test or a correction for small samples. Results say which, and are the same on every
+            run.
         estimator : {"cells", "linear"}, optional
             ``"cells"`` gives each cell of the factors' crossing its own effect, and ``"linear"``
             fits only the formula's terms. By default the cells, wherever they can answer. The
@@ -206,11 +207,13 @@ class RankModel:
         if fit.choice.has_coefficients != usual.has_coefficients:
             model = copy(self)
             model._fit = fit
-        return RankResults(model, fit, self._origin, self._notes)
+        return RankResults(model, fit, self._origin, self._log)
 
     def __repr__(self) -> str:
         facts = design_facts(self._design)
-        return as_text([Section("Rank model, not yet fitted", facts, notes=self._notes)])
+        log = self._log
+        title = "Rank model, not yet fitted"
+        return as_text([Section(title, facts, notes=log.notes, cautions=log.cautions)])
 
 
 rank_model = RankModel.from_formula

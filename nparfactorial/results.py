@@ -32,7 +32,6 @@ from .report.plots.levels.arrangement import along_factor
 from .report.plots.levels.curves import curve_plot, curve_to_plot
 from .report.plots.levels.effects import EffectPlot, Extras
 from .report.plots.levels.grades import grades_plot
-from .report.prose.wording import word
 from .report.results import tests as classes
 from .report.results.comparisons import (
     LevelDifferences,
@@ -895,7 +894,7 @@ class RankResults(FittedModel):
         inference_options.check("summary()", {"": opt.UNSAMPLED})
         fit = self._fit.under(inference_options.is_auto)
         parts = summary_parts(fit, alpha, inference_options)
-        return summary_of(fit, parts, self._notes, alpha, inference_options)
+        return summary_of(fit, parts, self._log, alpha, inference_options)
 
     def methods(self, *results: object) -> MethodsParagraph:
         """A paper's methods paragraph, with its references.
@@ -1052,7 +1051,7 @@ class RankResults(FittedModel):
         fit = self._fit
         each = (fit.of_endpoints(np.array([j]), "joint") for j in range(len(fit.codes)))
         curves = [curves_of(one, term, alpha, self._inference_options(None)) for one in each]
-        word(finding for of_endpoint in curves for finding in of_endpoint.findings).warn()
+        self._warn(finding for of_endpoint in curves for finding in of_endpoint.findings)
         return curve_plot(fit, term, curves, alpha, ax)
 
     def _overview_plot(self, term: opt.Factors, alpha: float, ax: "Panels | None") -> "Panels":

@@ -93,7 +93,7 @@ def with_option(call, name, value):
 def advised(message, formula, fit, call):
     """Each formula, fit and call that the sentences after the first lead to."""
     advice = " ".join(re.split(r"(?<=\.) ", message)[1:])
-    advice = re.sub(r"Not computed\. .*?\. |Conditional tests .*?\. ", "", advice)
+    advice = re.sub(r"Not computed\. .*?\. |The tests and effects need .*?\. ", "", advice)
     for blocks in re.findall(r"compare inside them: '(.*?)'", advice):
         yield blocks, fit, "ats()"
     for name in re.findall(r"write decreasing\((\w+)\)", advice):

@@ -9,6 +9,7 @@ from ..limits import MAX_IMPUTED_VARIABLES
 from ..numerics.arrays import Bools, Ints
 from ..options import Missing, check_choice
 from .cells import arrange_cells, cells_by_group
+from .nouns import nouns_of
 from .occasions import occasions_of
 from .slips import warn_of_slips
 from .structure import Design, RowLabels, Term, Variables
@@ -29,7 +30,10 @@ def build_design(variables: Variables, missing: Missing, log: Log) -> Design:
         )
     design = _apply_missing_policy(design, missing, log)
     if not is_complete and not (design.imputes and design.gaps.any()):
-        log.note("Values are assumed to be missing completely at random.")
+        log.note(
+            "Values are assumed to be missing completely at random, that is, for reasons that have "
+            "nothing to do with the outcome."
+        )
     for before, after in zip(variables.factors, design.factors, strict=True):
         if after.size < before.size:
             kept = set(after.levels)
@@ -153,7 +157,8 @@ def _apply_missing_policy(design: Design, missing: Missing, log: Log) -> Design:
         # A copy would lose what the design has already counted.
         return replace(design, imputes=True) if missing == "impute" else design
     incomplete = design.gaps > 0
-    subjects = count_of(int(incomplete.sum()), "subject")
+    subject = nouns_of(design).subject
+    subjects = subject.counted(int(incomplete.sum()))
     extent = f"{count_of(int(design.gaps.sum()), 'value')} missing in {subjects}"
     if missing == "raise":
         raise _missing_error(extent)
@@ -163,7 +168,7 @@ def _apply_missing_policy(design: Design, missing: Missing, log: Log) -> Design:
     if missing == "impute":
         log.note(
             f"{extent} of {design.n_subjects:,}. They are imputed, which assumes that they are "
-            "missing at random, given the subject's group and observed visits."
+            f"missing at random, given the {subject.one}'s group and observed visits."
         )
         return replace(design, imputes=True)
     if incomplete.all():

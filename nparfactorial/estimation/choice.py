@@ -13,8 +13,8 @@ from .estimator import FitOptions
 from .one_way import one_way_obstacle
 
 _LISTED = 4
-_SCHEDULED = "subjects are not meant to attend every cell"
-_SINGLE = "each cell has one subject"
+_SCHEDULED = "not every subject was to get every combination of levels, as in a crossover"
+_SINGLE = "no combination of levels is replicated"
 
 
 class Choice(NamedTuple):
@@ -119,7 +119,7 @@ def _if_thin(design: Design) -> Choice | None:
         return None
     single = design.grid[subjects[least.argmax(), 0] == 1]
     cells = _listed(list(map(design.describe_cell, single[: _LISTED + 1])))
-    reason = f"some cells have one subject: {cells}"
+    reason = f"some cells are not replicated: {cells}"
     if len(single) == design.n_cells:
         reason = _SINGLE
     is_saturated = any(len(term) == len(design.factors) for term in design.terms)

@@ -291,7 +291,7 @@ def test_a_constant_baseline_is_ordinary_input():
     assert res.bse.xs(0, level="t").tolist() == [0, 0, 0]
     cells = npf.rank_model("y ~ g:t", data, subject="id").fit().wald()
     assert cells.table["df"].item() == 6
-    assert "loses rank" in cells.notes[0]
+    assert "6 df, not 8" in cells.notes[0]
 
 
 @pytest.mark.parametrize("effect", ["weighted", "unweighted"])

@@ -43,12 +43,12 @@ def test_every_result_warns_once(missing, labels):
         with pytest.warns(npf.RankWarning, match="higher values of 'y'") as caught:
             call()
         assert len(caught) == 1
-    assert " ".join(str(res.summary()).split()).count("Subjects who miss") == 1
+    assert " ".join(str(res.summary()).split()).count("Subjects that miss") == 1
 
 
 def test_arms_that_lose_opposite_ends_do_not_cancel():
     extreme = np.where(DATA["g"] == 0, FIRST > 0.8, FIRST < -0.8)
-    with pytest.warns(npf.RankWarning, match="Subjects who miss"):
+    with pytest.warns(npf.RankWarning, match="Subjects that miss"):
         fit(DATA[~extreme | (DATA["t"] == 0)]).ats()
 
 

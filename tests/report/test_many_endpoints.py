@@ -123,7 +123,7 @@ def test_an_endpoint_that_lacks_a_level_is_named():
     data = screen(40)
     data.loc[data["g"] == 0, "e3"] = np.nan
     res = npf.rank_model("columns('e*') ~ trend(g)", data).fit()
-    with pytest.warns(npf.RankWarning, match="no value of 'e3', so only the other levels"):
+    with pytest.warns(npf.RankWarning, match="no value of 'e3', so only the others"):
         res.trend_test(by_endpoint=True)
 
 

@@ -54,7 +54,7 @@ def test_the_summary_has_every_part():
     )
     for sizes, is_told in (((20, 25, 30), False), ((20, 25, 60), True)):
         text = str(npf.rank_model("y ~ g", study(sizes=sizes)).fit().summary())
-        assert ("Pseudo-ranks" in text) == is_told
+        assert ("differ much in size" in text) == is_told
 
 
 def test_every_test_names_its_hypothesis_and_reference(results):

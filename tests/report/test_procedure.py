@@ -28,7 +28,7 @@ def fit(formula="y ~ trend(g)", data=GROUPS, **options):
         (fit(), "posthoc('g', method='steel')", "anew for each pair of levels"),
         (fit(), "pairwise('g')", "anew for each pair of levels"),
         (fit(), "trend_test('sim-johnson')", "not ranked"),
-        (fit("y ~ g | s"), "homogeneity_test()", "ranked within strata"),
+        (fit("y ~ g | s"), "homogeneity_test()", "ranked within each stratum"),
         (fit("y ~ g | s", align=True), "ats()", "centred within strata"),
         (fit("y ~ t", VISITS), "ats()", "were ranked together"),
         (fit("y ~ t", VISITS), "homogeneity_test()", "within each subject"),

@@ -71,8 +71,8 @@ def test_the_opening_of_nested_stratified_and_many_endpoints():
 
 def test_the_opening_does_not_hide_a_warning():
     data = {"g": np.repeat([0, 1], [40, 4]), "y": np.r_[np.ones(6), np.zeros(38)]}
-    assert "But see the warning" in opening("y ~ g", data)
-    assert "But see" not in opening("SDH ~ dose", RATS)
+    assert "see the warnings" in opening("y ~ g", data)
+    assert "see the warnings" not in opening("SDH ~ dose", RATS)
 
 
 def test_released_tables_keep_their_places():
@@ -161,7 +161,7 @@ def test_the_paragraph_lists_exactly_what_it_cites():
         ("available", "Of 288 values, 2 (0.7%) were missing or unusable. None was imputed"),
         (
             "drop",
-            "Of 288 values, 8 (2.8%) were missing or were left out with 2 incomplete subjects",
+            "Of 288 values, 8 (2.8%) were missing or were left out with 2 incomplete trees",
         ),
         ("impute", "imputed 25 times"),
     ],
@@ -181,7 +181,9 @@ def test_the_paragraph_follows_the_data_and_the_options():
     data = study(sizes=(4, 4), strata=2).assign(y=np.arange(18.0))
     assert "there were no ties" in text("y ~ g", data, lambda res: res.ats())
     exact = text("y ~ g | s", data, lambda res: res.homogeneity_test(), inference="auto")
-    assert re.search("within strata.*van Elteren test.*exact permutation.*automatic rule", exact)
+    assert re.search(
+        "within each stratum.*van Elteren test.*exact permutation.*automatic rule", exact
+    )
     wild = text(
         "y ~ g", data, lambda res: res.ats(inference="wild", n_resamples=99), hypothesis="H0p"
     )

@@ -1,19 +1,24 @@
 """Every finding has a sentence, and only those that leave a result in doubt warn."""
 
+import re
+from typing import get_args
+
 import pytest
 
 from nparfactorial import findings as found
-from nparfactorial.report.prose.wording import word
+from nparfactorial.design.nouns import BLOCK, PLOT, Nouns
+from nparfactorial.report.prose.notes import word
 
+PRIVATE_WORDS = "liberal|holds? (its|their) level|reference|singular|indefinite|tails|rare event"
 NOTES = {
     found.RoundedTies("y", 2): "In 'y', 2 values differed",
     found.IncompleteRows(1): "leaves out 1 row.",
     found.IncompleteRows(3, 1, "mv_test()"): "leaves out 3 rows and 1 level.",
-    found.OneLevelStrata(2, 1200, are_subjects=True): "2 of 1,200 subjects hold",
+    found.OneLevelStrata(2, 1200, are_subjects=True): "in 2 of 1,200 subjects",
     found.Confounded(("a:b",), ("block",), 2, 4): "2 of its 4 degrees of freedom",
     found.LinearModelUsed("each cell has one subject"): "since each cell has one subject.",
-    found.ApproximationReplaced(found.Violation("few values", 0.3)): "raised towards that",
-    found.Replicates(counts_rows=False): "each subject counts once",
+    found.ApproximationReplaced(found.Violation("few values", 0.3)): "standard errors are raised",
+    found.Replicates(counts_rows=False): "Each subject counts once",
     found.UnevenFollowUp(2, 12): "2 to 12 rows",
     found.BorrowedVariance(): "single subject",
     found.OnlyByModel("gen"): "posthoc('gen')",
@@ -24,14 +29,14 @@ NOTES = {
     found.PolynomialScores("dose", (0, 5), (1, 2), True): "trend(dose, scores='values')",
     found.PolynomialScores("dose", (0, 5), (0, 5), False): "at the scores 0, 5",
     found.LackingCells(1): "1 comparison for which",
-    found.OrdinaryRanksUsed("differences()", ("align=True",)): "the same without align=True",
+    found.OrdinaryRanksUsed("differences()", ("align=True",)): "does not use align=True",
     found.BinaryEndpoint("arm"): "pairwise('arm', measure='net-benefit') gives the risk difference",
     found.NoisyCombination(): "more between seeds",
     found.ZeroStandardError(): "understates",
-    found.EffectOutOfRange(): "normal interval",
+    found.EffectOutOfRange(): "the plain one",
     found.UnstructuredBetweenSubjects(): "between subjects",
     found.IndefiniteCovariance(): "set to zero",
-    found.WaldLosesRank("a:b", 2, 4): "'a:b' loses rank (2 df, not 4)",
+    found.WaldLosesRank("a:b", 2, 4): "'a:b' has 2 df, not 4",
     found.SingularScores(1, 3): "1 of 3 df",
     found.AveragedStrataOrder(9999): "9,999 bootstrap resamples",
     found.EqualScores("low"): "up to 'low'",
@@ -43,9 +48,9 @@ NOTES = {
     found.TakenAsControl("placebo", is_evident=True): "'placebo' is read",
     found.OpposedEndpoints((("z", True),), -3, matters=False): "remove decreasing() from 'z'",
     found.LoneSubjects(2, 9): "In 2 of 9 strata",
-    found.OtherMethod(("g1",), "linear-rank"): "'g1' take the method 'linear-rank'",
+    found.OtherMethod(("g1",), "linear-rank"): "'linear-rank' is used for 'g1'",
     found.RoundedTies("g1", 2, others=40): "in 40 further endpoints",
-    found.ApproximationReplaced(found.Violation("endpoints", 2000)): "largest of 2,000 statistics",
+    found.ApproximationReplaced(found.Violation("endpoints", 2000)): "among 2,000 endpoints",
     found.Imputed(25): "25 imputations",
     found.BoundedVariance((("b - a",),)): "Wilson's",
     found.UnsharedStrata(1): "up to 1 value,",
@@ -53,7 +58,7 @@ NOTES = {
     found.CovTypeUnused(): "whatever cov_type is",
     found.FewOnEachSide(): "no evidence against",
     found.WeakWald("t", 4, 4.7): "has little power",
-    found.ScaleUnused(): "pair that is permuted",
+    found.ScaleUnused(): "has a permutation test",
     found.NoFormula("an unknown peak"): "for an unknown peak, so",
     found.RecurringGaps(0.125): "12.5% of the pilot's",
     found.UndefinedRuns(8, 0.004, None, matters=False): "no variance",
@@ -76,7 +81,7 @@ CAUTIONS = {
     found.Unreliable(found.Violation("ties", 0.9), ("g",), 0.001, 0.6): "90% of the ranks",
     found.Unreliable(found.Violation("events", 3), ("g",), 0.04, None): "far off",
     found.ShortIntervals(found.Violation("overlap", 0.1), (("a",),), 0.12): "up to 0.12 further",
-    found.TooFewForWald("t", 9, 7): "9 contrasts",
+    found.TooFewForWald("t", 9, 7): "9 degrees of freedom for the term",
     found.ThinBootstrap(2, "moses"): "conf_int(method='moses')",
     found.OrderOfLevels("a b", ("high", "low"), is_evident=False): "C(`a b`, levels=",
     found.TakenAsControl("A", is_evident=False): "control='A'",
@@ -122,7 +127,26 @@ def test_these_are_all_the_findings():
 
 @pytest.mark.parametrize("finding", NOTES | CAUTIONS, ids=lambda finding: type(finding).__name__)
 def test_a_finding_is_told_once(finding):
-    log = word([finding, finding])
+    log = word([finding, finding], Nouns())
     (sentence,) = log.notes
     assert (NOTES | CAUTIONS)[finding] in sentence
     assert log.cautions == ([sentence] if finding in CAUTIONS else [])
+
+
+EVERY_CAUSE = [
+    found.ApproximationReplaced(found.Violation(cause, figure))
+    for cause in get_args(found.Cause)
+    for figure in (4, 74)
+]
+
+
+@pytest.mark.parametrize(
+    "finding", [*NOTES, *CAUTIONS, *EVERY_CAUSE], ids=lambda f: type(f).__name__
+)
+def test_a_sentence_has_the_readers_words(finding):
+    (sentence,) = word([finding], Nouns(PLOT, BLOCK)).notes
+    assert not re.search(PRIVATE_WORDS, sentence)
+    # Plans count subjects by definition, and the others quote the words that they are given.
+    general = (found.FewPlanned, found.RandomNumbers, found.LinearModelUsed, found.UntestedPairs)
+    if not isinstance(finding, general):
+        assert not re.search("subject|strat(a|um)", sentence.lower())

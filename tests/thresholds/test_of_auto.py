@@ -13,7 +13,7 @@ from nparfactorial.estimation.pairs.pair_effects import PairsWanted
 from nparfactorial.inference.small_sample import conditions
 from nparfactorial.resampling.tie_tables import tie_tables
 
-REPLACED = "approximation is not used"
+REPLACED = "small-sample method is used"
 SCREEN = {"by_endpoint": True, "adjust": "fdr_bh"}
 
 
@@ -50,14 +50,14 @@ def test_a_trend_needs_twenty_subjects_at_its_ends(n, crosses):
 def test_a_cell_counts_with_a_fifth_of_the_weight(share, crosses):
     small = np.sqrt(share * 5 / 100)
     test = auto("y ~ g", groups(5, 100, 100, shift=0.01)).t_test([small, 1 - small, -1])
-    assert says(test, "as few as 5 subjects") == crosses
+    assert says(test, "as few as 5 observations") == crosses
 
 
 @either_side("events", 30, 31)
 def test_thirty_steps_between_tied_values(events, crosses):
     # k events among n have the sum of squares k (1 - k / n).
     data = groups(1000, 1000).eval(f"y = y < {events / 1000}")
-    assert says(auto("y ~ g", data).t_test([-1, 1]), "rare event") == crosses
+    assert says(auto("y ~ g", data).t_test([-1, 1]), "vary too little") == crosses
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_thirty_steps_between_tied_values(events, crosses):
 def test_the_others_beside_a_common_value(tied, n, crosses):
     data = groups(n, 200)
     data["y"] = data["y"].clip(tied)
-    assert says(auto("y ~ g", data).homogeneity_test(), "share one value") == crosses
+    assert says(auto("y ~ g", data).homogeneity_test(), "ranks are the same") == crosses
 
 
 def test_six_equally_common_values_count_as_untied():
@@ -78,7 +78,7 @@ def test_six_equally_common_values_count_as_untied():
 def test_ties_are_coarse_from_a_value_of_37_percent(tied, crosses):
     data = groups(5, 1000)
     data["y"] = data["y"].clip(tied)
-    assert says(auto("y ~ g", data).t_test([-1, 1]), "take few values") == crosses
+    assert says(auto("y ~ g", data).t_test([-1, 1]), "few distinct values") == crosses
 
 
 @either_side("tied", 0.47, 0.43)
@@ -119,7 +119,7 @@ def test_fifty_degrees_of_freedom_for_intervals(call, n, crosses):
 @either_side("count", 37, 36)
 def test_a_screen_has_more_than_36_endpoints(count, crosses):
     res = auto("columns('e*') ~ g", with_endpoints(groups(60, 60), count))
-    assert says(res.wald(**SCREEN), "far into the tails") == crosses
+    assert says(res.wald(**SCREEN), "only very small p-values") == crosses
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,7 @@ def test_a_screen_has_more_than_36_endpoints(count, crosses):
 )
 def test_far_tails_need_45_df_in_even_cells(sizes, crosses):
     res = auto("columns('e*') ~ g", with_endpoints(groups(*sizes), 37))
-    assert says(res.ats(**SCREEN), "far into the tails") == crosses
+    assert says(res.ats(**SCREEN), "only very small p-values") == crosses
 
 
 @pytest.mark.parametrize(

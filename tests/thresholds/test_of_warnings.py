@@ -116,7 +116,7 @@ def test_a_pairs_bias_is_half_a_standard_error(bias, crosses):
 @either_side("n", 4, 5)
 def test_the_bootstrap_needs_five_values_in_a_cell(n, crosses):
     shift = fitted("y ~ g", groups(n, n, shift=0.1)).shift(n_resamples=199, rng=0)
-    assert ("resamples inside cells" in warning_of(shift.conf_int)) == crosses
+    assert ("bootstrap's interval is too short" in warning_of(shift.conf_int)) == crosses
 
 
 @either_side("pvalue", 0.024, 0.026)

@@ -82,4 +82,4 @@ def _pass_on(of_columns: Log, log: Log, most: int = 5) -> None:
         for message in messages[:most]:
             tell(message)
         if len(messages) > most:
-            tell(f"The like holds for {count_of(len(messages) - most, 'further column')}.")
+            tell(f"The same holds for {count_of(len(messages) - most, 'further column')}.")

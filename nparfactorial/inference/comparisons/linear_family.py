@@ -52,7 +52,7 @@ def _estimable_family(
     small = _small_sample(call, estimate, family) if violations.first else usual
     used = small if null.is_small_sample else usual
     if flat := list(compress(family.labels, used.variances[0] == 0)):
-        call.findings.append(FlatComparisons(flat, vary_under_null=False))
+        call.findings.append(FlatComparisons(flat, vary_under_null=False, is_auto=null.is_auto))
     tested = tested_with(call, null, used, family)
     if null.is_small_sample:
         if call.fit.options.hypothesis == "H0F" and len(family.labels) > 1:

@@ -69,7 +69,7 @@ def _of_cells(
         return simultaneous(call, null, estimate, family.labels)
     used = shared_variances(call, family)
     if flat := list(compress(family.labels, used.variances[0] == 0)):
-        call.findings.append(FlatComparisons(flat, vary_under_null=False))
+        call.findings.append(FlatComparisons(flat, vary_under_null=False, is_auto=null.is_auto))
     tested = tested_with(call, null, used, family)._replace(hypothesis="H0F")
     return widened_for_ties(estimate, call.fit, tested, family.reach)
 

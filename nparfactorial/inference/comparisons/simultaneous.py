@@ -48,7 +48,7 @@ def simultaneous(
     if null.is_small_sample:
         df = contrast_df(estimate.diagnostics, estimate.columns**2, df, estimate.sizes)[0]
     else:
-        call.findings.extend(_flat_comparisons(labels, general == 0, se > 0))
+        call.findings.extend(_flat_comparisons(labels, general == 0, se > 0, null.is_auto))
 
     # With a null variance, the transformed statistic would fall as the contrast grows.
     has_null_variance = estimate.parts.assumes_null(estimate.loadings) | (general == 0)
@@ -128,11 +128,11 @@ def _with_null_variances(call: Call, estimate: Estimate) -> tuple[Floats, Floats
 
 
 def _flat_comparisons(
-    labels: list[Label], is_flat: Bools, varies_under_null: Bools
+    labels: list[Label], is_flat: Bools, varies_under_null: Bools, is_auto: bool
 ) -> list[Finding]:
     findings: list[Finding] = []
     for varies in (True, False):
         rows = np.flatnonzero(is_flat & (varies_under_null == varies))
         if len(rows):
-            findings.append(FlatComparisons([labels[row] for row in rows], varies))
+            findings.append(FlatComparisons([labels[row] for row in rows], varies, is_auto))
     return findings

@@ -115,7 +115,8 @@ def _fill(sheet: Any, section: Section) -> None:
         row = len(table) + 4
         columns = len(widths)
         width = sum(widths)
-    for line, text in enumerate([*section.text, *fact_lines(section.facts), *section.notes], row):
+    texts = [*section.text, *fact_lines(section.facts), *section.marked_notes]
+    for line, text in enumerate(texts, row):
         _put(sheet, line, 1, text, alignment=Alignment(wrap_text=True, vertical="top"))
         if columns > 1:
             sheet.merge_cells(start_row=line, end_row=line, start_column=1, end_column=columns)

@@ -34,10 +34,17 @@ class Section:
     # Programs pick the released sections by their place, so JSON lists later ones under this key.
     key: str | None = None
     has_users_columns: bool = False  # whose names must stay as they are
+    cautions: Sequence[str] = ()  # those of the notes that are warnings
 
     @property
     def shown(self) -> pd.DataFrame | None:
         return self.table if self.excerpt is None else self.excerpt
+
+    @property
+    def marked_notes(self) -> list[str]:
+        """For a reader, who must tell a warning from a remark."""
+        cautions = set(self.cautions)
+        return [f"Warning: {note}" if note in cautions else note for note in self.notes]
 
 
 def records(table: pd.DataFrame) -> Iterator[tuple[Label, tuple[object, ...]]]:
@@ -65,10 +72,10 @@ def notes_of(section: Section) -> list[str]:
     table = section.table
     count = 0 if section.shown is None else min(len(section.shown), _MAX_SHOWN_ROWS)
     if table is None or count == len(table):
-        return section.notes
+        return section.marked_notes
     which = "first" if section.excerpt is None else "strongest"
     shown = f"The {which} {count} of {len(table):,} rows are shown"
-    return [f"{shown}; the result's table has all.", *section.notes]
+    return [f"{shown}; the result's table has all.", *section.marked_notes]
 
 
 def _wrapped(text: str, first: str) -> list[str]:

@@ -102,7 +102,7 @@ def _add_prose(document: Any, section: Section) -> None:
         paragraph = document.add_paragraph()
         paragraph.add_run(f"{name}: ").italic = True
         paragraph.add_run(xml_safe(fact))
-    for note in section.notes:
+    for note in section.marked_notes:
         document.add_paragraph(xml_safe(note), "List Bullet")
 
 

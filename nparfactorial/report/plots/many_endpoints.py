@@ -10,12 +10,13 @@ import pandas as pd
 from scipy import special
 
 from ...design.contrasts import WHOLE, term_bases
+from ...design.nouns import nouns_of
 from ...design.structure import Design, Term
 from ...estimation.fit import Fit
 from ...inference.intervals.effects import level_effects
 from ...inference.outcomes import Outcome
 from ...numerics.arrays import Floats
-from ..prose.wording import word
+from ..prose.notes import word
 from ..tables import by_other_labels, frame, label_text, parts_text, strongest
 from .drawing.canvas import SMALL, Canvas, Panels
 from .drawing.lettering import text_width
@@ -34,7 +35,7 @@ def _heights(pvalues: Floats) -> Floats:
 def overview(fit: Fit, term: Term, tested: Outcome, alpha: float, ax: Panels | None) -> Panels:
     """A volcano plot of one term's tests, beside the effects of the strongest endpoints."""
     design = fit.design
-    word(tested.call.findings).warn()
+    word(tested.call.findings, nouns_of(design)).warn()
     table = frame(tested.rows).droplevel("term")
     shown = term if fit.choice.is_linear else design.all_factors
     effects = level_effects(fit, shown)[0]

@@ -24,11 +24,12 @@ _WITH_DF = {
     "Hotelling as F": "Hotelling's T2, scaled to F(df, df_denom)",
 }
 _REFERENCES = {  # with the approximation, and the number of draws
-    "small-sample": "{0}, in its small-sample form",
+    "small-sample": "{0}, corrected for small samples",
     "exact": "exact permutation distribution",
     "permutation": "{1:,} random permutations",
     "wild": "wild bootstrap, {1:,} resamples",
 }
+_AFFECTED = {"H0F": "the distribution of the values", "H0p": "the relative effects"}
 ESTIMATORS = {
     "van-elteren": "van Elteren estimator",
     "rashid": "Rashid estimator",
@@ -83,18 +84,18 @@ def hypothesis(procedure: Procedure) -> str:
             claim = "H0F: the levels that are compared have the same distribution"
         return f"{claim}; {SIDES[procedure.sign or 0]}"
     if isinstance(task, Homogeneity):
-        where = {"subjects": " in each subject", "strata": " in each stratum", None: ""}
-        return f"H0F: all levels of {null.terms[0]} have the same distribution{where[null.inside]}"
+        where = f" in each {procedure.nouns.within(null.inside).one}" if null.inside else ""
+        return f"H0F: all levels of {null.terms[0]} have the same distribution{where}"
     if isinstance(task, Direction):
         at = ", ".join(f"{factor}={level}" for factor, level in null.at)
         held = f" at {at}" * bool(at) + f" at this level of {in_prose(null.by)}" * bool(null.by)
-        return f"{null.null}: {null.terms[0]} has no effect{held}"
+        return f"{null.null}: {null.terms[0]} has no effect on {_AFFECTED[null.null]}{held}"
     claim = "the term has no effect" if null.terms else "the contrast is zero"
     if procedure.closing:
         claim = f"{null.terms[0]} has no effect"
-    text = f"H0p: {claim} on the relative effects"
-    if null.null == "H0F":
-        text = f"H0F: {claim} on the distributions" + (" inside strata" if null.inside else "")
+    text = f"{null.null}: {claim} on {_AFFECTED[null.null]}"
+    if null.inside:
+        text += f" inside {procedure.nouns.within(null.inside).many}"
     is_joint = null.endpoints == "jointly" and not procedure.closing
     return f"{text}, for all endpoints jointly" if is_joint else text
 

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ... import findings as found
+from ...design.nouns import nouns_of
 from ...estimation.fit import Fit
 from ...estimation.one_way import OneWay
 from ...inference.null_distribution import Kind
@@ -14,6 +15,7 @@ from ...inference.outcomes import Closure, Outcome, SingleOutcome
 from ...inference.records import Call, Method
 from ...inference.trend.interface import TrendCall
 from ...labels.column_names import listed_names
+from .notes import word
 from .procedure import (
     Adjustment,
     Blocks,
@@ -28,7 +30,6 @@ from .procedure import (
     Ranking,
     Terms,
 )
-from .wording import word
 
 _OMISSIONS = (
     found.IncompleteRows,
@@ -74,6 +75,7 @@ def of_call(call: Call, alpha: float) -> Procedure:
     """What any method's run has. It is that of a test of terms, until its parts are replaced."""
     fit = call.fit
     on_effects = call.method.on_effects
+    nouns = nouns_of(fit.design)
     return Procedure(
         fit.key,
         name_of(call.method),
@@ -85,7 +87,8 @@ def of_call(call: Call, alpha: float) -> Procedure:
         cov_type=fit.options.cov_type if on_effects else "unstructured",
         is_auto=call.inference_options.is_auto,
         omissions=tuple(finding for finding in call.findings if isinstance(finding, _OMISSIONS)),
-        cautions=tuple(word(call.findings).cautions),
+        cautions=tuple(word(call.findings, nouns).cautions),
+        nouns=nouns,
     )
 
 
@@ -155,7 +158,7 @@ def of_homogeneity(outcome: Outcome, alpha: float = 0.05) -> Procedure:
     procedure = _of_outcome(outcome, alpha, (fit.design.factors[0].name,))
     assert procedure.hypothesis is not None
     ranking = _ranking_in_blocks(fit)
-    words, name, sources = _classical_name(fit.one_way, call.options)
+    words, name, sources = classical_name(fit.one_way, call.options)
     if fit.batching.joined > 1:
         words = ["multivariate", *words]
     in_text = " ".join([*words, name])
@@ -170,7 +173,7 @@ def of_homogeneity(outcome: Outcome, alpha: float = 0.05) -> Procedure:
     )
 
 
-def _classical_name(one_way: OneWay, scores: object) -> tuple[list[str], str, tuple[str, ...]]:
+def classical_name(one_way: OneWay, scores: object) -> tuple[list[str], str, tuple[str, ...]]:
     """The words before the name, the name, and its sources."""
     layout = one_way.layout
     if isinstance(scores, str) and scores in _SCORES:

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from ...design.cells import LAYOUT_NAME
 from ...design.structure import Design, Factor, Term
 from ...errors import in_prose
 from ...estimation.fit import Fit
@@ -34,8 +35,13 @@ class Overview:
         names = fit.design.endpoints.names
         self._outcome = names[0] if len(names) == 1 else "the endpoints taken together"
 
-    def section(self, tests: Mapping[Result, Factor | None]) -> Section:
-        """`tests` has each with its factor, unless it tests the terms."""
+    def section(
+        self, tests: Mapping[Result, Factor | None], advice: list[str], has_cautions: bool
+    ) -> Section:
+        """`tests` has each with its factor, unless it tests the terms.
+
+        `has_cautions` is for warnings on the data, beside those of the tests.
+        """
         text = []
         for test, factor in tests.items():
             if self._design.endpoints.are_many:
@@ -49,13 +55,16 @@ class Overview:
             else:
                 assert isinstance(test, PairwiseEffects)
                 sentences = list(self._pairs(test))
-            if test._log.cautions:
-                sentences[-1] += " But see the warnings below."
             text += sentences
+        closing = list(advice)
+        if has_cautions or any(test._log.cautions for test in tests):
+            closing.append("Before you rely on this, see the warnings below.")
+        if self._has_unclear:
+            closing.append("A lack of evidence does not show that there is no effect.")
         if not text:
             text = ["No test could be computed. The sections below say why."]
-        elif self._has_unclear:
-            text.append("A lack of evidence does not show that there is no effect.")
+        elif closing:
+            text.append(" ".join(closing))
         return Section("What was found", text=text, key="found")
 
     def _claim(self, claim: str, pvalue: float, test: str, name: str = "p") -> str:
@@ -66,14 +75,38 @@ class Overview:
         return f"{start} {claim} ({test}, {pvalue_phrase(pvalue, name)})."
 
     def _terms(self, test: Result) -> Iterator[str]:
+        """An interaction comes before the terms that it qualifies, and the layout last."""
         design = self._design
         by_name = {design.term_name(term): term for term in design.model_terms}
-        for name, pvalue in test.table["pvalue"].items():
-            term = by_name[name]
-            sentence = self._claim(self._effect_of(term), pvalue, test.method)
-            is_plain = len(term) == 1 and len(design.endpoints) == 1 and pvalue <= self._alpha
-            is_factor = max(term) < len(design.factors)
-            yield sentence + (self._extremes(term) if is_plain and is_factor else "")
+        pvalues = {by_name[name]: pvalue for name, pvalue in test.table["pvalue"].items()}
+        significant = [term for term, pvalue in pvalues.items() if pvalue <= self._alpha]
+        for term in sorted(pvalues, key=lambda term: (self._is_layout(term), -len(term))):
+            sentence = self._claim(self._effect_of(term), pvalues[term], test.method)
+            is_qualified = any(set(term) < set(other) for other in significant)
+            if term in significant and not self._is_layout(term):
+                if len(term) == 1:
+                    sentence += self._extremes(term)
+                elif not is_qualified:
+                    sentence += self._follow_up(term)
+            yield sentence
+
+    def _is_layout(self, term: Term) -> bool:
+        """Such as blocks and periods, beside the treatments."""
+        is_named = [bool(LAYOUT_NAME.search(name)) for name in self._design.names]
+        return not all(is_named) and all(is_named[index] for index in term)
+
+    def _follow_up(self, term: Term) -> str:
+        design = self._design
+        factors = [index for index in term if index in design.all_factors]
+        if not _is_interaction(design, term) or len(factors) < max(len(term) - 1, 1):
+            return ""
+        others = [index for index in term if index not in factors]
+        tested, *held = design.factor_names((*others, *factors))
+        by = held[0] if len(held) == 1 else held
+        return (
+            f" So read the {'main effects' if len(term) == 2 else 'terms'} below with care; "
+            f"ats({tested!r}, by={by!r}) tests {tested} at each level of {in_prose(held)}."
+        )
 
     def _effect_of(self, term: Term) -> str:
         design = self._design
@@ -81,27 +114,41 @@ class Overview:
         first, *others = design.factor_names(term)
         numbers = tuple(index for index in term if index not in design.categorical)
         if numbers and len(numbers) == len(term) == 1:
-            return f"{outcome} changes with {design.variable_name(term[0])}"
-        if len(numbers) == 1 and _is_interaction(design, term):
+            claim = f"{outcome} changes with {design.variable_name(term[0])}"
+        elif not others:
+            claim = f"the levels of {first} differ in {outcome}"
+        elif not _is_interaction(design, term):
+            return f"the term {design.term_name(term)} has an effect on {outcome}"
+        elif len(numbers) == 1:
             rest = in_prose(design.factor_names(tuple(i for i in term if i not in numbers)))
-            return (
-                f"the change of {outcome} with {design.variable_name(numbers[0])} depends on {rest}"
-            )
-        if not others and self._fit.choice.is_linear and not self._fit.choice.keeps_cells:
-            adjusted = ", allowing for the other terms" if len(design.model_terms) > 1 else ""
-            return f"the levels of {first} differ in {outcome}{adjusted}"
-        if not others:
-            rest = in_prose(design.factor_names(tuple(set(design.all_factors) - set(term))))
-            averaged = f", on average over {rest}" if rest else ""
-            return f"the levels of {first} differ in {outcome}{averaged}"
-        if _is_interaction(design, term):
-            return f"the effect of {first} on {outcome} depends on " + (
-                others[0] if len(others) == 1 else f"the combination of {in_prose(others)}"
-            )
-        return f"the term {design.term_name(term)} has an effect on {outcome}"
+            number = design.variable_name(numbers[0])
+            claim = f"the change of {outcome} with {number} depends on {rest}"
+        else:
+            rest = others[0] if len(others) == 1 else f"the combination of {in_prose(others)}"
+            claim = f"the effect of {first} on {outcome} depends on {rest}"
+        return claim + self._held(term)
+
+    def _held(self, term: Term) -> str:
+        """What a term's test does with the other variables."""
+        design = self._design
+        choice = self._fit.choice
+        averaged = set(design.all_factors)
+        if choice.has_coefficients:
+            holding = (other for other in design.model_terms if set(term) < set(other))
+            averaged &= set().union(*holding)
+        averaged -= set(term)
+        adjusted = set(range(len(design.names))) - averaged - set(term)
+        clauses = {"on average over": averaged, "allowing for": adjusted}
+        return "".join(
+            f", {words} {in_prose(map(design.variable_name, sorted(indexes)), 5)}"
+            for words, indexes in clauses.items()
+            if indexes
+        )
 
     def _extremes(self, term: Term) -> str:
         design = self._design
+        if len(design.endpoints) > 1 or max(term) >= len(design.factors):
+            return ""
         labels = design.level_labels(term)
         effects = level_effects(self._fit, term)[0][0]
         # Medians that pool other factors or strata could contradict the effects.
@@ -144,7 +191,10 @@ class Overview:
 
     def _closed(self, test: ClosedTest) -> str:
         shown = in_prose(test.table.index[test.table["reject"]], 12) or "no endpoint"
-        return f"Singly, and allowing for their number, that is shown for {shown} (closed test)."
+        return (
+            f"Taken one by one, and allowing for their number, that is shown for {shown} (closed "
+            "test)."
+        )
 
     def _pairs(self, test: PairwiseEffects) -> Iterator[str]:
         style = Style(self._alpha)

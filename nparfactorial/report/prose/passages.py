@@ -203,7 +203,7 @@ def _compared(
     sentences = [f"{start} by {procedure.name.in_text} of each pair{where}, with {intervals}."]
     if task.strata:
         sentences.append(
-            f"Subjects were compared inside {task.strata}, with van Elteren's weights"
+            f"Values were compared inside {task.strata}, with van Elteren's weights"
             f"{cite('van Elteren, 1960')}."
         )
     if task.covariates:
@@ -269,15 +269,18 @@ def _adjusted(procedure: Procedure, adjustment: Adjustment, cite: Citations) -> 
 
 def _left_out(procedure: Procedure) -> list[str]:
     sentences: dict[str, None] = {}
+    nouns = procedure.nouns
     for finding in procedure.omissions:
         match finding:
             case found.IncompleteRows(rows):
                 lost = f"{count_of(rows, 'observation')} that lacked an endpoint"
             case found.IncompleteBlocks(count, _, are_subjects):
-                unit = "subject" if are_subjects else "block"
-                lost = f"up to {count_of(count, unit)} that lacked a level"
+                blocks = nouns.subject if are_subjects else nouns.block
+                lost = f"up to {blocks.counted(count)} that lacked a level"
             case found.UnsharedStrata(most):
-                lost = f"up to {count_of(most, 'value')} in strata that lacked a level"
+                lost = (
+                    f"up to {count_of(most, 'value')} in {nouns.stratum.many} that lacked a level"
+                )
             case found.UntestedEndpoints(endpoints):
                 lost = f"{count_of(len(endpoints), 'endpoint')} with too few values"
         sentences[f"This analysis left out {lost}."] = None

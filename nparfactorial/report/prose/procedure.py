@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
+from ...design.nouns import Nouns
 from ...findings import Finding
 from ...inference.null_distribution import Kind, resamples
 from ...inference.trend.interface import TrendOptions
@@ -179,6 +180,7 @@ class Procedure:
     is_auto: bool = False
     omissions: tuple[Finding, ...] = ()  # what it left out, beyond what the model did
     cautions: tuple[str, ...] = ()
+    nouns: Nouns = Nouns()
 
     @property
     def adjustment(self) -> Adjustment:

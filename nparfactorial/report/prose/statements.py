@@ -26,7 +26,7 @@ def sentence(procedure: Procedure, clauses: str) -> str:
     if distribution and distribution.is_resampled:
         opening += f" ({headings.reference(procedure)})"
     elif distribution and any(kind == "small-sample" for kind, _ in distribution.used):
-        opening += " (small-sample form)"
+        opening += " (corrected for small samples)"
     if isinstance(task, Direction):
         clauses += f" (alternative: {headings.alternative(task)})"
     return f"{opening}: {clauses}."

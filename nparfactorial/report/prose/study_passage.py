@@ -7,12 +7,13 @@ import numpy as np
 from ...design.attendance import attendance
 from ...design.build import follows_unevenly
 from ...design.cells import BLOCK_NAME, empty_cells, parents
+from ...design.nouns import STRATUM, Noun, nouns_of
 from ...design.structure import Design
 from ...errors import count_of, in_prose
 from ...estimation.fit import Fit
 from ...findings import RoundedTies
 from .citations import Citations
-from .design_facts import covariate_in_words, unit_of
+from .design_facts import covariate_in_words, role_of, unit_of
 from .procedure import Procedure, Ranking
 
 _COVARIANCES = {
@@ -26,28 +27,29 @@ def _factor(design: Design, index: int) -> str:
     levels = "ordered levels" if factor.shape else "levels"
     traits = [f"{factor.size:,} {levels}"]
     if design.within:
-        traits.append("within subjects" if index in design.within else "between subjects")
+        traits.append(role_of(design, index))
     if above := parents(design.terms, index):
         traits.append(f"nested in {design.term_name(above)}")
     return f"{factor.name} ({', '.join(traits)})"
 
 
 def _size(design: Design) -> str:
-    observations = count_of(design.nobs, "observation")
+    subject = nouns_of(design).subject
     if design.subject is not None:
-        return f"{observations} of {count_of(design.n_subjects, 'subject')}"
+        return f"{count_of(design.nobs, 'observation')} of {subject.counted(design.n_subjects)}"
     # Rows that share a block, or a nested factor's level, may well be alike.
     is_nested = any(parents(design.terms, index) for index in design.all_factors)
     has_blocks = any(BLOCK_NAME.search(factor.name) for factor in design.categorical.values())
     if design.strata or is_nested or has_blocks or design.unit_cautions:
-        return observations
-    return count_of(design.nobs, "independent observation")
+        return subject.counted(design.nobs)
+    return count_of(design.nobs, f"independent {subject.one}")
 
 
 def on_design(
     design: Design, is_rank_based: bool, has_model: bool, ranks_covariates: bool
 ) -> list[str]:
     endpoints = design.endpoints
+    nouns = nouns_of(design)
     factors = [_factor(design, i) for i in design.all_factors]
     what = in_prose(endpoints.names) if len(endpoints) <= 8 else f"{len(endpoints):,} endpoints"
     if endpoints.is_priority and len(endpoints) > 1:
@@ -63,13 +65,14 @@ def on_design(
     if subset := design.facts.get("Subset"):
         sentences.append(f"A subset of the data was used ({subset}).")
     if strata := design.strata:
-        sentences.append(f"The analysis was stratified by {strata.name} ({strata.size:,} strata).")
+        size = nouns.stratum.counted(strata.size)
+        sentences.append(f"The analysis was stratified by {strata.name} ({size}).")
     if ranks_covariates:
         sentences += _on_covariates(design, has_model)
     elif design.covariates:
         sentences.append(f"The analysis was adjusted for {in_prose(design.covariates.names)}.")
     if design.has_replicates and not design.changing_covariates:
-        sentences.append("A subject's replicates in a cell were treated as dependent.")
+        sentences.append(f"Replicates of the same {nouns.subject.one} were treated as dependent.")
     return sentences
 
 
@@ -138,6 +141,7 @@ def ranked(ranking: Ranking, fit: Fit, cite: Citations) -> str:
             "the first part that decided a pair of subjects made it a win or a loss, and a pair "
             "that no part decided was a tie"
         )
+    nouns = nouns_of(fit.design)
     values = "the values" if len(fit.design.endpoints) == 1 else "each endpoint's values"
     if ranking.of == "nothing":
         return f"{values} were not ranked, so the test is a parametric one, on the raw values"
@@ -148,19 +152,19 @@ def ranked(ranking: Ranking, fit: Fit, cite: Citations) -> str:
             zeros = f"with mid-ranks for ties; the zeros were left out after ranking{source}"
         return f"for each pair of levels, the sizes of the paired differences were ranked, {zeros}"
     if ranking.of == "residuals":
-        where = "within strata" if ranking.inside else "together"
+        where = f"within {nouns.stratum.many}" if ranking.inside else "together"
         if ranking.slice_factors:
             where += f", separately at each level of {in_prose(ranking.slice_factors)}"
         return f"the model's residuals were ranked {where}, with mid-ranks for ties"
     if ranking.of == "aligned values":
         sources = cite("Hodges & Lehmann, 1962", "Larock, 2023")
-        how = f"centred within strata and then ranked together{sources}"
+        how = f"centred within {nouns.stratum.many} and then ranked together{sources}"
         return f"{values} were {how}; tied values got mid-ranks"
-    among = {"strata": "within strata", "subjects": "within each subject", None: "together"}
-    text = f"{values} were ranked {among[ranking.inside]}"
+    among = f"within each {nouns.within(ranking.inside).one}" if ranking.inside else "together"
+    text = f"{values} were ranked {among}"
     if ranking.by_pair:
         text = f"{values} were ranked anew for each pair of levels"
-        text += f", {among[ranking.inside]}" if ranking.inside else ""
+        text += f", {among}" if ranking.inside else ""
     if ranking.slice_factors:
         text += f", separately at each level of {in_prose(ranking.slice_factors)}"
     return text + ("; tied values got mid-ranks" if _has_ties(fit) else "; there were no ties")
@@ -187,7 +191,10 @@ def mean_distribution(fit: Fit) -> str:
         text = "the cells' unweighted mean distribution"
     if fit.options.align:
         return f"{text} after alignment"
-    return f"{text} of the same stratum" if fit.design.strata else text
+    if not fit.design.strata:
+        return text
+    stratum = nouns_of(fit.design).stratum
+    return f"{text} of the same stratum" + ("" if stratum == STRATUM else f" ({stratum.one})")
 
 
 def on_effects(fit: Fit, procedures: Sequence[Procedure], cite: Citations) -> list[str]:
@@ -213,6 +220,7 @@ def mixes_models(procedures: Sequence[Procedure]) -> bool:
 
 def on_missing_values(fit: Fit, cite: Citations) -> list[str]:
     design = fit.design
+    subject = nouns_of(design).subject
     count = len(fit.codes)
     _, planned, unplaced = attendance(design)
     total = int(planned.sum()) * count
@@ -221,8 +229,8 @@ def on_missing_values(fit: Fit, cite: Citations) -> list[str]:
     if total == used and design.subject is not None and follows_unevenly(design):
         sizes = np.bincount(design.subject)
         uneven = (
-            f"Subjects had {sizes.min():,} to {sizes.max():,} observations, and all were used, "
-            "which assumes that their number does not depend on their values."
+            f"{subject.many.capitalize()} had {sizes.min():,} to {sizes.max():,} observations, and "
+            "all were used, which assumes that their number does not depend on their values."
         )
         return [lost, uneven] if unplaced else [uneven]
     if total == used and unplaced:
@@ -234,15 +242,14 @@ def on_missing_values(fit: Fit, cite: Citations) -> list[str]:
     share = f"Of {total:,} values, {total - used:,} ({1 - used / total:.1%})"
     if fit.completed:
         handling = (
-            f"{share} were missing or unusable. The missing visits of the analysed subjects were "
-            f"imputed {len(fit.completed.codes):,} times by regression on normal scores within "
-            "groups, assuming that they are missing at random, and the results were pooled"
+            f"{share} were missing or unusable. The missing visits of the analysed {subject.many} "
+            f"were imputed {len(fit.completed.codes):,} times by regression on normal scores "
+            "within groups, assuming that they are missing at random, and the results were pooled"
             f"{cite('Rubin, 1987')}."
         )
     elif design.with_incomplete:
-        dropped = count_of(
-            design.with_incomplete.n_subjects - design.n_subjects, "incomplete subject"
-        )
+        n_dropped = design.with_incomplete.n_subjects - design.n_subjects
+        dropped = Noun(*(f"incomplete {form}" for form in subject)).counted(n_dropped)
         handling = (
             f"{share} were missing or were left out with {dropped}, which assumes that values are "
             "missing completely at random."

@@ -17,9 +17,9 @@ from ..plots.critical_difference import diagram
 from ..plots.drawing.canvas import Panels
 from ..plots.forest import forest
 from ..prose import of_estimates, statements
+from ..prose.notes import word
 from ..prose.procedure import Procedure
 from ..prose.styles import Style
-from ..prose.wording import word
 from ..tables import frame
 from .lazy import Lazy
 from .tests import Result
@@ -75,7 +75,8 @@ class _Intervals(LevelResult):
         sides = self._sides.get()
         ax = forest(self.table, self._procedure, sides, subgroups, len(self._held), ax)
         if subgroups:
-            cautions = [*word(subgroups.findings).cautions, *subgroups.refusals]
+            log = word(subgroups.findings, self._procedure.nouns)
+            cautions = [*log.cautions, *subgroups.refusals]
             Log(cautions=[text for text in cautions if text not in self.notes]).warn()
         return ax
 

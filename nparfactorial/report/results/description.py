@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...design.attendance import attendance
+from ...design.nouns import nouns_of
 from ...design.structure import Design, Notation, Term
 from ...errors import Log, listing
 from ...estimation.descriptive.events import event_values
@@ -18,9 +19,9 @@ from ...findings import ApproximationReplaced
 from ...inference.outcomes import Described
 from ...numerics.arrays import Floats, Ints, divide, sums_by
 from ...options import EffectInterval
+from ..prose.notes import word
 from ..prose.of_estimates import as_attrs
 from ..prose.procedure import Description, Effects
-from ..prose.wording import word
 from ..tables import frame, label_index
 
 
@@ -42,7 +43,7 @@ def effects_frame(
     fit: Fit, effects: Described, alpha: float, ci: EffectInterval, of_slopes: bool = False
 ) -> tuple[pd.DataFrame, Log]:
     rows, findings = effects
-    log = word(findings)
+    log = word(findings, nouns_of(fit.design))
     task = Effects(ci, are_widened(effects), fit.choice.is_linear, of_slopes)
     return _annotated(frame(rows), fit, task, log, alpha), log
 
@@ -133,7 +134,10 @@ def _notes(fit: Fit, design: Design) -> list[str]:
     if fit.completed:
         notes.append("These are the observed values, without the imputed ones.")
     if design.strata:
-        notes.append("These pool the strata, so they can differ from what the tests find inside.")
+        strata = nouns_of(design).stratum.many
+        notes.append(
+            f"These pool the {strata}, so they can differ from what the tests find inside."
+        )
     if len(censored := np.flatnonzero(has_censoring(design.endpoints))):
         notes.append(
             f"The quartiles of {listing(design.endpoints.named(censored))} are Kaplan and Meier's, "

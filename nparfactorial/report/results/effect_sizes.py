@@ -12,9 +12,9 @@ from ...options import ReportStyle
 from ..formats.printable import Reported
 from ..formats.render import Section
 from ..prose import of_estimates, sizes
+from ..prose.notes import word
 from ..prose.procedure import Procedure
 from ..prose.styles import Style, style_named
-from ..prose.wording import word
 from ..tables import confidence, frame, one_or_all
 from .lazy import Lazy
 
@@ -37,7 +37,7 @@ class EffectSizeTable(Reported):
         self.pvalue = one_or_all(pd.Series(outcome.pvalues, self.table.index, name="pvalue"))
         self._procedure = of_estimates.of_sizes(outcome)
         self.alpha = self._procedure.alpha
-        self._log = word(outcome.call.findings)
+        self._log = word(outcome.call.findings, self._procedure.nouns)
         self.notes = self._log.notes
 
     @property
@@ -49,7 +49,8 @@ class EffectSizeTable(Reported):
             "Estimate": "the share of the ranks' variation that a term accounts for, from 0 to 1",
             "Intervals": f"{confidence(self.alpha)}, from {sizes.source()}",
         }
-        return [Section(self._procedure.name.title, facts, self.table, self.notes)]
+        title = self._procedure.name.title
+        return [Section(title, facts, self.table, self.notes, cautions=self._log.cautions)]
 
     def report(self, style: ReportStyle = "plain") -> str:
         """One sentence for the results section of a paper."""

@@ -20,8 +20,8 @@ from ..prose.passages import passage
 from ..prose.procedure import Procedure
 
 _AUTO = (
-    "The software's automatic rule chose each reference distribution, from properties of the data "
-    "such as the sizes of the cells and the ties."
+    "The software's automatic rule chose how each p-value was computed, from properties of the "
+    "data such as the group sizes and the ties."
 )
 
 

@@ -13,10 +13,10 @@ from ...planning.arguments import Planned
 from ..formats.printable import Reported
 from ..formats.render import Section
 from ..plots.power_curve import power_curve
+from ..prose.notes import word
 from ..prose.procedure import Procedure
 from ..prose.protocol import protocol_of
 from ..prose.styles import style_named
-from ..prose.wording import word
 from ..tables import effect_series, label_index
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class PowerAnalysis(Reported):
         self.effects = None
         if (effects := study.effects) is not None:
             self.effects = effect_series(population.design, effects, "effect")
-        of_answer = word(answer.findings)
+        of_answer = word(answer.findings, self._protocol.test.nouns)
         self._log = Log(
             planned.log.notes + of_answer.notes, planned.log.cautions + of_answer.cautions
         )
@@ -106,7 +106,14 @@ class PowerAnalysis(Reported):
         effects = self.effects
         title = f"Sample size for a power of {100 * target:g}%" if target else "Power"
         numbers: dict[str, object] = {"method": self.method, "unrounded": self.unrounded}
-        main = Section(title, self._protocol.facts, self.table, self.notes, numbers)
+        main = Section(
+            title,
+            self._protocol.facts,
+            self.table,
+            self.notes,
+            numbers,
+            cautions=self._log.cautions,
+        )
         if effects is None:
             return [main]
         return [main, Section("Relative effects in the population", table=effects.to_frame())]

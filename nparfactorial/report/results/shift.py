@@ -17,9 +17,9 @@ from ..formats.printable import Reported
 from ..formats.render import Section
 from ..plots import results as plots
 from ..prose import headings, of_estimates, statements
+from ..prose.notes import word
 from ..prose.procedure import Procedure
 from ..prose.styles import style_named
-from ..prose.wording import word
 from ..tables import label_index, one_or_all
 
 
@@ -48,14 +48,17 @@ class ShiftEstimate(Reported):
         self._bootstrap = bootstrap
         self.method: str = call.options or call.method.name
         self._findings = call.findings
-        self._log = word(call.findings)
         self._procedure = of_estimates.of_shift(shifts)
+        self._log = self._worded(call.findings)
         self._interval = self._intervals.default
         labels = list(product(call.fit.design.endpoints.names, names))
         self._index = label_index(["endpoint", "difference"], labels)
         self._single = len(labels) == 1
         estimate = pd.Series(bootstrap.estimate, self._index, name="estimate", copy=True)
         self.estimate: Any = one_or_all(estimate)
+
+    def _worded(self, findings: list[Finding]) -> Log:
+        return word(findings, self._procedure.nouns)
 
     @property
     def pvalue(self) -> Any:
@@ -74,13 +77,13 @@ class ShiftEstimate(Reported):
             of_interval = [
                 finding for finding in self._printed[1] if isinstance(finding, IntervalAgainstTest)
             ]
-        word([*findings, *of_interval]).warn()
+        self._worded([*findings, *of_interval]).warn()
         return one_or_all(pd.Series(pvalues, self._index, name="pvalue"))
 
     @property
     def notes(self) -> list[str]:
         """What was left out, and every warning on the estimate and its printed interval."""
-        return word([*self._findings, *self._printed[1]]).notes
+        return self._worded([*self._findings, *self._printed[1]]).notes
 
     @property
     def replicates(self) -> Any:
@@ -115,7 +118,7 @@ class ShiftEstimate(Reported):
         Efron (1987); Larock (2023), section 5.2.
         """
         bounds, findings = self._bounds(alpha, self._interval if method is None else method)
-        word(findings).warn()
+        self._worded(findings).warn()
         if self._single:
             return Interval(*bounds[0].tolist())
         return pd.DataFrame(bounds, self._index, list(Interval._fields))
@@ -147,17 +150,20 @@ class ShiftEstimate(Reported):
     def _tabulate(self) -> tuple[pd.DataFrame, Log]:
         bounds, findings = self._printed
         values = np.column_stack([self._bootstrap.estimate, bounds])
-        return pd.DataFrame(values, self._index, ["estimate", *Interval._fields]), word(findings)
+        return pd.DataFrame(values, self._index, ["estimate", *Interval._fields]), self._worded(
+            findings
+        )
 
     @property
     def _procedures(self) -> list[Procedure]:
-        cautions = word([*self._findings, *self._printed[1]]).cautions
+        cautions = self._worded([*self._findings, *self._printed[1]]).cautions
         return [replace(self._procedure, cautions=tuple(cautions))]
 
     def _sections(self) -> list[Section]:
         title = headings.title(self._procedure)
         facts = headings.facts(self._procedure)
-        return [Section(title, facts, self._tabulate()[0], self.notes)]
+        cautions = self._procedures[0].cautions
+        return [Section(title, facts, self._tabulate()[0], self.notes, cautions=cautions)]
 
     def report(self, style: ReportStyle = "plain") -> str:
         """One sentence for the results section of a paper; ``"apa"`` puts limits in brackets."""

@@ -13,15 +13,16 @@ from ...inference.outcomes import Outcome
 from ...numerics.arrays import Floats
 from ...numerics.tails import hotelling_as_f
 from ..prose import headings, of_tests
+from ..prose.notes import word
 from ..prose.procedure import Procedure
-from ..prose.wording import word
 from ..tables import frame, one_or_all
 
 _Form = TypeVar("_Form")
 
 
 def _annotated(form: _Form, outcomes: Sequence[Outcome], procedures: list[Procedure]) -> _Form:
-    log = word(finding for outcome in outcomes for finding in outcome.call.findings)
+    findings = (finding for outcome in outcomes for finding in outcome.call.findings)
+    log = word(findings, procedures[0].nouns)
     reference = " or ".join(dict.fromkeys(map(headings.reference, procedures)))
     vars(form).update(reference=reference, notes=log.notes, _procedures=procedures)
     log.warn()

@@ -3,22 +3,25 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 from typing import TypeVar
 
 import pandas as pd
 
 from ...analysis.summary import RawValues, RelativeEffects, Slopes, SummaryPart, SummaryTest
-from ...errors import USER_ERRORS
+from ...design.nouns import nouns_of
+from ...errors import USER_ERRORS, Log
 from ...estimation.fit import Fit
 from ...inference.options import InferenceOptions
 from ...inference.outcomes import Closure, Pairwise, Trend
 from ..formats.printable import Printable, RankSummary
 from ..formats.render import Section
 from ..prose.design_facts import design_section
+from ..prose.notes import word
 from ..prose.of_estimates import from_attrs
 from ..prose.overview import Overview
 from ..prose.study_passage import mean_distribution
-from ..prose.wording import word
+from ..prose.which_test import Shown, WhichTest
 from ..tables import confidence
 from .comparisons import PairwiseEffects
 from .description import are_widened, effects_frame, raw_table, with_events_as_text
@@ -33,9 +36,16 @@ _EFFECTS = "Relative effects"
 class _Described(Printable):
     def __init__(self, title: str, facts: dict[str, str], table: pd.DataFrame, fit: Fit) -> None:
         shown = with_events_as_text(table) if "events" in table else None
-        self._section = Section(title, facts, table, table.attrs["notes"], excerpt=shown)
         self.table = table
         self._procedure = from_attrs(table.attrs["procedure"], fit)
+        self._section = Section(
+            title,
+            facts,
+            table,
+            table.attrs["notes"],
+            excerpt=shown,
+            cautions=self._procedure.cautions,
+        )
 
     def _sections(self) -> list[Section]:
         return [self._section]
@@ -61,43 +71,54 @@ def sections_of(part: Printable | Section) -> list[Section]:
 def summary_of(
     fit: Fit,
     parts: list[SummaryPart],
-    model_notes: list[str],
+    of_model: Log,
     alpha: float,
     inference_options: InferenceOptions,
 ) -> RankSummary:
     """A note is printed once: beside the first table that has it, unless it concerns them all."""
     results = [attempt(_title(part, fit), partial(_result, part, fit, alpha)) for part in parts]
-    findings = [*fit.on_rows, *fit.findings]
-    if not fit.design.endpoints.is_priority:
-        findings += fit.typical.estimator.findings
-    general_notes = model_notes + word(findings).notes
+    tests = {
+        result: Shown(result._procedure, part.factor, part.is_main)
+        for part, result in zip(parts, results, strict=True)
+        if isinstance(part, SummaryTest) and isinstance(result, Result)
+    }
+    which = WhichTest(fit, list(tests.values()))
+    general = _general_notes(fit, of_model)
 
     sections = [design_section(fit, inference_options)]
-    printed = set(general_notes)
-    raw_keys = iter(
-        ["raw_values", *(f"raw_values_{number}" for number in range(2, len(parts) + 1))]
-    )
+    printed = set(general.notes)
+    raw_keys = (f"raw_values_{number}".removesuffix("_1") for number in count(1))
+    raw = None
     for part, result in zip(parts, results, strict=True):
-        for section in sections_of(result):
+        own = sections_of(result)
+        if isinstance(part, RawValues):
+            own = [replace(own[0], key=next(raw_keys))]
+            raw = result.table if isinstance(result, _Described) else raw
+        if isinstance(result, Result):
+            use = which.use_of(tests[result])
+            own[0] = replace(own[0], facts={"Use": use, **own[0].facts})
+        for section in own:
             notes = list(section.notes)
             if section.table is not None:
                 notes = [note for note in notes if note not in printed]
-            key = next(raw_keys) if isinstance(part, RawValues) else None
-            sections.append(replace(section, notes=notes, key=key))
+            sections.append(replace(section, notes=notes))
             printed |= set(notes)
-    if general_notes:
-        sections.append(Section("Notes", notes=general_notes))
+    if general.notes:
+        sections.append(general)
 
-    raw = None
-    main_tests = {}
-    for part, result in zip(parts, results, strict=True):
-        if isinstance(part, RawValues) and isinstance(result, _Described):
-            raw = result.table
-        elif isinstance(part, SummaryTest) and part.is_main and isinstance(result, Result):
-            main_tests[result] = part.factor
-    opening = Overview(fit, raw, alpha).section(main_tests)
+    main_tests = {result: test.factor for result, test in tests.items() if test.is_main}
+    opening = Overview(fit, raw, alpha).section(main_tests, which.advice(), bool(general.cautions))
     procedures = [result._procedure for result in results if not isinstance(result, Section)]
     return RankSummary([opening, *sections], procedures)
+
+
+def _general_notes(fit: Fit, of_model: Log) -> Section:
+    findings = [*fit.on_rows, *fit.findings]
+    if not fit.design.endpoints.is_priority:
+        findings += fit.typical.estimator.findings
+    of_fit = word(findings, nouns_of(fit.design))
+    notes = of_model.notes + of_fit.notes
+    return Section("Notes", notes=notes, cautions=of_model.cautions + of_fit.cautions)
 
 
 def _title(part: SummaryPart, fit: Fit) -> str:
@@ -118,7 +139,7 @@ def _result(part: SummaryPart, fit: Fit, alpha: float) -> Result | _Described:
         facts = {
             "Slope": "the change in the relative effect for one unit of the variable. A row with "
             "[T.level] is that level's difference from the first",
-            "Intervals": f"{confidence(alpha)}, not simultaneous",
+            "Intervals": f"{confidence(alpha)}, each by itself",
         }
         table = effects_frame(fit, part.compute(), alpha, "normal", of_slopes=True)[0]
         return _Described(_title(part, fit), facts, table, fit)
@@ -138,12 +159,13 @@ def _result(part: SummaryPart, fit: Fit, alpha: float) -> Result | _Described:
 
 def _effects(part: RelativeEffects, fit: Fit, alpha: float) -> _Described:
     effects = part.compute()
-    form = ", in their small-sample form" if are_widened(effects) else ""
-    owner = "level" if part.term else "cell"
+    form = ", corrected for small samples" if are_widened(effects) else ""
+    owner = "level" if part.term else nouns_of(fit.design).cell
     facts = {
         "Effect": f"the chance that a value of the {owner} exceeds one from "
         f"{mean_distribution(fit)}, ties counting half; 0.5 is no tendency",
-        "Intervals": f"{confidence(alpha)}, on the logit scale{form}, not simultaneous",
+        "Intervals": f"{confidence(alpha)}{form}, each by itself. To compare two {owner}s, use "
+        "posthoc() and not their overlap",
     }
     table = effects_frame(fit, effects, alpha, "logit")[0]
     if part.term and len(part.term) < len(fit.design.names):

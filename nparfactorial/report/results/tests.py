@@ -18,9 +18,9 @@ from ..formats.render import Section
 from ..plots import many_endpoints
 from ..plots import results as plots
 from ..prose import headings, of_tests, sizes, statements
+from ..prose.notes import word
 from ..prose.procedure import Homogeneity, Procedure
 from ..prose.styles import Style, style_named
-from ..prose.wording import word
 from ..tables import frame, one_or_all, strongest
 from .effect_sizes import LazySizes
 
@@ -43,7 +43,7 @@ class Result(Reported):
     pvalue_adj : float or Series
         The same, if the table has that column. It is the one to compare with the level.
     method, hypothesis, reference : str
-        The test, its null hypothesis and its reference distribution.
+        The test, its null hypothesis, and the distribution that its p-values come from.
     notes : list of str
         What was left out or adjusted, and every warning.
     """
@@ -52,7 +52,7 @@ class Result(Reported):
 
     def __init__(self, outcome: Outcome, procedure: Procedure) -> None:
         self.table = frame(outcome.rows)
-        self._log = word(outcome.call.findings)
+        self._log = word(outcome.call.findings, procedure.nouns)
         self._procedure = procedure
         self.notes = self._log.notes
         self._title = headings.title(procedure)
@@ -72,13 +72,12 @@ class Result(Reported):
 
     def _sections(self) -> list[Section]:
         facts = {"Hypothesis": self.hypothesis, "Reference": self.reference} | self._facts
+        section = Section(self._title, facts, self.table, self.notes, cautions=self._log.cautions)
         if not self._is_long:
-            return [Section(self._title, facts, self.table, self.notes)]
-        facts["Found"] = statements.counts(
-            self._procedure, self.table, Style(self._procedure.alpha)
-        )
+            return [section]
+        found = statements.counts(self._procedure, self.table, Style(self._procedure.alpha))
         excerpt = strongest(self.table, _STRONGEST)
-        return [Section(self._title, facts, self.table, self.notes, excerpt=excerpt)]
+        return [replace(section, facts=facts | {"Found": found}, excerpt=excerpt)]
 
     def report(self, style: ReportStyle = "plain") -> str:
         """One sentence for the results section of a paper.

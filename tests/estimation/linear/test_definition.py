@@ -231,7 +231,7 @@ def test_a_subject_alone_in_its_cell_has_the_pooled_variance():
     test = fit("y ~ g", data).t_test({0: -1, 1: 1})
     assert_allclose(test.sd**2, pooled + by_group.var()[1] / 6)
     assert 12 < test.df_denom <= 13
-    assert any("single subject" in note for note in test.notes)
+    assert any("has a single" in note for note in test.notes)
 
 
 @pytest.mark.parametrize("kind", LAYOUTS)

@@ -61,7 +61,7 @@ GROWTH = with_values(subjects(6, 7).merge(grid(day=5), how="cross"))
 def test_the_summary_says_which_model_it_has(formula, data, is_linear):
     text = words(fit(formula, data).summary())
     assert ("Model: linear model" in text) == is_linear
-    assert ("Model: an effect for each cell" in text) != is_linear
+    assert ("Model: an effect for each" in text) != is_linear
     assert "Not computed" not in text
 
 
@@ -69,7 +69,7 @@ def test_a_cell_of_one_keeps_the_cells_as_params():
     data = CROSSED[3:]
     assert_allclose(fit("y ~ a * b", data).params, fit("y ~ a * b", data, "cells").params)
     assert fit("y ~ a * b", data, "linear").model.exog_names[:2] == ["Intercept", "a[T.1]"]
-    assert says(fit("y ~ a * b", data).ats(), "one subject: (a=0, b=0)")
+    assert says(fit("y ~ a * b", data).ats(), "not replicated: (a=0, b=0)")
 
 
 @pytest.mark.parametrize(
@@ -385,9 +385,13 @@ def test_auto_holds_in_the_far_tails_of_a_screen(sizes, is_graded):
     auto = res.ats("g", inference="auto", **options)
     expected = 200_000 * 2e-4
     assert (auto.table["pvalue"] < 2e-4).sum() < 1.35 * expected
-    with pytest.warns(npf.RankWarning, match="far into the tails") if is_graded else nullcontext():
+    with (
+        pytest.warns(npf.RankWarning, match="only very small p-values")
+        if is_graded
+        else nullcontext()
+    ):
         assert (res.ats("g", **options).table["pvalue"] < 2e-4).sum() > 1.5 * expected
-    assert says(auto, "far into the tails")
+    assert says(auto, "only very small p-values")
 
 
 def test_a_plot_that_one_endpoint_lacks_leaves_its_levels_alone():
@@ -397,7 +401,7 @@ def test_a_plot_that_one_endpoint_lacks_leaves_its_levels_alone():
     assert "no value" not in warning_of(lambda: res.effects("g"))
     assert "no value of 'x', so its effect there is NaN" in warning_of(res.effects)
     lacking = fit("y + x ~ g + block", BLOCKS.assign(x=BLOCKS["x"].mask(BLOCKS["g"] == 0)))
-    assert "only the other levels" in warning_of(lambda: lacking.ats("g", by_endpoint=True))
+    assert "only the others" in warning_of(lambda: lacking.ats("g", by_endpoint=True))
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -412,7 +416,7 @@ def test_a_level_without_joint_rows_loses_only_its_own_comparisons():
 
 
 def test_a_covariate_is_not_blamed_for_cells_of_one():
-    assert says(fit("y ~ g + block + covariate(x)", BLOCKS).ats(), "each cell has one subject")
+    assert says(fit("y ~ g + block + covariate(x)", BLOCKS).ats(), "is replicated")
 
 
 def test_blocks_as_a_term_answer_without_a_warning():
@@ -430,5 +434,5 @@ def test_blocks_as_a_term_answer_without_a_warning():
 def test_comparisons_that_pool_no_other_levels_do_not_say_so(formula, data, model, hypothesis):
     res = npf.rank_model(formula, data, **model).fit(hypothesis=hypothesis, inference="auto")
     compared = res.posthoc("g")
-    assert says(compared, "approximation is not used, since a comparison's own variance")
+    assert says(compared, "method is used, since a comparison by itself")
     assert not says(compared, "other levels")

@@ -169,7 +169,7 @@ def test_auto_leaves_out_a_subjects_pairs_with_itself_in_strata_and_the_default_
     values = before + 0.3 * rng.normal(size=(90, 2)) + [0, 0.8]
     data = pd.DataFrame(values, columns=["pre", "post"]).assign(site=np.arange(90) // 3)
     res = fit("repeated(pre, post) ~ time | site", data)
-    with pytest.warns(npf.RankWarning, match="a subject's with itself"):
+    with pytest.warns(npf.RankWarning, match="a subject with itself"):
         biased = res.pairwise("time").table["estimate"].item()
     wins = values[:, 1].reshape(30, 3, 1) > values[:, 0].reshape(30, 1, 3)
     by_site = wins[:, ~np.eye(3, dtype=bool)].mean(axis=1)
@@ -301,7 +301,7 @@ def test_in_a_split_plot_auto_takes_the_blocks_as_units_and_the_default_warns():
     y = plots + 0.3 * np.random.default_rng(0).normal(size=48)
     data = {"block": block, "water": water, "variety": variety, "y": y}
     res = fit("y ~ water * variety | block", data)
-    with pytest.warns(npf.RankWarning, match="share their site or block"):
+    with pytest.warns(npf.RankWarning, match="share a block"):
         assert res.pairwise("water").pvalue < 0.05
     assert res.pairwise("water", inference="auto").pvalue > 0.25
 

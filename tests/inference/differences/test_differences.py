@@ -141,7 +141,7 @@ def test_options_that_it_does_not_use_are_named(option):
     result = fit("y ~ g * t", data, option, subject="id").differences("g")
     pd.testing.assert_frame_equal(result.table, plain.table)
     ((name, value),) = option.items()
-    assert any(f"the same without {name}={value!r}" in note for note in result.notes)
+    assert any(f"does not use {name}={value!r}" in note for note in result.notes)
 
 
 def test_a_comparison_without_data_is_nan():

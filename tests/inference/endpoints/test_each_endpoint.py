@@ -238,7 +238,7 @@ def test_an_endpoint_that_needs_another_method_is_named():
     data.loc[data.index[data["g"] == 1][1:], "e3"] = np.nan
     result = fitted("columns('e*')", "trend(g)", data).trend_test(by_endpoint=True)
     assert result.table["method"].tolist() == [*["bathke"] * 3, "linear-rank", "bathke"]
-    assert any("'e3' take the method 'linear-rank'" in note for note in result.notes)
+    assert any("'linear-rank' is used for 'e3'" in note for note in result.notes)
 
 
 def test_a_false_discovery_from_a_rare_event_is_doubted():
@@ -274,9 +274,7 @@ def uneven_screen():
 @pytest.mark.parametrize("call", ["ats", "wald"])
 def test_a_discovery_that_rests_on_the_far_tail_warns_and_auto_drops_it(call):
     test = getattr(uneven_screen().fit(), call)
-    with pytest.warns(
-        npf.RankWarning, match="2,000 endpoints moves the decisions|degrees of freedom"
-    ):
+    with pytest.warns(npf.RankWarning, match="among 2,000 endpoints|degrees of freedom"):
         default = test(by_endpoint=True, adjust="fdr_bh")
     auto = test(by_endpoint=True, adjust="fdr_bh", inference="auto")
     is_dropped = (default.table["pvalue_adj"] <= 0.05) & (auto.table["pvalue_adj"] > 0.05)

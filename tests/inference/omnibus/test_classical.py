@@ -196,7 +196,7 @@ def test_friedmans_and_pages_tests_warn_of_visits_that_are_not_exchangeable():
         res = npf.rank_model("y ~ trend(t)", data, subject="id").fit()
         for test in (res.homogeneity_test, lambda res=res: res.trend_test("linear-rank")):
             with (
-                pytest.warns(npf.RankWarning, match="exchangeable") if is_serial else nullcontext()
+                pytest.warns(npf.RankWarning, match="equally alike") if is_serial else nullcontext()
             ):
                 assert test().pvalue < 0.01
 

@@ -86,5 +86,5 @@ def test_indefinite_covariance_is_clipped_with_a_note():
             if values[0] < -1e-6:
                 break
     test = npf.rank_model("y ~ t", data, subject="id").fit().ats()
-    assert "indefinite" in test.notes[0]
+    assert "negative variance" in test.notes[0]
     assert_allclose(test.table["statistic"], slow.effects @ t @ slow.effects / values.clip(0).sum())

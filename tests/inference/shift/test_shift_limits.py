@@ -89,7 +89,7 @@ def test_paired_limits_are_where_scipys_signed_rank_test_turns(n, missing):
     n, means = len(gaps), np.sort(np.add.outer(gaps, gaps)[np.triu_indices(len(gaps))] / 2)
     place = int(len(means) / 2 - stats.norm.isf(0.025) * np.sqrt(n * (n + 1) * (2 * n + 1) / 24))
     assert_allclose(shift.conf_int(), [means[place - 1], means[-place]])
-    assert ("hold only one level" in " ".join(shift.notes)) == bool(missing)
+    assert ("Only one level occurs" in " ".join(shift.notes)) == bool(missing)
 
 
 def test_the_paired_bootstrap_resamples_subjects():

@@ -64,11 +64,11 @@ def test_small_data_get_another_answer_that_is_the_same_on_every_run(name):
 def test_results_name_the_reference_and_the_cause():
     rare, visits = auto("y ~ g", events([0, 10], [10, 100])), study(sizes=(6,), visits=4)
     assert rare.ats().reference == "exact permutation distribution"
-    assert "few values" in rare.ats().notes[0]
+    assert "few distinct values" in rare.ats().notes[0]
     assert auto("y ~ g", study()).ats().reference == "9,999 random permutations"
     assert auto("y ~ g", study()).ats(n_resamples=99).reference == "99 random permutations"
     assert "Hotelling" in auto("y ~ t", visits, "id").wald().reference
-    assert "small-sample" in auto("y ~ t", visits, "id").ats().report()
+    assert "small samples" in auto("y ~ t", visits, "id").ats().report()
     assert "small-sample" in rare.t_test([-1, 1]).reference
     assert "not used" in rare.effects().attrs["notes"][0]
     assert "exact permutation" in str(rare.summary())
@@ -92,7 +92,7 @@ def test_three_against_three_is_the_exact_rank_test():
     data = {"g": [0, 0, 0, 1, 1, 1], "y": [1, 2, 3, 4, 5, 6]}
     with pytest.warns(npf.RankWarning, match="No outcome could have been significant"):
         assert_allclose(auto("y ~ g", data).ats().table["pvalue"], 0.1)
-    with pytest.warns(npf.RankWarning, match="as few as 3 subjects.*gives p = 0.1000"):
+    with pytest.warns(npf.RankWarning, match="as few as 3 observations.*gives p = 0.1000"):
         npf.rank_model("y ~ g", data).fit().ats()
 
 
@@ -164,7 +164,7 @@ def test_constant_cells_that_differ_get_a_pvalue():
 
 def test_a_tiny_group_does_not_cost_the_others_their_power():
     data = study(5, sizes=(40, 40, 2)).assign(y=lambda d: d["y"] + 1.5 * (d["g"] == 1))
-    with pytest.warns(npf.RankWarning, match="as few as 2 subjects.*'1 - 0'"):
+    with pytest.warns(npf.RankWarning, match="as few as 2 observations.*'1 - 0'"):
         npf.rank_model("y ~ g", data).fit().posthoc("g")
     for hypothesis, most_df in (("H0F", 5), ("H0p", 2)):
         test = auto("y ~ g", data, hypothesis=hypothesis).posthoc("g")
@@ -212,7 +212,7 @@ def test_large_levels_that_share_only_a_small_stratum_count_only_that():
     rows += [(s, g, y) for s, g in ((0, 2), (1, 1), (1, 2)) for y in range(60)]
     data = pd.DataFrame(rows, columns=["s", "g", "y"])
     test = auto("y ~ g | s", data).posthoc("g")
-    assert says(test, "as few as 2 subjects")
+    assert says(test, "as few as 2 observations")
     # The exact p-value in that stratum is 2 / 861, for one of three comparisons.
     assert 3 * 2 / 861 < test.table.loc["1 - 0", "pvalue"] < 0.05
 

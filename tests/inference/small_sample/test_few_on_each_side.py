@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sides import auto, says
 
-NOTE = "two sides often fail to overlap"
+NOTE = "one side often lies wholly above"
 CALLS = {
     "slice": lambda res: res.ats("a", by="b"),
     "wald": lambda res: res.wald("a", by="b"),

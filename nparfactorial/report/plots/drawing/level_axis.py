@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ....design.nouns import Nouns
 from ....design.structure import Factor
 from ....errors import DesignError, listing
 from ....findings import Finding
@@ -13,7 +14,7 @@ from ....inference.comparisons.level_order import in_order
 from ....labels.order import evident_order
 from ....numerics.arrays import Floats, Ints
 from ....options import Spacing, check_choice
-from ...prose.wording import word
+from ...prose.notes import word
 from .canvas import Canvas
 from .lettering import text_height, text_width, wrapped
 
@@ -36,7 +37,7 @@ def order_on_axis(factor: Factor, is_time: bool) -> Ints:
     findings: list[Finding] = []
     order = in_order([factor], [(level,) for level in factor.levels], None, findings)
     if is_time and factor.size > 2:
-        word(findings).warn()
+        word(findings, Nouns()).warn()
     return order
 
 

@@ -1,10 +1,12 @@
 """The sentences on the choice of a model, on what it cannot estimate, and on its covariates."""
 
-from ... import findings
-from ...errors import counted_listing, in_prose
-from ...labels.column_names import as_typed
-from ...thresholds import CHECKING_SPLINE_DF as SPLINE_DF
-from ..tables import label_text, pvalue_phrase
+from .... import findings
+from ....design.nouns import Nouns
+from ....errors import in_prose
+from ....labels.column_names import as_typed
+from ....thresholds import CHECKING_SPLINE_DF as SPLINE_DF
+from ...tables import label_text, pvalue_phrase
+from .phrases import named
 
 _INSTEAD = {
     "effects": "Ask for the effects of a term whose cells have data, such as the interaction.",
@@ -13,28 +15,17 @@ _INSTEAD = {
 }
 
 
-def of_model(finding: findings.Finding) -> str | None:
+def of_model(finding: findings.Finding, nouns: Nouns) -> str | None:
+    subject, stratum, _ = nouns
     match finding:
         case findings.LinearModelUsed(reason):
-            return f"This is a linear model of the formula's terms, since {reason}."
-        case findings.Replicates(counts_rows):
-            weight = "every row counts" if counts_rows else "each subject counts once in its cell"
-            return (
-                "Some subjects have several rows in one cell. They are treated as dependent "
-                f"replicates, and {weight}."
-            )
-        case findings.UnevenFollowUp(least, most):
-            return (
-                f"Subjects have {least:,} to {most:,} rows. All are used, which assumes that a "
-                "subject's number of rows does not depend on its values."
-            )
+            return f"A linear model of the formula's terms is used, as in an ANOVA, since {reason}."
         case findings.Confounded(test, others, left, full):
             return _confounded(label_text(test), in_prose(map(repr, others)), left, full)
         case findings.NotEstimable(what, tests):
             return (
-                f"These {what} cannot be estimated, and are NaN: "
-                f"{counted_listing(list(map(label_text, tests)), 4)}. They need a cell that is "
-                f"empty, or are confounded with another term. {_INSTEAD[what]}"
+                f"These {what} cannot be estimated, and are NaN: {named(tests)}. They need a cell "
+                f"that is empty, or are confounded with another term. {_INSTEAD[what]}"
             )
         case findings.RankedCovariates():
             return (
@@ -45,9 +36,16 @@ def of_model(finding: findings.Finding) -> str | None:
             return f"posthoc({term!r}) compares such levels through the linear model."
         case findings.SmallStrata(subjects, _):
             return (
-                f"With about {subjects:.0f} subjects in a stratum, a subject's values are largely "
-                "ranked against each other. Tests hold, but that overstates the effects of what "
-                "changes within subjects. To avoid it, write the strata as a term, with '+'."
+                f"With about {subjects:.0f} {subject.many} in {stratum.with_article}, the values "
+                f"of {subject.with_article} are largely ranked against each other. The p-values "
+                f"are valid, but the effects of what changes within {subject.many} are overstated. "
+                f"To avoid that, write the {stratum.many} as a term, with '+' in place of '|'."
+            )
+        case findings.LoneSubjects(count, total, _):
+            return (
+                f"In {count:,} of {stratum.counted(total)} a group has one {subject.one}, whose "
+                "visits can only be ranked against each other. The p-values are valid, but the "
+                f"effects of visits are overstated. Merge those {stratum.many}."
             )
         case findings.UnbalancedCovariate(covariate, term, pvalue, remedy, _):
             return (
