@@ -265,9 +265,7 @@ class TooFewForWald(Finding):
 
 
 class WeakWald(Finding):
-    term: str
-    rank: int
-    df: float
+    tests: Sequence[Label]
 
 
 class FewOnEachSide(Finding): ...

@@ -17,6 +17,7 @@ MAX_COUNTED_ROWS = 1_000_000  # the total of freq_weights
 MAX_PLANNED = 1_000_000  # subjects in a group
 MAX_SIMULATED_VALUES = 200_000  # in one simulated study
 MAX_FILE_BYTES = 10**9  # unpacked; read_data(max_bytes=) raises it
+ENORMOUS = 1e150  # a value whose square overflows, and which so has no usable differences
 
 # Endpoints in a closed test that visits all 2^p subsets, by the cost of one subset.
 MAX_CLOSED_SUM = 22

@@ -139,7 +139,7 @@ def exercise(formula, data, model, fit, draw):
                 pvalues = result.table.filter(regex="^pvalue(_adj)?$").to_numpy(float)
                 assert not ((pvalues < 0) | (pvalues > 1)).any()
                 if fit.get("inference") == "auto":  # a dozen rows cannot be more convincing
-                    assert "small-sample" not in result.report() or not (pvalues < 1e-7).any()
+                    assert "small samples" not in result.report() or not (pvalues < 1e-7).any()
 
 
 @st.composite

@@ -150,7 +150,7 @@ def _remedy(call: Call[ComparisonOptions], row: int | None = None) -> str:
     shared = replace(options, adjust=None)
     is_strict = fit.options.hypothesis == "H0p"
     if (call.method is not POSTHOC or is_strict) and _has_chance(as_h0f, shared, row):
-        prefix = "fit(hypothesis='H0F')." * is_strict
+        prefix = "fit(hypothesis='H0F')." if is_strict else ""
         return f"{prefix}{_written(shared)} has a chance, and relies on a similar spread."
     if options.sign == 0 and _has_chance(fit, replace(shared, alternative="greater"), row):
         one_sided = _written(replace(shared, alternative="greater"))

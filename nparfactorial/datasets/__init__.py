@@ -17,6 +17,10 @@ _ORDERED_LEVELS: dict[str, dict[str, list[str]]] = {
     "rat_enzymes": {},
     "roof": {"area": ["D0", "D1", "D2"]},
 }
+# Those of the manual's recipes. Their text stays text, as it would in a file of the user's.
+_SIMULATED = (
+    "centres crossover genes irrigation litters mice pressure smokers square survey tanks varieties"
+)
 
 
 def names() -> list[str]:
@@ -29,23 +33,23 @@ def names() -> list[str]:
     Examples
     --------
     >>> import nparfactorial as npf
-    >>> npf.datasets.names()
+    >>> npf.datasets.names()[:6]
     ['baboons', 'dose_trial', 'fertility', 'panic', 'rat_enzymes', 'roof']
     """
-    return list(_ORDERED_LEVELS)
+    return [*_ORDERED_LEVELS, *_SIMULATED.split()]
 
 
 def _file(name: str, suffix: str) -> Traversable:
     if name not in names():
         raise DataError(
             f"There is no data set {name!r}.{suggestion(name, names())} "
-            f"There are {listing(names())}."
+            f"There are {listing(names(), 30)}."
         )
     return resources.files(__name__) / f"{name}.{suffix}"
 
 
 def load(name: str) -> pd.DataFrame:
-    """A fresh copy of a data set. Levels that are text come as an ordered Categorical.
+    """A fresh copy of a data set. Text levels of the published ones are ordered Categoricals.
 
     Returns
     -------
@@ -59,7 +63,7 @@ def load(name: str) -> pd.DataFrame:
     """
     with _file(name, "csv").open("rb") as file:
         data = pd.read_csv(file)
-    for column, levels in _ORDERED_LEVELS[name].items():
+    for column, levels in _ORDERED_LEVELS.get(name, {}).items():
         data[column] = pd.Categorical(data[column], levels, ordered=True)
     return data
 

@@ -100,16 +100,22 @@ def continuous_hint(variables: Variables) -> str:
         is_unmarked = not (factor.shape or factor.is_categorical)
         if many_singles and isinstance(factor.levels[0], Real) and is_unmarked:
             name = as_typed(factor.name)
-            first = as_typed(variables.endpoints.names[0])
             return (
                 f" {factor.name!r} has {factor.size:,} distinct values and looks continuous, but "
                 f"an unmarked variable after '~' is a factor. Write numeric({name}) for a slope, "
                 f"covariate({name}) to adjust for it, trend({name}) to test its order, or "
-                f"C({name}) if its numbers are labels. If it is a second column of values, compare "
-                f"the two with 'stacked({first}, {name}) ~ group', or for pairs "
-                f"'repeated({first}, {name}) ~ time'."
+                f"C({name}) if its numbers are labels.{second_column_hint(variables, factor)}"
             )
     return ""
+
+
+def second_column_hint(variables: Variables, factor: Factor) -> str:
+    """For 'control ~ treated', from a sheet that has a column for each group."""
+    columns = f"{as_typed(variables.endpoints.names[0])}, {as_typed(factor.name)}"
+    return (
+        f" If it is a second column of values, compare the two with 'stacked({columns}) ~ group', "
+        f"or for pairs 'repeated({columns}) ~ time'."
+    )
 
 
 def block_hint(variables: Variables) -> str:

@@ -44,10 +44,13 @@ def infer_within(variables: Variables, ids: Factor, log: Log) -> Term:
         names += numbers
     elif not slips and _is_crossover(variables, ids, varying):
         return varying
+    example = ""
+    if len(names) == len(varying):  # so all are factors
+        example = f" If all are, as in a split-plot, pass within={names}."
     raise DesignError(
         f"Inside one value of {ids.name!r}, these vary: {listing(names)}. Either they are repeated "
         "or the ids restart in each group or stratum, and the data look the same both ways. Name "
-        "the factors measured on the same subject with within=[...]."
+        f"the factors measured on the same subject with within=[...].{example}"
     )
 
 

@@ -84,7 +84,8 @@ def strongest(table: pd.DataFrame, count: int) -> pd.DataFrame:
 
 
 def label_text(label: object) -> str:
-    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    """Such as "week 2, new - old"."""
+    return parts_text(label) if isinstance(label, tuple) else str(label)
 
 
 def row_labels(index: pd.Index) -> Iterable[Label]:
@@ -93,7 +94,7 @@ def row_labels(index: pd.Index) -> Iterable[Label]:
 
 
 def parts_text(label: Iterable[object]) -> str:
-    """Such as "placebo, 1993", in a plot."""
+    """Such as "placebo, 1993"."""
     return ", ".join(map(str, label))
 
 

@@ -162,3 +162,37 @@ def test_on_any_design_the_opening_follows_the_marked_test(draw, seed, inference
     assert set(re.findall(r"\((\S+-type test), p", opening)) <= set(marked)
     for call in re.findall(r"ats\(.*?\]?\) tests", opening):
         assert answer(res, study, f"res.{call.removesuffix(' tests')}") is not None, call
+
+
+def test_interactions_without_evidence_share_one_sentence():
+    data = crossing(a=range(2), b=range(2), c=range(2), copy=range(6))
+    data["y"] += 9 * data["a"] * data["b"]
+    res = npf.rank_model("y ~ a * b * c", data).fit()
+    found, unclear, main, *_ = res.summary(alpha=0.001)._own[0].text
+    assert found.startswith("There is evidence that the effect of a on y depends on b")
+    assert f"a:b:c (p = {res.ats('a:b:c').pvalue:.4f}), a:c (p = " in unclear
+    assert "levels of a differ" in main
+
+
+def test_a_small_factorial_has_one_note_on_walds_power():
+    options = {"subject": "block", "within": ["variety", "time"]}
+    data = crossing(block=range(6), variety=range(4), time=range(4))
+    notes = npf.rank_model("y ~ variety + time", data, **options).fit(inference="auto").wald().notes
+    (note,) = (note for note in notes if "little power" in note)
+    assert "'variety', 'time'" in note
+
+
+SHEET = {"WT": [17.9, 23.4, 23.1, 23.5], "KO": [78.1, 97.3, 109.0, 153.1]}
+
+
+def test_columns_of_groups_have_an_outcome_until_it_is_named():
+    unnamed = npf.rank_model("stacked(WT, KO) ~ group", SHEET).fit(inference="auto")
+    assert "differ in the outcome" in words(unnamed.summary())
+    assert unnamed.methods().text.startswith("We analysed the outcome in")
+    assert unnamed.plot(raw=True)[0].get_ylabel() == "Outcome"
+    named = npf.rank_model("stacked(WT, KO, value='IL-6') ~ group", SHEET).fit(inference="auto")
+    assert "differ in IL-6" in words(named.summary())
+
+
+def test_one_short_column_on_another_is_pointed_to_stacked():
+    assert "'stacked(WT, KO) ~ group'" in words(summary("WT ~ KO", SHEET))

@@ -137,7 +137,10 @@ def _with_gaps(numbers: NDArray[np.number], missing: pd.Series) -> pd.Series:
 
 
 def not_numbers(words: NDArray[np.object_], name: str, way_out: str = "") -> DataError:
-    advice = "Correct those values, or set them to missing if nothing was measured."
+    advice = (
+        "Correct those values, or set them to missing if nothing was measured, for which "
+        "read_data() has na_values=."
+    )
     if any(re.fullmatch(r"(?i)n\.?[dq]\.?|neg(ative)?|trace|[<>≤≥].*", word) for word in words):
         advice = (
             "Write a value beyond a limit of measurement without its unit, as '<LOD', '<0.5' or "

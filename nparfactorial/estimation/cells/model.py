@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 
 from ... import thresholds
-from ...design.cells import block_hint, continuous_hint
+from ...design.cells import block_hint, continuous_hint, second_column_hint
 from ...design.lookalikes import typo_hint
 from ...design.structure import Design, cell_places
 from ...errors import DesignError, listing
@@ -260,10 +261,13 @@ class CellModel:
     def _with_one_subject(self) -> str:
         design = self._design
         factor = max(design.factors, key=lambda factor: factor.size)
-        other = "use fit(estimator='linear') without other options"
-        if factor.size > design.nobs / 2:
-            other = f"if {factor.name!r} is a quantity write numeric({as_typed(factor.name)})"
-        return f" Merge or drop those levels, or {other}."
+        advice = " Merge or drop those levels, or"
+        if factor.size <= design.nobs / 2:
+            return f"{advice} use fit(estimator='linear') without other options."
+        advice += f" if {factor.name!r} is a quantity write numeric({as_typed(factor.name)})."
+        if len(design.factors) == 1 and isinstance(factor.levels[0], Real):
+            advice += second_column_hint(design, factor)
+        return advice
 
     def _without_replication(self) -> str:
         design = self._design

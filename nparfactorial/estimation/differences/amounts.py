@@ -7,11 +7,11 @@ import numpy as np
 from ...design.structure import Notation
 from ...errors import DesignError, count_of
 from ...labels.column_names import as_typed
+from ...limits import ENORMOUS
 from ...numerics.arrays import Floats, value_per_group
 from ..descriptive.events import event_values
 from ..fit import Fit
 
-_ENORMOUS = 1e150  # whose square overflows
 _FAR = 1000  # times the range of the measured values
 
 
@@ -72,7 +72,7 @@ def check_units(fit: Fit, endpoint: int, term: str) -> None:
             f"{start}, and {name!r} holds grades or times, which have an order but no units. Use "
             f"pairwise({term!r}), or convert it to numbers whose steps have a meaning."
         )
-    if not np.isfinite(values).any() or (abs(values[np.isfinite(values)]) >= _ENORMOUS).any():
+    if not np.isfinite(values).any() or (abs(values[np.isfinite(values)]) >= ENORMOUS).any():
         raise DesignError(
             f"{start}, and the values of {name!r} are enormous, infinite or beyond a limit of "
             f"measurement. Use pairwise({term!r}), which needs only their order."

@@ -13,6 +13,7 @@ import numpy as np
 from ...design.layout import Layout
 from ...design.structure import Endpoints
 from ...errors import DesignError
+from ...limits import ENORMOUS
 from ...numerics.arrays import (
     Bools,
     Floats,
@@ -31,7 +32,7 @@ ShiftEstimator: TypeAlias = Callable[[Floats, Ints, Layout], Floats]  # -> [samp
 
 
 def lacks_differences(endpoints: Endpoints) -> Bools:
-    return ~endpoints.metric | (abs(endpoints.values) >= 1e150).any(axis=1)
+    return ~endpoints.metric | (abs(endpoints.values) >= ENORMOUS).any(axis=1)
 
 
 def metric_values(endpoints: Endpoints, purpose: str) -> Floats:

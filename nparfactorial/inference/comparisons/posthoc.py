@@ -62,7 +62,8 @@ def _of_cells(
     violations = conditions.of_family(fit, estimate)
     null = choose(replace(requested, may_permute=True), violations, exchangeable=is_pair)
     is_shared = null.kind != "asymptotic" and fit.options.hypothesis == "H0F"
-    call.findings.extend([SharedVariance()] * is_shared)
+    if is_shared:
+        call.findings.append(SharedVariance())
     if null.permutes:
         return two_levels(call, null, estimate)
     if not is_shared:

@@ -138,7 +138,7 @@ def _check_in_model(contrasts: Floats, names: list[str], term: str) -> None:
 
 
 def _refusal(regression: Regression, has_rows: bool, levels: Levels) -> DesignError | None:
-    start = "by= fits each level by itself, and one has too few values. " * bool(levels.prefix)
+    start = "by= fits each level by itself, and one has too few values. " if levels.prefix else ""
     if not has_rows:
         return DesignError(f"{start}All its values are missing.")
     try:

@@ -116,14 +116,15 @@ def effect_columns(
         wide = np.where(is_violated, wide, bounds)
         if null.is_small_sample:
             findings.append(ApproximationReplaced(violation))
-            findings += [SharedVariance()] * (fit.options.hypothesis == "H0F")
+            if fit.options.hypothesis == "H0F":
+                findings.append(SharedVariance())
             bounds = wide
             if tests:
                 for name, column in _tests(small).items():
                     tested[name] = np.where(is_violated, column, tested[name])
         else:
             findings += too_short(bounds, wide, support.violations, _labels(fit, term))
-    if (se == 0).any() and not null.is_small_sample:
+    if (se == 0).any():
         findings.append(ZeroStandardError())
     inferred = {"lower": bounds[0], "upper": bounds[1], **tested}
     columns |= {name: column.reshape(sizes.shape) for name, column in inferred.items()}

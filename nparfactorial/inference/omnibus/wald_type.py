@@ -56,8 +56,8 @@ class WaldType(TermStatistic):
         lacks = lacks_df(full, eta)
         findings = self._on_few_df(full, eta, lacks & among)
         findings += self._on_lost_rank(rank, among & ~lacks)
-        if (is_weak := among & ~lacks & (full > 1) & (eta < 2 * full)).any():
-            findings += (WeakWald(self._term, int(full[0]), float(eta[is_weak].min())),)
+        if (among & ~lacks & (full > 1) & (eta < 2 * full)).any():
+            findings += (WeakWald([(self._term,)]),)
         rank = np.where(lacks, full, rank)
         eta = np.where(lacks | np.isnan(rank), np.nan, eta)
         statistic = np.where(np.isnan(eta), np.nan, statistic)

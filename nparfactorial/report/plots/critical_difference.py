@@ -68,7 +68,8 @@ def _draw(canvas: Canvas, panel: Axes, part: MeanRanks, is_alike: np.ndarray) ->
     low = 1.0
     high = float(len(ranks))
     if not part.n_blocks:
-        low, high = np.floor(np.nanmin(ranks) - 0.5), np.ceil(np.nanmax(ranks) + 0.5)
+        low = np.floor(np.nanmin(ranks) - 0.5)
+        high = np.ceil(np.nanmax(ranks) + 0.5)
     distance = part.critical_difference
     if np.isfinite(distance):
         high = max(high, low + distance)

@@ -110,7 +110,7 @@ def forest(
     words = column_words(procedure)
     canvas.x_label(ax, procedure.task.estimand.title)
     key = f"Lines: {words.interval} intervals. Filled: {words.pvalue} ≤ {procedure.alpha:g}."
-    captions.append(key + " Dashed: margin." * bool(procedure.task.margins))
+    captions.append(f"{key} Dashed: margin." if procedure.task.margins else key)
     if subgroups:
         is_listed = table.index.nlevels > n_held + 1
         endpoints = list(map(str, table.index.unique(0))) if is_listed else []

@@ -77,6 +77,8 @@ def design_facts(design: Design) -> dict[str, str]:
         facts["Outcome"] = ", then ".join(design.endpoints.names)
     else:
         facts["Endpoints" if len(names) > 1 else "Endpoint"] = counted_listing(names, 12, False)
+    if design.endpoints.titles("") == [""]:
+        facts["Endpoint"] += "; to name it, add value='...' inside the brackets"
     for index in design.all_factors:
         number = f" {index + 1}" if len(design.factors) > 1 else ""
         facts[f"Factor{number}"] = _factor_in_words(design, index)

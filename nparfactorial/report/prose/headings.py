@@ -87,9 +87,12 @@ def hypothesis(procedure: Procedure) -> str:
         where = f" in each {procedure.nouns.within(null.inside).one}" if null.inside else ""
         return f"H0F: all levels of {null.terms[0]} have the same distribution{where}"
     if isinstance(task, Direction):
-        at = ", ".join(f"{factor}={level}" for factor, level in null.at)
-        held = f" at {at}" * bool(at) + f" at this level of {in_prose(null.by)}" * bool(null.by)
-        return f"{null.null}: {null.terms[0]} has no effect on {_AFFECTED[null.null]}{held}"
+        text = f"{null.null}: {null.terms[0]} has no effect on {_AFFECTED[null.null]}"
+        if null.at:
+            text += " at " + ", ".join(f"{factor}={level}" for factor, level in null.at)
+        if null.by:
+            text += f" at this level of {in_prose(null.by)}"
+        return text
     claim = "the term has no effect" if null.terms else "the contrast is zero"
     if procedure.closing:
         claim = f"{null.terms[0]} has no effect"
@@ -118,9 +121,12 @@ def _approximation(procedure: Procedure, distribution: Distribution) -> str:
 def each_reference(distribution: Distribution, approximation: str, wording: dict[str, str]) -> str:
     """Under "auto", endpoints or steps that are tested by themselves can differ in theirs."""
     each = (wording.get(kind, "{0}").format(approximation, n) for kind, n in distribution.used)
-    guard = ", with an allowance for unequal spread" * distribution.is_guarded
-    carried = ", carried to the margin through the interval" * distribution.is_carried
-    return " or ".join(dict.fromkeys(each)) + guard + carried
+    text = " or ".join(dict.fromkeys(each))
+    if distribution.is_guarded:
+        text += ", with an allowance for unequal spread"
+    if distribution.is_carried:
+        text += ", carried to the margin through the interval"
+    return text
 
 
 def reference(procedure: Procedure) -> str:

@@ -32,7 +32,7 @@ class Overview:
         self._raw = raw
         self._alpha = alpha
         self._has_unclear = False
-        names = fit.design.endpoints.names
+        names = fit.design.endpoints.titles("the outcome")
         self._outcome = names[0] if len(names) == 1 else "the endpoints taken together"
 
     def section(
@@ -47,7 +47,7 @@ class Overview:
             if self._design.endpoints.are_many:
                 sentences = [self._discoveries(test, factor)]
             elif factor is None:
-                sentences = list(self._terms(test))
+                sentences = self._terms(test)
             elif isinstance(test, TrendTest):
                 sentences = [self._trend(test, factor)]
             elif isinstance(test, ClosedTest):
@@ -74,21 +74,41 @@ class Overview:
         start = "There is evidence that" if pvalue <= self._alpha else _UNCLEAR
         return f"{start} {claim} ({test}, {pvalue_phrase(pvalue, name)})."
 
-    def _terms(self, test: Result) -> Iterator[str]:
+    def _terms(self, test: Result) -> list[str]:
         """An interaction comes before the terms that it qualifies, and the layout last."""
         design = self._design
         by_name = {design.term_name(term): term for term in design.model_terms}
         pvalues = {by_name[name]: pvalue for name, pvalue in test.table["pvalue"].items()}
         significant = [term for term, pvalue in pvalues.items() if pvalue <= self._alpha]
-        for term in sorted(pvalues, key=lambda term: (self._is_layout(term), -len(term))):
-            sentence = self._claim(self._effect_of(term), pvalues[term], test.method)
+        in_order = sorted(pvalues, key=lambda term: (self._is_layout(term), -len(term)))
+        unclear = [
+            term
+            for term in in_order
+            if len(term) > 1 and _is_interaction(design, term) and pvalues[term] > self._alpha
+        ]
+        if len(unclear) < 2:
+            unclear = []
+        sentences = {}
+        for term in in_order:
+            if term not in unclear:
+                sentences[term] = self._claim(self._effect_of(term), pvalues[term], test.method)
+        for term in significant:
             is_qualified = any(set(term) < set(other) for other in significant)
-            if term in significant and not self._is_layout(term):
-                if len(term) == 1:
-                    sentence += self._extremes(term)
-                elif not is_qualified:
-                    sentence += self._follow_up(term)
-            yield sentence
+            if len(term) == 1 and not self._is_layout(term):
+                sentences[term] += self._extremes(term)
+            elif len(term) > 1 and not is_qualified:
+                sentences[term] += self._follow_up(term)
+        text = list(sentences.values())
+        if unclear:
+            self._has_unclear = True
+            each = (f"{design.term_name(t)} ({pvalue_phrase(pvalues[t])})" for t in unclear)
+            first_main = next((i for i, term in enumerate(sentences) if len(term) == 1), len(text))
+            text.insert(
+                first_main,
+                f"There is no clear evidence of the interactions {in_prose(each, 12)}, by the "
+                f"{test.method}.",
+            )
+        return text
 
     def _is_layout(self, term: Term) -> bool:
         """Such as blocks and periods, beside the treatments."""

@@ -133,9 +133,12 @@ def _shifted(procedure: Procedure, shift: Shift, cite: Citations) -> list[str]:
 
 
 def _where(hypothesis: Hypothesis) -> str:
-    at = " at " + ", ".join(f"{factor} {level}" for factor, level in hypothesis.at)
-    by = f", within each level of {in_prose(hypothesis.by)}"
-    return at * bool(hypothesis.at) + by * bool(hypothesis.by)
+    where = ""
+    if hypothesis.at:
+        where += " at " + ", ".join(f"{factor} {level}" for factor, level in hypothesis.at)
+    if hypothesis.by:
+        where += f", within each level of {in_prose(hypothesis.by)}"
+    return where
 
 
 def _tested(procedure: Procedure, hypothesis: Hypothesis, cite: Citations) -> str:
@@ -197,9 +200,11 @@ def _compared(
     intervals += cite(*procedure.name.sources)
     if task.kind == "differences":
         adjusted = "adjusted p-values and " if procedure.adjustment.applies else ""
-        shared = ["They assumed a similar spread in all levels."] * (hypothesis.null == "H0F")
         differences = f"by differences of relative effects{where}"
-        return [f"{start} {differences}, with {adjusted}{intervals}.", *shared]
+        sentences = [f"{start} {differences}, with {adjusted}{intervals}."]
+        if hypothesis.null == "H0F":
+            sentences.append("They assumed a similar spread in all levels.")
+        return sentences
     sentences = [f"{start} by {procedure.name.in_text} of each pair{where}, with {intervals}."]
     if task.strata:
         sentences.append(

@@ -14,7 +14,6 @@ from ...planning.planned_tests import Homogeneity, MannWhitney
 from ...planning.study import Study
 from ...thresholds import PILOT_COVERAGE
 from ...version import __version__
-from ..tables import label_text
 from . import headings, margins, of_estimates, of_tests
 from .citations import Citations
 from .passages import cited_test
@@ -165,11 +164,11 @@ def _dropout(study: Study) -> str:
         where = f"{population.design.term_name(population.design.occasions)}"
         pairs = zip(shares, population.visits, strict=True)
         return in_prose(
-            f"{100 * share:.3g}% by {where} {label_text(at)}" for share, at in pairs if share
+            f"{100 * share:.3g}% by {where} {_spaced(at)}" for share, at in pairs if share
         )
 
     each = [of_group(shares) or "0%" for shares in lost]
-    named = (f"{text} in {label_text(g)}" for text, g in zip(each, population.groups, strict=True))
+    named = (f"{text} in {_spaced(g)}" for text, g in zip(each, population.groups, strict=True))
     return (each[0] if len(set(each)) == 1 else "; ".join(named)) + ", completely at random"
 
 
@@ -199,7 +198,7 @@ def _subjects(study: Study, n: int) -> str:
     each = f"{sizes[0]:,} in each of {len(sizes):,} groups"
     if np.ptp(sizes):
         pairs = zip(sizes.tolist(), population.groups, strict=True)
-        each = in_prose((f"{size:,} in {label_text(group)}" for size, group in pairs), 24)
+        each = in_prose((f"{size:,} in {_spaced(group)}" for size, group in pairs), 24)
     return f"{sizes.sum():,} subjects ({each}){strata}"
 
 
@@ -245,3 +244,8 @@ def _bootstrap(answer: Answer) -> str:
         f"{moved}. Allowing for a pilot's tendency to overstate its effect, the "
         f"{PILOT_COVERAGE:.0%} interval is {true}."
     )
+
+
+def _spaced(label: object) -> str:
+    """Without commas, since these stand in lists."""
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)

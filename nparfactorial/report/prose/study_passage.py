@@ -51,7 +51,9 @@ def on_design(
     endpoints = design.endpoints
     nouns = nouns_of(design)
     factors = [_factor(design, i) for i in design.all_factors]
-    what = in_prose(endpoints.names) if len(endpoints) <= 8 else f"{len(endpoints):,} endpoints"
+    what = in_prose(endpoints.titles("the outcome"))
+    if len(endpoints) > 8:
+        what = f"{len(endpoints):,} endpoints"
     if endpoints.is_priority and len(endpoints) > 1:
         what = f"a hierarchical outcome ({', then '.join(endpoints.names)})"
     how = " with nonparametric, rank-based methods" if is_rank_based else ""

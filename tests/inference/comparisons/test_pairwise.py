@@ -146,7 +146,7 @@ def test_strata_of_one_pair_give_the_sign_tests_estimate():
 @pytest.mark.parametrize("inference", ["asymptotic", "auto"])
 def test_pairs_that_cannot_be_tested_are_no_part_of_the_family(inference):
     data = study(sizes=(25, 25, 25), strata=2).query("not (g == 0 and s == 0 or g == 2 and s == 1)")
-    with pytest.warns(npf.RankWarning, match="No p-value for 'y 2 - 0'.*tied"):
+    with pytest.warns(npf.RankWarning, match="No p-value for 'y, 2 - 0'.*tied"):
         result = fit("y + z ~ g | s", data.assign(z=1)).pairwise(
             "g", adjust="bonferroni", inference=inference
         )

@@ -146,7 +146,7 @@ def test_options_that_it_does_not_use_are_named(option):
 
 def test_a_comparison_without_data_is_nan():
     data = visits(6).eval("z = y").assign(y=lambda d: d["y"].mask(d["t"] == 1))
-    with pytest.warns(npf.RankWarning, match="NaN for 'y 1 1 - 0'"):
+    with pytest.warns(npf.RankWarning, match="NaN for 'y, 1, 1 - 0'"):
         table = fit("y + z ~ g * t", data, subject="id").differences("g", by="t").table
     assert table["estimate"].isna().tolist() == [False, True, False, False, False, False]
 

@@ -246,7 +246,7 @@ def test_a_false_discovery_from_a_rare_event_is_doubted():
     data = pd.DataFrame(rng.normal(size=(64, 50))).add_prefix("e").assign(g=group)
     data["e9"] = (np.arange(64) >= 48) * 1.0
     res = fitted("columns('e*')", "g", data)
-    with pytest.warns(npf.RankWarning, match="'e9 g' cannot be relied on"):
+    with pytest.warns(npf.RankWarning, match="'e9, g' cannot be relied on"):
         assert res.ats(by_endpoint=True, adjust="holm").table["pvalue_adj"].iloc[9] < 0.01
     assert res.ats(by_endpoint=True, inference="auto").pvalue.iloc[9] > 0.1
 
@@ -298,5 +298,5 @@ def test_auto_holds_in_the_far_tail_of_uneven_cells(call):
 def test_the_second_opinion_draws_enough_to_judge_a_lone_discovery():
     noise = pd.DataFrame(np.random.default_rng(10).normal(size=(24, 2000))).add_prefix("e")
     data = noise.assign(g=np.repeat([0, 1, 2], [6, 6, 12]))
-    with pytest.warns(npf.RankWarning, match="p = 2.4e-05 for 'e857 g' cannot be relied on"):
+    with pytest.warns(npf.RankWarning, match="p = 2.4e-05 for 'e857, g' cannot be relied on"):
         npf.rank_model("columns('e*') ~ g", data).fit().ats(by_endpoint=True, adjust="fdr_bh")

@@ -69,8 +69,8 @@ def test_results_name_the_reference_and_the_cause():
     assert auto("y ~ g", study()).ats(n_resamples=99).reference == "99 random permutations"
     assert "Hotelling" in auto("y ~ t", visits, "id").wald().reference
     assert "small samples" in auto("y ~ t", visits, "id").ats().report()
-    assert "small-sample" in rare.t_test([-1, 1]).reference
-    assert "not used" in rare.effects().attrs["notes"][0]
+    assert "small samples" in rare.t_test([-1, 1]).reference
+    assert "small-sample method" in rare.effects().attrs["notes"][0]
     assert "exact permutation" in str(rare.summary())
 
 

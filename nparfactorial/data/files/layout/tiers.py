@@ -145,7 +145,9 @@ class Tiers:
         """From the row that names most columns, or else from the top."""
         lines = self._lines
         is_index_row = not any(lines.cell(self.bottom, other) for other in self.grouped)
-        rows = [self.bottom] * is_index_row + [main, *range(self.top, self.bottom + 1)]
+        rows = [main, *range(self.top, self.bottom + 1)]
+        if is_index_row:
+            rows.insert(0, self.bottom)
         cells = (lines.cell(row, column) for row in rows if row <= self.bottom)
         return next(filter(None, cells), "")
 

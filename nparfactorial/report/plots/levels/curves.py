@@ -56,7 +56,8 @@ def curve_plot(
     labels = list(dict.fromkeys(label for of_endpoint in curves for label in of_endpoint.labels))
     handles = {}
     shade = min(0.15, 0.5 / len(labels))  # many bands would hide their lines
-    for name, panel, of_endpoint in zip(design.endpoints.names, axes, curves, strict=True):
+    titles = design.endpoints.titles("Outcome")
+    for name, panel, of_endpoint in zip(titles, axes, curves, strict=True):
         panel.axhline(0.5, color=canvas.palette.grey, linewidth=0.8, linestyle=":")
         for place, label in enumerate(of_endpoint.labels):
             style = canvas.palette.style(labels.index(label))

@@ -125,7 +125,7 @@ class EffectPlot:
         known = values[np.isfinite(values)]
         for panel in axes[:, -1].flat:
             panel.set_ylim(known.min(initial=0), known.max(initial=1))
-        for j, name in enumerate(design.endpoints.names):
+        for j, name in enumerate(design.endpoints.titles("Outcome")):
             raw = RawValues(self._fit, self._arranged, j) if self._extras.raw else None
             for place, (*beside, panel) in enumerate(axes[j].T):
                 is_shown = panels.codes == place

@@ -68,7 +68,7 @@ def _common_scale(scales: list[list[str]]) -> list[str] | None:
 
 
 def grades_plot(design: Design, term: Term, ax: Panels | None) -> Panels:
-    names = design.endpoints.names
+    names = design.endpoints.titles("Outcome")
     tables = [_counts(design, term, endpoint) for endpoint in range(len(names))]
     common = _common_scale([table.grades for table in tables])
     levels = [parts_text(label) for label in design.level_labels(term)]

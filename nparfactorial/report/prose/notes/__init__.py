@@ -72,10 +72,17 @@ _TOPICS = (
 
 def word(noted: Iterable[findings.Finding], nouns: Nouns) -> Log:
     log = Log()
-    for finding in noted:
+    for finding in _with_weak_walds_joined(list(noted)):
         tell = log.caution if _is_caution(finding) else log.note
         tell(next(filter(None, (topic(finding, nouns) for topic in _TOPICS))))
     return log
+
+
+def _with_weak_walds_joined(noted: list[findings.Finding]) -> list[findings.Finding]:
+    """A small factorial study would have the same note for most of its terms."""
+    weak = [finding for finding in noted if isinstance(finding, findings.WeakWald)]
+    others = [finding for finding in noted if not isinstance(finding, findings.WeakWald)]
+    return others + findings.merged(weak)
 
 
 def _is_caution(finding: findings.Finding) -> bool:

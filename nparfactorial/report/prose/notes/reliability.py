@@ -43,12 +43,13 @@ def of_reliability(finding: findings.Finding, nouns: Nouns) -> str | None:
         case findings.TooFewForWald(term, rank, df, endpoints):
             return (
                 f"Wald's test of {term!r} is NaN{in_endpoints(endpoints)}: there are too few "
-                f"{subject.many} for it ({_against_error(rank, df)}). Use ats(inference='auto')."
+                f"{subject.many} for it ({rank} degrees of freedom for the term, and only {df:.3g} "
+                "for its error). Use ats(inference='auto')."
             )
-        case findings.WeakWald(term, rank, df):
+        case findings.WeakWald(tests):
             return (
-                f"Wald's test of {term!r} has little power with so few {subject.many} "
-                f"({_against_error(rank, df)}). Use the ANOVA-type test, ats()."
+                f"With so few {subject.many}, Wald's test has little power for {named(tests, 8)}. "
+                "Use the ANOVA-type test, ats()."
             )
         case findings.SharedVariance():
             return (
@@ -78,10 +79,6 @@ def of_reliability(finding: findings.Finding, nouns: Nouns) -> str | None:
                 f"adjustment. Pass n_resamples={needed}, or use closed_test(combine='max')."
             )
     return None
-
-
-def _against_error(rank: int, df: float) -> str:
-    return f"{rank} degrees of freedom for the term, and only {df:.3g} for its error"
 
 
 def _cause(violation: findings.Violation, nouns: Nouns) -> str:
