@@ -113,7 +113,8 @@ def table_row(name, found, runs):
 
 
 def print_tables(found, runs, is_linear):
-    header = "| calls | designs | default | liberal on | default, unwarned | auto | power |"
+    over = f"designs over {100 * bound(runs, 3):.1f}"
+    header = f"| calls | designs | default | {over} | default, unwarned | auto | power |"
     print(header.replace("calls", "kind") + " auto / least squares |" if is_linear else header)
     print("|---" + "|--:" * (6 + is_linear) + "|")
     for family in dict.fromkeys(entry["family"] for entry in found):

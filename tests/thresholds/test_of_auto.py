@@ -1,4 +1,4 @@
-"""When "auto" leaves an approximation, and what it takes instead: docs/auto.md."""
+"""When "auto" leaves an approximation, and what it takes instead: docs/reference/p-values.md."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Ties, strata and imputation: docs/data.md, methods.md and dropout.md."""
+"""Ties, strata and imputation: docs/reference/data.md, methods.md and dropout.md."""
 
 from contextlib import nullcontext
 

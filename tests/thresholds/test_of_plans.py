@@ -1,4 +1,4 @@
-"""When a plan warns, and when it takes whole strata: docs/planning.md."""
+"""When a plan warns, and when it takes whole strata: docs/reference/planning.md."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""When a default warns: docs/auto.md."""
+"""When a default warns: docs/reference/p-values.md."""
 
 from dataclasses import replace
 from types import SimpleNamespace
