@@ -312,3 +312,10 @@ def test_flags_that_would_be_ignored(run, flags):
     code, _, err = run(f"'SDH ~ dose' --example rat_enzymes {flags}")
     assert code == 2
     assert " needs " in err
+
+
+def test_the_repeated_factors_of_a_split_plot_are_advised_as_a_flag(capsys):
+    arguments = ["tonnes ~ water * variety", "--example", "irrigation", "--subject", "block"]
+    assert main(arguments) == 2
+    assert "pass --within water,variety." in capsys.readouterr().err
+    assert main([*arguments, "--within", "water,variety"]) == 0

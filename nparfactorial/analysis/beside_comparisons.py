@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from ..design.contrasts import find_factors
+from ..design.nouns import nouns_of
 from ..design.structure import Design, Term
 from ..errors import DataError, DesignError
 from ..findings import Finding
@@ -152,7 +153,9 @@ def mean_ranks_of(outcome: NamedOutcome) -> list[MeanRanks]:
         return []
     endpoints = call.fit.design.endpoints.names
     compared = _compared(call)
-    unit = "subjects" if set(compared.factors) & set(call.fit.design.within) else "blocks"
+    nouns = nouns_of(call.fit.design)
+    is_repeated = bool(set(compared.factors) & set(call.fit.design.within))
+    unit = nouns.subject.many if is_repeated else nouns.block.many
     by_endpoint: list[list[MeanRanks]] = [[] for _ in endpoints]
     for levels, _, places in compared.pairs:
         sample = level_sample(call.fit, compared.factors, levels)

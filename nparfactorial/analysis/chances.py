@@ -70,7 +70,9 @@ def _in_best_case(call: Call[ComparisonOptions], n_comparisons: int) -> float:
     if not _can_rearrange(fit):
         return 0.0
     design = fit.design
-    level = design.level_codes(Compared(_apart(call), is_joint=False).factors)[0][design.cell]
+    level = design.level_codes(Compared(_without_findings(call), is_joint=False).factors)[0][
+        design.cell
+    ]
     of_slices = max(n_comparisons // max(level.max() * (level.max() + 1) // 2, 1), 1)
     subjects = np.sort(np.bincount(level))[-2] * design.n_subjects / design.nobs / of_slices
     differing = max((codes >= 0).sum() - np.bincount(codes + 1)[1:].max() for codes in fit.codes)
@@ -85,7 +87,7 @@ def _least_pvalue(call: Call[ComparisonOptions], row: int | None) -> float:
     least = 1.0
     try:
         for fit in _best_cases(call, row):
-            pvalues = call.method.function(replace(_apart(call), fit=fit)).conclusions[1]
+            pvalues = call.method.function(replace(_without_findings(call), fit=fit)).conclusions[1]
             least = np.fmin.reduce(pvalues if row is None else pvalues[[row]], initial=least)
             if least <= call.options.alpha:
                 break
@@ -94,7 +96,7 @@ def _least_pvalue(call: Call[ComparisonOptions], row: int | None) -> float:
     return float(least)
 
 
-def _apart(call: Call) -> Call:
+def _without_findings(call: Call) -> Call:
     """So that what it notices stays out of the result."""
     return replace(call, findings=[])
 
@@ -111,7 +113,7 @@ def _best_cases(call: Call[ComparisonOptions], row: int | None) -> Iterator[Fit]
     """
     fit = call.fit
     design = fit.design
-    compared = Compared(_apart(call), is_joint=False)
+    compared = Compared(_without_findings(call), is_joint=False)
     sizes = np.bincount(design.cell, minlength=design.n_cells)
     each = [(levels, (levels.means > 0) * 1.0) for levels in compared.slices]
     rows = np.vstack([compared.matrix(levels, cells @ sizes)[1] @ cells for levels, cells in each])

@@ -21,6 +21,7 @@ from ..inference.outcomes import Closure, EndpointLabels, Intersections, Outcome
 from ..inference.trend.interface import TrendCall, TrendOptions
 from ..inference.trend.opposition import note_opposition, points_away
 from ..numerics.arrays import Floats
+from ..thresholds import NOMINAL_LEVEL
 from .trend_tests import batch_rule_of, joint_test, own_tests, trend_call
 
 
@@ -54,7 +55,8 @@ def doses_of_all(fit: Fit, options: TrendOptions, inference_options: InferenceOp
     adjusted = _stepped_down(pvalue)
     whole = trends[factor.size - 2]  # it has every level, and so describes the test
     # The step that stops the procedure is the one that an opposed endpoint may have spoilt.
-    last = max((step for step in trends if not pvalue[step] <= 0.05), default=min(trends))
+    failed = (step for step in trends if not pvalue[step] <= NOMINAL_LEVEL)
+    last = max(failed, default=min(trends))
     note_opposition(call, trends[last].rows, pvalue[last], over_levels=True)
     if points_away(call, statistic[-1], pvalue[-1]):
         call.findings.append(TrendTheOtherWay(()))

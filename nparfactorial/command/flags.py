@@ -102,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
     add: Any = parser.add_argument
     several = {"metavar": "A,B", "type": _names, "action": "extend"}
     add("formula", metavar="FORMULA", help='such as "y1 + y2 ~ trend(dose) | site"')
-    add("file", metavar="FILE", nargs="?", help="CSV, TSV, xlsx, sas7bdat, xpt, sav or dta")
+    add("file", metavar="FILE", nargs="?", help="CSV, TSV, xlsx, xls, sas7bdat, xpt, sav or dta")
     add("--example", metavar="NAME", help=f"bundled data: {', '.join(datasets.names())}")
     add("--version", action="version", version=f"nparfactorial {__version__}")
     add = parser.add_argument_group("model").add_argument
@@ -285,7 +285,7 @@ def tell(kind: str, message: object, in_plan: bool = False) -> None:
     text = keyword.sub(lambda m: _flag(m[1]) + ("" if m[2] in ".,:" else " "), str(message))
     text = re.sub(r"(--within) \[\.\.\.\]", r"\1 A,B", text)
     text = re.sub(r"(--align|--ratio) True", r"\1", text)
-    text = re.sub(r"(--na-values|--text-columns) \[(.*?)\](?=\.)", _joined_flag, text)
+    text = re.sub(r"(--na-values|--text-columns|--within) \[(.*?)\](?=\.)", _joined_flag, text)
     text = text.replace(", or use fit(inference='auto')", "")
     text = re.sub(r"fit\(estimator='(\w+)'\)", r"--estimator \1", text)
     print(f"nparfactorial: {kind}: {text}", file=sys.stderr)

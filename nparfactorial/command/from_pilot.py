@@ -16,7 +16,7 @@ def plan_from(data: Any, arguments: argparse.Namespace) -> list[Section]:
     plan = _plan(arguments.formula, data, **options)
     if arguments.plot:
         save_plot(plan.plot, arguments.plot)
-    return plan._sections() + plan._protocol_sections() * arguments.methods
+    return plan._sections() + (plan._protocol_sections() if arguments.methods else [])
 
 
 def _plan(_formula: str, _data: Any, **_options: Any) -> PowerAnalysis:

@@ -138,8 +138,8 @@ def _with_gaps(numbers: NDArray[np.number], missing: pd.Series) -> pd.Series:
 
 def not_numbers(words: NDArray[np.object_], name: str, way_out: str = "") -> DataError:
     advice = (
-        "Correct those values, or set them to missing if nothing was measured, for which "
-        "read_data() has na_values=."
+        "Correct those values, or set them to missing if nothing was measured: a file can be read "
+        "with na_values=."
     )
     if any(re.fullmatch(r"(?i)n\.?[dq]\.?|neg(ative)?|trace|[<>≤≥].*", word) for word in words):
         advice = (

@@ -103,7 +103,8 @@ class _Calculation:
             return _Step(values if isinstance(node, ast.List) else tuple(values), missing)
         if isinstance(node, ast.BinOp | ast.UnaryOp | ast.Attribute | ast.NamedExpr):
             parts = [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr)]
-            parts = parts[isinstance(node, ast.NamedExpr) :]
+            if isinstance(node, ast.NamedExpr):
+                del parts[0]  # the name that is assigned to
             return self._combined(node, {part: self._step(part) for part in parts})
         return self._whole(node, named)
 
@@ -154,11 +155,13 @@ class _Calculation:
         if joins and all(map(_holds_text, columns)):
             return steps
         name = words[0].column or "the expression"
-        places = f" For the places of its grades, write {name}.cat.codes."
+        places = ""
+        if _is_ordered(words[0].value):
+            places = f" For the places of its grades, write {name}.cat.codes."
         raise DataError(
             f"Arithmetic needs numbers, but {name!r} holds text: "
             f"{listing(words[0].value.dropna().unique().tolist(), 5)}. Give each its number, as "
-            f"in {name}.map({{...}}).{places * _is_ordered(words[0].value)}"
+            f"in {name}.map({{...}}).{places}"
         )
 
     def _comparable(self, steps: dict[ast.expr, _Step]) -> dict[ast.expr, _Step]:

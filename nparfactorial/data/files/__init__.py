@@ -155,12 +155,12 @@ def _read(kind: _Format, source: Source, options: ReadOptions) -> tuple[pd.DataF
     data = kind.read(source, options, remarks)
     if "skipfooter" not in kind.options or options.skipfooter is not None:
         return data, remarks
-    found = find_summaries(data)
+    summaries = find_summaries(data)
     whole = data
-    if found.are_evident:  # read again, since a word such as "Mean" has made its column text
+    if summaries.are_evident:  # read again, since a word such as "Mean" has made its column text
         remarks = Remarks()
-        data = kind.read(source, replace(options, skipfooter=found.n_rows), remarks)
-    if found.n_rows:
-        tell_of_summaries(whole, found, remarks.log)
+        data = kind.read(source, replace(options, skipfooter=summaries.n_rows), remarks)
+    if summaries.n_rows:
+        tell_of_summaries(whole, summaries, remarks.log)
     caution_on_summary_names(data, remarks.log)
     return data, remarks

@@ -94,7 +94,7 @@ class Overview:
                 sentences[term] = self._claim(self._effect_of(term), pvalues[term], test.method)
         for term in significant:
             is_qualified = any(set(term) < set(other) for other in significant)
-            if len(term) == 1 and not self._is_layout(term):
+            if len(term) == 1:
                 sentences[term] += self._extremes(term)
             elif len(term) > 1 and not is_qualified:
                 sentences[term] += self._follow_up(term)

@@ -68,8 +68,10 @@ def find_summaries(data: pd.DataFrame) -> Summaries:
     if not (columns := list(_number_columns(data))):
         return Summaries()
     numbers = np.column_stack(columns)
-    found = [Summaries(n, _chance_of_rows(numbers, labels, names[-n:])) for n in range(most, 0, -1)]
-    possible = [rows for rows in found if rows.chance < thresholds.CHANCE_OF_DOUBTFUL_SUMMARY]
+    candidates = [
+        Summaries(n, _chance_of_rows(numbers, labels, names[-n:])) for n in range(most, 0, -1)
+    ]
+    possible = [rows for rows in candidates if rows.chance < thresholds.CHANCE_OF_DOUBTFUL_SUMMARY]
     return max(possible, key=lambda rows: rows.are_evident, default=Summaries())
 
 
@@ -198,13 +200,13 @@ def _lacks_label(labels: list[pd.Series], numbers: Floats, row: int) -> bool:
     return False
 
 
-def tell_of_summaries(data: pd.DataFrame, found: Summaries, log: Log) -> None:
+def tell_of_summaries(data: pd.DataFrame, summaries: Summaries, log: Log) -> None:
     """`data` still has them."""
     has_names = not isinstance(data.index, pd.RangeIndex)
-    rows = data.tail(found.n_rows).itertuples(index=has_names)
+    rows = data.tail(summaries.n_rows).itertuples(index=has_names)
     shown = "; ".join(listing(filter(pd.notna, row), 3, quote=False) for row in rows)
-    last = "row is" if found.n_rows == 1 else f"{found.n_rows} rows are"
-    if found.are_evident:
+    last = "row is" if summaries.n_rows == 1 else f"{summaries.n_rows} rows are"
+    if summaries.are_evident:
         log.caution(
             f"The last {last} set aside as a summary of the others ({shown}). To keep every row, "
             "pass skipfooter=0."
@@ -212,7 +214,7 @@ def tell_of_summaries(data: pd.DataFrame, found: Summaries, log: Log) -> None:
     else:
         log.caution(
             f"The last {last} read as data, but may be a summary of the others ({shown}). Pass "
-            f"skipfooter={found.n_rows} if so, and skipfooter=0 if not."
+            f"skipfooter={summaries.n_rows} if so, and skipfooter=0 if not."
         )
 
 
