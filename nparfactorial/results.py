@@ -1039,8 +1039,8 @@ class RankResults(FittedModel):
             shown = term_of_marks("letters", letters, self._fit, shown)
             extras = extras._replace(letters=letters_of(letters, design, shown))
         if shown and brackets is not None:
-            found = brackets_of(brackets, design, shown, stars)
-            extras = extras._replace(brackets=found, compared=brackets._compared)
+            marked = brackets_of(brackets, design, shown, stars)
+            extras = extras._replace(brackets=marked, compared=brackets._compared)
         return shown, extras
 
     def _grades_plot(self, term: opt.Factors, ax: "Panels | None") -> "Panels":

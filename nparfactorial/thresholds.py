@@ -231,8 +231,10 @@ PILOT_COVERAGE = 0.8
 PILOT_COPIES = 200
 FEWEST_PILOT_COPIES = 50
 MOST_COPIED_VALUES = 500_000
-# The copies' effects are compared at so many subjects a group, where every formula holds.
+# The copies' effects are compared at so many subjects a group, where every formula holds, and at
+# the power that most plans ask for.
 AMPLE_STUDY = 50
+USUAL_POWER = 0.8
 
 # ---- Suspected slips in the data (design/, data/) ----
 

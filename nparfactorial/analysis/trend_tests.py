@@ -108,7 +108,7 @@ def _in_slices(
     slices = [part for part in slices if np.isin(cells[part.cells], cells[at.cells]).any()]
     held = ({**(options.at or {}), **dict(zip(names, part.label, strict=True))} for part in slices)
     outcomes = [test(fit, replace(options, at=levels), inference_options) for levels in held]
-    whole.findings.extend(merged(found for each in outcomes for found in each.call.findings))
+    whole.findings.extend(merged(finding for each in outcomes for finding in each.call.findings))
     each = list(map(_columns_of, outcomes))
     columns = {name: np.column_stack([of_slice[name] for of_slice in each]) for name in each[0]}
     rows = Rows.of_batch(names, [part.label for part in slices], columns)

@@ -267,10 +267,9 @@ class Variables:
 
     def variable_name(self, index: int) -> str:
         """Of a curve, the variable that it is a curve in."""
-        is_covariate = index >= len(self.factors)
-        return (is_covariate and self.codings[index - len(self.factors)].variable) or self.names[
-            index
-        ]
+        if index < len(self.factors):
+            return self.names[index]
+        return self.codings[index - len(self.factors)].variable or self.names[index]
 
     def term_name(self, term: Term) -> str:
         return ":".join(self.factor_names(term))

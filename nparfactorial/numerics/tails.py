@@ -44,7 +44,7 @@ def f_isf(probability: float, df_num: ArrayLike, df_denom: ArrayLike) -> Floats:
     SciPy's own quantile of F works on 1 - probability, which rounds a tiny one away.
     """
     infinite = np.greater_equal(df_denom, _AS_INFINITE)
-    (df_num, df_denom) = np.broadcast_arrays(df_num, df_denom)
+    df_num, df_denom = np.broadcast_arrays(df_num, df_denom)
     finite_df = np.where(infinite, np.nan, df_denom)
     beta = special.betaincinv(finite_df / 2, df_num / 2, probability)
     with np.errstate(divide="ignore", over="ignore"):  # a quantile can exceed every float

@@ -38,7 +38,7 @@ def _strength(formula: Formula, enrolment: Enrolment, count: int) -> Floats:
     units = enrolment.units(np.full(count, max(thresholds.AMPLE_STUDY, 5 * enrolment.fewest)))
     log_factor = np.zeros((count, 1))
     for step in 5.0 / 2 ** np.arange(13):
-        suffices = formula.power(units, np.exp(log_factor)) >= 0.8
+        suffices = formula.power(units, np.exp(log_factor)) >= thresholds.USUAL_POWER
         log_factor += np.where(suffices, -step, step)[:, None]
     return np.exp(-log_factor[:, 0]) * (log_factor[:, 0] < 9.9)
 

@@ -42,7 +42,7 @@ def simulated(study: Study, n: int, sampling: Sampling) -> Runs:
             "formula."
         )
     counts = study.enrolment.counts(n)
-    pool, place = ranges(0 * counts, counts)
+    pool, place = ranges(np.zeros_like(counts), counts)
     uncached = replace(study)  # without what it has cached, which the workers do not need
 
     def pvalue(run: int) -> float | ValueError:

@@ -65,7 +65,7 @@ class Study:
         counts = np.full(len(population.pool_sizes), int(least))
         if self.is_pilot:
             counts = population.pool_sizes * -(-counts // population.pool_sizes)
-        pool, place = ranges(0 * counts, counts)
+        pool, place = ranges(np.zeros_like(counts), counts)
         units = population.units_at(pool, (place + 0.5) / counts[pool])
         if InferenceOptions(self.inference).is_exact:  # which may be out of reach at this size
             with suppress(DesignError):
@@ -90,7 +90,7 @@ class Study:
         enrolment = self.enrolment
         unweighted = self.options.effect == "unweighted"
         if self.missing == "drop":
-            complete = enrolment.retention[:, -1:] + 0 * enrolment.retention
+            complete = enrolment.retention[:, -1:] * np.ones_like(enrolment.retention)
             enrolment = replace(enrolment, retention=complete)
         return Moments(self.population, enrolment, copies, unweighted)
 

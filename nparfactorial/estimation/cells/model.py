@@ -202,10 +202,12 @@ class CellModel:
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """With one variance for all cells, they are one part."""
-        own = self._of_each_cell
+        by_cell = self._of_each_cell
         if self._options.cov_type != "pooled":
-            return own
-        return own._replace(df=np.broadcast_to(self.df, own.df.shape), part=np.zeros_like(own.part))
+            return by_cell
+        return by_cell._replace(
+            df=np.broadcast_to(self.df, by_cell.df.shape), part=np.zeros_like(by_cell.part)
+        )
 
     @cached_property
     def _of_each_cell(self) -> Diagnostics:

@@ -74,7 +74,7 @@ def _descent(
     conditions (Lewis and Overton 2013). SciPy's asks for the strong ones, and stops at a kink.
     """
     sizes = np.bincount(stratum)
-    of_place, place = ranges(0 * sizes, sizes)
+    of_place, place = ranges(np.zeros_like(sizes), sizes)
     in_order = ((place + 0.5) / sizes[of_place] - 0.5) / len(values)
 
     def scores_of(residuals: Floats) -> Floats:

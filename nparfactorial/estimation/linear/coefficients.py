@@ -122,8 +122,10 @@ class Coefficients(Parameters):
         if not aliased.size or explains(term):
             return list(map(design.term_name, confounders_without_rows(matrix, term)))
         others = [other for other in design.model_terms if not set(other) <= set(term)]
-        found = [other for other in others if explains(term, other)]
-        least = [other for other in found if not any(set(less) < set(other) for less in found)]
+        explaining = [other for other in others if explains(term, other)]
+        least = [
+            other for other in explaining if not any(set(less) < set(other) for less in explaining)
+        ]
         return list(map(design.term_name, least))
 
     def _whitened(self, columns: Floats) -> Floats:

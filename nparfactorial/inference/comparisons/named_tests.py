@@ -129,7 +129,8 @@ def _raw_tests(
     """Columns [endpoints, pairs], and the null distributions that gave their p-values."""
     options = call.options
     requested = call.requested_null()
-    estimate, variance, df, subjects, tied = np.stack([pair[1:6] for pair in scored], axis=-1)
+    by_pair = [(pair.estimate, pair.variance, pair.df, pair.subjects, pair.tied) for pair in scored]
+    estimate, variance, df, subjects, tied = np.stack(by_pair, axis=-1)
     difference = np.column_stack([pair.scores.difference for pair in scored])
     statistic = divide(difference, np.sqrt(variance))
     df = np.maximum(df, 1)

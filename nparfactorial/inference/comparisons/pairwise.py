@@ -169,7 +169,11 @@ def _as_shares(measure: Measure, sides: list[OneTest]) -> list[OneTest]:
     """The way back, for null values."""
 
     def share(value: float) -> float:
-        return {"effect": value, "net-benefit": (value + 1) / 2}.get(measure) or value / (1 + value)
+        if measure == "effect":
+            return value
+        if measure == "net-benefit":
+            return (value + 1) / 2
+        return value / (1 + value)
 
     return [OneTest(sign, share(null)) for sign, null in sides]
 

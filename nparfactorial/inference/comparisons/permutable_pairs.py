@@ -31,7 +31,7 @@ def permutable_pairs(fit: Fit, wanted: PairsWanted, needs: Bools) -> dict[int, P
         return {}
     places = places_of(design, wanted.varying)[0]
     of_side = np.split(order_by(places.side), np.cumsum(np.bincount(places.side))[:-1])
-    found = {}
+    permutable = {}
     work = 0
     for place in np.flatnonzero(needs).tolist():
         endpoint, pair = divmod(place, len(wanted.pairs))
@@ -48,5 +48,5 @@ def permutable_pairs(fit: Fit, wanted: PairsWanted, needs: Bools) -> dict[int, P
             return {}
         rows = rows[np.lexsort([fit.codes[endpoint, rows], places.stratum[rows]])]
         codes = fit.codes[endpoint, rows]
-        found[place] = PairRows(places.stratum[rows], codes, places.side[rows] == later)
-    return found
+        permutable[place] = PairRows(places.stratum[rows], codes, places.side[rows] == later)
+    return permutable

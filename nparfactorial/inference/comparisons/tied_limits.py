@@ -28,9 +28,9 @@ def widened_for_ties(
     critical, df = (np.broadcast_to(x, is_tied.shape) for x in (tested.critical_value, tested.df))
     for name, side in (("lower", -1), ("upper", 1)):
         margin = score.margin(estimate.variances, critical, df, rises=side > 0)[0]
-        own = side * table[name]
+        by_test = side * table[name]
         by_score = np.minimum(side * table["estimate"] + margin, reach)
-        agrees = (own >= 0) | (by_score < 0)
-        may_move = is_tied & agrees & (by_score > own)
-        table[name] = side * np.where(may_move, by_score, own)
+        agrees = (by_test >= 0) | (by_score < 0)
+        may_move = is_tied & agrees & (by_score > by_test)
+        table[name] = side * np.where(may_move, by_score, by_test)
     return tested._replace(table=table)

@@ -110,7 +110,8 @@ def _exact(call: Call[ComparisonOptions], null: NullDistribution, columns: Float
     se = standard_errors(estimate.covariance).item()
     limits = (value - critical * se, value + critical * se)
     figures = (value, se, statistic.item(), *limits, pvalue_of(np.array(observed)).item(), critical)
-    return figures, distribution.tails[-1] * distribution.is_exact, distribution.used(null)
+    least = distribution.tails[-1] if distribution.is_exact else 0.0
+    return figures, least, distribution.used(null)
 
 
 def _guarded(call: Call[ComparisonOptions], null: NullDistribution, columns: Floats) -> _Tested:

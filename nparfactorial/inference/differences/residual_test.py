@@ -81,12 +81,12 @@ class ResidualTest:
         """With the small-sample variance. Imputed tables are pooled by Rubin's rules."""
         ranks = self._model.model_of(codes)
         estimate = ranks.estimate(self._contrast, "test", "each")
-        own = Borrowed(*Moderation().each(estimate)[:2])
+        used = Borrowed(*Moderation().each(estimate)[:2])
         if self._term is not None:
             whole = ranks.estimate(self._term, "test", "joint")
-            own = from_term(own, estimate.pooling.unit_variances, whole)
-        variance = own.variances.mean(axis=0)
-        df = own.df.mean(axis=0)
+            used = from_term(used, estimate.pooling.unit_variances, whole)
+        variance = used.variances.mean(axis=0)
+        df = used.df.mean(axis=0)
         if len(codes) > 1:
             rules = RubinsRules(estimate.values)
             variance = rules.variances(variance)

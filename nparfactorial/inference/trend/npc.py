@@ -90,7 +90,7 @@ class NonparametricCombination(SetTests):
             joint = (_combined(draws, levels[:, row], options.combine) for row in members)
         single, least_single = _tested(draws, by_endpoint)
         of_sets, least_of_sets = _tested(draws, joint)
-        least = min(least_single, least_of_sets) * (draws.null.kind == "exact")
+        least = min(least_single, least_of_sets) if draws.null.kind == "exact" else 0.0
         return SetResults(single, of_sets, draws.null.with_least(least, single.pvalue))
 
     def chain(self) -> Ints:

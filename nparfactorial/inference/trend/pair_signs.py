@@ -142,7 +142,7 @@ def pair_signs(call: TrendCall, across_peak: bool = True, by_sizes: bool = False
             convolve = partial(
                 pairwise_support, layout, weights.table, weights.of_cell, weights.of_stratum, codes
             )
-        (p, n) = one_way.codes.shape
+        p, n = one_way.codes.shape
         pairs = int(ordering.stratum_sizes @ ordering.stratum_sizes) // 2
         most_pairs = min(_MOST_SIGNS / p, _PAIRS_OF_A_ROW * n)
         as_products = p >= _MANY_ENDPOINTS and 0 < pairs <= most_pairs

@@ -57,8 +57,8 @@ def _groups(part: MeanRanks, is_alike: np.ndarray) -> list[Ints]:
     alike = np.eye(k, dtype=bool)
     alike[*part.places.T] = is_alike
     order = np.argsort(part.ranks, kind="stable")
-    found = cliques((alike | alike.T)[np.ix_(order, order)])
-    return [order[sorted(group)] for group in found if len(group) > 1]
+    groups = cliques((alike | alike.T)[np.ix_(order, order)])
+    return [order[sorted(group)] for group in groups if len(group) > 1]
 
 
 def _draw(canvas: Canvas, panel: Axes, part: MeanRanks, is_alike: np.ndarray) -> float:

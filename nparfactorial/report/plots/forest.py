@@ -161,7 +161,7 @@ def _intervals(canvas: Canvas, ax: Axes, rows: list[_Row], procedure: Procedure)
                 )
         for end, at, arrow in ((places[1], left, "<"), (places[2], right, ">")):
             if len(open_rows := y[shown & np.isinf(end)]):
-                ax.plot(at + 0 * open_rows, open_rows, arrow, color=colour, clip_on=False)
+                ax.plot(np.full(len(open_rows), at), open_rows, arrow, color=colour, clip_on=False)
     for margin in margins:
         ax.axvline(margin, color=palette.accent, linewidth=1, linestyle="--")
     if null == 1:

@@ -23,7 +23,8 @@ def _claim(task: Comparison, sign: int) -> str:
     """The alternative, which continues the estimand's name."""
     if task.is_equivalence:
         return "lies between {:g} and {:g}".format(*task.margins)
-    return f"is {['not', 'above', 'below'][sign]} {task.margins[0]:g}"
+    relation = {0: "not", 1: "above", -1: "below"}[sign]
+    return f"is {relation} {task.margins[0]:g}"
 
 
 def named_test(task: Comparison, sign: int) -> str:

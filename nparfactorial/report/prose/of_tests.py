@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ... import findings as found
+from ... import findings
 from ...design.nouns import nouns_of
 from ...estimation.fit import Fit
 from ...estimation.one_way import OneWay
@@ -32,10 +32,10 @@ from .procedure import (
 )
 
 _OMISSIONS = (
-    found.IncompleteRows,
-    found.IncompleteBlocks,
-    found.UnsharedStrata,
-    found.UntestedEndpoints,
+    findings.IncompleteRows,
+    findings.IncompleteBlocks,
+    findings.UnsharedStrata,
+    findings.UntestedEndpoints,
 )
 _SCORES = {"normal": "van der Waerden", "savage": "Savage", "median": "Brown-Mood median"}
 

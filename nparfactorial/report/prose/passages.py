@@ -1,6 +1,6 @@
 """What one result did, in the sentences of a paper's methods section."""
 
-from ... import findings as found
+from ... import findings
 from ...errors import count_of, in_prose
 from ...inference.multiplicity.adjustment import adjustment_title
 from ..tables import confidence
@@ -277,16 +277,16 @@ def _left_out(procedure: Procedure) -> list[str]:
     nouns = procedure.nouns
     for finding in procedure.omissions:
         match finding:
-            case found.IncompleteRows(rows):
+            case findings.IncompleteRows(rows):
                 lost = f"{count_of(rows, 'observation')} that lacked an endpoint"
-            case found.IncompleteBlocks(count, _, are_subjects):
+            case findings.IncompleteBlocks(count, _, are_subjects):
                 blocks = nouns.subject if are_subjects else nouns.block
                 lost = f"up to {blocks.counted(count)} that lacked a level"
-            case found.UnsharedStrata(most):
+            case findings.UnsharedStrata(most):
                 lost = (
                     f"up to {count_of(most, 'value')} in {nouns.stratum.many} that lacked a level"
                 )
-            case found.UntestedEndpoints(endpoints):
+            case findings.UntestedEndpoints(endpoints):
                 lost = f"{count_of(len(endpoints), 'endpoint')} with too few values"
         sentences[f"This analysis left out {lost}."] = None
     return list(sentences)

@@ -150,9 +150,8 @@ class ShiftEstimate(Reported):
     def _tabulate(self) -> tuple[pd.DataFrame, Log]:
         bounds, findings = self._printed
         values = np.column_stack([self._bootstrap.estimate, bounds])
-        return pd.DataFrame(values, self._index, ["estimate", *Interval._fields]), self._worded(
-            findings
-        )
+        table = pd.DataFrame(values, self._index, ["estimate", *Interval._fields])
+        return table, self._worded(findings)
 
     @property
     def _procedures(self) -> list[Procedure]:

@@ -90,14 +90,14 @@ def summary_of(
     raw_keys = (f"raw_values_{number}".removesuffix("_1") for number in count(1))
     raw = None
     for part, result in zip(parts, results, strict=True):
-        own = sections_of(result)
+        of_result = sections_of(result)
         if isinstance(part, RawValues):
-            own = [replace(own[0], key=next(raw_keys))]
+            of_result = [replace(of_result[0], key=next(raw_keys))]
             raw = result.table if isinstance(result, _Described) else raw
         if isinstance(result, Result):
             use = which.use_of(tests[result])
-            own[0] = replace(own[0], facts={"Use": use, **own[0].facts})
-        for section in own:
+            of_result[0] = replace(of_result[0], facts={"Use": use, **of_result[0].facts})
+        for section in of_result:
             notes = list(section.notes)
             if section.table is not None:
                 notes = [note for note in notes if note not in printed]

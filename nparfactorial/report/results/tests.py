@@ -75,9 +75,9 @@ class Result(Reported):
         section = Section(self._title, facts, self.table, self.notes, cautions=self._log.cautions)
         if not self._is_long:
             return [section]
-        found = statements.counts(self._procedure, self.table, Style(self._procedure.alpha))
+        counts = statements.counts(self._procedure, self.table, Style(self._procedure.alpha))
         excerpt = strongest(self.table, _STRONGEST)
-        return [replace(section, facts=facts | {"Found": found}, excerpt=excerpt)]
+        return [replace(section, facts=facts | {"Found": counts}, excerpt=excerpt)]
 
     def report(self, style: ReportStyle = "plain") -> str:
         """One sentence for the results section of a paper.

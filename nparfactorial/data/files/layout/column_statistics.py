@@ -53,13 +53,13 @@ def chance_of_row(row: Floats, above: Floats, statistics: dict[str, Floats]) -> 
     """
     sample = above[:SAMPLE]
     step = np.where(np.isnan(sample), 1, _last_digit(sample)).min(axis=0)
-    own = _last_digit(row)
+    step_of_row = _last_digit(row)
     sd = statistics["sd"]
     distance = abs(row - statistics["mean"])
     width = np.fmax(np.fmax(np.sqrt(2 * np.pi) * sd, distance), step)
-    chances = np.maximum(np.minimum(step, own) / width, (above == row).mean(axis=0))
+    chances = np.maximum(np.minimum(step, step_of_row) / width, (above == row).mean(axis=0))
     given = ~np.isnan(distance)
-    is_finer = given & (own < step)
+    is_finer = given & (step_of_row < step)
     others = given & ~is_finer
     is_far = others & (distance > np.fmax(4 * sd, 2 * step))
     rarest = chances[others].min(initial=1)

@@ -106,15 +106,15 @@ def _is_header(tiers: Tiers, lines: Lines, main: int) -> bool:
     return len(tiers.blocks) > 1 and any(is_number(cell) and not cell.isdigit() for cell in cells)
 
 
-def _counted_tiers(lines: Lines, found: Tiers, count: int) -> Tiers:
+def _counted_tiers(lines: Lines, detected: Tiers, count: int) -> Tiers:
     """With `header_rows`. A row below a title that is followed by numbers ends the header."""
-    top = found.top
-    is_followed_by_data = found.size == 1 and lines.has_amounts(found.bottom + 1)
-    if is_followed_by_data or (top and found.size > count):
-        top = max(found.bottom - count + 1, 0)
+    top = detected.top
+    is_followed_by_data = detected.size == 1 and lines.has_amounts(detected.bottom + 1)
+    if is_followed_by_data or (top and detected.size > count):
+        top = max(detected.bottom - count + 1, 0)
     if top + count >= len(lines.rows):
         raise DataError(f"header_rows={count} leaves no rows of data. Pass a lower number.")
-    return found.of_rows(top, top + count - 1)
+    return detected.of_rows(top, top + count - 1)
 
 
 def _joined_names(

@@ -172,9 +172,8 @@ class Canvas:
         for text, label in zip(box.get_texts(), texts, strict=True):
             text.set_text(label)
         self.further += [*box.get_texts(), box.get_title()]
-        return max(map(sum, np.array_split(heights, count))) + bool(title) * text_height(
-            title, size
-        )
+        of_title = text_height(title, size) if title else 0
+        return max(map(sum, np.array_split(heights, count))) + of_title
 
     def caption(self, text: str, room: float = 0) -> None:
         """Below the plot, to say what its marks mean. It may be `room` wide."""

@@ -48,7 +48,7 @@ def wrapped(text: str, room: float, size: str | float, splits_words: bool = True
     def lines(length: int, splits: bool) -> str:
         return textwrap.fill(text, length, break_long_words=splits)
 
-    for splits in (False, True)[: 1 + splits_words]:
+    for splits in (False, True) if splits_words else (False,):
         fitting = (n for n in range(len(text), 0, -1) if text_width(lines(n, splits), size) <= room)
         if length := next(fitting, 0):
             count = lines(length, splits).count("\n")

@@ -201,7 +201,7 @@ class EffectPlot:
         raw, letters, brackets, _ = self._extras
         has_boxes = raw and self._arranged.panels.factors
         captions = ["Boxes: median and quartiles"] if has_boxes else []
-        captions += [found.caption for found in (letters, brackets) if found]
+        captions += [marked.caption for marked in (letters, brackets) if marked]
         if captions:
             self._canvas.caption("\n".join(captions))
 
