@@ -128,7 +128,10 @@ def block_hint(variables: Variables) -> str:
         is_additive = sum(index in t for t in variables.terms) == 1
         return bool(BLOCK_NAME.search(factor.name)), is_additive, not factor.shape
 
-    chosen = variables.factors[max(reversed(range(len(variables.factors))), key=likeness)]
+    place = max(reversed(range(len(variables.factors))), key=likeness)
+    if place in (variables.within or ()):  # visits are no blocks
+        return ""
+    chosen = variables.factors[place]
     others = [factor for factor in variables.factors if factor is not chosen]
     if not all(varies_inside(factor.codes, chosen.codes) for factor in others):
         return ""

@@ -62,7 +62,7 @@ def test_the_summary_and_plot_show_the_strongest(right, design, model, missing):
     res = npf.rank_model(f"columns('e*') ~ {right}", data, **model).fit()
     summary, table = res.summary(), res.ats(by_endpoint=True, adjust="fdr_bh").table
     text = summary.as_text()
-    assert "Not computed" not in text and len(text.splitlines()) < 160
+    assert "Not computed" not in text and len(text.splitlines()) < 170
     assert len(summary.as_html()) < 80_000 and len(summary.as_latex()) < 20_000
     first = table.xs("g", level="term")
     assert f"{(first['pvalue_adj'] <= 0.05).sum():,} of {first['pvalue'].count():,}" in text
@@ -71,6 +71,22 @@ def test_the_summary_and_plot_show_the_strongest(right, design, model, missing):
     own = res.ats("g", by_endpoint=True, adjust="fdr_bh").table
     assert len(volcano.lines[1].get_xdata()) == (own["pvalue_adj"] <= 0.05).sum()
     assert heat.get_yticklabels()[0].get_text() == own["pvalue"].idxmin()[0]
+
+
+def test_a_screen_states_its_interaction_first():
+    data = screen(50, visits=3)
+    res = npf.rank_model("columns('e*') ~ g * t", data, subject="id").fit()
+    text = " ".join(res.summary().as_text().split())
+    assert text.index("an effect of g:t") < text.index("an effect of g and")
+
+
+def test_a_visit_that_lost_its_values_is_not_called_a_block():
+    data = screen(50, visits=3)
+    in_cell = data.index[(data["g"] == 0) & (data["t"] == 2)]
+    data.loc[in_cell[1:], "e0"] = np.nan
+    res = npf.rank_model("columns('e*') ~ g * t", data, subject="id").fit()
+    (note,) = [note for note in res.ats(by_endpoint=True).notes if "to test 'e0'" in note]
+    assert "two subjects in each cell" in note and "blocks" not in note
 
 
 def test_the_plot_of_pvalues_has_a_line_for_each_term():

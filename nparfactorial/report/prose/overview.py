@@ -237,8 +237,11 @@ class Overview:
             yield f"{label_text(label)}: {verdict} ({figures(procedure, row, style)})."
 
     def _discoveries(self, test: Result, factor: Factor | None) -> str:
+        """Interactions come first."""
+        orders = {self._design.term_name(term): len(term) for term in self._design.model_terms}
+        by_term = by_other_labels(test.table["pvalue_adj"].dropna())
         counts = []
-        for term, pvalues in by_other_labels(test.table["pvalue_adj"].dropna()):
+        for term, pvalues in sorted(by_term, key=lambda entry: -orders.get(str(entry[0]), 1)):
             if factor is None:
                 effect = f"an effect of {label_text(term)}"
             else:
