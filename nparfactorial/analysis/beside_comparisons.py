@@ -153,9 +153,8 @@ def mean_ranks_of(outcome: NamedOutcome) -> list[MeanRanks]:
         return []
     endpoints = call.fit.design.endpoints.names
     compared = _compared(call)
-    nouns = nouns_of(call.fit.design)
     is_repeated = bool(set(compared.factors) & set(call.fit.design.within))
-    unit = nouns.subject.many if is_repeated else nouns.block.many
+    unit = nouns_of(call.fit.design).of_blocks(is_repeated).many
     by_endpoint: list[list[MeanRanks]] = [[] for _ in endpoints]
     for levels, _, places in compared.pairs:
         sample = level_sample(call.fit, compared.factors, levels)

@@ -70,9 +70,8 @@ def _in_best_case(call: Call[ComparisonOptions], n_comparisons: int) -> float:
     if not _can_rearrange(fit):
         return 0.0
     design = fit.design
-    level = design.level_codes(Compared(_without_findings(call), is_joint=False).factors)[0][
-        design.cell
-    ]
+    compared = Compared(_without_findings(call), is_joint=False)
+    level = design.level_codes(compared.factors)[0][design.cell]
     of_slices = max(n_comparisons // max(level.max() * (level.max() + 1) // 2, 1), 1)
     subjects = np.sort(np.bincount(level))[-2] * design.n_subjects / design.nobs / of_slices
     differing = max((codes >= 0).sum() - np.bincount(codes + 1)[1:].max() for codes in fit.codes)

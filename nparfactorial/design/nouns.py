@@ -63,6 +63,10 @@ class Nouns(NamedTuple):
         """A stratum that holds each level once."""
         return BLOCK if self.stratum == STRATUM else self.stratum
 
+    def of_blocks(self, are_subjects: bool) -> Noun:
+        """Repeated measures have the subjects for blocks."""
+        return self.subject if are_subjects else self.block
+
 
 def noun_for(name: str) -> Noun | None:
     """By the last word of a column's name, as in "Mouse ID" or "whole_plot"."""
@@ -74,7 +78,7 @@ def noun_for(name: str) -> Noun | None:
     return None
 
 
-def blocks_of(design: Design) -> Factor | None:
+def named_blocks(design: Design) -> Factor | None:
     """The strata or the factor that are named as blocks."""
     columns = filter(None, [design.strata, *design.categorical.values()])
     return next((column for column in columns if noun_for(column.name) == BLOCK), None)
@@ -83,7 +87,7 @@ def blocks_of(design: Design) -> Factor | None:
 def _has_plots(design: Design) -> bool:
     names = {factor.name.lower() for factor in design.factors}
     is_square = "row" in names and not names.isdisjoint({"col", "column"})
-    return is_square or blocks_of(design) is not None
+    return is_square or named_blocks(design) is not None
 
 
 def _subject(design: Design) -> Noun:

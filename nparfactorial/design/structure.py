@@ -67,10 +67,13 @@ class Endpoints:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def is_unnamed(self) -> bool:
+        """A lone stacked() or repeated() that was given no name."""
+        return len(self) == 1 and self.names[0].startswith(("stacked(", "repeated("))
+
     def titles(self, unnamed: str) -> list[str]:
-        """The names, but `unnamed` for a lone stacked() or repeated() that was given none."""
-        is_unnamed = len(self) == 1 and self.names[0].startswith(("stacked(", "repeated("))
-        return [unnamed] if is_unnamed else self.names
+        return [unnamed] if self.is_unnamed else self.names
 
     @cached_property
     def observed(self) -> Bools:

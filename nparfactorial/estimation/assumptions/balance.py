@@ -28,13 +28,13 @@ def imbalances(design: Design, codes: dict[int, Ints], terms: list[Term]) -> lis
     """
     if not codes or not terms:
         return []
-    imbalances = []
+    unbalanced = []
     for index, columns in codes.items():
         scores = order_inside(columns, design.stratum, design.n_strata).scores("wilcoxon")
         pvalues = [_pvalues(design, scores, term).min() * len(columns) for term in terms]
         if min(pvalues) * len(codes) * len(terms) <= thresholds.IMBALANCE_LEVEL:
-            imbalances.append(Imbalance(index, terms[int(np.argmin(pvalues))], float(min(pvalues))))
-    return sorted(imbalances, key=lambda imbalance: imbalance.pvalue)
+            unbalanced.append(Imbalance(index, terms[int(np.argmin(pvalues))], float(min(pvalues))))
+    return sorted(unbalanced, key=lambda imbalance: imbalance.pvalue)
 
 
 def _pvalues(design: Design, scores: Floats, term: Term) -> Floats:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...design.cells import parents
-from ...design.nouns import PLOT, blocks_of, nouns_of
+from ...design.nouns import PLOT, named_blocks, nouns_of
 from ...design.structure import Design
 from ...errors import count_of, counted_listing, listing
 from ...estimation.fit import Fit
@@ -77,7 +77,7 @@ def design_facts(design: Design) -> dict[str, str]:
         facts["Outcome"] = ", then ".join(design.endpoints.names)
     else:
         facts["Endpoints" if len(names) > 1 else "Endpoint"] = counted_listing(names, 12, False)
-    if design.endpoints.titles("") == [""]:
+    if design.endpoints.is_unnamed:
         facts["Endpoint"] += "; to name it, add value='...' inside the brackets"
     for index in design.all_factors:
         number = f" {index + 1}" if len(design.factors) > 1 else ""
@@ -95,7 +95,7 @@ def design_facts(design: Design) -> dict[str, str]:
 
 def _data_in_words(design: Design) -> str:
     subject, _, cell = nouns_of(design)
-    blocks = blocks_of(design)
+    blocks = named_blocks(design)
     if design.subject is not None and design.ids is not None:
         column = "" if design.ids.name == subject.one else f" ({design.ids.name})"
         text = f"{design.nobs:,} rows of {subject.counted(design.n_subjects)}{column}"

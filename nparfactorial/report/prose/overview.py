@@ -96,7 +96,7 @@ class Overview:
             is_qualified = any(set(term) < set(other) for other in significant)
             if len(term) == 1:
                 sentences[term] += self._extremes(term)
-            elif len(term) > 1 and not is_qualified:
+            elif not is_qualified:
                 sentences[term] += self._follow_up(term)
         text = list(sentences.values())
         if unclear:

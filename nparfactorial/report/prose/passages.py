@@ -280,7 +280,7 @@ def _left_out(procedure: Procedure) -> list[str]:
             case findings.IncompleteRows(rows):
                 lost = f"{count_of(rows, 'observation')} that lacked an endpoint"
             case findings.IncompleteBlocks(count, _, are_subjects):
-                blocks = nouns.subject if are_subjects else nouns.block
+                blocks = nouns.of_blocks(are_subjects)
                 lost = f"up to {blocks.counted(count)} that lacked a level"
             case findings.UnsharedStrata(most):
                 lost = (

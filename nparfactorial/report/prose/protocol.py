@@ -8,6 +8,7 @@ from ...errors import in_prose
 from ...inference.outcomes import Pairwise
 from ...inference.trend.interface import TrendCall
 from ...numerics.arrays import Floats
+from ...options import Label
 from ...planning.answers import Answer
 from ...planning.arguments import Planned
 from ...planning.planned_tests import Homogeneity, MannWhitney
@@ -246,6 +247,6 @@ def _bootstrap(answer: Answer) -> str:
     )
 
 
-def _spaced(label: object) -> str:
+def _spaced(label: Label) -> str:
     """Without commas, since these stand in lists."""
-    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    return " ".join(map(str, label))

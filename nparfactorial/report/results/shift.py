@@ -143,15 +143,13 @@ class ShiftEstimate(Reported):
     @property
     def table(self) -> pd.DataFrame:
         """``estimate, lower, upper``, with the 95% interval that is printed."""
-        table, log = self._tabulate()
-        log.warn()
-        return table
-
-    def _tabulate(self) -> tuple[pd.DataFrame, Log]:
         bounds, findings = self._printed
+        self._worded(findings).warn()
+        return self._table_with(bounds)
+
+    def _table_with(self, bounds: Floats) -> pd.DataFrame:
         values = np.column_stack([self._bootstrap.estimate, bounds])
-        table = pd.DataFrame(values, self._index, ["estimate", *Interval._fields])
-        return table, self._worded(findings)
+        return pd.DataFrame(values, self._index, ["estimate", *Interval._fields])
 
     @property
     def _procedures(self) -> list[Procedure]:
@@ -161,8 +159,9 @@ class ShiftEstimate(Reported):
     def _sections(self) -> list[Section]:
         title = headings.title(self._procedure)
         facts = headings.facts(self._procedure)
-        cautions = self._procedures[0].cautions
-        return [Section(title, facts, self._tabulate()[0], self.notes, cautions=cautions)]
+        bounds, findings = self._printed
+        log = self._worded([*self._findings, *findings])
+        return [Section(title, facts, self._table_with(bounds), log.notes, cautions=log.cautions)]
 
     def report(self, style: ReportStyle = "plain") -> str:
         """One sentence for the results section of a paper; ``"apa"`` puts limits in brackets."""

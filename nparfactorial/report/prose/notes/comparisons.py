@@ -54,7 +54,7 @@ def of_comparisons(finding: findings.Finding, nouns: Nouns) -> str | None:
                 "hold only one of its levels."
             )
         case findings.IncompleteBlocks(count, total, are_subjects, matters):
-            blocks = subject if are_subjects else nouns.block
+            blocks = nouns.of_blocks(are_subjects)
             remedy = " pairwise() uses every value." if matters else ""
             return (
                 f"Up to {count:,} of {blocks.counted(total)} lack a level that is needed, and are "
